@@ -1,0 +1,14 @@
+// Builds both module formats: TypeBox declares its symbols once per format, so CommonJS
+// consumers need declarations of their own.
+import { execFileSync } from 'node:child_process'
+import { chmodSync, rmSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
+
+rmSync('dist', { recursive: true, force: true })
+for (const project of ['tsconfig.build.json', 'tsconfig.cjs.json']) {
+  execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' })
+}
+writeFileSync('dist/cjs/package.json', '{"type":"commonjs"}\n')
+chmodSync('dist/esm/lib/cli/bin.js', 0o755)

@@ -1,0 +1,112 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Format } from './format.js'
+import type { Mixin, Naming, OnForbidden, PathSpec, ViewList } from './options.js'
+import type { Report } from './report.js'
+import type { Views } from './views.js'
+
+type Resolved<Name extends string> = ViewList<Name> | null | undefined
+
+/** Gives the views that a request holds, or nothing. */
+export type Resolver<Name extends string = string> = (
+  request: FastifyRequest
+) => Resolved<Name> | Promise<Resolved<Name>>
+
+/** A wrapper around every 2xx reply. */
+export interface Envelope {
+  /** The wrapper's schema, given the reply's. */
+  schema(body: object): object
+  /** The wrapper's value, given the handler's. */
+  wrap(payload: unknown, reply: FastifyReply): unknown
+}
+
+/** The options that the plugin takes for all routes, and a route for itself. */
+export interface SharedOptions {
+  /** What happens to body fields outside the view. Default: `'strip'`. */
+  onForbidden?: OnForbidden
+  /** Header names added to `Vary` when a resolver chose the view. Default: `Authorization`, `Cookie`. */
+  vary?: string | readonly string[]
+  /** The deepest nesting of objects and arrays in a reply or a body. Default: 256. */
+  maxDepth?: number
+  /** Lets clients narrow a reply with `?fields=`. */
+  fields?: boolean
+  /** How keys are spelt on the wire. A field's `name` beats it. */
+  naming?: Naming
+  /** A wrapper around 2xx replies, or `false` for none. */
+  envelope?: Envelope | false
+  /** Rules laid over the models. A route's come after the plugin's. */
+  mixins?: readonly Mixin[]
+  /** Other forms than JSON, from `fastify-json-views/formats` or your own. */
+  formats?: readonly Format[]
+  /** The text of a `Date` in a `date-time` field. */
+  formatDate?: (date: Date, request: FastifyRequest) => string
+  /** Spaces for each level, from 0 to 10. */
+  indent?: number | ((request: FastifyRequest) => number | undefined)
+}
+
+/** The plugin's options. */
+export interface FastifyViewsOptions extends SharedOptions {
+  /** From `defineViews`. */
+  views: Views
+  /** The request's views. Called just before the body is validated and the reply is written. */
+  resolve?: Resolver
+  /** Held when `resolve` is absent or gives nothing. */
+  defaultView?: ViewList
+}
+
+/** The long form of a route's `view`. */
+export interface RouteViewOptions<Name extends string = string> extends SharedOptions {
+  /** A view, list or resolver, in place of the plugin's `resolve`. */
+  use?: ViewList<Name> | Resolver<Name>
+  /** Views joined to the resolved ones. */
+  add?: ViewList<Name>
+  /** Views of which the client adds one with `?view=`. The first is the default. */
+  choose?: Name | readonly Name[]
+  /** A view, list or resolver for the body. */
+  write?: ViewList<Name> | Resolver<Name>
+  /** Narrows 2xx replies further. A function that gives nothing leaves the view whole. */
+  paths?: PathSpec | ((request: FastifyRequest) => PathSpec | null | undefined)
+  /** Allows a reply that is already text or bytes. */
+  raw?: boolean
+}
+
+/** A route's `view`: `true` has the plugin handle the route, and `false` leaves it alone. */
+export type RouteView<Name extends string = string> =
+  | boolean
+  | ViewList<Name>
+  | Resolver<Name>
+  | RouteViewOptions<Name>
+
+/** What `reply.useView` takes. */
+export type ReplyView<Name extends string = string> =
+  | ViewList<Name>
+  | Resolver<Name>
+  | Pick<RouteViewOptions<Name>, 'use' | 'add' | 'paths' | 'mixins'>
+
+/** `app.views`: what each view contains. Call these after `app.ready()`. */
+export interface ViewsApi<Name extends string = string> {
+  /** The OpenAPI document for callers who hold `view`. It needs `@fastify/swagger`. */
+  openapi: (view?: ViewList<Name>) => Record<string, unknown>
+  /** What each view can read and write, as data. */
+  report: () => Report
+  /** The report as text: a table for each route. */
+  print: () => string
+}
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    /** What each view contains: OpenAPI documents and the exposure report. */
+    views: ViewsApi
+  }
+  interface FastifyReply {
+    /** Sets this reply's view, and returns the reply. */
+    useView: (view: ReplyView) => this
+  }
+  interface FastifyContextConfig {
+    /** Which view this route's replies and bodies take. */
+    view?: RouteView
+  }
+  interface RouteShorthandOptions {
+    /** The same as `config.view`. */
+    view?: RouteView
+  }
+}
