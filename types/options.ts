@@ -8,7 +8,8 @@ export type ViewList<Name extends string = string> = Name | '*' | readonly (Name
 export type PathSpec = string | readonly string[]
 
 /** How a property's name in code becomes its key on the wire. */
-export type Naming = 'snake_case' | 'kebab-case' | 'PascalCase' | 'camelCase' | ((key: string) => string)
+export type Naming =
+  'snake_case' | 'kebab-case' | 'PascalCase' | 'camelCase' | ((key: string) => string)
 
 /** What happens to body fields outside the view. */
 export type OnForbidden = 'strip' | 'reject'
@@ -20,10 +21,13 @@ export interface Mixin {
   readonly options: { readonly order?: readonly string[] }
 }
 
+/** What a field with no mark is: open to everyone, in no view, or a reason to stop start-up. */
+export type UnmarkedMode = 'include' | 'exclude' | 'error'
+
 /** The options of `defineViews`. */
-export interface DefineViewsOptions {
+export interface DefineViewsOptions<Unmarked extends UnmarkedMode = UnmarkedMode> {
   /** What a field with neither `read` nor `except` means. Default: `'include'`, open to everyone. */
-  unmarked?: 'include' | 'exclude' | 'error'
+  unmarked?: Unmarked
 }
 
 interface ModelOptions {

@@ -1,7 +1,10 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest, RegisterOptions } from 'fastify'
 import type { Format } from './format.js'
+import type { NamesIn, Spelt } from './graph.js'
 import type { Mixin, Naming, OnForbidden, PathSpec, ViewList } from './options.js'
+import type { ViewsRegistry } from './registry.js'
 import type { Report } from './report.js'
+import type { ViewName } from './view-of.js'
 import type { Views } from './views.js'
 
 type Resolved<Name extends string> = ViewList<Name> | null | undefined
@@ -44,25 +47,25 @@ export interface SharedOptions {
 }
 
 /** The plugin's options. */
-export interface FastifyViewsOptions extends SharedOptions {
+export interface FastifyViewsOptions<Name extends string = string> extends SharedOptions {
   /** From `defineViews`. */
   views: Views
   /** The request's views. Called just before the body is validated and the reply is written. */
-  resolve?: Resolver
+  resolve?: Resolver<Name>
   /** Held when `resolve` is absent or gives nothing. */
-  defaultView?: ViewList
+  defaultView?: ViewList<Name>
 }
 
 /** The long form of a route's `view`. */
 export interface RouteViewOptions<Name extends string = string> extends SharedOptions {
   /** A view, list or resolver, in place of the plugin's `resolve`. */
-  use?: ViewList<Name> | Resolver<Name>
+  use?: ViewList<Name> | Resolver
   /** Views joined to the resolved ones. */
   add?: ViewList<Name>
   /** Views of which the client adds one with `?view=`. The first is the default. */
   choose?: Name | readonly Name[]
   /** A view, list or resolver for the body. */
-  write?: ViewList<Name> | Resolver<Name>
+  write?: ViewList<Name> | Resolver
   /** Narrows 2xx replies further. A function that gives nothing leaves the view whole. */
   paths?: PathSpec | ((request: FastifyRequest) => PathSpec | null | undefined)
   /** Allows a reply that is already text or bytes. */
@@ -71,16 +74,11 @@ export interface RouteViewOptions<Name extends string = string> extends SharedOp
 
 /** A route's `view`: `true` has the plugin handle the route, and `false` leaves it alone. */
 export type RouteView<Name extends string = string> =
-  | boolean
-  | ViewList<Name>
-  | Resolver<Name>
-  | RouteViewOptions<Name>
+  boolean | ViewList<Name> | Resolver | RouteViewOptions<Name>
 
 /** What `reply.useView` takes. */
 export type ReplyView<Name extends string = string> =
-  | ViewList<Name>
-  | Resolver<Name>
-  | Pick<RouteViewOptions<Name>, 'use' | 'add' | 'paths' | 'mixins'>
+  ViewList<Name> | Resolver | Pick<RouteViewOptions<Name>, 'use' | 'add' | 'paths' | 'mixins'>
 
 /** `app.views`: what each view contains. Call these after `app.ready()`. */
 export interface ViewsApi<Name extends string = string> {
@@ -92,21 +90,102 @@ export interface ViewsApi<Name extends string = string> {
   print: () => string
 }
 
+/** The names in `ViewsRegistry`, or any name where nothing was merged into it. */
+type RegisteredName = ViewsRegistry extends { views: infer Of extends Views }
+  ? ViewName<Of>
+  : string
+
+/** Within `config`, a misspelt name or list would pass for options with nothing set, but for `length`. */
+type RegisteredRouteView =
+  | boolean
+  | ViewList<RegisteredName>
+  | Resolver
+  | (RouteViewOptions<RegisteredName> & { length?: never })
+
+type Roles = string | readonly string[] | null | undefined
+
+/** The type of `fromRoles`. */
+export interface FromRoles {
+  /**
+   * Makes a resolver from a table of the view or views for each role. A role that is not in the
+   * table counts for nothing. By default the roles are `request.user.roles`, else `request.user.role`.
+   *
+   * @example
+   * const resolve = fromRoles({ USER: 'member', ADMIN: ['admin', 'auditor'] })
+   */
+  <const Table extends Readonly<Record<string, ViewList>>>(
+    table: { [Role in keyof Table]: Spelt<Table[Role], RegisteredName, ViewList<RegisteredName>> },
+    getRoles?: (request: FastifyRequest) => Roles | Promise<Roles>
+  ): Resolver<NamesIn<Table[keyof Table]> & string>
+}
+
+interface UnknownView {
+  'defaultView or resolve names a view that is not defined': never
+}
+
+/** The type of the plugin. */
+export interface FastifyViews {
+  /**
+   * Shapes each reply and each body by the views that the request holds.
+   *
+   * @example
+   * await app.register(fastifyViews, {
+   *   views,
+   *   defaultView: 'public',
+   *   resolve: fromRoles({ USER: 'member', ADMIN: 'admin' })
+   * })
+   */
+  (app: FastifyInstance, options: FastifyViewsOptions): Promise<void>
+  /**
+   * Not for calling. Fastify's own `register` overloads infer from the last signature, and would
+   * otherwise accept the options that the one added here has refused.
+   */
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- inference must see this one alone
+  (app: FastifyInstance, options: FastifyViewsOptions & UnknownView): Promise<void>
+  /** Tells this plugin from others in `register`. It is never there at run time. */
+  readonly '~plugin': 'fastify-json-views'
+}
+
+type RegisterViewsOptions<Of extends Views, Default, Held extends string> = RegisterOptions &
+  SharedOptions & {
+    /** From `defineViews`. */
+    views: Of
+    /** The request's views. Called just before the body is validated and the reply is written. */
+    resolve?: Resolver<Spelt<Held, ViewName<Of>, ViewName<Of>>>
+    /** Held when `resolve` is absent or gives nothing. */
+    defaultView?: Spelt<Default, ViewName<Of>, ViewList<ViewName<Of>>>
+  }
+
+declare module './registry.js' {
+  interface HostDefaults {
+    context: FastifyRequest
+  }
+}
+
 declare module 'fastify' {
+  // Fastify's own overloads widen `'public'` to `string`, so they cannot check a view's name.
+  interface FastifyRegister<T> {
+    <Of extends Views, const Default extends ViewList = never, Held extends string = never>(
+      plugin: FastifyViews | Promise<{ default: FastifyViews }>,
+      options:
+        | RegisterViewsOptions<Of, Default, Held>
+        | ((app: FastifyInstance) => RegisterViewsOptions<Of, Default, Held>)
+    ): T
+  }
   interface FastifyInstance {
     /** What each view contains: OpenAPI documents and the exposure report. */
-    views: ViewsApi
+    views: ViewsApi<RegisteredName>
   }
   interface FastifyReply {
     /** Sets this reply's view, and returns the reply. */
-    useView: (view: ReplyView) => this
+    useView: (view: ReplyView<RegisteredName>) => this
   }
   interface FastifyContextConfig {
     /** Which view this route's replies and bodies take. */
-    view?: RouteView
+    view?: RegisteredRouteView
   }
   interface RouteShorthandOptions {
     /** The same as `config.view`. */
-    view?: RouteView
+    view?: RegisteredRouteView
   }
 }

@@ -1,31 +1,285 @@
-import type { JsonSchema, Mixin, ReaderOptions, ViewList, WriterOptions } from './options.js'
+import type {
+  Definition,
+  GraphOf,
+  NameOf,
+  NamesIn,
+  Spelt,
+  ValidDefinition,
+  ViewGraph
+} from './graph.js'
+import type { Parsed, Sent } from './infer/outcome.js'
+import type { Computable, DeclaredKey, Stored } from './infer/stored.js'
+import type { ByViewSchema, ComputeRule, Given, MarkedSchema, ModelSchema } from './marks.js'
+import type {
+  DefineViewsOptions,
+  JsonSchema,
+  Mixin,
+  ReaderOptions,
+  UnmarkedMode,
+  ViewList,
+  WriterOptions
+} from './options.js'
+import type { DefaultContext } from './registry.js'
+import type {
+  AccessRule,
+  Condition,
+  FieldRules,
+  KnownKeys,
+  ModelSlots,
+  Names,
+  NestedView,
+  RuleSlots
+} from './rules.js'
 
-/** Writes values of one model in one view. */
+/** Writes values of one model in one view. Made by `views.writer`. */
 export interface Writer<Output = unknown> {
+  /**
+   * The value as JSON text. `context` goes to `compute`, `when` and `grant`.
+   *
+   * @example
+   * socket.send(writer.stringify(user))
+   */
   readonly stringify: (value: unknown, context?: unknown) => string
+  /**
+   * A fresh plain object, equal to the JSON text parsed.
+   *
+   * @example
+   * const { email } = writer.project(user)
+   */
   readonly project: (value: unknown, context?: unknown) => Output
+  /**
+   * Standard JSON Schema of what is written, with no marks.
+   *
+   * @example
+   * ajv.validate(writer.schema, writer.project(user))
+   */
   readonly schema: JsonSchema
+  /**
+   * The properties that the writer reads, to narrow a database query.
+   *
+   * @example
+   * const user = await Users.findById(id).select([...writer.sourcePaths])
+   */
   readonly sourcePaths: readonly string[]
 }
 
-/** Accepts input for one model in one view. */
+/** Accepts input for one model in one view. Made by `views.reader`. */
 export interface Reader<Input = unknown> {
+  /**
+   * The accepted fields, under their names in code. It throws on invalid input, and leaves the
+   * input as it was.
+   *
+   * @example
+   * const changes = reader.parse(JSON.parse(message))
+   */
   readonly parse: (input: unknown) => Input
+  /**
+   * Standard JSON Schema of what the view may send, with no marks.
+   *
+   * @example
+   * renderForm(reader.schema)
+   */
   readonly schema: JsonSchema
 }
 
-/** A set of views. */
-export interface Views {
-  readonly field: <Schema extends object>(schema: Schema, rules: unknown) => Schema
-  readonly model: <Schema extends object>(schema: Schema, rules: unknown) => Schema
-  readonly byView: (entries: Record<string, object>) => object
-  readonly mixin: (target: object, rules: Record<string, unknown>, options?: Mixin['options']) => Mixin
-  readonly writer: (schema: object, view?: ViewList, options?: WriterOptions) => Writer
-  readonly reader: (schema: object, view?: ViewList, options?: ReaderOptions) => Reader
+/** Options without those that change the shape in ways that the types do not follow. */
+type SameShape<Options> = Options & { naming?: never; paths?: never; mixins?: never }
+
+/** A view argument: a misspelt literal is refused, and a plain `string` is left to the run time. */
+type ViewArgument<View, Graph> = Spelt<View, NameOf<Graph> | undefined, ViewList<NameOf<Graph>>>
+
+/** A set of views, from `defineViews`. Without type arguments, it is any such set. */
+export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
+  /** Carries the type arguments. It is never there at run time. */
+  readonly '~types'?: { graph: Graph; unmarked: Unmarked }
+
+  // The long form is first, so that a `compute` is first seen with the schema to guide its literals.
+  /**
+   * A copy of the schema with these rules. On a marked schema, both marks must allow.
+   *
+   * @example
+   * views.field(Type.String(), { read: 'member', write: 'admin' })
+   * views.field(Type.String(), { compute: (user: UserRow) => `${user.first} ${user.last}` })
+   */
+  field<
+    Schema extends object,
+    const Read extends AccessRule<NameOf<Graph>> = never,
+    const Except extends Names<NameOf<Graph>> = never,
+    const Write extends AccessRule<NameOf<Graph>> = never,
+    const As extends NestedView<NameOf<Graph>> = never,
+    WireName extends string = never,
+    const Computed extends Computable<Schema> = never,
+    When extends Condition = never,
+    Context = DefaultContext
+  >(
+    schema: Schema,
+    rules: RuleSlots<Read, Except, Write, As, WireName, Computed, When, unknown, Context> & {
+      readonly as?: NoInfer<KnownKeys<As, NameOf<Graph>>>
+    }
+  ): MarkedSchema<
+    Schema,
+    Given<{
+      read: Read
+      except: Except
+      write: Write
+      as: As
+      name: WireName
+      compute: ComputeRule<Computed>
+      when: [When] extends [never] ? never : true
+    }>
+  >
+  /**
+   * A copy of the schema that only these views are sent: short for `{ read }`.
+   *
+   * @example
+   * const User = Type.Object({ email: views.field(Type.String(), 'member') })
+   */
+  field<Schema extends object, const Read extends AccessRule<NameOf<Graph>>>(
+    schema: Schema,
+    read: Read
+  ): MarkedSchema<Schema, { read: Read }>
+
+  /**
+   * A copy of an object schema with defaults for its own fields, or with views granted per object.
+   *
+   * @example
+   * const Post = views.model(Type.Object({ authorId: Type.Integer(), draft: Type.String() }), {
+   *   read: 'owner',
+   *   grant: (post, request) => (post.authorId === request.user.id ? 'owner' : undefined)
+   * })
+   */
+  model<
+    Schema extends object,
+    const Read extends AccessRule<NameOf<Graph>> = never,
+    const Write extends AccessRule<NameOf<Graph>> = never,
+    const Granted extends Names<string> | null | undefined = never,
+    const Grants extends Names<NameOf<Graph>> = never,
+    Parent = Stored<Schema>,
+    Context = DefaultContext
+  >(
+    schema: Schema,
+    rules: ModelSlots<
+      Read,
+      Write,
+      Spelt<Granted, NameOf<Graph> | null | undefined, Names<NameOf<Graph>> | null | undefined>,
+      Grants,
+      Parent,
+      Context
+    >
+  ): ModelSchema<
+    Schema,
+    Given<{
+      read: Read
+      write: Write
+      grants: NamesIn<[Grants] extends [never] ? Granted : Grants> & string
+    }>
+  >
+
+  /**
+   * One key with a different schema by view. The first entry that the request sees wins.
+   *
+   * @example
+   * const card = views.byView({
+   *   admin: Type.String(),
+   *   member: views.field(Type.String(), { compute: (row: Row) => row.card.slice(-4) })
+   * })
+   */
+  byView<Entries extends { [View in NameOf<Graph>]?: object }>(
+    entries: Entries & NoInfer<KnownKeys<Entries, NameOf<Graph>>>
+  ): ByViewSchema<Entries>
+
+  /**
+   * Rules that override those of `target` wherever it occurs, for the `mixins` option.
+   *
+   * @example
+   * const strict = views.mixin(Account, { email: 'admin' }, { order: ['email', 'id'] })
+   */
+  mixin<
+    Target extends object,
+    // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- Parent and Context are inferred only through it
+    Key extends DeclaredKey<Target>,
+    Parent = Stored<Target>,
+    Context = DefaultContext
+  >(
+    target: Target,
+    rules: {
+      readonly [Overridden in Key]?:
+        AccessRule<NameOf<Graph>> | FieldRules<NameOf<Graph>, Parent, Context>
+    },
+    options?: { readonly order?: readonly DeclaredKey<Target>[] }
+  ): Mixin
+
+  /**
+   * Writes values of a model with no view held, so only the fields that are open to everyone.
+   *
+   * @example
+   * const text = views.writer(User).stringify(user)
+   */
+  writer<Schema extends object>(schema: Schema): Writer<Sent<Graph, Unmarked, Schema, []>>
+  /**
+   * Writes values of a model in a view, without HTTP.
+   *
+   * @example
+   * const text = views.writer(User, 'member').stringify(user)
+   */
+  writer<Schema extends object, const View extends ViewList | undefined, Context = unknown>(
+    schema: Schema,
+    view: ViewArgument<View, Graph>,
+    options?: SameShape<WriterOptions<Context>>
+  ): Writer<Sent<Graph, Unmarked, Schema, View>>
+  /**
+   * A writer whose `naming`, `paths` or `mixins` change the shape, so `project` gives `unknown`.
+   *
+   * @example
+   * const text = views.writer(User, 'member', { naming: 'snake_case' }).stringify(user)
+   */
+  writer<const View extends ViewList | undefined, Context = unknown>(
+    schema: object,
+    view: ViewArgument<View, Graph>,
+    options: WriterOptions<Context> | undefined
+  ): Writer
+
+  /**
+   * Accepts input for a model with no view held, so only the fields that are open to everyone.
+   *
+   * @example
+   * const changes = views.reader(User).parse(input)
+   */
+  reader<Schema extends object>(schema: Schema): Reader<Parsed<Graph, Unmarked, Schema, []>>
+  /**
+   * Accepts input for a model in a view, without HTTP.
+   *
+   * @example
+   * const changes = views.reader(User, 'member', { onForbidden: 'reject' }).parse(input)
+   */
+  reader<Schema extends object, const View extends ViewList | undefined>(
+    schema: Schema,
+    view: ViewArgument<View, Graph>,
+    options?: ReaderOptions & { mixins?: never }
+  ): Reader<Parsed<Graph, Unmarked, Schema, View>>
+  /**
+   * A reader whose `mixins` change the shape, so `parse` gives `unknown`.
+   *
+   * @example
+   * const changes = views.reader(Account, 'member', { mixins: [strict] }).parse(input)
+   */
+  reader<const View extends ViewList | undefined>(
+    schema: object,
+    view: ViewArgument<View, Graph>,
+    options: ReaderOptions | undefined
+  ): Reader
 }
 
 /** The type of `defineViews`. */
-export type DefineViews = (
-  definition: Record<string, string | readonly string[]>,
-  options?: import('./options.js').DefineViewsOptions
-) => Views
+export interface DefineViews {
+  /**
+   * Declares the views, each with those that it extends.
+   *
+   * @example
+   * const views = defineViews({ public: [], member: ['public'], admin: ['member'] })
+   */
+  <const Given extends Definition, Unmarked extends UnmarkedMode = 'include'>(
+    definition: Given & NoInfer<ValidDefinition<Given>>,
+    options?: DefineViewsOptions<Unmarked>
+  ): Views<GraphOf<Given>, NoInfer<Unmarked>>
+}

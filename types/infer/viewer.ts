@@ -1,0 +1,77 @@
+// Who is looking, and how `as` and `grant` change that on the way down.
+
+import type { Highest, NameOf, NamesIn, WithAncestors } from '../graph.js'
+
+/** What stays the same through one narrowing. */
+export interface Setting<
+  Graph = unknown,
+  Unmarked = unknown,
+  Direction = unknown,
+  Keys = unknown,
+  Caller = unknown
+> {
+  graph: Graph
+  unmarked: Unmarked
+  /** `'read'` or `'write'`. */
+  direction: Direction
+  /** `'wire'` where a `name` replaces the key, or `'code'`. */
+  keys: Keys
+  /** The caller's own views, before any `as` or `grant`. */
+  caller: Caller
+}
+
+/** The views at one place in a model. */
+export interface Viewer<Fixed extends Setting = Setting, Held = unknown, Granted = unknown> {
+  setting: Fixed
+  held: Held
+  /** The views that a `grant` may add here. */
+  granted: Granted
+}
+
+/** The views that count of those in `Names`. */
+export type Holding<Graph, Names> = '*' extends Names ? '*' : Highest<Graph, Names>
+
+/** The views whose fields a holder of `Names` sees. */
+export type SeenWith<Who extends Viewer, Names> = '*' extends Names
+  ? string
+  : WithAncestors<Who['setting']['graph'], Names>
+
+type Replaced<Names, Replacements> = Names extends keyof Replacements
+  ? NamesIn<Replacements[Names]>
+  : Names
+
+type Switched<Who extends Viewer, As> = As extends string | readonly unknown[]
+  ? Viewer<Who['setting'], Holding<Who['setting']['graph'], NamesIn<As>>, never>
+  : Viewer<
+      Who['setting'],
+      Holding<Who['setting']['graph'], Replaced<Who['held'], As>>,
+      Replaced<Who['granted'] & keyof As, As>
+    >
+
+type SwitchedByEach<Who, Marks> = Who extends Viewer
+  ? Marks extends [infer Outermost, ...infer Rest]
+    ? SwitchedByEach<Outermost extends { as: infer As } ? Switched<Who, As> : Who, Rest>
+    : Who
+  : never
+
+/** The viewer of what is nested in a field with these marks. */
+export type Nested<Who extends Viewer, Marks> = Who['setting']['direction'] extends 'write'
+  ? Who
+  : SwitchedByEach<Who, Marks>
+
+/** Grants reach a nested object only through `as`. */
+export type WithoutGrants<Who extends Viewer> = Viewer<Who['setting'], Who['held'], never>
+
+type GrantedBy<Model, Name> = Model extends { grants: infer Names } ? Name & Names : never
+
+/** The viewer of the own fields of an object with these model rules. */
+export type WithGrants<
+  Who extends Viewer,
+  Models extends unknown[]
+> = Who['setting']['direction'] extends 'write'
+  ? Who
+  : Viewer<
+      Who['setting'],
+      Who['held'],
+      Who['granted'] | GrantedBy<Models[number], NameOf<Who['setting']['graph']>>
+    >

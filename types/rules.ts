@@ -1,0 +1,76 @@
+import type { DefaultContext } from './registry.js'
+
+type Requirement<Name extends string> = Name | { readonly all: readonly Name[] }
+
+/**
+ * Who may read or write: a view, a list (any of them), `{ all }` (all held at once), `true`
+ * (everyone) or `false` (nobody).
+ */
+export type AccessRule<Name extends string = string> =
+  boolean | Requirement<Name> | readonly Requirement<Name>[]
+
+/** One view name, or a list. */
+export type Names<Name extends string> = Name | readonly Name[]
+
+/** The view for what is nested in a field: exactly these, or a replacement for each held view. */
+export type NestedView<Name extends string> =
+  Names<Name> | { readonly [Held in Name]?: Names<Name> }
+
+/** Refuses the keys of an `as` map that are no views, which inference would let through. */
+export type KnownKeys<As, Name> = As extends string | readonly unknown[]
+  ? unknown
+  : { [Key in Exclude<keyof As, Name>]: never }
+
+/** Anything that can be tested for truth. A promise would always be true. */
+export type Condition =
+  boolean | string | number | bigint | null | undefined | (object & { then?: never })
+
+/**
+ * The long form of a field's rules, with a type parameter for each so that each can be inferred.
+ * The functions are methods because that lets their parameters be annotated with narrower types.
+ */
+export interface RuleSlots<Read, Except, Write, As, WireName, Computed, When, Parent, Context> {
+  /** Who is sent the field. It replaces the model's default. */
+  readonly read?: Read
+  /** Hidden from a request that holds one of exactly these views, or no view. Beats `read`. */
+  readonly except?: Except
+  /** Who may set the field in a body. Default: what `read` and `except` allow. */
+  readonly write?: Write
+  /** The view for what is nested in this field. Replies only. */
+  readonly as?: As
+  /** The key on the wire. */
+  readonly name?: WireName
+  /** The value, called only when the field is sent. Annotate `parent` to give it a type. */
+  compute?(parent: Parent, context: Context): Computed
+  /** A further condition for sending the field. Annotate `parent` to give it a type. */
+  when?(parent: Parent, context: Context): When
+}
+
+/** The long form of a field's rules, as `views.field`, `views.mixin` and `'x-view'` take it. */
+export type FieldRules<
+  Name extends string = string,
+  Parent = unknown,
+  Context = DefaultContext
+> = RuleSlots<
+  AccessRule<Name>,
+  Names<Name>,
+  AccessRule<Name>,
+  NestedView<Name>,
+  string,
+  unknown,
+  Condition,
+  Parent,
+  Context
+>
+
+/** The rules of `views.model`, with a type parameter for each so that each can be inferred. */
+export interface ModelSlots<Read, Write, Granted, Grants, Parent, Context> {
+  /** Who is sent the fields that have no `read` of their own. */
+  readonly read?: Read
+  /** Who may set the fields that have no `write` of their own. */
+  readonly write?: Write
+  /** Extra views for this one object's own fields, such as `'owner'`. Replies only. */
+  readonly grant?: (object: Parent, context: Context) => Granted
+  /** The views that `grant` may return, for documents. */
+  readonly grants?: Grants
+}

@@ -1,0 +1,54 @@
+import type { Accepted, Parsed, Sent } from './infer/outcome.js'
+import type { ViewList } from './options.js'
+import type { Views } from './views.js'
+
+type TypesOf<Of extends Views> = NonNullable<Of['~types']>
+
+/**
+ * The names of the views in a set.
+ *
+ * @example
+ * type Name = ViewName<typeof views> // 'public' | 'member' | 'admin'
+ */
+export type ViewName<Of extends Views> = keyof TypesOf<Of>['graph'] & string
+
+/**
+ * What a view is sent of a schema, as parsed JSON. A list of views means all held at once, a union
+ * means any one of them, and no view means none held.
+ *
+ * @example
+ * type MemberUser = ViewOf<typeof views, typeof User, 'member'>
+ */
+export type ViewOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = Sent<
+  TypesOf<Of>['graph'],
+  TypesOf<Of>['unmarked'],
+  Schema,
+  View
+>
+
+/**
+ * What a view may send for a schema, with the keys that are on the wire.
+ *
+ * @example
+ * type MemberInput = InputOf<typeof views, typeof User, 'member'>
+ */
+export type InputOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = Accepted<
+  TypesOf<Of>['graph'],
+  TypesOf<Of>['unmarked'],
+  Schema,
+  View
+>
+
+/**
+ * What `reader.parse` returns and a handler finds in `request.body`: `InputOf`, with the schema's
+ * own keys in place of any `name`.
+ *
+ * @example
+ * type MemberBody = ParsedOf<typeof views, typeof User, 'member'>
+ */
+export type ParsedOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = Parsed<
+  TypesOf<Of>['graph'],
+  TypesOf<Of>['unmarked'],
+  Schema,
+  View
+>
