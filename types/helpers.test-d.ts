@@ -1,10 +1,17 @@
 import { Type } from '@sinclair/typebox'
 import { expectTypeOf } from 'expect-type'
 import { Type as Type1 } from 'typebox'
-import type { FieldRules, InputOf, Mixin, ViewName, ViewOf, Views, WriterOptions } from './core.js'
-import type { DefineViews } from './views.js'
+import { defineViews } from '../lib/core/index.js'
+import type {
+  FieldRules,
+  InputOf,
+  Mixin,
+  ViewName,
+  ViewOf,
+  Views,
+  WriterOptions
+} from '../lib/core/index.js'
 
-declare const defineViews: DefineViews
 declare const text: string
 
 // defineViews

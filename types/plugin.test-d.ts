@@ -4,11 +4,10 @@ import { expectTypeOf } from 'expect-type'
 import Fastify, { type FastifyPluginAsync, type FastifyRequest } from 'fastify'
 import type { TypeBoxTypeProvider as TypeBoxTypeProvider5 } from 'type-provider-typebox-5'
 import { Type } from 'typebox'
+import { defineViews } from '../lib/core/index.js'
 import type { FastifyViewsOptions, Resolver } from './index.js'
 import type { FastifyViews, FromRoles } from './plugin.js'
-import type { DefineViews } from './views.js'
 
-declare const defineViews: DefineViews
 declare const fastifyViews: FastifyViews
 declare const fromRoles: FromRoles
 declare const text: string
@@ -46,6 +45,11 @@ await app.register(fastifyViews, {
   indent: (request) => request.url.length,
   logLevel: 'warn'
 })
+await app.register(fastifyViews, {
+  views,
+  resolve: (request) => (request.ip ? 'admin' : ['member', 'public'])
+})
+await app.register(fastifyViews, { views, resolve: () => Promise.resolve('admin') })
 await app.register(fastifyViews, () => ({ views, defaultView: 'public' }))
 await app.register(Promise.resolve({ default: fastifyViews }), { views, defaultView: ['public'] })
 await Fastify({ http2: true }).register(fastifyViews, { views, defaultView: 'public' })
@@ -71,6 +75,11 @@ await app.register(fastifyViews, { views, resolve: fromRoles({ USER: 'membr', AD
 await app.register(fastifyViews, { views, resolve: (request) => (request.ip ? 'admn' : null) })
 // @ts-expect-error what a resolver without parameters returns
 await app.register(fastifyViews, { views, resolve: () => 'admn' })
+// @ts-expect-error what an async resolver returns
+await app.register(fastifyViews, {
+  views,
+  resolve: async () => [await Promise.resolve('admn' as const)]
+})
 // @ts-expect-error after import()
 await app.register(Promise.resolve({ default: fastifyViews }), { views, defaultView: 'pubic' })
 // @ts-expect-error views is missing

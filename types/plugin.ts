@@ -90,6 +90,8 @@ export interface ViewsApi<Name extends string = string> {
   print: () => string
 }
 
+/* eslint-disable @typescript-eslint/no-unnecessary-type-arguments -- RegisteredName is only `string` until an application merges its views */
+
 /** The names in `ViewsRegistry`, or any name where nothing was merged into it. */
 type RegisteredName = ViewsRegistry extends { views: infer Of extends Views }
   ? ViewName<Of>
@@ -146,12 +148,18 @@ export interface FastifyViews {
   readonly '~plugin': 'fastify-json-views'
 }
 
-type RegisterViewsOptions<Of extends Views, Default, Held extends string> = RegisterOptions &
+type SpeltResult<Result, Name extends string> = [Awaited<Result>] extends [
+  Spelt<Awaited<Result>, Name | null | undefined, never>
+]
+  ? Result
+  : ReturnType<Resolver<Name>>
+
+type RegisterViewsOptions<Of extends Views, Default, Result> = RegisterOptions &
   SharedOptions & {
     /** From `defineViews`. */
     views: Of
     /** The request's views. Called just before the body is validated and the reply is written. */
-    resolve?: Resolver<Spelt<Held, ViewName<Of>, ViewName<Of>>>
+    resolve?: (request: FastifyRequest) => SpeltResult<Result, ViewName<Of>>
     /** Held when `resolve` is absent or gives nothing. */
     defaultView?: Spelt<Default, ViewName<Of>, ViewList<ViewName<Of>>>
   }
@@ -165,11 +173,15 @@ declare module './registry.js' {
 declare module 'fastify' {
   // Fastify's own overloads widen `'public'` to `string`, so they cannot check a view's name.
   interface FastifyRegister<T> {
-    <Of extends Views, const Default extends ViewList = never, Held extends string = never>(
+    <
+      Of extends Views,
+      const Default extends ViewList = never,
+      const Result extends ReturnType<Resolver> = never
+    >(
       plugin: FastifyViews | Promise<{ default: FastifyViews }>,
       options:
-        | RegisterViewsOptions<Of, Default, Held>
-        | ((app: FastifyInstance) => RegisterViewsOptions<Of, Default, Held>)
+        | RegisterViewsOptions<Of, Default, Result>
+        | ((app: FastifyInstance) => RegisterViewsOptions<Of, Default, Result>)
     ): T
   }
   interface FastifyInstance {

@@ -3,10 +3,8 @@
 import { type Static as Static0, Type as Type0 } from '@sinclair/typebox'
 import { expectTypeOf } from 'expect-type'
 import { type Static as Static1, Type as Type1 } from 'typebox'
-import type { InputOf, ViewOf } from './core.js'
-import type { DefineViews } from './views.js'
-
-declare const defineViews: DefineViews
+import { defineViews } from '../lib/core/index.js'
+import type { InputOf, ViewOf } from '../lib/core/index.js'
 
 const views = defineViews({
   v0: [],

@@ -3,10 +3,8 @@
 import { type Static, type StaticDecode, Type } from 'typebox'
 import { Value } from 'typebox/value'
 import { expectTypeOf } from 'expect-type'
-import type { InputOf, ParsedOf, ViewList, ViewName, ViewOf } from './core.js'
-import type { DefineViews } from './views.js'
-
-declare const defineViews: DefineViews
+import { defineViews } from '../lib/core/index.js'
+import type { InputOf, ParsedOf, ViewList, ViewName, ViewOf } from '../lib/core/index.js'
 
 const views = defineViews({
   public: [],
@@ -131,6 +129,20 @@ export const Tagged = Type.Intersect([
 expectTypeOf<Out<typeof Tagged>>().toEqualTypeOf<
   { id: number; kind: 'cat' } | { id: number; kind: 'dog' }
 >()
+
+export const Both = Type.Object({ code: Type.Intersect([Type.String(), Secret]) })
+expectTypeOf<Out<typeof Both>>().toEqualTypeOf<Empty>()
+expectTypeOf<Out<typeof Both, 'admin'>>().toEqualTypeOf<{ code: string }>()
+
+// A model around a union
+export const Either = views.model(
+  Type.Union([Cat, Type.Object({ id: views.field(Type.Integer(), true) })]),
+  { read: 'member' }
+)
+export const Maybe = views.model(Type.Union([Cat, Type.Null()]), { read: 'member' })
+expectTypeOf<Extract<Out<typeof Either>, { kind: unknown }>>().toBeNever()
+expectTypeOf<Out<typeof Either, 'member'>>().toEqualTypeOf<{ kind: 'cat' } | { id: number }>()
+expectTypeOf<keyof NonNullable<Out<typeof Maybe>>>().toBeNever()
 
 // Model defaults, and the models derived from them
 export const Account = views.model(

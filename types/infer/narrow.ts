@@ -122,15 +122,15 @@ type Value<At, Own extends Viewer, Inner extends Viewer> = At extends Node
     : never
   : never
 
-type VariantValue<
-  Variant,
-  Targets,
-  Own extends Viewer,
-  Inner extends Viewer
-> = Variant extends unknown
-  ? true extends Presence<NodeOf<Variant, Targets>, [], Own>
-    ? Value<NodeOf<Variant, Targets>, Own, Inner>
+type VariantValue<At, Own extends Viewer, Inner extends Viewer> = At extends Node
+  ? true extends Presence<At, [], Own>
+    ? Value<At, Own, Inner>
     : never
+  : never
+
+/** A variant, with the model rules of the union around it. */
+type Under<At, Models extends unknown[]> = At extends Node
+  ? Node<At['schema'], At['targets'], At['marks'], Inherit<At['models'], Models>>
   : never
 
 type EntryValue<Entry, Targets, Own extends Viewer, Inner extends Viewer> = Entry extends unknown
@@ -153,9 +153,9 @@ type Content<At, Own extends Viewer, Inner extends Viewer> =
             ? EntryValue<Entries[Winners<Entries, Own> & keyof Entries], Targets, Own, Inner>
             : Schema extends { anyOf: (infer Variant)[] }
               ? NonNullHalf<Schema> extends [infer Half]
-                ? | Content<NodeOf<Half, Targets>, Own, Inner>
+                ? | Content<Under<NodeOf<Half, Targets>, Models>, Own, Inner>
                   | (Variant extends { type: 'null' } ? null : never)
-                : VariantValue<Variant, Targets, Own, Inner>
+                : VariantValue<Under<NodeOf<Variant, Targets>, Models>, Own, Inner>
               : AsJson<LeafType<Schema>>
     : never
 
@@ -175,7 +175,7 @@ interface Member<
   ownMarks: OwnMarks
 }
 
-/** A member's own model rules replace those of the `allOf` around it, rule by rule. */
+/** A member's own model rules replace those of the `allOf` or union around it, rule by rule. */
 type Inherit<Own extends unknown[], Outer extends unknown[]> = [
   ...Own,
   ...{
@@ -337,11 +337,12 @@ type ObjectOf<Members, Who extends Viewer, Keys = Who['setting']['keys']> = Flat
   }
 >
 
+/** The members that declare no fields. A marked record may be hidden, so it claims nothing. */
 type Others<Members, Who extends Viewer> = Members extends [infer First, ...infer Rest]
   ? (First extends { other: infer At extends Node }
-      ? At['marks'] extends []
-        ? Content<At, Who, Who>
-        : unknown
+      ? At extends Node<{ patternProperties: unknown }, unknown, [unknown, ...unknown[]]>
+        ? unknown
+        : Content<At, Who, Who>
       : unknown) &
       Others<Rest, Who>
   : unknown

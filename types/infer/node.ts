@@ -94,12 +94,22 @@ export type NonNullHalf<Schema> = Schema extends { '~entries': unknown }
       : false
     : false
 
-/** `[the schema, or a tuple's schemas]` whose marks govern the field that holds this one, else `false`. */
+type HasNoFields<Schema> = Schema extends { anyOf: (infer Variant)[] }
+  ? HasNoFields<Variant>
+  : Schema extends { type: 'string' | 'number' | 'integer' | 'boolean' | 'null' | 'array' }
+    ? true
+    : false
+
+/** `[the schema or schemas]` whose marks govern the field that holds this one, else `false`. */
 type Contained<Schema> = Schema extends { items: infer Items }
   ? [Items]
   : Schema extends { patternProperties: infer Patterns }
     ? [ValuesOf<Patterns>]
-    : NonNullHalf<Schema>
+    : Schema extends { allOf: infer Members extends unknown[] }
+      ? HasNoFields<Members[number]> extends true
+        ? [Members]
+        : false
+      : NonNullHalf<Schema>
 
 type MarksOfEach<Items, Targets, Marks extends unknown[], Steps extends 0[]> = Items extends [
   infer First,
