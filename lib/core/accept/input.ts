@@ -1,0 +1,72 @@
+import type { OnForbidden } from '../../../types/options.js'
+import { isTooDeep, nestsDeeper } from '../depth.js'
+import { errorCodes } from '../errors.js'
+import { reachable, restricts, nullableInner, type Node } from '../narrow/nodes.js'
+import { FilterTables, Pass, type Problem } from './filter.js'
+
+/** A filtered input, and what was noted on the way. */
+export interface Filtered {
+  value: unknown
+  pass: Pass
+}
+
+/** What one view may write of one model. */
+export class Input {
+  readonly root: Node
+  /** Whether some key differs between the wire and the code. */
+  readonly hasRenames: boolean
+  /** Whether a validator's coercions could move a value into a branch that forbids more. */
+  readonly hasGuardedUnions: boolean
+  /** Whether a field has a name, such as `constructor`, that a validator finds on every object. */
+  readonly hasInheritedNames: boolean
+  readonly #tables = new FilterTables()
+  readonly #maxDepth: number
+
+  constructor(root: Node, maxDepth: number) {
+    this.root = root
+    this.#maxDepth = maxDepth
+    const nodes = [...reachable(root)]
+    const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
+    this.hasRenames = fields.some(({ key, name }) => key !== name)
+    this.hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
+    this.hasGuardedUnions = nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
+  }
+
+  /** The part of `input` that may be written, still in wire names. */
+  filter(input: unknown): Filtered {
+    return this.#guarded(input, { renames: false, copiesAll: false })
+  }
+
+  /** A filtered value, perhaps validated since, in the names of the code. */
+  finish(value: unknown, earlier: Pass): unknown {
+    const options = { tables: this.#tables, maxDepth: this.#maxDepth, renames: true, copiesAll: false, earlier }
+    return new Pass(options).run(value, this.root)
+  }
+
+  parse(input: unknown, onForbidden: OnForbidden): unknown {
+    const { value, pass } = this.#guarded(input, { renames: true, copiesAll: true })
+    if (onForbidden === 'reject' && pass.refusals.length > 0) {
+      throw withProblems(errorCodes.FST_VIEWS_FORBIDDEN_FIELD, pass.refusals)
+    }
+    if (pass.misfits.length > 0) throw withProblems(errorCodes.FST_VIEWS_INVALID_INPUT, pass.misfits)
+    return value
+  }
+
+  #guarded(input: unknown, options: { renames: boolean; copiesAll: boolean }): Filtered {
+    const maxDepth = this.#maxDepth
+    try {
+      if (!nestsDeeper(input, maxDepth)) {
+        const pass = new Pass({ tables: this.#tables, maxDepth, renames: options.renames, copiesAll: options.copiesAll })
+        return { value: pass.run(input, this.root), pass }
+      }
+    } catch (error) {
+      if (!isTooDeep(error)) throw error
+    }
+    throw new errorCodes.FST_VIEWS_INPUT_TOO_DEEP(maxDepth)
+  }
+}
+
+function withProblems(Coded: new (message: string) => Error, problems: readonly Problem[]): Error {
+  const text = problems.map(({ instancePath, message }) => `input${instancePath} ${message}`).join(', ')
+  return Object.assign(new Coded(text), { validation: problems })
+}

@@ -1,0 +1,294 @@
+import { once, remember } from '../cache.js'
+import { tooDeep } from '../depth.js'
+import {
+  isRecord,
+  matchingCatchAlls,
+  type ArrayShape,
+  type Field,
+  type ObjectShape,
+  type ScalarShape,
+  type Shape
+} from '../read/model.js'
+import { admits, typeOfValue, type JsonType } from '../read/types.js'
+import { isList, readProperty, unique, unwrap, type Dictionary } from '../values.js'
+import { sameShape } from './likeness.js'
+
+/** How the fields of a model appear in the values at hand. */
+export interface Lens {
+  isBody: boolean
+  keyOf: (field: Field) => string
+  /** A hidden field is read last, and only if nothing else tells the branches apart. */
+  isHidden: (field: Field) => boolean
+  /** A computed field is not in the value. */
+  isStored: (field: Field) => boolean
+  isRequired: (field: Field) => boolean
+}
+
+/** A shape that a value may have. Several can stand for one numbered candidate. */
+export interface Entry<Form extends Shape = Shape> {
+  id: number
+  shape: Form
+}
+
+/** The candidates that a value fits. The same list is given again for the same reason. */
+export type Fit = readonly number[]
+
+/** Shared by the sieves of one union, so that values cannot make them grow without bound. */
+export interface Context {
+  lens: Lens
+  memoryLeft: number
+}
+
+const NONE: Fit = []
+
+function idsOf(entries: readonly Entry[]): Fit {
+  return entries.length === 0 ? NONE : unique(entries.map(({ id }) => id))
+}
+
+export function expand({ id, shape }: Entry): Entry[] {
+  if (shape.kind === 'never') return []
+  if (shape.kind !== 'union') return [{ id, shape }]
+  return shape.variants.flatMap((slot) => expand({ id, shape: slot.shape }))
+}
+
+/** Whether a shape is a set of literals, as a tag is. */
+export function isLiteral(shape: Shape): boolean {
+  const leaves = expand({ id: 0, shape }).map((entry) => entry.shape)
+  const hasLiterals = (leaf: Shape): boolean => leaf.kind === 'scalar' && leaf.literals !== undefined
+  const isNull = (leaf: Shape): boolean => leaf.kind === 'scalar' && leaf.types.join() === 'null'
+  return leaves.some(hasLiterals) && leaves.every((leaf) => hasLiterals(leaf) || isNull(leaf))
+}
+
+export function literalsIn(shape: Shape): unknown[] {
+  return expand({ id: 0, shape }).flatMap(({ shape: leaf }) =>
+    leaf.kind === 'scalar' ? (leaf.literals ?? [null]) : []
+  )
+}
+
+function allAlike(shapes: readonly Shape[]): boolean {
+  const [first, ...others] = shapes
+  return !first || others.every((other) => sameShape(first, other))
+}
+
+/** Sorts a value by its type, and then by as little of its content as it takes. */
+export class Sieve {
+  readonly #entries: readonly Entry[]
+  readonly #byLiteral = new Map<unknown, Fit>()
+  readonly #byText = new Map<string, Fit>()
+  readonly #byType = new Map<JsonType, Fit>()
+  readonly #isBody: boolean
+  readonly objects: () => Stage
+  readonly #arrays: () => Elements
+
+  constructor(candidates: readonly Entry[], context: Context) {
+    const entries = (this.#entries = candidates.flatMap(expand))
+    this.#isBody = context.lens.isBody
+    const ofKind = (kind: Shape['kind']): Entry[] =>
+      entries.filter(({ shape }) => shape.kind === kind || shape.kind === 'any')
+    this.objects = once(() => new Stage(ofKind('object'), [], context))
+    this.#arrays = once(() => new Elements(ofKind('array'), context))
+    for (const literal of entries.flatMap(({ shape }) => (shape.kind === 'scalar' ? (shape.literals ?? []) : []))) {
+      const fit = remember(this.#byLiteral, literal, () => this.#scalars(typeOfValue(literal), literal))
+      this.#byText.set(String(literal), fit)
+    }
+  }
+
+  sift(given: unknown, depthLeft: number): Fit {
+    const value = typeof given === 'object' && !this.#isBody && !isList(given) ? unwrap(given) : given
+    if (typeof value !== 'object' || value === null) return this.#siftScalar(value ?? null)
+    if (depthLeft <= 0) throw tooDeep()
+    if (isList(value)) return this.#arrays().sift(value, depthLeft - 1)
+    return this.objects().sift(value as Dictionary, depthLeft - 1)
+  }
+
+  #siftScalar(value: unknown): Fit {
+    const literal = this.#byLiteral.get(typeof value === 'bigint' ? Number(value) : value)
+    if (literal) return literal
+    const type = typeOfValue(value)
+    const fit = this.#byType.get(type) ?? remember(this.#byType, type, () => this.#scalars(type, undefined))
+    // A tag of 1 may arrive as '1', from a form or a database.
+    return fit === NONE ? (this.#byText.get(String(value)) ?? NONE) : fit
+  }
+
+  #scalars(type: JsonType, literal: unknown): Fit {
+    const fits = ({ types, literals }: ScalarShape): boolean =>
+      admits(types, type) && (!literals || literals.includes(literal))
+    return idsOf(this.#entries.filter(({ shape }) => shape.kind === 'any' || (shape.kind === 'scalar' && fits(shape))))
+  }
+}
+
+/** One look at a key, whose answer rules some objects out. */
+interface Question {
+  key: string
+  /** Whether every object has literals here, so that a value with another fits none. */
+  isTag: boolean
+  /** Whether being there is all that counts. */
+  presenceOnly: boolean
+  isHidden: boolean
+  /** By position among the stage's entries. */
+  declaring: readonly Entry[]
+  requiring: readonly number[]
+}
+
+const ABSENT: Fit = []
+const PRESENT: Fit = []
+
+/** The objects that a value can still be, and the next question. Built only as values need it. */
+export class Stage {
+  readonly fit: Fit
+  readonly question: Question | undefined
+  readonly #entries: readonly Entry[]
+  readonly #asked: readonly string[]
+  readonly #context: Context
+  readonly #sieve: Sieve | undefined
+  readonly #values: Elements | undefined
+  readonly #next = new Map<Fit, Stage>()
+
+  constructor(entries: readonly Entry[], asked: readonly string[], context: Context) {
+    this.#entries = entries
+    this.#asked = asked
+    this.#context = context
+    this.fit = idsOf(entries)
+    if (this.fit.length <= 1) return
+    this.question = questionsFor(entries, context.lens, asked).next().value
+    if (this.question && !this.question.presenceOnly) this.#sieve = new Sieve(this.question.declaring, context)
+    if (entries.every(({ shape }) => shape.kind === 'object' && isRecord(shape))) {
+      this.#values = new Elements(entries, context)
+    }
+  }
+
+  sift(value: Dictionary, depthLeft: number): Fit {
+    const { question } = this
+    if (!question) return this.#values ? this.#values.sift(Object.values(value), depthLeft) : this.fit
+    let answer: Fit
+    if (this.#sieve) {
+      const property = readProperty(value, question.key)
+      answer = property === undefined ? ABSENT : this.#sieve.sift(property, depthLeft)
+      // A null where a literal belongs says no more than a missing one.
+      if (property === null && answer === NONE) answer = ABSENT
+    } else {
+      answer = isPresent(value, question) ? PRESENT : ABSENT
+    }
+    return (this.#next.get(answer) ?? this.#advance(question, answer)).sift(value, depthLeft)
+  }
+
+  #advance(question: Question, answer: Fit): Stage {
+    const isRuledOut = (position: number): boolean => {
+      if (answer === PRESENT) return false
+      if (answer === ABSENT) return question.requiring.includes(position)
+      const declared = question.declaring.find(({ id }) => id === position)
+      if (!declared) return false
+      // A value of another type may still be coerced, unless some branch takes it as it is.
+      return answer === NONE ? isLiteral(declared.shape) : !answer.includes(position)
+    }
+    const left = this.#entries.filter((_, position) => !isRuledOut(position))
+    const tellsNothing = left.length === 0 && !(question.isTag && answer === NONE)
+    const stage = new Stage(tellsNothing ? this.#entries : left, [...this.#asked, question.key], this.#context)
+    if (this.#context.memoryLeft-- > 0) this.#next.set(answer, stage)
+    return stage
+  }
+}
+
+/** Tells whether a hidden property is there without reading it. */
+export function isPresent(value: Dictionary, { key, isHidden }: { key: string; isHidden: boolean }): boolean {
+  if (!isHidden || key in Object.prototype) return readProperty(value, key) !== undefined
+  const own = Object.getOwnPropertyDescriptor(value, key)
+  return own ? own.value !== undefined || own.get !== undefined : key in value
+}
+
+/** The keys that can tell objects apart: tags, then visible keys, then hidden ones. */
+export function* questionsFor(entries: readonly Entry[], lens: Lens, asked: readonly string[]): Generator<Question, undefined> {
+  const fieldsByKey = new Map<string, Map<number, Field>>()
+  entries.forEach(({ shape }, position) => {
+    for (const field of shape.kind === 'object' ? shape.fields : []) {
+      const key = lens.keyOf(field)
+      if (asked.includes(key) || !lens.isStored(field)) continue
+      remember(fieldsByKey, key, () => new Map<number, Field>()).set(position, field)
+    }
+  })
+  const candidates = [...fieldsByKey].map(([key, fields]) => {
+    const declared = [...fields.values()]
+    const literals = declared.filter((field) => isLiteral(field.slot.shape)).length
+    const isHidden = declared.some(lens.isHidden)
+    const isTag = literals === entries.length
+    const rank = (isTag ? 0 : literals > 0 && !isHidden ? 2 : 3) + (isHidden ? 1 : 0)
+    return { key, fields, isHidden, isTag, hasLiterals: literals > 0, rank }
+  })
+  for (const { key, fields, isHidden, isTag, hasLiterals } of candidates.sort((a, b) => a.rank - b.rank)) {
+    const declaring = entries.flatMap(({ shape }, id): Entry[] => {
+      const slot = fields.get(id)?.slot ?? (shape.kind === 'object' ? catchAllSlot(shape, key) : undefined)
+      return slot ? [{ id, shape: slot.shape }] : []
+    })
+    const requiring = [...fields]
+      .filter(([, field]) => lens.isRequired(field) && field.slot.notes.default === undefined)
+      .map(([position]) => position)
+    const valuesDiffer =
+      !allAlike(declaring.map(({ shape }) => shape)) || (hasLiterals && declaring.length < entries.length)
+    const presenceDiffers = requiring.length > 0 && requiring.length < entries.length
+    if (valuesDiffer || presenceDiffers) {
+      yield { key, isTag, isHidden, presenceOnly: !valuesDiffer, declaring, requiring }
+    }
+  }
+}
+
+function catchAllSlot(shape: ObjectShape, key: string): { shape: Shape } | undefined {
+  return matchingCatchAlls(shape.catchAlls, key)[0]?.slot
+}
+
+/** Tells arrays, or records, apart. Every element counts, since each is written by the result. */
+class Elements {
+  readonly #entries: readonly Entry[]
+  readonly #context: Context
+  readonly #longestPrefix: number
+  readonly #sieves = new Map<number, { sieve: Sieve | undefined }>()
+  readonly #fits = new Map<string, Fit>()
+
+  constructor(entries: readonly Entry[], context: Context) {
+    this.#entries = entries
+    this.#context = context
+    this.#longestPrefix = Math.max(0, ...entries.map(({ shape }) => (shape.kind === 'array' ? shape.prefix.length : 0)))
+  }
+
+  sift(elements: readonly unknown[], depthLeft: number): Fit {
+    const entries = this.#entries
+    let left = entries.map((_, position) => position)
+    if (entries.length > 1) {
+      const ofLength = left.filter((position) => hasLength(entries[position]?.shape, elements.length))
+      if (ofLength.length > 0) left = ofLength
+    }
+    for (let index = 0; left.length > 0 && index < elements.length; index++) {
+      const sieve = this.#sieveAt(Math.min(index, this.#longestPrefix))
+      if (!sieve && index >= this.#longestPrefix) break
+      const answer = sieve?.sift(elements[index], depthLeft) ?? NONE
+      if (answer !== NONE) left = left.filter((position) => answer.includes(position))
+    }
+    const key = left.join()
+    const fit = this.#fits.get(key) ?? idsOf(entries.filter((_, position) => left.includes(position)))
+    if (!this.#fits.has(key) && this.#context.memoryLeft-- > 0) this.#fits.set(key, fit)
+    return fit
+  }
+
+  #sieveAt(index: number): Sieve | undefined {
+    return remember(this.#sieves, index, () => {
+      const items = this.#entries.flatMap(({ shape }, id): Entry[] => {
+        const inner = elementShape(shape, index)
+        return inner ? [{ id, shape: inner }] : []
+      })
+      return { sieve: allAlike(items.map(({ shape }) => shape)) ? undefined : new Sieve(items, this.#context) }
+    }).sieve
+  }
+}
+
+function elementShape(shape: Shape, index: number): Shape | undefined {
+  if (shape.kind === 'array') return (shape.prefix[index] ?? shape.items)?.shape
+  return shape.kind === 'object' ? shape.catchAlls[0]?.slot.shape : shape
+}
+
+function hasLength(shape: Shape | undefined, length: number): boolean {
+  if (shape?.kind !== 'array') return true
+  return length >= leastLength(shape) && (shape.items !== undefined || length <= shape.prefix.length)
+}
+
+function leastLength({ prefix, constraints }: ArrayShape): number {
+  return Math.min(prefix.length, Math.max(0, ...constraints.map(({ minItems }) => Number(minItems ?? 0))))
+}

@@ -1,0 +1,100 @@
+import createError from '@fastify/error'
+
+/**
+ * Every error that this package raises, by code. Those raised during a request name no hidden
+ * field and no value; what a developer needs beyond that is in their `cause`.
+ *
+ * @example
+ * if (error instanceof errorCodes.FST_VIEWS_TOO_DEEP) reply.log.warn(error)
+ */
+export const errorCodes = Object.freeze({
+  FST_VIEWS_INVALID_VIEWS: createError('FST_VIEWS_INVALID_VIEWS', 'Invalid views: %s'),
+  FST_VIEWS_UNKNOWN_VIEW: createError('FST_VIEWS_UNKNOWN_VIEW', 'Unknown view %s'),
+  FST_VIEWS_INVALID_RULE: createError('FST_VIEWS_INVALID_RULE', 'Invalid rule at %s: %s'),
+  FST_VIEWS_INVALID_OPTION: createError('FST_VIEWS_INVALID_OPTION', 'Invalid option in %s: %s'),
+  FST_VIEWS_INVALID_SCHEMA: createError('FST_VIEWS_INVALID_SCHEMA', 'Invalid schema at %s: %s'),
+  FST_VIEWS_UNRESOLVED_REFERENCE: createError(
+    'FST_VIEWS_UNRESOLVED_REFERENCE',
+    'Cannot resolve the reference %s at %s. Add its schema with addSchema, or to "references"'
+  ),
+  FST_VIEWS_UNSUPPORTED_KEYWORD: createError(
+    'FST_VIEWS_UNSUPPORTED_KEYWORD',
+    'The keyword "%s" at %s has %s beneath it, which views cannot follow. Use properties or a union'
+  ),
+  FST_VIEWS_UNMARKED: createError('FST_VIEWS_UNMARKED', 'No mark at %s: %s'),
+  FST_VIEWS_NAME_CLASH: createError(
+    'FST_VIEWS_NAME_CLASH',
+    'The fields %s and %s share the wire name %s. Give one of them another "name"'
+  ),
+  FST_VIEWS_INVALID_MIXIN: createError('FST_VIEWS_INVALID_MIXIN', 'Invalid mixin: %s'),
+  FST_VIEWS_INVALID_PATHS: createError('FST_VIEWS_INVALID_PATHS', 'Invalid path spec: %s'),
+  FST_VIEWS_NO_RESPONSE_SCHEMA: createError(
+    'FST_VIEWS_NO_RESPONSE_SCHEMA',
+    'A view needs a model to narrow. Declare the reply under schema.response'
+  ),
+  FST_VIEWS_NO_WRITE_VIEW: createError(
+    'FST_VIEWS_NO_WRITE_VIEW',
+    'The body has marks, but nothing gives its view. Set the route\'s view.write or the plugin\'s "resolve"'
+  ),
+  FST_VIEWS_UNSAFE_CHOICE: createError(
+    'FST_VIEWS_UNSAFE_CHOICE',
+    '"choose" offers %s, which would give any caller the view %s. Offer only views that extend no role\'s view'
+  ),
+  FST_VIEWS_ROUTE_NOT_HANDLED: createError('FST_VIEWS_ROUTE_NOT_HANDLED', '%s'),
+  FST_VIEWS_INCOMPATIBLE: createError('FST_VIEWS_INCOMPATIBLE', '%s'),
+  FST_VIEWS_NOT_READY: createError('FST_VIEWS_NOT_READY', '%s'),
+  FST_VIEWS_INVALID_LOCK: createError('FST_VIEWS_INVALID_LOCK', 'Cannot read %s: %s'),
+
+  FST_VIEWS_ROOT_HIDDEN: createError('FST_VIEWS_ROOT_HIDDEN', 'This view sees none of the value'),
+  FST_VIEWS_NO_BRANCH: createError('FST_VIEWS_NO_BRANCH', 'A value fits no branch of its union'),
+  FST_VIEWS_TOO_DEEP: createError(
+    'FST_VIEWS_TOO_DEEP',
+    'The value contains itself, or nests deeper than %d levels'
+  ),
+  FST_VIEWS_ASYNC_RULE: createError(
+    'FST_VIEWS_ASYNC_RULE',
+    '"%s" returned a promise, but must be synchronous'
+  ),
+  FST_VIEWS_WRITE_FAILED: createError('FST_VIEWS_WRITE_FAILED', 'Cannot write the value: %s'),
+  FST_VIEWS_UNDECLARED_REPLY: createError(
+    'FST_VIEWS_UNDECLARED_REPLY',
+    'The route has no response schema for %s. Declare one'
+  ),
+  FST_VIEWS_RAW_REPLY: createError(
+    'FST_VIEWS_RAW_REPLY',
+    'The reply is already text or bytes, so no view can narrow it. Send the object, or set view.raw to true'
+  ),
+  FST_VIEWS_LATE_AUTH: createError(
+    'FST_VIEWS_LATE_AUTH',
+    "The request's view changed after its body was narrowed. Move auth to onRequest or preValidation"
+  ),
+
+  FST_VIEWS_FORBIDDEN_FIELD: createError('FST_VIEWS_FORBIDDEN_FIELD', '%s', 400),
+  FST_VIEWS_INVALID_INPUT: createError('FST_VIEWS_INVALID_INPUT', '%s', 400),
+  FST_VIEWS_INPUT_TOO_DEEP: createError(
+    'FST_VIEWS_INPUT_TOO_DEEP',
+    'The input nests deeper than %d levels',
+    400
+  ),
+  FST_VIEWS_INVALID_QUERY: createError('FST_VIEWS_INVALID_QUERY', 'querystring/%s %s', 400),
+  FST_VIEWS_JSONP_CREDENTIALS: createError(
+    'FST_VIEWS_JSONP_CREDENTIALS',
+    'JSONP is refused for a request with a cookie or an Authorization header',
+    403
+  )
+})
+
+/** Whether `error` was raised by this package, in either of its builds. */
+export function isViewsError(error: unknown): error is Error & { code: string } {
+  return error instanceof Error && 'code' in error && String(error.code).startsWith('FST_VIEWS_')
+}
+
+/** Runs `task`, and starts the message of any error of ours with `place`. */
+export function locateErrors<Result>(place: string, task: () => Result): Result {
+  try {
+    return task()
+  } catch (error) {
+    if (isViewsError(error)) error.message = `${place}: ${error.message}`
+    throw error
+  }
+}

@@ -1,0 +1,90 @@
+import type { Mixin } from '../../../types/options.js'
+import { errorCodes } from '../errors.js'
+import type { Hierarchy } from '../hierarchy.js'
+import { ORIGINAL } from '../keywords.js'
+import { isGuard } from '../marking.js'
+import { checkOptions, mustBe } from '../options.js'
+import { childSlots, type Field, type Mark, type ObjectShape, type Origin, type Shape } from '../read/model.js'
+import { readModel } from '../read/read.js'
+import { References, type Documents } from '../read/references.js'
+import { RuleReader } from '../read/rules.js'
+import { quote, suggest } from '../suggest.js'
+import { fingerprint, isDictionary, isList, isTextOrTexts, unique, type Dictionary } from '../values.js'
+
+/** A checked mixin. */
+export interface Overrides {
+  mixin: Mixin
+  rules: ReadonlyMap<string, Mark>
+  order: readonly string[]
+  keys: readonly string[]
+  /** For each object that the target can be, the schemas that declare its fields. */
+  targets: readonly (readonly Dictionary[])[]
+}
+
+export function readMixin(mixin: Mixin, documents: Documents, hierarchy: Hierarchy): Overrides {
+  const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_MIXIN(problem)
+  const { target, rules, options } = mixin
+  if (!isDictionary(rules)) throw invalid('expected { key: rules }')
+  checkOptions('views.mixin', options, {
+    order: mustBe('a list of keys', (value) => isList(value) && isTextOrTexts(value))
+  })
+  const objects = objectsOf(readModel(target, new References(target, documents), hierarchy).root.shape)
+  const keys = unique(objects.flatMap((shape) => shape.fields.map((field) => field.key)))
+  if (keys.length === 0) throw invalid('its target must be an object with fields')
+  const order = options.order ?? []
+  for (const key of [...Object.keys(rules), ...order]) {
+    if (!keys.includes(key)) throw invalid(`its target has no key ${quote(key)}. ${suggest(key, keys)}`)
+  }
+  const reader = new RuleReader(hierarchy)
+  const marks = Object.entries(rules).map(
+    ([key, raw]) => [key, reader.field(raw, `the mixin's ${quote(key)}`)] as const
+  )
+  const targets = objects.map((shape) => shape.sources.filter((schema) => isDictionary(schema.properties)))
+  return { mixin, rules: new Map(marks), order, keys, targets: targets.filter((list) => list.length > 0) }
+}
+
+function objectsOf(shape: Shape): ObjectShape[] {
+  if (shape.kind === 'union') return childSlots(shape).flatMap((slot) => objectsOf(slot.shape))
+  return shape.kind === 'object' ? [shape] : []
+}
+
+/** Whether the mixin's target is this object, or one member of it. */
+export function occursIn(overrides: Overrides, shape: ObjectShape): boolean {
+  const origins = unique(shape.fields.flatMap(({ declarations }) => declarations.flatMap((d) => d.origins)))
+  const { $id } = overrides.mixin.target as Dictionary
+  if (typeof $id === 'string' && origins.some(({ schema }) => schema.$id === $id)) return true
+  return overrides.targets.some((schemas) =>
+    schemas.every((schema) => origins.some((origin) => isSameModel(origin, schema)))
+  )
+}
+
+export function overrideOf(overrides: Overrides, field: Field): Mark[] {
+  const mark = overrides.rules.get(field.key)
+  return mark ? [mark] : []
+}
+
+function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolean {
+  const { properties } = schema
+  if (!isDictionary(properties)) return false
+  if (originalOf(properties) === originalOf(target.properties as Dictionary)) return true
+  const isPartial = schema.required === undefined && target.required !== undefined
+  const isNamedOtherwise = '$id' in schema && '$id' in target && schema.$id !== target.$id
+  if (isNamedOtherwise || !(mayBeClone || isPartial)) return false
+  return (
+    fingerprint(Object.keys(properties)) === fingerprint(Object.keys(target.properties as Dictionary)) &&
+    fingerprint(unmarked(properties)) === fingerprint(unmarked(target.properties))
+  )
+}
+
+function originalOf(properties: Dictionary): unknown {
+  return Reflect.get(properties, ORIGINAL) ?? properties
+}
+
+/** A schema less what the helpers add to it. */
+function unmarked(schema: unknown): unknown {
+  if (isList(schema)) return schema.filter((member) => !isGuard(member)).map(unmarked)
+  if (!isDictionary(schema)) return schema
+  return Object.entries(schema)
+    .filter(([key, value]) => !key.startsWith('x-view') && !(isList(value) && value.every(isGuard)))
+    .map(([key, value]) => [key, unmarked(value)])
+}

@@ -1,0 +1,192 @@
+import { quote } from '../suggest.js'
+import { toList } from '../values.js'
+
+export const MAX_LEVELS = 32
+
+/** The paths of a spec, merged. */
+export interface PathTree {
+  /** Whether a path ends here, and so names all that is beneath. */
+  ends: boolean
+  children: Map<string, PathTree>
+  /** The paths that go on through `*`. */
+  wildcard: PathTree | undefined
+}
+
+export interface ParsedSpec {
+  keep: PathTree
+  remove: PathTree
+}
+
+/** Makes the error for a spec that cannot be used. */
+export type Refuse = (problem: string) => Error
+
+type Step = string | typeof WILDCARD
+const WILDCARD = Symbol('*')
+const DELIMITERS = ',./()\r\n'
+const LINE_ENDS = '\r\n'
+const BLANK = /\s/
+
+function emptyTree(): PathTree {
+  return { ends: false, children: new Map(), wildcard: undefined }
+}
+
+export function isLeaf(tree: PathTree): boolean {
+  return tree.children.size === 0 && !tree.wildcard
+}
+
+/** Parses one spec, or several as if they were the lines of one. */
+export function parseSpec(spec: string | readonly string[], maxBytes: number, refuse: Refuse): ParsedSpec {
+  const texts = toList(spec)
+  if (texts.reduce((sum, text) => sum + Buffer.byteLength(text), 0) > maxBytes) {
+    throw refuse(`is longer than ${maxBytes} bytes`)
+  }
+  const parsed = { keep: emptyTree(), remove: emptyTree() }
+  const count = texts.reduce((sum, text) => sum + new Parser(text, parsed, refuse).parse(), 0)
+  if (count === 0) throw refuse('names no field')
+  if (isLeaf(parsed.keep)) parsed.keep.ends = true
+  return parsed
+}
+
+/** Escapes what a spec would take for syntax. */
+export function escapeName(name: string): string {
+  return name.replace(/[\\,./()*\r\n]|^[-#\s]|\s$/g, '\\$&')
+}
+
+class Parser {
+  readonly #text: string
+  readonly #parsed: ParsedSpec
+  readonly #refuse: Refuse
+  #index = 0
+
+  constructor(text: string, parsed: ParsedSpec, refuse: Refuse) {
+    this.#text = text
+    this.#parsed = parsed
+    this.#refuse = refuse
+  }
+
+  /** Returns how many paths stand at the top level. */
+  parse(): number {
+    const garbled = this.#text.search(/[\0\ufffd]/)
+    if (garbled >= 0) throw this.#problem('is not UTF-8 text', garbled)
+    const { count } = this.#list([], false)
+    if (this.#index < this.#text.length) throw this.#unexpected()
+    return count
+  }
+
+  #list(prefix: readonly Step[], removing: boolean): { count: number; keeps: boolean } {
+    let count = 0
+    let keeps = false
+    let comma: number | undefined
+    for (;;) {
+      const sawLineEnd = this.#skipBlankLines()
+      const next = this.#peek()
+      if (next === '' || next === ')') {
+        // A comma may end a line of a file, but not a list on one line.
+        if (comma !== undefined && !sawLineEnd) throw this.#problem('lacks a name')
+        return { count, keeps }
+      }
+      keeps = this.#path(prefix, removing) || keeps
+      count++
+      this.#skipSpaces()
+      comma = this.#peek() === ',' ? this.#index++ : undefined
+      if (comma === undefined && !`)${LINE_ENDS}`.includes(this.#peek())) throw this.#unexpected()
+    }
+  }
+
+  /** Returns whether the path keeps something. */
+  #path(prefix: readonly Step[], insideRemoval: boolean): boolean {
+    const hasMinus = this.#peek() === '-'
+    if (hasMinus && insideRemoval) throw this.#unexpected()
+    if (hasMinus) this.#index++
+    const removing = hasMinus || insideRemoval
+    const steps = [...prefix]
+    do {
+      if (steps.push(this.#name()) > MAX_LEVELS) throw this.#problem(`nests deeper than ${MAX_LEVELS} levels`)
+    } while (this.#take('.') || this.#take('/'))
+
+    if (this.#take('(')) {
+      const opening = this.#index - 1
+      const inner = this.#list(steps, removing)
+      if (inner.count === 0) throw this.#problem('lacks a name')
+      if (!this.#take(')')) throw this.#problem('has an unclosed "("', opening)
+      // `address(-street)` keeps the rest of the address.
+      if (inner.keeps || removing) return inner.keeps
+    }
+    addPath(removing ? this.#parsed.remove : this.#parsed.keep, steps)
+    return !removing
+  }
+
+  #name(): Step {
+    this.#skipSpaces()
+    let name = ''
+    let kept = 0
+    let stars = 0
+    const start = this.#index
+    while (!DELIMITERS.includes(this.#peek())) {
+      const isEscaped = this.#take('\\')
+      const character = this.#peek()
+      if (character === '') throw this.#problem('ends in a "\\"')
+      this.#index++
+      name += character
+      if (!isEscaped && character === '*') stars++
+      if (isEscaped || !BLANK.test(character)) kept = name.length
+    }
+    name = name.slice(0, kept)
+    if (name === '') throw this.#problem('lacks a name')
+    if (stars > 0 && name !== '*') throw this.#problem('has a "*" inside a name', start)
+    return stars > 0 ? WILDCARD : name
+  }
+
+  /** The next character, or '' at the end, which every list of delimiters includes. */
+  #peek(): string {
+    return this.#text.charAt(this.#index)
+  }
+
+  #take(character: string): boolean {
+    const isThere = this.#peek() === character
+    if (isThere) this.#index++
+    return isThere
+  }
+
+  #skipSpaces(): void {
+    while (!LINE_ENDS.includes(this.#peek()) && BLANK.test(this.#peek())) this.#index++
+  }
+
+  /** Skips spaces, line ends and comment lines, and returns whether a line ended. */
+  #skipBlankLines(): boolean {
+    let atLineStart = this.#index === 0
+    for (;;) {
+      this.#skipSpaces()
+      if (atLineStart && this.#peek() === '#') {
+        while (!LINE_ENDS.includes(this.#peek())) this.#index++
+      }
+      if (!this.#take('\n') && !this.#take('\r')) return atLineStart
+      atLineStart = true
+    }
+  }
+
+  #unexpected(): Error {
+    return this.#problem(`has an unexpected ${quote(this.#peek())}`)
+  }
+
+  #problem(problem: string, index = this.#index): Error {
+    const lines = this.#text.slice(0, index).split(/\r\n|\r|\n/)
+    const column = (lines.at(-1) ?? '').length + 1
+    const line = /[\r\n]/.test(this.#text) ? `line ${lines.length}, ` : ''
+    return this.#refuse(`${problem} at ${line}column ${column}`)
+  }
+}
+
+function addPath(root: PathTree, steps: readonly Step[]): void {
+  let tree = root
+  for (const step of steps) {
+    let next = step === WILDCARD ? tree.wildcard : tree.children.get(step)
+    if (!next) {
+      next = emptyTree()
+      if (step === WILDCARD) tree.wildcard = next
+      else tree.children.set(step, next)
+    }
+    tree = next
+  }
+  tree.ends = true
+}

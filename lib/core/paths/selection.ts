@@ -1,0 +1,83 @@
+import { isLeaf, type ParsedSpec, type PathTree } from './parse.js'
+
+/** Says which keys of an object are sent. No mask at all sends everything. */
+export interface Mask {
+  /** Whether only named things inside are sent, so that a value with no inside is not. */
+  readonly isPartial: boolean
+  /** The mask for what is under a key: `false` to leave the key out, or nothing to send it whole. */
+  child: (name: string) => Mask | undefined | false
+}
+
+/** A mask that leaves out some names at every depth. */
+export function hidingNames(names: ReadonlySet<string>): Mask {
+  const mask: Mask = { isPartial: false, child: (name) => !names.has(name) && mask }
+  return mask
+}
+
+/** What a path spec allows at one place in a value. */
+export class Selection implements Mask {
+  readonly isPartial: boolean
+  /** The trees of which one must name a key. None, where all keys are kept. */
+  readonly #keep: readonly PathTree[]
+  readonly #remove: readonly PathTree[]
+  /** Only names from the spec are remembered, since a record's keys have no bound. */
+  readonly #named = new Map<string, Selection | boolean | null>()
+  #other: Selection | boolean | undefined
+
+  private constructor(keep: readonly PathTree[], remove: readonly PathTree[]) {
+    this.#keep = keep
+    this.#remove = remove
+    this.isPartial = keep.length > 0
+    for (const tree of [...keep, ...remove]) {
+      for (const name of tree.children.keys()) this.#named.set(name, null)
+    }
+  }
+
+  static of({ keep, remove }: ParsedSpec): Selection | undefined {
+    const selection = Selection.#make([keep], [remove])
+    return selection === true ? undefined : selection
+  }
+
+  child(name: string): Selection | undefined | false {
+    let child = this.#named.get(name)
+    if (child === null) this.#named.set(name, (child = this.#step(name)))
+    child ??= this.#other ??= this.#step(name)
+    return child === true ? undefined : child
+  }
+
+  /** Gives `true` where nothing is limited any more. */
+  static #make(keep: readonly PathTree[], remove: readonly PathTree[]): Selection | true {
+    const limiting = keep.some((tree) => tree.ends || tree.wildcard?.ends) ? [] : keep
+    const removing = remove.filter((tree) => !isLeaf(tree))
+    return limiting.length + removing.length === 0 || new Selection(limiting, removing)
+  }
+
+  #step(name: string): Selection | boolean {
+    const keep = descend(this.#keep, name)
+    const remove = descend(this.#remove, name)
+    if ((this.isPartial && keep.length === 0) || remove.some((tree) => tree.ends)) return false
+    return Selection.#make(keep, remove)
+  }
+}
+
+function descend(trees: readonly PathTree[], name: string): PathTree[] {
+  const inner: PathTree[] = []
+  for (const { children, wildcard } of trees) {
+    const child = children.get(name)
+    if (child) inner.push(child)
+    if (wildcard) inner.push(wildcard)
+  }
+  return inner
+}
+
+/** A mask that lets through only what both do. */
+export function bothMasks(first: Mask | undefined, second: Mask | undefined): Mask | undefined {
+  if (!first || !second) return first ?? second
+  return {
+    isPartial: first.isPartial || second.isPartial,
+    child: (name) => {
+      const [ours, theirs] = [first.child(name), second.child(name)]
+      return ours !== false && theirs !== false && bothMasks(ours, theirs)
+    }
+  }
+}

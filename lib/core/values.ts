@@ -1,0 +1,81 @@
+export type Dictionary = Record<string, unknown>
+
+/** Whether `value` is an object other than an array. */
+export function isDictionary(value: unknown): value is Dictionary {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+export function isList(value: unknown): value is readonly unknown[] {
+  return Array.isArray(value)
+}
+
+export function toList<Item>(value: Item | readonly Item[] | undefined): readonly Item[] {
+  if (value === undefined) return []
+  return isList(value) ? value : [value]
+}
+
+export function isTextOrTexts(value: unknown): value is string | readonly string[] {
+  return typeof value === 'string' || (isList(value) && value.every((v) => typeof v === 'string'))
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isDictionary(value) && typeof value.then === 'function'
+}
+
+export function unique<Item>(items: Iterable<Item>): Item[] {
+  return [...new Set(items)]
+}
+
+/** Sets a key as data, which plain assignment does not do for `__proto__`. */
+export function setOwn(target: Dictionary, key: string, value: unknown): void {
+  if (key !== '__proto__') target[key] = value
+  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
+}
+
+/** Reads a property, but not one that every object inherits, such as `constructor`. */
+export function readProperty(source: Dictionary, key: string): unknown {
+  if (!(key in Object.prototype) || Object.hasOwn(source, key)) return source[key]
+  const inherited = key === '__proto__' ? undefined : source[key]
+  return typeof inherited === 'function' ? undefined : inherited
+}
+
+/** What `toJSON` makes of a value, or the value. */
+export function unwrap(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value
+  const source = value as { toJSON?: unknown }
+  return typeof source.toJSON === 'function' ? (source as { toJSON(): unknown }).toJSON() : value
+}
+
+export function mapValues<From, To>(
+  source: Readonly<Record<string, From>>,
+  change: (value: From, key: string) => To
+): Record<string, To> {
+  return Object.fromEntries(Object.entries(source).map(([key, value]) => [key, change(value, key)]))
+}
+
+/** A shallow copy with the symbols and non-enumerable keys in which TypeBox keeps its kinds. */
+export function copyOf(source: object, without: readonly string[] = []): Dictionary {
+  const copy: Dictionary = {}
+  for (const key of Reflect.ownKeys(source)) {
+    if (typeof key === 'string' && without.includes(key)) continue
+    Object.defineProperty(copy, key, {
+      value: Reflect.get(source, key),
+      enumerable: Object.prototype.propertyIsEnumerable.call(source, key),
+      writable: true,
+      configurable: true
+    })
+  }
+  return copy
+}
+
+/** JSON text for comparing schemas, whose bounds may be bigints. */
+export function fingerprint(value: unknown): string {
+  return JSON.stringify(value, (_key, item: unknown) =>
+    typeof item === 'bigint' ? `${item.toString()}n` : item
+  )
+}
+
+/** An array's element that is known to be there. */
+export function elementAt<Item>(items: readonly Item[], index: number): Item {
+  return items[index] as Item
+}

@@ -1,0 +1,99 @@
+import { isTooDeep } from '../depth.js'
+import { errorCodes, isViewsError } from '../errors.js'
+import type { Narrowed } from '../narrow/narrow.js'
+import { nullableInner, reachable, type Node } from '../narrow/nodes.js'
+import { bothMasks, type Mask } from '../paths/selection.js'
+import { Compiler, type CompilerOptions } from './compiler.js'
+import { writeUntyped } from './untyped.js'
+
+export type Stringify = (value: unknown, context?: unknown) => string
+
+/** The one message of fast-json-stringify that quotes no value. */
+const MISSING_FIELD = /^"[^"\\]*" is required!$/
+
+/** What goes wrong in a getter, a `toJSON` or a rule can quote anything, so it is only the cause. */
+export function safeError(error: unknown, maxDepth: number): Error {
+  if (isTooDeep(error)) return new errorCodes.FST_VIEWS_TOO_DEEP(maxDepth)
+  if (isViewsError(error)) return error
+  const message = error instanceof Error && MISSING_FIELD.test(error.message) ? error.message : undefined
+  return new errorCodes.FST_VIEWS_WRITE_FAILED(message ?? 'it does not fit its schema, or code that it ran threw', { cause: error })
+}
+
+/** Writes a value that has no schema, less what `mask` leaves out. */
+export function writeWithoutModel(value: unknown, mask: Mask, maxDepth: number): string {
+  try {
+    return writeUntyped(value, maxDepth, mask)
+  } catch (error) {
+    throw safeError(error, maxDepth)
+  }
+}
+
+/** The compiled form of one narrowed model, shared by all views that narrow it alike. */
+export class Output {
+  readonly root: Node
+  readonly #mask: Mask | undefined
+  readonly #options: CompilerOptions
+  readonly #compiler: Compiler
+  readonly #maxDepth: number
+  #stringify: Stringify | undefined
+  #dependsOnCaller: boolean | undefined
+
+  constructor({ root, mask }: Narrowed, options: CompilerOptions, maxDepth: number) {
+    this.root = root
+    this.#mask = mask
+    this.#options = options
+    this.#compiler = new Compiler(options)
+    this.#maxDepth = maxDepth
+  }
+
+  get stringify(): Stringify {
+    return (this.#stringify ??= this.#direct() ?? ((value, context) => this.write(value, context, undefined)))
+  }
+
+  /** Whether a `grant` or a `when` can make the text differ between callers in one view. */
+  get dependsOnCaller(): boolean {
+    return (this.#dependsOnCaller ??= [...reachable(this.root)].some(
+      (node) => node.kind === 'object' && (node.grant ?? node.fields.some((field) => field.conditions.length > 0))
+    ))
+  }
+
+  write(value: unknown, context: unknown, mask: Mask | undefined): string {
+    const json = this.#run(this.root, value, context, mask, this.#maxDepth)
+    if (json === undefined) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
+    return json
+  }
+
+  /** Where the root is an array: writes one element, or gives nothing to leave it out. */
+  rowWriter(context: unknown, mask: Mask | undefined): ((row: unknown) => string | undefined) | undefined {
+    const items = rowsOf(this.root)
+    return items && ((row) => this.#run(items, row, context, mask, this.#maxDepth - 1))
+  }
+
+  #run(node: Node, value: unknown, context: unknown, given: Mask | undefined, depth: number): string | undefined {
+    const mask = bothMasks(this.#mask, given)
+    try {
+      return (mask ? this.#compiler.masked : this.#compiler).writerOf(node)(value, context, depth, mask, undefined)
+    } catch (error) {
+      throw safeError(error, this.#maxDepth)
+    }
+  }
+
+  #direct(): Stringify | undefined {
+    const plain = this.#mask ? undefined : this.#compiler.plainOf(this.root)
+    if (!plain || plain.height > this.#maxDepth) return undefined
+    const stringify = this.#options.stringifierOf(plain.schema)
+    return (value) => {
+      try {
+        return stringify(value)
+      } catch (error) {
+        throw safeError(error, this.#maxDepth)
+      }
+    }
+  }
+}
+
+/** The elements of a root that is a list. */
+export function rowsOf(root: Node): Node | undefined {
+  const node = root.kind === 'union' ? nullableInner(root)?.node : root
+  return node?.kind === 'array' && node.prefix.length === 0 ? node.items?.node : undefined
+}
