@@ -4,12 +4,9 @@ import { expectTypeOf } from 'expect-type'
 import Fastify, { type FastifyPluginAsync, type FastifyRequest } from 'fastify'
 import type { TypeBoxTypeProvider as TypeBoxTypeProvider5 } from 'type-provider-typebox-5'
 import { Type } from 'typebox'
-import { defineViews } from '../lib/core/index.js'
+import fastifyViews, { defineViews, fromRoles } from '../lib/index.js'
 import type { FastifyViewsOptions, Resolver } from './index.js'
-import type { FastifyViews, FromRoles } from './plugin.js'
 
-declare const fastifyViews: FastifyViews
-declare const fromRoles: FromRoles
 declare const text: string
 
 const views = defineViews({ public: [], member: ['public'], admin: ['member'] })

@@ -7,7 +7,10 @@ export function tooDeep(): Error {
 
 /** Whether the limit was passed, or a limit was so high that the stack ran out first. */
 export function isTooDeep(error: unknown): boolean {
-  return error instanceof TooDeep || (error instanceof RangeError && error.message.includes('call stack'))
+  return (
+    error instanceof TooDeep ||
+    (error instanceof RangeError && error.message.includes('call stack'))
+  )
 }
 
 /** Whether plain data nests objects and arrays deeper than `levels`. */

@@ -47,13 +47,22 @@ export class Engine {
 
   /** Checks a schema, and readies it for every view. */
   prepare(schema: unknown, options: PrepareOptions): Prepared {
-    const { documents, mixins, naming, paths, formatDate, maxDepth, rounding } = options
+    const { documents, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
     const { model, prepared } = this.#read(schema, documents)
-    const key = this.identities.key([naming, JSON.stringify(paths), formatDate, maxDepth, rounding, ...mixins])
+    const key = this.identities.key([
+      naming,
+      JSON.stringify([paths, grantable]),
+      formatDate,
+      maxDepth,
+      rounding,
+      ...mixins
+    ])
     return remember(prepared, key, () => {
       const overrides = mixins.map((mixin) => this.overridesOf(mixin, documents))
       const visibility = new Visibility(this.hierarchy, this.unmarked, overrides, naming)
-      return new Prepared(model, visibility, options, (plain) => this.#stringifierOf(plain, rounding))
+      return new Prepared(model, visibility, options, (plain) =>
+        this.#stringifierOf(plain, rounding)
+      )
     })
   }
 
@@ -66,14 +75,21 @@ export class Engine {
   }
 
   #read(schema: unknown, documents: Documents): Reading {
-    const readings = typeof schema === 'object' && schema !== null
-      ? remember(this.#readings, schema, () => [])
-      : []
-    const known = readings.find(({ used }) => [...used].every(([id, document]) => documents.get(id) === document))
+    const readings =
+      typeof schema === 'object' && schema !== null
+        ? remember(this.#readings, schema, () => [])
+        : []
+    const known = readings.find(({ used }) =>
+      [...used].every(([id, document]) => documents.get(id) === document)
+    )
     if (known) return known
     const references = new References(schema, documents)
     const model = readModel(schema, references, this.hierarchy)
-    const reading = { model, used: references.used, prepared: boundedCache<Prepared>(SETTINGS_PER_MODEL) }
+    const reading = {
+      model,
+      used: references.used,
+      prepared: boundedCache<Prepared>(SETTINGS_PER_MODEL)
+    }
     if (readings.unshift(reading) > READINGS_PER_SCHEMA) readings.pop()
     return reading
   }

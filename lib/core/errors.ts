@@ -76,6 +76,11 @@ export const errorCodes = Object.freeze({
     'The input nests deeper than %d levels',
     400
   ),
+  FST_VIEWS_UNDECLARED_BODY: createError(
+    'FST_VIEWS_UNDECLARED_BODY',
+    'The route has no body schema for this media type',
+    415
+  ),
   FST_VIEWS_INVALID_QUERY: createError('FST_VIEWS_INVALID_QUERY', 'querystring/%s %s', 400),
   FST_VIEWS_JSONP_CREDENTIALS: createError(
     'FST_VIEWS_JSONP_CREDENTIALS',

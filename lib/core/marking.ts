@@ -44,7 +44,11 @@ export function byView(entries: unknown): Dictionary {
   return anyOf.some(isTypeBox1) ? withHidden(union, KIND_1, 'Union') : union
 }
 
-export function makeMixin(target: object, rules: Dictionary, options: Mixin['options'] = {}): Mixin {
+export function makeMixin(
+  target: object,
+  rules: Dictionary,
+  options: Mixin['options'] = {}
+): Mixin {
   return Object.freeze({ [MIXIN]: true, target, rules, options })
 }
 

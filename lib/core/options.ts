@@ -16,7 +16,9 @@ export function mustBe(expected: string, passes: (value: unknown) => boolean): C
 
 export function oneOf(...names: string[]): Check {
   return (value) =>
-    names.includes(value as string) ? undefined : `cannot be ${quote(value)}. ${suggest(value, names)}`
+    names.includes(value as string)
+      ? undefined
+      : `cannot be ${quote(value)}. ${suggest(value, names)}`
 }
 
 export function orFunction(check: Check): Check {

@@ -12,7 +12,7 @@ import type { Caller, Visibility } from './narrow/visibility.js'
 import { describeUnknown, findUnknownPath, levelOfShape, type UnknownPath } from './paths/check.js'
 import { parseSpec, type ParsedSpec } from './paths/parse.js'
 import { Selection } from './paths/selection.js'
-import { childSlots, type Model, type Shape } from './read/model.js'
+import { childSlots, isNull, type Model, type Shape } from './read/model.js'
 import type { Dictionary } from './values.js'
 import { Output } from './write/output.js'
 import type { FormatDate, Stringifier } from './write/scalars.js'
@@ -25,6 +25,8 @@ export interface Settings {
   formatDate: FormatDate | undefined
   maxDepth: number
   rounding: 'floor' | 'ceil' | 'round' | 'trunc' | undefined
+  /** The views to reckon with where a model does not list its `grants`. Default: all. */
+  grantable: readonly string[] | undefined
 }
 
 export function keyOfCaller({ own, held }: Caller): string {
@@ -33,7 +35,11 @@ export function keyOfCaller({ own, held }: Caller): string {
 
 /** Parses a spec that the server gave. */
 export function parseServerSpec(spec: PathSpec): ParsedSpec {
-  return parseSpec(spec, MAX_SERVER_SPEC_BYTES, (problem) => new errorCodes.FST_VIEWS_INVALID_PATHS(`it ${problem}`))
+  return parseSpec(
+    spec,
+    MAX_SERVER_SPEC_BYTES,
+    (problem) => new errorCodes.FST_VIEWS_INVALID_PATHS(`it ${problem}`)
+  )
 }
 
 /** Results by caller, shared among the callers for whom a model narrows alike. */
@@ -63,19 +69,26 @@ export class Prepared {
   readonly #outputs = new ByCaller<Output>()
   readonly #inputs = new ByCaller<Input>()
 
-  constructor(model: Model, visibility: Visibility, settings: Settings, stringifierOf: (schema: Dictionary) => Stringifier) {
+  constructor(
+    model: Model,
+    visibility: Visibility,
+    settings: Settings,
+    stringifierOf: (schema: Dictionary) => Stringifier
+  ) {
     checkModel(model, visibility)
     this.model = model
     this.visibility = visibility
-    const { paths, formatDate, maxDepth, rounding } = settings
-    this.#settings = { paths, formatDate, maxDepth, rounding }
+    const { paths, formatDate, maxDepth, rounding, grantable } = settings
+    this.#settings = { paths, formatDate, maxDepth, rounding, grantable }
     this.#stringifierOf = stringifierOf
     this.#selection = paths === undefined ? undefined : Selection.of(parseServerSpec(paths))
   }
 
   /** The mixins whose targets occur in the model. */
   get matchedMixins(): Mixin[] {
-    return this.model.objects.flatMap((shape) => this.visibility.mixinsOf(shape).map(({ mixin }) => mixin))
+    return this.model.objects.flatMap((shape) =>
+      this.visibility.mixinsOf(shape).map(({ mixin }) => mixin)
+    )
   }
 
   /** Whether any view may get less than the whole value. */
@@ -84,16 +97,31 @@ export class Prepared {
     return marked || hasWriteOnly || this.#selection !== undefined || this.matchedMixins.length > 0
   }
 
+  /** Whether the root is an array, or an array or null. */
+  get isList(): boolean {
+    const { shape } = this.model.root
+    const shapes = shape.kind === 'union' ? shape.variants.map((slot) => slot.shape) : [shape]
+    return shapes.every((inner) => inner.kind === 'array' || isNull(inner))
+  }
+
   narrow(request: Omit<Request, 'selection'>): Edge {
     const selection = request.direction === 'read' ? this.#selection : undefined
-    return { node: narrow(this.model, this.visibility, { ...request, selection }).root, notes: this.model.root.notes }
+    return {
+      node: narrow(this.model, this.visibility, { ...request, selection }).root,
+      notes: this.model.root.notes
+    }
   }
 
   output(caller: Caller): Output {
     const known = this.#outputs.known(caller)
     if (known) return known
-    const { formatDate, maxDepth } = this.#settings
-    const narrowed = narrow(this.model, this.visibility, { direction: 'read', caller, selection: this.#selection })
+    const { formatDate, maxDepth, grantable } = this.#settings
+    const narrowed = narrow(this.model, this.visibility, {
+      direction: 'read',
+      caller,
+      grantable,
+      selection: this.#selection
+    })
     const options = { formatDate, stringifierOf: this.#stringifierOf }
     return this.#outputs.add(caller, narrowed.root, () => new Output(narrowed, options, maxDepth))
   }
@@ -113,7 +141,8 @@ export class Prepared {
 
   /** The first path of a spec that no view has. */
   unknownPathOf(spec: ParsedSpec): UnknownPath | undefined {
-    const levelOf = (shape: Shape): ReturnType<typeof levelOfShape> => levelOfShape(shape, (field) => this.visibility.nameOf(field))
+    const levelOf = (shape: Shape): ReturnType<typeof levelOfShape> =>
+      levelOfShape(shape, (field) => this.visibility.nameOf(field))
     return findUnknownPath(spec, payloadOf(this.model), levelOf)
   }
 }
@@ -122,7 +151,9 @@ export class Prepared {
 export function checkServerSpec(spec: ParsedSpec, models: readonly Prepared[]): void {
   const unknown = models.map((prepared) => prepared.unknownPathOf(spec))
   const [first] = unknown
-  if (first && unknown.every(Boolean)) throw new errorCodes.FST_VIEWS_INVALID_PATHS(describeUnknown(first))
+  if (first && unknown.every(Boolean)) {
+    throw new errorCodes.FST_VIEWS_INVALID_PATHS(describeUnknown(first))
+  }
 }
 
 function payloadOf({ root }: Model): Shape {

@@ -44,7 +44,9 @@ export class Standalone {
     checkOptions('views.writer', options, WRITER_OPTIONS)
     const prepared = this.#prepare(schema, options)
     const output = prepared.output(this.#callerOf(view, 'views.writer'))
-    const writers = remember(this.#writers, output, () => boundedCache<UntypedWriter>(INDENTS_PER_OUTPUT))
+    const writers = remember(this.#writers, output, () =>
+      boundedCache<UntypedWriter>(INDENTS_PER_OUTPUT)
+    )
     return remember(writers, this.#engine.identities.key([options.indent]), () => {
       if (options.paths !== undefined) checkServerSpec(parseServerSpec(options.paths), [prepared])
       return makeWriter(prepared, output, options)
@@ -56,15 +58,21 @@ export class Standalone {
     const prepared = this.#prepare(schema, options)
     const input = prepared.input(this.#callerOf(view, 'views.reader'))
     const mode = options.onForbidden ?? 'strip'
-    return remember(remember(this.#readers, input, () => new Map<string, UntypedReader>()), mode, () => {
-      const schemaOnce = once(() => structuredClone(prepared.schemaOf(input.root, { direction: 'write' })))
-      return Object.freeze({
-        parse: (value: unknown) => input.parse(value, mode),
-        get schema() {
-          return schemaOnce()
-        }
-      })
-    })
+    return remember(
+      remember(this.#readers, input, () => new Map<string, UntypedReader>()),
+      mode,
+      () => {
+        const schemaOnce = once(() =>
+          structuredClone(prepared.schemaOf(input.root, { direction: 'write' }))
+        )
+        return Object.freeze({
+          parse: (value: unknown) => input.parse(value, mode),
+          get schema() {
+            return schemaOnce()
+          }
+        })
+      }
+    )
   }
 
   #callerOf(view: unknown, place: string): Caller {
@@ -73,7 +81,9 @@ export class Standalone {
   }
 
   #prepare(schema: unknown, options: WriterOptions): Prepared {
-    if (schema === undefined) throw new errorCodes.FST_VIEWS_INVALID_SCHEMA('the root', 'it is undefined')
+    if (schema === undefined) {
+      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA('the root', 'it is undefined')
+    }
     return this.#engine.prepare(schema, {
       documents: toDocuments(options.references),
       mixins: options.mixins ?? [],
@@ -81,7 +91,8 @@ export class Standalone {
       paths: options.paths,
       formatDate: options.formatDate,
       maxDepth: options.maxDepth ?? DEFAULT_MAX_DEPTH,
-      rounding: undefined
+      rounding: undefined,
+      grantable: undefined
     })
   }
 }
@@ -95,7 +106,9 @@ function makeWriter(prepared: Prepared, output: Output, options: WriterOptions):
       throw safeError(error, options.maxDepth ?? DEFAULT_MAX_DEPTH)
     }
   }
-  const schemaOnce = once(() => structuredClone(prepared.schemaOf(output.root, { direction: 'read' })))
+  const schemaOnce = once(() =>
+    structuredClone(prepared.schemaOf(output.root, { direction: 'read' }))
+  )
   const sourcePathsOnce = once(() => Object.freeze(sourcePathsOf(output.root)))
   return Object.freeze({
     stringify: options.indent ? withIndent : compact,

@@ -3,7 +3,9 @@ import { closest, distance } from 'fastest-levenshtein'
 const MOST_LISTED = 12
 
 export function quote(name: unknown): string {
-  return typeof name === 'string' ? JSON.stringify(name) : `(${name === null ? 'null' : typeof name})`
+  return typeof name === 'string'
+    ? JSON.stringify(name)
+    : `(${name === null ? 'null' : typeof name})`
 }
 
 /** A sentence that offers the known name nearest to a misspelt one, or else lists the known names. */

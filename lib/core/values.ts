@@ -29,7 +29,14 @@ export function unique<Item>(items: Iterable<Item>): Item[] {
 /** Sets a key as data, which plain assignment does not do for `__proto__`. */
 export function setOwn(target: Dictionary, key: string, value: unknown): void {
   if (key !== '__proto__') target[key] = value
-  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
+  else {
+    Object.defineProperty(target, key, {
+      value,
+      enumerable: true,
+      writable: true,
+      configurable: true
+    })
+  }
 }
 
 /** Reads a property, but not one that every object inherits, such as `constructor`. */

@@ -24,7 +24,11 @@ export class FilterTables {
   fieldsOf(node: ObjectNode): ReadonlyMap<string, FieldNode> {
     return (
       this.#fieldsByName.get(node) ??
-      remember(this.#fieldsByName, node, () => new Map(node.fields.map((field) => [field.name, field])))
+      remember(
+        this.#fieldsByName,
+        node,
+        () => new Map(node.fields.map((field) => [field.name, field]))
+      )
     )
   }
 }
@@ -36,6 +40,8 @@ export interface PassOptions {
   renames: boolean
   /** Whether values that no model describes are copied too. */
   copiesAll: boolean
+  /** Whether objects get no prototype, so that a validator finds no `constructor` on them. */
+  isBare?: boolean
   /** The pass whose result is this one's input, with the branches that it chose. */
   earlier?: Pass | undefined
 }
@@ -70,7 +76,9 @@ export class Pass {
     if (typeof value !== 'object' || value === null) return value
     if (node.kind === 'object' && isDictionary(value)) return this.#object(value, [node])
     if (node.kind === 'array' && isList(value)) return this.#array(value, node)
-    if (node.kind === 'any' || node.kind === 'payload') return this.#options.copiesAll ? copyData(value) : value
+    if (node.kind === 'any' || node.kind === 'payload') {
+      return this.#options.copiesAll ? copyData(value) : value
+    }
     if (node.kind === 'scalar' && !isList(value) && !isData(value)) return value
     const type = node.kind === 'scalar' ? node.shape.types.join() : node.kind
     return this.#misfit(value, 'type', `must be ${type}`)
@@ -99,8 +107,8 @@ export class Pass {
 
   /** A key is kept by the first of `nodes` that has a place for it. */
   #object(value: Dictionary, nodes: readonly ObjectNode[]): Dictionary {
-    const { tables, renames } = this.#options
-    const result: Dictionary = {}
+    const { tables, renames, isBare } = this.#options
+    const result = (isBare ? Object.create(null) : {}) as Dictionary
     for (const name of Object.keys(value)) {
       let field: FieldNode | undefined
       for (const node of nodes) if ((field = tables.fieldsOf(node).get(name))) break
@@ -133,11 +141,16 @@ export class Pass {
     const branches = fit.map((id) => elementAt(node.branches, id))
     const { overlays } = this.#options.tables
     // Each branch that the value fits gives its keys, less all that any of them forbids.
-    const nodes = branches.map((branch) => overlays.combine([branch, ...branches.filter((other) => other !== branch)]).node)
+    const nodes = branches.map(
+      (branch) => overlays.combine([branch, ...branches.filter((other) => other !== branch)]).node
+    )
     const first = elementAt(nodes, 0)
     const result =
       first.kind === 'object' && isDictionary(value)
-        ? this.#object(value, nodes.filter((candidate) => candidate.kind === 'object'))
+        ? this.#object(
+            value,
+            nodes.filter((candidate) => candidate.kind === 'object')
+          )
         : this.#visit(value, first)
     if (!isScalar) (this.#choices ??= new Map()).set(result, fit)
     return result
@@ -160,13 +173,16 @@ export class Pass {
 
   #misfit(value: unknown, keyword: string, message: string): unknown {
     this.#note(this.misfits, keyword, message)
-    const scalarOnly = (item: unknown): unknown => (typeof item === 'object' && item !== null ? emptied(item) : item)
+    const scalarOnly = (item: unknown): unknown =>
+      typeof item === 'object' && item !== null ? emptied(item) : item
     return isList(value) ? value.map(scalarOnly) : scalarOnly(value)
   }
 
   #note(problems: Problem[], keyword: string, message: string): void {
     if (problems.length >= MAX_PROBLEMS) return
-    const instancePath = this.#path.map((step) => `/${String(step).replaceAll('~', '~0').replaceAll('/', '~1')}`).join('')
+    const instancePath = this.#path
+      .map((step) => `/${String(step).replaceAll('~', '~0').replaceAll('/', '~1')}`)
+      .join('')
     problems.push({ instancePath, schemaPath: `#/${keyword}`, keyword, params: {}, message })
   }
 }

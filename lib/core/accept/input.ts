@@ -2,6 +2,7 @@ import type { OnForbidden } from '../../../types/options.js'
 import { isTooDeep, nestsDeeper } from '../depth.js'
 import { errorCodes } from '../errors.js'
 import { reachable, restricts, nullableInner, type Node } from '../narrow/nodes.js'
+import type { Dictionary } from '../values.js'
 import { FilterTables, Pass, type Problem } from './filter.js'
 
 /** A filtered input, and what was noted on the way. */
@@ -13,12 +14,10 @@ export interface Filtered {
 /** What one view may write of one model. */
 export class Input {
   readonly root: Node
-  /** Whether some key differs between the wire and the code. */
-  readonly hasRenames: boolean
-  /** Whether a validator's coercions could move a value into a branch that forbids more. */
-  readonly hasGuardedUnions: boolean
-  /** Whether a field has a name, such as `constructor`, that a validator finds on every object. */
-  readonly hasInheritedNames: boolean
+  /** For validators, by whether they keep TypeBox's kinds. */
+  readonly validatorSchemas = new Map<boolean, Dictionary>()
+  readonly #hasInheritedNames: boolean
+  readonly #needsFinish: boolean
   readonly #tables = new FilterTables()
   readonly #maxDepth: number
 
@@ -27,36 +26,55 @@ export class Input {
     this.#maxDepth = maxDepth
     const nodes = [...reachable(root)]
     const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
-    this.hasRenames = fields.some(({ key, name }) => key !== name)
-    this.hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
-    this.hasGuardedUnions = nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
+    this.#hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
+    this.#needsFinish =
+      this.#hasInheritedNames ||
+      fields.some(({ key, name }) => key !== name) ||
+      // A validator's coercions could move a value into a branch that forbids more.
+      nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
   }
 
   /** The part of `input` that may be written, still in wire names. */
   filter(input: unknown): Filtered {
-    return this.#guarded(input, { renames: false, copiesAll: false })
+    return this.#guarded(input, {
+      renames: false,
+      copiesAll: false,
+      isBare: this.#hasInheritedNames
+    })
   }
 
   /** A filtered value, perhaps validated since, in the names of the code. */
   finish(value: unknown, earlier: Pass): unknown {
-    const options = { tables: this.#tables, maxDepth: this.#maxDepth, renames: true, copiesAll: false, earlier }
+    if (!this.#needsFinish) return value
+    const options = {
+      tables: this.#tables,
+      maxDepth: this.#maxDepth,
+      renames: true,
+      copiesAll: false,
+      earlier
+    }
     return new Pass(options).run(value, this.root)
   }
 
   parse(input: unknown, onForbidden: OnForbidden): unknown {
-    const { value, pass } = this.#guarded(input, { renames: true, copiesAll: true })
+    const { value, pass } = this.#guarded(input, { renames: true, copiesAll: true, isBare: false })
     if (onForbidden === 'reject' && pass.refusals.length > 0) {
       throw withProblems(errorCodes.FST_VIEWS_FORBIDDEN_FIELD, pass.refusals)
     }
-    if (pass.misfits.length > 0) throw withProblems(errorCodes.FST_VIEWS_INVALID_INPUT, pass.misfits)
+    if (pass.misfits.length > 0) {
+      throw withProblems(errorCodes.FST_VIEWS_INVALID_INPUT, pass.misfits)
+    }
     return value
   }
 
-  #guarded(input: unknown, options: { renames: boolean; copiesAll: boolean }): Filtered {
+  #guarded(
+    input: unknown,
+    { renames, copiesAll, isBare }: { renames: boolean; copiesAll: boolean; isBare: boolean }
+  ): Filtered {
     const maxDepth = this.#maxDepth
     try {
       if (!nestsDeeper(input, maxDepth)) {
-        const pass = new Pass({ tables: this.#tables, maxDepth, renames: options.renames, copiesAll: options.copiesAll })
+        const pass = new Pass({ tables: this.#tables, maxDepth, renames, copiesAll, isBare })
         return { value: pass.run(input, this.root), pass }
       }
     } catch (error) {
@@ -67,6 +85,8 @@ export class Input {
 }
 
 function withProblems(Coded: new (message: string) => Error, problems: readonly Problem[]): Error {
-  const text = problems.map(({ instancePath, message }) => `input${instancePath} ${message}`).join(', ')
+  const text = problems
+    .map(({ instancePath, message }) => `input${instancePath} ${message}`)
+    .join(', ')
   return Object.assign(new Coded(text), { validation: problems })
 }

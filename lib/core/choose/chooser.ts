@@ -2,7 +2,15 @@ import { once } from '../cache.js'
 import type { Shape, UnionShape } from '../read/model.js'
 import { elementAt, isDictionary, unique, unwrap } from '../values.js'
 import { Conformance, validatorOf, type Test } from './conformance.js'
-import { expand, literalsIn, questionsFor, Sieve, type Entry, type Fit, type Lens } from './sieve.js'
+import {
+  expand,
+  literalsIn,
+  questionsFor,
+  Sieve,
+  type Entry,
+  type Fit,
+  type Lens
+} from './sieve.js'
 
 export type { Lens } from './sieve.js'
 
@@ -51,7 +59,9 @@ export class Chooser {
     const objects = this.#entries.filter(({ shape }) => shape.kind === 'object')
     const tag = this.tag()
     if (tag) return [tag.key]
-    return objects.length < 2 ? [] : [...questionsFor(objects, this.#lens, [])].map(({ key }) => key)
+    return objects.length < 2
+      ? []
+      : [...questionsFor(objects, this.#lens, [])].map(({ key }) => key)
   }
 
   /** Valid branches first, as Fastify picks them. A body, or an invalid value, keeps the most keys. */
@@ -59,9 +69,14 @@ export class Chooser {
     const rivals = fit.map((id) => elementAt(this.#shapes, id))
     const isShared = (key: string, inner: Shape): boolean =>
       rivals.every(
-        (rival) => rival.kind === 'object' && rival.fields.some((field) => field.slot.shape === inner && this.#lens.keyOf(field) === key)
+        (rival) =>
+          rival.kind === 'object' &&
+          rival.fields.some(
+            (field) => field.slot.shape === inner && this.#lens.keyOf(field) === key
+          )
       )
-    const holds = (shape: Shape): boolean => this.#conformance.holds(shape, value, depthLeft, isShared)
+    const holds = (shape: Shape): boolean =>
+      this.#conformance.holds(shape, value, depthLeft, isShared)
     const valid = this.#lens.isBody ? -1 : rivals.findIndex(holds)
     if (valid === 0) return fit
     const scores = rivals.map((shape, index) => {
@@ -76,14 +91,21 @@ export class Chooser {
   /** Outside a union a scalar of another type is coerced, so inside one it is too. */
   #coercible(given: unknown): Fit {
     const value = unwrap(given)
-    const isText = isDictionary(value) && value.toString !== Object.prototype.toString && 'toString' in value
+    const isText =
+      isDictionary(value) && value.toString !== Object.prototype.toString && 'toString' in value
     if (value === null || value === undefined || (typeof value === 'object' && !isText)) return []
-    const isNumeric = !isText && typeof value !== 'boolean' && value !== '' && Number.isFinite(Number(value))
-    const order = isText ? ['string'] : [...(isNumeric ? ['number', 'integer'] : []), 'string', 'boolean']
+    const isNumeric =
+      !isText && typeof value !== 'boolean' && value !== '' && Number.isFinite(Number(value))
+    const order = isText
+      ? ['string']
+      : [...(isNumeric ? ['number', 'integer'] : []), 'string', 'boolean']
     return unique(
       order.flatMap((type) =>
         this.#entries
-          .filter(({ shape }) => shape.kind === 'scalar' && !shape.literals && shape.types.some((own) => own === type))
+          .filter(
+            ({ shape }) =>
+              shape.kind === 'scalar' && !shape.literals && shape.types.some((own) => own === type)
+          )
           .map(({ id }) => id)
       )
     )
@@ -91,7 +113,9 @@ export class Chooser {
 
   #findTag(): Tag | undefined {
     if (this.#condition) return undefined
-    const objects = this.#entries.filter(({ shape }) => shape.kind === 'object' || shape.kind === 'any')
+    const objects = this.#entries.filter(
+      ({ shape }) => shape.kind === 'object' || shape.kind === 'any'
+    )
     const question = this.#sieve.objects().question
     if (!question?.isTag || question.requiring.length < objects.length) return undefined
     const branchByValue = new Map<unknown, number>()

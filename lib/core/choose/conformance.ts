@@ -1,7 +1,13 @@
 import fastJson from 'fast-json-stringify'
 import { once, remember } from '../cache.js'
 import { tooDeep } from '../depth.js'
-import { matchingCatchAlls, type ArrayShape, type ObjectShape, type ScalarShape, type Shape } from '../read/model.js'
+import {
+  matchingCatchAlls,
+  type ArrayShape,
+  type ObjectShape,
+  type ScalarShape,
+  type Shape
+} from '../read/model.js'
 import { admits, typeOfValue } from '../read/types.js'
 import { fingerprint, isList, readProperty, unwrap, type Dictionary } from '../values.js'
 import { isPresent, type Lens } from './sieve.js'
@@ -11,7 +17,9 @@ export type Test = (value: unknown) => boolean
 /** Asks the validator that fast-json-stringify uses, so that the answer is Fastify's. */
 export function validatorOf(schema: unknown): Test {
   const compiled = once(() =>
-    fastJson({ if: schema, then: { const: 1 }, else: { const: 0 } } as object, { ajv: { logger: false } })
+    fastJson({ if: schema, then: { const: 1 }, else: { const: 0 } } as object, {
+      ajv: { logger: false }
+    })
   )
   return (value) => compiled()(value) === '1'
 }
@@ -36,24 +44,41 @@ export class Conformance {
   }
 
   /** `skipped` are shapes that every rival has at the same key, and that so decide nothing. */
-  holds(shape: Shape, value: unknown, depthLeft: number, skipped: (key: string, shape: Shape) => boolean): boolean {
+  holds(
+    shape: Shape,
+    value: unknown,
+    depthLeft: number,
+    skipped: (key: string, shape: Shape) => boolean
+  ): boolean {
     // Unions inside unions would otherwise check one value once for each way down to it.
     const results = new Map<unknown, Map<Shape, boolean>>()
     const check = (inner: Shape, item: unknown, levels: number): boolean => {
       if (typeof item !== 'object' || item === null) return decide(inner, item, levels)
-      return remember(remember(results, item, () => new Map<Shape, boolean>()), inner, () => decide(inner, item, levels))
+      return remember(
+        remember(results, item, () => new Map<Shape, boolean>()),
+        inner,
+        () => decide(inner, item, levels)
+      )
     }
     const decide = (inner: Shape, given: unknown, levels: number): boolean => {
       if (inner.kind === 'any' || inner.kind === 'never') return inner.kind === 'any'
-      if (inner.kind === 'union') return inner.variants.some((slot) => check(slot.shape, given, levels))
+      if (inner.kind === 'union') {
+        return inner.variants.some((slot) => check(slot.shape, given, levels))
+      }
       const item = this.#lens.isBody || isList(given) ? given : unwrap(given)
-      if (inner.kind === 'scalar') return this.#scalar(inner, typeof item === 'bigint' ? Number(item) : item)
+      if (inner.kind === 'scalar') {
+        return this.#scalar(inner, typeof item === 'bigint' ? Number(item) : item)
+      }
       if (typeOfValue(item) !== inner.kind) return false
       if (levels <= 0) throw tooDeep()
-      const deeper = (child: Shape, childValue: unknown): boolean => check(child, childValue, levels - 1)
+      const deeper = (child: Shape, childValue: unknown): boolean =>
+        check(child, childValue, levels - 1)
       if (inner.kind === 'array') return holdsArray(inner, item as unknown[], deeper)
-      return this.#object(inner, item as Dictionary, (key, child, childValue) =>
-        (given === value && skipped(key, child)) || deeper(child, childValue)
+      return this.#object(
+        inner,
+        item as Dictionary,
+        (key, child, childValue) =>
+          (given === value && skipped(key, child)) || deeper(child, childValue)
       )
     }
     return check(shape, value, depthLeft)
@@ -72,12 +97,18 @@ export class Conformance {
     return remember(this.#keys, shape, () => new Set(shape.fields.map(this.#lens.keyOf)))
   }
 
-  #object(shape: ObjectShape, value: Dictionary, holds: (key: string, shape: Shape, value: unknown) => boolean): boolean {
+  #object(
+    shape: ObjectShape,
+    value: Dictionary,
+    holds: (key: string, shape: Shape, value: unknown) => boolean
+  ): boolean {
     const lens = this.#lens
     const fieldsHold = shape.fields.every((field) => {
       if (!lens.isStored(field)) return true
       const key = lens.keyOf(field)
-      if (lens.isHidden(field)) return !lens.isRequired(field) || isPresent(value, { key, isHidden: true })
+      if (lens.isHidden(field)) {
+        return !lens.isRequired(field) || isPresent(value, { key, isHidden: true })
+      }
       const property = readProperty(value, key)
       return property === undefined ? !field.required : holds(key, field.slot.shape, property)
     })
@@ -86,12 +117,16 @@ export class Conformance {
       if (this.#keysOf(shape).has(key)) return true
       const matches = matchingCatchAlls(shape.catchAlls, key)
       if (matches.length === 0) return !shape.closed
-      return matches.every(({ slot }) => slot.shape.kind === 'any' || holds(key, slot.shape, value[key]))
+      return matches.every(
+        ({ slot }) => slot.shape.kind === 'any' || holds(key, slot.shape, value[key])
+      )
     })
   }
 
   #scalar(shape: ScalarShape, value: unknown): boolean {
-    if (!admits(shape.types, typeOfValue(value)) || shape.literals?.includes(value) === false) return false
+    if (!admits(shape.types, typeOfValue(value)) || shape.literals?.includes(value) === false) {
+      return false
+    }
     return value === null || remember(this.#tests, shape, () => this.#constraintTest(shape))(value)
   }
 
@@ -101,15 +136,24 @@ export class Conformance {
         .filter(([keyword]) => SCALAR_CONSTRAINTS.includes(keyword))
         .map(([keyword, bound]) => [keyword, typeof bound === 'bigint' ? Number(bound) : bound])
       if (entries.length === 0) return []
-      return [remember(this.#validators, fingerprint(entries), () => validatorOf(Object.fromEntries(entries)))]
+      return [
+        remember(this.#validators, fingerprint(entries), () =>
+          validatorOf(Object.fromEntries(entries))
+        )
+      ]
     })
     return (value) => tests.every((test) => test(value))
   }
 }
 
-function holdsArray(shape: ArrayShape, items: readonly unknown[], holds: (shape: Shape, value: unknown) => boolean): boolean {
+function holdsArray(
+  shape: ArrayShape,
+  items: readonly unknown[],
+  holds: (shape: Shape, value: unknown) => boolean
+): boolean {
   const isOfLength = shape.constraints.every(
-    ({ minItems = 0, maxItems = Infinity }) => items.length >= Number(minItems) && items.length <= Number(maxItems)
+    ({ minItems = 0, maxItems = Infinity }) =>
+      items.length >= Number(minItems) && items.length <= Number(maxItems)
   )
   return (
     isOfLength &&

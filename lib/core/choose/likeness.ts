@@ -52,7 +52,9 @@ export function sameShape(first: Shape, second: Shape): boolean {
 export function sameForm(first: Node, second: Node): boolean {
   const rulesOf = (node: Node): unknown[] => [
     'shape' in node ? outline(node.shape) : node.kind,
-    ...(node.kind === 'object' ? [node.grant, ...node.fields.flatMap(({ key, compute }) => [key, compute])] : []),
+    ...(node.kind === 'object'
+      ? [node.grant, ...node.fields.flatMap(({ key, compute }) => [key, compute])]
+      : []),
     ...edgesOf(node).flatMap((edge) => [null, ...((edge as Partial<Conditional>).conditions ?? [])])
   ]
   const matches = (left: Node, right: Node): boolean => {

@@ -54,7 +54,8 @@ export function expand({ id, shape }: Entry): Entry[] {
 /** Whether a shape is a set of literals, as a tag is. */
 export function isLiteral(shape: Shape): boolean {
   const leaves = expand({ id: 0, shape }).map((entry) => entry.shape)
-  const hasLiterals = (leaf: Shape): boolean => leaf.kind === 'scalar' && leaf.literals !== undefined
+  const hasLiterals = (leaf: Shape): boolean =>
+    leaf.kind === 'scalar' && leaf.literals !== undefined
   const isNull = (leaf: Shape): boolean => leaf.kind === 'scalar' && leaf.types.join() === 'null'
   return leaves.some(hasLiterals) && leaves.every((leaf) => hasLiterals(leaf) || isNull(leaf))
 }
@@ -87,14 +88,19 @@ export class Sieve {
       entries.filter(({ shape }) => shape.kind === kind || shape.kind === 'any')
     this.objects = once(() => new Stage(ofKind('object'), [], context))
     this.#arrays = once(() => new Elements(ofKind('array'), context))
-    for (const literal of entries.flatMap(({ shape }) => (shape.kind === 'scalar' ? (shape.literals ?? []) : []))) {
-      const fit = remember(this.#byLiteral, literal, () => this.#scalars(typeOfValue(literal), literal))
+    for (const literal of entries.flatMap(({ shape }) =>
+      shape.kind === 'scalar' ? (shape.literals ?? []) : []
+    )) {
+      const fit = remember(this.#byLiteral, literal, () =>
+        this.#scalars(typeOfValue(literal), literal)
+      )
       this.#byText.set(String(literal), fit)
     }
   }
 
   sift(given: unknown, depthLeft: number): Fit {
-    const value = typeof given === 'object' && !this.#isBody && !isList(given) ? unwrap(given) : given
+    const value =
+      typeof given === 'object' && !this.#isBody && !isList(given) ? unwrap(given) : given
     if (typeof value !== 'object' || value === null) return this.#siftScalar(value ?? null)
     if (depthLeft <= 0) throw tooDeep()
     if (isList(value)) return this.#arrays().sift(value, depthLeft - 1)
@@ -105,7 +111,8 @@ export class Sieve {
     const literal = this.#byLiteral.get(typeof value === 'bigint' ? Number(value) : value)
     if (literal) return literal
     const type = typeOfValue(value)
-    const fit = this.#byType.get(type) ?? remember(this.#byType, type, () => this.#scalars(type, undefined))
+    const fit =
+      this.#byType.get(type) ?? remember(this.#byType, type, () => this.#scalars(type, undefined))
     // A tag of 1 may arrive as '1', from a form or a database.
     return fit === NONE ? (this.#byText.get(String(value)) ?? NONE) : fit
   }
@@ -113,7 +120,11 @@ export class Sieve {
   #scalars(type: JsonType, literal: unknown): Fit {
     const fits = ({ types, literals }: ScalarShape): boolean =>
       admits(types, type) && (!literals || literals.includes(literal))
-    return idsOf(this.#entries.filter(({ shape }) => shape.kind === 'any' || (shape.kind === 'scalar' && fits(shape))))
+    return idsOf(
+      this.#entries.filter(
+        ({ shape }) => shape.kind === 'any' || (shape.kind === 'scalar' && fits(shape))
+      )
+    )
   }
 }
 
@@ -151,7 +162,9 @@ export class Stage {
     this.fit = idsOf(entries)
     if (this.fit.length <= 1) return
     this.question = questionsFor(entries, context.lens, asked).next().value
-    if (this.question && !this.question.presenceOnly) this.#sieve = new Sieve(this.question.declaring, context)
+    if (this.question && !this.question.presenceOnly) {
+      this.#sieve = new Sieve(this.question.declaring, context)
+    }
     if (entries.every(({ shape }) => shape.kind === 'object' && isRecord(shape))) {
       this.#values = new Elements(entries, context)
     }
@@ -159,7 +172,9 @@ export class Stage {
 
   sift(value: Dictionary, depthLeft: number): Fit {
     const { question } = this
-    if (!question) return this.#values ? this.#values.sift(Object.values(value), depthLeft) : this.fit
+    if (!question) {
+      return this.#values ? this.#values.sift(Object.values(value), depthLeft) : this.fit
+    }
     let answer: Fit
     if (this.#sieve) {
       const property = readProperty(value, question.key)
@@ -183,21 +198,32 @@ export class Stage {
     }
     const left = this.#entries.filter((_, position) => !isRuledOut(position))
     const tellsNothing = left.length === 0 && !(question.isTag && answer === NONE)
-    const stage = new Stage(tellsNothing ? this.#entries : left, [...this.#asked, question.key], this.#context)
+    const stage = new Stage(
+      tellsNothing ? this.#entries : left,
+      [...this.#asked, question.key],
+      this.#context
+    )
     if (this.#context.memoryLeft-- > 0) this.#next.set(answer, stage)
     return stage
   }
 }
 
 /** Tells whether a hidden property is there without reading it. */
-export function isPresent(value: Dictionary, { key, isHidden }: { key: string; isHidden: boolean }): boolean {
+export function isPresent(
+  value: Dictionary,
+  { key, isHidden }: { key: string; isHidden: boolean }
+): boolean {
   if (!isHidden || key in Object.prototype) return readProperty(value, key) !== undefined
   const own = Object.getOwnPropertyDescriptor(value, key)
   return own ? own.value !== undefined || own.get !== undefined : key in value
 }
 
 /** The keys that can tell objects apart: tags, then visible keys, then hidden ones. */
-export function* questionsFor(entries: readonly Entry[], lens: Lens, asked: readonly string[]): Generator<Question, undefined> {
+export function* questionsFor(
+  entries: readonly Entry[],
+  lens: Lens,
+  asked: readonly string[]
+): Generator<Question, undefined> {
   const fieldsByKey = new Map<string, Map<number, Field>>()
   entries.forEach(({ shape }, position) => {
     for (const field of shape.kind === 'object' ? shape.fields : []) {
@@ -214,16 +240,20 @@ export function* questionsFor(entries: readonly Entry[], lens: Lens, asked: read
     const rank = (isTag ? 0 : literals > 0 && !isHidden ? 2 : 3) + (isHidden ? 1 : 0)
     return { key, fields, isHidden, isTag, hasLiterals: literals > 0, rank }
   })
-  for (const { key, fields, isHidden, isTag, hasLiterals } of candidates.sort((a, b) => a.rank - b.rank)) {
+  for (const { key, fields, isHidden, isTag, hasLiterals } of candidates.sort(
+    (a, b) => a.rank - b.rank
+  )) {
     const declaring = entries.flatMap(({ shape }, id): Entry[] => {
-      const slot = fields.get(id)?.slot ?? (shape.kind === 'object' ? catchAllSlot(shape, key) : undefined)
+      const slot =
+        fields.get(id)?.slot ?? (shape.kind === 'object' ? catchAllSlot(shape, key) : undefined)
       return slot ? [{ id, shape: slot.shape }] : []
     })
     const requiring = [...fields]
       .filter(([, field]) => lens.isRequired(field) && field.slot.notes.default === undefined)
       .map(([position]) => position)
     const valuesDiffer =
-      !allAlike(declaring.map(({ shape }) => shape)) || (hasLiterals && declaring.length < entries.length)
+      !allAlike(declaring.map(({ shape }) => shape)) ||
+      (hasLiterals && declaring.length < entries.length)
     const presenceDiffers = requiring.length > 0 && requiring.length < entries.length
     if (valuesDiffer || presenceDiffers) {
       yield { key, isTag, isHidden, presenceOnly: !valuesDiffer, declaring, requiring }
@@ -246,14 +276,19 @@ class Elements {
   constructor(entries: readonly Entry[], context: Context) {
     this.#entries = entries
     this.#context = context
-    this.#longestPrefix = Math.max(0, ...entries.map(({ shape }) => (shape.kind === 'array' ? shape.prefix.length : 0)))
+    this.#longestPrefix = Math.max(
+      0,
+      ...entries.map(({ shape }) => (shape.kind === 'array' ? shape.prefix.length : 0))
+    )
   }
 
   sift(elements: readonly unknown[], depthLeft: number): Fit {
     const entries = this.#entries
     let left = entries.map((_, position) => position)
     if (entries.length > 1) {
-      const ofLength = left.filter((position) => hasLength(entries[position]?.shape, elements.length))
+      const ofLength = left.filter((position) =>
+        hasLength(entries[position]?.shape, elements.length)
+      )
       if (ofLength.length > 0) left = ofLength
     }
     for (let index = 0; left.length > 0 && index < elements.length; index++) {
@@ -263,7 +298,8 @@ class Elements {
       if (answer !== NONE) left = left.filter((position) => answer.includes(position))
     }
     const key = left.join()
-    const fit = this.#fits.get(key) ?? idsOf(entries.filter((_, position) => left.includes(position)))
+    const fit =
+      this.#fits.get(key) ?? idsOf(entries.filter((_, position) => left.includes(position)))
     if (!this.#fits.has(key) && this.#context.memoryLeft-- > 0) this.#fits.set(key, fit)
     return fit
   }
@@ -274,7 +310,11 @@ class Elements {
         const inner = elementShape(shape, index)
         return inner ? [{ id, shape: inner }] : []
       })
-      return { sieve: allAlike(items.map(({ shape }) => shape)) ? undefined : new Sieve(items, this.#context) }
+      return {
+        sieve: allAlike(items.map(({ shape }) => shape))
+          ? undefined
+          : new Sieve(items, this.#context)
+      }
     }).sieve
   }
 }
@@ -286,9 +326,14 @@ function elementShape(shape: Shape, index: number): Shape | undefined {
 
 function hasLength(shape: Shape | undefined, length: number): boolean {
   if (shape?.kind !== 'array') return true
-  return length >= leastLength(shape) && (shape.items !== undefined || length <= shape.prefix.length)
+  return (
+    length >= leastLength(shape) && (shape.items !== undefined || length <= shape.prefix.length)
+  )
 }
 
 function leastLength({ prefix, constraints }: ArrayShape): number {
-  return Math.min(prefix.length, Math.max(0, ...constraints.map(({ minItems }) => Number(minItems ?? 0))))
+  return Math.min(
+    prefix.length,
+    Math.max(0, ...constraints.map(({ minItems }) => Number(minItems ?? 0)))
+  )
 }

@@ -15,7 +15,15 @@ import {
 } from '../narrow/nodes.js'
 import { Overlays } from '../narrow/overlay.js'
 import type { Direction } from '../narrow/visibility.js'
-import { copyOf, elementAt, fingerprint, mapValues, toList, unique, type Dictionary } from '../values.js'
+import {
+  copyOf,
+  elementAt,
+  fingerprint,
+  mapValues,
+  toList,
+  unique,
+  type Dictionary
+} from '../values.js'
 import { originalScalar, withKind, withRefinements } from './kinds.js'
 import { notesOf, publicConstraints, wireConstraints } from './notes.js'
 
@@ -85,7 +93,9 @@ export class Emitter {
     const emitted = this.#emitted[this.#dropsDefaults ? 1 : 0]
     const known = emitted.get(node)
     const isLarge = known !== undefined && known.size > MAX_INLINED_SIZE
-    if (this.#recursive.has(node) || isLarge || this.#dialect.isNamed?.(node)) return this.#reference(node)
+    if (this.#recursive.has(node) || isLarge || this.#dialect.isNamed?.(node)) {
+      return this.#reference(node)
+    }
     if (known) {
       this.#size += known.size
       return known.schema
@@ -120,7 +130,10 @@ export class Emitter {
       case 'payload':
         return this.#node(node.inner)
       case 'any':
-        return (this.#dialect.keepsTypeBox && originalScalar(node.shape)) || this.#constrained(this.#kind({}, 'Unknown'), node)
+        return (
+          (this.#dialect.keepsTypeBox && originalScalar(node.shape)) ||
+          this.#constrained(this.#kind({}, 'Unknown'), node)
+        )
       case 'scalar':
         return (this.#dialect.keepsTypeBox && originalScalar(node.shape)) || this.#scalar(node)
       case 'array':
@@ -154,10 +167,14 @@ export class Emitter {
     const { types, format, sources } = node.shape
     const schema = this.#constrained({ type: types.length === 1 ? types[0] : types }, node)
     if (format !== undefined) schema.format = format
-    if (format === 'unsafe' || (format === 'date-time' && this.#dialect.formatsDates)) delete schema.format
+    if (format === 'unsafe' || (format === 'date-time' && this.#dialect.formatsDates)) {
+      delete schema.format
+    }
     if (sources.some(({ type }) => type === 'RegExp')) schema.pattern = schema.source
     const isForeign = sources.some(({ type }) => type === 'RegExp' || type === 'Date')
-    const entries = Object.entries(schema).filter(([keyword]) => !isForeign || !/^(source|flags)$|Timestamp$/.test(keyword))
+    const entries = Object.entries(schema).filter(
+      ([keyword]) => !isForeign || !/^(source|flags)$|Timestamp$/.test(keyword)
+    )
     // A typeless enum of several types needs no `type`, and Ajv's strict mode warns of a list.
     const isTypeless = types.length > 1 && sources.every(({ type }) => type === undefined)
     return Object.fromEntries(entries.filter(([keyword]) => !isTypeless || keyword !== 'type'))
@@ -197,13 +214,17 @@ export class Emitter {
       .concat(undeclared)
     const properties = mapValues(Object.fromEntries(fieldsByName), (fields) => this.#anyOf(fields))
 
-    const catchAlls = unique(variants.flatMap((variant) => variant.catchAlls.map(({ pattern }) => pattern))).flatMap((pattern) => {
+    const catchAlls = unique(
+      variants.flatMap((variant) => variant.catchAlls.map(({ pattern }) => pattern))
+    ).flatMap((pattern) => {
       const edges = variants.flatMap((variant) =>
         variant.catchAlls.filter((rule) => rule.pattern === pattern && rule.node.kind !== 'hidden')
       )
       return edges.length > 0 ? [{ pattern, schema: this.#anyOf(edges) }] : []
     })
-    const patterns = catchAlls.flatMap(({ pattern, schema }) => (pattern ? [[pattern.source, schema] as const] : []))
+    const patterns = catchAlls.flatMap(({ pattern, schema }) =>
+      pattern ? [[pattern.source, schema] as const] : []
+    )
     const additional = catchAlls.find(({ pattern }) => !pattern)?.schema
     const isRecord = fieldsByName.size === 0 && patterns.length > 0
 
@@ -217,9 +238,14 @@ export class Emitter {
     // What a grant adds is not always known, so such an object is left open.
     else if (node.shape.closed && !node.grant) schema.additionalProperties = false
     this.#constrained(schema, node)
-    if (!this.#dialect.addsKinds || isRecord || patterns.length === 0) return this.#kind(schema, isRecord ? 'Record' : 'Object')
+    if (!this.#dialect.addsKinds || isRecord || patterns.length === 0) {
+      return this.#kind(schema, isRecord ? 'Record' : 'Object')
+    }
     const { patternProperties, additionalProperties, ...declared } = schema
-    const allOf = [withKind(declared, 'Object'), withKind({ type: 'object', patternProperties }, 'Record')]
+    const allOf = [
+      withKind(declared, 'Object'),
+      withKind({ type: 'object', patternProperties }, 'Record')
+    ]
     return withKind({ type: 'object', allOf }, 'Intersect')
   }
 
@@ -249,27 +275,49 @@ export class Emitter {
       return { ...(object && { type: 'object' }), ...test, then, else: otherwise }
     }
 
-    const shared = this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined
+    const shared =
+      this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined
     const dropped = this.#dropsDefaults
     this.#dropsDefaults ||= this.#dialect.validates === true
     const edges = [...branches, ...this.#overlaid(node, branches)]
     const isExclusive = spelling === 'oneOf' && this.#staysExclusive(node, branches)
-    const schemas = isExclusive || this.#dialect.validates ? edges.map((edge) => this.#edge(edge)) : this.#distinct(edges)
+    const schemas =
+      isExclusive || this.#dialect.validates
+        ? edges.map((edge) => this.#edge(edge))
+        : this.#distinct(edges)
     this.#dropsDefaults = dropped
 
     const tag = node.chooser().tag()
-    const isDiscriminated = isExclusive && tag?.isHidden === false && node.shape.constraints.some((own) => 'discriminator' in own)
+    const isDiscriminated =
+      isExclusive &&
+      tag?.isHidden === false &&
+      node.shape.constraints.some((own) => 'discriminator' in own)
     const schema: Dictionary = { ...shared, [isExclusive ? 'oneOf' : 'anyOf']: schemas }
-    if (isDiscriminated && this.#dialect.validates) Object.assign(schema, { type: 'object', discriminator: { propertyName: tag.key } })
-    return this.#kind(this.#dialect.keepsTypeBox ? withRefinements(schema, node.shape) : schema, 'Union')
+    if (isDiscriminated && this.#dialect.validates) {
+      Object.assign(schema, { type: 'object', discriminator: { propertyName: tag.key } })
+    }
+    return this.#kind(
+      this.#dialect.keepsTypeBox ? withRefinements(schema, node.shape) : schema,
+      'Union'
+    )
   }
 
   /** A value that fits several branches is sent with less than any one of them requires. */
   #overlaid(node: UnionNode, branches: readonly Branch[]): Edge[] {
     const containers = branches.filter((branch) => branch.node.kind !== 'scalar')
-    if (this.#dialect.direction === 'write' || containers.length < 2 || node.chooser().tag() || !restricts(node)) return []
+    if (
+      this.#dialect.direction === 'write' ||
+      containers.length < 2 ||
+      node.chooser().tag() ||
+      !restricts(node)
+    ) {
+      return []
+    }
     return containers.map((branch) => {
-      const combined = this.#overlays.combine([branch, ...containers.filter((other) => other !== branch)])
+      const combined = this.#overlays.combine([
+        branch,
+        ...containers.filter((other) => other !== branch)
+      ])
       return { ...combined, node: opened(combined.node) }
     })
   }
@@ -278,16 +326,29 @@ export class Emitter {
   #staysExclusive(node: UnionNode, branches: readonly Branch[]): boolean {
     if (node.chooser().tag()?.isHidden === false && this.#dialect.direction === 'write') return true
     if (this.#dialect.direction === 'read') return false
-    const objects = branches.flatMap((branch) => (branch.node.kind === 'object' ? [branch.node] : []))
+    const objects = branches.flatMap((branch) =>
+      branch.node.kind === 'object' ? [branch.node] : []
+    )
     const losses = objects.map((object) =>
       object.shape.fields
-        .filter(({ key }) => object.hidden.has(key) || object.fields.some((field) => field.key === key && restricts(field.node)))
+        .filter(
+          ({ key }) =>
+            object.hidden.has(key) ||
+            object.fields.some((field) => field.key === key && restricts(field.node))
+        )
         .map(({ key, required, slot }) => [key, required, slot.shape] as const)
         .flat()
     )
     const [first = []] = losses
-    const isOtherIntact = branches.every((branch) => branch.node.kind === 'object' || !restricts(branch.node))
-    return isOtherIntact && losses.every((loss) => loss.length === first.length && loss.every((item, index) => item === first[index]))
+    const isOtherIntact = branches.every(
+      (branch) => branch.node.kind === 'object' || !restricts(branch.node)
+    )
+    return (
+      isOtherIntact &&
+      losses.every(
+        (loss) => loss.length === first.length && loss.every((item, index) => item === first[index])
+      )
+    )
   }
 }
 
@@ -301,8 +362,16 @@ function opened(root: Node): Node {
     const copy = { ...node }
     copies.set(node, copy)
     if (copy.kind === 'union') copy.branches = copy.branches.map(open)
-    if (copy.kind === 'array') Object.assign(copy, { prefix: copy.prefix.map(open), items: copy.items && open(copy.items) })
-    if (copy.kind === 'object') Object.assign(copy, { shape: { ...copy.shape, closed: false, name: undefined }, fields: copy.fields.map(open), catchAlls: [] })
+    if (copy.kind === 'array') {
+      Object.assign(copy, { prefix: copy.prefix.map(open), items: copy.items && open(copy.items) })
+    }
+    if (copy.kind === 'object') {
+      Object.assign(copy, {
+        shape: { ...copy.shape, closed: false, name: undefined },
+        fields: copy.fields.map(open),
+        catchAlls: []
+      })
+    }
     return copy
   }
   return visit(root)
@@ -312,9 +381,12 @@ function opened(root: Node): Node {
 function sharedDefaults(branches: readonly Branch[]): Dictionary | undefined {
   const objects = branches.flatMap(({ node }) => (node.kind === 'object' ? [node] : []))
   const hasTwin = (object: ObjectNode, field: FieldNode): boolean =>
-    object.fields.some(({ name, notes }) => name === field.name && notes.default === field.notes.default)
+    object.fields.some(
+      ({ name, notes }) => name === field.name && notes.default === field.notes.default
+    )
   const shared = (objects[0]?.fields ?? []).filter(
-    (field) => field.notes.default !== undefined && objects.every((object) => hasTwin(object, field))
+    (field) =>
+      field.notes.default !== undefined && objects.every((object) => hasTwin(object, field))
   )
   if (shared.length === 0 || objects.length < branches.length) return undefined
   const defaults = shared.map((field) => [field.name, { default: notesOf(field).default }])

@@ -4,7 +4,16 @@ import { DEFINITIONS } from '../read/subschemas.js'
 import { copyOf, isList, type Dictionary } from '../values.js'
 
 const REFINEMENTS = '~refine'
-const NOT_FOR_COPIES = [...MARK_KEYWORDS, ...DEFINITIONS, PAYLOAD, 'allOf', '$id', '$ref', '$schema', 'default']
+const NOT_FOR_COPIES = [
+  ...MARK_KEYWORDS,
+  ...DEFINITIONS,
+  PAYLOAD,
+  'allOf',
+  '$id',
+  '$ref',
+  '$schema',
+  'default'
+]
 
 /** Whether TypeBox 0.34 made a shape. Its compiler goes by the kinds, and refuses a schema without. */
 export function hasKinds(shape: Shape): boolean {
@@ -18,7 +27,9 @@ export function withKind(schema: Dictionary, kind: string): Dictionary {
 /** A scalar as its author wrote it, with its kind, for a validator that knows TypeBox. */
 export function originalScalar(shape: Shape): Dictionary | undefined {
   const isTypeBox = (source: Dictionary): boolean => KIND_0 in source || '~kind' in source
-  const own = shape.sources.filter((source) => !('anyOf' in source || 'oneOf' in source || 'if' in source))
+  const own = shape.sources.filter(
+    (source) => !('anyOf' in source || 'oneOf' in source || 'if' in source)
+  )
   const copies = own.filter(isTypeBox).map((source) => copyOf(source, NOT_FOR_COPIES))
   const isWhole = own.every(({ type }) => !isList(type))
   if (copies.length === 0 || copies.length < own.length || !isWhole) return undefined
@@ -27,7 +38,13 @@ export function originalScalar(shape: Shape): Dictionary | undefined {
 
 /** Keeps the checks that TypeBox 1.x's `Refine` added to a container. */
 export function withRefinements(schema: Dictionary, shape: Shape): Dictionary {
-  const refinements = shape.sources.flatMap((source) => (isList(source[REFINEMENTS]) ? source[REFINEMENTS] : []))
+  const refinements = shape.sources.flatMap((source) =>
+    isList(source[REFINEMENTS]) ? source[REFINEMENTS] : []
+  )
   if (refinements.length === 0) return schema
-  return Object.defineProperty(schema, REFINEMENTS, { value: refinements, configurable: true, writable: true })
+  return Object.defineProperty(schema, REFINEMENTS, {
+    value: refinements,
+    configurable: true,
+    writable: true
+  })
 }

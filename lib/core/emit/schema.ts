@@ -7,7 +7,11 @@ import { hasKinds, withKind } from './kinds.js'
 /** The name that a model's author gave it, as an identifier. TypeBox's own `T0` is none. */
 export function nameOf(node: Node): string | undefined {
   const id = 'shape' in node ? node.shape.name : undefined
-  const name = id?.replace(/(\.schema)?\.json$|#$/, '').split(/[/#:]/).findLast(Boolean)?.replace(/[^\w.-]+/g, '_')
+  const name = id
+    ?.replace(/(\.schema)?\.json$|#$/, '')
+    .split(/[/#:]/)
+    .findLast(Boolean)
+    ?.replace(/[^\w.-]+/g, '_')
   return name === undefined || /^T\d+$/.test(name) ? undefined : name
 }
 
@@ -19,8 +23,13 @@ export function freeName(name: string, isTaken: (name: string) => boolean): stri
 }
 
 /** One self-contained schema, with its recursive parts under `$defs`. */
-export function standaloneSchema(root: Edge, dialect: Omit<Dialect, 'refer' | 'addsKinds'>): Dictionary {
-  const addsKinds = dialect.keepsTypeBox === true && [...reachable(root.node)].some((node) => 'shape' in node && hasKinds(node.shape))
+export function standaloneSchema(
+  root: Edge,
+  dialect: Omit<Dialect, 'refer' | 'addsKinds'>
+): Dictionary {
+  const addsKinds =
+    dialect.keepsTypeBox === true &&
+    [...reachable(root.node)].some((node) => 'shape' in node && hasKinds(node.shape))
   const names = new Map<Node, string>()
   const definitions = new Map<string, Dictionary>()
   // TypeBox 0.34 finds a definition by its `$id`, which must be new to a validator that keeps them.
@@ -40,6 +49,9 @@ export function standaloneSchema(root: Edge, dialect: Omit<Dialect, 'refer' | 'a
   if (definitions.size === 0) return schema
   const $defs = Object.fromEntries(definitions)
   if (!addsKinds) return Object.assign(schema, { $defs })
-  const identified = mapValues({ ...$defs, [prefix]: schema }, (definition, $id) => ({ ...definition, $id }))
+  const identified = mapValues({ ...$defs, [prefix]: schema }, (definition, $id) => ({
+    ...definition,
+    $id
+  }))
   return withKind({ $defs: identified, $ref: prefix }, 'Import')
 }

@@ -11,13 +11,24 @@ import {
   type UnionShape
 } from '../read/model.js'
 import { quote } from '../suggest.js'
-import { computeOf, conditionsOf, governingSlots, isField, isRuled, type Ruling, type Visibility } from './visibility.js'
+import {
+  computeOf,
+  conditionsOf,
+  governingSlots,
+  isField,
+  isRuled,
+  type Ruling,
+  type Visibility
+} from './visibility.js'
 
 /** Refuses a model whose marks cannot mean what their author meant, whatever the view. */
 export function checkModel(model: Model, visibility: Visibility): void {
   const root = visibility.ofSlot(model.root, undefined)
   if (computeOf(root) || conditionsOf(root).length > 0) {
-    throw new errorCodes.FST_VIEWS_INVALID_RULE('the root', '"compute" and "when" need an object around them')
+    throw new errorCodes.FST_VIEWS_INVALID_RULE(
+      'the root',
+      '"compute" and "when" need an object around them'
+    )
   }
   const visited = [new Set<Shape>(), new Set<Shape>()] as const
   const visit = (slot: Slot, wasOutside: boolean, needsMarks: boolean): void => {
@@ -62,7 +73,9 @@ function checkNames(shape: ObjectShape, visibility: Visibility): void {
 
 function checkMarked(shape: ObjectShape, visibility: Visibility): void {
   if (isRecord(shape) || shape.fields.length === 0) return
-  const members = [...shape.fields, ...shape.catchAlls].filter(({ slot }) => slot.shape.kind !== 'never')
+  const members = [...shape.fields, ...shape.catchAlls].filter(
+    ({ slot }) => slot.shape.kind !== 'never'
+  )
   const rulings = members.map((member) => visibility.ofMember(member, undefined))
   const hasMark = (ruling: Ruling): boolean =>
     isRuled(ruling) || ruling.marks.some((mark) => mark.never === undefined)
@@ -101,7 +114,12 @@ function checkUnion(shape: UnionShape, path: string, visibility: Visibility): vo
 }
 
 function refuseFieldRules({ marks }: Ruling, path: string, bearer: string): void {
-  const rule = (['name', 'compute'] as const).find((key) => marks.some((mark) => mark[key] !== undefined))
+  const rule = (['name', 'compute'] as const).find((key) =>
+    marks.some((mark) => mark[key] !== undefined)
+  )
   if (rule === undefined) return
-  throw new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(path), `"${rule}" belongs on a field, not on ${bearer}`)
+  throw new errorCodes.FST_VIEWS_INVALID_RULE(
+    placeOf(path),
+    `"${rule}" belongs on a field, not on ${bearer}`
+  )
 }

@@ -4,12 +4,26 @@ import type { Hierarchy } from '../hierarchy.js'
 import { ORIGINAL } from '../keywords.js'
 import { isGuard } from '../marking.js'
 import { checkOptions, mustBe } from '../options.js'
-import { childSlots, type Field, type Mark, type ObjectShape, type Origin, type Shape } from '../read/model.js'
+import {
+  childSlots,
+  type Field,
+  type Mark,
+  type ObjectShape,
+  type Origin,
+  type Shape
+} from '../read/model.js'
 import { readModel } from '../read/read.js'
 import { References, type Documents } from '../read/references.js'
 import { RuleReader } from '../read/rules.js'
 import { quote, suggest } from '../suggest.js'
-import { fingerprint, isDictionary, isList, isTextOrTexts, unique, type Dictionary } from '../values.js'
+import {
+  fingerprint,
+  isDictionary,
+  isList,
+  isTextOrTexts,
+  unique,
+  type Dictionary
+} from '../values.js'
 
 /** A checked mixin. */
 export interface Overrides {
@@ -28,19 +42,31 @@ export function readMixin(mixin: Mixin, documents: Documents, hierarchy: Hierarc
   checkOptions('views.mixin', options, {
     order: mustBe('a list of keys', (value) => isList(value) && isTextOrTexts(value))
   })
-  const objects = objectsOf(readModel(target, new References(target, documents), hierarchy).root.shape)
+  const objects = objectsOf(
+    readModel(target, new References(target, documents), hierarchy).root.shape
+  )
   const keys = unique(objects.flatMap((shape) => shape.fields.map((field) => field.key)))
   if (keys.length === 0) throw invalid('its target must be an object with fields')
   const order = options.order ?? []
   for (const key of [...Object.keys(rules), ...order]) {
-    if (!keys.includes(key)) throw invalid(`its target has no key ${quote(key)}. ${suggest(key, keys)}`)
+    if (!keys.includes(key)) {
+      throw invalid(`its target has no key ${quote(key)}. ${suggest(key, keys)}`)
+    }
   }
   const reader = new RuleReader(hierarchy)
   const marks = Object.entries(rules).map(
     ([key, raw]) => [key, reader.field(raw, `the mixin's ${quote(key)}`)] as const
   )
-  const targets = objects.map((shape) => shape.sources.filter((schema) => isDictionary(schema.properties)))
-  return { mixin, rules: new Map(marks), order, keys, targets: targets.filter((list) => list.length > 0) }
+  const targets = objects.map((shape) =>
+    shape.sources.filter((schema) => isDictionary(schema.properties))
+  )
+  return {
+    mixin,
+    rules: new Map(marks),
+    order,
+    keys,
+    targets: targets.filter((list) => list.length > 0)
+  }
 }
 
 function objectsOf(shape: Shape): ObjectShape[] {
@@ -50,7 +76,9 @@ function objectsOf(shape: Shape): ObjectShape[] {
 
 /** Whether the mixin's target is this object, or one member of it. */
 export function occursIn(overrides: Overrides, shape: ObjectShape): boolean {
-  const origins = unique(shape.fields.flatMap(({ declarations }) => declarations.flatMap((d) => d.origins)))
+  const origins = unique(
+    shape.fields.flatMap(({ declarations }) => declarations.flatMap((d) => d.origins))
+  )
   const { $id } = overrides.mixin.target as Dictionary
   if (typeof $id === 'string' && origins.some(({ schema }) => schema.$id === $id)) return true
   return overrides.targets.some((schemas) =>
@@ -71,7 +99,8 @@ function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolea
   const isNamedOtherwise = '$id' in schema && '$id' in target && schema.$id !== target.$id
   if (isNamedOtherwise || !(mayBeClone || isPartial)) return false
   return (
-    fingerprint(Object.keys(properties)) === fingerprint(Object.keys(target.properties as Dictionary)) &&
+    fingerprint(Object.keys(properties)) ===
+      fingerprint(Object.keys(target.properties as Dictionary)) &&
     fingerprint(unmarked(properties)) === fingerprint(unmarked(target.properties))
   )
 }

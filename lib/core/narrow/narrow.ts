@@ -96,7 +96,15 @@ class Narrowing {
   run(model: Model): Narrowed {
     const { caller, selection, loose = false } = this.#request
     const { held } = caller
-    const place = { held, holder: held, judge: held, selection, loose, isEntry: false, isOutside: model.hasPayload }
+    const place = {
+      held,
+      holder: held,
+      judge: held,
+      selection,
+      loose,
+      isEntry: false,
+      isOutside: model.hasPayload
+    }
     const ruling = this.#visibility.ofSlot(model.root, held)
     const root = this.#allows(ruling, held, true)
       ? this.#edge(model.root, this.#inside(place, ruling, held, [])).node
@@ -162,11 +170,22 @@ class Narrowing {
     const { held, holder, judge, selection, isOutside, isEntry, loose } = place
     const isWrapper = shape.kind !== 'object' || isRecord(shape)
     const wrapper = isWrapper ? [holder.key, judge.key, isEntry] : []
-    return [held.key, selection && this.#identities.of(selection), isOutside, loose, ...wrapper].join()
+    return [
+      held.key,
+      selection && this.#identities.of(selection),
+      isOutside,
+      loose,
+      ...wrapper
+    ].join()
   }
 
   #array(shape: ArrayShape, place: Place, keep: <Made extends Node>(node: Made) => Made): Node {
-    const node = keep<Node & { kind: 'array' }>({ kind: 'array', shape, prefix: [], items: undefined })
+    const node = keep<Node & { kind: 'array' }>({
+      kind: 'array',
+      shape,
+      prefix: [],
+      items: undefined
+    })
     node.prefix = shape.prefix.map((slot) => this.#edge(slot, place))
     node.items = shape.items && this.#edge(shape.items, place)
     return node
@@ -176,7 +195,14 @@ class Narrowing {
     const variants = this.#variants(shape, place, [], true)
     if (!variants.some((variant) => variant.isAllowed)) return HIDDEN
     const branches: Branch[] = []
-    const chooser = once(() => new Chooser(shape, branches.map((branch) => branch.shape), this.#lens))
+    const chooser = once(
+      () =>
+        new Chooser(
+          shape,
+          branches.map((branch) => branch.shape),
+          this.#lens
+        )
+    )
     const node = keep({ kind: 'union', shape, branches, chooser })
     for (const { slot, place: inner, conditions, isAllowed } of variants) {
       const edge = isAllowed ? this.#edge(slot, inner) : { node: HIDDEN, notes: {} }
@@ -186,7 +212,12 @@ class Narrowing {
   }
 
   /** A union's variants, with unions among them laid flat, so that one choice covers them all. */
-  #variants(shape: UnionShape, place: Place, around: readonly Callback[], isAllowedAround: boolean): Variant[] {
+  #variants(
+    shape: UnionShape,
+    place: Place,
+    around: readonly Callback[],
+    isAllowedAround: boolean
+  ): Variant[] {
     const ruledOn = governingSlots(shape)
     return shape.variants.flatMap((slot) => {
       let variant: Variant = { slot, place, conditions: around, isAllowed: isAllowedAround }
@@ -201,7 +232,9 @@ class Narrowing {
       }
       const inner = slot.shape
       const isFlat = inner.kind === 'union' && !slot.isPayload && [inner, shape].every(isPlainUnion)
-      return isFlat ? this.#variants(inner, variant.place, variant.conditions, variant.isAllowed) : [variant]
+      return isFlat
+        ? this.#variants(inner, variant.place, variant.conditions, variant.isAllowed)
+        : [variant]
     })
   }
 
@@ -213,7 +246,11 @@ class Narrowing {
       const name = this.#visibility.nameOf(field)
       node.reserved.add(key).add(name)
       const inner = isOutside ? selection : selection?.child(name)
-      const { edge, ruling } = this.#member(field, { ...place, selection: inner || undefined }, granted)
+      const { edge, ruling } = this.#member(
+        field,
+        { ...place, selection: inner || undefined },
+        granted
+      )
       if (edge.node.kind === 'hidden') node.hidden.set(key, name)
       const isLeaf = !hasInside(field.slot.shape)
       const isUnselected = inner === false || (!isOutside && isLeaf && inner?.isPartial === true)
@@ -223,14 +260,26 @@ class Narrowing {
       }
       const required = field.required && (isOutside || !place.loose)
       const compute = this.#request.direction === 'read' ? computeOf(ruling) : undefined
-      node.fields.push({ ...edge, key, name, required, isLeaf, compute, conditions: this.#conditions(ruling) })
+      node.fields.push({
+        ...edge,
+        key,
+        name,
+        required,
+        isLeaf,
+        compute,
+        conditions: this.#conditions(ruling)
+      })
     }
     for (const catchAll of shape.catchAlls) {
       const isMasked = selection !== undefined && !isOutside
       this.#needsMask ||= isMasked
       const inner = isMasked ? { ...place, selection: undefined, loose: true } : place
       const { edge, ruling } = this.#member(catchAll, inner, granted)
-      node.catchAlls.push({ ...edge, pattern: catchAll.pattern, conditions: this.#conditions(ruling) })
+      node.catchAlls.push({
+        ...edge,
+        pattern: catchAll.pattern,
+        conditions: this.#conditions(ruling)
+      })
     }
     return node
   }
@@ -244,16 +293,22 @@ class Narrowing {
     const isOpen = unmarked === 'include' || place.isOutside || isValues
     if (!this.#allows(ruling, holder, isOpen)) {
       const isPayload = member.slot.isPayload && place.isOutside
-      return { ruling, edge: { node: isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN, notes: {} } }
+      return {
+        ruling,
+        edge: { node: isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN, notes: {} }
+      }
     }
     const names = given.flatMap((views) => [...views.names])
-    const inner = isValues ? place : { ...this.#inside(place, ruling, holder, names), isEntry: false }
+    const inner = isValues
+      ? place
+      : { ...this.#inside(place, ruling, holder, names), isEntry: false }
     return { ruling, edge: this.#edge(member.slot, inner) }
   }
 
   /** A mixin's order first, then required fields before optional ones, as Fastify writes them. */
   #inOrder(shape: ObjectShape): Field[] {
-    const order = this.#visibility.mixinsOf(shape).findLast((mixin) => mixin.order.length > 0)?.order ?? []
+    const order =
+      this.#visibility.mixinsOf(shape).findLast((mixin) => mixin.order.length > 0)?.order ?? []
     const rank = ({ key, required }: Field): number => {
       if (order.includes(key)) return order.indexOf(key)
       return order.length + (required || this.#request.direction === 'write' ? 0 : 1)
@@ -267,21 +322,33 @@ class Narrowing {
     const { hierarchy } = this.#visibility
     // A variant is narrowed later, and may turn out to need it.
     this.#needsMask ||= place.selection !== undefined
-    const declared = callbacks.map((callback) => shape.defaults.find(({ grant }) => grant === callback)?.grants)
+    const declared = callbacks.map(
+      (callback) => shape.defaults.find(({ grant }) => grant === callback)?.grants
+    )
     const variants = boundedCache<ObjectNode>(VARIANTS_PER_OBJECT)
     const variantFor = (given: readonly ViewSet[]): ObjectNode =>
-      remember(variants, given.length === 1 ? (given[0]?.key ?? '') : given.map((views) => views.key).join(), () => {
-        given.forEach((views, index) => {
-          refuseUndeclared(views, declared[index])
-        })
-        const granted = new Map(callbacks.map((callback, index) => [callback, given[index] ?? hierarchy.none]))
-        return this.#fill(emptyObject(shape, place), place, granted)
-      })
+      remember(
+        variants,
+        given.length === 1 ? (given[0]?.key ?? '') : given.map((views) => views.key).join(),
+        () => {
+          given.forEach((views, index) => {
+            refuseUndeclared(views, declared[index])
+          })
+          const granted = new Map(
+            callbacks.map((callback, index) => [callback, given[index] ?? hierarchy.none])
+          )
+          return this.#fill(emptyObject(shape, place), place, granted)
+        }
+      )
     const variant = (results: readonly unknown[]): ObjectNode =>
-      variantFor(results.map((result) => hierarchy.holdAtRunTime(result === false ? null : result, 'grant')))
+      variantFor(
+        results.map((result) => hierarchy.holdAtRunTime(result === false ? null : result, 'grant'))
+      )
     const possible = once(() => {
       const lists = declared.map((names) => names ?? this.#request.grantable ?? hierarchy.names)
-      const singles = unique(lists.flat()).map((name) => lists.map((names) => (names.includes(name) ? name : null)))
+      const singles = unique(lists.flat()).map((name) =>
+        lists.map((names) => (names.includes(name) ? name : null))
+      )
       return unique([...singles, lists].map(variant))
     })
     return { callbacks, variant, possible, key: key + this.#request.caller.own.key }
@@ -306,7 +373,9 @@ function isPlainUnion(shape: Shape): boolean {
 
 function grantsOf(member: Member): Callback[] {
   if (member.owner.defaults.length === 0) return []
-  return member.declarations.flatMap(({ defaults }) => defaults.flat().flatMap(({ grant }) => grant ?? []))
+  return member.declarations.flatMap(({ defaults }) =>
+    defaults.flat().flatMap(({ grant }) => grant ?? [])
+  )
 }
 
 function emptyObject(shape: ObjectShape, { held, isOutside }: Place): ObjectNode {

@@ -107,7 +107,8 @@ export interface PayloadNode {
 }
 
 /** A narrowed model: what one caller reads or writes. The graph may have cycles. */
-export type Node = ScalarNode | AnyNode | HiddenNode | ArrayNode | ObjectNode | UnionNode | PayloadNode
+export type Node =
+  ScalarNode | AnyNode | HiddenNode | ArrayNode | ObjectNode | UnionNode | PayloadNode
 
 export const HIDDEN: HiddenNode = { kind: 'hidden' }
 

@@ -48,12 +48,23 @@ class Overlaying {
   readonly #made = new Map<string, Node>()
 
   edge<Base extends Edge>(base: Base, shadows: readonly Edge[]): Base & Conditional {
-    const conditions = unique([base, ...shadows].flatMap((edge) => (edge as Partial<Conditional>).conditions ?? []))
-    return { ...base, conditions, node: this.#node(base.node, shadows.map((shadow) => shadow.node)) }
+    const conditions = unique(
+      [base, ...shadows].flatMap((edge) => (edge as Partial<Conditional>).conditions ?? [])
+    )
+    return {
+      ...base,
+      conditions,
+      node: this.#node(
+        base.node,
+        shadows.map((shadow) => shadow.node)
+      )
+    }
   }
 
   #node(base: Node, given: readonly Node[]): Node {
-    const shadows = unique(given.filter((shadow) => hidesMore(shadow, base)).flatMap(alternativesOf))
+    const shadows = unique(
+      given.filter((shadow) => hidesMore(shadow, base)).flatMap(alternativesOf)
+    )
     if (shadows.length === 0 || base.kind === 'hidden') return base
     if (shadows.includes(HIDDEN)) return HIDDEN
     if (base.kind === 'scalar') return base
@@ -75,9 +86,15 @@ class Overlaying {
       case 'union':
         return this.#union(keep({ ...base }), shadows)
       case 'array':
-        return this.#array(keep({ ...base }), shadows.filter((shadow) => shadow.kind === 'array'))
+        return this.#array(
+          keep({ ...base }),
+          shadows.filter((shadow) => shadow.kind === 'array')
+        )
       case 'object':
-        return this.#object(keep({ ...base }), shadows.filter((shadow) => shadow.kind === 'object'))
+        return this.#object(
+          keep({ ...base }),
+          shadows.filter((shadow) => shadow.kind === 'object')
+        )
     }
   }
 
@@ -90,9 +107,14 @@ class Overlaying {
   #array(node: ArrayNode, shadows: readonly ArrayNode[]): ArrayNode {
     const { length } = node.prefix
     node.prefix = node.prefix.map((edge, index) =>
-      this.edge(edge, shadows.flatMap((shadow) => shadow.prefix[index] ?? shadow.items ?? []))
+      this.edge(
+        edge,
+        shadows.flatMap((shadow) => shadow.prefix[index] ?? shadow.items ?? [])
+      )
     )
-    const rest = shadows.flatMap((shadow) => [...shadow.prefix.slice(length), shadow.items ?? []].flat())
+    const rest = shadows.flatMap((shadow) =>
+      [...shadow.prefix.slice(length), shadow.items ?? []].flat()
+    )
     node.items &&= this.edge(node.items, rest)
     return node
   }
@@ -104,10 +126,15 @@ class Overlaying {
     const adopted = this.#adoptedFields(node, shadows)
     for (const [key, name] of node.hidden) node.reserved.add(key).add(name)
     const overlaid = [...fields, ...adopted].map((field) =>
-      this.edge(field, shadows.flatMap((shadow) => shadowsOfField(field, shadow)))
+      this.edge(
+        field,
+        shadows.flatMap((shadow) => shadowsOfField(field, shadow))
+      )
     )
     node.fields = overlaid.filter((field) => field.node.kind !== 'hidden')
-    for (const { key, name, node: inner } of overlaid) if (inner.kind === 'hidden') node.hidden.set(key, name)
+    for (const { key, name, node: inner } of overlaid) {
+      if (inner.kind === 'hidden') node.hidden.set(key, name)
+    }
     const theirs = shadows.flatMap((shadow) => shadow.catchAlls)
     node.catchAlls = catchAlls.map((catchAll) => this.edge(catchAll, theirs))
     if (grant) {
@@ -142,7 +169,9 @@ class Overlaying {
 function shadowsOfField(field: FieldNode, shadow: ObjectNode): readonly Conditional[] {
   if (shadow.hidden.has(field.key)) return [NOTHING]
   const twin = shadow.fields.find(({ key }) => key === field.key)
-  if (!twin) return shadow.reserved.has(field.key) ? [] : matchingCatchAlls(shadow.catchAlls, field.key)
+  if (!twin) {
+    return shadow.reserved.has(field.key) ? [] : matchingCatchAlls(shadow.catchAlls, field.key)
+  }
   // A computed value stands in for a stored one that the view does not get.
   return twin.compute && twin.compute !== field.compute ? [NOTHING] : [twin]
 }
@@ -155,5 +184,7 @@ function hidesMore(shadow: Node, base: Node): boolean {
 function alternativesOf(node: Node): Node[] {
   if (node.kind === 'payload') return alternativesOf(node.inner)
   if (node.kind !== 'union') return [node]
-  return node.branches.flatMap((branch) => (branch.conditions.length > 0 ? HIDDEN : alternativesOf(branch.node)))
+  return node.branches.flatMap((branch) =>
+    branch.conditions.length > 0 ? HIDDEN : alternativesOf(branch.node)
+  )
 }

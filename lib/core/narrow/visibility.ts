@@ -54,7 +54,12 @@ export class Visibility {
   readonly #mixinsByShape = new WeakMap<ObjectShape, Overrides[]>()
   readonly #names = new WeakMap<Field, string>()
 
-  constructor(hierarchy: Hierarchy, unmarked: Unmarked, mixins: readonly Overrides[], naming: Naming | undefined) {
+  constructor(
+    hierarchy: Hierarchy,
+    unmarked: Unmarked,
+    mixins: readonly Overrides[],
+    naming: Naming | undefined
+  ) {
     this.hierarchy = hierarchy
     this.unmarked = unmarked
     this.#mixins = mixins
@@ -62,7 +67,9 @@ export class Visibility {
   }
 
   mixinsOf(shape: ObjectShape): readonly Overrides[] {
-    return remember(this.#mixinsByShape, shape, () => this.#mixins.filter((mixin) => occursIn(mixin, shape)))
+    return remember(this.#mixinsByShape, shape, () =>
+      this.#mixins.filter((mixin) => occursIn(mixin, shape))
+    )
   }
 
   /** The same in every view. */
@@ -94,12 +101,17 @@ export class Visibility {
     if (ruling.marks.some((mark) => mark.never === direction)) return false
     const passesUnmarked = isOpen || caller.held.seesAll || isRuled(ruling)
     if (direction === 'read') {
-      return passesUnmarked && ruling.groups.every((group) => readRules(group).every((mark) => mayRead(mark, caller)))
+      return (
+        passesUnmarked &&
+        ruling.groups.every((group) => readRules(group).every((mark) => mayRead(mark, caller)))
+      )
     }
     const hasWriteRule = ruling.groups.some((group) => writeRules(group).length > 0)
     const isComputed = computeOf(ruling) !== undefined
     if (isComputed && !ruling.groups.some(hasOwnWrite)) return false
-    return (passesUnmarked || hasWriteRule) && ruling.groups.every((group) => mayWrite(group, caller))
+    return (
+      (passesUnmarked || hasWriteRule) && ruling.groups.every((group) => mayWrite(group, caller))
+    )
   }
 
   /** The views held inside a field. `granted` pass only where a mark maps them. */
@@ -110,7 +122,10 @@ export class Visibility {
       if (as === undefined) continue
       if (as instanceof Map) {
         const table = as as ReadonlyMap<string, readonly string[]>
-        names = [...names.flatMap((name) => table.get(name) ?? name), ...extra.flatMap((name) => table.get(name) ?? [])]
+        names = [
+          ...names.flatMap((name) => table.get(name) ?? name),
+          ...extra.flatMap((name) => table.get(name) ?? [])
+        ]
       } else {
         names = as as readonly string[]
       }
@@ -126,7 +141,9 @@ export function isField(member: Member): member is Field {
 
 /** Whether a `read` or an `except` speaks, of the value's own or from its model. */
 export function isRuled(ruling: Ruling): boolean {
-  return ruling.groups.some((group) => readRules(group).some((mark) => mark.read !== undefined || mark.except))
+  return ruling.groups.some((group) =>
+    readRules(group).some((mark) => mark.read !== undefined || mark.except)
+  )
 }
 
 export function computeOf(ruling: Ruling): Callback | undefined {
@@ -151,7 +168,11 @@ export function governingSlots(shape: Shape): readonly Slot[] {
   return present.length === 1 ? present : []
 }
 
-function gather(start: Slot, held: ViewSet | undefined, keptAround: ReadonlySet<string>): { marks: Mark[]; recordedDefaults: Mark[] } {
+function gather(
+  start: Slot,
+  held: ViewSet | undefined,
+  keptAround: ReadonlySet<string>
+): { marks: Mark[]; recordedDefaults: Mark[] } {
   const marks: Mark[] = []
   const lost: Recorded[] = []
   const visited = new Set<Shape>()
@@ -168,13 +189,20 @@ function gather(start: Slot, held: ViewSet | undefined, keptAround: ReadonlySet<
       const start = marks.length
       for (const slot of entries) visit(slot, kept)
       if (entries.length === 0) marks.push({ read: [], inherited: true }, { never: 'write' })
-      else if (!marks.slice(start).some((mark) => mark.write !== undefined)) marks.push({ never: 'write' })
+      else if (!marks.slice(start).some((mark) => mark.write !== undefined)) {
+        marks.push({ never: 'write' })
+      }
     }
-    for (const inner of governingSlots(shape)) visit(inner, shape.kind === 'object' ? shape.kept : kept)
+    for (const inner of governingSlots(shape)) {
+      visit(inner, shape.kind === 'object' ? shape.kept : kept)
+    }
   }
   visit(start, keptAround)
   for (const { of, mark } of lost) if (of === 'field') marks.push({ ...mark, inherited: true })
-  return { marks, recordedDefaults: lost.filter(({ of }) => of === 'model').map(({ mark }) => mark) }
+  return {
+    marks,
+    recordedDefaults: lost.filter(({ of }) => of === 'model').map(({ mark }) => mark)
+  }
 }
 
 function groupOf(declaration: Declaration, held: ViewSet | undefined, owner: ObjectShape): Group {
@@ -205,7 +233,8 @@ function overridden(group: Group, override: Mark): Group {
   const marks: Mark[] = [...group.marks.map(without), ...(isShut ? [{ read: false }] : [])]
   // The mixin becomes part of the field's mark, so one explicit `write` speaks for both.
   const { write } = override
-  const own = write === undefined ? marks : marks.map((mark) => (mark.inherited ? mark : { ...mark, write }))
+  const own =
+    write === undefined ? marks : marks.map((mark) => (mark.inherited ? mark : { ...mark, write }))
   const first = write === undefined && hasOwnWrite(group) ? { ...override, write: true } : override
   return { marks: [first, ...own], defaults: group.defaults }
 }
@@ -254,7 +283,11 @@ function mayRead({ read, except }: Mark, { own, held }: Caller): boolean {
 function mayWrite(group: Group, caller: Caller): boolean {
   const writeDefaults = defaultsFor(group, 'write')
   const isReplaced = hasOwnWrite(group) || writeDefaults.length > 0
-  const marks = [...group.marks, ...writeDefaults, ...(isReplaced ? [] : defaultsFor(group, 'read'))]
+  const marks = [
+    ...group.marks,
+    ...writeDefaults,
+    ...(isReplaced ? [] : defaultsFor(group, 'read'))
+  ]
   return marks.every((mark) =>
     mark.write === undefined ? mayRead(mark, caller) : admits(mark.write, caller.held)
   )

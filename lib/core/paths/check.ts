@@ -32,7 +32,12 @@ export function findUnknownPath<Place>(
   levelOf: (place: Place) => Level<Place>,
   mask?: Mask
 ): UnknownPath | undefined {
-  const visit = (tree: PathTree, places: Place[], path: string, outer: Mask | undefined): UnknownPath | undefined => {
+  const visit = (
+    tree: PathTree,
+    places: Place[],
+    path: string,
+    outer: Mask | undefined
+  ): UnknownPath | undefined => {
     if (isLeaf(tree)) return undefined
     const levels = unique(places).map(levelOf)
     if (levels.some((level) => level.isOpen)) return undefined
@@ -40,12 +45,19 @@ export function findUnknownPath<Place>(
       const inner = outer?.child(name)
       const next = inner === false ? [] : levels.flatMap((level) => level.step(name))
       const place = joinPath(path, name)
-      if (next.length === 0) return { path: place, name, known: unique(levels.flatMap((level) => level.names())) }
+      if (next.length === 0) {
+        return { path: place, name, known: unique(levels.flatMap((level) => level.names())) }
+      }
       const unknown = visit(child, next, place, inner || undefined)
       if (unknown) return unknown
     }
     if (!tree.wildcard) return undefined
-    return visit(tree.wildcard, levels.flatMap((level) => level.step(undefined)), joinPath(path, '*'), undefined)
+    return visit(
+      tree.wildcard,
+      levels.flatMap((level) => level.step(undefined)),
+      joinPath(path, '*'),
+      undefined
+    )
   }
   return visit(spec.keep, [root], '', mask) ?? visit(spec.remove, [root], '', mask)
 }
@@ -57,7 +69,9 @@ export function levelOfNode(start: Node): Level<Node> {
     if (node.kind === 'object' && !node.isOutside) continue
     for (const edge of edgesOf(node)) nodes.add(edge.node)
   }
-  const objects = [...nodes].flatMap((node) => (node.kind === 'object' && !node.isOutside ? variantsOf(node) : []))
+  const objects = [...nodes].flatMap((node) =>
+    node.kind === 'object' && !node.isOutside ? variantsOf(node) : []
+  )
   return {
     isOpen: [...nodes].some((node) => node.kind === 'any'),
     names: () => objects.flatMap(({ fields }) => fields.map(({ name }) => name)),
@@ -66,7 +80,10 @@ export function levelOfNode(start: Node): Level<Node> {
         .flatMap((node) => {
           if (name === undefined) return edgesOf(node)
           // A hidden name gets the answer that an undeclared one gets.
-          return node.fields.find((field) => field.name === name) ?? matchingCatchAlls(node.catchAlls, name)
+          return (
+            node.fields.find((field) => field.name === name) ??
+            matchingCatchAlls(node.catchAlls, name)
+          )
         })
         .map((edge) => edge.node)
         .filter((node) => node.kind !== 'hidden')
@@ -87,7 +104,9 @@ export function levelOfShape(start: Shape, nameOf: (field: Field) => string): Le
       objects.flatMap((shape) => {
         if (name === undefined) return childSlots(shape).map((slot) => slot.shape)
         const field = shape.fields.find((candidate) => nameOf(candidate) === name)
-        return (field ? [field] : matchingCatchAlls(shape.catchAlls, name)).map(({ slot }) => slot.shape)
+        return (field ? [field] : matchingCatchAlls(shape.catchAlls, name)).map(
+          ({ slot }) => slot.shape
+        )
       })
   }
 }

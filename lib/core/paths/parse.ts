@@ -35,7 +35,11 @@ export function isLeaf(tree: PathTree): boolean {
 }
 
 /** Parses one spec, or several as if they were the lines of one. */
-export function parseSpec(spec: string | readonly string[], maxBytes: number, refuse: Refuse): ParsedSpec {
+export function parseSpec(
+  spec: string | readonly string[],
+  maxBytes: number,
+  refuse: Refuse
+): ParsedSpec {
   const texts = toList(spec)
   if (texts.reduce((sum, text) => sum + Buffer.byteLength(text), 0) > maxBytes) {
     throw refuse(`is longer than ${maxBytes} bytes`)
@@ -101,7 +105,9 @@ class Parser {
     const removing = hasMinus || insideRemoval
     const steps = [...prefix]
     do {
-      if (steps.push(this.#name()) > MAX_LEVELS) throw this.#problem(`nests deeper than ${MAX_LEVELS} levels`)
+      if (steps.push(this.#name()) > MAX_LEVELS) {
+        throw this.#problem(`nests deeper than ${MAX_LEVELS} levels`)
+      }
     } while (this.#take('.') || this.#take('/'))
 
     if (this.#take('(')) {

@@ -9,8 +9,8 @@ export interface Mask {
 }
 
 /** A mask that leaves out some names at every depth. */
-export function hidingNames(names: ReadonlySet<string>): Mask {
-  const mask: Mask = { isPartial: false, child: (name) => !names.has(name) && mask }
+export function hidingNames(isHidden: (name: string) => boolean): Mask {
+  const mask: Mask = { isPartial: false, child: (name) => !isHidden(name) && mask }
   return mask
 }
 

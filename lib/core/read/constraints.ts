@@ -19,21 +19,35 @@ const CONDITIONAL = new Set(['if', 'then', 'else', 'unevaluatedProperties', 'une
 const DYNAMIC_REFERENCES = ['$dynamicRef', '$recursiveRef']
 
 /** Refuses marks beneath keywords that the core cannot reason about. */
-export function refuseBuriedMarks({ schema, scope }: Part, references: References, path: string): void {
+export function refuseBuriedMarks(
+  { schema, scope }: Part,
+  references: References,
+  path: string
+): void {
   for (const [keyword, value] of Object.entries(schema)) {
     if (SHAPELESS.has(keyword) || (STRUCTURAL.has(keyword) && !CONDITIONAL.has(keyword))) continue
     if (DYNAMIC_REFERENCES.includes(keyword)) {
-      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(keyword, placeOf(path), 'an unknown schema')
+      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(
+        keyword,
+        placeOf(path),
+        'an unknown schema'
+      )
     }
     const hasMarks = subschemasUnder(keyword, value).some((subschema) =>
       someSchema({ schema: subschema, scope }, references, isMarked)
     )
-    if (hasMarks) throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(keyword, placeOf(path), 'a mark')
+    if (hasMarks) {
+      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(keyword, placeOf(path), 'a mark')
+    }
   }
 }
 
 /** The keywords of a part that only a validator cares about, with their references inlined. */
-export function constraintsOf({ schema, scope }: Part, references: References, path: string): Dictionary {
+export function constraintsOf(
+  { schema, scope }: Part,
+  references: References,
+  path: string
+): Dictionary {
   const constraints = Object.entries(schema).filter(
     ([keyword]) => !SHAPELESS.has(keyword) && !STRUCTURAL.has(keyword)
   )
@@ -47,9 +61,18 @@ export function selfContained(
   references: References,
   path: string
 ): Dictionary {
-  const inline = (inner: Dictionary, around: Scope | undefined, keyword: string, trail: unknown[]): unknown => {
+  const inline = (
+    inner: Dictionary,
+    around: Scope | undefined,
+    keyword: string,
+    trail: unknown[]
+  ): unknown => {
     if (trail.includes(inner)) {
-      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(keyword, placeOf(path), 'a recursive schema')
+      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(
+        keyword,
+        placeOf(path),
+        'a recursive schema'
+      )
     }
     const innerScope = enter(inner, around)
     const deeper = [...trail, inner]

@@ -206,3 +206,9 @@ export function hasInside(shape: Shape, trail: readonly Shape[] = []): boolean {
   if (trail.includes(shape)) return false
   return childSlots(shape).some((slot) => hasInside(slot.shape, [...trail, shape]))
 }
+
+/** The keys that an object, or any variant of a union, declares. */
+export function declaredKeys(shape: Shape): string[] {
+  if (shape.kind === 'union') return shape.variants.flatMap((slot) => declaredKeys(slot.shape))
+  return shape.kind === 'object' ? shape.fields.map(({ key }) => key) : []
+}

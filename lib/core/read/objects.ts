@@ -46,7 +46,9 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], reader: M
       .filter(({ expression }) => expression.test(key))
       .flatMap(({ source }) => declaring('patternProperties', source))
     const covered = [...declared, ...matching].map(({ part }) => part)
-    return [...matching, ...additional.filter(({ part }) => !covered.includes(part))].filter(reader.hasMarks)
+    return [...matching, ...additional.filter(({ part }) => !covered.includes(part))].filter(
+      reader.hasMarks
+    )
   }
 
   for (const key of keysOf('properties')) {
@@ -57,7 +59,10 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], reader: M
   for (const pattern of patterns) {
     const declared = declaring('patternProperties', pattern.source)
     const others = additional.filter((source) => declared.every(({ part }) => part !== source.part))
-    shape.catchAlls.push({ ...member([...declared, ...others.filter(reader.hasMarks)], '*'), pattern })
+    shape.catchAlls.push({
+      ...member([...declared, ...others.filter(reader.hasMarks)], '*'),
+      pattern
+    })
   }
   if (additional.length > 0 && !shape.closed) {
     shape.catchAlls.push({ ...member(additional, '*'), pattern: undefined })

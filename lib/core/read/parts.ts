@@ -53,7 +53,12 @@ export interface Flattened {
   hasDefaults: boolean
 }
 
-export const NO_SURROUNDINGS: Surroundings = { memberMarks: [], defaults: [], origins: [], kept: [] }
+export const NO_SURROUNDINGS: Surroundings = {
+  memberMarks: [],
+  defaults: [],
+  origins: [],
+  kept: []
+}
 
 /** Turns schemas into parts, and sorts their marks by what they govern. */
 export class Flattener {
@@ -85,10 +90,19 @@ export class Flattener {
   }
 
   /** Adds a schema's parts to `flat`, and returns the marks that govern it as a whole. */
-  #visit(target: Target, outer: Surroundings, flat: Flattened, path: string, trail: unknown[]): Mark[] {
+  #visit(
+    target: Target,
+    outer: Surroundings,
+    flat: Flattened,
+    path: string,
+    trail: unknown[]
+  ): Mark[] {
     const schema = asSchema(target.schema, path)
     if (trail.includes(schema)) {
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), 'it refers to itself and nothing else')
+      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
+        placeOf(path),
+        'it refers to itself and nothing else'
+      )
     }
     const scope = enter(schema, keywords.PAYLOAD in schema ? undefined : target.scope)
     const around = this.#surroundings(schema, scope, outer, flat, path)
@@ -103,7 +117,8 @@ export class Flattener {
     if (Object.keys(schema).some((keyword) => !SHAPELESS.has(keyword))) {
       flat.parts.push({ ...around, schema, scope, name: undefined, spent: [] })
     }
-    const visit = (inner: Target): Mark[] => this.#visit(inner, around, flat, path, [...trail, schema])
+    const visit = (inner: Target): Mark[] =>
+      this.#visit(inner, around, flat, path, [...trail, schema])
     if (schema.$ref !== undefined) marks.push(...visit(this.follow(schema.$ref, scope, path)))
     const members = listOf(schema, 'allOf', path)
       .filter((member) => !isGuard(member))
@@ -112,7 +127,9 @@ export class Flattener {
         return { marks: visit({ schema: member, scope }), parts: flat.parts.slice(start) }
       })
     const declaring = flat.parts.slice(firstPart).filter(declaresFields)
-    for (const member of members) marks.push(...assignMemberMarks(member.marks, member.parts, declaring))
+    for (const member of members) {
+      marks.push(...assignMemberMarks(member.marks, member.parts, declaring))
+    }
 
     const name = typeof schema.$id === 'string' ? schema.$id : target.name
     const first = flat.parts[firstPart]
@@ -127,7 +144,13 @@ export class Flattener {
     throw new errorCodes.FST_VIEWS_UNRESOLVED_REFERENCE(quote(reference), placeOf(path))
   }
 
-  #surroundings(schema: Dictionary, scope: Scope, outer: Surroundings, flat: Flattened, path: string): Surroundings {
+  #surroundings(
+    schema: Dictionary,
+    scope: Scope,
+    outer: Surroundings,
+    flat: Flattened,
+    path: string
+  ): Surroundings {
     const rules = this.#rules
     if (!rules) return outer
     const models = stacked(schema, keywords.MODEL, keywords.EARLIER_MODELS)
@@ -149,14 +172,22 @@ export class Flattener {
   #marksOf(schema: Dictionary, target: Target, flat: Flattened, path: string): Mark[] {
     const rules = this.#rules
     if (!rules) return []
-    const marks = isMarked(schema) ? this.#readMarks(rules, schema, target, flat, placeOf(path)) : []
+    const marks = isMarked(schema)
+      ? this.#readMarks(rules, schema, target, flat, placeOf(path))
+      : []
     if (schema.readOnly === true) marks.push({ never: 'write' })
     if (schema.writeOnly === true) marks.push({ never: 'read' })
     this.hasWriteOnly ||= schema.writeOnly === true
     return marks
   }
 
-  #readMarks(rules: RuleReader, schema: Dictionary, target: Target, flat: Flattened, place: string): Mark[] {
+  #readMarks(
+    rules: RuleReader,
+    schema: Dictionary,
+    target: Target,
+    flat: Flattened,
+    place: string
+  ): Mark[] {
     this.marked = true
     for (const keyword of Object.keys(schema)) {
       const intended = intendedMark(keyword)
@@ -169,10 +200,16 @@ export class Flattener {
     )
     // A recursive model refers to itself, and not to the field that happens to hold it.
     if (target.isAncestor) return marks.filter((mark) => !mark.as).map(restrictionsOf)
-    if (schema[keywords.ENTRY] !== undefined) flat.entry ??= rules.names(schema[keywords.ENTRY], place)[0]
+    if (schema[keywords.ENTRY] !== undefined) {
+      flat.entry ??= rules.names(schema[keywords.ENTRY], place)[0]
+    }
     for (const record of toList(schema[keywords.RECORDS]) as MarkRecord[]) {
       const { of, ...recorded } = record
-      flat.records.push({ of, mark: rules.field(recorded, place), fingerprint: fingerprint(record) })
+      flat.records.push({
+        of,
+        mark: rules.field(recorded, place),
+        fingerprint: fingerprint(record)
+      })
     }
     return marks
   }
@@ -180,7 +217,8 @@ export class Flattener {
 
 /** Hands the marks of an `allOf` member to its fields, and returns those that govern the whole. */
 function assignMemberMarks(marks: Mark[], parts: Part[], declaring: Part[]): Mark[] {
-  const isOneOfSeveral = parts.some(declaresFields) && declaring.some((part) => !parts.includes(part))
+  const isOneOfSeveral =
+    parts.some(declaresFields) && declaring.some((part) => !parts.includes(part))
   if (marks.length === 0 || !isOneOfSeveral) return marks
   const forFields = marks.map(({ name, compute, ...rest }): Mark => ({ ...rest, inherited: true }))
   for (const part of parts) part.memberMarks = [...part.memberMarks, ...forFields]
@@ -195,7 +233,9 @@ function restrictionsOf({ name, compute, when, ...restrictions }: Mark): Mark {
 }
 
 function declaresFields({ schema }: Part): boolean {
-  return Boolean(schema.additionalProperties) || DECLARING_FIELDS.some((keyword) => keyword in schema)
+  return (
+    Boolean(schema.additionalProperties) || DECLARING_FIELDS.some((keyword) => keyword in schema)
+  )
 }
 
 function stacked(schema: Dictionary, keyword: string, earlier: string): unknown[] {

@@ -29,7 +29,11 @@ import { admits, literalsOf, typeOfValue, typesOf, type JsonType } from './types
  * Reads a JSON Schema into a model, and leaves the schema as it was. Without a `hierarchy`,
  * marks are passed over.
  */
-export function readModel(schema: unknown, references: References, hierarchy: Hierarchy | undefined): Model {
+export function readModel(
+  schema: unknown,
+  references: References,
+  hierarchy: Hierarchy | undefined
+): Model {
   return new ModelReader(references, hierarchy).read(schema)
 }
 
@@ -70,7 +74,9 @@ class ModelReader {
     const shape = this.#shape(parts, path, only)
     // A member's mark governs its fields. Where there are none, it governs the value.
     const memberMarks: Mark[] =
-      shape.kind === 'object' || shape.kind === 'union' ? [] : parts.flatMap((part) => part.memberMarks)
+      shape.kind === 'object' || shape.kind === 'union'
+        ? []
+        : parts.flatMap((part) => part.memberMarks)
     return { shape, marks: [...flat.marks, ...memberMarks], records, notes, isPayload, entry, path }
   }
 
@@ -105,7 +111,9 @@ class ModelReader {
     if (!types) return keep({ ...common, kind: 'any' })
 
     const containers = types.filter((type) => type === 'object' || type === 'array')
-    const scalars = types.filter((type): type is ScalarType => type !== 'object' && type !== 'array')
+    const scalars = types.filter(
+      (type): type is ScalarType => type !== 'object' && type !== 'array'
+    )
     if (containers.length === 0) return keep(scalarShape(common, scalars))
     if (types.length > 1) {
       const shape = union('type')
@@ -115,7 +123,11 @@ class ModelReader {
       return shape
     }
     if (containers[0] === 'array') {
-      return this.#fillArray(keep({ ...common, kind: 'array', prefix: [], items: undefined }), parts, path)
+      return this.#fillArray(
+        keep({ ...common, kind: 'array', prefix: [], items: undefined }),
+        parts,
+        path
+      )
     }
     const shape = keep(objectShape(common, parts, path))
     this.#objects.push(shape)
@@ -131,7 +143,9 @@ class ModelReader {
     const inherits = memberMarks.length + defaults.length + kept.length > 0
     const around = origins
       .map((origin) => origin.schema)
-      .filter((outer) => outer !== schema && (!('$ref' in outer) || (inherits && isPassingDown(outer))))
+      .filter(
+        (outer) => outer !== schema && (!('$ref' in outer) || (inherits && isPassingDown(outer)))
+      )
     const marks = memberMarks.map((mark) => Object.values(mark).map((rule) => this.#ruleKey(rule)))
     return [[schema, ...around].map((item) => this.#identities.of(item)), spent, memberMarks, marks]
   }
@@ -159,13 +173,18 @@ class ModelReader {
     }))
     const variants = alternatives.flatMap((alternative) => {
       const flat = this.#flattener.flatten([{ schema: alternative, scope }], holder, path)
-      const added = flat.parts.filter((part) => !parts.some((known) => known.schema === part.schema))
+      const added = flat.parts.filter(
+        (part) => !parts.some((known) => known.schema === part.schema)
+      )
       if (added.length === 0 && flat.parts.length > 0 && keyword !== 'if') return []
       const name = added[0]?.name
-      const merged = [...beside, ...added].map((part, index) => (index === 0 ? { ...part, name } : part))
+      const merged = [...beside, ...added].map((part, index) =>
+        index === 0 ? { ...part, name } : part
+      )
       return [this.#slotOf({ ...flat, parts: merged }, path)]
     })
-    shape.variants = keyword === 'if' ? variants : variants.filter((slot) => slot.shape.kind !== 'never')
+    shape.variants =
+      keyword === 'if' ? variants : variants.filter((slot) => slot.shape.kind !== 'never')
     if (keyword === 'if') return shape
     if (variants.length > 0 && variants.every((slot) => slot.entry !== undefined)) {
       shape.spelling = 'byView'
@@ -188,7 +207,9 @@ class ModelReader {
         .filter(({ schema }) => schema !== undefined)
     const length = Math.max(...layouts.map(({ prefix }) => prefix.length))
     shape.prefix = Array.from({ length }, (_, index) => this.#slot(at(index), `${path}[${index}]`))
-    if (layouts.every(({ rest }) => rest !== false)) shape.items = this.#slot(at(length), `${path}[]`)
+    if (layouts.every(({ rest }) => rest !== false)) {
+      shape.items = this.#slot(at(length), `${path}[]`)
+    }
     return shape
   }
 }
@@ -217,7 +238,10 @@ function objectShape(common: Common, parts: readonly Part[], path: string): Obje
   for (const { schema } of parts) {
     for (const keyword of ['properties', 'patternProperties']) {
       if (schema[keyword] === undefined || isDictionary(schema[keyword])) continue
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), `${quote(keyword)} must be an object`)
+      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
+        placeOf(path),
+        `${quote(keyword)} must be an object`
+      )
     }
   }
   return {

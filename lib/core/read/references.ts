@@ -45,7 +45,12 @@ export function enter(schema: Dictionary, parent: Scope | undefined): Scope {
   const isResource = id !== undefined || !parent
   if (!isResource && !DEFINITIONS.some((keyword) => keyword in schema)) return parent
   const outerBase = parent?.base ?? ROOT_BASE
-  return { schema, base: id === undefined ? outerBase : absolute(id, outerBase), isResource, parent }
+  return {
+    schema,
+    base: id === undefined ? outerBase : absolute(id, outerBase),
+    isResource,
+    parent
+  }
 }
 
 export function toDocuments(references: object | undefined): Documents {
@@ -125,7 +130,9 @@ export class References {
 
   #descend(resource: Target, fragment: string): Target | undefined {
     if (fragment === '' || fragment === '/') return resource
-    if (!fragment.startsWith('/')) return this.#index(resource.schema, resource.scope).get(`#${fragment}`)
+    if (!fragment.startsWith('/')) {
+      return this.#index(resource.schema, resource.scope).get(`#${fragment}`)
+    }
     const steps = fragment.slice(1).split('/').map(decodeStep)
     let { schema, scope } = resource
     for (const step of steps) {

@@ -54,7 +54,10 @@ function statedTypes(schemas: readonly Dictionary[], path: string): JsonType[] {
     ...toList(schema.type).flatMap((type) => {
       const known = TYPES.get(type)
       if (known) return known
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), `JSON has no type ${quote(type)}`)
+      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
+        placeOf(path),
+        `JSON has no type ${quote(type)}`
+      )
     }),
     ...(schema.nullable === true ? ['null' as const] : [])
   ])

@@ -70,7 +70,8 @@ export class Compiler {
     if (!unmasked) return plain ? this.#direct(plain) : this.#step(node)
     if (plain?.height === 0) return unmasked.writerOf(node)
     const [whole, step] = [unmasked.#later(node), this.#step(node)]
-    return (value, context, depthLeft, mask, parent) => (mask ? step : whole)(value, context, depthLeft, mask, parent)
+    return (value, context, depthLeft, mask, parent) =>
+      (mask ? step : whole)(value, context, depthLeft, mask, parent)
   }
 
   /** Compiles on the first call, which also ends the cycle in a recursive model. */
@@ -138,7 +139,9 @@ export class Compiler {
   #conditional({ node, conditions }: Conditional, write = this.#later(node)): Write {
     if (conditions.length === 0) return write
     return (value, context, depthLeft, mask, parent) =>
-      holds(conditions, parent, context) ? write(value, context, depthLeft, mask, parent) : undefined
+      holds(conditions, parent, context)
+        ? write(value, context, depthLeft, mask, parent)
+        : undefined
   }
 
   #union(node: UnionNode): Write {
@@ -146,7 +149,9 @@ export class Compiler {
     if (inner) {
       const write = this.#conditional(inner)
       return (value, context, depthLeft, mask, parent) =>
-        value === null || value === undefined ? 'null' : write(value, context, depthLeft, mask, parent)
+        value === null || value === undefined
+          ? 'null'
+          : write(value, context, depthLeft, mask, parent)
     }
     const chooser = node.chooser()
     const writers = node.branches.map((branch) => this.#conditional(branch))
@@ -156,17 +161,33 @@ export class Compiler {
       if (first === undefined) throw new errorCodes.FST_VIEWS_NO_BRANCH()
       const isUnwrapped = elementAt(node.branches, first).node.kind === 'array' && !isList(value)
       const source = isUnwrapped ? unwrap(value) : value
-      if (fit.length === 1) return elementAt(writers, first)(source, context, depthLeft, mask, parent)
+      if (fit.length === 1) {
+        return elementAt(writers, first)(source, context, depthLeft, mask, parent)
+      }
       const combined = this.#overlays.combine(fit.map((id) => elementAt(node.branches, id)))
-      return this.#conditional(combined, this.writerOf(combined.node))(source, context, depthLeft, mask, parent)
+      return this.#conditional(combined, this.writerOf(combined.node))(
+        source,
+        context,
+        depthLeft,
+        mask,
+        parent
+      )
     }
     const tag = chooser.tag()
     if (!tag) return choose
     const { key } = tag
-    const byTag = new Map([...tag.branchByValue].map(([value, id]) => [value, elementAt(writers, id)]))
+    const byTag = new Map(
+      [...tag.branchByValue].map(([value, id]) => [value, elementAt(writers, id)])
+    )
     return (value, context, depthLeft, mask, parent) => {
       const isData = isDictionary(value) && value.toJSON === undefined
-      return ((isData ? byTag.get(value[key]) : undefined) ?? choose)(value, context, depthLeft, mask, parent)
+      return ((isData ? byTag.get(value[key]) : undefined) ?? choose)(
+        value,
+        context,
+        depthLeft,
+        mask,
+        parent
+      )
     }
   }
 
@@ -186,7 +207,9 @@ export class Compiler {
           if (!isContainer(result)) bySimpleResult.set(result, write)
         }
       } else {
-        write = this.writerOf(variant(callbacks.map((grant) => synchronous(grant(value, context), 'grant'))))
+        write = this.writerOf(
+          variant(callbacks.map((grant) => synchronous(grant(value, context), 'grant')))
+        )
       }
       return write(value, context, depthLeft, mask, parent)
     }
@@ -217,7 +240,9 @@ export class Compiler {
         const inner = node.isOutside ? mask : mask?.child(key)
         if (inner === false || !holds(rule.conditions, original, context)) continue
         const value = source[key]
-        if (!hasJsonForm(value) || (inner?.isPartial && !node.isOutside && !isContainer(value))) continue
+        if (!hasJsonForm(value) || (inner?.isPartial && !node.isOutside && !isContainer(value))) {
+          continue
+        }
         const text = this.writerOf(rule.node)(value, context, depthLeft, inner, original)
         if (text !== undefined) json += `,${JSON.stringify(key)}:${text}`
       }

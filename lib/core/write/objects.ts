@@ -7,7 +7,13 @@ import { holds, synchronous, writeFailed, type Write } from './runtime.js'
 import { writeUntyped } from './untyped.js'
 
 /** Writes the undeclared keys of an object, each after a comma. */
-export type WriteRest = (source: Dictionary, original: unknown, context: unknown, depthLeft: number, mask: Mask | undefined) => string
+export type WriteRest = (
+  source: Dictionary,
+  original: unknown,
+  context: unknown,
+  depthLeft: number,
+  mask: Mask | undefined
+) => string
 
 export interface ObjectParts {
   writerOf: (node: Node) => Write
@@ -41,7 +47,15 @@ const literal = (text: string): string => JSON.stringify(text)
  * of the fields, and so makes no copy. Being code of its own, its property reads stay fast.
  */
 export function generateObjectWriter(node: ObjectNode, parts: ObjectParts): Write {
-  const bindings: Dictionary = { tooDeep, isBare, missing, holds, synchronous, readProperty, rest: parts.rest }
+  const bindings: Dictionary = {
+    tooDeep,
+    isBare,
+    missing,
+    holds,
+    synchronous,
+    readProperty,
+    rest: parts.rest
+  }
   const bind = (value: unknown): string => {
     const name = `bound${Object.keys(bindings).length}`
     bindings[name] = value
@@ -94,9 +108,12 @@ function fieldCode(field: FieldNode, { parts, bind, usesMask, isOpen }: FieldSit
     ...shortcuts(parts.scalarOf(field.node), append),
     `if (value !== undefined) ${general}`
   ]
-  const fallback = field.notes.default === undefined ? undefined : narrowSample(field.notes.default, field.node)
+  const fallback =
+    field.notes.default === undefined ? undefined : narrowSample(field.notes.default, field.node)
   if (fallback !== undefined) cases.push(append(writeUntyped(fallback, Infinity, undefined)))
-  else if (field.required && field.notes.default === undefined) cases.push(`throw missing(${literal(field.name)})`)
+  else if (field.required && field.notes.default === undefined) {
+    cases.push(`throw missing(${literal(field.name)})`)
+  }
 
   const gates = [
     ...(usesMask ? [`(inner = mask.child(${literal(field.name)})) !== false`] : []),
@@ -111,22 +128,34 @@ function fieldCode(field: FieldNode, { parts, bind, usesMask, isOpen }: FieldSit
 
 function valueCode({ key, compute }: FieldNode, bind: (value: unknown) => string): string {
   if (compute) return `synchronous(${bind(compute)}(original, context), 'compute')`
-  return key in Object.prototype ? `readProperty(source, ${literal(key)})` : `source[${literal(key)}]`
+  return key in Object.prototype
+    ? `readProperty(source, ${literal(key)})`
+    : `source[${literal(key)}]`
 }
 
 /** A value that already has its type needs no call. All others go to the stringifier. */
-function shortcuts(schema: Dictionary | undefined, append: (start: string, rest?: string) => string): string[] {
+function shortcuts(
+  schema: Dictionary | undefined,
+  append: (start: string, rest?: string) => string
+): string[] {
   if (!schema || 'const' in schema) return []
   const nulls = schema.nullable === true ? [`if (value === null) ${append('null')}`] : []
   switch (schema.type) {
     case 'string':
-      return [`if (typeof value === 'string' && isBare(value)) ${append('"', ` + value + '"'`)}`, ...nulls]
+      return [
+        `if (typeof value === 'string' && isBare(value)) ${append('"', ` + value + '"'`)}`,
+        ...nulls
+      ]
     case 'integer':
       return [`if (Number.isInteger(value)) ${append('', ' + value')}`, ...nulls]
     case 'number':
       return [`if (Number.isFinite(value)) ${append('', ' + value')}`, ...nulls]
     case 'boolean':
-      return [`if (value === true) ${append('true')}`, `if (value === false) ${append('false')}`, ...nulls]
+      return [
+        `if (value === true) ${append('true')}`,
+        `if (value === false) ${append('false')}`,
+        ...nulls
+      ]
     default:
       return []
   }

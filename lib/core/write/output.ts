@@ -15,8 +15,12 @@ const MISSING_FIELD = /^"[^"\\]*" is required!$/
 export function safeError(error: unknown, maxDepth: number): Error {
   if (isTooDeep(error)) return new errorCodes.FST_VIEWS_TOO_DEEP(maxDepth)
   if (isViewsError(error)) return error
-  const message = error instanceof Error && MISSING_FIELD.test(error.message) ? error.message : undefined
-  return new errorCodes.FST_VIEWS_WRITE_FAILED(message ?? 'it does not fit its schema, or code that it ran threw', { cause: error })
+  const message =
+    error instanceof Error && MISSING_FIELD.test(error.message) ? error.message : undefined
+  return new errorCodes.FST_VIEWS_WRITE_FAILED(
+    message ?? 'it does not fit its schema, or code that it ran threw',
+    { cause: error }
+  )
 }
 
 /** Writes a value that has no schema, less what `mask` leaves out. */
@@ -47,13 +51,16 @@ export class Output {
   }
 
   get stringify(): Stringify {
-    return (this.#stringify ??= this.#direct() ?? ((value, context) => this.write(value, context, undefined)))
+    return (this.#stringify ??=
+      this.#direct() ?? ((value, context) => this.write(value, context, undefined)))
   }
 
   /** Whether a `grant` or a `when` can make the text differ between callers in one view. */
   get dependsOnCaller(): boolean {
     return (this.#dependsOnCaller ??= [...reachable(this.root)].some(
-      (node) => node.kind === 'object' && (node.grant ?? node.fields.some((field) => field.conditions.length > 0))
+      (node) =>
+        node.kind === 'object' &&
+        (node.grant ?? node.fields.some((field) => field.conditions.length > 0))
     ))
   }
 
@@ -63,16 +70,32 @@ export class Output {
     return json
   }
 
-  /** Where the root is an array: writes one element, or gives nothing to leave it out. */
-  rowWriter(context: unknown, mask: Mask | undefined): ((row: unknown) => string | undefined) | undefined {
-    const items = rowsOf(this.root)
-    return items && ((row) => this.#run(items, row, context, mask, this.#maxDepth - 1))
+  /** Writes one element of a root that is a list, or gives nothing to leave it out. */
+  writeRow(
+    items: Node,
+    row: unknown,
+    context: unknown,
+    mask: Mask | undefined
+  ): string | undefined {
+    return this.#run(items, row, context, mask, this.#maxDepth - 1)
   }
 
-  #run(node: Node, value: unknown, context: unknown, given: Mask | undefined, depth: number): string | undefined {
+  #run(
+    node: Node,
+    value: unknown,
+    context: unknown,
+    given: Mask | undefined,
+    depth: number
+  ): string | undefined {
     const mask = bothMasks(this.#mask, given)
     try {
-      return (mask ? this.#compiler.masked : this.#compiler).writerOf(node)(value, context, depth, mask, undefined)
+      return (mask ? this.#compiler.masked : this.#compiler).writerOf(node)(
+        value,
+        context,
+        depth,
+        mask,
+        undefined
+      )
     } catch (error) {
       throw safeError(error, this.#maxDepth)
     }
@@ -92,8 +115,12 @@ export class Output {
   }
 }
 
-/** The elements of a root that is a list. */
+/** The elements of a root that is a list, inside its envelope if it has one. */
 export function rowsOf(root: Node): Node | undefined {
-  const node = root.kind === 'union' ? nullableInner(root)?.node : root
+  const isEnvelope = root.kind === 'payload' || (root.kind === 'object' && root.isOutside)
+  const payload = isEnvelope
+    ? [...reachable(root)].find((node) => node.kind === 'payload')?.inner
+    : root
+  const node = payload?.kind === 'union' ? nullableInner(payload)?.node : payload
   return node?.kind === 'array' && node.prefix.length === 0 ? node.items?.node : undefined
 }

@@ -1,4 +1,12 @@
-import { nullableInner, restricts, type FieldNode, type Node, type ObjectNode, type ScalarNode, type UnionNode } from '../narrow/nodes.js'
+import {
+  nullableInner,
+  restricts,
+  type FieldNode,
+  type Node,
+  type ObjectNode,
+  type ScalarNode,
+  type UnionNode
+} from '../narrow/nodes.js'
 import type { ScalarShape } from '../read/model.js'
 import { unique, type Dictionary } from '../values.js'
 
@@ -20,7 +28,10 @@ const WRITTEN_FORMATS = ['date-time', 'date', 'time', 'unsafe']
 /** Keys that reach its generated code and its comments without any need for escapes. */
 const PLAIN_KEY = /^[\p{L}\p{N}_$@+. -]+$/u
 
-export function scalarSchema({ types, literals, isConstant, format }: ScalarShape, type = types.find((own) => own !== 'null')): Dictionary {
+export function scalarSchema(
+  { types, literals, isConstant, format }: ScalarShape,
+  type = types.find((own) => own !== 'null')
+): Dictionary {
   return {
     type: type ?? 'null',
     ...(type === 'string' && WRITTEN_FORMATS.includes(format ?? '') && { format }),
@@ -57,7 +68,13 @@ export class PlainSchemas {
         return this.#object(node)
       case 'array': {
         const items = node.prefix.length === 0 && node.items ? this.of(node.items.node) : undefined
-        return items && { schema: { type: 'array', items: items.schema }, height: items.height + 1, size: items.size + 1 }
+        return (
+          items && {
+            schema: { type: 'array', items: items.schema },
+            height: items.height + 1,
+            size: items.size + 1
+          }
+        )
       }
       default:
         return undefined
@@ -78,13 +95,20 @@ export class PlainSchemas {
       const plain = this.of(inner.node)
       return plain && { ...plain, schema: { ...plain.schema, nullable: true } }
     }
-    const schemas = node.branches.map((branch) => branch.node.kind === 'scalar' && this.of(branch.node)?.schema)
+    const schemas = node.branches.map(
+      (branch) => branch.node.kind === 'scalar' && this.of(branch.node)?.schema
+    )
     if (!schemas.every((schema) => typeof schema === 'object')) return undefined
     const present = schemas.filter(({ type }) => type !== 'null')
     const [first = { type: 'null' }] = present
-    if (unique(present.map(({ type, format }) => JSON.stringify([type, format]))).length > 1) return undefined
+    if (unique(present.map(({ type, format }) => JSON.stringify([type, format]))).length > 1) {
+      return undefined
+    }
     const isNullable = schemas.some(({ type, nullable }) => type === 'null' || nullable === true)
-    const schema = present.length === 1 ? first : { type: first.type, ...('format' in first && { format: first.format }) }
+    const schema =
+      present.length === 1
+        ? first
+        : { type: first.type, ...('format' in first && { format: first.format }) }
     return { schema: isNullable ? { ...schema, nullable: true } : schema, height: 0, size: 1 }
   }
 
@@ -100,7 +124,10 @@ export class PlainSchemas {
       })
     )
     const required = fields.filter((field) => field.required).map(({ key }) => key)
-    const order = unique([...Object.keys(properties).filter((key) => required.includes(key)), ...Object.keys(properties)])
+    const order = unique([
+      ...Object.keys(properties).filter((key) => required.includes(key)),
+      ...Object.keys(properties)
+    ])
     if (fields.some(({ key }, index) => key !== order[index])) return undefined
     return {
       schema: { type: 'object', properties, required },
@@ -112,7 +139,8 @@ export class PlainSchemas {
 
 function isPlainField({ key, name, compute, conditions, notes, node }: FieldNode): boolean {
   const fallback = notes.default
-  const hasPlainDefault = typeof fallback === 'object' ? !restricts(node) : typeof fallback !== 'bigint'
+  const hasPlainDefault =
+    typeof fallback === 'object' ? !restricts(node) : typeof fallback !== 'bigint'
   const hasPlainKey = PLAIN_KEY.test(key) && !(key in Object.prototype) && !key.startsWith('$')
   return name === key && hasPlainKey && !compute && conditions.length === 0 && hasPlainDefault
 }

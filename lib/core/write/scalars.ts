@@ -15,7 +15,9 @@ export function scalarWriter(
   formatDate: FormatDate | undefined
 ): Write {
   const types = shape.types.filter((type) => type !== 'null')
-  const stringifiers = (types.length > 0 ? types : [undefined]).map((type) => stringifierOf(scalarSchema(shape, type)))
+  const stringifiers = (types.length > 0 ? types : [undefined]).map((type) =>
+    stringifierOf(scalarSchema(shape, type))
+  )
   const fallback = Math.max(0, types.indexOf('string'))
   const dateFormat = shape.format === 'date-time' ? formatDate : undefined
 
@@ -24,7 +26,9 @@ export function scalarWriter(
       return JSON.stringify(String(synchronous(dateFormat(value, context), 'formatDate')))
     }
     // Its text could hold anything: a Mongoose document prints all of its fields.
-    if (strict && isContainer(unwrap(value))) throw writeFailed('a byView entry needs "compute" to convert an object')
+    if (strict && isContainer(unwrap(value))) {
+      throw writeFailed('a byView entry needs "compute" to convert an object')
+    }
     const type = typeOfValue(value)
     const index = types.findIndex((own) => admits([own], type))
     return elementAt(stringifiers, index < 0 ? fallback : index)(value)

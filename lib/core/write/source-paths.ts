@@ -15,16 +15,22 @@ export function sourcePathsOf(root: Node): string[] {
 
     if (node.kind === 'object') {
       const variants = variantsOf(node)
-      if (variants.some(({ catchAlls }) => catchAlls.some((rule) => rule.node.kind !== 'hidden'))) return whole
+      if (variants.some(({ catchAlls }) => catchAlls.some((rule) => rule.node.kind !== 'hidden'))) {
+        return whole
+      }
       const stored = variants.flatMap(({ fields }) => fields.filter((field) => !field.compute))
       const paths = unique(stored.flatMap((field) => visit(field.node, under(field.key), deeper)))
       // An object that shows no stored field must still be there.
       return paths.length === 0 && path !== '' ? whole : paths
     }
     if (node.kind === 'union' && node.shape.spelling === 'if') return whole
-    const isNull = (inner: Node): boolean => inner.kind === 'scalar' && inner.shape.types.join() === 'null'
-    const inner = edgesOf(node).flatMap((edge) => (isNull(edge.node) ? [] : visit(edge.node, path, deeper)))
-    const paths = node.kind === 'union' ? [...node.chooser().telltales().map(under), ...inner] : inner
+    const isNull = (inner: Node): boolean =>
+      inner.kind === 'scalar' && inner.shape.types.join() === 'null'
+    const inner = edgesOf(node).flatMap((edge) =>
+      isNull(edge.node) ? [] : visit(edge.node, path, deeper)
+    )
+    const paths =
+      node.kind === 'union' ? [...node.chooser().telltales().map(under), ...inner] : inner
     return paths.length === 0 && path !== '' ? whole : paths
   }
   const paths = unique(visit(root, '', []))

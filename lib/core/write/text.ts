@@ -26,14 +26,15 @@ function endOfString(json: string, start: number): number {
   do {
     end = json.indexOf('"', end + 1)
     if (end < 0) return json.length
-    for (escapes = 0; json.charCodeAt(end - 1 - escapes) === BACKSLASH; ) escapes++
+    for (escapes = 0; json.charCodeAt(end - 1 - escapes) === BACKSLASH;) escapes++
   } while (escapes % 2 === 1)
   return end
 }
 
 /** The spaces that an `indent` option gives for one call. */
 export function spacesOf(indent: unknown, context: unknown): number {
-  const spaces = typeof indent === 'function' ? (indent as (context: unknown) => unknown)(context) : indent
+  const spaces =
+    typeof indent === 'function' ? (indent as (context: unknown) => unknown)(context) : indent
   return typeof spaces === 'number' && spaces >= 1 ? Math.min(Math.trunc(spaces), MAX_INDENT) : 0
 }
 
@@ -63,6 +64,8 @@ export function parseExactly(json: string): unknown {
     /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${marker}${token}"` : token
   )
   return JSON.parse(marked, (_key, value: unknown) =>
-    typeof value === 'string' && value.startsWith(marker) ? BigInt(value.slice(marker.length)) : value
+    typeof value === 'string' && value.startsWith(marker)
+      ? BigInt(value.slice(marker.length))
+      : value
   )
 }

@@ -3,6 +3,9 @@ import type { Mask } from '../paths/selection.js'
 import { isList, unwrap, type Dictionary } from '../values.js'
 import { withinDepth } from './text.js'
 
+/** Its own type leaves out that a `toJSON` may give nothing. */
+const stringify: (value: unknown) => string | undefined = JSON.stringify
+
 export function hasJsonForm(value: unknown): boolean {
   return value !== undefined && typeof value !== 'function' && typeof value !== 'symbol'
 }
@@ -12,7 +15,7 @@ export function writeUntyped(value: unknown, depthLeft: number, mask: Mask | und
   if (mask) return walk(value, depthLeft, mask) ?? 'null'
   let json: string | undefined
   try {
-    json = JSON.stringify(value) as string | undefined
+    json = stringify(value)
   } catch {
     // A bigint, a cycle or great depth: the slow walk writes the first and refuses the others.
     return walk(value, depthLeft, undefined) ?? 'null'
@@ -25,12 +28,15 @@ function walk(given: unknown, depthLeft: number, mask: Mask | undefined): string
   if (typeof value === 'bigint') return value.toString()
   if (typeof value !== 'object' || value === null) return JSON.stringify(value)
   if (depthLeft <= 0) throw tooDeep()
-  if (isList(value)) return `[${Array.from(value, (item) => walk(item, depthLeft - 1, mask) ?? 'null').join()}]`
+  if (isList(value)) {
+    return `[${Array.from(value, (item) => walk(item, depthLeft - 1, mask) ?? 'null').join()}]`
+  }
   const members = Object.keys(value).flatMap((key) => {
     const inner = mask?.child(key)
     if (inner === false) return []
     const item = (value as Dictionary)[key]
-    const json = inner?.isPartial && !isContainer(item) ? undefined : walk(item, depthLeft - 1, inner)
+    const json =
+      inner?.isPartial && !isContainer(item) ? undefined : walk(item, depthLeft - 1, inner)
     return json === undefined ? [] : [`${JSON.stringify(key)}:${json}`]
   })
   return `{${members.join()}}`

@@ -1,0 +1,115 @@
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { inspect, parseArgs } from 'node:util'
+import { isViewsError } from '../core/errors.js'
+import { quote, suggest } from '../core/suggest.js'
+import { describeChanges, formatLock, lockOf, parseLock } from '../report/lock.js'
+import { printMarkdown, printReport } from '../report/print.js'
+import { reportOn, UsageError } from './load.js'
+
+const HELP = `Usage:
+  fastify-json-views report APP [--json | --markdown]
+  fastify-json-views check APP [--update] [--lock FILE]
+
+APP is a module whose default export is a Fastify plugin or instance.
+
+Commands:
+  report        Print what each view can read and write, route by route.
+  check         Compare that with the lock file, and list what differs.
+
+Options:
+  --json        Print the report as JSON.
+  --markdown    Print the report as Markdown.
+  --update      Rewrite the lock file.
+  --lock FILE   The lock file. Default: views.lock.json in the current folder.
+  -h, --help    Print this text.
+
+Exit status: 0 for success, 1 where check finds a difference, 2 for any other failure.
+`
+
+const OPTIONS = {
+  json: { type: 'boolean' },
+  markdown: { type: 'boolean' },
+  update: { type: 'boolean' },
+  lock: { type: 'string' },
+  help: { type: 'boolean', short: 'h' }
+} as const
+
+const OPTIONS_BY_COMMAND = new Map([
+  ['report', ['json', 'markdown']],
+  ['check', ['update', 'lock']]
+])
+
+export interface Outcome {
+  status: 0 | 1 | 2
+  output?: string
+  problem?: string
+}
+
+export async function runCommand(args: string[]): Promise<Outcome> {
+  try {
+    return await dispatch(args)
+  } catch (error) {
+    const isUsage =
+      error instanceof UsageError ||
+      String((error as { code?: unknown }).code).startsWith('ERR_PARSE_ARGS')
+    if (isUsage) {
+      return { status: 2, problem: `${(error as Error).message}\nSee fastify-json-views --help\n` }
+    }
+    return {
+      status: 2,
+      problem: `${isViewsError(error) ? `${error.code}: ${error.message}` : inspect(error)}\n`
+    }
+  }
+}
+
+async function dispatch(args: string[]): Promise<Outcome> {
+  const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true })
+  if (values.help) return { status: 0, output: HELP }
+  const [command, file, extra] = positionals
+  if (command === undefined) return { status: 2, problem: HELP }
+  const allowed = OPTIONS_BY_COMMAND.get(command)
+  if (!allowed) {
+    throw new UsageError(
+      `Unknown command ${quote(command)}. ${suggest(command, [...OPTIONS_BY_COMMAND.keys()])}`
+    )
+  }
+  if (file === undefined || extra !== undefined) {
+    throw new UsageError(`${command} takes one APP: the path of your application's module`)
+  }
+  const foreign = Object.keys(values).find((option) => !allowed.includes(option))
+  if (foreign !== undefined) throw new UsageError(`--${foreign} is no option of ${command}`)
+  if (values.json && values.markdown) throw new UsageError('Give --json or --markdown, not both')
+
+  if (command === 'check') {
+    return check(file, values.lock ?? 'views.lock.json', values.update === true)
+  }
+  const report = await reportOn(file)
+  if (values.json) return { status: 0, output: `${JSON.stringify(report, null, 2)}\n` }
+  return { status: 0, output: values.markdown ? printMarkdown(report) : printReport(report) }
+}
+
+async function check(file: string, lockFile: string, updates: boolean): Promise<Outcome> {
+  const locked = existsSync(lockFile)
+    ? parseLock(readFileSync(lockFile, 'utf8'), lockFile)
+    : undefined
+  const current = lockOf(await reportOn(file))
+  const changes = locked ? describeChanges(locked, current) : []
+  const lines = (...last: string[]): string => `${[...changes, ...last].join('\n')}\n`
+  if (updates) {
+    // A crash in the middle must not leave half a lock file.
+    writeFileSync(`${lockFile}.tmp`, formatLock(current))
+    renameSync(`${lockFile}.tmp`, lockFile)
+    return { status: 0, output: lines(`Wrote ${lockFile}`) }
+  }
+  if (!locked) {
+    return {
+      status: 1,
+      problem: `There is no ${lockFile}. Create it with check --update, and commit it\n`
+    }
+  }
+  if (changes.length === 0) return { status: 0, output: lines(`${lockFile} is up to date`) }
+  return {
+    status: 1,
+    output: lines('', `If this is intended, run check --update and commit ${lockFile}`)
+  }
+}

@@ -1,0 +1,53 @@
+import { existsSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import type { Report } from '../../types/report.js'
+import { isDictionary } from '../core/values.js'
+import { Application } from '../plugin/application.js'
+import { reportOf } from '../report/report.js'
+
+/** A mistake of the caller's, which needs no stack trace. */
+export class UsageError extends Error {}
+
+function isInstance(value: unknown): value is FastifyInstance {
+  return (
+    isDictionary(value) && typeof value.ready === 'function' && typeof value.register === 'function'
+  )
+}
+
+/** Wrapped, because an instance is a thenable that would start loading. */
+async function loadApp(file: string): Promise<{ app: FastifyInstance }> {
+  const path = resolve(file)
+  if (!existsSync(path)) throw new UsageError(`There is no file ${file}`)
+  const loaded = (await import(pathToFileURL(path).href)) as {
+    default?: unknown
+    options?: unknown
+  }
+  // TypeScript's CommonJS output puts the default export one level down.
+  const exported =
+    isDictionary(loaded.default) && !isInstance(loaded.default) ? loaded.default : loaded
+  if (isInstance(exported.default)) return { app: exported.default }
+  if (typeof exported.default !== 'function') {
+    throw new UsageError(`The default export of ${file} must be a Fastify plugin or instance`)
+  }
+  const options = isDictionary(exported.options) ? exported.options : {}
+  const fastify = createRequire(path)('fastify') as (options: object) => FastifyInstance
+  const app = fastify({ pluginTimeout: 60_000, ...options, logger: false })
+  app.register(exported.default as FastifyPluginAsync, options)
+  return { app }
+}
+
+/** Starts the application in `file` without listening, reports on it, and closes it. */
+export async function reportOn(file: string): Promise<Report> {
+  const { app } = await loadApp(file)
+  await app.ready()
+  try {
+    const application = Application.find(app)
+    if (!application) throw new UsageError(`${file} does not register fastify-json-views`)
+    return reportOf(application.routes)
+  } finally {
+    await app.close()
+  }
+}

@@ -1,0 +1,3 @@
+export { jsonp, type JsonpOptions } from './jsonp.js'
+export { xml, type XmlOptions } from './xml.js'
+export type { Format, FormatContext } from '../../types/format.js'

@@ -1,0 +1,67 @@
+import type { Format } from '../../types/format.js'
+import { errorCodes } from '../core/errors.js'
+import { checkOptions, mustBe } from '../core/options.js'
+import { indented } from '../core/write/text.js'
+
+/** The options of `jsonp`. */
+export interface JsonpOptions {
+  /** The query parameter that names the callback. Default: `'callback'`. */
+  parameter?: string
+}
+
+const MAX_CALLBACK_LENGTH = 128
+const DOTTED_IDENTIFIER = /^[A-Za-z_$][\w$]*(\.[A-Za-z_$][\w$]*)*$/
+
+/**
+ * JSONP for old clients: a GET with `?callback=name` is answered with a script. Any web page can
+ * read such a reply, so a request with a cookie or an `Authorization` header is refused.
+ *
+ * @example
+ * await app.register(fastifyViews, { views, formats: [jsonp()] })
+ */
+export function jsonp(options: JsonpOptions = {}): Format {
+  checkOptions('jsonp', options, {
+    parameter: mustBe('a name', (value) => typeof value === 'string' && value !== '')
+  })
+  const name = options.parameter ?? 'callback'
+  return {
+    mediaType: 'text/javascript',
+    query: {
+      name,
+      accepts(callback, { method, headers }) {
+        if (method !== 'GET' && method !== 'HEAD') return false
+        if (
+          typeof callback !== 'string' ||
+          callback.length > MAX_CALLBACK_LENGTH ||
+          !DOTTED_IDENTIFIER.test(callback)
+        ) {
+          throw new errorCodes.FST_VIEWS_INVALID_QUERY(
+            name,
+            `must be a dotted identifier of at most ${MAX_CALLBACK_LENGTH} characters`
+          )
+        }
+        if (headers.cookie !== undefined || headers.authorization !== undefined) {
+          throw new errorCodes.FST_VIEWS_JSONP_CREDENTIALS()
+        }
+        return true
+      }
+    },
+    serialize(_value, { json, indent, argument = '', reply }) {
+      reply.header('x-content-type-options', 'nosniff')
+      // The comment keeps the client from choosing the reply's first bytes.
+      return `/**/${argument}(${asScript(indented(json, indent))});`
+    }
+  }
+}
+
+/** JSON is not quite JavaScript: old engines end a line at U+2028, and `"__proto__":` sets a prototype. */
+function asScript(json: string): string {
+  return json
+    .replace(/("(?:[^"\\]|\\.)*")(:?)/g, (token, text: string, colon: string) =>
+      text === '"__proto__"' && colon ? `[${text}]:` : token
+    )
+    .replace(
+      /[<\u2028\u2029]/g,
+      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+    )
+}

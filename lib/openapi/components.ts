@@ -1,0 +1,94 @@
+import { Emitter } from '../core/emit/emitter.js'
+import { freeName, nameOf } from '../core/emit/schema.js'
+import { reachable, type Edge, type Node } from '../core/narrow/nodes.js'
+import type { Direction } from '../core/narrow/visibility.js'
+import { fingerprint, type Dictionary } from '../core/values.js'
+import { respell, type Version } from './dialect.js'
+
+export interface Use {
+  direction: Direction
+  formatsDates: boolean
+  /** The views of the caller whom the document is for. */
+  views: readonly string[]
+  /** Names a recursive model that has no name of its own. */
+  fallbackName: string
+}
+
+export function pascalCase(text: string): string {
+  return text
+    .split(/[^A-Za-z0-9]+/)
+    .map((word) => word.charAt(0).toUpperCase() + word.slice(1))
+    .join('')
+}
+
+/** The named schemas of one document. Equal ones share a name, and different ones never do. */
+export class Components {
+  readonly schemas = new Map<string, Dictionary>()
+  readonly #namesByContent = new Map<string, string>()
+  readonly #version: Version
+  readonly #prefix: string
+  readonly #taken: ReadonlySet<string>
+
+  constructor(version: Version, prefix: string, taken: ReadonlySet<string>) {
+    this.#version = version
+    this.#prefix = prefix
+    this.#taken = taken
+  }
+
+  schemaOf(edge: Edge, use: Use): Dictionary {
+    const { direction, formatsDates } = use
+    const names = new Map<Node, string>()
+    const refer = (node: Node, define: () => Dictionary): string => {
+      const name = names.get(node) ?? this.#name(node, use, define)
+      names.set(node, name)
+      return this.#prefix + name
+    }
+    const isNamed = (node: Node): boolean => node.kind !== 'scalar' && nameOf(node) !== undefined
+    return respell(
+      new Emitter({ direction, formatsDates, isNamed, refer }).root(edge),
+      this.#version
+    )
+  }
+
+  #name(node: Node, use: Use, define: () => Dictionary): string {
+    const given = nameOf(node) ?? use.fallbackName
+    const content = fingerprint([given, use.direction, contentOf(node, use)])
+    const known = this.#namesByContent.get(content)
+    if (known !== undefined) return known
+    const isOtherView = node.kind === 'object' && node.views.join() !== use.views.join()
+    const base =
+      given +
+      (isOtherView ? node.views.map(pascalCase).join('') : '') +
+      (use.direction === 'write' ? 'Input' : '')
+    const name = freeName(
+      base,
+      (candidate) => this.schemas.has(candidate) || this.#taken.has(candidate)
+    )
+    this.#namesByContent.set(content, name)
+    this.schemas.set(name, {})
+    this.schemas.set(name, respell(define(), this.#version))
+    return name
+  }
+}
+
+/** What a node's schema says, in a form that does not depend on where it was met. */
+function contentOf(root: Node, { direction, formatsDates }: Use): Dictionary[] {
+  const containers = new Set<Node>(
+    [...reachable(root)].filter((node) => node.kind !== 'scalar' && node.kind !== 'any')
+  )
+  const numbers = new Map<Node, number>()
+  const definitions: Dictionary[] = []
+  const refer = (node: Node, define: () => Dictionary): string => {
+    const number = numbers.get(node) ?? numbers.size
+    if (!numbers.has(node)) {
+      numbers.set(node, number)
+      definitions[number] = define()
+    }
+    return String(number)
+  }
+  const isNamed = (node: Node): boolean => containers.has(node)
+  return [
+    new Emitter({ direction, formatsDates, isNamed, refer }).root({ node: root, notes: {} }),
+    ...definitions
+  ]
+}

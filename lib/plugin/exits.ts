@@ -1,0 +1,64 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { errorCodes } from '../core/errors.js'
+import { isDictionary } from '../core/values.js'
+import { isAsyncIterable } from '../core/write/compiler.js'
+import { writeWithoutModel } from '../core/write/output.js'
+import { andThen, exchangeOf, finishHook } from './exchange.js'
+import type { PayloadHook } from './internals.js'
+import type { Replies } from './replies.js'
+import { mediaTypeOf } from './route-schemas.js'
+import { release, type Rows } from './rows.js'
+import { hasNoBody } from './serialization.js'
+
+/** The first `onSend` hook: it stops, or narrows, what reached it without being serialized. */
+export function exitHook(replies: Replies, rows: Rows): PayloadHook {
+  const check = (request: FastifyRequest, reply: FastifyReply, payload: unknown): unknown => {
+    if (isAsyncIterable(payload) && rows.mayBeRows(reply, payload)) {
+      return rows.send(request, reply, payload)
+    }
+    const isResponse = Object.prototype.toString.call(payload) === '[object Response]'
+    const { status, body, headers } = isResponse
+      ? (payload as Response)
+      : { status: reply.statusCode, body: payload, headers: undefined }
+    const mediaType = mediaTypeOf(headers?.get('content-type') ?? reply.getHeader('content-type'))
+    const response = replies.responseFor(status, mediaType)
+    const isText = typeof body === 'string' || Buffer.isBuffer(body)
+    const isEmpty = body === null || (isText && body.length === 0) || (isText && hasNoBody(status))
+    if (isEmpty || replies.route.view.raw || !replies.isGuarded(reply, response)) return payload
+
+    // A message in words holds no record, and is a usual way to answer with an error or a redirect.
+    const data = isText && status >= 300 ? parseContainer(body.toString()) : body
+    if (data === undefined) return payload
+    if (isText && status >= 400 && !response) {
+      return andThen(replies.resolve(request, reply), (caller) =>
+        writeWithoutModel(data, replies.scrubber(caller, exchangeOf(reply)), replies.route.maxDepth)
+      )
+    }
+    release(body)
+    reply.removeHeader('content-encoding').removeHeader('content-disposition')
+    reply.log.error(
+      `${replies.route.name} sent text or bytes with status ${status}, where its schema has marks`
+    )
+    throw new errorCodes.FST_VIEWS_RAW_REPLY()
+  }
+
+  return (request, reply, payload, done) => {
+    const exchange = exchangeOf(reply)
+    const { isNarrowed } = exchange
+    exchange.isNarrowed = false
+    if (!isNarrowed && payload !== undefined) {
+      return finishHook(reply, done, () => check(request, reply, payload))
+    }
+    done()
+    return undefined
+  }
+}
+
+function parseContainer(text: string): unknown {
+  try {
+    const value: unknown = JSON.parse(text)
+    return isDictionary(value) || Array.isArray(value) ? value : undefined
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,61 @@
+import type { FastifySchema } from 'fastify'
+import { plainSchema } from '../core/read/subschemas.js'
+import { isDictionary, mapValues, type Dictionary } from '../core/values.js'
+
+/** One schema of a body or of a response. */
+export interface Declared {
+  /** Absent where the schema is for every media type. */
+  mediaType: string | undefined
+  schema: unknown
+}
+
+export const JSON_TYPE = 'application/json'
+export const REQUEST_PARTS = ['params', 'querystring', 'query', 'headers'] as const
+
+/** The table under `content`, where a body or a response has a schema for each media type. */
+function contentOf(declaration: unknown): Dictionary | undefined {
+  const plain = plainSchema(declaration)
+  return isDictionary(plain) && isDictionary(plain.content) ? plain.content : undefined
+}
+
+export function declaredIn(declaration: unknown): Declared[] {
+  const content = contentOf(declaration)
+  if (!content) {
+    return declaration === undefined ? [] : [{ mediaType: undefined, schema: declaration }]
+  }
+  return Object.entries(content).map(([mediaType, entry]) => ({
+    mediaType,
+    schema: isDictionary(entry) ? entry.schema : undefined
+  }))
+}
+
+/** A body or a response with each of its schemas replaced. */
+export function mapDeclared(
+  declaration: unknown,
+  change: (declared: Declared) => unknown
+): unknown {
+  const content = contentOf(declaration)
+  if (!content) return change({ mediaType: undefined, schema: declaration })
+  return {
+    ...(declaration as Dictionary),
+    content: mapValues(content, (entry, mediaType) => {
+      const media = entry as Dictionary
+      return { ...media, schema: change({ mediaType, schema: media.schema }) }
+    })
+  }
+}
+
+export function responsesOf(schema: FastifySchema | undefined): Dictionary {
+  return isDictionary(schema?.response) ? schema.response : {}
+}
+
+/** Everything of a route in which a mark may stand. */
+export function everySchemaOf(schema: FastifySchema | undefined): unknown[] {
+  const parts = REQUEST_PARTS.map((part) => (schema as Dictionary | undefined)?.[part])
+  const declarations = [schema?.body, ...Object.values(responsesOf(schema))]
+  return [...parts, ...declarations].filter((part) => part !== undefined)
+}
+
+export function mediaTypeOf(header: unknown): string {
+  return typeof header === 'string' ? (header.split(';', 1)[0] ?? '').trim().toLowerCase() : ''
+}

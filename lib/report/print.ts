@@ -1,0 +1,72 @@
+import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
+
+const LEGEND =
+  'read, write: always. read?: on a condition. (computed): not the stored value. ungoverned: no model checks what is inside.'
+const RAW = 'ungoverned: it may send raw text, bytes or a reply without a schema'
+
+/** Shows control characters as escapes, so that a name cannot break a line or move the cursor. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+  )
+}
+
+function cellOf(field: FieldReport, part: PartReport, view: string): string {
+  if (!Object.hasOwn(field.access, view)) return '-'
+  const condition = field.access[view] === 'conditional' ? '?' : ''
+  return part.direction + condition + (field.computed.includes(view) ? ' (computed)' : '')
+}
+
+function rowsOf(route: RouteReport, part: PartReport): string[][] {
+  const hasNotes = part.fields.some((field) => field.ungoverned)
+  const rows = part.fields.map((field) => [
+    field.path,
+    ...route.views.map((view) => cellOf(field, part, view)),
+    ...(hasNotes ? [field.ungoverned ? 'ungoverned' : ''] : [])
+  ])
+  return [[part.name, ...route.views, ...(hasNotes ? ['note'] : [])], ...rows].map((row) =>
+    row.map(printable)
+  )
+}
+
+function aligned(rows: readonly string[][]): string {
+  const widths = (rows[0] ?? []).map((_, column) =>
+    rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)
+  )
+  return rows
+    .map((row) =>
+      `  ${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')}`.trimEnd()
+    )
+    .join('\n')
+}
+
+function document(report: Report, section: (route: RouteReport) => string): string {
+  if (report.routes.length === 0) return 'No route is handled by fastify-json-views.\n'
+  return `${[...report.routes.map(section), LEGEND].join('\n\n')}\n`
+}
+
+export function printReport(report: Report): string {
+  return document(report, (route) => {
+    const tables = route.parts.map((part) => aligned(rowsOf(route, part))).join('\n\n')
+    return [printable(route.route), ...(route.raw ? [`  ${RAW}`] : []), tables]
+      .filter(Boolean)
+      .join('\n')
+  })
+}
+
+export function printMarkdown(report: Report): string {
+  const escape = (text: string): string => text.replace(/[\\`*_[\]<>|&#~$]/g, '\\$&')
+  const line = (cells: readonly string[]): string => `| ${cells.join(' | ')} |`
+  const table = ([header = [], ...rows]: readonly string[][]): string =>
+    [header.map(escape), header.map(() => '---'), ...rows.map((row) => row.map(escape))]
+      .map(line)
+      .join('\n')
+  return document(report, (route) =>
+    [
+      `## ${escape(printable(route.route))}`,
+      ...(route.raw ? [RAW] : []),
+      ...route.parts.map((part) => table(rowsOf(route, part)))
+    ].join('\n\n')
+  )
+}
