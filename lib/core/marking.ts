@@ -1,7 +1,15 @@
 import type { Mixin } from '../../types/options.js'
 import { errorCodes } from './errors.js'
 import * as keywords from './keywords.js'
-import { copyOf, isDictionary, isList, mapValues, toList, type Dictionary } from './values.js'
+import {
+  copyOf,
+  isDictionary,
+  isList,
+  mapValues,
+  toList,
+  withHidden,
+  type Dictionary
+} from './values.js'
 
 // The helpers leave rules unchecked: the check at start-up can name the route and the field.
 
@@ -131,8 +139,4 @@ export function isGuard(member: unknown): boolean {
 
 function isTypeBox1(schema: Dictionary): boolean {
   return Object.getOwnPropertyNames(schema).some((key) => key.startsWith('~'))
-}
-
-function withHidden(target: Dictionary, key: PropertyKey, value: unknown): Dictionary {
-  return Object.defineProperty(target, key, { value, writable: true, configurable: true })
 }

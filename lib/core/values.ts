@@ -86,3 +86,8 @@ export function fingerprint(value: unknown): string {
 export function elementAt<Item>(items: readonly Item[], index: number): Item {
   return items[index] as Item
 }
+
+/** Adds a property that is not enumerable. */
+export function withHidden(target: Dictionary, key: PropertyKey, value: unknown): Dictionary {
+  return Object.defineProperty(target, key, { value, writable: true, configurable: true })
+}

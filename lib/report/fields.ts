@@ -132,7 +132,7 @@ function labelOf(node: UnionNode, branch: Branch): string {
   for (const { key, slot } of fields) {
     const [literal, second] = slot.shape.kind === 'scalar' ? (slot.shape.literals ?? []) : []
     if (literal !== undefined && second === undefined && isOwnLiteral(key, literal)) {
-      return `<${[literal].join()}>`
+      return `<${typeof literal === 'string' ? literal : JSON.stringify(literal)}>`
     }
   }
   return `<${shape.name ?? index + 1}>`.replace(/^<T\d+>$/, `<${index + 1}>`)

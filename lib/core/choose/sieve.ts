@@ -1,6 +1,7 @@
 import { once, remember } from '../cache.js'
 import { tooDeep } from '../depth.js'
 import {
+  isNull,
   isRecord,
   matchingCatchAlls,
   type ArrayShape,
@@ -56,7 +57,7 @@ export function isLiteral(shape: Shape): boolean {
   const leaves = expand({ id: 0, shape }).map((entry) => entry.shape)
   const hasLiterals = (leaf: Shape): boolean =>
     leaf.kind === 'scalar' && leaf.literals !== undefined
-  const isNull = (leaf: Shape): boolean => leaf.kind === 'scalar' && leaf.types.join() === 'null'
+
   return leaves.some(hasLiterals) && leaves.every((leaf) => hasLiterals(leaf) || isNull(leaf))
 }
 

@@ -24,7 +24,7 @@ import {
   unique,
   type Dictionary
 } from '../values.js'
-import { originalScalar, withKind, withRefinements } from './kinds.js'
+import { originalScalar, withHiddenKind, withKind, withRefinements } from './kinds.js'
 import { notesOf, publicConstraints, wireConstraints } from './notes.js'
 
 /** A part larger than this is defined once and referred to, so that shared parts do not multiply. */
@@ -85,7 +85,8 @@ export class Emitter {
   }
 
   #kind(schema: Dictionary, kind: string): Dictionary {
-    return this.#dialect.addsKinds ? withKind(schema, kind) : schema
+    if (this.#dialect.addsKinds) return withKind(schema, kind)
+    return this.#dialect.keepsTypeBox ? withHiddenKind(schema, kind) : schema
   }
 
   #node(node: Node): Dictionary {

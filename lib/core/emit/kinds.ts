@@ -1,7 +1,7 @@
-import { KIND_0, MARK_KEYWORDS, PAYLOAD } from '../keywords.js'
+import { KIND_0, KIND_1, MARK_KEYWORDS, PAYLOAD } from '../keywords.js'
 import type { Shape } from '../read/model.js'
 import { DEFINITIONS } from '../read/subschemas.js'
-import { copyOf, isList, type Dictionary } from '../values.js'
+import { copyOf, isList, withHidden, type Dictionary } from '../values.js'
 
 const REFINEMENTS = '~refine'
 const NOT_FOR_COPIES = [
@@ -24,9 +24,14 @@ export function withKind(schema: Dictionary, kind: string): Dictionary {
   return Object.assign(schema, { [KIND_0]: kind })
 }
 
+/** TypeBox 1.x checks any JSON Schema, but converts a query's text only by these. */
+export function withHiddenKind(schema: Dictionary, kind: string): Dictionary {
+  return withHidden(schema, KIND_1, kind)
+}
+
 /** A scalar as its author wrote it, with its kind, for a validator that knows TypeBox. */
 export function originalScalar(shape: Shape): Dictionary | undefined {
-  const isTypeBox = (source: Dictionary): boolean => KIND_0 in source || '~kind' in source
+  const isTypeBox = (source: Dictionary): boolean => KIND_0 in source || KIND_1 in source
   const own = shape.sources.filter(
     (source) => !('anyOf' in source || 'oneOf' in source || 'if' in source)
   )
@@ -42,9 +47,5 @@ export function withRefinements(schema: Dictionary, shape: Shape): Dictionary {
     isList(source[REFINEMENTS]) ? source[REFINEMENTS] : []
   )
   if (refinements.length === 0) return schema
-  return Object.defineProperty(schema, REFINEMENTS, {
-    value: refinements,
-    configurable: true,
-    writable: true
-  })
+  return withHidden(schema, REFINEMENTS, refinements)
 }

@@ -1,13 +1,14 @@
 import type { Chooser } from '../choose/chooser.js'
-import type {
-  AnyShape,
-  ArrayShape,
-  Callback,
-  ObjectShape,
-  Pattern,
-  ScalarShape,
-  Shape,
-  UnionShape
+import {
+  isNull,
+  type AnyShape,
+  type ArrayShape,
+  type Callback,
+  type ObjectShape,
+  type Pattern,
+  type ScalarShape,
+  type Shape,
+  type UnionShape
 } from '../read/model.js'
 import type { Dictionary } from '../values.js'
 
@@ -173,8 +174,8 @@ export function mayOmit(node: Node, trail: readonly Node[] = []): boolean {
 export function nullableInner(node: UnionNode): Branch | undefined {
   const [first, second, third] = node.branches
   if (!first || !second || third || node.shape.spelling === 'if') return undefined
-  const isNull = ({ node, conditions }: Branch): boolean =>
-    node.kind === 'scalar' && node.shape.types.join() === 'null' && conditions.length === 0
-  if (isNull(second)) return first
-  return isNull(first) ? second : undefined
+  const isPlainNull = ({ node, conditions }: Branch): boolean =>
+    node.kind === 'scalar' && isNull(node.shape) && conditions.length === 0
+  if (isPlainNull(second)) return first
+  return isPlainNull(first) ? second : undefined
 }

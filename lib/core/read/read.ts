@@ -81,8 +81,11 @@ class ModelReader {
   }
 
   /** One shape for one set of parts, which is what ends a recursive schema. */
-  #shape(parts: readonly Part[], path: string, only: readonly JsonType[] | undefined): Shape {
-    const key = JSON.stringify([only, parts.map((part) => this.#keyOf(part))])
+  #shape(given: readonly Part[], path: string, only: readonly JsonType[] | undefined): Shape {
+    // A model that extends a recursive one meets the same part once more at each level.
+    const distinct = new Map(given.map((part) => [JSON.stringify(this.#keyOf(part)), part]))
+    const parts = [...distinct.values()]
+    const key = [only, ...distinct.keys()].join()
     const known = this.#shapes.get(key)
     if (known) return known
     const keep = <Made extends Shape>(shape: Made): Made => {
@@ -173,11 +176,14 @@ class ModelReader {
     }))
     const variants = alternatives.flatMap((alternative) => {
       const flat = this.#flattener.flatten([{ schema: alternative, scope }], holder, path)
-      const added = flat.parts.filter(
-        (part) => !parts.some((known) => known.schema === part.schema)
-      )
-      if (added.length === 0 && flat.parts.length > 0 && keyword !== 'if') return []
-      const name = added[0]?.name
+      // A variant may extend the schema that lists it, whose union must not be taken again.
+      const added = flat.parts.map((part) => ({
+        ...part,
+        spent: beside.find((known) => known.schema === part.schema)?.spent ?? part.spent
+      }))
+      const isOnlyItself = added.length > 0 && added.every((part) => part.spent.length > 0)
+      if (isOnlyItself && keyword !== 'if') return []
+      const name = added.find((part) => part.spent.length === 0)?.name
       const merged = [...beside, ...added].map((part, index) =>
         index === 0 ? { ...part, name } : part
       )

@@ -1,0 +1,36 @@
+import assert from 'node:assert/strict'
+import { loadEvents, marked, PRIVATE_KEYS } from '../test/fixtures/github.js'
+import { interleave, printRatios, ratiosOf, timer } from './measure.js'
+import { views } from './models.js'
+
+const writers = new Map()
+const events = loadEvents().map(({ ref, payload }) => {
+  if (!writers.has(ref)) {
+    writers.set(ref, views.writer({ definitions: marked.definitions, $ref: ref }, 'public'))
+  }
+  return { payload, writer: writers.get(ref) }
+})
+const anyEvent = views.writer(marked, 'public')
+
+// JSON.stringify cannot narrow, so the two ways of ours are checked against each other.
+for (const { payload, writer } of events) {
+  assert.deepEqual(anyEvent.project(payload), writer.project(payload))
+  for (const key of PRIVATE_KEYS) assert.equal(writer.project(payload).sender?.[key], undefined)
+}
+
+const overAll = (stringify) =>
+  timer(() =>
+    String(events.reduce((bytes, event) => bytes + Buffer.byteLength(stringify(event)), 0))
+  )
+const sides = {
+  baseline: overAll(({ payload }) => JSON.stringify(payload)),
+  "views, with each event's schema": overAll(({ payload, writer }) => writer.stringify(payload)),
+  'views, with the union of all events': overAll(({ payload }) => anyEvent.stringify(payload))
+}
+// There is much generated code, and it takes a while to get hot.
+await interleave(sides, 60)
+const { baseline, ...times } = await interleave(sides, 41)
+console.log(`GitHub's ${events.length} webhook payloads as public: time, over JSON.stringify`)
+for (const [name, samples] of Object.entries(times)) {
+  printRatios(name, ratiosOf(samples, baseline), { atMost: 1.3 })
+}

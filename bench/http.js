@@ -1,0 +1,71 @@
+import assert from 'node:assert/strict'
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import autocannon from 'autocannon'
+import { interleave, printRatios, ratiosOf } from './measure.js'
+import { makeRow, MemberUser } from './models.js'
+
+// One process can be luckier than another for its whole life, so each side gets several.
+const PAIRS = 4
+const ROUNDS = 6
+
+const headers = { authorization: 'USER', 'content-type': 'application/json' }
+const body = JSON.stringify(makeRow(1), Object.keys(MemberUser.properties))
+const cases = [
+  ['view from auth, one object', { path: '/one', amount: 10_000 }, 0.96],
+  ['view from auth, 100 objects', { path: '/hundred', amount: 2000 }, 0.96],
+  ['a body narrowed and validated', { path: '/body', method: 'POST', body, amount: 8000 }, 0.9],
+  ['a route that the plugin does not handle', { path: '/unhandled', amount: 10_000 }, 0]
+]
+
+async function start(side) {
+  const child = fork(new URL('http-server.js', import.meta.url), [side])
+  const [origin] = await once(child, 'message')
+  return { child, origin }
+}
+
+async function rate(origin, { path, ...request }) {
+  let first, last
+  const run = autocannon({
+    url: origin + path,
+    headers,
+    connections: 10,
+    pipelining: 10,
+    sampleInt: 20,
+    ...request
+  })
+  run.on('response', () => {
+    last = performance.now()
+    first ??= last
+  })
+  const result = await run
+  assert.equal(result.non2xx + result.errors, 0)
+  return result['2xx'] / (last - first)
+}
+
+const ratios = cases.map(() => [])
+for (let pair = 0; pair < PAIRS; pair++) {
+  const [plain, views] = await Promise.all(['plain', 'views'].map(start))
+  try {
+    for (const [index, [, request]] of cases.entries()) {
+      const { path, method, body } = request
+      const texts = [plain, views].map(async ({ origin }) =>
+        (await fetch(origin + path, { method, body, headers })).text()
+      )
+      assert.equal(await texts[1], await texts[0])
+      const sides = {
+        plain: () => rate(plain.origin, request),
+        views: () => rate(views.origin, request)
+      }
+      await interleave(sides, 2)
+      const rates = await interleave(sides, ROUNDS)
+      ratios[index].push(...ratiosOf(rates.views, rates.plain))
+    }
+  } finally {
+    for (const { child } of [plain, views]) child.disconnect()
+  }
+}
+console.log(
+  'HTTP on loopback: requests per second, over plain Fastify with a schema written by hand'
+)
+cases.forEach(([name, , atLeast], index) => printRatios(name, ratios[index], { atLeast }))

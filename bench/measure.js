@@ -1,0 +1,90 @@
+import assert from 'node:assert/strict'
+
+const ROUNDS = 41
+const SLICE_MS = 15
+
+function quantile(values, share) {
+  return values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)]
+}
+
+/** Prints the median of the ratios of each round, with their quartiles. */
+export function printRatios(label, ratios, { atMost = Infinity, atLeast = 0 } = {}) {
+  const [low, median, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share))
+  const hasTarget = atMost < Infinity || atLeast > 0
+  const verdict = median <= atMost && median >= atLeast ? 'met' : 'MISSED'
+  const target = hasTarget ? `${atLeast > 0 ? `>= ${atLeast}` : `<= ${atMost}`} ${verdict}` : ''
+  const spread = `${median.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`
+  console.log(`  ${label.padEnd(52)}${spread.padEnd(26)}${target}`.trimEnd())
+}
+
+export function printFigure(label, megabytes, atMost) {
+  const target = `<= ${atMost} MB ${megabytes <= atMost ? 'met' : 'MISSED'}`
+  console.log(`  ${label.padEnd(52)}${`${megabytes.toFixed(1)} MB`.padEnd(26)}${target}`)
+}
+
+export function ratiosOf(values, baseline) {
+  return values.map((value, round) => value / baseline[round])
+}
+
+/** Samples each side once a round. A different side goes first each time. */
+export async function interleave(samplers, rounds) {
+  const names = Object.keys(samplers)
+  const samples = Object.fromEntries(names.map((name) => [name, []]))
+  for (let round = 0; round < rounds; round++) {
+    for (const index of names.keys()) {
+      const name = names[(index + round) % names.length]
+      samples[name].push(await samplers[name]())
+    }
+  }
+  return samples
+}
+
+/** A sampler of the time of one call. Taking the byte length flattens the string, as a socket would. */
+export function timer(work) {
+  // A loop of its own, so that no side's calls are slowed by having seen another's.
+  // eslint-disable-next-line no-new-func
+  const loop = new Function(
+    'work',
+    'calls',
+    `let bytes = 0 // ${Math.random()}
+    const start = performance.now()
+    for (let call = 0; call < calls; call++) bytes += Buffer.byteLength(work())
+    return bytes > 0 ? (performance.now() - start) / calls : NaN`
+  )
+  let calls = 1
+  for (let pass = 0; pass < 12; pass++) {
+    calls = Math.ceil(Math.min(calls * 8, SLICE_MS / loop(work, calls)))
+  }
+  return () => loop(work, calls)
+}
+
+/** Checks that all sides give the same JSON, then prints each one's time over the first one's. */
+export async function compare(title, sides, target) {
+  const [[baselineName, baseline], ...others] = Object.entries(sides)
+  for (const [name, work] of others) {
+    assert.deepEqual(JSON.parse(work()), JSON.parse(baseline()), name)
+  }
+  const timers = Object.entries(sides).map(([name, work]) => [name, timer(work)])
+  const times = await interleave(Object.fromEntries(timers), ROUNDS)
+  console.log(`${title}: time, over ${baselineName}`)
+  for (const [name] of others) {
+    printRatios(
+      name,
+      ratiosOf(times[name], times[baselineName]),
+      name.startsWith('views') ? target : {}
+    )
+  }
+}
+
+export async function elapsed(work) {
+  const start = performance.now()
+  await work()
+  return performance.now() - start
+}
+
+/** Live memory, in megabytes. */
+export function liveMemory() {
+  for (let pass = 0; pass < 3; pass++) globalThis.gc()
+  const { heapUsed, external } = process.memoryUsage()
+  return (heapUsed + external) / 2 ** 20
+}
