@@ -1,0 +1,23 @@
+import fastifyPlugin from 'fastify-plugin'
+import fastifyViews, { fromRoles } from '../../lib/index.js'
+import { acceptTokens } from './auth.js'
+import { Database } from './database.js'
+import { serveDocs } from './docs.js'
+import { views } from './models.js'
+import { addRoutes } from './routes.js'
+
+/** The whole application as a plugin, which `fastify-json-views report` and `check` can load. */
+export default fastifyPlugin(async (app) => {
+  const database = await Database.open()
+  app.addHook('onClose', () => database.close())
+
+  await acceptTokens(app)
+  await app.register(fastifyViews, {
+    views,
+    defaultView: 'public',
+    resolve: fromRoles({ MEMBER: 'member', ADMIN: 'admin' }),
+    fields: true
+  })
+  await serveDocs(app)
+  addRoutes(app, database)
+})

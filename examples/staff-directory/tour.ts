@@ -1,0 +1,44 @@
+import type { FastifyInstance } from 'fastify'
+import type { Caller } from './auth.js'
+
+/** Prints one record as each role gets it, and more to try, as commands that can be pasted. */
+export async function printTour(app: FastifyInstance, origin: string): Promise<void> {
+  const bearer = (caller: Caller): string => `Bearer ${app.jwt.sign(caller)}`
+  const member = bearer({ id: 2, role: 'MEMBER' })
+  const admin = bearer({ id: 1, role: 'ADMIN' })
+  const curl = (path: string, authorization?: string, ...options: string[]): string => {
+    const header = authorization ? [`-H 'Authorization: ${authorization}'`] : []
+    return ['curl', `'${origin}${path}'`, ...options, ...header].join(' ')
+  }
+
+  console.log(`The staff directory is at ${origin}, and Swagger UI at ${origin}/docs`)
+  for (const [who, authorization] of [
+    ['an anonymous caller', undefined],
+    ['a member', member],
+    ['an admin', admin]
+  ] as const) {
+    const url = '/people/3'
+    const { body } = await app.inject({ url, headers: authorization ? { authorization } : {} })
+    console.log(`\nOne person, as ${who} gets it:\n  ${curl(url, authorization)}\n  ${body}`)
+  }
+
+  const ideas = {
+    'The member is person 2, and so sees one salary in the list': curl('/people', member),
+    'Pick fields from nested departments': curl(
+      '/departments/1?fields=name,head.name,teams(name,staff.name)'
+    ),
+    'The member can change their phone, but not their salary': curl(
+      '/people/2',
+      member,
+      `-X PATCH -H 'Content-Type: application/json'`,
+      `-d '{"homePhone":"555-0199","salary":999999}'`
+    ),
+    'Stream everyone, a line each': curl(
+      '/people/export',
+      undefined,
+      `-H 'Accept: application/x-ndjson'`
+    )
+  }
+  for (const [idea, command] of Object.entries(ideas)) console.log(`\n${idea}:\n  ${command}`)
+  console.log('\nPress Ctrl+C to stop.')
+}
