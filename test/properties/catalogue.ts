@@ -1,0 +1,88 @@
+import { handlerGetsAllowedFields, readerMatchesOracle } from './checks/bodies.js'
+import { formatsCarryOnlyTheView } from './checks/formats.js'
+import {
+  fieldsMatchPaths,
+  fuzzedFieldsAreSafe,
+  fuzzedPathsAreSafe,
+  pathsMatchOracle
+} from './checks/paths.js'
+import {
+  replyMatchesPlainFastify,
+  writerMatchesItsSchema,
+  writerMatchesOracle
+} from './checks/replies.js'
+import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
+
+const reply = { direction: 'read' }
+const body = { direction: 'write' }
+
+/** `share` is the percentage of all cases. Those that start an app cost more, and get fewer. */
+export const properties = [
+  {
+    name: 'a writer sends what the oracle sends, and changes neither schema nor value',
+    check: writerMatchesOracle,
+    profile: reply,
+    share: 32,
+    reaches: REPLY_FEATURES
+  },
+  {
+    name: 'the output is valid against writer.schema, and project equals it',
+    check: writerMatchesItsSchema,
+    profile: reply,
+    share: 10
+  },
+  {
+    name: 'with nothing hidden, the reply is that of plain Fastify',
+    check: replyMatchesPlainFastify,
+    profile: { ...reply, nothingHidden: true },
+    share: 4,
+    reaches: ['plain Fastify answers']
+  },
+  {
+    name: 'a reader accepts what the oracle accepts, and changes neither schema nor input',
+    check: readerMatchesOracle,
+    profile: body,
+    share: 28,
+    reaches: BODY_FEATURES
+  },
+  {
+    name: 'a handler gets every allowed marker and no forbidden one',
+    check: handlerGetsAllowedFields,
+    profile: body,
+    share: 3
+  },
+  {
+    name: 'a path spec selects what the oracle selects',
+    check: pathsMatchOracle,
+    profile: reply,
+    share: 12,
+    reaches: PATH_FEATURES
+  },
+  {
+    name: '?fields= gives what the same spec gives as paths',
+    check: fieldsMatchPaths,
+    profile: reply,
+    share: 3
+  },
+  {
+    name: 'fuzzed paths give a coded error or a part of the view',
+    check: fuzzedPathsAreSafe,
+    profile: reply,
+    share: 5,
+    reaches: ['fuzzed spec accepted', 'fuzzed spec refused']
+  },
+  {
+    name: 'a fuzzed ?fields= gives a 400 or a part of the view',
+    check: fuzzedFieldsAreSafe,
+    profile: reply,
+    share: 1
+  },
+  {
+    name: 'JSON, XML, JSONP and streams carry the visible markers and no others',
+    check: formatsCarryOnlyTheView,
+    profile: { ...reply, rows: true },
+    share: 2
+  }
+]
+
+export const casesFor = ({ share }, total) => Math.ceil((total * share) / 100)

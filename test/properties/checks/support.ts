@@ -1,0 +1,71 @@
+import assert from 'node:assert/strict'
+import Fastify from 'fastify'
+import fastifyViews from '../../../lib/index.js'
+import { markersIn } from '../generate/markers.js'
+
+export function optionsOf({ references, mixins, naming }) {
+  return { references, mixins, ...(naming && { naming }) }
+}
+
+export function writerOf(scenario, held, more = {}) {
+  return scenario.views.writer(scenario.schema, held, { ...optionsOf(scenario), ...more })
+}
+
+export function assertNoHiddenMarker(text, visible) {
+  const allowed = markersIn(JSON.stringify(visible) ?? '')
+  const leaked = [...markersIn(text)].filter((marker) => !allowed.has(marker))
+  assert.ok(leaked.length === 0, `hidden markers ${leaked} are in ${text}`)
+}
+
+export function assertEveryVisibleMarker(text, visible) {
+  const found = markersIn(text)
+  const lost = [...markersIn(JSON.stringify(visible))].filter((marker) => !found.has(marker))
+  assert.ok(lost.length === 0, `visible markers ${lost} are not in ${text}`)
+}
+
+export function assertMarkers(text, visible) {
+  assertNoHiddenMarker(text, visible)
+  assertEveryVisibleMarker(text, visible)
+}
+
+/** Runs `task`, and checks that nothing reachable from the scenario's schemas or value changed. */
+export async function leavingUnchanged({ schema, references, value }, task) {
+  const before = snapshot([schema, references, value])
+  await task()
+  assert.deepEqual(snapshot([schema, references, value]), before, 'the schema or value changed')
+}
+
+function snapshot(value) {
+  if (value === null || typeof value !== 'object') return value
+  if (value instanceof Date) return value.getTime()
+  const inner = typeof value.toJSON === 'function' ? snapshot(value.toJSON()) : undefined
+  const entries = Reflect.ownKeys(value).map((key) => [key, snapshot(value[key])])
+  return [Object.isFrozen(value), inner, entries]
+}
+
+/**
+ * Runs `task` with an app for the scenario. `declare` adds the routes, and `task` gets a function
+ * that sends a request as one of the scenario's callers.
+ */
+export async function withApp(scenario, { plugin = {}, server = {}, declare }, task) {
+  const { references, ...options } = optionsOf(scenario)
+  const app = Fastify(server)
+  let held
+  try {
+    for (const schema of references) app.addSchema(schema)
+    const resolve = () => held
+    await app.register(fastifyViews, { views: scenario.views, resolve, ...options, ...plugin })
+    declare(app)
+    await app.ready()
+    await task((views, request) => {
+      held = views
+      return app.inject(request)
+    })
+  } finally {
+    await app.close()
+  }
+}
+
+export function serving(schema, handler) {
+  return (app) => app.get('/', { schema: { response: { 200: schema } }, view: true }, handler)
+}

@@ -1,0 +1,73 @@
+// Which fields a model has, and which marks govern each.
+
+/** Where a stored object keeps the answers for `compute`, `when` and `grant`. */
+export const ANSWERS = Symbol('answers')
+
+/** A node's marks, after those of whatever it merely holds. */
+export function marksOf(world, node) {
+  return [...heldBy(world, node).flatMap((inner) => marksOf(world, inner)), ...node.marks]
+}
+
+function heldBy(world, node) {
+  if (node.kind === 'array' || node.kind === 'record') return [node.item]
+  if (node.kind === 'nullable') return [node.inner]
+  if (node.kind === 'tuple') return node.items
+  if (node.style === 'single') return node.branches
+  // A definition is missing only while it is being generated.
+  const target = node.kind === 'reference' && world.definitions[node.name]
+  return target ? [target] : []
+}
+
+/** Every declaration of a field. In an intersection, one key can have several. */
+export function declaredFields(node, memberMarks = []) {
+  if (node.kind === 'intersection') {
+    return node.members.flatMap((member) => declaredFields(member, member.marks))
+  }
+  const { model, mixin = {} } = node
+  return node.fields.map((field) => ({
+    ...field,
+    model,
+    memberMarks,
+    override: Object.hasOwn(mixin, field.key) ? mixin[field.key] : undefined
+  }))
+}
+
+export function fieldMarks(world, { node, model, override }) {
+  const marks = marksOf(world, node)
+  if (!override) return marks
+  const isNeverRead = (mark) =>
+    (outermost(marks, 'read') === undefined ? model : mark).read === false
+  return (marks.length > 0 ? marks : [{}]).map((mark) => ({
+    ...mark,
+    ...override,
+    ...('read' in override && isNeverRead(mark) && { read: false })
+  }))
+}
+
+export function outermost(marks, rule) {
+  return marks.findLast((mark) => rule in mark)?.[rule]
+}
+
+export function wireNameOf(world, field) {
+  const { naming } = world
+  const { key } = field
+  const name = outermost(fieldMarks(world, field), 'name')
+  if (name !== undefined) return name
+  if (typeof naming === 'function') return naming(key)
+  if (naming === 'snake_case') return key.replace(/[A-Z]/g, '_$&').toLowerCase()
+  if (naming === 'kebab-case') return key.replace(/[A-Z]/g, '-$&').toLowerCase()
+  return naming === 'PascalCase' ? key[0].toUpperCase() + key.slice(1) : key
+}
+
+/** An undeclared key as a field of its object, if the object is open to it. */
+export function catchAllField({ pattern, rest, model }, key) {
+  const node = pattern && new RegExp(pattern.source).test(key) ? pattern.node : rest
+  return node && { key, node, model, memberMarks: [], isExtra: true }
+}
+
+export function hasType(node, value) {
+  if (node.kind === 'string') return typeof value === 'string'
+  if (node.kind === 'integer') return typeof value === 'number'
+  if (node.kind === 'array') return Array.isArray(value)
+  return typeof value === 'object' && !Array.isArray(value)
+}

@@ -1,0 +1,145 @@
+// What a caller is sent, worked out from the contract alone.
+import { canRead, marksAllowReading, winningEntry } from './access.js'
+import {
+  ANSWERS,
+  catchAllField,
+  declaredFields,
+  fieldMarks,
+  hasType,
+  marksOf,
+  outermost,
+  wireNameOf
+} from './model.js'
+import { HIDDEN, isShown, less, OMITTED, toJson } from './outcome.js'
+import { canHaveFields, EVERYTHING, within } from './selection.js'
+import { callerOf, holding, nestedCaller } from './views.js'
+
+const ANY = { kind: 'any', marks: [] }
+
+const unwrapped = (value) => (typeof value?.toJSON === 'function' ? value.toJSON() : value)
+const propertyOf = (object, key) =>
+  key in Object.prototype && !Object.hasOwn(object, key) ? undefined : object[key]
+
+function fits(node, value) {
+  if (!hasType(node, value)) return false
+  if (node.kind === 'union') return node.branches.some((branch) => fits(branch, value))
+  return (node.fields ?? []).every(({ key, node, optional, isTag, isTelling }) =>
+    isTag ? value[key] === node.value : optional || !isTelling || value[key] !== undefined
+  )
+}
+
+/** `{ json, computed }`: the reply, undefined if its root is hidden, and the computes that run. */
+export function expectedReply(world, views, selection = EVERYTHING) {
+  const computed = []
+
+  function write(node, stored, caller, paths) {
+    const value = unwrapped(stored)
+    const each = (item, inner) => write(item, inner, caller, paths)
+    switch (node.kind) {
+      case 'string':
+        return String(value)
+      case 'integer':
+      case 'bigint':
+        return Number(value)
+      case 'nullable':
+        return value === null ? null : each(node.inner, value)
+      case 'reference':
+        return each(world.definitions[node.name], value)
+      case 'array':
+        return value.map((inner) => each(node.item, inner))
+      case 'tuple': {
+        const items = node.items.map((item, index) => each(item, value[index]))
+        return items.every(isShown) ? items : HIDDEN
+      }
+      case 'union':
+        return union(node, value, caller, paths)
+      case 'object':
+      case 'intersection':
+        return object(node, value, caller, paths)
+      case 'record':
+        return record(node.item, value, caller, paths)
+      case 'any':
+        if (Array.isArray(value)) return value.map((inner) => each(ANY, inner))
+        return value && typeof value === 'object' ? record(ANY, value, caller, paths) : value
+      default:
+        return value
+    }
+  }
+
+  function selected({ node, isExtra }, name, paths, produce) {
+    const inside = within(paths, name)
+    if (!inside || (inside.keep.length > 0 && !canHaveFields(node))) return OMITTED
+    const outcome = produce(inside)
+    const isScalar =
+      isExtra && node.kind === 'any' && isShown(outcome) && Object(outcome) !== outcome
+    return isScalar && inside.keep.length > 0 ? OMITTED : outcome
+  }
+
+  function record(item, value, caller, paths) {
+    const outcomeOf = (key) =>
+      selected({ node: item, isExtra: true }, key, paths, (inside) =>
+        write(item, value[key], caller, inside)
+      )
+    return new Map(Object.keys(value).map((key) => [key, { name: key, outcome: outcomeOf(key) }]))
+  }
+
+  function union({ style, branches }, value, caller, paths) {
+    if (style === 'single') return write(branches[0], value, caller, paths)
+    const outcomes = branches
+      .filter((branch) => fits(branch, value))
+      .map((branch) =>
+        marksAllowReading(caller.atField ?? caller, marksOf(world, branch))
+          ? write(branch, value, caller, paths)
+          : HIDDEN
+      )
+    if (outcomes.length > 1) world.dice.note('value fits several branches')
+    if (outcomes.includes(HIDDEN)) world.dice.note('hidden variant')
+    return outcomes.reduce(less)
+  }
+
+  function object(node, value, caller, paths) {
+    const granted = value[ANSWERS]?.[node.model?.grant] ?? []
+    const withGrants = holding(caller, [...caller.held, ...granted])
+
+    function outcomeOf(declarations, name) {
+      const [field] = declarations
+      const isByView = field.node.kind === 'byView'
+      const shape = isByView ? winningEntry(withGrants, field.node) : field.node
+      if (!shape || !canRead(world, withGrants, declarations)) return HIDDEN
+      if (!canRead(world, caller, declarations)) world.dice.note('shown by a grant')
+      const marks = fieldMarks(world, { ...field, node: shape })
+      if (marks.some(({ when }) => when && !value[ANSWERS][when])) return HIDDEN
+      return selected(field, name, paths, (inside) => {
+        const compute = outermost(marks, 'compute')
+        if (compute) computed.push(compute)
+        const stored = compute ? value[ANSWERS][compute] : propertyOf(value, field.key)
+        if (stored === undefined) return field.default ?? OMITTED
+        const as = outermost(marks, 'as')
+        const nested = nestedCaller(caller, granted, as)
+        // The variants of a union stand in their field's place, so a grant counts for them.
+        return write(shape, stored, { ...nested, atField: as ? undefined : withGrants }, inside)
+      })
+    }
+
+    const fields = declaredFields(node)
+    const result = new Map()
+    for (const field of fields) {
+      if (result.has(field.key)) continue
+      const name = wireNameOf(world, field)
+      const declarations = fields.filter(({ key }) => key === field.key)
+      result.set(field.key, { name, outcome: outcomeOf(declarations, name) })
+    }
+    const taken = fields.flatMap((field) => [field.key, wireNameOf(world, field)])
+    for (const key of Object.keys(value).filter((key) => !taken.includes(key))) {
+      const field = catchAllField(node, key)
+      if (field) result.set(key, { name: key, outcome: outcomeOf([field], key) })
+    }
+    return result
+  }
+
+  const { root, value } = world
+  const caller = callerOf(world, views)
+  const isSeen = marksAllowReading(caller, marksOf(world, root))
+  const outcome = isSeen ? write(root, value, caller, selection) : HIDDEN
+  return { json: isShown(outcome) ? toJson(outcome) : undefined, computed }
+}
