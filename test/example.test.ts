@@ -10,6 +10,9 @@ import t from 'tap'
 import staffDirectory from '../examples/staff-directory/app.js'
 import { formatLock, lockOf } from '../lib/report/lock.js'
 
+// PostgreSQL starts three times here.
+t.setTimeout(600_000)
+
 const root = fileURLToPath(new URL('..', import.meta.url))
 const run = promisify(execFile)
 

@@ -212,8 +212,9 @@ await t.test('examples and defaults keep their visible part', async (t) => {
     ['admin', sample]
   ]) {
     const document = app.views.openapi(view)
-    const schema = { ...follow(document, replyOf(document, '/')), ...replyOf(document, '/') }
-    t.strictSame([schema.examples, schema.example, schema.default], [[visible], visible, visible])
+    const { examples, example } = document.components.schemas.Account
+    t.strictSame([examples, example], [[visible], visible])
+    t.strictSame(replyOf(document, '/').default, visible)
   }
 })
 

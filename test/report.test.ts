@@ -367,8 +367,9 @@ await t.test('the lock does not depend on the order of routes, fields or views',
   const lockIn = async (arrange) => {
     const ordered = (object) => Object.fromEntries(arrange(Object.entries(object)))
     const declare = (app) => {
-      for (const url of arrange(['/a', '/b']))
+      for (const url of arrange(['/a', '/b'])) {
         app.get(url, returning(Type.Object(ordered(Pay.properties))), empty)
+      }
     }
     const views = defineViews(ordered({ public: [], admin: ['public'] }))
     return formatLock(lockOf(await reportOn(t, declare, { views })))
