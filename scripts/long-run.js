@@ -18,18 +18,17 @@ const { casesFor, properties } = await import('../test/properties/catalogue.ts')
 const { runProperty } = await import('../test/properties/run.ts')
 
 console.log(`Seed ${seed}. To repeat this run: npm run test:long -- ${total} ${seed}`)
-let casesRun = 0
-let failures = 0
+let allCases = 0
+let allFailures = 0
 for (const property of properties) {
+  const cases = casesFor(property, total)
   const start = performance.now()
-  const { cases, failure } = await runProperty(property, { cases: casesFor(property, total), seed })
+  const { failures, report } = await runProperty(property, { cases, seed })
   const seconds = ((performance.now() - start) / 1000).toFixed(1)
-  console.log(`${failure ? 'FAIL' : 'ok'}  ${property.name} (${cases} cases, ${seconds} s)`)
-  casesRun += cases
-  if (failure) {
-    console.log(failure)
-    failures++
-  }
+  console.log(`${failures} of ${cases} cases fail (${seconds} s): ${property.name}`)
+  if (report) console.log(report)
+  allCases += cases
+  allFailures += failures
 }
-console.log(`${casesRun} cases; ${failures} of ${properties.length} properties failed`)
-process.exitCode = failures > 0 ? 1 : 0
+console.log(`${allFailures} of ${allCases} cases fail in all`)
+process.exitCode = allFailures > 0 ? 1 : 0

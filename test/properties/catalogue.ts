@@ -11,6 +11,7 @@ import {
   writerMatchesItsSchema,
   writerMatchesOracle
 } from './checks/replies.js'
+import { unmarkedObjectIsRefused } from './checks/unmarked.js'
 import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
 
 const reply = { direction: 'read' }
@@ -22,7 +23,7 @@ export const properties = [
     name: 'a writer sends what the oracle sends, and changes neither schema nor value',
     check: writerMatchesOracle,
     profile: reply,
-    share: 32,
+    share: 31,
     reaches: REPLY_FEATURES
   },
   {
@@ -39,6 +40,13 @@ export const properties = [
     reaches: ['plain Fastify answers']
   },
   {
+    name: 'the strict modes refuse an object with no mark, wherever it sits',
+    check: unmarkedObjectIsRefused,
+    profile: { ...reply, unmarked: 'error', forgetsMarks: true },
+    share: 1,
+    reaches: ['refused in exclude mode', 'refused in error mode']
+  },
+  {
     name: 'a reader accepts what the oracle accepts, and changes neither schema nor input',
     check: readerMatchesOracle,
     profile: body,
@@ -48,7 +56,8 @@ export const properties = [
   {
     name: 'a handler gets every allowed marker and no forbidden one',
     check: handlerGetsAllowedFields,
-    profile: body,
+    // Ajv takes no notice of a declared property named __proto__.
+    profile: { ...body, avoidsProto: true },
     share: 3
   },
   {

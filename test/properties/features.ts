@@ -21,7 +21,16 @@ const RULES = [
   ...['field mark', 'stacked marks', 'mark on items', 'mark on record values', 'mark in a tuple'],
   ...['mark in a nullable', 'mark on a catch-all', 'mark on a member', 'mark on a variant'],
   ...['mark on a tag', 'mark on a definition', 'as: exact', 'as: map', 'name', 'stacked names'],
-  ...['compute', 'when', 'grant', 'byView', 'byView: compute', 'byView: write', 'mixin'],
+  ...[
+    'compute',
+    'when',
+    'when in an overlap',
+    'grant',
+    'byView',
+    'byView: compute',
+    'byView: write',
+    'mixin'
+  ],
   ...['snake_case', 'kebab-case', 'PascalCase', 'camelCase', 'function'].map(
     (naming) => `naming: ${naming}`
   )

@@ -3,34 +3,52 @@ import fc from 'fast-check'
 import { tapes } from './generate/dice.js'
 import { scenarioOf } from './generate/scenario.js'
 
-const SHRINKING_TIME = 10_000
+const SHRINKING_TIME = 5000
 
-/** Runs one property. Gives a report if it failed, and the features that no case reached. */
-export async function runProperty({ profile, check, reaches = [] }, { cases, seed }) {
+/**
+ * Runs all the cases of one property, also past a failure, so that a long run is never cut short.
+ * Gives the number that failed, a report on the first, and the features that no case reached.
+ */
+export async function runProperty(property, { cases, seed }) {
   const reached = new Set()
+  const failing = []
+  const tryCase = async (rolls) => {
+    if (await failureOf(property, rolls, reached)) failing.push(rolls)
+  }
+  await fc.assert(fc.asyncProperty(tapes, tryCase), { numRuns: cases, seed })
+  return {
+    failures: failing.length,
+    report: failing.length > 0 ? describe(await shrunk(property, failing[0])) : undefined,
+    missed: (property.reaches ?? []).filter((feature) => !reached.has(feature))
+  }
+}
+
+async function failureOf({ profile, check }, rolls, reached = new Set()) {
+  let scenario
+  try {
+    scenario = scenarioOf(rolls, reached, profile)
+    await check(scenario)
+    return undefined
+  } catch (error) {
+    return { scenario, error }
+  }
+}
+
+async function shrunk(property, example) {
   let smallest
-  let deadline = Infinity
-  const property = fc.asyncProperty(tapes, async (rolls) => {
-    if (Date.now() > deadline) throw new fc.PreconditionFailure(true)
-    let scenario
-    try {
-      scenario = scenarioOf(rolls, reached, profile)
-      await check(scenario)
-    } catch (error) {
-      deadline = Math.min(deadline, Date.now() + SHRINKING_TIME)
-      smallest = { scenario, error }
-      throw error
-    }
-  })
-  const { numRuns } = await fc.check(property, { numRuns: cases, seed })
-  const failure = smallest && `Case ${numRuns} of seed ${seed} fails.\n${describe(smallest)}`
-  return { cases: numRuns, failure, missed: reaches.filter((feature) => !reached.has(feature)) }
+  const holds = async (rolls) => {
+    const failure = await failureOf(property, rolls)
+    smallest = failure ?? smallest
+    return !failure
+  }
+  const limits = { numRuns: 1, interruptAfterTimeLimit: SHRINKING_TIME }
+  await fc.check(fc.asyncProperty(tapes, holds), { examples: [[example]], ...limits })
+  return smallest
 }
 
 function describe({ scenario = {}, error }) {
-  const { definition, unmarked, callers, naming, paths, schema, references, mixins, value } =
-    scenario
-  const parts = { definition, unmarked, callers, naming, paths, schema, references, mixins, value }
+  const shown = 'definition unmarked callers naming paths schema references mixins value'.split(' ')
+  const parts = Object.fromEntries(shown.map((part) => [part, scenario[part]]))
   const options = { depth: null, breakLength: 100, compact: 8, getters: true }
   return `${inspect(parts, options)}\n${error.stack}`
 }

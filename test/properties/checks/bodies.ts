@@ -62,12 +62,13 @@ export async function handlerGetsAllowedFields(scenario) {
   }
   await withApp(scenario, { server, declare }, async (send) => {
     for (const held of scenario.callers) {
-      const { json, defaults, isRootForbidden } = expectedBody(scenario, held)
+      const { json, defaults, isRootForbidden, losesRequired } = expectedBody(scenario, held)
       received = undefined
       const reply = await send(held, request)
-      assert.equal(reply.statusCode, isRootForbidden ? 400 : 200, reply.body)
       assertNoHiddenMarker(received ?? reply.body, [json, defaults])
-      if (!isRootForbidden) assertEveryVisibleMarker(received, json)
+      if ((isRootForbidden || losesRequired) && reply.statusCode === 400) continue
+      assert.equal(reply.statusCode, 200, reply.body)
+      assertEveryVisibleMarker(received, json)
     }
   })
 }

@@ -4,7 +4,14 @@ import addFormats from 'ajv-formats'
 import Fastify from 'fastify'
 import { spellModel } from '../generate/schema.js'
 import { expectedReply } from '../oracle/reply.js'
-import { assertMarkers, leavingUnchanged, serving, withApp, writerOf } from './support.js'
+import {
+  assertMarkers,
+  assertNoHiddenMarker,
+  leavingUnchanged,
+  serving,
+  withApp,
+  writerOf
+} from './support.js'
 
 export async function writerMatchesOracle(scenario) {
   await leavingUnchanged(scenario, () => {
@@ -16,13 +23,22 @@ export async function writerMatchesOracle(scenario) {
         continue
       }
       scenario.computed.length = 0
+      scenario.reads.length = 0
       const text = write()
       assertMarkers(text, json)
       assert.deepEqual(JSON.parse(text), json)
-      assert.deepEqual(scenario.computed.toSorted(), computed.toSorted(), 'calls of compute')
+      for (const id of scenario.computed) {
+        assert.ok(computed.includes(id), 'compute ran twice, or for a hidden field')
+        computed.splice(computed.indexOf(id), 1)
+      }
+      assertNoHiddenMarker(`the values read: ${scenario.reads}`, json)
     }
   })
 }
+
+/** Ajv takes no notice of a declared property named `__proto__`. */
+const withoutProto = (json) =>
+  JSON.parse(JSON.stringify(json).replaceAll('"__proto__"', '"__renamed__"'))
 
 export async function writerMatchesItsSchema(scenario) {
   const [held] = scenario.callers
@@ -43,7 +59,7 @@ export async function writerMatchesItsSchema(scenario) {
       code: { optimize: false }
     })
     addFormats(ajv, ['date-time'])
-    const isValid = ajv.validate(writer.schema, parsed)
+    const isValid = ajv.validate(withoutProto(writer.schema), withoutProto(parsed))
     assert.ok(isValid, `${ajv.errorsText()}: ${JSON.stringify([parsed, writer.schema])}`)
   })
 }

@@ -32,15 +32,15 @@ export function assertMarkers(text, visible) {
 export async function leavingUnchanged({ schema, references, value }, task) {
   const before = snapshot([schema, references, value])
   await task()
-  assert.deepEqual(snapshot([schema, references, value]), before, 'the schema or value changed')
+  assert.equal(snapshot([schema, references, value]), before, 'the schema or the value changed')
 }
 
+/** Unlike JSON, this shows symbols, hidden properties and what is behind a `toJSON`. */
 function snapshot(value) {
-  if (value === null || typeof value !== 'object') return value
-  if (value instanceof Date) return value.getTime()
-  const inner = typeof value.toJSON === 'function' ? snapshot(value.toJSON()) : undefined
-  const entries = Reflect.ownKeys(value).map((key) => [key, snapshot(value[key])])
-  return [Object.isFrozen(value), inner, entries]
+  if (value === null || typeof value !== 'object') return `${typeof value} ${String(value)}`
+  const inner = typeof value.toJSON === 'function' ? snapshot(value.toJSON()) : ''
+  const entries = Reflect.ownKeys(value).map((key) => `${String(key)}: ${snapshot(value[key])}`)
+  return `{${Object.isFrozen(value)} ${inner} ${entries}}`
 }
 
 /**

@@ -14,8 +14,8 @@ class Tape extends fc.Arbitrary<number[]> {
     return new fc.Value(rolls, undefined)
   }
 
-  canShrinkWithoutContext(_value): _value is number[] {
-    return false
+  canShrinkWithoutContext(value): value is number[] {
+    return Array.isArray(value)
   }
 
   shrink(rolls) {

@@ -4,7 +4,15 @@ import { isMarked } from '../oracle/access.js'
 import { marksOf } from '../oracle/model.js'
 import { viewsSeenBy } from '../oracle/views.js'
 import { someViews } from './hierarchy.js'
-import { accessMark, accessMarks, accessRule, modelRules, nestedView, wireName } from './rules.js'
+import {
+  accessMark,
+  accessMarks,
+  accessRule,
+  canShut,
+  modelRules,
+  nestedView,
+  wireName
+} from './rules.js'
 
 const KEYS = 'id title firstName homeAddress zipCode notes score createdBy lastSeenAt tags'.split(
   ' '
@@ -25,10 +33,15 @@ export function rootModel(world) {
 }
 
 function anyModel(world, depth) {
+  if (world.forgetsMarks && world.dice.chance(0.2)) return forgotten()
   if (depth <= 0 || !world.dice.chance(0.5)) return scalar(world)
   const weights = { object: 4, array: 3, nullable: 3, reference: 3, tagged: 2, overlapping: 2 }
   const shape = world.dice.weighted({ ...weights, intersection: 2, record: 2, tuple: 1, mixed: 1 })
   return SHAPES[shape](world, depth)
+}
+
+function forgotten() {
+  return node('object', { fields: [{ key: 'forgotten', node: node('string') }], model: {} })
 }
 
 function scalar(world) {
@@ -50,14 +63,17 @@ function keyPool(world, isTame = false) {
     return [...KEYS]
   }
   // Plain Fastify sends what an object inherits, and TypeBox loses a property named __proto__.
-  const inherited = [...INHERITED_KEYS, ...(isTypeBox(world) ? [] : ['__proto__'])]
+  const inherited = [
+    ...INHERITED_KEYS,
+    ...(isTypeBox(world) || world.avoidsProto ? [] : ['__proto__'])
+  ]
   return [...AWKWARD_KEYS, ...KEYWORD_KEYS, ...(world.nothingHidden ? [] : inherited)]
 }
 
 /** A field whose presence and key are those of the stored value. */
 function storedField(world, key, inner) {
   const { dice } = world
-  const flag = dice.weighted({ none: 22, readOnly: 1, writeOnly: world.nothingHidden ? 0 : 1 })
+  const flag = dice.weighted({ none: 22, readOnly: 1, writeOnly: canShut(world) ? 1 : 0 })
   return {
     key,
     node: marked(inner, accessMarks(world, 0.45, 'field mark')),
@@ -220,7 +236,7 @@ function overlapping(world, depth) {
   const branches = dice.times(2, 3, () => {
     const own = storedField(world, dice.take(keys), sharedShape(world, depth - 1)())
     const common = shared.map(([key, remark]) => ({
-      ...storedField(world, key, remark()),
+      ...storedField(world, key, marked(remark(), condition(world))),
       optional: true
     }))
     const rest =
@@ -228,6 +244,10 @@ function overlapping(world, depth) {
     return variant(world, objectOf(world, [{ ...own, isTelling: true }, ...common], { rest }))
   })
   return node('union', { style: 'overlapping', branches })
+}
+
+function condition({ dice, nothingHidden, nextId }) {
+  return !nothingHidden && dice.sometimes(0.1, 'when in an overlap') ? [{ when: nextId() }] : []
 }
 
 /** A function that gives the same shape with new marks on each call. */
@@ -275,7 +295,7 @@ function reference(world, depth) {
 }
 
 function linkTo(world, name) {
-  const self = node('reference', { name })
+  const self = node('reference', { name, isSelf: true })
   const inner = world.dice.chance(0.5) ? node('array', { item: self }) : self
   const link = { ...storedField(world, 'next', inner), optional: true, isLink: true }
   if (!world.nothingHidden && world.dice.chance(0.3)) {

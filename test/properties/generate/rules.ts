@@ -1,9 +1,13 @@
 // Marks as data. `compute`, `when` and `grant` hold an id, under which a value keeps their answer.
 import { someViews } from './hierarchy.js'
 
-export function accessRule({ dice, names, nothingHidden }) {
+/** Whether a field may be closed to everyone. What is inside such a field needs no marks. */
+export const canShut = (world) => !world.nothingHidden && !world.forgetsMarks
+
+export function accessRule(world) {
+  const { dice, names } = world
   const forms = { name: 6, list: 2, true: 3, all: 1, 'all in a list': 1 }
-  const form = dice.weighted({ ...forms, false: nothingHidden ? 0 : 1 })
+  const form = dice.weighted({ ...forms, false: canShut(world) ? 1 : 0 })
   dice.note(`access: ${form}`)
   if (form === 'name') return dice.pick(names)
   if (form === 'list') return someViews(dice, names, 3)

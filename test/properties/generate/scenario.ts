@@ -18,7 +18,7 @@ export function scenarioOf([modelTape, valueTape], reached, profile) {
   const definition = hierarchy(dice)
   const names = Object.keys(definition)
   const dialect = dice.note(dice.pick(['plain', 'typebox']))
-  const unmarked = dice.weighted({ include: 4, exclude: 1, error: 1 })
+  const unmarked = profile.unmarked ?? dice.weighted({ include: 4, exclude: 1, error: 1 })
   dice.note(`unmarked: ${unmarked}`)
   const naming = !profile.nothingHidden && dice.chance(0.25) ? dice.pick(NAMINGS) : undefined
   if (naming) dice.note(`naming: ${typeof naming === 'string' ? naming : 'function'}`)
@@ -34,8 +34,14 @@ export function scenarioOf([modelTape, valueTape], reached, profile) {
     naming,
     referenceStyle: dice.pick(REFERENCE_STYLES[dialect]),
     rawKeywords: dialect === 'plain' && dice.sometimes(0.5, 'raw keywords'),
-    awkwardWireNames: ['valueOf', 'w "\\', 'w.x', ...(dialect === 'typebox' ? ['__proto__'] : [])],
+    awkwardWireNames: [
+      'valueOf',
+      'w "\\',
+      'w.x',
+      ...(dialect === 'typebox' && !profile.avoidsProto ? ['__proto__'] : [])
+    ],
     definitions: {},
+    reads: [],
     markers: markerSource(),
     nextId: () => ++lastId
   }

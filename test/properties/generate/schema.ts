@@ -121,7 +121,7 @@ export function spellModel(world, views?) {
     return schema
   }
 
-  function reference({ name }) {
+  function reference({ name, marks, isSelf }) {
     if (referenceStyle === '$defs') return { $ref: `#/$defs/${name}` }
     if (referenceStyle !== 'Recursive') return isTypeBox ? Type.Ref(name) : { $ref: `${name}#` }
     if (!inline[name]) {
@@ -131,7 +131,8 @@ export function spellModel(world, views?) {
       }
       inline[name] = Type.Recursive(body, { $id: name })
     }
-    return inline[name]
+    // A mark on a copy that has the `$id` looks like a mark on the definition.
+    return marks.length > 0 && !isSelf ? Type.Unsafe({ allOf: [inline[name]] }) : inline[name]
   }
 
   function bare(node) {

@@ -25,7 +25,7 @@ export function valueOf(world, dice) {
     any: () => dice.pick([text, () => ({ id: text(), list: [markers.number(), null] })])(),
     nullable: ({ inner }, place) => (dice.sometimes(0.25, 'null') ? null : make(inner, place)),
     array: ({ item }, place) => (dice.chance(0.1) ? [] : dice.times(1, 2, () => make(item, place))),
-    tuple: ({ items }, place) => items.map((item) => make(item, place)),
+    tuple: ({ items }, place) => items.map((item) => make(item, { ...place, isWatched: false })),
     record: ({ item }, place) =>
       Object.fromEntries(dice.times(1, 2, () => [dice.pick(RECORD_KEYS), make(item, place)])),
     byView: ({ stored }, place) => make(stored, place),
@@ -37,11 +37,13 @@ export function valueOf(world, dice) {
     },
     union({ style, branches }, place) {
       dice.note(`${style} union`)
-      const inside = { ...place, isExact: place.isExact || style !== 'tagged' }
+      const inside = { ...place, isWatched: false, isExact: place.isExact || style !== 'tagged' }
       if (style !== 'overlapping') return make(dice.pick(branches), inside)
       inside.isInOpenUnion ||= branches.some((branch) => branch.rest)
       const blend = dice.times(1, 2, () => contents(dice.pick(branches), inside))
-      return dressed(Object.assign({}, ...blend), inside)
+      const data = Object.assign({}, ...blend)
+      if (isStored) data[ANSWERS] = Object.assign({}, ...blend.map((each) => each[ANSWERS]))
+      return dressed(data, inside)
     }
   }
 
@@ -97,7 +99,7 @@ export function valueOf(world, dice) {
   }
 
   /** An inherited getter is a field to the branch that declares it, but no key to an open one. */
-  function dressed(data, { isInOpenUnion }) {
+  function dressed(data, { isInOpenUnion, isWatched }) {
     if (!isStored) return data
     const weights = {
       plain: 10,
@@ -107,10 +109,11 @@ export function valueOf(world, dice) {
       toJSON: 1,
       'no prototype': 1
     }
-    return DRESSES[dice.note(dice.weighted(weights))](data, markers)
+    return DRESSES[dice.note(dice.weighted(weights))](data, markers, isWatched ? world.reads : [])
   }
 
-  return make(world.root, { links: 0, isExact: false })
+  // Unions and tuples are not watched, since they may have to read a value in order to leave it out.
+  return make(world.root, { links: 0, isExact: false, isWatched: true })
 }
 
 class Entity {}
@@ -121,12 +124,16 @@ const DRESSES = {
   instance: (data) => Object.setPrototypeOf(data, Entity.prototype),
   'no prototype': (data) => Object.setPrototypeOf(data, null),
   toJSON: (data, markers) => ({ id: markers.text(), [ANSWERS]: data[ANSWERS], toJSON: () => data }),
-  getters(data) {
+  getters(data, _, reads) {
     class Row {}
     const row = new Row()
     for (const key of Reflect.ownKeys(data)) {
       const holder = key in Object.prototype ? row : Row.prototype
-      Object.defineProperty(holder, key, { get: () => data[key], enumerable: holder === row })
+      const get = () => {
+        if (typeof data[key] === 'string') reads.push(data[key])
+        return data[key]
+      }
+      Object.defineProperty(holder, key, { get, enumerable: holder === row })
     }
     return row
   }

@@ -1,5 +1,5 @@
 // Who may read and write a field.
-import { fieldMarks } from './model.js'
+import { fieldMarks, selfMarks } from './model.js'
 import { allows, isExcepted } from './views.js'
 
 const has = (marks, rule) => marks.some((mark) => rule in mark)
@@ -40,7 +40,7 @@ export function canRead(world, caller, declarations) {
     const marks = fieldMarks(world, field)
     return (
       !field.writeOnly &&
-      marksAllowReading(caller, [...marks, ...field.memberMarks]) &&
+      marksAllowReading(caller, [...marks, ...field.memberMarks, ...selfMarks(world, field)]) &&
       defaultAllows(caller, field, marks)
     )
   }
@@ -52,7 +52,9 @@ export function canWrite(world, caller, declarations) {
     const entry = field.node.kind === 'byView' ? winningEntry(caller, field.node) : field.node
     if (!entry || field.readOnly) return false
     const marks = fieldMarks(world, { ...field, node: entry })
-    if (!marksAllowWriting(caller, [...marks, ...field.memberMarks])) return false
+    if (!marksAllowWriting(caller, [...marks, ...field.memberMarks, ...selfMarks(world, field)])) {
+      return false
+    }
     if (has(marks, 'write')) return true
     if (has(marks, 'compute') || field.node.kind === 'byView') return false
     if ('write' in field.model) return allows(caller, field.model.write)

@@ -7,12 +7,13 @@ import { callerOf } from './views.js'
 const ANY = { kind: 'any', marks: [] }
 
 /**
- * `{ json, defaults, isRootForbidden }`: the accepted fields under their names in code, and the
- * defaults that a validator may fill in.
+ * Gives `json`, the accepted fields under their names in code, and `defaults`, those that a
+ * validator may fill in. With `losesRequired`, a required field held a forbidden variant.
  */
 export function expectedBody(world, views) {
   const caller = callerOf(world, views)
   const defaults = []
+  let losesRequired = false
   const isAllowed = (node) => marksAllowWriting(caller, marksOf(world, node))
 
   function fits(node, value) {
@@ -84,7 +85,9 @@ export function expectedBody(world, views) {
         declarations.push(catchAll)
       }
       const [field] = declarations
-      const outcome = canWrite(world, caller, declarations) ? accept(field.node, inner) : HIDDEN
+      const isWritable = canWrite(world, caller, declarations)
+      const outcome = isWritable ? accept(field.node, inner) : HIDDEN
+      losesRequired ||= isWritable && outcome === HIDDEN && !isExtra && !field.optional
       result.set(key, { name: field.key, outcome, isExtra })
     }
     for (const field of fields) {
@@ -95,6 +98,6 @@ export function expectedBody(world, views) {
 
   const { root, value } = world
   const outcome = isAllowed(root) ? accept(root, value) : HIDDEN
-  if (isShown(outcome)) return { json: toJson(outcome), defaults }
+  if (isShown(outcome)) return { json: toJson(outcome), defaults, losesRequired }
   return { json: Array.isArray(value) ? [] : {}, defaults, isRootForbidden: true }
 }

@@ -13,9 +13,12 @@ function heldBy(world, node) {
   if (node.kind === 'nullable') return [node.inner]
   if (node.kind === 'tuple') return node.items
   if (node.style === 'single') return node.branches
-  // A definition is missing only while it is being generated.
-  const target = node.kind === 'reference' && world.definitions[node.name]
-  return target ? [target] : []
+  return node.kind === 'reference' && !node.isSelf ? [world.definitions[node.name]] : []
+}
+
+/** At a self-reference, the definition's marks must allow, but they replace no default. */
+export function selfMarks(world, { node, isLink }) {
+  return isLink ? world.definitions[(node.item ?? node).name].marks : []
 }
 
 /** Every declaration of a field. In an intersection, one key can have several. */
@@ -37,11 +40,14 @@ export function fieldMarks(world, { node, model, override }) {
   if (!override) return marks
   const isNeverRead = (mark) =>
     (outermost(marks, 'read') === undefined ? model : mark).read === false
-  return (marks.length > 0 ? marks : [{}]).map((mark) => ({
+  const overridden = (mark) => ({
     ...mark,
     ...override,
     ...('read' in override && isNeverRead(mark) && { read: false })
-  }))
+  })
+  const isAccess = (mark) => 'read' in mark || 'except' in mark || 'write' in mark
+  if ('name' in override || !marks.some(isAccess)) return [...marks, overridden({})]
+  return marks.map((mark) => (isAccess(mark) ? overridden(mark) : mark))
 }
 
 export function outermost(marks, rule) {

@@ -28,7 +28,7 @@ function fits(node, value) {
   )
 }
 
-/** `{ json, computed }`: the reply, undefined if its root is hidden, and the computes that run. */
+/** `{ json, computed }`: the reply, undefined if its root is hidden, and the computes that may run. */
 export function expectedReply(world, views, selection = EVERYTHING) {
   const computed = []
 

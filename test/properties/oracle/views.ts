@@ -39,7 +39,7 @@ export function nestedCaller(caller, granted, as) {
   if (as === undefined) return caller
   if (typeof as === 'string' || Array.isArray(as)) return holding(caller, [as].flat())
   const isMapped = (view) => Object.hasOwn(as, view)
-  const passing = [...caller.held, ...granted.filter(isMapped)]
+  const passing = [...caller.held, ...highest(caller.definition, granted).filter(isMapped)]
   return holding(
     caller,
     passing.map((view) => (isMapped(view) ? as[view] : view))
