@@ -13,12 +13,16 @@ function heldBy(world, node) {
   if (node.kind === 'nullable') return [node.inner]
   if (node.kind === 'tuple') return node.items
   if (node.style === 'single') return node.branches
-  return node.kind === 'reference' && !node.isSelf ? [world.definitions[node.name]] : []
+  if (node.kind !== 'reference' || (node.isSelf && hasIds(world))) return []
+  // A definition is missing only while it is being generated.
+  return [world.definitions[node.name]].filter(Boolean)
 }
 
-/** At a self-reference, the definition's marks must allow, but they replace no default. */
+const hasIds = (world) => world.referenceStyle !== '$defs'
+
+/** Where a model refers to its own `$id`, its marks must allow, but they replace no default. */
 export function selfMarks(world, { node, isLink }) {
-  return isLink ? world.definitions[(node.item ?? node).name].marks : []
+  return isLink && hasIds(world) ? world.definitions[(node.item ?? node).name].marks : []
 }
 
 /** Every declaration of a field. In an intersection, one key can have several. */
