@@ -107,6 +107,11 @@ await t.test('a mark counts wherever it ends up', (t) => {
       paid,
       '{"id":1}'
     ],
+    'a lost default beside another mark': [
+      Type.Composite([Closed, Type.Object({ pay: field(Type.Integer(), true) })]),
+      paid,
+      '{"id":1}'
+    ],
     partial: [Type.Partial(Type.Pick(Closed, ['pay'])), paid, '{}'],
     variant: [Type.Array(Type.Union([Type.Integer(), secret])), [1, 's', 2], '[1,2]'],
     literal: [
@@ -299,7 +304,7 @@ await t.test('names stay data', (t) => {
     'a\\',
     'a\nb',
     '\u2028',
-    '${x}',
+    '`$' + '{x}`',
     '*/',
     '$ref',
     ''

@@ -110,7 +110,10 @@ await t.test('schemas by status and by media type', async (t) => {
   for (const [query, by] of Object.entries(expected)) {
     t.same((await get(app, `/?${query}`)).json(), { id: 1, by })
   }
-  refused(t, await get(app, '/?type=application/other%2Bjson'), 500, 'FST_VIEWS_UNDECLARED_REPLY')
+  t.match(await get(app, '/?type=application/other%2Bjson'), {
+    statusCode: 500,
+    body: '{"by":"default"}'
+  })
 })
 
 await t.test('shared schemas, prefixes and HEAD', async (t) => {
@@ -223,6 +226,14 @@ await t.test('mistakes stop start-up', async (t) => {
     /"Nowhere"/,
     route(Type.Object({ u: User, r: Type.Ref('Nowhere') }))
   )
+  for (const schema of [User.properties, { description: User }]) {
+    await stops(
+      t,
+      'FST_VIEWS_INVALID_SCHEMA',
+      /Put fields under/,
+      route({ content: { 'application/json': { schema } } })
+    )
+  }
   await stops(t, 'FST_VIEWS_INCOMPATIBLE', /twice/, (app) => app.register(fastifyViews, { views }))
   await stops(t, 'FST_VIEWS_UNMARKED', /GET \/x.*views.model/, route(Type.Omit(User, ['email'])), {
     views: defineViews({ public: [] }, { unmarked: 'exclude' })

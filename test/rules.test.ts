@@ -89,7 +89,10 @@ await t.test('compute and when', (t) => {
   const Model = Type.Object({
     total: field(Type.Integer(), {
       read: 'admin',
-      compute: (row, factor) => (calls++, row.n * factor)
+      compute(row, factor) {
+        calls++
+        return row.n * factor
+      }
     }),
     n: field(Type.Integer(), { when: (row) => row.n > 1 })
   })
@@ -230,6 +233,31 @@ await t.test('mixins', async (t) => {
   await stops(t, 'FST_VIEWS_INVALID_MIXIN', /GET \/.*occurs in none/, (app) =>
     app.get('/', returning(User, { mixins: [noStreet] }), () => user)
   )
+})
+
+await t.test('a mixin changes only the rules that it names', (t) => {
+  const accepted = (schema, rules) => {
+    const Model = Type.Object({ a: schema })
+    return (
+      'a' in
+      views.reader(Model, 'public', { mixins: [mixin(Model, { a: rules })] }).parse({ a: 'a' })
+    )
+  }
+  t.notOk(accepted(field(field(text, 'admin'), { write: true }), 'admin'))
+  t.ok(accepted(field(text, { read: false, write: true }), 'admin'))
+  t.ok(accepted(field(text, 'admin'), { write: true }))
+
+  const Target = Type.Object({
+    id: text,
+    v: byView({ public: text }),
+    next: Type.Optional(Type.Ref('Target'))
+  })
+  const mixins = [mixin(Target, { id: 'admin' })]
+  t.equal(
+    write(Type.Module({ Target }).Import('Target'), 'public', { id: 'SECRET', v: 'v' }, { mixins }),
+    '{"v":"v"}'
+  )
+  t.end()
 })
 
 await t.test('path specs', (t) => {

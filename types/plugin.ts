@@ -4,6 +4,7 @@ import type { NamesIn, Spelt } from './graph.js'
 import type { Mixin, Naming, OnForbidden, PathSpec, ViewList } from './options.js'
 import type { ViewsRegistry } from './registry.js'
 import type { Report } from './report.js'
+import type { EmbeddableSchema } from './typebox.js'
 import type { ViewName } from './view-of.js'
 import type { Views } from './views.js'
 
@@ -17,7 +18,7 @@ export type Resolver<Name extends string = string> = (
 /** A wrapper around every 2xx reply. */
 export interface Envelope {
   /** The wrapper's schema, given the reply's. */
-  schema(body: object): object
+  schema(body: EmbeddableSchema): object
   /** The wrapper's value, given the handler's. */
   wrap(payload: unknown, reply: FastifyReply): unknown
 }

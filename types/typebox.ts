@@ -105,3 +105,6 @@ interface TypeByKind {
   Undefined: undefined
   Never: never
 }
+
+/** Some schema, in a form that the builders of either TypeBox take. */
+export type EmbeddableSchema = [unknown] extends [TSchema] ? Record<string, unknown> : TSchema

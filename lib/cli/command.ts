@@ -88,17 +88,32 @@ async function dispatch(args: string[]): Promise<Outcome> {
   return { status: 0, output: values.markdown ? printMarkdown(report) : printReport(report) }
 }
 
+function withFile<Result>(file: string, task: () => Result): Result {
+  try {
+    return task()
+  } catch (error) {
+    throw new UsageError(
+      `Cannot use ${file} as the lock file: ${String((error as { code?: unknown }).code)}`
+    )
+  }
+}
+
 async function check(file: string, lockFile: string, updates: boolean): Promise<Outcome> {
   const locked = existsSync(lockFile)
-    ? parseLock(readFileSync(lockFile, 'utf8'), lockFile)
+    ? parseLock(
+        withFile(lockFile, () => readFileSync(lockFile, 'utf8')),
+        lockFile
+      )
     : undefined
   const current = lockOf(await reportOn(file))
   const changes = locked ? describeChanges(locked, current) : []
   const lines = (...last: string[]): string => `${[...changes, ...last].join('\n')}\n`
   if (updates) {
     // A crash in the middle must not leave half a lock file.
-    writeFileSync(`${lockFile}.tmp`, formatLock(current))
-    renameSync(`${lockFile}.tmp`, lockFile)
+    withFile(lockFile, () => {
+      writeFileSync(`${lockFile}.tmp`, formatLock(current))
+      renameSync(`${lockFile}.tmp`, lockFile)
+    })
     return { status: 0, output: lines(`Wrote ${lockFile}`) }
   }
   if (!locked) {

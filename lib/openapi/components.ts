@@ -2,7 +2,7 @@ import { Emitter } from '../core/emit/emitter.js'
 import { freeName, nameOf } from '../core/emit/schema.js'
 import { reachable, type Edge, type Node } from '../core/narrow/nodes.js'
 import type { Direction } from '../core/narrow/visibility.js'
-import { fingerprint, type Dictionary } from '../core/values.js'
+import { fingerprint, toList, type Dictionary } from '../core/values.js'
 import { respell, type Version } from './dialect.js'
 
 export interface Use {
@@ -48,6 +48,12 @@ export class Components {
       new Emitter({ direction, formatsDates, isNamed, refer }).root(edge),
       this.#version
     )
+  }
+
+  /** What a schema refers to, or else the schema. */
+  definitionOf(schema: Dictionary): Dictionary {
+    const [first = schema] = toList(schema.allOf) as Dictionary[]
+    return this.schemas.get(String(first.$ref).slice(this.#prefix.length)) ?? schema
   }
 
   #name(node: Node, use: Use, define: () => Dictionary): string {

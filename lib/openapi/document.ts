@@ -32,6 +32,7 @@ export function documentFor(base: Dictionary, request: DocumentRequest): Diction
   const key = isSwagger2 ? 'definitions' : 'schemas'
   const given = isDictionary(holder[key]) ? holder[key] : {}
   holder[key] = {}
+  blankMarked(document)
   const kept = keptSchemas(given, document, prefix, request.sharedIds)
 
   const version = isSwagger2 || String(document.openapi).startsWith('3.0') ? '3.0' : '3.1'
@@ -53,6 +54,25 @@ export function documentFor(base: Dictionary, request: DocumentRequest): Diction
   return JSON.parse(fingerprint(document)) as Dictionary
 }
 
+function bearsMark(object: Dictionary): boolean {
+  return MARK_KEYWORDS.some((keyword) => keyword in object)
+}
+
+function hasMarks(value: unknown): boolean {
+  return [...objectsIn(value)].some(bearsMark)
+}
+
+/** A model that no route narrows, as in a callback or a webhook, is not shown at all. */
+function blankMarked(document: Dictionary): void {
+  for (const object of objectsIn(document)) {
+    for (const [key, value] of Object.entries(object)) {
+      const isSchema =
+        key === 'schema' || (isDictionary(value) && (bearsMark(value) || 'properties' in value))
+      if (isSchema && hasMarks(value)) object[key] = {}
+    }
+  }
+}
+
 function viewsNamedBy({ view }: Route): string[] {
   const sets = [view.use, view.write, view.add, ...view.choose.values()]
   return sets.flatMap((views) => (typeof views === 'object' ? [...views.seen] : []))
@@ -68,10 +88,7 @@ function keptSchemas(
   prefix: string,
   sharedIds: readonly string[]
 ): Dictionary {
-  const isMarked = (name: string): boolean =>
-    [...objectsIn(schemas[name])].some((object) =>
-      MARK_KEYWORDS.some((keyword) => keyword in object)
-    )
+  const isMarked = (name: string): boolean => hasMarks(schemas[name])
   const isShared = (name: string): boolean =>
     name.startsWith('def-') || sharedIds.some((id) => name.includes(id))
   const referencesIn = (value: unknown): string[] =>

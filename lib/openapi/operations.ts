@@ -27,10 +27,12 @@ export function fillOperation(
     direction: Direction,
     callers: readonly Caller[],
     loose = false
-  ): Dictionary => {
+  ): { schema: Dictionary; isShown: boolean } => {
+    let isShown = false
     const schemas = callers.map((caller) => {
       const edge = prepared.narrow({ direction, caller, grantable: audience.grantable, loose })
       const { title } = prepared.model.root.notes
+      isShown ||= edge.node.kind !== 'hidden'
       return components.schemaOf(edge.node.kind === 'hidden' ? { ...edge, notes: {} } : edge, {
         direction,
         formatsDates: direction === 'read' && options.formatDate !== undefined,
@@ -42,7 +44,10 @@ export function fillOperation(
       })
     })
     const distinct = [...new Map(schemas.map((schema) => [fingerprint(schema), schema])).values()]
-    return distinct.length === 1 ? (distinct[0] as Dictionary) : { anyOf: distinct }
+    return {
+      schema: distinct.length === 1 ? (distinct[0] as Dictionary) : { anyOf: distinct },
+      isShown
+    }
   }
 
   const responses = isDictionary(operation.responses) ? operation.responses : {}
@@ -52,12 +57,13 @@ export function fillOperation(
     if (!isDictionary(response)) continue
     const succeeds =
       isSuccess(status) || (status === 'default' && route.successes.includes(success))
-    const schema = schemaOf(
+    const { schema, isShown } = schemaOf(
       succeeds ? success : bare,
       'read',
       route.readersOf(audience.held),
       succeeds && typeof view.paths === 'function'
     )
+    if (!isShown && mediaType === undefined) response.description = 'Default Response'
     if (isSwagger2) {
       if ('schema' in response && (mediaType ?? JSON_TYPE) === JSON_TYPE) response.schema = schema
       else if (isDictionary(response.schema) && 'content' in response.schema) {
@@ -77,12 +83,18 @@ export function fillOperation(
 
   const parameters = toList(operation.parameters).filter(isDictionary)
   for (const { mediaType, prepared } of route.bodies) {
-    const schema = schemaOf(prepared, 'write', [route.writerOf(audience.held)])
+    const { schema, isShown } = schemaOf(prepared, 'write', [route.writerOf(audience.held)])
     const { requestBody } = operation
     if (isDictionary(requestBody) && isDictionary(requestBody.content)) {
       fillContent(requestBody.content, mediaType, schema)
     }
-    for (const parameter of parameters) if (parameter.in === 'body') parameter.schema = schema
+    const { description } = prepared.model.root.notes
+    if (isDictionary(requestBody) && isShown && mediaType === undefined) {
+      requestBody.description = description
+    }
+    const whole = parameters.find((parameter) => parameter.in === 'body')
+    if (whole) whole.schema = schema
+    else if (isSwagger2) parameters.push(...formParameters(components.definitionOf(schema)))
   }
 
   const added = queryParameters(route)
@@ -96,7 +108,17 @@ export function fillOperation(
       required: false,
       ...(isSwagger2 ? schema : { schema })
     }))
-  if (added.length > 0) operation.parameters = [...parameters, ...added]
+  if (parameters.length + added.length > 0) operation.parameters = [...parameters, ...added]
+}
+
+/** Swagger 2 lists the fields of a form one by one. */
+function formParameters({ properties, required }: Dictionary): Dictionary[] {
+  return Object.entries(isDictionary(properties) ? properties : {}).map(([name, schema]) => ({
+    ...(schema as Dictionary),
+    name,
+    in: 'formData',
+    required: toList(required).includes(name)
+  }))
 }
 
 function fillContent(content: Dictionary, mediaType: string | undefined, schema: Dictionary): void {

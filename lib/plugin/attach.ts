@@ -101,7 +101,9 @@ function publishedSchema({ site, registration }: Route, keepsTypeBox: boolean): 
   }
   // Fastify refuses both spellings, and may have added the second itself for another route.
   if (published.query !== undefined && published.querystring !== undefined) delete published.query
-  if (schema.body !== undefined) published.body = mapDeclared(schema.body, blank)
+  if (schema.body !== undefined) {
+    published.body = mapDeclared(schema.body, () => ({ type: 'object', properties: {} }))
+  }
   if (schema.response !== undefined) {
     published.response = mapValues(responsesOf(schema), (declaration) =>
       mapDeclared(declaration, blank)

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errorCodes } from '../core/errors.js'
 import { isDictionary } from '../core/values.js'
-import { isAsyncIterable } from '../core/write/compiler.js'
+import { isAsyncIterable } from '../core/write/runtime.js'
 import { writeWithoutModel } from '../core/write/output.js'
 import { andThen, exchangeOf, finishHook } from './exchange.js'
 import type { PayloadHook } from './internals.js'

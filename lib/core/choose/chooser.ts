@@ -1,4 +1,4 @@
-import { once } from '../cache.js'
+import { once, remember } from '../cache.js'
 import type { Shape, UnionShape } from '../read/model.js'
 import { elementAt, isDictionary, unique, unwrap } from '../values.js'
 import { Conformance, validatorOf, type Test } from './conformance.js'
@@ -35,6 +35,7 @@ export class Chooser {
   readonly #sieve: Sieve
   readonly #conformance: Conformance
   readonly #condition: Test | undefined
+  readonly #orders = new WeakMap<Fit, Map<number, Fit>>()
 
   constructor(union: UnionShape, shapes: readonly Shape[], lens: Lens) {
     this.#shapes = shapes
@@ -77,7 +78,7 @@ export class Chooser {
       )
     const holds = (shape: Shape): boolean =>
       this.#conformance.holds(shape, value, depthLeft, isShared)
-    const valid = this.#lens.isBody ? -1 : rivals.findIndex(holds)
+    const valid = this.#lens.isBody ? -1 : this.#firstValid(rivals, value, holds)
     if (valid === 0) return fit
     const scores = rivals.map((shape, index) => {
       if (valid >= 0) return index === valid ? 1 : 0
@@ -85,7 +86,18 @@ export class Chooser {
       return this.#lens.isBody && holds(shape) ? coverage + 0.5 : coverage
     })
     const best = elementAt(fit, scores.indexOf(Math.max(...scores)))
-    return [best, ...fit.filter((id) => id !== best)]
+    const orders = remember(this.#orders, fit, () => new Map<number, Fit>())
+    return remember(orders, best, () => [best, ...fit.filter((id) => id !== best)])
+  }
+
+  /** Keys alone mostly leave one rival, and then nothing inside the value needs a look. */
+  #firstValid(rivals: readonly Shape[], value: unknown, holds: (shape: Shape) => boolean): number {
+    const source = unwrap(value)
+    const keys = isDictionary(source) ? Object.keys(source) : []
+    const left = rivals.filter((shape) => this.#conformance.admitsKeys(shape, keys))
+    const valid =
+      left.length === 1 && left[0]?.kind === 'object' && left[0].closed ? left[0] : left.find(holds)
+    return valid ? rivals.indexOf(valid) : -1
   }
 
   /** Outside a union a scalar of another type is coerced, so inside one it is too. */

@@ -84,13 +84,22 @@ export class Conformance {
     return check(shape, value, depthLeft)
   }
 
+  /** Whether a shape is no closed object that lacks a place for one of `keys`. */
+  admitsKeys(shape: Shape, keys: readonly string[]): boolean {
+    return (
+      shape.kind !== 'object' || !shape.closed || keys.every((key) => this.#hasPlace(shape, key))
+    )
+  }
+
   /** How many of a value's keys a shape has a place for. */
   coverage(shape: Shape, value: unknown): number {
     const item = this.#lens.isBody ? value : unwrap(value)
     if (shape.kind !== 'object' || typeOfValue(item) !== 'object') return 0
-    return Object.keys(item as Dictionary).filter(
-      (key) => this.#keysOf(shape).has(key) || matchingCatchAlls(shape.catchAlls, key).length > 0
-    ).length
+    return Object.keys(item as Dictionary).filter((key) => this.#hasPlace(shape, key)).length
+  }
+
+  #hasPlace(shape: ObjectShape, key: string): boolean {
+    return this.#keysOf(shape).has(key) || matchingCatchAlls(shape.catchAlls, key).length > 0
   }
 
   #keysOf(shape: ObjectShape): ReadonlySet<string> {
@@ -107,7 +116,10 @@ export class Conformance {
       if (!lens.isStored(field)) return true
       const key = lens.keyOf(field)
       if (lens.isHidden(field)) {
-        return !lens.isRequired(field) || isPresent(value, { key, isHidden: true })
+        return (
+          !lens.isRequired(field) ||
+          isPresent(value, { key, isHidden: true, isInherited: key in Object.prototype })
+        )
       }
       const property = readProperty(value, key)
       return property === undefined ? !field.required : holds(key, field.slot.shape, property)

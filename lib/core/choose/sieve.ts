@@ -129,14 +129,19 @@ export class Sieve {
   }
 }
 
-/** One look at a key, whose answer rules some objects out. */
-interface Question {
+interface Key {
   key: string
+  isHidden: boolean
+  /** Whether every object has a property of this name, such as `constructor`. */
+  isInherited: boolean
+}
+
+/** One look at a key, whose answer rules some objects out. */
+interface Question extends Key {
   /** Whether every object has literals here, so that a value with another fits none. */
   isTag: boolean
   /** Whether being there is all that counts. */
   presenceOnly: boolean
-  isHidden: boolean
   /** By position among the stage's entries. */
   declaring: readonly Entry[]
   requiring: readonly number[]
@@ -178,7 +183,7 @@ export class Stage {
     }
     let answer: Fit
     if (this.#sieve) {
-      const property = readProperty(value, question.key)
+      const property = read(value, question)
       answer = property === undefined ? ABSENT : this.#sieve.sift(property, depthLeft)
       // A null where a literal belongs says no more than a missing one.
       if (property === null && answer === NONE) answer = ABSENT
@@ -209,12 +214,14 @@ export class Stage {
   }
 }
 
+function read(value: Dictionary, { key, isInherited }: Key): unknown {
+  return isInherited ? readProperty(value, key) : value[key]
+}
+
 /** Tells whether a hidden property is there without reading it. */
-export function isPresent(
-  value: Dictionary,
-  { key, isHidden }: { key: string; isHidden: boolean }
-): boolean {
-  if (!isHidden || key in Object.prototype) return readProperty(value, key) !== undefined
+export function isPresent(value: Dictionary, property: Key): boolean {
+  const { key, isHidden, isInherited } = property
+  if (!isHidden || isInherited) return read(value, property) !== undefined
   const own = Object.getOwnPropertyDescriptor(value, key)
   return own ? own.value !== undefined || own.get !== undefined : key in value
 }
@@ -242,7 +249,7 @@ export function* questionsFor(
     return { key, fields, isHidden, isTag, hasLiterals: literals > 0, rank }
   })
   for (const { key, fields, isHidden, isTag, hasLiterals } of candidates.sort(
-    (a, b) => a.rank - b.rank
+    (a, b) => a.rank - b.rank || b.fields.size - a.fields.size
   )) {
     const declaring = entries.flatMap(({ shape }, id): Entry[] => {
       const slot =
@@ -257,7 +264,15 @@ export function* questionsFor(
       (hasLiterals && declaring.length < entries.length)
     const presenceDiffers = requiring.length > 0 && requiring.length < entries.length
     if (valuesDiffer || presenceDiffers) {
-      yield { key, isTag, isHidden, presenceOnly: !valuesDiffer, declaring, requiring }
+      yield {
+        key,
+        isInherited: key in Object.prototype,
+        isTag,
+        isHidden,
+        presenceOnly: !valuesDiffer,
+        declaring,
+        requiring
+      }
     }
   }
 }

@@ -30,6 +30,8 @@ import { notesOf, publicConstraints, wireConstraints } from './notes.js'
 /** A part larger than this is defined once and referred to, so that shared parts do not multiply. */
 const MAX_INLINED_SIZE = 200
 
+const OWN_NOTES = ['title', 'description', 'example', 'examples']
+
 export interface Dialect {
   direction: Direction
   /** Whether the schema goes to a validator, which needs every constraint. Else it is published. */
@@ -75,7 +77,21 @@ export class Emitter {
   }
 
   #edge(edge: Edge): Dictionary {
-    return this.#withNotes(this.#node(edge.node), edge)
+    const own = this.#ownNotes(edge.node)
+    const notes = Object.entries(edge.notes).filter(([key, note]) => own[key] !== note)
+    const rest =
+      notes.length === Object.keys(edge.notes).length
+        ? edge
+        : { ...edge, notes: Object.fromEntries(notes) }
+    return this.#withNotes(this.#node(edge.node), rest)
+  }
+
+  /** A named model's title, description and examples stand in its definition, not at each use. */
+  #ownNotes(node: Node): Dictionary {
+    const [source] = 'shape' in node && this.#dialect.isNamed?.(node) ? node.shape.sources : []
+    return Object.fromEntries(
+      Object.entries(source ?? {}).filter(([key]) => OWN_NOTES.includes(key))
+    )
   }
 
   #withNotes(schema: Dictionary, edge: Edge): Dictionary {
@@ -115,7 +131,7 @@ export class Emitter {
       const [size, dropped, underWay] = [this.#size, this.#dropsDefaults, [...this.#underWay]]
       this.#underWay.clear()
       this.#dropsDefaults = false
-      const schema = this.#define(node)
+      const schema = this.#withNotes(this.#define(node), { node, notes: this.#ownNotes(node) })
       for (const outer of underWay) this.#underWay.add(outer)
       this.#size = size
       this.#dropsDefaults = dropped

@@ -13,7 +13,7 @@ import {
   type Shape
 } from '../read/model.js'
 import { readModel } from '../read/read.js'
-import { References, type Documents } from '../read/references.js'
+import { References, type Documents, type Scope, type Target } from '../read/references.js'
 import { RuleReader } from '../read/rules.js'
 import { quote, suggest } from '../suggest.js'
 import {
@@ -35,6 +35,13 @@ export interface Overrides {
   targets: readonly (readonly Dictionary[])[]
 }
 
+/** Only a target's own keys matter. Its fields may refer to the schema that it stands in. */
+class TargetReferences extends References {
+  override resolve(reference: string, scope: Scope): Target {
+    return super.resolve(reference, scope) ?? { schema: true, scope }
+  }
+}
+
 export function readMixin(mixin: Mixin, documents: Documents, hierarchy: Hierarchy): Overrides {
   const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_MIXIN(problem)
   const { target, rules, options } = mixin
@@ -43,10 +50,10 @@ export function readMixin(mixin: Mixin, documents: Documents, hierarchy: Hierarc
     order: mustBe('a list of keys', (value) => isList(value) && isTextOrTexts(value))
   })
   const objects = objectsOf(
-    readModel(target, new References(target, documents), hierarchy).root.shape
+    readModel(target, new TargetReferences(target, documents), hierarchy).root.shape
   )
   const keys = unique(objects.flatMap((shape) => shape.fields.map((field) => field.key)))
-  if (keys.length === 0) throw invalid('its target must be an object with fields')
+  if (keys.length === 0) throw invalid('its target must be an object with fields, or refer to one')
   const order = options.order ?? []
   for (const key of [...Object.keys(rules), ...order]) {
     if (!keys.includes(key)) {
@@ -113,6 +120,8 @@ function originalOf(properties: Dictionary): unknown {
 function unmarked(schema: unknown): unknown {
   if (isList(schema)) return schema.filter((member) => !isGuard(member)).map(unmarked)
   if (!isDictionary(schema)) return schema
+  // TypeBox rebuilds a union of one as its member.
+  if (isList(schema.anyOf) && schema.anyOf.length === 1) return unmarked(schema.anyOf[0])
   return Object.entries(schema)
     .filter(([key, value]) => !key.startsWith('x-view') && !(isList(value) && value.every(isGuard)))
     .map(([key, value]) => [key, unmarked(value)])

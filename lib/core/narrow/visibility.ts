@@ -24,6 +24,8 @@ import { spell } from './naming.js'
 export type Direction = 'read' | 'write'
 export type Unmarked = 'include' | 'exclude' | 'error'
 
+const AUDIENCES = ['read', 'except', 'write']
+
 /** Who is looking at one place in a model. */
 export interface Caller {
   /** The caller's own views, before `add`, `choose`, `grant` and `as`. */
@@ -106,7 +108,9 @@ export class Visibility {
         ruling.groups.every((group) => readRules(group).every((mark) => mayRead(mark, caller)))
       )
     }
-    const hasWriteRule = ruling.groups.some((group) => writeRules(group).length > 0)
+    const hasWriteRule = ruling.groups.some((group) =>
+      writeRules(group).some((mark) => !mark.isEcho)
+    )
     const isComputed = computeOf(ruling) !== undefined
     if (isComputed && !ruling.groups.some(hasOwnWrite)) return false
     return (
@@ -142,7 +146,7 @@ export function isField(member: Member): member is Field {
 /** Whether a `read` or an `except` speaks, of the value's own or from its model. */
 export function isRuled(ruling: Ruling): boolean {
   return ruling.groups.some((group) =>
-    readRules(group).some((mark) => mark.read !== undefined || mark.except)
+    readRules(group).some((mark) => !mark.isEcho && (mark.read !== undefined || mark.except))
   )
 }
 
@@ -222,21 +226,24 @@ function rulingOf(groups: readonly Group[]): Ruling {
 
 /** Replaces the rules that a mixin names, and no others. `read: false` stays. */
 function overridden(group: Group, override: Mark): Group {
-  const without = (mark: Mark): Mark => {
-    if (mark.inherited) return mark
-    const kept = Object.entries(mark).filter(
-      ([rule, value]) => !(rule in override) || (rule === 'read' && value === false)
-    )
-    return Object.fromEntries(kept)
-  }
-  const isShut = readRules(group).some((mark) => mark.read === false)
-  const marks: Mark[] = [...group.marks.map(without), ...(isShut ? [{ read: false }] : [])]
-  // The mixin becomes part of the field's mark, so one explicit `write` speaks for both.
-  const { write } = override
-  const own =
-    write === undefined ? marks : marks.map((mark) => (mark.inherited ? mark : { ...mark, write }))
-  const first = write === undefined && hasOwnWrite(group) ? { ...override, write: true } : override
-  return { marks: [first, ...own], defaults: group.defaults }
+  const rulesOf = (mark: Mark, keeps: (rule: string) => boolean): Mark =>
+    Object.fromEntries(Object.entries(mark).filter(([rule]) => keeps(rule)))
+  const audiences = rulesOf(override, (rule) => AUDIENCES.includes(rule))
+  // Each mark decides by its own rules who may write, so the audiences go into each that has any.
+  const takesAudiences = (mark: Mark): boolean =>
+    !mark.inherited && AUDIENCES.some((rule) => rule in mark)
+  const shut: Mark =
+    readRules(group).some((mark) => mark.read === false) && 'read' in override
+      ? { read: false }
+      : {}
+  const marks = group.marks.map((mark) => {
+    const kept = mark.inherited ? mark : rulesOf(mark, (rule) => !(rule in override))
+    return takesAudiences(mark) ? { ...kept, ...audiences, ...shut } : kept
+  })
+  const first = group.marks.some(takesAudiences)
+    ? rulesOf(override, (rule) => !(rule in audiences))
+    : { ...override, ...shut }
+  return { marks: [first, ...marks], defaults: group.defaults }
 }
 
 function hasOwn(group: Group, rule: 'read' | 'write'): boolean {

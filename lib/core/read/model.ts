@@ -18,6 +18,8 @@ export interface Mark {
   never?: 'read' | 'write'
   /** It comes from an enclosing schema: it must allow, but replaces no default. */
   inherited?: true
+  /** It is a recursive model's own mark, met again at a self-reference: it leaves that unmarked. */
+  isEcho?: true
 }
 
 /** The checked rules of one `x-view-model`. */

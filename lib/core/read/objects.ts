@@ -46,9 +46,14 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], reader: M
       .filter(({ expression }) => expression.test(key))
       .flatMap(({ source }) => declaring('patternProperties', source))
     const covered = [...declared, ...matching].map(({ part }) => part)
-    return [...matching, ...additional.filter(({ part }) => !covered.includes(part))].filter(
-      reader.hasMarks
-    )
+    const applying = [...matching, ...additional.filter(({ part }) => !covered.includes(part))]
+    // The defaults of the key's own object have already spoken, through the key.
+    const isOwn = (source: Source): boolean => declared.some(({ part }) => part === source.part)
+    return applying
+      .map((source) =>
+        isOwn(source) ? { ...source, part: { ...source.part, defaults: [] } } : source
+      )
+      .filter(reader.hasMarks)
   }
 
   for (const key of keysOf('properties')) {

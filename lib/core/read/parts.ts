@@ -21,6 +21,10 @@ export const SHAPELESS = new Set([
   ...['$ref', '$id', '$anchor', '$schema', '$comment', 'allOf']
 ])
 
+/** Keywords whose value may be an object with a `type`. */
+const TAKING_OBJECTS =
+  /^(x-|\$|(additional|unevaluated)(Items|Properties)$)|^(items|contains|propertyNames|not|if|then|else|const|default|example|contentSchema|errorMessage)$/
+
 const DECLARING_FIELDS = ['properties', 'patternProperties', 'anyOf', 'oneOf', 'then', 'else']
 
 /** What the schemas around a part pass down to it. */
@@ -67,6 +71,7 @@ export class Flattener {
   hasPayload = false
   readonly #references: References
   readonly #rules: RuleReader | undefined
+  readonly #keptAround = new Map<Dictionary, readonly string[]>()
 
   /** Without `rules`, marks are passed over. */
   constructor(references: References, rules: RuleReader | undefined) {
@@ -105,7 +110,13 @@ export class Flattener {
       )
     }
     const scope = enter(schema, keywords.PAYLOAD in schema ? undefined : target.scope)
-    const around = this.#surroundings(schema, scope, outer, flat, path)
+    const around = this.#surroundings(
+      schema,
+      scope,
+      this.#outerOf(target, schema, outer),
+      flat,
+      path
+    )
     const marks = this.#marksOf(schema, target, flat, path)
     for (const note of NOTES) {
       if (schema[note] !== undefined && !(note in flat.notes)) flat.notes[note] = schema[note]
@@ -122,9 +133,15 @@ export class Flattener {
     if (schema.$ref !== undefined) marks.push(...visit(this.follow(schema.$ref, scope, path)))
     const members = listOf(schema, 'allOf', path)
       .filter((member) => !isGuard(member))
-      .map((member) => {
-        const start = flat.parts.length
-        return { marks: visit({ schema: member, scope }), parts: flat.parts.slice(start) }
+      .map((member, _, all) => {
+        const [firstOwnPart, firstRecord] = [flat.parts.length, flat.records.length]
+        const own = visit({ schema: member, scope })
+        if (all.length > 1) {
+          flat.records.push(
+            ...flat.records.splice(firstRecord).map((record) => settled(record, own))
+          )
+        }
+        return { marks: own, parts: flat.parts.slice(firstOwnPart) }
       })
     const declaring = flat.parts.slice(firstPart).filter(declaresFields)
     for (const member of members) {
@@ -136,6 +153,14 @@ export class Flattener {
     if (first && name !== undefined) first.name = name
     else if (first && members.length > 1) first.name = undefined
     return marks
+  }
+
+  /** A field's mark around a recursive model is not lost at the model's self-references. */
+  #outerOf(target: Target, schema: Dictionary, outer: Surroundings): Surroundings {
+    const known = this.#keptAround.get(schema) ?? []
+    if (target.isAncestor) return { ...outer, kept: [...outer.kept, ...known] }
+    if (outer.kept.length > 0) this.#keptAround.set(schema, outer.kept.filter(isOfField))
+    return outer
   }
 
   follow(reference: unknown, scope: Scope, path: string): Target {
@@ -228,8 +253,27 @@ function assignMemberMarks(marks: Mark[], parts: Part[], declaring: Part[]): Mar
   ])
 }
 
+/**
+ * `Composite` makes an `allOf` of the declarations of one key. A model's default yields to the
+ * marks of its own declaration, and must hold against those of the others.
+ */
+function settled(record: Recorded, own: readonly Mark[]): Recorded {
+  if (record.of !== 'model') return record
+  const { read, write } = record.mark
+  const has = (rule: 'read' | 'write'): boolean => own.some((mark) => mark[rule] !== undefined)
+  const mark: Mark = {}
+  if (read !== undefined && !has('read')) mark.read = read
+  if (has('write')) mark.write = true
+  else if (write !== undefined) mark.write = write
+  return { ...record, of: 'field', mark }
+}
+
 function restrictionsOf({ name, compute, when, ...restrictions }: Mark): Mark {
-  return { ...restrictions, inherited: true }
+  return { ...restrictions, inherited: true, isEcho: true }
+}
+
+function isOfField(kept: string): boolean {
+  return (JSON.parse(kept) as MarkRecord).of === 'field'
 }
 
 function declaresFields({ schema }: Part): boolean {
@@ -252,8 +296,23 @@ const NOTHING: Dictionary = Object.freeze({ not: ANYTHING })
 function asSchema(given: unknown, path: string): Dictionary {
   const schema = plainSchema(given)
   if (typeof schema === 'boolean') return schema ? ANYTHING : NOTHING
-  if (isDictionary(schema) && !('~standard' in schema && 'parse' in schema)) return schema
-  throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), 'expected a JSON Schema')
+  if (!isDictionary(schema) || ('~standard' in schema && 'parse' in schema)) {
+    throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), 'expected a JSON Schema')
+  }
+  // A bare table of fields reads as a schema that allows anything, and would be sent whole.
+  const field = Object.keys(schema).find((key) => isFieldOfShorthand(key, schema))
+  if (field === undefined) return schema
+  const problem = `${quote(field)} is no keyword. Put fields under { type: 'object', properties }`
+  throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), problem)
+}
+
+function isFieldOfShorthand(key: string, schema: Dictionary): boolean {
+  const value = schema[key]
+  if (!isDictionary(value) || typeof schema.type === 'string' || isList(schema.type)) return false
+  return (
+    ['type', 'title', 'description', 'format'].includes(key) ||
+    (!TAKING_OBJECTS.test(key) && typeof value.type === 'string')
+  )
 }
 
 export function listOf(schema: Dictionary, keyword: string, path: string): readonly unknown[] {

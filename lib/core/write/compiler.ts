@@ -1,21 +1,13 @@
 import { remember } from '../cache.js'
 import { tooDeep } from '../depth.js'
 import { errorCodes } from '../errors.js'
-import {
-  nullableInner,
-  restricts,
-  type ArrayNode,
-  type Conditional,
-  type Grant,
-  type Node,
-  type ObjectNode,
-  type UnionNode
-} from '../narrow/nodes.js'
+import { restricts, type ArrayNode, type Node, type ObjectNode } from '../narrow/nodes.js'
 import { Overlays } from '../narrow/overlay.js'
-import { elementAt, isDictionary, isList, unwrap, type Dictionary } from '../values.js'
+import { isDictionary, isList, type Dictionary } from '../values.js'
+import { grantingStep, later, unionStep, type Steps } from './dispatch.js'
 import { generateObjectWriter, type WriteRest } from './objects.js'
 import { PlainSchemas, type Plain } from './plain.js'
-import { holds, synchronous, writeFailed, type Write } from './runtime.js'
+import { holds, isAsyncIterable, writeFailed, type Write } from './runtime.js'
 import { scalarWriter, type FormatDate, type Stringifier } from './scalars.js'
 import { withinDepth } from './text.js'
 import { hasJsonForm, isContainer, writeUntyped } from './untyped.js'
@@ -28,18 +20,15 @@ export interface CompilerOptions {
   formatDate: FormatDate | undefined
 }
 
-export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
-  return isDictionary(value) && Symbol.asyncIterator in value
-}
-
 /**
  * Makes the writer of each node when a value first reaches it. A plain node goes to
  * fast-json-stringify whole; any other gets a step that hands its plain parts over.
  */
-export class Compiler {
+export class Compiler implements Steps<string> {
   readonly #options: CompilerOptions
   readonly #plain: PlainSchemas
-  readonly #overlays = new Overlays()
+  readonly overlays = new Overlays()
+  readonly nothing = { null: 'null', object: '{}' }
   readonly #writers = new WeakMap<Node, Write>()
   /** Given for the writers that take a mask: they hand a value without one back to it. */
   readonly #unmasked: Compiler | undefined
@@ -60,7 +49,13 @@ export class Compiler {
     return this.#plain.of(node)
   }
 
-  writerOf(node: Node): Write {
+  /** The schema of a scalar that the stringifier writes with no step in front. */
+  scalarOf(node: Node): Dictionary | undefined {
+    const plain = node.kind === 'scalar' || node.kind === 'union' ? this.#plain.of(node) : undefined
+    return plain?.height === 0 ? plain.schema : undefined
+  }
+
+  stepOf(node: Node): Write {
     return this.#writers.get(node) ?? remember(this.#writers, node, () => this.#make(node))
   }
 
@@ -68,17 +63,10 @@ export class Compiler {
     const unmasked = this.#unmasked
     const plain = this.#plain.of(node)
     if (!unmasked) return plain ? this.#direct(plain) : this.#step(node)
-    if (plain?.height === 0) return unmasked.writerOf(node)
-    const [whole, step] = [unmasked.#later(node), this.#step(node)]
+    if (plain?.height === 0) return unmasked.stepOf(node)
+    const [whole, step] = [later(unmasked, node), this.#step(node)]
     return (value, context, depthLeft, mask, parent) =>
       (mask ? step : whole)(value, context, depthLeft, mask, parent)
-  }
-
-  /** Compiles on the first call, which also ends the cycle in a recursive model. */
-  #later(node: Node): Write {
-    let write: Write | undefined
-    return (value, context, depthLeft, mask, parent) =>
-      (write ??= this.writerOf(node))(value, context, depthLeft, mask, parent)
   }
 
   #direct({ schema, height }: Plain): Write {
@@ -99,16 +87,16 @@ export class Compiler {
       case 'array':
         return this.#array(node)
       case 'union':
-        return this.#union(node)
+        return unionStep(node, this)
       case 'object':
-        return node.grant ? this.#granting(node.grant) : this.#object(node)
+        return node.grant ? grantingStep(node.grant, this) : this.#object(node)
       case 'payload':
         return this.#payload(node.inner)
     }
   }
 
   #payload(inner: Node): Write {
-    const write = this.#later(inner)
+    const write = later(this, inner)
     return (value, context, depthLeft, mask, parent) => {
       const isRows = isAsyncIterable(value) && inner.kind !== 'hidden'
       const json = isRows ? ROWS_GAP : write(value, context, depthLeft, mask, parent)
@@ -118,15 +106,18 @@ export class Compiler {
   }
 
   #array({ prefix, items }: ArrayNode): Write {
-    const positions = prefix.map((edge) => this.#later(edge.node))
-    const writeItem = items && this.#later(items.node)
+    const positions = prefix.map((edge) => later(this, edge.node))
+    let writeItem: Write | undefined
     return (value, context, depthLeft, mask, parent) => {
       if (depthLeft <= 0) throw tooDeep()
       if (value === null || value === undefined) return '[]'
       if (!isList(value)) throw writeFailed('a value is no array')
       let json = ''
       for (let index = 0; index < value.length; index++) {
-        const write = index < positions.length ? positions[index] : writeItem
+        const write =
+          index < positions.length
+            ? positions[index]
+            : (writeItem ??= items && this.stepOf(items.node))
         if (!write) throw writeFailed('a tuple has too many items')
         const text = write(value[index], context, depthLeft - 1, mask, parent)
         if (text !== undefined) json += (json === '' ? '[' : ',') + text
@@ -136,93 +127,10 @@ export class Compiler {
     }
   }
 
-  #conditional({ node, conditions }: Conditional, write = this.#later(node)): Write {
-    if (conditions.length === 0) return write
-    return (value, context, depthLeft, mask, parent) =>
-      holds(conditions, parent, context)
-        ? write(value, context, depthLeft, mask, parent)
-        : undefined
-  }
-
-  #union(node: UnionNode): Write {
-    const inner = nullableInner(node)
-    if (inner) {
-      const write = this.#conditional(inner)
-      return (value, context, depthLeft, mask, parent) =>
-        value === null || value === undefined
-          ? 'null'
-          : write(value, context, depthLeft, mask, parent)
-    }
-    const chooser = node.chooser()
-    const writers = node.branches.map((branch) => this.#conditional(branch))
-    const choose: Write = (value, context, depthLeft, mask, parent) => {
-      const fit = chooser.choose(value, depthLeft)
-      const first = fit[0]
-      if (first === undefined) throw new errorCodes.FST_VIEWS_NO_BRANCH()
-      const isUnwrapped = elementAt(node.branches, first).node.kind === 'array' && !isList(value)
-      const source = isUnwrapped ? unwrap(value) : value
-      if (fit.length === 1) {
-        return elementAt(writers, first)(source, context, depthLeft, mask, parent)
-      }
-      const combined = this.#overlays.combine(fit.map((id) => elementAt(node.branches, id)))
-      return this.#conditional(combined, this.writerOf(combined.node))(
-        source,
-        context,
-        depthLeft,
-        mask,
-        parent
-      )
-    }
-    const tag = chooser.tag()
-    if (!tag) return choose
-    const { key } = tag
-    const byTag = new Map(
-      [...tag.branchByValue].map(([value, id]) => [value, elementAt(writers, id)])
-    )
-    return (value, context, depthLeft, mask, parent) => {
-      const isData = isDictionary(value) && value.toJSON === undefined
-      return ((isData ? byTag.get(value[key]) : undefined) ?? choose)(
-        value,
-        context,
-        depthLeft,
-        mask,
-        parent
-      )
-    }
-  }
-
-  #granting({ callbacks, variant }: Grant): Write {
-    const [only] = callbacks.length === 1 ? callbacks : []
-    // Keyed by a view's name or by nothing, so it has a bound.
-    const bySimpleResult = new Map<unknown, Write>()
-    return (value, context, depthLeft, mask, parent) => {
-      if (value === null || value === undefined) return '{}'
-      let write: Write | undefined
-      if (only) {
-        const given = only(value, context)
-        const result = isList(given) && given.length <= 1 ? given[0] : given
-        write = bySimpleResult.get(result)
-        if (!write) {
-          write = this.writerOf(variant([synchronous(result, 'grant')]))
-          if (!isContainer(result)) bySimpleResult.set(result, write)
-        }
-      } else {
-        write = this.writerOf(
-          variant(callbacks.map((grant) => synchronous(grant(value, context), 'grant')))
-        )
-      }
-      return write(value, context, depthLeft, mask, parent)
-    }
-  }
-
   #object(node: ObjectNode): Write {
-    const scalarOf = (inner: Node): Dictionary | undefined => {
-      const plain = this.#plain.of(inner)
-      return plain?.height === 0 ? plain.schema : undefined
-    }
     return generateObjectWriter(node, {
-      scalarOf,
-      writerOf: (inner) => this.#later(inner),
+      scalarOf: (inner) => this.scalarOf(inner),
+      writerOf: (inner) => this.stepOf(inner),
       rest: node.catchAlls.length > 0 ? this.#rest(node) : undefined,
       isMasked: this.#unmasked !== undefined
     })
@@ -235,7 +143,7 @@ export class Compiler {
       if (hidesSomething && !isDictionary(source)) throw writeFailed('a value is no object')
       let json = ''
       for (const key of Object.keys(source)) {
-        const rule = node.reserved.has(key) ? undefined : this.#overlays.catchAll(node, key)
+        const rule = node.reserved.has(key) ? undefined : this.overlays.catchAll(node, key)
         if (!rule || rule.node.kind === 'hidden') continue
         const inner = node.isOutside ? mask : mask?.child(key)
         if (inner === false || !holds(rule.conditions, original, context)) continue
@@ -243,7 +151,7 @@ export class Compiler {
         if (!hasJsonForm(value) || (inner?.isPartial && !node.isOutside && !isContainer(value))) {
           continue
         }
-        const text = this.writerOf(rule.node)(value, context, depthLeft, inner, original)
+        const text = this.stepOf(rule.node)(value, context, depthLeft, inner, original)
         if (text !== undefined) json += `,${JSON.stringify(key)}:${text}`
       }
       return json

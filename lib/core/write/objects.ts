@@ -1,10 +1,8 @@
-import { tooDeep } from '../depth.js'
 import { mayOmit, type FieldNode, type Node, type ObjectNode } from '../narrow/nodes.js'
-import { narrowSample } from '../narrow/sample.js'
 import type { Mask } from '../paths/selection.js'
-import { readProperty, type Dictionary } from '../values.js'
-import { holds, synchronous, writeFailed, type Write } from './runtime.js'
-import { writeUntyped } from './untyped.js'
+import type { Dictionary } from '../values.js'
+import { defaultTextOf, literal, ObjectCode } from './code.js'
+import type { Write } from './runtime.js'
 
 /** Writes the undeclared keys of an object, each after a comma. */
 export type WriteRest = (
@@ -17,7 +15,7 @@ export type WriteRest = (
 
 export interface ObjectParts {
   writerOf: (node: Node) => Write
-  /** The schema of a scalar that the stringifier writes with no step in front. */
+
   scalarOf: (node: Node) => Dictionary | undefined
   rest: WriteRest | undefined
   isMasked: boolean
@@ -37,100 +35,67 @@ function isBare(text: string): boolean {
   return true
 }
 
-const missing = (name: string): Error => writeFailed(`${JSON.stringify(name)} is required!`)
-
-/** The only way in which a user's text enters generated code. */
-const literal = (text: string): string => JSON.stringify(text)
-
 /**
  * Generates the step for one object that the stringifier cannot write alone. It joins the texts
- * of the fields, and so makes no copy. Being code of its own, its property reads stay fast.
+ * of the fields, and so makes no copy.
  */
 export function generateObjectWriter(node: ObjectNode, parts: ObjectParts): Write {
-  const bindings: Dictionary = {
-    tooDeep,
-    isBare,
-    missing,
-    holds,
-    synchronous,
-    readProperty,
-    rest: parts.rest
-  }
-  const bind = (value: unknown): string => {
-    const name = `bound${Object.keys(bindings).length}`
-    bindings[name] = value
-    return name
-  }
+  const code = new ObjectCode()
   const usesMask = parts.isMasked && !node.isOutside
   let isOpen = false
-  const fields = node.fields.map((field) => {
-    const code = fieldCode(field, { parts, bind, usesMask, isOpen })
-    isOpen ||= field.required && !usesMask && field.conditions.length === 0 && !mayOmit(field.node)
-    return code
+  const statements = node.fields.map((field) => {
+    const statement = fieldCode(field, { parts, code, usesMask, isOpen })
+    isOpen ||=
+      field.required &&
+      !usesMask &&
+      field.conditions.length === 0 &&
+      !mayOmit(field.node) &&
+      field.notes.default === undefined
+    return statement
   })
-  const rest = `value = rest(source, original, context, depthLeft, mask)
-    if (value !== '') json = json === '' ? '{' + value.slice(1) : json + value`
-  const body = `'use strict'
-    const { ${Object.keys(bindings).join(', ')} } = bindings
-    return function writeObject(original, context, depthLeft, mask) {
-      if (depthLeft-- <= 0) throw tooDeep()
-      const source = original && typeof original.toJSON === 'function' ? original.toJSON() : original
-      if (source === null || source === undefined) return '{}'
-      let json = '', value, text, inner = ${parts.isMasked ? 'mask' : 'undefined'}
-      ${fields.join('\n')}
-      ${parts.rest ? rest : ''}
-      return json === '' ? '{}' : json + '}'
-    }`
-  // eslint-disable-next-line no-new-func, @typescript-eslint/no-implied-eval
-  return (new Function('bindings', body) as (given: Dictionary) => Write)(bindings)
+  if (parts.rest) {
+    statements.push(`text = ${code.bind(parts.rest)}(source, original, context, depthLeft, mask)
+      if (text !== '') json = json === '' ? '{' + text.slice(1) : json + text`)
+  }
+  return code.compile(
+    "'{}'",
+    `const isBare = ${code.bind(isBare)}
+    let json = '', value, text, inner = ${parts.isMasked ? 'mask' : 'undefined'}
+    ${statements.join('\n')}
+    return json === '' ? '{}' : json + '}'`
+  )
 }
 
 interface FieldSite {
   parts: ObjectParts
-  bind: (value: unknown) => string
+  code: ObjectCode
   usesMask: boolean
   /** Whether an earlier field is always written, so that a comma always comes first. */
   isOpen: boolean
 }
 
-function fieldCode(field: FieldNode, { parts, bind, usesMask, isOpen }: FieldSite): string {
-  const label = `${JSON.stringify(field.name)}:`
+function fieldCode(field: FieldNode, { parts, code, usesMask, isOpen }: FieldSite): string {
   const append = (start: string, rest = ''): string => {
-    const [first, later] = ['{', ','].map((separator) => literal(separator + label + start))
-    return `json += ${isOpen ? String(later) : `(json === '' ? ${String(first)} : ${String(later)})`}${rest}`
+    const after = (separator: string): string =>
+      literal(`${separator}${JSON.stringify(field.name)}:${start}`)
+    return `json += ${isOpen ? after(',') : `(json === '' ? ${after('{')} : ${after(',')})`}${rest}`
   }
-  const write = `${bind(parts.writerOf(field.node))}(value, context, depthLeft, inner, original)`
-  const general = mayOmit(field.node)
-    ? `{ if ((text = ${write}) !== undefined) ${append('', ' + text')} }`
-    : append('', ` + ${write}`)
-
+  const write = `${code.lazily(() => parts.writerOf(field.node))}(value, context, depthLeft, inner, original)`
+  const fallback = defaultTextOf(field)
   const cases = [
     ...shortcuts(parts.scalarOf(field.node), append),
-    `if (value !== undefined) ${general}`
+    `if (value !== undefined) { if ((text = ${write}) !== undefined) ${append('', ' + text')} }`,
+    fallback === undefined ? code.absenceOf(field) : append(fallback)
   ]
-  const fallback =
-    field.notes.default === undefined ? undefined : narrowSample(field.notes.default, field.node)
-  if (fallback !== undefined) cases.push(append(writeUntyped(fallback, Infinity, undefined)))
-  else if (field.required && field.notes.default === undefined) {
-    cases.push(`throw missing(${literal(field.name)})`)
-  }
-
   const gates = [
     ...(usesMask ? [`(inner = mask.child(${literal(field.name)})) !== false`] : []),
     ...(usesMask && field.isLeaf ? ['!inner?.isPartial'] : []),
-    ...(field.conditions.length > 0 ? [`holds(${bind(field.conditions)}, original, context)`] : [])
+    ...code.conditionsOf(field)
   ]
   return `${gates.length > 0 ? `if (${gates.join(' && ')})` : ''} {
-    value = ${valueCode(field, bind)}
+    value = ${code.valueOf(field)}
     ${cases.join('\nelse ')}
   }`
-}
-
-function valueCode({ key, compute }: FieldNode, bind: (value: unknown) => string): string {
-  if (compute) return `synchronous(${bind(compute)}(original, context), 'compute')`
-  return key in Object.prototype
-    ? `readProperty(source, ${literal(key)})`
-    : `source[${literal(key)}]`
 }
 
 /** A value that already has its type needs no call. All others go to the stringifier. */

@@ -1,9 +1,12 @@
+import { remember } from '../cache.js'
 import { isTooDeep } from '../depth.js'
 import { errorCodes, isViewsError } from '../errors.js'
 import type { Narrowed } from '../narrow/narrow.js'
 import { nullableInner, reachable, type Node } from '../narrow/nodes.js'
 import { bothMasks, type Mask } from '../paths/selection.js'
 import { Compiler, type CompilerOptions } from './compiler.js'
+import { Copier, favoursCopying } from './copier.js'
+import type { Write } from './runtime.js'
 import { writeUntyped } from './untyped.js'
 
 export type Stringify = (value: unknown, context?: unknown) => string
@@ -39,6 +42,8 @@ export class Output {
   readonly #options: CompilerOptions
   readonly #compiler: Compiler
   readonly #maxDepth: number
+  /** For the root, and for its rows. */
+  readonly #wholeWriters = new Map<Node, Write>()
   #stringify: Stringify | undefined
   #dependsOnCaller: boolean | undefined
 
@@ -89,16 +94,22 @@ export class Output {
   ): string | undefined {
     const mask = bothMasks(this.#mask, given)
     try {
-      return (mask ? this.#compiler.masked : this.#compiler).writerOf(node)(
-        value,
-        context,
-        depth,
-        mask,
-        undefined
-      )
+      const write = mask ? this.#compiler.masked.stepOf(node) : this.#wholeWriterOf(node)
+      return write(value, context, depth, mask, undefined)
     } catch (error) {
       throw safeError(error, this.#maxDepth)
     }
+  }
+
+  #wholeWriterOf(node: Node): Write {
+    return (
+      this.#wholeWriters.get(node) ??
+      remember(this.#wholeWriters, node, () =>
+        !this.#compiler.plainOf(node) && favoursCopying(node)
+          ? new Copier(this.#compiler).writerOf(node)
+          : this.#compiler.stepOf(node)
+      )
+    )
   }
 
   #direct(): Stringify | undefined {

@@ -1,19 +1,26 @@
 import { errorCodes } from '../errors.js'
 import type { Mask } from '../paths/selection.js'
 import type { Callback } from '../read/model.js'
-import { isThenable } from '../values.js'
+import { isDictionary, isThenable } from '../values.js'
 
 /**
- * Writes one value as JSON text, or gives nothing to leave it out. `parent` is the object that
- * holds it, for a `when` on a union's variant.
+ * Turns one value into what is sent of it, or gives nothing to leave it out. `parent` is the
+ * object that holds it, for a `when` on a union's variant.
  */
-export type Write = (
+export type Step<Result> = (
   value: unknown,
   context: unknown,
   depthLeft: number,
   mask: Mask | undefined,
   parent: unknown
-) => string | undefined
+) => Result | undefined
+
+/** A step that makes JSON text. */
+export type Write = Step<string>
+
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return isDictionary(value) && Symbol.asyncIterator in value
+}
 
 /** Refuses a promise, which would pass for true or be written as `{}`. */
 export function synchronous(result: unknown, rule: string): unknown {

@@ -1,0 +1,182 @@
+import { randomUUID } from 'node:crypto'
+import { remember } from '../cache.js'
+import { tooDeep } from '../depth.js'
+import {
+  reachable,
+  type ArrayNode,
+  type FieldNode,
+  type Node,
+  type ObjectNode
+} from '../narrow/nodes.js'
+import { Overlays } from '../narrow/overlay.js'
+import { elementAt, isList, type Dictionary } from '../values.js'
+import { defaultTextOf, literal, ObjectCode } from './code.js'
+import type { Compiler } from './compiler.js'
+import { grantingStep, later, unionStep, type Steps } from './dispatch.js'
+import { isAsyncIterable, writeFailed, type Step, type Write } from './runtime.js'
+
+/** From this version on, `JSON.stringify` escapes strings faster than JavaScript can. */
+const HAS_QUICK_STRINGIFY = Number.parseInt(process.versions.node) >= 22
+/** With this many strings in a model, it does so on every version. */
+const MANY_STRINGS = 100
+
+const SHORT_TEXT = 1024
+/** A big integer, a key that an object would move to its front, or the gap for a stream's rows. */
+const CHANGED_BY_PARSING = /\d{16}|"\d+":|\0/
+
+/** Tests that a value is already what the stringifier would make of it. */
+const IS_READY = new Map<unknown, (value: unknown) => boolean>([
+  ['string', (value) => typeof value === 'string'],
+  ['integer', Number.isInteger],
+  ['number', Number.isFinite],
+  ['boolean', (value) => typeof value === 'boolean']
+])
+
+/** Whether copying what is sent, for `JSON.stringify`, beats joining texts. */
+export function favoursCopying(root: Node): boolean {
+  const leaves = [...reachable(root)].filter((node) => node.kind === 'scalar')
+  const strings = leaves.filter(({ shape }) => shape.types.includes('string')).length
+
+  return strings * 2 >= leaves.length && strings >= (HAS_QUICK_STRINGIFY ? 1 : MANY_STRINGS)
+}
+
+/** An object literal would put such a key first, or take it for the prototype. */
+function isAwkward({ name }: FieldNode): boolean {
+  return name === '__proto__' || /^\d+$/.test(name)
+}
+
+/**
+ * Writes by copying what is sent into fresh data for `JSON.stringify`, as fast-json-stringify does
+ * for plain schemas of strings. What data cannot hold exactly, such as a bigint, is left to the
+ * compiler of texts, and spliced into the result.
+ */
+export class Copier implements Steps<unknown> {
+  readonly overlays = new Overlays()
+  readonly nothing = { null: null, object: {} }
+  readonly #texts: Compiler
+  readonly #steps = new WeakMap<Node, Step<unknown>>()
+  /** No value can know it, so none can pass for a gap. */
+  readonly #token = randomUUID()
+  readonly #gaps = new RegExp(`"${this.#token}(\\d+)"`, 'g')
+  /** The texts for the gaps of the calls under way. A rule may itself call this writer. */
+  readonly #spliced: string[] = []
+
+  constructor(texts: Compiler) {
+    this.#texts = texts
+  }
+
+  writerOf(node: Node): Write {
+    const copy = this.stepOf(node)
+    const spliced = this.#spliced
+    return (value, context, depthLeft) => {
+      const start = spliced.length
+      try {
+        const data = copy(value, context, depthLeft, undefined, undefined)
+        if (data === undefined) return undefined
+        const json = JSON.stringify(data)
+        if (spliced.length === start) return json
+        return json.replace(this.#gaps, (_gap, index: string) => elementAt(spliced, Number(index)))
+      } finally {
+        if (spliced.length > start) spliced.length = start
+      }
+    }
+  }
+
+  stepOf(node: Node): Step<unknown> {
+    return this.#steps.get(node) ?? remember(this.#steps, node, () => this.#make(node))
+  }
+
+  #make(node: Node): Step<unknown> {
+    const isScalar = this.#texts.scalarOf(node) !== undefined
+    if (node.kind === 'union' && !isScalar) return unionStep(node, this)
+    if (node.kind === 'array' && node.prefix.length === 0) return this.#array(node)
+    if (node.kind === 'object' && node.grant) return grantingStep(node.grant, this)
+    if (node.kind === 'object' && node.catchAlls.length === 0 && !node.fields.some(isAwkward)) {
+      return this.#object(node)
+    }
+    if (node.kind === 'payload' && node.inner.kind !== 'hidden') {
+      return this.#payload(node, node.inner)
+    }
+    return this.#viaText(node)
+  }
+
+  /** A gap costs a pass over the whole result, so a short text is parsed where that loses nothing. */
+  #dataOf(text: string): unknown {
+    const isExact = text.length <= SHORT_TEXT && !CHANGED_BY_PARSING.test(text)
+    return isExact ? JSON.parse(text) : this.#token + String(this.#spliced.push(text) - 1)
+  }
+
+  #viaText(node: Node): Step<unknown> {
+    const write = later(this.#texts, node)
+    const schema = this.#texts.scalarOf(node)
+    const isOpen = schema !== undefined && !('const' in schema) && schema.format !== 'unsafe'
+    const isReady = isOpen ? IS_READY.get(schema.type) : undefined
+    return (value, context, depthLeft, mask, parent) => {
+      if (isReady?.(value)) return value
+      const text = write(value, context, depthLeft, mask, parent)
+      return text === undefined ? text : this.#dataOf(text)
+    }
+  }
+
+  /** Streams and hidden roots are the other compiler's business. */
+  #payload(node: Node, inner: Node): Step<unknown> {
+    const [copy, viaText] = [later(this, inner), this.#viaText(node)]
+    const isSure = inner.kind === 'object' || (inner.kind === 'array' && inner.prefix.length === 0)
+    return (value, ...rest) => (isSure && !isAsyncIterable(value) ? copy : viaText)(value, ...rest)
+  }
+
+  #array({ items }: ArrayNode): Step<unknown> {
+    let copy: Step<unknown> | undefined
+    return (value, context, depthLeft, mask, parent) => {
+      if (depthLeft <= 0) throw tooDeep()
+      const data: unknown[] = []
+      if (value === null || value === undefined) return data
+      if (!isList(value)) throw writeFailed('a value is no array')
+      for (let index = 0; index < value.length; index++) {
+        if (!items) throw writeFailed('a tuple has too many items')
+        const item = (copy ??= this.stepOf(items.node))(
+          value[index],
+          context,
+          depthLeft - 1,
+          mask,
+          parent
+        )
+        if (item !== undefined) data.push(item)
+      }
+      return data
+    }
+  }
+
+  #object({ fields }: ObjectNode): Step<unknown> {
+    const code = new ObjectCode()
+    const statements = fields.map((field, index) => {
+      const fallback = defaultTextOf(field)
+      const copy = `${code.lazily(() => this.stepOf(field.node))}(value, context, depthLeft, undefined, original)`
+      const absence =
+        fallback === undefined
+          ? code.absenceOf(field)
+          : `data${index} = ${code.bind(() => this.#dataOf(fallback))}()`
+      return `let data${index}
+        if (${code.conditionsOf(field)[0] ?? 'true'}) {
+          value = ${code.valueOf(field)}
+          if (${readinessOf(this.#texts.scalarOf(field.node), code)}) data${index} = value
+          else if (value !== undefined) data${index} = ${copy}
+          else ${absence}
+        }`
+    })
+    const properties = fields.map(({ name }, index) => `${literal(name)}: data${index}`)
+    return code.compile(
+      '{}',
+      `let value\n${statements.join('\n')}\nreturn { ${properties.join(', ')} }`
+    )
+  }
+}
+
+function readinessOf(schema: Dictionary | undefined, code: ObjectCode): string {
+  if (!schema || schema.format === 'unsafe') return 'false'
+  const test =
+    'const' in schema
+      ? `value === ${code.bind(schema.const)}`
+      : `${code.bind(IS_READY.get(schema.type) ?? ((value: unknown) => value === null))}(value)`
+  return schema.nullable === true ? `${test} || value === null` : test
+}
