@@ -99,7 +99,7 @@ export function valueOf(world, dice) {
   }
 
   /** An inherited getter is a field to the branch that declares it, but no key to an open one. */
-  function dressed(data, { isInOpenUnion, isWatched }) {
+  function dressed(data, { isExact, isInOpenUnion, isWatched }) {
     if (!isStored) return data
     const weights = {
       plain: 10,
@@ -109,7 +109,10 @@ export function valueOf(world, dice) {
       toJSON: 1,
       'no prototype': 1
     }
-    return DRESSES[dice.note(dice.weighted(weights))](data, markers, isWatched ? world.reads : [])
+    const dress = dice.note(dice.weighted(weights))
+    // Plain Fastify tells untagged branches apart before it calls toJSON, and so picks wrong ones.
+    if (dress === 'toJSON' && isExact && world.nothingHidden) return data
+    return DRESSES[dress](data, markers, isWatched ? world.reads : [])
   }
 
   // Unions and tuples are not watched, since they may have to read a value in order to leave it out.
