@@ -11,7 +11,7 @@ import { References, type Documents } from './read/references.js'
 import type { Dictionary } from './values.js'
 import type { Stringifier } from './write/scalars.js'
 
-const STRINGIFIERS = 1024
+const STRINGIFIERS = 256
 const SETTINGS_PER_MODEL = 256
 const READINGS_PER_SCHEMA = 16
 

@@ -179,7 +179,7 @@ export class Route {
     if (!succeeds) return engine.prepare(schema, options)
     options.paths = this.#fixedPaths
     if (!envelope) return engine.prepare(schema, options)
-    const wrap = (): unknown => envelope.schema(asPayload(schema))
+    const wrap = (): unknown => envelope.schema(asPayload(schema) as never)
     const bySchema = remember(enveloped, envelope, () => new WeakMap<object, unknown>())
     return engine.prepare(isDictionary(schema) ? remember(bySchema, schema, wrap) : wrap(), options)
   }
