@@ -15,6 +15,7 @@ import { unmarkedObjectIsRefused } from './checks/unmarked.js'
 import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
 
 const reply = { direction: 'read' }
+const replyOverHttp = { ...reply, usesAddSchema: true }
 const body = { direction: 'write' }
 
 /** `share` is the percentage of all cases. Those that start an app cost more, and get fewer. */
@@ -70,7 +71,7 @@ export const properties = [
   {
     name: '?fields= gives what the same spec gives as paths',
     check: fieldsMatchPaths,
-    profile: reply,
+    profile: replyOverHttp,
     share: 3
   },
   {
@@ -83,13 +84,13 @@ export const properties = [
   {
     name: 'a fuzzed ?fields= gives a 400 or a part of the view',
     check: fuzzedFieldsAreSafe,
-    profile: reply,
+    profile: replyOverHttp,
     share: 1
   },
   {
     name: 'JSON, XML, JSONP and streams carry the visible markers and no others',
     check: formatsCarryOnlyTheView,
-    profile: { ...reply, rows: true },
+    profile: { ...replyOverHttp, rows: true },
     share: 2
   }
 ]

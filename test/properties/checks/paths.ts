@@ -45,7 +45,8 @@ export async function fieldsMatchPaths(scenario) {
       const paths = joinLines(dice, spellSelection(dice, selectionFrom(dice, known)))
       scenario.paths = paths
       const reply = await send(held, withFields(paths))
-      assert.equal(reply.body, writerOf(scenario, held, { paths }).stringify(value))
+      assert.equal(reply.statusCode, 200, reply.body)
+      assert.deepEqual(JSON.parse(reply.body), writerOf(scenario, held, { paths }).project(value))
     }
   })
 }

@@ -62,11 +62,9 @@ function keyPool(world, isTame = false) {
   if (isTame || typeof world.naming === 'string' || !dice.sometimes(0.2, 'awkward keys')) {
     return [...KEYS]
   }
-  // Plain Fastify sends what an object inherits, and TypeBox loses a property named __proto__.
-  const inherited = [
-    ...INHERITED_KEYS,
-    ...(isTypeBox(world) || world.avoidsProto ? [] : ['__proto__'])
-  ]
+  // TypeBox and addSchema lose a property named __proto__. Plain Fastify sends inherited ones.
+  const isCopied = isTypeBox(world) || (world.usesAddSchema && world.referenceStyle === 'Ref')
+  const inherited = [...INHERITED_KEYS, ...(isCopied || world.avoidsProto ? [] : ['__proto__'])]
   return [...AWKWARD_KEYS, ...KEYWORD_KEYS, ...(world.nothingHidden ? [] : inherited)]
 }
 

@@ -7,7 +7,7 @@ export function within({ keep, remove }, name) {
   const tails = (paths) =>
     paths.filter(([first]) => first === null || first === name).map((path) => path.slice(1))
   const endsHere = (path) => path.length === 0
-  const takesAll = (path) => path.every((key) => key === null)
+  const takesAll = (path) => endsHere(path) || (path.length === 1 && path[0] === null)
   const kept = tails(keep)
   const removed = tails(remove)
   if (removed.some(endsHere) || (keep.length > 0 && kept.length === 0)) return undefined
