@@ -54,6 +54,16 @@ const compiling = (user, compile) => () => {
 const times = await interleave(
   {
     baseline: compiling(plainUser, fastJson),
+    floor() {
+      const { schema } = views.writer(fresh(makeUser), 'member')
+      const simple = {
+        title: { type: 'string', nullable: true },
+        score: { type: 'number', nullable: true },
+        status: { type: 'string' }
+      }
+      Object.assign(schema.items.properties, simple)
+      return elapsed(() => fastJson(schema)(rows.slice(0, 1)))
+    },
     views: compiling(
       makeUser,
       (schema) => defineViews({ member: [], admin: [] }).writer(schema, 'member').stringify
@@ -64,3 +74,7 @@ const times = await interleave(
 printRatios('views: to compile and call once', ratiosOf(times.views, times.baseline), {
   atMost: 0.1
 })
+printRatios(
+  'of which fast-json-stringify, with no unions left',
+  ratiosOf(times.floor, times.baseline)
+)

@@ -276,6 +276,8 @@ await t.test('bodies that try their luck', async (t) => {
   app.post('/inherited', taking(Type.Object({ constructor: Type.Optional(text) }), true), echo)
   app.post('/root', taking(field(Account, 'admin')), echo)
 
+  app.post('/variant', taking(Type.Union([field(Account, 'admin'), Type.Object({})])), echo)
+
   const deep = `{"name":"Ada","x":${'['.repeat(100_000)}${']'.repeat(100_000)}}`
   refused(t, await post(app, '/open', deep, 'public', json), 400, 'FST_VIEWS_INPUT_TOO_DEEP')
   t.strictSame(
@@ -293,7 +295,9 @@ await t.test('bodies that try their luck', async (t) => {
     'coerced into the stricter branch'
   )
   t.strictSame(await received(app, '/inherited', {}), {})
-  refused(t, await post(app, '/root', { name: 'SECRET' }), 400, 'FST_ERR_VALIDATION')
+  for (const url of ['/root', '/variant']) {
+    refused(t, await post(app, url, { id: 1, name: 'SECRET' }), 400, 'FST_ERR_VALIDATION')
+  }
 })
 
 await t.test('constraints across fields', async (t) => {

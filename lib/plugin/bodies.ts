@@ -133,7 +133,7 @@ export class Bodies {
       if (typeof result !== 'object' || result === null) request.body = {}
       this.#refusals.set(request.body as object, { request, value: result, errors })
     }
-    const rejects = this.#route.options.onForbidden === 'reject' || input.root.kind === 'hidden'
+    const rejects = this.#route.options.onForbidden === 'reject' || pass.isRootRefused
     const isRejected = rejects && pass.refusals.length > 0
     return andThen(
       isRejected ? { value, errors: pass.refusals } : run(this.#validatorOf(body, input), value),

@@ -1,4 +1,4 @@
-import { literalsIn } from '../core/choose/sieve.js'
+import { literalsIn } from '../core/choose/questions.js'
 import {
   isConditional,
   nullableInner,

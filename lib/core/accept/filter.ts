@@ -56,6 +56,8 @@ export class Pass {
   readonly misfits: Problem[] = []
   /** Whether a declared field was left out, which another view might have kept. */
   strippedField = false
+  /** Whether the input as a whole is outside the view. */
+  isRootRefused = false
   readonly #options: PassOptions
   readonly #path: (string | number)[] = []
   #choices: Map<unknown, readonly number[]> | undefined
@@ -67,6 +69,7 @@ export class Pass {
   run(input: unknown, root: Node): unknown {
     const value = input === undefined ? input : this.#visit(input, root)
     if (value !== LEFT_OUT) return value
+    this.isRootRefused = true
     return typeof input === 'object' && input !== null ? emptied(input) : undefined
   }
 

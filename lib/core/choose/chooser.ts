@@ -2,17 +2,8 @@ import { once, remember } from '../cache.js'
 import type { Shape, UnionShape } from '../read/model.js'
 import { elementAt, isDictionary, unique, unwrap } from '../values.js'
 import { Conformance, validatorOf, type Test } from './conformance.js'
-import {
-  expand,
-  literalsIn,
-  questionsFor,
-  Sieve,
-  type Entry,
-  type Fit,
-  type Lens
-} from './sieve.js'
-
-export type { Lens } from './sieve.js'
+import { expand, literalsIn, questionsFor, type Entry, type Lens } from './questions.js'
+import { Sieve, type Fit } from './sieve.js'
 
 const REMEMBERED_STEPS = 4096
 const THEN: Fit = [0]

@@ -10,7 +10,7 @@ import {
 } from '../read/model.js'
 import { admits, typeOfValue } from '../read/types.js'
 import { fingerprint, isList, readProperty, unwrap, type Dictionary } from '../values.js'
-import { isPresent, type Lens } from './sieve.js'
+import { isPresent, type Lens } from './questions.js'
 
 export type Test = (value: unknown) => boolean
 

@@ -2,10 +2,8 @@ import { remember } from '../cache.js'
 import {
   isConditional,
   mayOmit,
-  restricts,
   variantsOf,
   type ArrayNode,
-  type Branch,
   type Edge,
   type FieldNode,
   type Node,
@@ -13,7 +11,7 @@ import {
   type ScalarNode,
   type UnionNode
 } from '../narrow/nodes.js'
-import { Overlays } from '../narrow/overlay.js'
+
 import type { Direction } from '../narrow/visibility.js'
 import {
   copyOf,
@@ -26,6 +24,7 @@ import {
 } from '../values.js'
 import { originalScalar, withHiddenKind, withKind, withRefinements } from './kinds.js'
 import { notesOf, publicConstraints, wireConstraints } from './notes.js'
+import { overlapsOf, sharedDefaults, staysExclusive } from './unions.js'
 
 /** A part larger than this is defined once and referred to, so that shared parts do not multiply. */
 const MAX_INLINED_SIZE = 200
@@ -59,7 +58,7 @@ export class Emitter {
   readonly #emitted = [new Map<Node, Emitted>(), new Map<Node, Emitted>()] as const
   readonly #underWay = new Set<Node>()
   readonly #recursive = new Set<Node>()
-  readonly #overlays = new Overlays()
+
   #size = 0
   /** Ajv cannot know whether a branch's default applies, and refuses the schema. */
   #dropsDefaults = false
@@ -279,6 +278,7 @@ export class Emitter {
 
   #union(node: UnionNode): Dictionary {
     const { spelling, condition } = node.shape
+    const isBody = this.#dialect.direction === 'write'
     const branches = node.branches.filter((branch) => branch.node.kind !== 'hidden')
     if (spelling === 'type') {
       const schemas = branches.map((branch) => this.#define(branch.node))
@@ -296,8 +296,8 @@ export class Emitter {
       this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined
     const dropped = this.#dropsDefaults
     this.#dropsDefaults ||= this.#dialect.validates === true
-    const edges = [...branches, ...this.#overlaid(node, branches)]
-    const isExclusive = spelling === 'oneOf' && this.#staysExclusive(node, branches)
+    const edges = isBody ? branches : [...branches, ...overlapsOf(node, branches)]
+    const isExclusive = isBody && spelling === 'oneOf' && staysExclusive(node, branches)
     const schemas =
       isExclusive || this.#dialect.validates
         ? edges.map((edge) => this.#edge(edge))
@@ -318,94 +318,4 @@ export class Emitter {
       'Union'
     )
   }
-
-  /** A value that fits several branches is sent with less than any one of them requires. */
-  #overlaid(node: UnionNode, branches: readonly Branch[]): Edge[] {
-    const containers = branches.filter((branch) => branch.node.kind !== 'scalar')
-    if (
-      this.#dialect.direction === 'write' ||
-      containers.length < 2 ||
-      node.chooser().tag() ||
-      !restricts(node)
-    ) {
-      return []
-    }
-    return containers.map((branch) => {
-      const combined = this.#overlays.combine([
-        branch,
-        ...containers.filter((other) => other !== branch)
-      ])
-      return { ...combined, node: opened(combined.node) }
-    })
-  }
-
-  /** Whether narrowing left all that tells the branches of a `oneOf` apart. */
-  #staysExclusive(node: UnionNode, branches: readonly Branch[]): boolean {
-    if (node.chooser().tag()?.isHidden === false && this.#dialect.direction === 'write') return true
-    if (this.#dialect.direction === 'read') return false
-    const objects = branches.flatMap((branch) =>
-      branch.node.kind === 'object' ? [branch.node] : []
-    )
-    const losses = objects.map((object) =>
-      object.shape.fields
-        .filter(
-          ({ key }) =>
-            object.hidden.has(key) ||
-            object.fields.some((field) => field.key === key && restricts(field.node))
-        )
-        .map(({ key, required, slot }) => [key, required, slot.shape] as const)
-        .flat()
-    )
-    const [first = []] = losses
-    const isOtherIntact = branches.every(
-      (branch) => branch.node.kind === 'object' || !restricts(branch.node)
-    )
-    return (
-      isOtherIntact &&
-      losses.every(
-        (loss) => loss.length === first.length && loss.every((item, index) => item === first[index])
-      )
-    )
-  }
-}
-
-/** A copy in which no object is closed, for a value that may keep more keys than this one. */
-function opened(root: Node): Node {
-  const copies = new Map<Node, Node>()
-  const open = <Kept extends Edge>(edge: Kept): Kept => ({ ...edge, node: visit(edge.node) })
-  const visit = (node: Node): Node => {
-    const known = copies.get(node)
-    if (known || !restricts(node) || node.kind === 'hidden') return known ?? node
-    const copy = { ...node }
-    copies.set(node, copy)
-    if (copy.kind === 'union') copy.branches = copy.branches.map(open)
-    if (copy.kind === 'array') {
-      Object.assign(copy, { prefix: copy.prefix.map(open), items: copy.items && open(copy.items) })
-    }
-    if (copy.kind === 'object') {
-      Object.assign(copy, {
-        shape: { ...copy.shape, closed: false, name: undefined },
-        fields: copy.fields.map(open),
-        catchAlls: []
-      })
-    }
-    return copy
-  }
-  return visit(root)
-}
-
-/** Defaults that every branch has stood beside the union, where a validator can apply them. */
-function sharedDefaults(branches: readonly Branch[]): Dictionary | undefined {
-  const objects = branches.flatMap(({ node }) => (node.kind === 'object' ? [node] : []))
-  const hasTwin = (object: ObjectNode, field: FieldNode): boolean =>
-    object.fields.some(
-      ({ name, notes }) => name === field.name && notes.default === field.notes.default
-    )
-  const shared = (objects[0]?.fields ?? []).filter(
-    (field) =>
-      field.notes.default !== undefined && objects.every((object) => hasTwin(object, field))
-  )
-  if (shared.length === 0 || objects.length < branches.length) return undefined
-  const defaults = shared.map((field) => [field.name, { default: notesOf(field).default }])
-  return { type: 'object', properties: Object.fromEntries(defaults) }
 }

@@ -1,6 +1,7 @@
-import { boundedCache, Identities, once, remember } from '../cache.js'
-import { Chooser, type Lens } from '../choose/chooser.js'
-import { errorCodes } from '../errors.js'
+import { Identities, once, remember } from '../cache.js'
+import { Chooser } from '../choose/chooser.js'
+import type { Lens } from '../choose/questions.js'
+
 import type { ViewSet } from '../hierarchy.js'
 import type { Selection } from '../paths/selection.js'
 import {
@@ -16,7 +17,7 @@ import {
   type Slot,
   type UnionShape
 } from '../read/model.js'
-import { unique } from '../values.js'
+import { grantOf, grantsOf, type Granted } from './grants.js'
 import { HIDDEN, type Branch, type Edge, type Grant, type Node, type ObjectNode } from './nodes.js'
 import {
   computeOf,
@@ -28,8 +29,6 @@ import {
   type Ruling,
   type Visibility
 } from './visibility.js'
-
-const VARIANTS_PER_OBJECT = 64
 
 export interface Request {
   direction: Direction
@@ -60,9 +59,6 @@ interface Place {
   isEntry: boolean
   loose: boolean
 }
-
-/** What each `grant` of an object gave. */
-type Granted = ReadonlyMap<Callback, ViewSet>
 
 /** Decides what one caller reads or writes of a model. It changes none of its arguments. */
 export function narrow(model: Model, visibility: Visibility, request: Request): Narrowed {
@@ -122,10 +118,17 @@ class Narrowing {
   }
 
   /** The place inside a value on which `holder` ruled. */
-  #inside(place: Place, ruling: Ruling, holder: ViewSet, granted: readonly string[]): Place {
+  #inside(
+    place: Place,
+    ruling: Ruling,
+    holder: ViewSet,
+    granted: readonly string[],
+    isEntry = place.isEntry
+  ): Place {
     const hasAs = this.#request.direction === 'read' && ruling.marks.some((mark) => mark.as)
     const held = hasAs ? this.#visibility.heldInside(ruling, place.held, granted) : place.held
-    return { ...place, held, holder, judge: hasAs ? held : holder }
+    const { selection, isOutside, loose } = place
+    return { held, holder, judge: hasAs ? held : holder, selection, isOutside, isEntry, loose }
   }
 
   /** The marks of `slot` have been ruled on. */
@@ -248,7 +251,7 @@ class Narrowing {
       const inner = isOutside ? selection : selection?.child(name)
       const { edge, ruling } = this.#member(
         field,
-        { ...place, selection: inner || undefined },
+        selection ? { ...place, selection: inner || undefined } : place,
         granted
       )
       if (edge.node.kind === 'hidden') node.hidden.set(key, name)
@@ -261,7 +264,8 @@ class Narrowing {
       const required = field.required && (isOutside || !place.loose)
       const compute = this.#request.direction === 'read' ? computeOf(ruling) : undefined
       node.fields.push({
-        ...edge,
+        node: edge.node,
+        notes: edge.notes,
         key,
         name,
         required,
@@ -299,9 +303,7 @@ class Narrowing {
       }
     }
     const names = given.flatMap((views) => [...views.names])
-    const inner = isValues
-      ? place
-      : { ...this.#inside(place, ruling, holder, names), isEntry: false }
+    const inner = isValues ? place : this.#inside(place, ruling, holder, names, false)
     return { ruling, edge: this.#edge(member.slot, inner) }
   }
 
@@ -317,41 +319,13 @@ class Narrowing {
   }
 
   #grant(shape: ObjectShape, place: Place, key: string): Grant | undefined {
-    const callbacks = unique(shape.defaults.flatMap(({ grant }) => grant ?? []))
-    if (callbacks.length === 0 || this.#request.direction === 'write') return undefined
-    const { hierarchy } = this.#visibility
+    const { direction, caller, grantable } = this.#request
+    if (direction === 'write' || !shape.defaults.some(({ grant }) => grant)) return undefined
     // A variant is narrowed later, and may turn out to need it.
     this.#needsMask ||= place.selection !== undefined
-    const declared = callbacks.map(
-      (callback) => shape.defaults.find(({ grant }) => grant === callback)?.grants
+    return grantOf(shape, key + caller.own.key, this.#visibility.hierarchy, grantable, (granted) =>
+      this.#fill(emptyObject(shape, place), place, granted)
     )
-    const variants = boundedCache<ObjectNode>(VARIANTS_PER_OBJECT)
-    const variantFor = (given: readonly ViewSet[]): ObjectNode =>
-      remember(
-        variants,
-        given.length === 1 ? (given[0]?.key ?? '') : given.map((views) => views.key).join(),
-        () => {
-          given.forEach((views, index) => {
-            refuseUndeclared(views, declared[index])
-          })
-          const granted = new Map(
-            callbacks.map((callback, index) => [callback, given[index] ?? hierarchy.none])
-          )
-          return this.#fill(emptyObject(shape, place), place, granted)
-        }
-      )
-    const variant = (results: readonly unknown[]): ObjectNode =>
-      variantFor(
-        results.map((result) => hierarchy.holdAtRunTime(result === false ? null : result, 'grant'))
-      )
-    const possible = once(() => {
-      const lists = declared.map((names) => names ?? this.#request.grantable ?? hierarchy.names)
-      const singles = unique(lists.flat()).map((name) =>
-        lists.map((names) => (names.includes(name) ? name : null))
-      )
-      return unique([...singles, lists].map(variant))
-    })
-    return { callbacks, variant, possible, key: key + this.#request.caller.own.key }
   }
 }
 
@@ -362,20 +336,8 @@ interface Variant {
   isAllowed: boolean
 }
 
-function refuseUndeclared(views: ViewSet, declared: readonly string[] | undefined): void {
-  if (!declared || views.names.every((name) => declared.includes(name))) return
-  throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW('from grant: its model\'s "grants" does not list it')
-}
-
 function isPlainUnion(shape: Shape): boolean {
   return shape.kind === 'union' && shape.spelling !== 'if' && shape.spelling !== 'byView'
-}
-
-function grantsOf(member: Member): Callback[] {
-  if (member.owner.defaults.length === 0) return []
-  return member.declarations.flatMap(({ defaults }) =>
-    defaults.flat().flatMap(({ grant }) => grant ?? [])
-  )
 }
 
 function emptyObject(shape: ObjectShape, { held, isOutside }: Place): ObjectNode {

@@ -83,8 +83,8 @@ export class Visibility {
   }
 
   /** The ruling on a root or on a variant. Without `held`, on all entries of a `byView` at once. */
-  ofSlot(slot: Slot, held: ViewSet | undefined, kept: ReadonlySet<string> = new Set()): Ruling {
-    const { marks, recordedDefaults } = gather(slot, held, kept)
+  ofSlot(slot: Slot, held: ViewSet | undefined): Ruling {
+    const { marks, recordedDefaults } = gather(slot, held, [])
     return rulingOf([{ marks, defaults: [recordedDefaults] }])
   }
 
@@ -175,16 +175,16 @@ export function governingSlots(shape: Shape): readonly Slot[] {
 function gather(
   start: Slot,
   held: ViewSet | undefined,
-  keptAround: ReadonlySet<string>
+  keptAround: readonly string[]
 ): { marks: Mark[]; recordedDefaults: Mark[] } {
   const marks: Mark[] = []
   const lost: Recorded[] = []
   const visited = new Set<Shape>()
-  const visit = (slot: Slot, kept: ReadonlySet<string>): void => {
+  const visit = (slot: Slot, kept: readonly string[]): void => {
     const { shape, entry } = slot
     marks.push(...slot.marks)
     if (entry !== undefined) marks.push({ read: [[entry]] })
-    lost.push(...slot.records.filter((record) => !kept.has(record.fingerprint)))
+    lost.push(...lostRecords(slot.records, kept))
     if (visited.has(shape)) return
     visited.add(shape)
     if (shape.kind === 'union' && shape.spelling === 'byView') {

@@ -51,7 +51,10 @@ export function constraintsOf(
   const constraints = Object.entries(schema).filter(
     ([keyword]) => !SHAPELESS.has(keyword) && !STRUCTURAL.has(keyword)
   )
-  return selfContained(Object.fromEntries(constraints), scope, references, path)
+  if (constraints.length === 0) return {}
+  const own = Object.fromEntries(constraints)
+  const hasSchemas = constraints.some(([, value]) => typeof value === 'object')
+  return hasSchemas ? selfContained(own, scope, references, path) : own
 }
 
 /** A copy of `schema` that holds what it referred to. */

@@ -104,6 +104,8 @@ export interface Declaration {
   defaults: readonly (readonly Defaults[])[]
   /** The schemas around the declaration, innermost first. */
   origins: readonly Origin[]
+  /** The fingerprints of the marks that those still have. Each makes one record needless. */
+  kept: readonly string[]
 }
 
 /** A declared key, or a catch-all. */
@@ -137,8 +139,7 @@ export interface ObjectShape extends Common {
   required: readonly string[]
   closed: boolean
   defaults: readonly Defaults[]
-  /** The fingerprints of the marks that the object still has, whose records do not count. */
-  kept: ReadonlySet<string>
+
   path: string
 }
 

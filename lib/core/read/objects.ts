@@ -28,9 +28,9 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], reader: M
   const member = (sources: readonly Source[], key: string): Member => {
     const slot = reader.slot(sources, key)
     const declarations = sources.map((source) => {
-      const { memberMarks, defaults, origins } = source.part
+      const { memberMarks, defaults, origins, kept } = source.part
       const own = sources.length === 1 ? slot : reader.slot([source], key)
-      return { slot: own, memberMarks, defaults, origins }
+      return { slot: own, memberMarks, defaults, origins, kept }
     })
     return { slot, declarations, owner: shape }
   }
@@ -56,10 +56,13 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], reader: M
       .filter(reader.hasMarks)
   }
 
+  const required = new Set(shape.required)
+  const isOpen = patterns.length + additional.length > 0
   for (const key of keysOf('properties')) {
     const declared = declaring('properties', key)
-    const sources = [...declared, ...markedCatchAlls(key, declared)]
-    shape.fields.push({ ...member(sources, key), key, required: shape.required.includes(key) })
+    const sources = isOpen ? [...declared, ...markedCatchAlls(key, declared)] : declared
+    const { slot, declarations } = member(sources, key)
+    shape.fields.push({ slot, declarations, owner: shape, key, required: required.has(key) })
   }
   for (const pattern of patterns) {
     const declared = declaring('patternProperties', pattern.source)

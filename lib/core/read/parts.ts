@@ -10,10 +10,10 @@ import { intendedMark, isMarked } from './scan.js'
 import { DEFINITIONS, plainSchema } from './subschemas.js'
 
 /** Keywords that describe one use of a schema, and leave its shape alone. */
-const NOTES = [
+const NOTES = new Set([
   ...['title', 'description', 'default', 'example', 'examples', 'x-examples', 'deprecated'],
   ...['readOnly', 'writeOnly']
-]
+])
 
 /** Keywords that are dealt with here, and say nothing of a shape. */
 export const SHAPELESS = new Set([
@@ -118,19 +118,35 @@ export class Flattener {
       path
     )
     const marks = this.#marksOf(schema, target, flat, path)
-    for (const note of NOTES) {
-      if (schema[note] !== undefined && !(note in flat.notes)) flat.notes[note] = schema[note]
+    const used = Object.keys(schema)
+    for (const note of used) {
+      if (NOTES.has(note) && schema[note] !== undefined && !(note in flat.notes)) {
+        flat.notes[note] = schema[note]
+      }
     }
     flat.isPayload ||= keywords.PAYLOAD in schema && target.isAncestor !== true
     this.hasPayload ||= flat.isPayload
 
     const firstPart = flat.parts.length
-    if (Object.keys(schema).some((keyword) => !SHAPELESS.has(keyword))) {
-      flat.parts.push({ ...around, schema, scope, name: undefined, spent: [] })
+    if (used.some((keyword) => !SHAPELESS.has(keyword))) {
+      const { memberMarks, defaults, origins, kept } = around
+      flat.parts.push({
+        memberMarks,
+        defaults,
+        origins,
+        kept,
+        schema,
+        scope,
+        name: undefined,
+        spent: []
+      })
     }
-    const visit = (inner: Target): Mark[] =>
-      this.#visit(inner, around, flat, path, [...trail, schema])
-    if (schema.$ref !== undefined) marks.push(...visit(this.follow(schema.$ref, scope, path)))
+    const visit = (inner: Target, passed = around): Mark[] =>
+      this.#visit(inner, passed, flat, path, [...trail, schema])
+    if (schema.$ref !== undefined) {
+      // A helper records nothing behind a reference, so any record there is of another mark.
+      marks.push(...visit(this.follow(schema.$ref, scope, path), { ...around, kept: [] }))
+    }
     const members = listOf(schema, 'allOf', path)
       .filter((member) => !isGuard(member))
       .map((member, _, all) => {
@@ -143,7 +159,7 @@ export class Flattener {
         }
         return { marks: own, parts: flat.parts.slice(firstOwnPart) }
       })
-    const declaring = flat.parts.slice(firstPart).filter(declaresFields)
+    const declaring = members.length > 0 ? flat.parts.slice(firstPart).filter(declaresFields) : []
     for (const member of members) {
       marks.push(...assignMemberMarks(member.marks, member.parts, declaring))
     }
@@ -182,6 +198,7 @@ export class Flattener {
     const fields = stacked(schema, keywords.FIELD, keywords.EARLIER_FIELDS)
     const defaults = models.map((raw) => rules.model(raw, placeOf(path)))
     flat.hasDefaults ||= defaults.length > 0
+    const isScalar = typeof schema.type === 'string' && schema.type !== 'object'
     return {
       memberMarks: outer.memberMarks,
       defaults: defaults.length > 0 ? [defaults, ...outer.defaults] : outer.defaults,
@@ -189,7 +206,7 @@ export class Flattener {
       kept: [
         ...outer.kept,
         ...models.map((raw) => fingerprint(recordOf('model', longForm(raw)))),
-        ...fields.map((raw) => fingerprint(recordOf('field', longForm(raw))))
+        ...(isScalar ? [] : fields).map((raw) => fingerprint(recordOf('field', longForm(raw))))
       ]
     }
   }

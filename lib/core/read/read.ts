@@ -83,7 +83,7 @@ class ModelReader {
   /** One shape for one set of parts, which is what ends a recursive schema. */
   #shape(given: readonly Part[], path: string, only: readonly JsonType[] | undefined): Shape {
     // A model that extends a recursive one meets the same part once more at each level.
-    const distinct = new Map(given.map((part) => [JSON.stringify(this.#keyOf(part)), part]))
+    const distinct = new Map(given.map((part) => [this.#keyOf(part), part]))
     const parts = [...distinct.values()]
     const key = [only, ...distinct.keys()].join()
     const known = this.#shapes.get(key)
@@ -142,15 +142,17 @@ class ModelReader {
   }
 
   /** The schemas around a part count only where they pass something down to it. */
-  #keyOf({ schema, spent, memberMarks, defaults, origins, kept }: Part): unknown {
+  #keyOf({ schema, spent, memberMarks, defaults, origins, kept }: Part): string {
     const inherits = memberMarks.length + defaults.length + kept.length > 0
     const around = origins
       .map((origin) => origin.schema)
       .filter(
         (outer) => outer !== schema && (!('$ref' in outer) || (inherits && isPassingDown(outer)))
       )
-    const marks = memberMarks.map((mark) => Object.values(mark).map((rule) => this.#ruleKey(rule)))
-    return [[schema, ...around].map((item) => this.#identities.of(item)), spent, memberMarks, marks]
+    const key = `${[schema, ...around].map((item) => this.#identities.of(item)).join()} ${spent.join()};`
+    if (memberMarks.length === 0) return key
+    const rules = memberMarks.map((mark) => Object.values(mark).map((rule) => this.#ruleKey(rule)))
+    return key + JSON.stringify([memberMarks, rules])
   }
 
   #ruleKey(rule: unknown): unknown {
@@ -231,13 +233,13 @@ function unspentUnion({ schema, spent }: Part): 'anyOf' | 'oneOf' | 'if' | undef
 }
 
 function scalarShape(common: Common, types: readonly ScalarType[]): Shape {
-  const { sources } = common
+  const { name, constraints, sources } = common
   const literals = literalsOf(sources)?.filter((value) => admits(types, typeOfValue(value)))
   const format = sources
     .map((schema) => (schema.type === 'Date' ? 'date-time' : schema.format))
-    .find((name) => typeof name === 'string')
+    .find((given) => typeof given === 'string')
   const isConstant = literals?.length === 1 && sources.some((schema) => schema.const !== undefined)
-  return { ...common, kind: 'scalar', types, literals, isConstant, format }
+  return { name, constraints, sources, kind: 'scalar', types, literals, isConstant, format }
 }
 
 function objectShape(common: Common, parts: readonly Part[], path: string): ObjectShape {
@@ -258,7 +260,7 @@ function objectShape(common: Common, parts: readonly Part[], path: string): Obje
     required: unique(parts.flatMap(({ schema }) => listOf(schema, 'required', path).map(String))),
     closed: parts.some(({ schema }) => schema.additionalProperties === false),
     defaults: parts.flatMap((part) => part.defaults.flat()),
-    kept: new Set(parts.flatMap((part) => part.kept)),
+
     path
   }
 }

@@ -61,6 +61,7 @@ function statedTypes(schemas: readonly Dictionary[], path: string): JsonType[] {
     }),
     ...(schema.nullable === true ? ['null' as const] : [])
   ])
+  if (lists.length === 1) return unique(lists[0] ?? [])
   return unique(lists.flat()).filter((type) => lists.every((list) => admits(list, type)))
 }
 

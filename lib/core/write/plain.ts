@@ -32,12 +32,11 @@ export function scalarSchema(
   { types, literals, isConstant, format }: ScalarShape,
   type = types.find((own) => own !== 'null')
 ): Dictionary {
-  return {
-    type: type ?? 'null',
-    ...(type === 'string' && WRITTEN_FORMATS.includes(format ?? '') && { format }),
-    ...(isConstant && { const: literals?.[0] }),
-    ...(type !== undefined && types.includes('null') && { nullable: true })
-  }
+  const schema: Dictionary = { type: type ?? 'null' }
+  if (type === 'string' && WRITTEN_FORMATS.includes(format ?? '')) schema.format = format
+  if (isConstant) schema.const = literals?.[0]
+  if (type !== undefined && types.includes('null')) schema.nullable = true
+  return schema
 }
 
 /** Finds the parts of a narrowed model that need no step in front of the stringifier. */
@@ -124,10 +123,12 @@ export class PlainSchemas {
       })
     )
     const required = fields.filter((field) => field.required).map(({ key }) => key)
-    const order = unique([
-      ...Object.keys(properties).filter((key) => required.includes(key)),
-      ...Object.keys(properties)
-    ])
+    // The stringifier puts required keys first, and an object puts integer keys first.
+    const [keys, first] = [Object.keys(properties), new Set(required)]
+    const order = [
+      ...keys.filter((key) => first.has(key)),
+      ...keys.filter((key) => !first.has(key))
+    ]
     if (fields.some(({ key }, index) => key !== order[index])) return undefined
     return {
       schema: { type: 'object', properties, required },
