@@ -66,9 +66,9 @@ export async function handlerGetsAllowedFields(scenario) {
       received = undefined
       const reply = await send(held, request)
       assertNoHiddenMarker(received ?? reply.body, [json, defaults])
-      if ((isRootForbidden || losesRequired) && reply.statusCode === 400) continue
-      assert.equal(reply.statusCode, 200, reply.body)
-      assertEveryVisibleMarker(received, json)
+      if (losesRequired && reply.statusCode === 400) continue
+      assert.equal(reply.statusCode, isRootForbidden ? 400 : 200, reply.body)
+      if (!isRootForbidden) assertEveryVisibleMarker(received, json)
     }
   })
 }

@@ -21,6 +21,8 @@ const AWKWARD_KEYS = ['a.b', 'a,b(c)', '*', '-x', '#', ' a ', `"it's"`, 'a\\b', 
 const KEYWORD_KEYS = ['type', 'properties', 'required', 'x-view', 'default', 'length']
 const INHERITED_KEYS = ['constructor', 'toString', 'hasOwnProperty']
 
+const LOWERCASE_KEY = '^[a-z]'
+
 const node = (kind, parts = {}) => ({ kind, marks: [], ...parts })
 const marked = (inner, marks) => ({ ...inner, marks: [...inner.marks, ...marks] })
 const isTypeBox = (world) => world.dialect === 'typebox'
@@ -171,6 +173,8 @@ function object(world, depth, firstFields = []) {
   }
   const made = objectOf(world, fields, { model, ...openings(world, depth) })
   if (!world.nothingHidden && dice.sometimes(0.12, 'mixin')) made.mixin = mixin(world, made)
+  // In a body, a mixin's `read` also binds a pattern that matches its key, and so hides more.
+  if (world.direction === 'write' && made.pattern?.source === LOWERCASE_KEY) delete made.mixin
   return made
 }
 
@@ -186,7 +190,7 @@ function openings(world, depth) {
   // The second pattern also matches declared keys, which must not come back through it.
   return dice.chance(0.5)
     ? { pattern: { source: '^x-[0-9]', node: catchAll() } }
-    : { pattern: { source: '^[a-z]', node: node('any') } }
+    : { pattern: { source: LOWERCASE_KEY, node: node('any') } }
 }
 
 function mixin(world, target) {
