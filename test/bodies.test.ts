@@ -300,6 +300,42 @@ await t.test('bodies that try their luck', async (t) => {
   }
 })
 
+await t.test('what is no loss without the plugin is none with it', async (t) => {
+  const { app } = await makeApp(t, {}, { ajv: { customOptions: { discriminator: true } } })
+  const pet = (kind) =>
+    Type.Object({ kind: Type.Literal(kind), legs: Type.Integer({ default: 4 }) })
+  const Pet = {
+    type: 'object',
+    oneOf: [pet('cat'), pet('dog')],
+    discriminator: { propertyName: 'kind' }
+  }
+  const entry = (properties, write) => field(Type.Object(properties), { write })
+  const Shaped = Type.Object({
+    p: views.byView({
+      admin: entry({ a: text, b: text }, 'admin'),
+      public: entry({ a: text }, 'public')
+    })
+  })
+  const signIn = async (request) => {
+    request.headers['x-view'] = 'admin'
+  }
+  app.addContentTypeParser('image/png', { parseAs: 'buffer' }, async (_, bytes) => bytes)
+  app.post('/', taking(Account), echo)
+  app.post('/pet', taking(Pet, true), echo)
+  app.post('/bytes', taking({ type: 'object' }, true), ({ body }) => body)
+  app.post('/late', taking(Shaped, true, { preHandler: signIn }), echo)
+  app.post('/ask', taking(Account), (request) =>
+    [{ name: 'Ada' }, {}].map((input) => request.validateInput(input, 'body'))
+  )
+
+  t.strictSame(await received(app, '/', { name: ['Ada'] }), { name: 'Ada' })
+  t.strictSame(await received(app, '/pet', { kind: 'cat' }), { kind: 'cat', legs: 4 })
+  t.match((await post(app, '/pet', { kind: 'cow' })).json().message, /must be in oneOf/)
+  t.equal((await post(app, '/bytes', 'PNG', 'public', { 'content-type': 'image/png' })).body, 'PNG')
+  refused(t, await post(app, '/late', { p: { a: 'a', b: 'b' } }), 500, 'FST_VIEWS_LATE_AUTH')
+  t.strictSame((await post(app, '/ask', { name: 'Ada' })).json(), [true, false])
+})
+
 await t.test('constraints across fields', async (t) => {
   const { app } = await makeApp(t, { naming: 'snake_case' })
   const properties = {

@@ -112,6 +112,16 @@ await t.test('a mark counts wherever it ends up', (t) => {
       paid,
       '{"id":1}'
     ],
+    'a lost mark under an equal one': [
+      Type.Object({
+        c: field(Type.Composite([Id, field(Type.Object({ pay: Type.Integer() }), 'public')]), {
+          read: 'public',
+          as: 'owner'
+        })
+      }),
+      { c: paid },
+      '{"c":{"id":1}}'
+    ],
     partial: [Type.Partial(Type.Pick(Closed, ['pay'])), paid, '{}'],
     variant: [Type.Array(Type.Union([Type.Integer(), secret])), [1, 's', 2], '[1,2]'],
     literal: [
@@ -166,6 +176,11 @@ await t.test('what pruning a schema gets wrong', (t) => {
       '{"id":1}'
     ],
     'overlap with any': [Type.Union([Type.Any(), User]), user, '{"id":1}'],
+    'coerced beside a record': [
+      Type.Union([User, Type.Record(text, text)]),
+      { ...user, id: '1' },
+      '{"id":"1"}'
+    ],
     'deep overlap': [
       Type.Union([Type.Object({ u: Type.Record(text, Type.Any()) }), Type.Object({ u: User })]),
       { u: user },
@@ -327,6 +342,51 @@ await t.test('names stay data', (t) => {
     )
     t.equal(odd.writer(Model, name).stringify(value), expected)
     t.equal(JSON.stringify(odd.reader(Model, name).parse(value)), expected)
+  }
+  t.end()
+})
+
+await t.test('a view named __proto__ survives the clone that addSchema makes', (t) => {
+  const odd = defineViews({ ['__proto__']: [], other: [] })
+  const Inner = Type.Object({ a: odd.field(text, '__proto__') })
+  const Outer = Type.Object(
+    { inner: odd.field(Inner, { as: { ['__proto__']: 'other' } }) },
+    { $id: 'Outer' }
+  )
+  const cloned = Fastify().addSchema(Outer).getSchema('Outer')
+  t.equal(odd.writer(cloned, '__proto__').stringify({ inner: { a: 's' } }), '{"inner":{}}')
+  t.end()
+})
+
+await t.test('a model of many strings is copied, and gives the same text', (t) => {
+  const kinds = {
+    big: [Type.BigInt(), 2n ** 64n, '18446744073709551616'],
+    date: [Type.Date(), new Date(0), '"1970-01-01T00:00:00.000Z"'],
+    coerced: [Type.Array(Type.Integer()), ['7', 1.5, null], '[7,1,0]'],
+    constant: [Type.Literal('c'), 'other', '"c"'],
+    fallback: [{ ...User, default: user }, undefined, '{"id":1}'],
+    indexed: [
+      Type.Object({ a: text, 1: Type.Optional(text) }),
+      { a: 'a', 1: '$&' },
+      '{"a":"a","1":"$&"}'
+    ],
+    open: [{ ...User, additionalProperties: true }, { ...user, 5: 'x' }, '{"id":1,"5":"x"}'],
+    variants: [
+      Type.Array(Type.Union([nullable(User), secret])),
+      [user, 's', null],
+      '[{"id":1},null]'
+    ],
+    unsafe: [Type.String({ format: 'unsafe' }), '\\n', '"\\n"']
+  }
+  const rows = Object.entries(kinds)
+  const properties = Object.fromEntries(rows.map(([key, [schema]]) => [key, schema]))
+  const value = Object.fromEntries(rows.map(([key, [, item]]) => [key, item]))
+  const expected = `{${rows.map(([key, [, , json]]) => `"${key}":${json}`)}}`
+  for (const length of [0, 120]) {
+    const strings = Object.fromEntries(
+      Array.from({ length }, (_, index) => [`s${index}`, Type.Optional(text)])
+    )
+    t.equal(write(Type.Object({ ...properties, ...strings }), 'public', value), expected)
   }
   t.end()
 })

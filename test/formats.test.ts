@@ -90,6 +90,21 @@ await t.test('XML parses back', async (t) => {
   t.throws(() => xml({ root: 'a b' }), { code: 'FST_VIEWS_INVALID_OPTION' })
 })
 
+await t.test(
+  'a route may list only XML, and a custom serializer gets exact integers',
+  async (t) => {
+    const { ask } = await serve(t, { formats: [xml()] }, (app) => {
+      app.get('/', returning({ content: { 'application/xml': { schema: User } } }), () => user)
+      app.get('/big', returning(User), (_, reply) =>
+        reply.serializer(({ id }) => String(id)).send({ id: 2n ** 53n + 1n })
+      )
+    })
+    t.match((await ask('/', { accept: 'application/xml' })).body, '<response><id>1</id></response>')
+    t.match(await ask('/'), { status: 500, body: /UNDECLARED_REPLY/ })
+    t.equal((await ask('/big')).body, '9007199254740993')
+  }
+)
+
 await t.test('JSONP', async (t) => {
   const odd = JSON.parse('{"__proto__":{"a":"</script>\\u2028"}}')
   const { ask } = await serve(t, { formats: [jsonp()] }, (app) => {

@@ -234,6 +234,12 @@ await t.test('mistakes stop start-up', async (t) => {
       route({ content: { 'application/json': { schema } } })
     )
   }
+  await stops(
+    t,
+    'FST_VIEWS_INVALID_RULE',
+    /each media type/,
+    route({ content: { 'application/json': { schema: User } }, 'x-view': 'admin' })
+  )
   await stops(t, 'FST_VIEWS_INCOMPATIBLE', /twice/, (app) => app.register(fastifyViews, { views }))
   await stops(t, 'FST_VIEWS_UNMARKED', /GET \/x.*views.model/, route(Type.Omit(User, ['email'])), {
     views: defineViews({ public: [] }, { unmarked: 'exclude' })
@@ -420,6 +426,47 @@ await t.test('marked error schemas are narrowed', async (t) => {
     [hidden, shown],
     'one error object in two requests'
   )
+})
+
+await t.test('a reply that waits for its view counts as sent', async (t) => {
+  const { app } = await makeApp(t, { resolve: () => sleep(2) })
+  const refuse = async (_, reply) => {
+    reply.code(401).send({ error: 'no' })
+  }
+  app.get('/refused', { ...returning(User), onRequest: refuse }, () => t.fail('the handler ran'))
+  app.get('/unreturned', returning(User), async (_, reply) => {
+    reply.send(user)
+  })
+  app.get('/returned', { ...returning(User), onSend: () => sleep(2) }, async (_, reply) =>
+    reply.send(user)
+  )
+  app.get('/fails', returning(User), async (_, reply) => reply.send({}))
+  t.match(await get(app, '/refused'), { statusCode: 401, body: '{"error":"no"}' })
+  for (const url of ['/unreturned', '/returned']) t.equal((await get(app, url)).body, PUBLIC)
+  refused(t, await get(app, '/fails'), 500, 'FST_VIEWS_WRITE_FAILED')
+})
+
+await t.test('an undeclared error loses hidden catch-all keys and variants', async (t) => {
+  const { app } = await makeApp(t)
+  const secret = views.field(Type.String(), 'admin')
+  const note = (kind) => Type.Object({ kind: Type.Literal(kind), text: Type.String() })
+  const models = [
+    { ...User, additionalProperties: secret },
+    Type.Record(Type.String(), secret),
+    Type.Union([note('open'), views.field(note('internal'), 'admin')])
+  ]
+  for (const [index, model] of models.entries()) {
+    app.get(`/${index}`, returning(model), (_, reply) =>
+      reply.code(409).send({ kind: 'internal', text: 'SECRET' })
+    )
+  }
+  app.get('/text', { schema: { response: { 403: secret } } }, (_, reply) =>
+    reply.code(403).send('SECRET')
+  )
+  for (const index of models.keys()) {
+    t.match(await get(app, `/${index}`), { statusCode: 409, body: '{}' })
+  }
+  refused(t, await get(app, '/text'), 500, 'FST_VIEWS_RAW_REPLY')
 })
 
 await t.test('no view crosses between interleaved requests', async (t) => {

@@ -208,7 +208,10 @@ await t.test('mixins', async (t) => {
     () => user
   )
   app.get('/reply', returning(User), (_, reply) =>
-    reply.useView({ mixins: [mixin(User, { id: { name: 'n' } })] }).send(user)
+    reply
+      .useView({ mixins: [mixin(User, { id: { name: 'n' } })] })
+      .useView({ mixins: [] })
+      .send(user)
   )
   app.get(
     '/lift',
@@ -246,6 +249,7 @@ await t.test('a mixin changes only the rules that it names', (t) => {
   t.notOk(accepted(field(field(text, 'admin'), { write: true }), 'admin'))
   t.ok(accepted(field(text, { read: false, write: true }), 'admin'))
   t.ok(accepted(field(text, 'admin'), { write: true }))
+  t.ok(accepted(field(field(text, 'public'), { read: false, write: true }), 'public'))
 
   const Target = Type.Object({
     id: text,
@@ -279,6 +283,15 @@ await t.test('path specs', (t) => {
     write(Person, 'public', person, { paths: ['id', 'firstName'] }),
     '{"id":1,"firstName":"A"}'
   )
+  t.equal(
+    write(
+      { ...Type.Object({ user: User }), additionalProperties: Type.Array(text) },
+      'public',
+      { user, a: ['x'] },
+      { paths: '*.id' }
+    ),
+    '{"user":{"id":1}}'
+  )
   const wrong = {
     'a,,b': /column 3/,
     'id\naddresses(city': /unclosed.*line 2, column 10/,
@@ -310,7 +323,7 @@ await t.test('paths on a route', async (t) => {
     () => person
   )
   app.get('/reply', returning(Person), (_, reply) =>
-    reply.useView({ paths: 'firstName' }).send(person)
+    reply.useView({ paths: 'firstName' }).useView({ paths: 'id,firstName' }).send(person)
   )
   t.equal((await get(app, '/fixed')).body, '{"id":1}')
   t.equal((await get(app, '/named/card')).body, '{"id":1,"firstName":"A"}')

@@ -33,7 +33,10 @@ export function recordOf(of: MarkRecord['of'], { read, except, write }: Dictiona
 }
 
 export function markField(schema: unknown, rules: unknown): Dictionary {
-  return mark(markable(schema, 'views.field'), 'field', { ...longForm(rules) })
+  const own = { ...longForm(rules) }
+  // addSchema's clone would lose this key, and with it the narrowing that it asks for.
+  if (isDictionary(own.as) && Object.hasOwn(own.as, '__proto__')) own.as = Object.entries(own.as)
+  return mark(markable(schema, 'views.field'), 'field', own)
 }
 
 export function markModel(schema: unknown, rules: unknown): Dictionary {

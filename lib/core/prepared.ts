@@ -130,7 +130,12 @@ export class Prepared {
     const known = this.#inputs.known(caller)
     if (known) return known
     const { node } = this.narrow({ direction: 'write', caller })
-    return this.#inputs.add(caller, node, () => new Input(node, this.#settings.maxDepth))
+    return this.#inputs.add(caller, node, () => {
+      const names = this.model.objects.flatMap(({ fields }) =>
+        fields.map((field) => this.visibility.nameOf(field))
+      )
+      return new Input(node, new Set(names), this.#settings.maxDepth)
+    })
   }
 
   schemaOf(node: Node, dialect: Omit<Dialect, 'refer' | 'addsKinds' | 'formatsDates'>): Dictionary {

@@ -15,8 +15,8 @@ interface Verdict {
   errors: unknown
 }
 
-/** Why a body was refused, kept until Fastify's validation step asks. */
-interface Refusal extends Verdict {
+/** A body's verdict, kept until Fastify's validation step asks. */
+interface Outcome extends Verdict {
   request: FastifyRequest
 }
 
@@ -30,7 +30,7 @@ export class Bodies {
   readonly #compilerOf: () => SchemaCompiler<Validator>
   readonly #keepsTypeBox: boolean
   readonly #validators = new Map<Body, WeakMap<Input, Validator>>()
-  readonly #refusals = new WeakMap<object, Refusal>()
+  readonly #outcomes = new WeakMap<object, Outcome>()
 
   constructor(
     route: Route,
@@ -77,11 +77,16 @@ export class Bodies {
 
   #takeOver(context: RouteContext): void {
     const report: Validator = (value) => {
-      const refusal =
-        typeof value === 'object' && value !== null ? this.#refusals.get(value) : undefined
-      if (!refusal) return true
-      refusal.request.body = refusal.value
-      return { error: refusal.errors }
+      const outcome = this.#outcomes.get(value as object)
+      if (!outcome) {
+        // Not the request's body: the application asks, through request.validateInput.
+        const answer = typeof compiled === 'function' && compiled(value)
+        report.errors = compiled.errors
+        return answer
+      }
+      this.#outcomes.delete(value as object)
+      outcome.request.body = outcome.value
+      return outcome.errors === undefined || { error: outcome.errors }
     }
     const compiled = this.#route.registration.internals.swapBodyValidator(context, report)
     for (const body of this.#route.bodies) {
@@ -109,7 +114,8 @@ export class Bodies {
       // Fastify validates no body of an unlisted type, so it would reach the handler whole.
       const isGuarded = bodies.some(({ prepared }) => prepared.isGuarded)
       if (isGuarded && request.body !== undefined) throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
-      return undefined
+      this.#keep({ request, value: request.body, errors: undefined })
+      return
     }
     const views = body.prepared.isGuarded ? this.#resolve(request, reply) : registration.defaultView
     return andThen(views, (held) => this.#accept(request, reply, body, held))
@@ -127,11 +133,7 @@ export class Bodies {
     const conclude = (verdict: Verdict): void => {
       const errors = verdict.errors ?? (pass.misfits.length > 0 ? pass.misfits : undefined)
       const result = input.finish(verdict.value, pass)
-      request.body = result
-      if (errors === undefined) return
-      // The validation step knows the request only by its body, so that must be an object.
-      if (typeof result !== 'object' || result === null) request.body = {}
-      this.#refusals.set(request.body as object, { request, value: result, errors })
+      this.#keep({ request, value: result, errors })
     }
     const rejects = this.#route.options.onForbidden === 'reject' || pass.isRootRefused
     const isRejected = rejects && pass.refusals.length > 0
@@ -139,6 +141,14 @@ export class Bodies {
       isRejected ? { value, errors: pass.refusals } : run(this.#validatorOf(body, input), value),
       conclude
     )
+  }
+
+  /** The validation step knows the request only by its body, so until then that is an object. */
+  #keep(outcome: Outcome): void {
+    const { request, value } = outcome
+    const carrier = typeof value === 'object' && value !== null ? value : {}
+    request.body = carrier
+    this.#outcomes.set(carrier, outcome)
   }
 
   #widest({ prepared }: Body): Input {

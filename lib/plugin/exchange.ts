@@ -28,6 +28,8 @@ export class Exchange {
   strippedUnder: ViewSet | undefined = undefined
   /** Whether the payload on its way out has been narrowed. */
   isNarrowed = false
+  /** Whether the reply has been sent, but waits for its view. */
+  isWaiting = false
 }
 
 export function exchangeOf(reply: FastifyReply): Exchange {
@@ -48,7 +50,8 @@ export function andThen<From, To>(
 export function finishHook(
   reply: FastifyReply,
   done: Done,
-  work: () => unknown
+  work: () => unknown,
+  wait?: (reply: FastifyReply, pending: Promise<unknown>, done: Done) => void
 ): Promise<unknown> | undefined {
   let result: unknown
   try {
@@ -57,14 +60,13 @@ export function finishHook(
     done(failing(reply, error))
     return undefined
   }
-  if (result instanceof Promise) {
-    return result.catch((error: unknown) => Promise.reject(failing(reply, error)))
-  }
-  done(null, result)
+  if (!(result instanceof Promise)) done(null, result)
+  else if (wait) wait(reply, result, done)
+  else return result.catch((error: unknown) => Promise.reject(failing(reply, error)))
   return undefined
 }
 
-function failing(reply: FastifyReply, thrown: unknown): Error {
+export function failing(reply: FastifyReply, thrown: unknown): Error {
   // A thrown object would be sent as the reply, and a thrown `undefined` taken for success.
   const error =
     thrown instanceof Error ? thrown : new Error('Internal Server Error', { cause: thrown })

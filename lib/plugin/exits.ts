@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errorCodes } from '../core/errors.js'
+import { hasInside } from '../core/read/model.js'
 import { isDictionary } from '../core/values.js'
 import { isAsyncIterable } from '../core/write/runtime.js'
 import { writeWithoutModel } from '../core/write/output.js'
@@ -9,6 +10,7 @@ import type { Replies } from './replies.js'
 import { mediaTypeOf } from './route-schemas.js'
 import { release, type Rows } from './rows.js'
 import { hasNoBody } from './serialization.js'
+import { waitAsSent } from './waiting.js'
 
 /** The first `onSend` hook: it stops, or narrows, what reached it without being serialized. */
 export function exitHook(replies: Replies, rows: Rows): PayloadHook {
@@ -27,8 +29,9 @@ export function exitHook(replies: Replies, rows: Rows): PayloadHook {
     if (isEmpty || replies.route.view.raw || !replies.isGuarded(reply, response)) return payload
 
     // A message in words holds no record, and is a usual way to answer with an error or a redirect.
-    const data = isText && status >= 300 ? parseContainer(body.toString()) : body
-    if (data === undefined) return payload
+    const mayBeWords = status >= 300 && (!response || hasInside(response.bare.model.root.shape))
+    const data = isText && mayBeWords ? parseContainer(body.toString()) : body
+    if (data === undefined || (mayBeWords && !isText && mediaType === 'text/html')) return payload
     if (isText && status >= 400 && !response) {
       return andThen(replies.resolve(request, reply), (caller) =>
         writeWithoutModel(data, replies.scrubber(caller, exchangeOf(reply)), replies.route.maxDepth)
@@ -47,7 +50,9 @@ export function exitHook(replies: Replies, rows: Rows): PayloadHook {
     const { isNarrowed } = exchange
     exchange.isNarrowed = false
     if (!isNarrowed && payload !== undefined) {
-      return finishHook(reply, done, () => check(request, reply, payload))
+      // Fastify does not count a stream as sent either, and its timeout must reach a slow first row.
+      const wait = isAsyncIterable(payload) ? undefined : waitAsSent
+      return finishHook(reply, done, () => check(request, reply, payload), wait)
     }
     done()
     return undefined

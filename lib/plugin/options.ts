@@ -39,7 +39,7 @@ export interface RouteView {
 export interface ReplyOverride {
   use?: ViewSource
   add?: ViewSet
-  paths?: PathSource
+  paths?: readonly PathSource[]
   mixins?: readonly Mixin[]
 }
 
@@ -184,19 +184,22 @@ function refuseUnsafeChoices(
 
 export function readReplyOverride(
   view: unknown,
-  { engine, defaultView }: PluginOptions
+  { engine, defaultView }: PluginOptions,
+  earlier: ReplyOverride | undefined
 ): ReplyOverride {
   const options = isDictionary(view) ? view : { use: view ?? undefined }
   checkOptions('reply.useView', options, REPLY)
   const hold = (names: unknown): ViewSet => engine.hierarchy.holdAtRunTime(names, 'reply.useView')
   const { use, add, paths, mixins } = options
-  const override: ReplyOverride = {}
+  const override: ReplyOverride = { ...earlier }
   if (typeof use === 'function') override.use = use as Resolve
   // `useView(user?.view)` must not leave a wider view of the route's in force.
   else if ('use' in options) override.use = use === undefined ? defaultView : hold(use)
   if (add !== undefined) override.add = hold(add)
-  if (paths !== undefined) override.paths = paths as PathSource
-  if (mixins !== undefined) override.mixins = mixins as readonly Mixin[]
+  if (paths !== undefined) override.paths = [...(override.paths ?? []), paths as PathSource]
+  if (mixins !== undefined) {
+    override.mixins = [...(override.mixins ?? []), ...(mixins as readonly Mixin[])]
+  }
   return override
 }
 

@@ -26,9 +26,9 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
   }
   if (route.responses.length === 0) throw new errorCodes.FST_VIEWS_NO_RESPONSE_SCHEMA()
   const exchange = exchangeOf(this)
-  const override = readReplyOverride(view, route.registration)
-  if (override.use) exchange.resolved = undefined
-  exchange.override = { ...exchange.override, ...override }
+  const override = readReplyOverride(view, route.registration, exchange.override)
+  if (override.use !== exchange.override?.use) exchange.resolved = undefined
+  exchange.override = override
   return this
 }
 

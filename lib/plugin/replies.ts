@@ -106,8 +106,8 @@ export class Replies {
 
     const { paths } = this.route.view
     let mask = typeof paths === 'function' ? this.#maskOf(paths, request, prepared) : undefined
-    if (override?.paths !== undefined) {
-      mask = bothMasks(mask, this.#maskOf(override.paths, request, prepared))
+    for (const source of override?.paths ?? []) {
+      mask = bothMasks(mask, this.#maskOf(source, request, prepared))
     }
     if (wishes?.fields) {
       const levelOf = (node: Node): Level<Node> =>

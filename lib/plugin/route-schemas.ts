@@ -1,4 +1,6 @@
 import type { FastifySchema } from 'fastify'
+import { errorCodes } from '../core/errors.js'
+import { isMarked } from '../core/read/scan.js'
 import { plainSchema } from '../core/read/subschemas.js'
 import { isDictionary, mapValues, type Dictionary } from '../core/values.js'
 
@@ -27,6 +29,18 @@ export function declaredIn(declaration: unknown): Declared[] {
     mediaType,
     schema: isDictionary(entry) ? entry.schema : undefined
   }))
+}
+
+/** Refuses a mark beside `content` or beside `schema`, where it would govern nothing. */
+export function refuseStrayMarks(declaration: unknown): void {
+  const content = contentOf(declaration)
+  if (!content || ![declaration, ...Object.values(content)].filter(isDictionary).some(isMarked)) {
+    return
+  }
+  throw new errorCodes.FST_VIEWS_INVALID_RULE(
+    '"content"',
+    'put the mark on the schema of each media type'
+  )
 }
 
 /** A body or a response with each of its schemas replaced. */

@@ -22,7 +22,13 @@ import {
   type ViewSource
 } from './options.js'
 import { roleViewsOf } from './roles.js'
-import { declaredIn, responsesOf, type Declared } from './route-schemas.js'
+import {
+  declaredIn,
+  everySchemaOf,
+  refuseStrayMarks,
+  responsesOf,
+  type Declared
+} from './route-schemas.js'
 
 const DEFAULT_VARY = ['Authorization', 'Cookie']
 
@@ -197,7 +203,8 @@ export class Route {
   }
 
   #check(hasView: boolean): void {
-    const { view, responses, bodies } = this
+    const { view, responses, bodies, site } = this
+    for (const declaration of everySchemaOf(site.schema)) refuseStrayMarks(declaration)
     const isForBody = bodies.length > 0 && !view.shapesReplies
     if (hasView && responses.length === 0 && !isForBody && !view.raw) {
       throw new errorCodes.FST_VIEWS_NO_RESPONSE_SCHEMA()

@@ -12,6 +12,7 @@ import type { Negotiation } from './negotiation.js'
 import type { Plan, Replies } from './replies.js'
 import { JSON_TYPE, mediaTypeOf } from './route-schemas.js'
 import type { Response } from './route.js'
+import { waitAsSent } from './waiting.js'
 
 /** What Fastify sets where the handler named no type. */
 export const DEFAULT_TYPE = 'application/json; charset=utf-8'
@@ -67,7 +68,7 @@ export class Serialization {
   }
 
   readonly hook: PayloadHook = (request, reply, payload, done) =>
-    finishHook(reply, done, () => this.#serialize(request, reply, payload))
+    finishHook(reply, done, () => this.#serialize(request, reply, payload), waitAsSent)
 
   #serialize(request: FastifyRequest, reply: FastifyReply, payload: unknown): unknown {
     const replies = this.#replies
@@ -75,7 +76,10 @@ export class Serialization {
     const header = reply.getHeader('content-type')
     const mediaType =
       header === DEFAULT_TYPE || header === undefined ? JSON_TYPE : mediaTypeOf(header)
-    const response = replies.responseFor(status, mediaType)
+    const declared = replies.responseFor(status, mediaType)
+    const response =
+      declared ??
+      replies.responsesFor(status).find((other) => this.#formatsByType.has(other.mediaType ?? ''))
     // Rows are written in the onSend hook, where Fastify also sends streams.
     if (isAsyncIterable(payload) && (response ?? replies.isGuarded(reply))) {
       return sendAsItIs(reply, payload)
@@ -89,7 +93,9 @@ export class Serialization {
           const listed =
             chosen &&
             replies.responsesFor(status).find((other) => other.mediaType === chosen.mediaType)
-          return this.#write(request, reply, payload, listed ?? response, caller, chosen)
+          const used = listed ?? declared
+          if (!used) return this.#undeclared(request, reply, payload, mediaType)
+          return this.#write(request, reply, payload, used, caller, chosen)
         }
       )
     )
@@ -129,9 +135,12 @@ export class Serialization {
     const spaces = indent === undefined ? 0 : spacesOf(indent, request)
     let result: unknown
     if (chosen) result = sendAsItIs(reply, this.#format(chosen, json, spaces, reply))
-    else if (this.#hasCustomSerializer(reply)) result = JSON.parse(json)
+    else if (this.#hasCustomSerializer(reply)) result = parseExactly(json)
     else if (this.#compiler) {
-      result = sendAsItIs(reply, this.#customFor(this.#compiler, plan, response)(JSON.parse(json)))
+      result = sendAsItIs(
+        reply,
+        this.#customFor(this.#compiler, plan, response)(parseExactly(json))
+      )
     } else result = sendAsItIs(reply, indented(json, spaces))
     exchangeOf(reply).isNarrowed = true
     return result
@@ -174,7 +183,7 @@ export class Serialization {
     response: Response
   ): Serializer {
     // A selection may leave out what the schema requires, and must not cause a compilation.
-    if (mask) return JSON.stringify
+    if (mask) return (value) => writeWithoutModel(value, undefined, this.#replies.route.maxDepth)
     return remember(
       remember(this.#compiled, output, () => new Map<Response, Serializer>()),
       response,
@@ -214,9 +223,7 @@ export class Serialization {
     return andThen(replies.resolve(request, reply), (caller) => {
       const json = writeWithoutModel(payload, replies.scrubber(caller, exchange), route.maxDepth)
       exchange.isNarrowed = true
-      return this.#hasCustomSerializer(reply)
-        ? (JSON.parse(json) as unknown)
-        : sendAsItIs(reply, json)
+      return this.#hasCustomSerializer(reply) ? parseExactly(json) : sendAsItIs(reply, json)
     })
   }
 }

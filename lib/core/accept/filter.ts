@@ -19,7 +19,13 @@ export interface Problem {
 /** What every pass over one narrowed model shares. */
 export class FilterTables {
   readonly overlays = new Overlays()
+  /** The wire names of all fields of the model, in any view. */
+  readonly declaredNames: ReadonlySet<string>
   readonly #fieldsByName = new WeakMap<ObjectNode, ReadonlyMap<string, FieldNode>>()
+
+  constructor(declaredNames: ReadonlySet<string>) {
+    this.declaredNames = declaredNames
+  }
 
   fieldsOf(node: ObjectNode): ReadonlyMap<string, FieldNode> {
     return (
@@ -77,12 +83,19 @@ export class Pass {
     if (node.kind === 'hidden') return this.#refuse(true)
     if (node.kind === 'union') return this.#union(value, node)
     if (typeof value !== 'object' || value === null) return value
-    if (node.kind === 'object' && isDictionary(value)) return this.#object(value, [node])
+    if (node.kind === 'object' && isDictionary(value)) {
+      // A parser may give a Buffer or a stream, which `{ type: 'object' }` is meant to let through.
+      const isOpaque = node.shape.fields.length + node.catchAlls.length === 0 && !isData(value)
+      return isOpaque ? value : this.#object(value, [node])
+    }
     if (node.kind === 'array' && isList(value)) return this.#array(value, node)
     if (node.kind === 'any' || node.kind === 'payload') {
       return this.#options.copiesAll ? copyData(value) : value
     }
     if (node.kind === 'scalar' && !isList(value) && !isData(value)) return value
+    // A validator may unwrap ['a'] for a string, and else refuses it itself.
+    const isCoercible = node.kind === 'scalar' && !this.#options.copiesAll && isList(value)
+    if (isCoercible && value.every((item) => typeof item !== 'object')) return value
     const type = node.kind === 'scalar' ? node.shape.types.join() : node.kind
     return this.#misfit(value, 'type', `must be ${type}`)
   }
@@ -121,7 +134,7 @@ export class Pass {
         if (kept !== LEFT_OUT) setOwn(result, field && renames ? field.key : name, kept)
       } else {
         this.#path.push(name)
-        this.#refuse(nodes.some(({ hidden }) => [...hidden.values()].includes(name)))
+        this.#refuse(tables.declaredNames.has(name))
         this.#path.pop()
       }
     }
@@ -140,7 +153,15 @@ export class Pass {
     if (isScalar && node.branches.every((branch) => branch.node.kind !== 'hidden')) return value
 
     const fit = this.#choose(value, node)
-    if (fit.length === 0) return this.#misfit(value, 'anyOf', 'must match a schema in anyOf')
+    if (fit.length === 0) {
+      const rest = this.#misfit(value, 'anyOf', 'must match a schema in anyOf')
+      // With its tag, a validator can say what is wrong with the value.
+      const tag = node.chooser().tag()
+      const literal = tag && !tag.isHidden && isDictionary(value) ? value[tag.key] : undefined
+      return tag && literal !== undefined && typeof literal !== 'object'
+        ? { [tag.key]: literal }
+        : rest
+    }
     const branches = fit.map((id) => elementAt(node.branches, id))
     const { overlays } = this.#options.tables
     // Each branch that the value fits gives its keys, less all that any of them forbids.

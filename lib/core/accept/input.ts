@@ -18,10 +18,11 @@ export class Input {
   readonly validatorSchemas = new Map<boolean, Dictionary>()
   readonly #hasInheritedNames: boolean
   readonly #needsFinish: boolean
-  readonly #tables = new FilterTables()
+  readonly #tables: FilterTables
   readonly #maxDepth: number
 
-  constructor(root: Node, maxDepth: number) {
+  constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number) {
+    this.#tables = new FilterTables(declaredNames)
     this.root = root
     this.#maxDepth = maxDepth
     const nodes = [...reachable(root)]

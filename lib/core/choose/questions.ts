@@ -42,6 +42,8 @@ export interface Question extends Key {
   /** By position among the stage's entries. */
   declaring: readonly Entry[]
   requiring: readonly number[]
+  /** Those that declare it as a field, and not through a catch-all. */
+  naming: readonly number[]
 }
 
 export function expand({ id, shape }: Entry): Entry[] {
@@ -127,7 +129,8 @@ export function* questionsFor(
         isHidden,
         presenceOnly: !valuesDiffer,
         declaring,
-        requiring
+        requiring,
+        naming: [...fields.keys()]
       }
     }
   }

@@ -139,8 +139,9 @@ export class Stage {
       if (answer === ABSENT) return question.requiring.includes(position)
       const declared = question.declaring.find(({ id }) => id === position)
       if (!declared) return false
-      // A value of another type may still be coerced, unless some branch takes it as it is.
-      return answer === NONE ? isLiteral(declared.shape) : !answer.includes(position)
+      if (answer.includes(position)) return false
+      // A value of another type may still be coerced, unless some branch's field takes it as it is.
+      return isLiteral(declared.shape) || answer.some((other) => question.naming.includes(other))
     }
     const left = this.#entries.filter((_, position) => !isRuledOut(position))
     const tellsNothing = left.length === 0 && !(question.isTag && answer === NONE)

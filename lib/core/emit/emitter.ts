@@ -295,20 +295,20 @@ export class Emitter {
     const shared =
       this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined
     const dropped = this.#dropsDefaults
-    this.#dropsDefaults ||= this.#dialect.validates === true
     const edges = isBody ? branches : [...branches, ...overlapsOf(node, branches)]
     const isExclusive = isBody && spelling === 'oneOf' && staysExclusive(node, branches)
+    const tag = node.chooser().tag()
+    const isDiscriminated =
+      isExclusive &&
+      tag?.isHidden === false &&
+      node.shape.constraints.some((own) => 'discriminator' in own)
+    this.#dropsDefaults ||= this.#dialect.validates === true && !isDiscriminated
     const schemas =
       isExclusive || this.#dialect.validates
         ? edges.map((edge) => this.#edge(edge))
         : this.#distinct(edges)
     this.#dropsDefaults = dropped
 
-    const tag = node.chooser().tag()
-    const isDiscriminated =
-      isExclusive &&
-      tag?.isHidden === false &&
-      node.shape.constraints.some((own) => 'discriminator' in own)
     const schema: Dictionary = { ...shared, [isExclusive ? 'oneOf' : 'anyOf']: schemas }
     if (isDiscriminated && this.#dialect.validates) {
       Object.assign(schema, { type: 'object', discriminator: { propertyName: tag.key } })

@@ -1,5 +1,5 @@
-import type { Model } from '../read/model.js'
-import { reachable, type Node } from './nodes.js'
+import { declaredKeys, type Model } from '../read/model.js'
+import { isConditional, reachable, type Edge, type Node } from './nodes.js'
 import type { Visibility } from './visibility.js'
 
 /** Tells the keys that a view does not get as they are stored, anywhere in a model. */
@@ -8,23 +8,35 @@ export function hiddenNamesOf(
   root: Node,
   visibility: Visibility
 ): (name: string) => boolean {
-  const objects = [...reachable(root)].filter((node) => node.kind === 'object')
+  const nodes = [...reachable(root)]
+  const objects = nodes.filter((node) => node.kind === 'object')
   const sent = objects.flatMap(({ fields }) => fields)
   const shown = new Set(sent.flatMap(({ key, name }) => [key, name]))
   const declared = model.objects.flatMap(({ fields }) =>
     fields.flatMap((field) => [field.key, visibility.nameOf(field)])
   )
+  const hiddenVariants = nodes.flatMap((node) =>
+    node.kind === 'union' ? node.branches.filter(isWithheld) : []
+  )
   const names = new Set([
+    ...hiddenVariants.flatMap(({ shape }) => declaredKeys(shape)),
     ...declared.filter((name) => !shown.has(name)),
     ...objects.flatMap(({ hidden }) => [...hidden].flat()),
     ...sent
       .filter((field) => field.compute ?? field.conditions.length > 0)
       .flatMap(({ key, name }) => [key, name])
   ])
-  const patterns = objects
-    .flatMap(({ catchAlls }) => catchAlls)
-    .flatMap(({ pattern, node, conditions }) =>
-      pattern && (node.kind === 'hidden' || conditions.length > 0) ? [pattern] : []
-    )
-  return (name) => names.has(name) || patterns.some(({ expression }) => expression.test(name))
+  const catchAlls = [
+    ...objects.flatMap((object) => object.catchAlls.filter(isWithheld)),
+    ...(root.kind === 'hidden' && model.root.shape.kind === 'object'
+      ? model.root.shape.catchAlls
+      : [])
+  ]
+  return (name) =>
+    names.has(name) ||
+    catchAlls.some(({ pattern }) => !shown.has(name) && (pattern?.expression.test(name) ?? true))
+}
+
+function isWithheld(edge: Edge): boolean {
+  return edge.node.kind === 'hidden' || isConditional(edge)
 }

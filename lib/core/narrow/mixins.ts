@@ -21,6 +21,7 @@ import {
   isDictionary,
   isList,
   isTextOrTexts,
+  toList,
   unique,
   type Dictionary
 } from '../values.js'
@@ -102,9 +103,13 @@ function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolea
   const { properties } = schema
   if (!isDictionary(properties)) return false
   if (originalOf(properties) === originalOf(target.properties as Dictionary)) return true
-  const isPartial = schema.required === undefined && target.required !== undefined
+  // `Partial` and `Required` copy each property, and leave none or all of them required.
+  const required = toList(schema.required).length
+  const isDerived =
+    required !== toList(target.required).length &&
+    (required === 0 || required === Object.keys(properties).length)
   const isNamedOtherwise = '$id' in schema && '$id' in target && schema.$id !== target.$id
-  if (isNamedOtherwise || !(mayBeClone || isPartial)) return false
+  if (isNamedOtherwise || !(mayBeClone || isDerived)) return false
   return (
     fingerprint(Object.keys(properties)) ===
       fingerprint(Object.keys(target.properties as Dictionary)) &&

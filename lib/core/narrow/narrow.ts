@@ -282,6 +282,7 @@ class Narrowing {
       node.catchAlls.push({
         ...edge,
         pattern: catchAll.pattern,
+        isLeaf: !hasInside(catchAll.slot.shape),
         conditions: this.#conditions(ruling)
       })
     }

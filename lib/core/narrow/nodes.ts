@@ -60,6 +60,7 @@ export interface FieldNode extends Conditional {
 
 export interface CatchAllNode extends Conditional {
   pattern: Pattern | undefined
+  isLeaf: boolean
 }
 
 /** An object whose fields depend on what `grant` says of each value. */

@@ -26,16 +26,16 @@ export class Overlays {
   readonly #combinations = boundedCache<Conditional>(REMEMBERED_COMBINATIONS)
 
   /** The first of `edges`, less all that the others hide. */
-  combine(edges: readonly Conditional[]): Conditional {
+  combine<Kind extends Conditional>(edges: readonly Kind[]): Kind {
     const first = elementAt(edges, 0)
     if (edges.length === 1) return first
     return remember(this.#combinations, this.#identities.key(edges), () =>
       new Overlaying().edge(first, edges.slice(1))
-    )
+    ) as Kind
   }
 
   /** What applies to an undeclared key, if anything does. */
-  catchAll(node: ObjectNode, key: string): Conditional | undefined {
+  catchAll(node: ObjectNode, key: string): CatchAllNode | undefined {
     const matches = matchingCatchAlls(node.catchAlls, key)
     return matches.length === 0 ? undefined : this.combine(matches)
   }

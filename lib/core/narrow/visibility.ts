@@ -197,8 +197,12 @@ function gather(
         marks.push({ never: 'write' })
       }
     }
+    const declarations = shape.kind === 'object' ? (shape.catchAlls[0]?.declarations ?? []) : []
     for (const inner of governingSlots(shape)) {
-      visit(inner, shape.kind === 'object' ? shape.kept : kept)
+      visit(
+        inner,
+        declarations.flatMap((declaration) => declaration.kept)
+      )
     }
   }
   visit(start, keptAround)
@@ -209,11 +213,21 @@ function gather(
   }
 }
 
+/** Two objects may have had equal marks, of which only one is still there. */
+function lostRecords(records: readonly Recorded[], kept: readonly string[]): Recorded[] {
+  const unmatched = [...kept]
+  return records.filter(({ fingerprint }) => {
+    const index = unmatched.indexOf(fingerprint)
+    if (index >= 0) unmatched.splice(index, 1)
+    return index < 0
+  })
+}
+
 function groupOf(declaration: Declaration, held: ViewSet | undefined, owner: ObjectShape): Group {
   // A record's values are ruled on with the field that holds the record.
   const { marks, recordedDefaults } = isRecord(owner)
     ? { marks: [], recordedDefaults: [] }
-    : gather(declaration.slot, held, owner.kept)
+    : gather(declaration.slot, held, declaration.kept)
   return {
     marks: [...marks, ...declaration.memberMarks],
     defaults: [recordedDefaults, ...declaration.defaults]
@@ -232,17 +246,16 @@ function overridden(group: Group, override: Mark): Group {
   // Each mark decides by its own rules who may write, so the audiences go into each that has any.
   const takesAudiences = (mark: Mark): boolean =>
     !mark.inherited && AUDIENCES.some((rule) => rule in mark)
-  const shut: Mark =
-    readRules(group).some((mark) => mark.read === false) && 'read' in override
-      ? { read: false }
-      : {}
+  const isShutByModel = defaultsFor(group, 'read').some((mark) => mark.read === false)
+  const shut = ({ read }: Mark): Mark =>
+    read === false || (isShutByModel && 'read' in override) ? { read: false } : {}
   const marks = group.marks.map((mark) => {
     const kept = mark.inherited ? mark : rulesOf(mark, (rule) => !(rule in override))
-    return takesAudiences(mark) ? { ...kept, ...audiences, ...shut } : kept
+    return takesAudiences(mark) ? { ...kept, ...audiences, ...shut(mark) } : kept
   })
   const first = group.marks.some(takesAudiences)
     ? rulesOf(override, (rule) => !(rule in audiences))
-    : { ...override, ...shut }
+    : { ...override, ...shut(override) }
   return { marks: [first, ...marks], defaults: group.defaults }
 }
 

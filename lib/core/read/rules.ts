@@ -2,7 +2,7 @@ import { errorCodes } from '../errors.js'
 import { EVERY_VIEW, type Hierarchy } from '../hierarchy.js'
 import { longForm } from '../marking.js'
 import { checks, findProblem, mustBe, type Check } from '../options.js'
-import { isDictionary, isTextOrTexts, toList, type Dictionary } from '../values.js'
+import { isDictionary, isList, isTextOrTexts, toList, type Dictionary } from '../values.js'
 import type { Audience, Callback, Defaults, Mark } from './model.js'
 
 function isAllOf(value: unknown): value is { all: string | readonly string[] } {
@@ -44,7 +44,14 @@ export class RuleReader {
   }
 
   field(raw: unknown, place: string): Mark {
-    const rules = checked(raw, FIELD_RULES, place)
+    const given = longForm(raw)
+    const { as } = given
+    const isPairs = isList(as) && as.length > 0 && as.every(isList)
+    const rules = checked(
+      isPairs ? { ...given, as: Object.fromEntries(as as [string, unknown][]) } : given,
+      FIELD_RULES,
+      place
+    )
     const mark: Mark = this.#audiences(rules, place)
     if (rules.except !== undefined) mark.except = this.names(rules.except, place)
     if (isDictionary(rules.as)) {

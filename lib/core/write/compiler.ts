@@ -148,7 +148,10 @@ export class Compiler implements Steps<string> {
         const inner = node.isOutside ? mask : mask?.child(key)
         if (inner === false || !holds(rule.conditions, original, context)) continue
         const value = source[key]
-        if (!hasJsonForm(value) || (inner?.isPartial && !node.isOutside && !isContainer(value))) {
+        if (
+          !hasJsonForm(value) ||
+          (inner?.isPartial && !node.isOutside && (rule.isLeaf || !isContainer(value)))
+        ) {
           continue
         }
         const text = this.stepOf(rule.node)(value, context, depthLeft, inner, original)

@@ -27,7 +27,11 @@ export function safeError(error: unknown, maxDepth: number): Error {
 }
 
 /** Writes a value that has no schema, less what `mask` leaves out. */
-export function writeWithoutModel(value: unknown, mask: Mask, maxDepth: number): string {
+export function writeWithoutModel(
+  value: unknown,
+  mask: Mask | undefined,
+  maxDepth: number
+): string {
   try {
     return writeUntyped(value, maxDepth, mask)
   } catch (error) {

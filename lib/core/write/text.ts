@@ -61,7 +61,7 @@ export function parseExactly(json: string): unknown {
   const marker = crypto.randomUUID()
   const tokens = new RegExp(String.raw`${STRING}|[-\d][-+.\deE]*`, 'g')
   const marked = json.replace(tokens, (token) =>
-    /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${marker}${token}"` : token
+    /^-?\d+$/.test(token) && String(Number(token)) !== token ? `"${marker}${token}"` : token
   )
   return JSON.parse(marked, (_key, value: unknown) =>
     typeof value === 'string' && value.startsWith(marker)
