@@ -11,7 +11,9 @@ const Ok = Type.Object({ ok: Type.Boolean() })
 
 const app = Fastify()
 app.decorateRequest('user', null)
-app.addHook('onRequest', (request, _reply, done) => {
+const varies = process.argv[2] === 'vary'
+app.addHook('onRequest', (request, reply, done) => {
+  if (varies) reply.header('vary', 'Authorization, Cookie')
   request.user = { role: request.headers.authorization }
   done()
 })

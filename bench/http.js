@@ -6,7 +6,7 @@ import { interleave, printRatios, ratiosOf } from './measure.js'
 import { makeRow, MemberUser } from './models.js'
 
 // One process can be luckier than another for its whole life, so each side gets several.
-const PAIRS = 4
+const SETS = 4
 const ROUNDS = 6
 
 const headers = { authorization: 'USER', 'content-type': 'application/json' }
@@ -43,29 +43,33 @@ async function rate(origin, { path, ...request }) {
   return result['2xx'] / (last - first)
 }
 
-const ratios = cases.map(() => [])
-for (let pair = 0; pair < PAIRS; pair++) {
-  const [plain, views] = await Promise.all(['plain', 'views'].map(start))
+const SIDES = ['plain', 'views', 'vary']
+const rates = cases.map(() => Object.fromEntries(SIDES.map((side) => [side, []])))
+for (let set = 0; set < SETS; set++) {
+  const servers = await Promise.all(SIDES.map(start))
   try {
     for (const [index, [, request]] of cases.entries()) {
       const { path, method, body } = request
-      const texts = [plain, views].map(async ({ origin }) =>
-        (await fetch(origin + path, { method, body, headers })).text()
+      const replies = await Promise.all(
+        servers.map(({ origin }) => fetch(origin + path, { method, body, headers }))
       )
-      assert.equal(await texts[1], await texts[0])
-      const sides = {
-        plain: () => rate(plain.origin, request),
-        views: () => rate(views.origin, request)
-      }
-      await interleave(sides, 2)
-      const rates = await interleave(sides, ROUNDS)
-      ratios[index].push(...ratiosOf(rates.views, rates.plain))
+      assert.equal(new Set(await Promise.all(replies.map((reply) => reply.text()))).size, 1)
+      const samplers = Object.fromEntries(
+        SIDES.map((side, at) => [side, () => rate(servers[at].origin, request)])
+      )
+      await interleave(samplers, 2)
+      const samples = await interleave(samplers, ROUNDS)
+      for (const side of SIDES) rates[index][side].push(...samples[side])
     }
   } finally {
-    for (const { child } of [plain, views]) child.disconnect()
+    for (const { child } of servers) child.disconnect()
   }
 }
 console.log(
   'HTTP on loopback: requests per second, over plain Fastify with a schema written by hand'
 )
-cases.forEach(([name, , atLeast], index) => printRatios(name, ratios[index], { atLeast }))
+for (const [index, [name, , atLeast]] of cases.entries()) {
+  const { plain, views, vary } = rates[index]
+  printRatios(name, ratiosOf(views, plain), { atLeast })
+  if (atLeast > 0) printRatios('  where plain Fastify sends Vary too', ratiosOf(views, vary))
+}

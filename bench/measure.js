@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict'
+import { randomInt } from 'node:crypto'
 
 const ROUNDS = 41
-const SLICE_MS = 15
+const SLICE_MS = 30
+/** Enough for each sample to hold its share of garbage collections. */
+const LEAST_CALLS = 12
 
 function quantile(values, share) {
   return values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)]
@@ -26,13 +29,14 @@ export function ratiosOf(values, baseline) {
   return values.map((value, round) => value / baseline[round])
 }
 
-/** Samples each side once a round. A different side goes first each time. */
+/** Samples each side once a round. The order is shuffled, since a side pays for the garbage of the one before. */
 export async function interleave(samplers, rounds) {
   const names = Object.keys(samplers)
   const samples = Object.fromEntries(names.map((name) => [name, []]))
   for (let round = 0; round < rounds; round++) {
-    for (const index of names.keys()) {
-      const name = names[(index + round) % names.length]
+    const waiting = [...names]
+    while (waiting.length > 0) {
+      const [name] = waiting.splice(randomInt(waiting.length), 1)
       samples[name].push(await samplers[name]())
     }
   }
@@ -55,7 +59,7 @@ export function timer(work) {
   for (let pass = 0; pass < 12; pass++) {
     calls = Math.ceil(Math.min(calls * 8, SLICE_MS / loop(work, calls)))
   }
-  return () => loop(work, calls)
+  return () => loop(work, Math.max(calls, LEAST_CALLS))
 }
 
 /** Checks that all sides give the same JSON, then prints each one's time over the first one's. */

@@ -384,7 +384,10 @@ await t.test('a model of many strings is copied, and gives the same text', (t) =
   const expected = `{${rows.map(([key, [, , json]]) => `"${key}":${json}`)}}`
   for (const length of [0, 120]) {
     const strings = Object.fromEntries(
-      Array.from({ length }, (_, index) => [`s${index}`, Type.Optional(text)])
+      Array.from({ length }, (_, index) => [
+        `s${index}`,
+        Type.Optional(Type.String({ format: 'uri' }))
+      ])
     )
     t.equal(write(Type.Object({ ...properties, ...strings }), 'public', value), expected)
   }

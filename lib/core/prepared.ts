@@ -47,9 +47,14 @@ class ByCaller<Result> {
   readonly #byCaller = boundedCache<Result>(CALLERS_PER_MODEL)
   readonly #bySignature = boundedCache<Result>(CALLERS_PER_MODEL)
   readonly #identities = new Identities()
+  #latest: (Caller & { result: Result }) | undefined
 
   known(caller: Caller): Result | undefined {
-    return this.#byCaller.get(keyOfCaller(caller))
+    const latest = this.#latest
+    if (latest?.own === caller.own && latest.held === caller.held) return latest.result
+    const result = this.#byCaller.get(keyOfCaller(caller))
+    if (result) this.#latest = { own: caller.own, held: caller.held, result }
+    return result
   }
 
   add(caller: Caller, root: Node, make: () => Result): Result {
@@ -63,6 +68,8 @@ class ByCaller<Result> {
 export class Prepared {
   readonly model: Model
   readonly visibility: Visibility
+  /** Whether any view may get less than the whole value. */
+  readonly isGuarded: boolean
   readonly #settings: Settings
   readonly #selection: Selection | undefined
   readonly #stringifierOf: (schema: Dictionary) => Stringifier
@@ -82,6 +89,11 @@ export class Prepared {
     this.#settings = { paths, formatDate, maxDepth, rounding, grantable }
     this.#stringifierOf = stringifierOf
     this.#selection = paths === undefined ? undefined : Selection.of(parseServerSpec(paths))
+    this.isGuarded =
+      model.marked ||
+      model.hasWriteOnly ||
+      this.#selection !== undefined ||
+      this.matchedMixins.length > 0
   }
 
   /** The mixins whose targets occur in the model. */
@@ -89,12 +101,6 @@ export class Prepared {
     return this.model.objects.flatMap((shape) =>
       this.visibility.mixinsOf(shape).map(({ mixin }) => mixin)
     )
-  }
-
-  /** Whether any view may get less than the whole value. */
-  get isGuarded(): boolean {
-    const { marked, hasWriteOnly } = this.model
-    return marked || hasWriteOnly || this.#selection !== undefined || this.matchedMixins.length > 0
   }
 
   /** Whether the root is an array, or an array or null. */

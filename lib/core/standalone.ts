@@ -18,13 +18,6 @@ const SHARED = { references, mixins, naming, maxDepth }
 const WRITER_OPTIONS = { ...SHARED, paths, indent, formatDate: checks.function }
 const READER_OPTIONS = { ...SHARED, onForbidden }
 
-export interface UntypedWriter {
-  readonly stringify: Stringify
-  readonly project: (value: unknown, context?: unknown) => unknown
-  readonly schema: Dictionary
-  readonly sourcePaths: readonly string[]
-}
-
 export interface UntypedReader {
   readonly parse: (input: unknown) => unknown
   readonly schema: Dictionary
@@ -33,23 +26,21 @@ export interface UntypedReader {
 /** Writers and readers for use outside HTTP. */
 export class Standalone {
   readonly #engine: Engine
-  readonly #writers = new WeakMap<Output, Store<string, UntypedWriter>>()
+  readonly #writers = new WeakMap<Output, Store<string, Writer>>()
   readonly #readers = new WeakMap<object, Map<string, UntypedReader>>()
 
   constructor(engine: Engine) {
     this.#engine = engine
   }
 
-  writer(schema: unknown, view: unknown, options: WriterOptions = {}): UntypedWriter {
+  writer(schema: unknown, view: unknown, options: WriterOptions = {}): Writer {
     checkOptions('views.writer', options, WRITER_OPTIONS)
     const prepared = this.#prepare(schema, options)
     const output = prepared.output(this.#callerOf(view, 'views.writer'))
-    const writers = remember(this.#writers, output, () =>
-      boundedCache<UntypedWriter>(INDENTS_PER_OUTPUT)
-    )
+    const writers = remember(this.#writers, output, () => boundedCache<Writer>(INDENTS_PER_OUTPUT))
     return remember(writers, this.#engine.identities.key([options.indent]), () => {
       if (options.paths !== undefined) checkServerSpec(parseServerSpec(options.paths), [prepared])
-      return makeWriter(prepared, output, options)
+      return new Writer(prepared, output, options)
     })
   }
 
@@ -97,27 +88,36 @@ export class Standalone {
   }
 }
 
-function makeWriter(prepared: Prepared, output: Output, options: WriterOptions): UntypedWriter {
-  const compact = output.stringify
-  const withIndent: Stringify = (value, context) => {
-    try {
-      return indented(compact(value, context), spacesOf(options.indent, context))
-    } catch (error) {
-      throw safeError(error, options.maxDepth ?? DEFAULT_MAX_DEPTH)
+/** A class, because an object literal with getters is slow to read `stringify` from. */
+export class Writer {
+  readonly stringify: Stringify
+  readonly project: (value: unknown, context?: unknown) => unknown
+  readonly #schema: () => Dictionary
+  readonly #sourcePaths: () => readonly string[]
+
+  constructor(prepared: Prepared, output: Output, options: WriterOptions) {
+    const compact = output.stringify
+    const withIndent: Stringify = (value, context) => {
+      try {
+        return indented(compact(value, context), spacesOf(options.indent, context))
+      } catch (error) {
+        throw safeError(error, options.maxDepth ?? DEFAULT_MAX_DEPTH)
+      }
     }
+    this.stringify = options.indent ? withIndent : compact
+    this.project = (value, context): unknown => JSON.parse(compact(value, context))
+    this.#schema = once(() =>
+      structuredClone(prepared.schemaOf(output.root, { direction: 'read' }))
+    )
+    this.#sourcePaths = once(() => Object.freeze(sourcePathsOf(output.root)))
+    Object.freeze(this)
   }
-  const schemaOnce = once(() =>
-    structuredClone(prepared.schemaOf(output.root, { direction: 'read' }))
-  )
-  const sourcePathsOnce = once(() => Object.freeze(sourcePathsOf(output.root)))
-  return Object.freeze({
-    stringify: options.indent ? withIndent : compact,
-    project: (value: unknown, context?: unknown): unknown => JSON.parse(compact(value, context)),
-    get schema() {
-      return schemaOnce()
-    },
-    get sourcePaths() {
-      return sourcePathsOnce()
-    }
-  })
+
+  get schema(): Dictionary {
+    return this.#schema()
+  }
+
+  get sourcePaths(): readonly string[] {
+    return this.#sourcePaths()
+  }
 }

@@ -3,22 +3,12 @@ import type { Input } from '../core/accept/input.js'
 import { remember } from '../core/cache.js'
 import { errorCodes } from '../core/errors.js'
 import { EVERY_VIEW, type ViewSet } from '../core/hierarchy.js'
-import { isDictionary, isThenable, type Dictionary } from '../core/values.js'
+import type { Dictionary } from '../core/values.js'
 import { andThen, exchangeOf, finishHook, resolveViews, type Eventually } from './exchange.js'
 import type { RequestHook, RouteContext, SchemaCompiler, Validator } from './internals.js'
 import { mapDeclared, mediaTypeOf } from './route-schemas.js'
 import type { Body, Route } from './route.js'
-
-/** What a validator made of a value. */
-interface Verdict {
-  value: unknown
-  errors: unknown
-}
-
-/** A body's verdict, kept until Fastify's validation step asks. */
-interface Outcome extends Verdict {
-  request: FastifyRequest
-}
+import { Outcomes, validate, type Verdict } from './verdicts.js'
 
 /**
  * Narrows one route's bodies, and validates what is left with the application's own validator.
@@ -30,7 +20,7 @@ export class Bodies {
   readonly #compilerOf: () => SchemaCompiler<Validator>
   readonly #keepsTypeBox: boolean
   readonly #validators = new Map<Body, WeakMap<Input, Validator>>()
-  readonly #outcomes = new WeakMap<object, Outcome>()
+  readonly #outcomes = new Outcomes()
 
   constructor(
     route: Route,
@@ -77,15 +67,13 @@ export class Bodies {
 
   #takeOver(context: RouteContext): void {
     const report: Validator = (value) => {
-      const outcome = this.#outcomes.get(value as object)
+      const outcome = this.#outcomes.take(value)
       if (!outcome) {
         // Not the request's body: the application asks, through request.validateInput.
         const answer = typeof compiled === 'function' && compiled(value)
         report.errors = compiled.errors
         return answer
       }
-      this.#outcomes.delete(value as object)
-      outcome.request.body = outcome.value
       return outcome.errors === undefined || { error: outcome.errors }
     }
     const compiled = this.#route.registration.internals.swapBodyValidator(context, report)
@@ -114,7 +102,7 @@ export class Bodies {
       // Fastify validates no body of an unlisted type, so it would reach the handler whole.
       const isGuarded = bodies.some(({ prepared }) => prepared.isGuarded)
       if (isGuarded && request.body !== undefined) throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
-      this.#keep({ request, value: request.body, errors: undefined })
+      this.#outcomes.keep({ request, value: request.body, errors: undefined })
       return
     }
     const views = body.prepared.isGuarded ? this.#resolve(request, reply) : registration.defaultView
@@ -133,22 +121,16 @@ export class Bodies {
     const conclude = (verdict: Verdict): void => {
       const errors = verdict.errors ?? (pass.misfits.length > 0 ? pass.misfits : undefined)
       const result = input.finish(verdict.value, pass)
-      this.#keep({ request, value: result, errors })
+      this.#outcomes.keep({ request, value: result, errors })
     }
     const rejects = this.#route.options.onForbidden === 'reject' || pass.isRootRefused
     const isRejected = rejects && pass.refusals.length > 0
     return andThen(
-      isRejected ? { value, errors: pass.refusals } : run(this.#validatorOf(body, input), value),
+      isRejected
+        ? { value, errors: pass.refusals }
+        : validate(this.#validatorOf(body, input), value),
       conclude
     )
-  }
-
-  /** The validation step knows the request only by its body, so until then that is an object. */
-  #keep(outcome: Outcome): void {
-    const { request, value } = outcome
-    const carrier = typeof value === 'object' && value !== null ? value : {}
-    request.body = carrier
-    this.#outcomes.set(carrier, outcome)
   }
 
   #widest({ prepared }: Body): Input {
@@ -161,18 +143,21 @@ export class Bodies {
   }
 
   #validatorOf(body: Body, input: Input): Validator {
-    return remember(this.#validatorsOf(body), input, () => {
-      const { methods, url } = this.#route.site
-      const schema = this.#schemaOf(body, input)
-      const contentType = body.mediaType === undefined ? {} : { contentType: body.mediaType }
-      return this.#compilerOf()({
-        schema,
-        method: methods[0],
-        url,
-        httpPart: 'body',
-        ...contentType
+    return (
+      this.#validators.get(body)?.get(input) ??
+      remember(this.#validatorsOf(body), input, () => {
+        const { methods, url } = this.#route.site
+        const schema = this.#schemaOf(body, input)
+        const contentType = body.mediaType === undefined ? {} : { contentType: body.mediaType }
+        return this.#compilerOf()({
+          schema,
+          method: methods[0],
+          url,
+          httpPart: 'body',
+          ...contentType
+        })
       })
-    })
+    )
   }
 
   /** The same object for every route, so that Ajv compiles it once. */
@@ -182,28 +167,4 @@ export class Bodies {
       prepared.schemaOf(input.root, { direction: 'write', validates: true, keepsTypeBox })
     )
   }
-}
-
-/** Calls a validator, and reads its answer, as Fastify does. */
-function run(validator: Validator, value: unknown): Eventually<Verdict> {
-  const holder = { value }
-  const data = value ?? null
-  const answer = validator.schemaEnv
-    ? validator(data, { parentData: holder, parentDataProperty: 'value' })
-    : validator(data)
-  const failed = (errors: unknown): Verdict => ({
-    value: holder.value,
-    errors: errors ?? new Error('body is invalid')
-  })
-  const passed: Verdict = { value: holder.value, errors: undefined }
-  if (isThenable(answer)) {
-    return Promise.resolve(answer).then(
-      (result) => (result === false ? failed(validator.errors) : passed),
-      failed
-    )
-  }
-  if (answer === false) return failed(validator.errors)
-  if (!isDictionary(answer)) return passed
-  if (answer.error) return failed(answer.error)
-  return 'value' in answer ? { value: answer.value, errors: undefined } : passed
 }

@@ -7,7 +7,7 @@ import type { Done } from './internals.js'
 import type { ReplyOverride, Resolve } from './options.js'
 import type { Route } from './route.js'
 
-export const EXCHANGE = Symbol.for('fastify-json-views.exchange')
+const EXCHANGE = Symbol.for('fastify-json-views.exchange')
 
 /** What the client asked for in the query. */
 export interface Wishes {
@@ -33,7 +33,7 @@ export class Exchange {
 }
 
 export function exchangeOf(reply: FastifyReply): Exchange {
-  return ((reply as FastifyReply & { [EXCHANGE]: Exchange | null })[EXCHANGE] ??= new Exchange())
+  return ((reply as unknown as { [EXCHANGE]: Exchange | undefined })[EXCHANGE] ??= new Exchange())
 }
 
 export type Eventually<Value> = Value | Promise<Value>

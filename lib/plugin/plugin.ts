@@ -13,7 +13,7 @@ import {
   RESPONSE_VALIDATION,
   routeOf
 } from './application.js'
-import { EXCHANGE, exchangeOf } from './exchange.js'
+import { exchangeOf } from './exchange.js'
 import { readPluginOptions, readReplyOverride } from './options.js'
 import type { Registration } from './route.js'
 
@@ -65,7 +65,7 @@ async function register(scope: FastifyInstance, given: Dictionary): Promise<void
     return task()
   }
 
-  if (!registrationOf(scope)) scope.decorateReply(EXCHANGE, null).decorateReply('useView', useView)
+  if (!registrationOf(scope)) scope.decorateReply('useView', useView)
   scope.decorate(REGISTRATION, registration)
   scope.decorate('views', {
     openapi: (view?: unknown) =>

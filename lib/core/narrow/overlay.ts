@@ -153,11 +153,15 @@ class Overlaying {
   /** A key that the base's catch-all would take, and that a shadow declares, keeps its rules. */
   #adoptedFields(node: ObjectNode, shadows: readonly ObjectNode[]): FieldNode[] {
     return shadows
-      .flatMap((shadow) => shadow.fields)
-      .flatMap((field) => {
+      .flatMap((shadow) => shadow.fields.map((field) => ({ field, shadow })))
+      .flatMap(({ field, shadow }) => {
         const matches: readonly CatchAllNode[] = matchingCatchAlls(node.catchAlls, field.key)
         const isPlain = !field.compute && field.conditions.length === 0 && !restricts(field.node)
-        if (isPlain || matches.length === 0 || node.reserved.has(field.key)) return []
+        // The shadow's catch-alls are laid over the base's, but do not apply to its own fields.
+        const isClear =
+          isPlain &&
+          !shadow.catchAlls.some((rule) => rule.conditions.length > 0 || restricts(rule.node))
+        if (isClear || matches.length === 0 || node.reserved.has(field.key)) return []
         node.reserved.add(field.key)
         if (node.reserved.has(field.name) && field.name !== field.key) return []
         node.reserved.add(field.name)

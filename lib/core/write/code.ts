@@ -18,8 +18,8 @@ export function defaultTextOf({ notes, node }: FieldNode): string | undefined {
   return fallback === undefined ? undefined : writeUntyped(fallback, Infinity, undefined)
 }
 
-/** The code of one object's step. Being code of its own, its property reads stay fast. */
-export class ObjectCode {
+/** The code of one step. Being code of its own, its property reads and its calls stay fast. */
+export class StepCode {
   readonly #bindings: Dictionary = { tooDeep, missing, holds, synchronous, readProperty }
   readonly #lazy: string[] = []
   #count = 0
@@ -55,14 +55,18 @@ export class ObjectCode {
   }
 
   /** `empty` is the result for null, and `body` gives it for any other `source`. */
-  compile<Result>(empty: string, body: string): Step<Result> {
+  compileObject<Result>(empty: string, body: string): Step<Result> {
+    return this.compile(`if (depthLeft-- <= 0) throw tooDeep()
+      const source = original && typeof original.toJSON === 'function' ? original.toJSON() : original
+      if (source === null || source === undefined) return ${empty}
+      ${body}`)
+  }
+
+  compile<Result>(body: string): Step<Result> {
     const code = `'use strict'
       const { ${Object.keys(this.#bindings).join(', ')} } = bindings
       ${this.#lazy.map((name) => `let ${name}`).join('\n')}
-      return function objectStep(original, context, depthLeft, mask) {
-        if (depthLeft-- <= 0) throw tooDeep()
-        const source = original && typeof original.toJSON === 'function' ? original.toJSON() : original
-        if (source === null || source === undefined) return ${empty}
+      return function step(original, context, depthLeft, mask, parent) {
         ${body}
       }`
     // eslint-disable-next-line no-new-func, @typescript-eslint/no-implied-eval

@@ -30,6 +30,7 @@ export class Compiler implements Steps<string> {
   readonly overlays = new Overlays()
   readonly nothing = { null: 'null', object: '{}' }
   readonly #writers = new WeakMap<Node, Write>()
+  readonly #branches = new WeakMap<Node, Write>()
   /** Given for the writers that take a mask: they hand a value without one back to it. */
   readonly #unmasked: Compiler | undefined
   #masked: Compiler | undefined
@@ -57,6 +58,12 @@ export class Compiler implements Steps<string> {
 
   stepOf(node: Node): Write {
     return this.#writers.get(node) ?? remember(this.#writers, node, () => this.#make(node))
+  }
+
+  /** The switch calls an object's own step directly, which beats going through the stringifier. */
+  branchOf(node: Node): Write {
+    const isDirect = !this.#unmasked && node.kind === 'object' && this.#plain.of(node)
+    return isDirect ? remember(this.#branches, node, () => this.#object(node)) : this.stepOf(node)
   }
 
   #make(node: Node): Write {

@@ -10,15 +10,16 @@ import {
 } from '../narrow/nodes.js'
 import { Overlays } from '../narrow/overlay.js'
 import { elementAt, isList, type Dictionary } from '../values.js'
-import { defaultTextOf, literal, ObjectCode } from './code.js'
+import { defaultTextOf, literal, StepCode } from './code.js'
 import type { Compiler } from './compiler.js'
 import { grantingStep, later, unionStep, type Steps } from './dispatch.js'
 import { isAsyncIterable, writeFailed, type Step, type Write } from './runtime.js'
 
 /** From this version on, `JSON.stringify` escapes strings faster than JavaScript can. */
 const HAS_QUICK_STRINGIFY = Number.parseInt(process.versions.node) >= 22
-/** With this many strings in a model, it does so on every version. */
-const MANY_STRINGS = 100
+/** It does so on every version for long strings, which a schema tells only by their format. */
+const LONG_FORMAT = /^(uri|iri|url|uuid)/
+const LEAST_LONG_STRINGS = 8
 
 const SHORT_TEXT = 1024
 /** A big integer, a key that an object would move to its front, or the gap for a stream's rows. */
@@ -35,9 +36,10 @@ const IS_READY = new Map<unknown, (value: unknown) => boolean>([
 /** Whether copying what is sent, for `JSON.stringify`, beats joining texts. */
 export function favoursCopying(root: Node): boolean {
   const leaves = [...reachable(root)].filter((node) => node.kind === 'scalar')
-  const strings = leaves.filter(({ shape }) => shape.types.includes('string')).length
-
-  return strings * 2 >= leaves.length && strings >= (HAS_QUICK_STRINGIFY ? 1 : MANY_STRINGS)
+  const strings = leaves.filter(({ shape }) => shape.types.includes('string'))
+  if (HAS_QUICK_STRINGIFY) return strings.length > 0 && strings.length * 2 >= leaves.length
+  const long = strings.filter(({ shape }) => LONG_FORMAT.test(shape.format ?? '')).length
+  return long >= LEAST_LONG_STRINGS && long * 8 >= leaves.length
 }
 
 /** An object literal would put such a key first, or take it for the prototype. */
@@ -148,7 +150,7 @@ export class Copier implements Steps<unknown> {
   }
 
   #object({ fields }: ObjectNode): Step<unknown> {
-    const code = new ObjectCode()
+    const code = new StepCode()
     const statements = fields.map((field, index) => {
       const fallback = defaultTextOf(field)
       const copy = `${code.lazily(() => this.stepOf(field.node))}(value, context, depthLeft, undefined, original)`
@@ -165,14 +167,14 @@ export class Copier implements Steps<unknown> {
         }`
     })
     const properties = fields.map(({ name }, index) => `${literal(name)}: data${index}`)
-    return code.compile(
+    return code.compileObject(
       '{}',
       `let value\n${statements.join('\n')}\nreturn { ${properties.join(', ')} }`
     )
   }
 }
 
-function readinessOf(schema: Dictionary | undefined, code: ObjectCode): string {
+function readinessOf(schema: Dictionary | undefined, code: StepCode): string {
   if (!schema || schema.format === 'unsafe') return 'false'
   const test =
     'const' in schema

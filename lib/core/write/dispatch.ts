@@ -10,12 +10,15 @@ import {
 } from '../narrow/nodes.js'
 import type { Overlays } from '../narrow/overlay.js'
 import { elementAt, isDictionary, isList, unwrap } from '../values.js'
+import { literal, StepCode } from './code.js'
 import { holds, synchronous, type Step } from './runtime.js'
 import { isContainer } from './untyped.js'
 
 /** What picks a step for each value needs of a compiler, whether that makes text or data. */
 export interface Steps<Result> {
   stepOf: (node: Node) => Step<Result>
+  /** For a branch that a tag leads to, if that has a quicker step of its own. */
+  branchOf?: (node: Node) => Step<Result>
   overlays: Overlays
   nothing: { null: Result; object: Result }
 }
@@ -61,19 +64,19 @@ export function unionStep<Result>(node: UnionNode, steps: Steps<Result>): Step<R
   }
   const tag = chooser.tag()
   if (!tag) return choose
-  const { key, branchByValue } = tag
-  const byTag = new Map<unknown, Step<Result>>()
-  const stepFor = (literal: unknown): Step<Result> => {
-    const branch = node.branches[branchByValue.get(literal) ?? -1]
-    if (!branch) return choose
-    const step = conditional(branch, steps.stepOf(branch.node))
-    byTag.set(literal, step)
-    return step
-  }
-  return (value, context, depthLeft, mask, parent) => {
-    const literal = isDictionary(value) && value.toJSON === undefined ? value[key] : undefined
-    return (byTag.get(literal) ?? stepFor(literal))(value, context, depthLeft, mask, parent)
-  }
+  const code = new StepCode()
+  const call = '(original, context, depthLeft, mask, parent)'
+  const cases = [...tag.branchByValue].map(([value, id]) => {
+    const label = typeof value === 'string' ? literal(value) : code.bind(value)
+    const branch = elementAt(node.branches, id)
+    const make = (): Step<Result> =>
+      conditional(branch, steps.branchOf?.(branch.node) ?? steps.stepOf(branch.node))
+    return `case ${label}: return ${code.lazily(make)}${call}`
+  })
+  return code.compile(`if (${code.bind(isDictionary)}(original) && original.toJSON === undefined) {
+      switch (original[${literal(tag.key)}]) { ${cases.join('\n')} }
+    }
+    return ${code.bind(choose)}${call}`)
 }
 
 export function grantingStep<Result>(

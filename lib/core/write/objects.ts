@@ -1,7 +1,7 @@
 import { mayOmit, type FieldNode, type Node, type ObjectNode } from '../narrow/nodes.js'
 import type { Mask } from '../paths/selection.js'
 import type { Dictionary } from '../values.js'
-import { defaultTextOf, literal, ObjectCode } from './code.js'
+import { defaultTextOf, literal, StepCode } from './code.js'
 import type { Write } from './runtime.js'
 
 /** Writes the undeclared keys of an object, each after a comma. */
@@ -40,7 +40,7 @@ function isBare(text: string): boolean {
  * of the fields, and so makes no copy.
  */
 export function generateObjectWriter(node: ObjectNode, parts: ObjectParts): Write {
-  const code = new ObjectCode()
+  const code = new StepCode()
   const usesMask = parts.isMasked && !node.isOutside
   let isOpen = false
   const statements = node.fields.map((field) => {
@@ -57,7 +57,7 @@ export function generateObjectWriter(node: ObjectNode, parts: ObjectParts): Writ
     statements.push(`text = ${code.bind(parts.rest)}(source, original, context, depthLeft, mask)
       if (text !== '') json = json === '' ? '{' + text.slice(1) : json + text`)
   }
-  return code.compile(
+  return code.compileObject(
     "'{}'",
     `const isBare = ${code.bind(isBare)}
     let json = '', value, text, inner = ${parts.isMasked ? 'mask' : 'undefined'}
@@ -68,7 +68,7 @@ export function generateObjectWriter(node: ObjectNode, parts: ObjectParts): Writ
 
 interface FieldSite {
   parts: ObjectParts
-  code: ObjectCode
+  code: StepCode
   usesMask: boolean
   /** Whether an earlier field is always written, so that a comma always comes first. */
   isOpen: boolean
