@@ -17,5 +17,7 @@ console.log('Each ratio is the median of interleaved rounds, with its quartiles.
 for (const name of asked.length > 0 ? asked : SECTIONS) {
   console.log()
   const file = fileURLToPath(new URL(`${name}.js`, import.meta.url))
-  execFileSync(process.execPath, ['--expose-gc', file], { stdio: 'inherit' })
+  // The engine keeps the source of dropped functions for a while, which would count as ours.
+  const flags = name === 'memory' ? ['--no-compilation-cache'] : []
+  execFileSync(process.execPath, ['--expose-gc', ...flags, file], { stdio: 'inherit' })
 }

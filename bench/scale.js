@@ -75,12 +75,15 @@ function writing(count) {
   }
 }
 
-async function costOf(work, times) {
+/** The cost of one of `works`. Ten small ones run in a row, and so meet as many collections as a large one. */
+async function costOf(works, times) {
   const before = liveMemory()
-  let kept
-  const time = times ? times() : await elapsed(async () => (kept = await work()))
-  kept ??= work()
-  return { time, memory: liveMemory() - before, size: [kept, work].length }
+  const kept = []
+  const spent = await elapsed(async () => {
+    for (const work of works) kept.push(await work())
+  })
+  const memory = (liveMemory() - before) / kept.length
+  return { time: times ? times() : spent / works.length, memory }
 }
 
 const dimensions = {
@@ -93,7 +96,11 @@ console.log('Ten times as many: time and live memory, over the smaller case')
 for (const [label, prepare] of Object.entries(dimensions)) {
   const sampler = (scale) => {
     const times = label.startsWith('rows') && timer(prepare(scale))
-    return () => costOf(prepare(scale), times)
+    return () =>
+      costOf(
+        range(10 / scale).map(() => prepare(scale)),
+        times
+      )
   }
   const { small, large } = await interleave({ small: sampler(1), large: sampler(10) }, 9)
   for (const cost of ['time', 'memory']) {
