@@ -11,9 +11,8 @@ const Ok = Type.Object({ ok: Type.Boolean() })
 
 const app = Fastify()
 app.decorateRequest('user', null)
-const varies = process.argv[2] === 'vary'
-app.addHook('onRequest', (request, reply, done) => {
-  if (varies) reply.header('vary', 'Authorization, Cookie')
+
+app.addHook('onRequest', (request, _reply, done) => {
   request.user = { role: request.headers.authorization }
   done()
 })
@@ -22,6 +21,20 @@ if (usesViews) {
     views,
     defaultView: 'public',
     resolve: fromRoles({ USER: 'member' })
+  })
+}
+
+if (process.argv[2] === 'hooks') {
+  // The least that any plugin of this kind costs: its hooks, left empty, and the header.
+  const pass = (_request, _reply, done) => done()
+  app.addHook('onRoute', (route) => {
+    if (route.schema.body) Object.assign(route, { preValidation: pass, preHandler: pass })
+    if (route.url === '/unhandled' || route.method === 'HEAD') return
+    route.onSend = (_request, _reply, _payload, done) => done()
+    route.preSerialization = (_request, reply, _payload, done) => {
+      reply.header('vary', 'Authorization, Cookie')
+      done()
+    }
   })
 }
 

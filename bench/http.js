@@ -6,8 +6,8 @@ import { interleave, printRatios, ratiosOf } from './measure.js'
 import { makeRow, MemberUser } from './models.js'
 
 // One process can be luckier than another for its whole life, so each side gets several.
-const SETS = 4
-const ROUNDS = 6
+const SETS = 6
+const ROUNDS = 5
 
 const headers = { authorization: 'USER', 'content-type': 'application/json' }
 const body = JSON.stringify(makeRow(1), Object.keys(MemberUser.properties))
@@ -43,7 +43,7 @@ async function rate(origin, { path, ...request }) {
   return result['2xx'] / (last - first)
 }
 
-const SIDES = ['plain', 'views', 'vary']
+const SIDES = ['plain', 'views', 'hooks']
 const rates = cases.map(() => Object.fromEntries(SIDES.map((side) => [side, []])))
 for (let set = 0; set < SETS; set++) {
   const servers = await Promise.all(SIDES.map(start))
@@ -69,7 +69,7 @@ console.log(
   'HTTP on loopback: requests per second, over plain Fastify with a schema written by hand'
 )
 for (const [index, [name, , atLeast]] of cases.entries()) {
-  const { plain, views, vary } = rates[index]
+  const { plain, views, hooks } = rates[index]
   printRatios(name, ratiosOf(views, plain), { atLeast })
-  if (atLeast > 0) printRatios('  where plain Fastify sends Vary too', ratiosOf(views, vary))
+  if (atLeast > 0) printRatios('  plain Fastify with empty hooks and Vary', ratiosOf(hooks, plain))
 }

@@ -20,7 +20,8 @@ export function nestsDeeper(value: unknown, levels: number): boolean {
   if (Array.isArray(value)) return value.some((item) => nestsDeeper(item, levels - 1))
   if (!isData(value)) return false
   for (const key in value) {
-    if (nestsDeeper((value as Record<string, unknown>)[key], levels - 1)) return true
+    const item = (value as Record<string, unknown>)[key]
+    if (typeof item === 'object' && nestsDeeper(item, levels - 1)) return true
   }
   return false
 }

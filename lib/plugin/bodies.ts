@@ -54,14 +54,14 @@ export class Bodies {
   /** The last `preHandler` hook: auth that came after the body was narrowed must not cost data. */
   readonly lateAuthHook: RequestHook = (request, reply, done) => {
     const { strippedUnder } = exchangeOf(reply)
-    return finishHook(
-      reply,
-      done,
-      () =>
-        strippedUnder &&
-        andThen(this.#resolve(request, reply), (views) => {
-          if (views.key !== strippedUnder.key) throw new errorCodes.FST_VIEWS_LATE_AUTH()
-        })
+    if (!strippedUnder) {
+      done()
+      return undefined
+    }
+    return finishHook(reply, done, () =>
+      andThen(this.#resolve(request, reply), (views) => {
+        if (views.key !== strippedUnder.key) throw new errorCodes.FST_VIEWS_LATE_AUTH()
+      })
     )
   }
 
@@ -97,7 +97,10 @@ export class Bodies {
     const { bodies, registration } = this.#route
     const [first] = bodies
     const mediaType = first?.mediaType && mediaTypeOf(request.headers['content-type'])
-    const body = bodies.find((candidate) => candidate.mediaType?.toLowerCase() === mediaType)
+    const body =
+      mediaType === undefined
+        ? first
+        : bodies.find((other) => other.mediaType?.toLowerCase() === mediaType)
     if (!body) {
       // Fastify validates no body of an unlisted type, so it would reach the handler whole.
       const isGuarded = bodies.some(({ prepared }) => prepared.isGuarded)
