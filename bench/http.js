@@ -43,33 +43,45 @@ async function rate(origin, { path, ...request }) {
   return result['2xx'] / (last - first)
 }
 
-const SIDES = ['plain', 'views', 'hooks']
-const rates = cases.map(() => Object.fromEntries(SIDES.map((side) => [side, []])))
+async function microseconds(child, { path, method = 'GET', body = '', amount }) {
+  const lines = Object.entries({ host: 'localhost', ...headers, 'content-length': body.length })
+  const head = [`${method} ${path} HTTP/1.1`, ...lines.map((line) => line.join(': '))].join('\r\n')
+  child.send({ text: `${head}\r\n\r\n${body}`, batches: amount / 20 })
+  return (await once(child, 'message'))[0]
+}
+
+const results = cases.map(() => ({ ratios: [], added: [] }))
 for (let set = 0; set < SETS; set++) {
-  const servers = await Promise.all(SIDES.map(start))
+  const [plain, views] = await Promise.all(['plain', 'views'].map(start))
+  const sample = async (measure) => {
+    const samplers = { plain: () => measure(plain), views: () => measure(views) }
+    await interleave(samplers, 2)
+    return interleave(samplers, ROUNDS)
+  }
   try {
     for (const [index, [, request]] of cases.entries()) {
       const { path, method, body } = request
-      const replies = await Promise.all(
-        servers.map(({ origin }) => fetch(origin + path, { method, body, headers }))
+      const texts = [plain, views].map(async ({ origin }) =>
+        (await fetch(origin + path, { method, body, headers })).text()
       )
-      assert.equal(new Set(await Promise.all(replies.map((reply) => reply.text()))).size, 1)
-      const samplers = Object.fromEntries(
-        SIDES.map((side, at) => [side, () => rate(servers[at].origin, request)])
+      assert.equal(await texts[1], await texts[0])
+      const rates = await sample(({ origin }) => rate(origin, request))
+      results[index].ratios.push(...ratiosOf(rates.views, rates.plain))
+      const times = await sample(({ child }) => microseconds(child, request))
+      // A rate is in requests per millisecond.
+      const shares = times.views.map(
+        (time, round) => ((time - times.plain[round]) * rates.plain[round]) / 1000
       )
-      await interleave(samplers, 2)
-      const samples = await interleave(samplers, ROUNDS)
-      for (const side of SIDES) rates[index][side].push(...samples[side])
+      results[index].added.push(...shares)
     }
   } finally {
-    for (const { child } of servers) child.disconnect()
+    for (const { child } of [plain, views]) child.disconnect()
   }
 }
 console.log(
   'HTTP on loopback: requests per second, over plain Fastify with a schema written by hand'
 )
 for (const [index, [name, , atLeast]] of cases.entries()) {
-  const { plain, views, hooks } = rates[index]
-  printRatios(name, ratiosOf(views, plain), { atLeast })
-  if (atLeast > 0) printRatios('  plain Fastify with empty hooks and Vary', ratiosOf(hooks, plain))
+  printRatios(name, results[index].ratios, { atLeast })
+  printRatios("  the server's added work, over a plain request", results[index].added)
 }
