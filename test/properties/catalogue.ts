@@ -11,6 +11,7 @@ import {
   writerMatchesItsSchema,
   writerMatchesOracle
 } from './checks/replies.js'
+import { routeOptionsMatchOracle } from './checks/routes.js'
 import { unmarkedObjectIsRefused } from './checks/unmarked.js'
 import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
 
@@ -24,7 +25,7 @@ export const properties = [
     name: 'a writer sends what the oracle sends, and changes neither schema nor value',
     check: writerMatchesOracle,
     profile: reply,
-    share: 31,
+    share: 28,
     reaches: REPLY_FEATURES
   },
   {
@@ -71,6 +72,12 @@ export const properties = [
   {
     name: '?fields= gives what the same spec gives as paths',
     check: fieldsMatchPaths,
+    profile: replyOverHttp,
+    share: 3
+  },
+  {
+    name: 'with add, choose and an envelope, a route sends what the oracle sends',
+    check: routeOptionsMatchOracle,
     profile: replyOverHttp,
     share: 3
   },

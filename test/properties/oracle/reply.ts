@@ -29,7 +29,7 @@ function fits(node, value) {
 }
 
 /** `{ json, computed }`: the reply, undefined if its root is hidden, and the computes that may run. */
-export function expectedReply(world, views, selection = EVERYTHING) {
+export function expectedReply(world, views, selection = EVERYTHING, added = []) {
   const computed = []
 
   function write(node, stored, caller, paths) {
@@ -138,7 +138,7 @@ export function expectedReply(world, views, selection = EVERYTHING) {
   }
 
   const { root, value } = world
-  const caller = callerOf(world, views)
+  const caller = holding(callerOf(world, views), [...views, ...added])
   const isSeen = marksAllowReading(caller, marksOf(world, root))
   const outcome = isSeen ? write(root, value, caller, selection) : HIDDEN
   return { json: isShown(outcome) ? toJson(outcome) : undefined, computed }
