@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { isDeepStrictEqual } from 'node:util'
-import Ajv from 'ajv'
 import t from 'tap'
 import { defineViews } from '../lib/index.js'
-import { loadEvents, marked, PRIVATE_KEYS, schema } from './fixtures/github.js'
+import { ajv, loadEvents, marked, PRIVATE_KEYS, schema } from './fixtures/github.js'
 import { get, makeApp, post, returning, views } from './helpers.js'
 
 const cases = readFileSync(new URL('fixtures/jackson.jsonl', import.meta.url), 'utf8')
@@ -34,13 +33,6 @@ await t.test("Jackson's answers, with and without HTTP", async (t) => {
 })
 
 await t.test("GitHub's webhooks", (t) => {
-  const ajv = new Ajv({
-    strict: false,
-    validateFormats: false,
-    code: { optimize: false },
-    inlineRefs: false
-  })
-  ajv.addSchema({ definitions: schema.definitions }, 'github')
   const at = (pointer) =>
     pointer
       .split('/')

@@ -82,6 +82,16 @@ export function fingerprint(value: unknown): string {
   )
 }
 
+/** One of each group of schemas that say the same, in their order. */
+export function distinctSchemas(schemas: readonly Dictionary[]): Dictionary[] {
+  return [...new Map(schemas.map((schema) => [fingerprint(schema), schema])).values()]
+}
+
+/** A character as an escape that JSON, JavaScript and YAML all read. */
+export function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+}
+
 /** An array's element that is known to be there. */
 export function elementAt<Item>(items: readonly Item[], index: number): Item {
   return items[index] as Item

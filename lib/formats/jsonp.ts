@@ -1,6 +1,7 @@
 import type { Format } from '../../types/format.js'
 import { errorCodes } from '../core/errors.js'
 import { checkOptions, mustBe } from '../core/options.js'
+import { unicodeEscape } from '../core/values.js'
 import { indented } from '../core/write/text.js'
 
 /** The options of `jsonp`. */
@@ -60,8 +61,5 @@ function asScript(json: string): string {
     .replace(/("(?:[^"\\]|\\.)*")(:?)/g, (token, text: string, colon: string) =>
       text === '"__proto__"' && colon ? `[${text}]:` : token
     )
-    .replace(
-      /[<\u2028\u2029]/g,
-      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-    )
+    .replace(/[<\u2028\u2029]/g, unicodeEscape)
 }

@@ -1,5 +1,12 @@
 import { mapSubschemas } from '../core/read/subschemas.js'
-import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../core/values.js'
+import {
+  distinctSchemas,
+  fingerprint,
+  isDictionary,
+  isList,
+  toList,
+  type Dictionary
+} from '../core/values.js'
 
 /** Swagger 2.0 is written as OpenAPI 3.0 is. */
 export type Version = '3.0' | '3.1'
@@ -67,11 +74,7 @@ function to30(given: Dictionary): Dictionary {
 }
 
 function anyOf(candidates: readonly unknown[]): Dictionary {
-  const schemas = [
-    ...new Map(
-      candidates.filter(isDictionary).map((schema) => [fingerprint(schema), schema])
-    ).values()
-  ]
+  const schemas = distinctSchemas(candidates.filter(isDictionary))
   return schemas.length > 1 ? { anyOf: schemas } : (schemas[0] ?? {})
 }
 

@@ -1,7 +1,7 @@
 import type { ViewSet } from '../core/hierarchy.js'
 import type { Caller, Direction } from '../core/narrow/visibility.js'
 import type { Prepared } from '../core/prepared.js'
-import { fingerprint, isDictionary, toList, type Dictionary } from '../core/values.js'
+import { distinctSchemas, isDictionary, toList, type Dictionary } from '../core/values.js'
 import { FIELDS, VIEW } from '../plugin/query.js'
 import { JSON_TYPE } from '../plugin/route-schemas.js'
 import { isSuccess, type Route } from '../plugin/route.js'
@@ -43,7 +43,7 @@ export function fillOperation(
         fallbackName: pascalCase(typeof title === 'string' ? title : site.url) || 'Model'
       })
     })
-    const distinct = [...new Map(schemas.map((schema) => [fingerprint(schema), schema])).values()]
+    const distinct = distinctSchemas(schemas)
     return {
       schema: distinct.length === 1 ? (distinct[0] as Dictionary) : { anyOf: distinct },
       isShown

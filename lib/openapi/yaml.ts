@@ -1,4 +1,4 @@
-import { isDictionary, isList } from '../core/values.js'
+import { isDictionary, isList, unicodeEscape } from '../core/values.js'
 
 const PLAIN = /^[A-Za-z_/][\w/.{}-]*$|^\d+\.\d+\.\d+$/
 const RESERVED = /^(true|false|null|yes|no|on|off|y|n)$/i
@@ -8,7 +8,7 @@ function scalar(value: unknown): string {
   if (typeof value === 'string' && PLAIN.test(value) && !RESERVED.test(value)) return value
   return JSON.stringify(value).replace(
     /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+    unicodeEscape
   )
 }
 

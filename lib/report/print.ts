@@ -1,4 +1,5 @@
 import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
+import { unicodeEscape } from '../core/values.js'
 
 const LEGEND =
   'read, write: always. read?: on a condition. (computed): not the stored value. ungoverned: no model checks what is inside.'
@@ -6,10 +7,7 @@ const RAW = 'ungoverned: it may send raw text, bytes or a reply without a schema
 
 /** Shows control characters as escapes, so that a name cannot break a line or move the cursor. */
 export function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-  )
+  return text.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, unicodeEscape)
 }
 
 function cellOf(field: FieldReport, part: PartReport, view: string): string {

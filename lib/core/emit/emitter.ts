@@ -15,6 +15,7 @@ import {
 import type { Direction } from '../narrow/visibility.js'
 import {
   copyOf,
+  distinctSchemas,
   elementAt,
   fingerprint,
   mapValues,
@@ -267,8 +268,7 @@ export class Emitter {
 
   #distinct(edges: readonly Edge[]): Dictionary[] {
     if (edges.length === 1) return [this.#edge(elementAt(edges, 0))]
-    const schemas = edges.map((edge) => this.#edge(edge))
-    return [...new Map(schemas.map((schema) => [fingerprint(schema), schema])).values()]
+    return distinctSchemas(edges.map((edge) => this.#edge(edge)))
   }
 
   #anyOf(edges: readonly Edge[]): Dictionary {
