@@ -1,27 +1,37 @@
 import assert from 'node:assert/strict'
-import { fork } from 'node:child_process'
+import { fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import autocannon from 'autocannon'
 import { interleave, printRatios, ratiosOf } from './measure.js'
 import { makeRow, MemberUser } from './models.js'
 
 // One process can be luckier than another for its whole life, so each side gets several.
-const SETS = 6
-const ROUNDS = 5
+const SETS = 11
+const ROUNDS = 7
+const WARM_UP_ROUNDS = 8
+const SIDES = ['plain', 'hooks', 'views']
 
 const headers = { authorization: 'USER', 'content-type': 'application/json' }
 const body = JSON.stringify(makeRow(1), Object.keys(MemberUser.properties))
 const cases = [
-  ['view from auth, one object', { path: '/one', amount: 10_000 }, 0.96],
-  ['view from auth, 100 objects', { path: '/hundred', amount: 2000 }, 0.96],
-  ['a body narrowed and validated', { path: '/body', method: 'POST', body, amount: 8000 }, 0.9],
-  ['a route that the plugin does not handle', { path: '/unhandled', amount: 10_000 }, 0]
+  ['view from auth, one object', { path: '/one', amount: 4000 }, 0.96],
+  ['view from auth, 100 objects', { path: '/hundred', amount: 800 }, 0.96],
+  ['a body narrowed and validated', { path: '/body', method: 'POST', body, amount: 3000 }, 0.9],
+  ['a route that the plugin does not handle', { path: '/unhandled', amount: 4000 }, 0]
 ]
+
+/** Keeps the client and the servers off each other's core, where the system has `taskset`. */
+function pin(pid, core) {
+  return (
+    spawnSync('taskset', ['--all-tasks', '--cpu-list', '--pid', core, String(pid)]).status === 0
+  )
+}
 
 async function start(side) {
   const child = fork(new URL('http-server.js', import.meta.url), [side])
+  pin(child.pid, '1')
   const [origin] = await once(child, 'message')
-  return { child, origin }
+  return { side, child, origin }
 }
 
 async function rate(origin, { path, ...request }) {
@@ -43,45 +53,42 @@ async function rate(origin, { path, ...request }) {
   return result['2xx'] / (last - first)
 }
 
-async function microseconds(child, { path, method = 'GET', body = '', amount }) {
-  const lines = Object.entries({ host: 'localhost', ...headers, 'content-length': body.length })
-  const head = [`${method} ${path} HTTP/1.1`, ...lines.map((line) => line.join(': '))].join('\r\n')
-  child.send({ text: `${head}\r\n\r\n${body}`, batches: amount / 20 })
-  return (await once(child, 'message'))[0]
+async function ratesOn(servers, request) {
+  const { path, method, body } = request
+  const texts = await Promise.all(
+    servers.map(async ({ origin }) =>
+      (await fetch(origin + path, { method, body, headers })).text()
+    )
+  )
+  assert.equal(new Set(texts).size, 1)
+  for (const { origin } of servers) {
+    await rate(origin, { ...request, amount: request.amount * WARM_UP_ROUNDS })
+  }
+  const samplers = servers.map(({ side, origin }) => [side, () => rate(origin, request)])
+  return interleave(Object.fromEntries(samplers), ROUNDS)
 }
 
-const results = cases.map(() => ({ ratios: [], added: [] }))
+const isPinned = pin(process.pid, '1') && pin(process.pid, '0')
+const results = cases.map(() => ({ views: [], hooks: [] }))
 for (let set = 0; set < SETS; set++) {
-  const [plain, views] = await Promise.all(['plain', 'views'].map(start))
-  const sample = async (measure) => {
-    const samplers = { plain: () => measure(plain), views: () => measure(views) }
-    await interleave(samplers, 2)
-    return interleave(samplers, ROUNDS)
-  }
+  const servers = await Promise.all(SIDES.map(start))
   try {
     for (const [index, [, request]] of cases.entries()) {
-      const { path, method, body } = request
-      const texts = [plain, views].map(async ({ origin }) =>
-        (await fetch(origin + path, { method, body, headers })).text()
-      )
-      assert.equal(await texts[1], await texts[0])
-      const rates = await sample(({ origin }) => rate(origin, request))
-      results[index].ratios.push(...ratiosOf(rates.views, rates.plain))
-      const times = await sample(({ child }) => microseconds(child, request))
-      // A rate is in requests per millisecond.
-      const shares = times.views.map(
-        (time, round) => ((time - times.plain[round]) * rates.plain[round]) / 1000
-      )
-      results[index].added.push(...shares)
+      const { plain, ...others } = await ratesOn(servers, request)
+      for (const [side, rates] of Object.entries(others)) {
+        results[index][side].push(...ratiosOf(rates, plain))
+      }
     }
   } finally {
-    for (const { child } of [plain, views]) child.disconnect()
+    for (const { child } of servers) child.disconnect()
   }
 }
 console.log(
   'HTTP on loopback: requests per second, over plain Fastify with a schema written by hand'
 )
+if (!isPinned) console.log('  The client and the servers could not be kept on separate cores.')
 for (const [index, [name, , atLeast]] of cases.entries()) {
-  printRatios(name, results[index].ratios, { atLeast })
-  printRatios("  the server's added work, over a plain request", results[index].added)
+  printRatios(name, results[index].views, { atLeast })
+  const control = atLeast > 0 ? 'with empty hooks and Vary' : 'in a second process'
+  printRatios(`  plain Fastify, ${control}`, results[index].hooks)
 }

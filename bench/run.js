@@ -5,6 +5,13 @@ import { fileURLToPath } from 'node:url'
 
 const SECTIONS = ['plain', 'unions', 'rules', 'github', 'http', 'scale', 'memory']
 
+const FLAGS = {
+  // The servers inherit this one.
+  http: ['--import', new URL('steady-ticks.js', import.meta.url).href],
+  // The engine keeps the source of dropped functions for a while, which would count as ours.
+  memory: ['--no-compilation-cache']
+}
+
 const asked = process.argv.slice(2)
 if (!asked.every((name) => SECTIONS.includes(name))) {
   console.error(`The sections are: ${SECTIONS.join(', ')}`)
@@ -17,7 +24,7 @@ console.log('Each ratio is the median of interleaved rounds, with its quartiles.
 for (const name of asked.length > 0 ? asked : SECTIONS) {
   console.log()
   const file = fileURLToPath(new URL(`${name}.js`, import.meta.url))
-  // The engine keeps the source of dropped functions for a while, which would count as ours.
-  const flags = name === 'memory' ? ['--no-compilation-cache'] : []
-  execFileSync(process.execPath, ['--expose-gc', ...flags, file], { stdio: 'inherit' })
+  execFileSync(process.execPath, ['--expose-gc', ...(FLAGS[name] ?? []), file], {
+    stdio: 'inherit'
+  })
 }

@@ -45,12 +45,7 @@ export class Hierarchy {
   /** The set for a view, a list of views, or nothing. */
   hold(view: unknown, place: string): ViewSet {
     const single = this.#singles.get(isList(view) && view.length === 1 ? view[0] : view)
-    if (single) return single
-    if (view === undefined || view === null) return this.none
-    const names = toList(view) as readonly string[]
-    for (const name of names) if (name !== EVERY_VIEW) this.check(name, place)
-    if (names.length === 0) return this.none
-    return remember(this.#combinations, JSON.stringify(names), () => this.#makeSet(names))
+    return single ?? this.#holdSeveral(view, place)
   }
 
   /** As `hold`, for a name that a request led to: the error's message repeats nothing of it. */
@@ -63,7 +58,18 @@ export class Hierarchy {
   }
 
   join(first: ViewSet, second: ViewSet): ViewSet {
-    if (second.names.length === 0) return first
+    return second.names.length === 0 ? first : this.#joined(first, second)
+  }
+
+  #holdSeveral(view: unknown, place: string): ViewSet {
+    if (view === undefined || view === null) return this.none
+    const names = toList(view) as readonly string[]
+    for (const name of names) if (name !== EVERY_VIEW) this.check(name, place)
+    if (names.length === 0) return this.none
+    return remember(this.#combinations, JSON.stringify(names), () => this.#makeSet(names))
+  }
+
+  #joined(first: ViewSet, second: ViewSet): ViewSet {
     return remember(this.#combinations, first.key + second.key, () =>
       this.#makeSet([...first.names, ...second.names])
     )

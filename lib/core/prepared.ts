@@ -119,8 +119,14 @@ export class Prepared {
   }
 
   output(caller: Caller): Output {
-    const known = this.#outputs.known(caller)
-    if (known) return known
+    return this.#outputs.known(caller) ?? this.#makeOutput(caller)
+  }
+
+  input(caller: Caller): Input {
+    return this.#inputs.known(caller) ?? this.#makeInput(caller)
+  }
+
+  #makeOutput(caller: Caller): Output {
     const { formatDate, maxDepth, grantable } = this.#settings
     const narrowed = narrow(this.model, this.visibility, {
       direction: 'read',
@@ -132,9 +138,7 @@ export class Prepared {
     return this.#outputs.add(caller, narrowed.root, () => new Output(narrowed, options, maxDepth))
   }
 
-  input(caller: Caller): Input {
-    const known = this.#inputs.known(caller)
-    if (known) return known
+  #makeInput(caller: Caller): Input {
     const { node } = this.narrow({ direction: 'write', caller })
     return this.#inputs.add(caller, node, () => {
       const names = this.model.objects.flatMap(({ fields }) =>

@@ -1,4 +1,4 @@
-import type { FastifySchema, RouteOptions } from 'fastify'
+import type { FastifyReply, FastifyRequest, FastifySchema, RouteOptions } from 'fastify'
 import { withoutMarks } from '../core/emit/unmarked.js'
 import { locateErrors } from '../core/errors.js'
 import { reachesMarks } from '../core/read/scan.js'
@@ -20,6 +20,7 @@ import type { Response, Route } from './route.js'
 import { Rows } from './rows.js'
 import { Serialization } from './serialization.js'
 import { ThrownErrors } from './thrown.js'
+import { serializationHook } from './usual-replies.js'
 
 /** In a route's schema, from where @fastify/swagger copies it to the operation: the route's number. */
 export const OPERATION_KEY = 'x-views-route'
@@ -47,6 +48,7 @@ export function attach(
     negotiation,
     ownSerializerCompiler ?? internals.customSerializerCompiler(site.scope)
   )
+  const preSerialization = serializationHook(replies, serialization)
   const onSend = exitHook(replies, new Rows(replies, negotiation))
   const hasCustomValidator =
     options.validatorCompiler !== undefined || internals.hasCustomValidator(site.scope)
@@ -55,10 +57,11 @@ export function attach(
       site.scope.validatorCompiler) as unknown as SchemaCompiler<Validator>
   const bodies =
     route.bodies.length > 0 ? new Bodies(route, validatorCompiler, hasCustomValidator) : undefined
-  const takeQuery: RequestHook = (request, reply, done) =>
-    finishHook(reply, done, () => {
-      replies.query.take(request, exchangeOf(reply))
-    })
+  const readQuery = (request: FastifyRequest, reply: FastifyReply): void => {
+    replies.query.take(request, exchangeOf(reply))
+  }
+  const takeQuery: RequestHook = (_request, reply, done) =>
+    finishHook(readQuery, reply, undefined, done)
 
   const published = publishedSchema(route, hasCustomValidator)
   const compiled = bodies ? { ...published, body: bodies.widestDeclaration() } : { ...published }
@@ -79,10 +82,11 @@ export function attach(
     if (bodies) {
       context.preValidation = [...(context.preValidation ?? []), bodies.narrowingHook(context)]
     }
-    if (bodies && typeof route.writeSource === 'function') {
-      context.preHandler = [...(context.preHandler ?? []), bodies.lateAuthHook]
+    // With no hook between validation and the handler, auth cannot come late.
+    if (bodies && typeof route.writeSource === 'function' && context.preHandler?.length) {
+      context.preHandler = [...context.preHandler, bodies.lateAuthHook]
     }
-    context.preSerialization = [...(context.preSerialization ?? []), serialization.hook]
+    context.preSerialization = [...(context.preSerialization ?? []), preSerialization]
     context.onSend = [onSend, ...(context.onSend ?? [])]
     context.onError = [thrown.hook, ...(context.onError ?? [])]
   }

@@ -1,10 +1,18 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Pass } from '../core/accept/filter.js'
 import type { Input } from '../core/accept/input.js'
 import { remember } from '../core/cache.js'
 import { errorCodes } from '../core/errors.js'
 import { EVERY_VIEW, type ViewSet } from '../core/hierarchy.js'
 import type { Dictionary } from '../core/values.js'
-import { andThen, exchangeOf, finishHook, resolveViews, type Eventually } from './exchange.js'
+import {
+  andThen,
+  exchangeOf,
+  finishHook,
+  resolveViews,
+  type Eventually,
+  type Exchange
+} from './exchange.js'
 import type { RequestHook, RouteContext, SchemaCompiler, Validator } from './internals.js'
 import { mapDeclared, mediaTypeOf } from './route-schemas.js'
 import type { Body, Route } from './route.js'
@@ -44,26 +52,28 @@ export class Bodies {
   /** The last `preValidation` hook. */
   narrowingHook(context: RouteContext): RequestHook {
     let hasTakenOver = false
-    return (request, reply, done) => {
+    return (_request, reply, done) => {
       if (!hasTakenOver) this.#takeOver(context)
       hasTakenOver = true
-      return finishHook(reply, done, () => this.#narrow(request, reply))
+      return finishHook(this.#narrow, reply, undefined, done)
     }
   }
 
   /** The last `preHandler` hook: auth that came after the body was narrowed must not cost data. */
-  readonly lateAuthHook: RequestHook = (request, reply, done) => {
-    const { strippedUnder } = exchangeOf(reply)
-    if (!strippedUnder) {
-      done()
-      return undefined
+  readonly lateAuthHook: RequestHook = (_request, reply, done) => {
+    if (exchangeOf(reply).strippedUnder) {
+      return finishHook(this.#refuseLateAuth, reply, undefined, done)
     }
-    return finishHook(reply, done, () =>
-      andThen(this.#resolve(request, reply), (views) => {
-        if (views.key !== strippedUnder.key) throw new errorCodes.FST_VIEWS_LATE_AUTH()
-      })
-    )
+    done()
+    return undefined
   }
+
+  readonly #refuseLateAuth = (request: FastifyRequest, reply: FastifyReply): Eventually<void> =>
+    andThen(this.#resolve(request, reply), (views) => {
+      if (views.key !== exchangeOf(reply).strippedUnder?.key) {
+        throw new errorCodes.FST_VIEWS_LATE_AUTH()
+      }
+    })
 
   #takeOver(context: RouteContext): void {
     const report: Validator = (value) => {
@@ -84,32 +94,40 @@ export class Bodies {
   }
 
   #resolve(request: FastifyRequest, reply: FastifyReply): Eventually<ViewSet> {
-    const { writeSource, readSource, registration } = this.#route
+    const { writeSource, registration } = this.#route
     if (typeof writeSource !== 'function') return writeSource ?? registration.defaultView
     const exchange = exchangeOf(reply)
-    return andThen(resolveViews(this.#route, writeSource, request, exchange), (views) => {
-      if (writeSource === readSource) exchange.resolved = views
-      return views
-    })
+    const views = resolveViews(this.#route, writeSource, request, exchange)
+    return views instanceof Promise
+      ? views.then(this.#noteResolved.bind(this, exchange))
+      : this.#noteResolved(exchange, views)
   }
 
-  #narrow(request: FastifyRequest, reply: FastifyReply): Eventually<void> {
+  #noteResolved(exchange: Exchange, views: ViewSet): ViewSet {
+    if (this.#route.writeSource === this.#route.readSource) exchange.resolved = views
+    return views
+  }
+
+  readonly #narrow = (request: FastifyRequest, reply: FastifyReply): Eventually<void> => {
     const { bodies, registration } = this.#route
-    const [first] = bodies
-    const mediaType = first?.mediaType && mediaTypeOf(request.headers['content-type'])
-    const body =
-      mediaType === undefined
-        ? first
-        : bodies.find((other) => other.mediaType?.toLowerCase() === mediaType)
+    const first = bodies[0]
+    const body = first?.mediaType === undefined ? first : this.#listedFor(request)
     if (!body) {
       // Fastify validates no body of an unlisted type, so it would reach the handler whole.
       const isGuarded = bodies.some(({ prepared }) => prepared.isGuarded)
       if (isGuarded && request.body !== undefined) throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
-      this.#outcomes.keep({ request, value: request.body, errors: undefined })
+      this.#outcomes.keep(request, request.body, undefined)
       return
     }
     const views = body.prepared.isGuarded ? this.#resolve(request, reply) : registration.defaultView
-    return andThen(views, (held) => this.#accept(request, reply, body, held))
+    return views instanceof Promise
+      ? views.then(this.#accept.bind(this, request, reply, body))
+      : this.#accept(request, reply, body, views)
+  }
+
+  #listedFor(request: FastifyRequest): Body | undefined {
+    const mediaType = mediaTypeOf(request.headers['content-type'])
+    return this.#route.bodies.find((body) => body.mediaType?.toLowerCase() === mediaType)
   }
 
   #accept(
@@ -121,19 +139,21 @@ export class Bodies {
     const input = body.prepared.input({ own: held, held })
     const { value, pass } = input.filter(request.body)
     if (pass.strippedField && body.prepared.isGuarded) exchangeOf(reply).strippedUnder = held
-    const conclude = (verdict: Verdict): void => {
-      const errors = verdict.errors ?? (pass.misfits.length > 0 ? pass.misfits : undefined)
-      const result = input.finish(verdict.value, pass)
-      this.#outcomes.keep({ request, value: result, errors })
+    const isRejected =
+      pass.refusals.length > 0 &&
+      (this.#route.options.onForbidden === 'reject' || pass.isRootRefused)
+    const verdict = isRejected
+      ? { value, errors: pass.refusals }
+      : validate(this.#validatorOf(body, input), value)
+    if (verdict instanceof Promise) {
+      return verdict.then(this.#conclude.bind(this, request, input, pass))
     }
-    const rejects = this.#route.options.onForbidden === 'reject' || pass.isRootRefused
-    const isRejected = rejects && pass.refusals.length > 0
-    return andThen(
-      isRejected
-        ? { value, errors: pass.refusals }
-        : validate(this.#validatorOf(body, input), value),
-      conclude
-    )
+    this.#conclude(request, input, pass, verdict)
+  }
+
+  #conclude(request: FastifyRequest, input: Input, pass: Pass, verdict: Verdict): void {
+    const errors = verdict.errors ?? (pass.misfits.length > 0 ? pass.misfits : undefined)
+    this.#outcomes.keep(request, input.finish(verdict.value, pass), errors)
   }
 
   #widest({ prepared }: Body): Input {
@@ -146,21 +166,20 @@ export class Bodies {
   }
 
   #validatorOf(body: Body, input: Input): Validator {
-    return (
-      this.#validators.get(body)?.get(input) ??
-      remember(this.#validatorsOf(body), input, () => {
-        const { methods, url } = this.#route.site
-        const schema = this.#schemaOf(body, input)
-        const contentType = body.mediaType === undefined ? {} : { contentType: body.mediaType }
-        return this.#compilerOf()({
-          schema,
-          method: methods[0],
-          url,
-          httpPart: 'body',
-          ...contentType
-        })
-      })
-    )
+    return this.#validators.get(body)?.get(input) ?? this.#compile(body, input)
+  }
+
+  #compile(body: Body, input: Input): Validator {
+    const { methods, url } = this.#route.site
+    const validator = this.#compilerOf()({
+      schema: this.#schemaOf(body, input),
+      method: methods[0],
+      url,
+      httpPart: 'body',
+      ...(body.mediaType !== undefined && { contentType: body.mediaType })
+    })
+    this.#validatorsOf(body).set(input, validator)
+    return validator
   }
 
   /** The same object for every route, so that Ajv compiles it once. */

@@ -17,23 +17,31 @@ export interface Wishes {
 }
 
 /** What is known of one request. It lives on the reply, so nothing crosses to another request. */
-export class Exchange {
-  override: ReplyOverride | undefined = undefined
-  wishes: Wishes | undefined = undefined
+export interface Exchange {
+  override: ReplyOverride | undefined
+  wishes: Wishes | undefined
   /** What the reply's resolver last gave. */
-  resolved: ViewSet | undefined = undefined
+  resolved: ViewSet | undefined
   /** Whether a resolver failed, and so must not be asked again for the error reply. */
-  hasBrokenResolver = false
+  hasBrokenResolver: boolean
   /** The view under which a declared field was stripped from the body. */
-  strippedUnder: ViewSet | undefined = undefined
+  strippedUnder: ViewSet | undefined
   /** Whether the payload on its way out has been narrowed. */
-  isNarrowed = false
+  isNarrowed: boolean
   /** Whether the reply has been sent, but waits for its view. */
-  isWaiting = false
+  isWaiting: boolean
 }
 
 export function exchangeOf(reply: FastifyReply): Exchange {
-  return ((reply as unknown as { [EXCHANGE]: Exchange | undefined })[EXCHANGE] ??= new Exchange())
+  return ((reply as unknown as { [EXCHANGE]: Exchange | undefined })[EXCHANGE] ??= {
+    override: undefined,
+    wishes: undefined,
+    resolved: undefined,
+    hasBrokenResolver: false,
+    strippedUnder: undefined,
+    isNarrowed: false,
+    isWaiting: false
+  })
 }
 
 export type Eventually<Value> = Value | Promise<Value>
@@ -46,24 +54,33 @@ export function andThen<From, To>(
   return value instanceof Promise ? value.then(next) : next(value)
 }
 
-/** Ends a hook with what `work` gives. Whatever fails, the reply does not keep a success's status. */
+/**
+ * Ends a hook with what `work` gives. Whatever fails, the reply does not keep a success's status.
+ * `work` is handed its arguments, so that no request has to make a closure.
+ */
 export function finishHook(
+  work: (request: FastifyRequest, reply: FastifyReply, payload: unknown) => unknown,
   reply: FastifyReply,
+  payload: unknown,
   done: Done,
-  work: () => unknown,
-  wait?: (reply: FastifyReply, pending: Promise<unknown>, done: Done) => void
-): Promise<unknown> | undefined {
+  wait: Wait = waitAsHook
+): unknown {
   let result: unknown
   try {
-    result = work()
+    result = work(reply.request, reply, payload)
   } catch (error) {
     done(failing(reply, error))
     return undefined
   }
-  if (!(result instanceof Promise)) done(null, result)
-  else if (wait) wait(reply, result, done)
-  else return result.catch((error: unknown) => Promise.reject(failing(reply, error)))
+  if (result instanceof Promise) return wait(reply, result, done)
+  done(null, result)
   return undefined
+}
+
+type Wait = (reply: FastifyReply, pending: Promise<unknown>, done: Done) => unknown
+
+function waitAsHook(reply: FastifyReply, pending: Promise<unknown>): Promise<unknown> {
+  return pending.catch((error: unknown) => Promise.reject(failing(reply, error)))
 }
 
 export function failing(reply: FastifyReply, thrown: unknown): Error {
@@ -84,18 +101,20 @@ export function resolveViews(
   request: FastifyRequest,
   exchange: Exchange
 ): Eventually<ViewSet> {
-  const { engine, defaultView } = route.registration
-  const hold = (result: unknown): ViewSet => {
-    const views = engine.hierarchy.holdAtRunTime(
-      result === '' || result === false ? undefined : result,
-      'the resolver'
-    )
-    exchange.hasBrokenResolver = false
-    return views.names.length === 0 ? defaultView : views
-  }
   exchange.hasBrokenResolver = true
   const result = resolver(request)
-  return isThenable(result) ? Promise.resolve(result).then(hold) : hold(result)
+  return isThenable(result)
+    ? Promise.resolve(result).then(holdResolved.bind(undefined, route, exchange))
+    : holdResolved(route, exchange, result)
+}
+
+function holdResolved({ registration }: Route, exchange: Exchange, result: unknown): ViewSet {
+  const views = registration.engine.hierarchy.holdAtRunTime(
+    result === '' || result === false ? undefined : result,
+    'the resolver'
+  )
+  exchange.hasBrokenResolver = false
+  return views.names.length === 0 ? registration.defaultView : views
 }
 
 /** Adds header names to `Vary`, and keeps those that are there. */
@@ -106,17 +125,15 @@ export function addVary(
 ): void {
   if (names.length === 0) return
   const present = reply.getHeader('vary')
-  if (present === undefined) {
-    reply.header('vary', joined)
-    return
-  }
-  const known = String(present)
+  reply.header('vary', present === undefined ? joined : withNames(String(present), names))
+}
+
+function withNames(vary: string, names: readonly string[]): string {
+  const known = vary
     .split(',')
     .map((name) => name.trim())
     .filter(Boolean)
   const isKnown = (name: string): boolean =>
     known.some((other) => other.toLowerCase() === name.toLowerCase())
-  if (!isKnown('*')) {
-    reply.header('vary', [...known, ...names.filter((name) => !isKnown(name))].join(', '))
-  }
+  return isKnown('*') ? vary : [...known, ...names.filter((name) => !isKnown(name))].join(', ')
 }

@@ -45,14 +45,14 @@ export function exitHook(replies: Replies, rows: Rows): PayloadHook {
     throw new errorCodes.FST_VIEWS_RAW_REPLY()
   }
 
-  return (request, reply, payload, done) => {
+  return (_request, reply, payload, done) => {
     const exchange = exchangeOf(reply)
     const { isNarrowed } = exchange
     exchange.isNarrowed = false
     if (!isNarrowed && payload !== undefined) {
       // Fastify does not count a stream as sent either, and its timeout must reach a slow first row.
       const wait = isAsyncIterable(payload) ? undefined : waitAsSent
-      return finishHook(reply, done, () => check(request, reply, payload), wait)
+      return finishHook(check, reply, payload, done, wait)
     }
     done()
     return undefined

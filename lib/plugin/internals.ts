@@ -70,6 +70,7 @@ export class Internals {
   readonly #scopeSerializer: symbol
   readonly #options: { serializerOpts?: SerializerOptions }
   #replySerializer: symbol | undefined
+  #replyHeaders: symbol | undefined
 
   constructor(root: FastifyInstance) {
     this.#root = root
@@ -121,10 +122,15 @@ export class Internals {
 
   /** What `reply.serializer()` set. */
   replySerializer(reply: FastifyReply): unknown {
-    return Reflect.get(
-      reply,
-      (this.#replySerializer ??= symbolOn(reply, 'fastify.reply.serializer'))
-    )
+    const key = (this.#replySerializer ??= symbolOn(reply, 'fastify.reply.serializer'))
+    // Unlike Reflect.get, this read is cached by the engine.
+    return (reply as unknown as Record<symbol, unknown>)[key]
+  }
+
+  /** What `reply.header()` set, by names in lower case. Cheaper to read than through `getHeader`. */
+  replyHeaders(reply: FastifyReply): Dictionary {
+    const key = (this.#replyHeaders ??= symbolOn(reply, 'fastify.reply.headers'))
+    return (reply as unknown as Record<symbol, unknown>)[key] as Dictionary
   }
 
   /** Puts `validator` in the place of the compiled body schema, and returns what was there. */

@@ -12,14 +12,7 @@ import { quote } from '../core/suggest.js'
 import { isTextOrTexts } from '../core/values.js'
 import type { Output } from '../core/write/output.js'
 import { synchronous } from '../core/write/runtime.js'
-import {
-  addVary,
-  andThen,
-  exchangeOf,
-  resolveViews,
-  type Eventually,
-  type Exchange
-} from './exchange.js'
+import { addVary, exchangeOf, resolveViews, type Eventually, type Exchange } from './exchange.js'
 import type { PathSource } from './options.js'
 import { FIELDS, invalidQuery, QueryParameters } from './query.js'
 import type { Response, Route } from './route.js'
@@ -43,34 +36,25 @@ export class Replies {
   readonly #scrubbers = boundedCache<Mask>(SCRUBBERS_PER_ROUTE)
   readonly #levels = new WeakMap<Node, Level<Node>>()
   readonly #vary: string
+  readonly #picksPaths: boolean
 
   constructor(route: Route) {
     this.route = route
     this.query = new QueryParameters(route)
     this.#vary = route.vary.join(', ')
+    this.#picksPaths = typeof route.view.paths === 'function'
   }
 
   /** The schemas for a status, found as Fastify finds them. */
   responsesFor(status: number): readonly Response[] {
-    return (
-      this.#byStatus.get(status) ??
-      remember(this.#byStatus, status, () => {
-        const spellings = [String(status), `${Math.trunc(status / 100)}xx`, 'default']
-        const candidates = spellings.map((spelling) =>
-          this.route.responses.filter((response) => response.status === spelling)
-        )
-        return candidates.find((responses) => responses.length > 0) ?? []
-      })
-    )
+    return this.#byStatus.get(status) ?? this.#findResponses(status)
   }
 
   responseFor(status: number, mediaType: string): Response | undefined {
     const responses = this.responsesFor(status)
-    const [first] = responses
+    const first = responses[0]
     if (first?.mediaType === undefined) return first
-    const listed = (type: string): Response | undefined =>
-      responses.find((response) => response.mediaType?.toLowerCase() === type)
-    return listed(mediaType) ?? listed('*/*')
+    return listedAs(responses, mediaType) ?? listedAs(responses, '*/*')
   }
 
   /** Resolves the view as late as possible: now. */
@@ -81,9 +65,10 @@ export class Replies {
     if (typeof source !== 'function' || exchange.hasBrokenResolver) return this.known(exchange)
     addVary(reply, this.route.vary, this.#vary)
     exchange.resolved = undefined
-    return andThen(resolveViews(this.route, source, request, exchange), (views) =>
-      this.#callerOf((exchange.resolved = views), exchange)
-    )
+    const views = resolveViews(this.route, source, request, exchange)
+    return views instanceof Promise
+      ? views.then(this.#resolvedCaller.bind(this, exchange))
+      : this.#resolvedCaller(exchange, views)
   }
 
   /** The view that is fixed or already resolved, else none. */
@@ -97,25 +82,14 @@ export class Replies {
   }
 
   plan(request: FastifyRequest, reply: FastifyReply, response: Response, caller: Caller): Plan {
-    const { override, wishes } = exchangeOf(reply)
+    const exchange = exchangeOf(reply)
     const succeeds = reply.statusCode < 300
-    const prepared = this.preparedFor(response, succeeds, exchangeOf(reply))
+    const prepared = this.preparedFor(response, succeeds, exchange)
     const output = prepared.output(caller)
     if (output.dependsOnCaller) addVary(reply, this.route.vary, this.#vary)
-    if (!succeeds) return { prepared, output, mask: undefined }
-
-    const { paths } = this.route.view
-    let mask = typeof paths === 'function' ? this.#maskOf(paths, request, prepared) : undefined
-    for (const source of override?.paths ?? []) {
-      mask = bothMasks(mask, this.#maskOf(source, request, prepared))
-    }
-    if (wishes?.fields) {
-      const levelOf = (node: Node): Level<Node> =>
-        remember(this.#levels, node, () => levelOfNode(node))
-      const unknown = findUnknownPath(wishes.fields, output.root, levelOf, mask)
-      if (unknown) throw invalidQuery(FIELDS, `has the unknown field ${quote(unknown.path)}`)
-      mask = bothMasks(mask, Selection.of(wishes.fields))
-    }
+    const maySelect = this.#picksPaths || (exchange.override ?? exchange.wishes) !== undefined
+    const mask =
+      succeeds && maySelect ? this.#selection(request, exchange, prepared, output) : undefined
     return { prepared, output, mask }
   }
 
@@ -164,6 +138,40 @@ export class Replies {
     return new errorCodes.FST_VIEWS_UNDECLARED_REPLY(what)
   }
 
+  #findResponses(status: number): readonly Response[] {
+    return remember(this.#byStatus, status, () => {
+      const spellings = [String(status), `${Math.trunc(status / 100)}xx`, 'default']
+      const candidates = spellings.map((spelling) =>
+        this.route.responses.filter((response) => response.status === spelling)
+      )
+      return candidates.find((responses) => responses.length > 0) ?? []
+    })
+  }
+
+  #resolvedCaller(exchange: Exchange, views: ViewSet): Caller {
+    exchange.resolved = views
+    return this.#callerOf(views, exchange)
+  }
+
+  #selection(
+    request: FastifyRequest,
+    { override, wishes }: Exchange,
+    prepared: Prepared,
+    output: Output
+  ): Mask | undefined {
+    const { paths } = this.route.view
+    let mask = typeof paths === 'function' ? this.#maskOf(paths, request, prepared) : undefined
+    for (const source of override?.paths ?? []) {
+      mask = bothMasks(mask, this.#maskOf(source, request, prepared))
+    }
+    if (!wishes?.fields) return mask
+    const levelOf = (node: Node): Level<Node> =>
+      remember(this.#levels, node, () => levelOfNode(node))
+    const unknown = findUnknownPath(wishes.fields, output.root, levelOf, mask)
+    if (unknown) throw invalidQuery(FIELDS, `has the unknown field ${quote(unknown.path)}`)
+    return bothMasks(mask, Selection.of(wishes.fields))
+  }
+
   #callerOf(own: ViewSet, { override, wishes }: Exchange): Caller {
     return this.route.callerOf(own, override?.add ?? this.route.view.add, wishes?.choice)
   }
@@ -191,4 +199,8 @@ export class Replies {
       }
     }).mask
   }
+}
+
+function listedAs(responses: readonly Response[], mediaType: string): Response | undefined {
+  return responses.find((response) => response.mediaType?.toLowerCase() === mediaType)
 }

@@ -37,6 +37,7 @@ function makeResolver(
   const viewsOfRole = (role: unknown): string | readonly string[] | undefined =>
     table.get(typeof role === 'number' ? String(role) : (role as string))
   const viewsOf = (roles: unknown): unknown => {
+    if (typeof roles === 'string') return viewsOfRole(roles)
     const list = roles instanceof Set ? [...roles] : toList(roles)
     return list.length === 1
       ? viewsOfRole(list[0])

@@ -24,7 +24,7 @@ function written(this: FastifyReply, payload: unknown): unknown {
   return payload
 }
 
-function sendAsItIs(reply: FastifyReply, payload: unknown): unknown {
+export function sendAsItIs(reply: FastifyReply, payload: unknown): unknown {
   reply.serializer(written as never)
   return payload
 }
@@ -39,6 +39,14 @@ interface Chosen {
   argument?: string
 }
 
+/** What the route says of the media type that the handler set. */
+interface Declaration {
+  mediaType: string
+  declared: Response | undefined
+  /** Whether the client may ask for another. */
+  negotiates: boolean
+}
+
 /** Writes the objects that one route sends, in the last `preSerialization` hook. */
 export class Serialization {
   readonly #replies: Replies
@@ -47,6 +55,7 @@ export class Serialization {
   readonly #compiled = new WeakMap<Output, Map<Response, Serializer>>()
   readonly #formatsByType: ReadonlyMap<string, Format>
   readonly #offers: readonly string[]
+  readonly #hasFormats: boolean
   readonly #hasScopeSerializer: boolean
 
   /** `compiler` is the application's own serializer compiler, if it has one. */
@@ -64,40 +73,67 @@ export class Serialization {
       negotiable.flatMap((format) => toList(format.mediaType).map((type) => [type, format]))
     )
     this.#offers = [...this.#formatsByType.keys()]
+    this.#hasFormats = (options.formats ?? []).length > 0
     this.#hasScopeSerializer = Boolean(registration.internals.scopeSerializer(site.scope))
   }
 
-  readonly hook: PayloadHook = (request, reply, payload, done) =>
-    finishHook(reply, done, () => this.#serialize(request, reply, payload), waitAsSent)
+  /** Whether the stringifier's text goes out as it is, unless a reply asks for something else. */
+  get sendsBareJson(): boolean {
+    const { envelope, indent } = this.#replies.route.options
+    return !(envelope || indent || this.#hasFormats || this.#hasScopeSerializer || this.#compiler)
+  }
 
-  #serialize(request: FastifyRequest, reply: FastifyReply, payload: unknown): unknown {
+  readonly hook: PayloadHook = (_request, reply, payload, done) =>
+    finishHook(this.#serialize, reply, payload, done, waitAsSent)
+
+  readonly #serialize = (
+    request: FastifyRequest,
+    reply: FastifyReply,
+    payload: unknown
+  ): unknown => {
     const replies = this.#replies
     const status = reply.statusCode
     const header = reply.getHeader('content-type')
     const mediaType =
       header === DEFAULT_TYPE || header === undefined ? JSON_TYPE : mediaTypeOf(header)
     const declared = replies.responseFor(status, mediaType)
-    const response =
-      declared ??
-      replies.responsesFor(status).find((other) => this.#formatsByType.has(other.mediaType ?? ''))
+    const isDescribed = declared !== undefined || this.#listsFormat(status)
     // Rows are written in the onSend hook, where Fastify also sends streams.
-    if (isAsyncIterable(payload) && (response ?? replies.isGuarded(reply))) {
+    if (isAsyncIterable(payload) && (isDescribed || replies.isGuarded(reply))) {
       return sendAsItIs(reply, payload)
     }
     if (hasNoBody(status)) return sendAsItIs(reply, '')
-    if (!response) return this.#undeclared(request, reply, payload, mediaType)
-    return andThen(replies.resolve(request, reply), (caller) =>
-      andThen(
-        header === DEFAULT_TYPE ? this.#chooseFormat(request, reply) : undefined,
-        (chosen) => {
-          const listed =
-            chosen &&
-            replies.responsesFor(status).find((other) => other.mediaType === chosen.mediaType)
-          const used = listed ?? declared
-          if (!used) return this.#undeclared(request, reply, payload, mediaType)
-          return this.#write(request, reply, payload, used, caller, chosen)
-        }
-      )
+    if (!isDescribed) return this.#undeclared(request, reply, payload, mediaType)
+    const caller = replies.resolve(request, reply)
+    const negotiates = this.#hasFormats && header === DEFAULT_TYPE
+    if (declared && !negotiates && !(caller instanceof Promise)) {
+      return this.#write(request, reply, payload, declared, caller, undefined)
+    }
+    return this.#writeEventually(reply, payload, caller, { mediaType, declared, negotiates })
+  }
+
+  #listsFormat(status: number): boolean {
+    return this.#replies
+      .responsesFor(status)
+      .some(({ mediaType = '' }) => this.#formatsByType.has(mediaType))
+  }
+
+  /** Kept apart, so that the usual reply makes none of these closures. */
+  #writeEventually(
+    reply: FastifyReply,
+    payload: unknown,
+    resolving: Eventually<Caller>,
+    { mediaType, declared, negotiates }: Declaration
+  ): unknown {
+    const { request } = reply
+    const responses = this.#replies.responsesFor(reply.statusCode)
+    return andThen(resolving, (caller) =>
+      andThen(negotiates ? this.#chooseFormat(request, reply) : undefined, (chosen) => {
+        const listed = chosen && responses.find((other) => other.mediaType === chosen.mediaType)
+        const used = listed ?? declared
+        if (!used) return this.#undeclared(request, reply, payload, mediaType, caller)
+        return this.#write(request, reply, payload, used, caller, chosen)
+      })
     )
   }
 
@@ -205,7 +241,8 @@ export class Serialization {
     request: FastifyRequest,
     reply: FastifyReply,
     payload: unknown,
-    mediaType: string
+    mediaType: string,
+    resolved?: Caller
   ): unknown {
     const replies = this.#replies
     const { route } = replies
@@ -220,7 +257,7 @@ export class Serialization {
       return payload
     }
     if (reply.statusCode < 400 && !hasOnlyBodyModel) throw replies.undeclared(reply, mediaType)
-    return andThen(replies.resolve(request, reply), (caller) => {
+    return andThen(resolved ?? replies.resolve(request, reply), (caller) => {
       const json = writeWithoutModel(payload, replies.scrubber(caller, exchange), route.maxDepth)
       exchange.isNarrowed = true
       return this.#hasCustomSerializer(reply) ? parseExactly(json) : sendAsItIs(reply, json)

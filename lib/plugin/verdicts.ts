@@ -11,20 +11,25 @@ export interface Verdict {
 
 interface Outcome extends Verdict {
   request: FastifyRequest
+  /** What stands for the body until the verdict is taken. */
+  carrier: object
 }
 
 /** Calls a validator, and reads its answer, as Fastify does. */
 export function validate(validator: Validator, value: unknown): Eventually<Verdict> {
-  const holder = { value }
+  const verdict: Verdict = { value, errors: undefined }
   const data = value ?? null
   const answer = validator.schemaEnv
-    ? validator(data, { parentData: holder, parentDataProperty: 'value' })
+    ? validator(data, { parentData: verdict, parentDataProperty: 'value' })
     : validator(data)
+  return answer === true ? verdict : readAnswer(answer, validator, verdict)
+}
+
+function readAnswer(answer: unknown, validator: Validator, passed: Verdict): Eventually<Verdict> {
   const failed = (errors: unknown): Verdict => ({
-    value: holder.value,
+    value: passed.value,
     errors: errors ?? new Error('body is invalid')
   })
-  const passed: Verdict = { value: holder.value, errors: undefined }
   if (isThenable(answer)) {
     return Promise.resolve(answer).then(
       (result) => (result === false ? failed(validator.errors) : passed),
@@ -43,22 +48,20 @@ export function validate(validator: Validator, value: unknown): Eventually<Verdi
  */
 export class Outcomes {
   /** The step nearly always comes next, which spares the map. */
-  #latest: { carrier: object; outcome: Outcome } | undefined
+  #latest: Outcome | undefined
   readonly #earlier = new WeakMap<object, Outcome>()
 
-  keep(outcome: Outcome): void {
-    const { request, value } = outcome
+  keep(request: FastifyRequest, value: unknown, errors: unknown): void {
     const carrier = typeof value === 'object' && value !== null ? value : {}
     request.body = carrier
-    if (this.#latest) this.#earlier.set(this.#latest.carrier, this.#latest.outcome)
-    this.#latest = { carrier, outcome }
+    if (this.#latest) this.#earlier.set(this.#latest.carrier, this.#latest)
+    this.#latest = { request, carrier, value, errors }
   }
 
   /** Also gives the request its real body back. */
   take(body: unknown): Verdict | undefined {
-    const latest = this.#latest
-    const isLatest = latest !== undefined && latest.carrier === body
-    const outcome = isLatest ? latest.outcome : this.#earlier.get(body as object)
+    const isLatest = this.#latest !== undefined && this.#latest.carrier === body
+    const outcome = isLatest ? this.#latest : this.#earlier.get(body as object)
     if (isLatest) this.#latest = undefined
     else this.#earlier.delete(body as object)
     if (outcome) outcome.request.body = outcome.value

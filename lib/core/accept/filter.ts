@@ -5,8 +5,6 @@ import { Overlays } from '../narrow/overlay.js'
 import { remember } from '../cache.js'
 import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../values.js'
 
-import { flatCopierOf, type FlatCopier } from './flat.js'
-
 export const MAX_PROBLEMS = 1000
 
 /** Something wrong with one place of the input, in the form of Ajv's errors. */
@@ -21,18 +19,13 @@ export interface Problem {
 /** What every pass over one narrowed model shares. */
 export class FilterTables {
   readonly overlays = new Overlays()
-  readonly #flatCopiers = new WeakMap<ObjectNode, FlatCopier | null>()
+
   /** The wire names of all fields of the model, in any view. */
   readonly declaredNames: ReadonlySet<string>
   readonly #fieldsByName = new WeakMap<ObjectNode, ReadonlyMap<string, FieldNode>>()
 
   constructor(declaredNames: ReadonlySet<string>) {
     this.declaredNames = declaredNames
-  }
-
-  flatCopierOf(node: ObjectNode): FlatCopier | null {
-    const known = this.#flatCopiers.get(node)
-    return known === undefined ? remember(this.#flatCopiers, node, () => flatCopierOf(node)) : known
   }
 
   fieldsOf(node: ObjectNode): ReadonlyMap<string, FieldNode> {
@@ -92,10 +85,6 @@ export class Pass {
     if (node.kind === 'union') return this.#union(value, node)
     if (typeof value !== 'object' || value === null) return value
     if (node.kind === 'object' && isDictionary(value)) {
-      const copy = this.#options.isBare
-        ? undefined
-        : this.#options.tables.flatCopierOf(node)?.(value)
-      if (copy) return copy
       // A parser may give a Buffer or a stream, which `{ type: 'object' }` is meant to let through.
       const isOpaque = node.shape.fields.length + node.catchAlls.length === 0 && !isData(value)
       return isOpaque ? value : this.#object(value, [node])

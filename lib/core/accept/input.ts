@@ -4,6 +4,7 @@ import { errorCodes } from '../errors.js'
 import { reachable, restricts, nullableInner, type Node } from '../narrow/nodes.js'
 import type { Dictionary } from '../values.js'
 import { FilterTables, Pass, type Problem } from './filter.js'
+import { FLAWED, flawlessCopier, type Copy, type Spelling } from './flawless.js'
 
 /** A filtered input, and what was noted on the way. */
 export interface Filtered {
@@ -20,11 +21,16 @@ export class Input {
   readonly #needsFinish: boolean
   readonly #tables: FilterTables
   readonly #maxDepth: number
+  readonly #copiers: Partial<Record<Spelling, Copy>> = {}
+  /** What a pass over a flawless input notes: nothing. */
+  readonly #flawless: Pass
 
   constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number) {
     this.#tables = new FilterTables(declaredNames)
     this.root = root
     this.#maxDepth = maxDepth
+    this.#flawless = new Pass({ tables: this.#tables, maxDepth, renames: false, copiesAll: false })
+
     const nodes = [...reachable(root)]
     const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
     this.#hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
@@ -37,6 +43,8 @@ export class Input {
 
   /** The part of `input` that may be written, still in wire names. */
   filter(input: unknown): Filtered {
+    const copy = this.#hasInheritedNames ? FLAWED : this.#copyFlawless(input, 'name')
+    if (copy !== FLAWED) return { value: copy, pass: this.#flawless }
     return this.#guarded(input, {
       renames: false,
       copiesAll: false,
@@ -58,6 +66,8 @@ export class Input {
   }
 
   parse(input: unknown, onForbidden: OnForbidden): unknown {
+    const copy = this.#copyFlawless(input, 'key')
+    if (copy !== FLAWED) return copy
     const { value, pass } = this.#guarded(input, { renames: true, copiesAll: true, isBare: false })
     if (onForbidden === 'reject' && pass.refusals.length > 0) {
       throw withProblems(errorCodes.FST_VIEWS_FORBIDDEN_FIELD, pass.refusals)
@@ -66,6 +76,16 @@ export class Input {
       throw withProblems(errorCodes.FST_VIEWS_INVALID_INPUT, pass.misfits)
     }
     return value
+  }
+
+  #copyFlawless(input: unknown, naming: Spelling): unknown {
+    const copy = (this.#copiers[naming] ??= flawlessCopier(this.root, naming))
+    try {
+      return copy(input, this.#maxDepth)
+    } catch (error) {
+      if (!isTooDeep(error)) throw error
+      return FLAWED
+    }
   }
 
   #guarded(
