@@ -86,6 +86,34 @@ await t.test('at every depth', (t) => {
   t.end()
 })
 
+await t.test('an input with nothing to leave out is still copied, renamed and bounded', (t) => {
+  const Tree = Type.Recursive((Self) =>
+    Type.Object({
+      nodeName: text,
+      role: Type.Optional(field(text, 'admin')),
+      children: Type.Array(Type.Union([Self, Type.Null()]))
+    })
+  )
+  const tree = (more = {}) => ({
+    node_name: 'a',
+    children: [null, { node_name: 'b', children: [], ...more }]
+  })
+  const reader = (maxDepth) => views.reader(Tree, 'member', { naming: 'snake_case', maxDepth })
+  const expected = { nodeName: 'a', children: [null, { nodeName: 'b', children: [] }] }
+  const input = tree()
+  const parsed = reader(4).parse(input)
+  t.strictSame(parsed, expected)
+  t.not(parsed.children[1].children, input.children[1].children)
+  for (const flaw of [{ role: 'SECRET' }, { nodeName: 'SECRET' }, { other: 'SECRET' }]) {
+    t.strictSame(reader(4).parse(tree(flaw)), expected)
+  }
+  t.throws(() => reader(3).parse(input), { code: 'FST_VIEWS_INPUT_TOO_DEEP' })
+  t.throws(() => reader(4).parse(tree({ node_name: { role: 'SECRET' } })), {
+    code: 'FST_VIEWS_INVALID_INPUT'
+  })
+  t.end()
+})
+
 await t.test("a model's write never opens a field that hides itself", (t) => {
   const Model = views.model(Type.Object({ a: text, pay: field(text, 'admin') }), {
     read: 'admin',

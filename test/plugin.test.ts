@@ -7,6 +7,7 @@ import {
   fromHeader,
   get,
   makeApp,
+  post,
   refused,
   returning,
   stops,
@@ -78,10 +79,17 @@ await t.test('Vary is added where a resolver chose', async (t) => {
     reply.header('vary', 'Origin, cookie').send(user)
   )
   app.get('/own', returning(User, { vary: ['X-Key'] }), () => user)
+  app.get('/none', returning(User, { vary: [] }), () => user)
+  app.get('/raw', returning(User), (_, reply) => {
+    reply.raw.setHeader('Vary', 'Origin')
+    return user
+  })
   app.get('/fixed', returning(User, 'public'), () => user)
   t.equal((await get(app, '/auth')).headers.vary, 'Authorization, Cookie')
   t.equal((await get(app, '/merged')).headers.vary, 'Origin, cookie, Authorization')
   t.equal((await get(app, '/own')).headers.vary, 'X-Key')
+  t.equal((await get(app, '/none')).headers.vary, undefined)
+  t.equal((await get(app, '/raw')).headers.vary, 'Origin, Authorization, Cookie')
   t.equal((await get(app, '/fixed')).headers.vary, undefined)
 })
 
@@ -444,6 +452,43 @@ await t.test('a reply that waits for its view counts as sent', async (t) => {
   t.match(await get(app, '/refused'), { statusCode: 401, body: '{"error":"no"}' })
   for (const url of ['/unreturned', '/returned']) t.equal((await get(app, url)).body, PUBLIC)
   refused(t, await get(app, '/fails'), 500, 'FST_VIEWS_WRITE_FAILED')
+})
+
+await t.test('handlerTimeout also bounds the wait for a resolver', async (t) => {
+  const never = () => new Promise(() => undefined)
+  const { app } = await makeApp(t, { resolve: never }, { handlerTimeout: 20 })
+  app.get('/usual', returning(User), () => user)
+  app.get('/selected', returning(User, { fields: true }), () => user)
+  app.post('/body', { schema: { body: User } }, () => t.fail('the handler ran'))
+  const patient = { ...returning(User, async () => 'admin'), handlerTimeout: 60_000 }
+  app.get('/in-time', patient, () => user)
+  for (const url of ['/usual', '/selected']) {
+    refused(t, await get(app, url), 503, 'FST_VIEWS_RESOLVER_TIMEOUT')
+  }
+  refused(t, await post(app, '/body', user), 503, 'FST_ERR_HANDLER_TIMEOUT')
+  t.equal((await get(app, '/in-time')).body, WHOLE)
+})
+
+await t.test("a route's usual reply leaves no trace on its other replies", async (t) => {
+  const { app } = await makeApp(t)
+  const ways = {
+    usual: (reply) => reply,
+    created: (reply) => reply.code(201),
+    overridden: (reply) => reply.useView('public'),
+    selected: (reply) => reply.useView({ paths: 'email' }),
+    typed: (reply) => reply.type('application/hal+json'),
+    serialized: (reply) => reply.serializer((value) => Object.keys(value).join())
+  }
+  const response = { '2xx': User, 201: Type.Pick(User, ['id']) }
+  app.get('/:way', { schema: { response } }, (request, reply) =>
+    ways[request.params.way](reply).send(user)
+  )
+  const expected = [WHOLE, PUBLIC, PUBLIC, '{"email":"SECRET"}', WHOLE, 'id,email']
+  for (const [index, way] of Object.keys(ways).entries()) {
+    t.equal((await get(app, '/usual', 'admin')).body, WHOLE)
+    t.equal((await get(app, `/${way}`, 'admin')).body, expected[index], way)
+    t.equal((await get(app, '/usual')).body, PUBLIC)
+  }
 })
 
 await t.test('an undeclared error loses hidden catch-all keys and variants', async (t) => {

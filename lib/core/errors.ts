@@ -68,6 +68,11 @@ export const errorCodes = Object.freeze({
     'FST_VIEWS_LATE_AUTH',
     "The request's view changed after its body was narrowed. Move auth to onRequest or preValidation"
   ),
+  FST_VIEWS_RESOLVER_TIMEOUT: createError(
+    'FST_VIEWS_RESOLVER_TIMEOUT',
+    'The resolver gave no view within the handlerTimeout of %d ms',
+    503
+  ),
 
   FST_VIEWS_FORBIDDEN_FIELD: createError('FST_VIEWS_FORBIDDEN_FIELD', '%s', 400),
   FST_VIEWS_INVALID_INPUT: createError('FST_VIEWS_INVALID_INPUT', '%s', 400),

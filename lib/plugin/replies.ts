@@ -16,6 +16,7 @@ import { addVary, exchangeOf, resolveViews, type Eventually, type Exchange } fro
 import type { PathSource } from './options.js'
 import { FIELDS, invalidQuery, QueryParameters } from './query.js'
 import type { Response, Route } from './route.js'
+import { inTime } from './waiting.js'
 
 const SPECS_PER_ROUTE = 512
 const SCRUBBERS_PER_ROUTE = 64
@@ -67,7 +68,7 @@ export class Replies {
     exchange.resolved = undefined
     const views = resolveViews(this.route, source, request, exchange)
     return views instanceof Promise
-      ? views.then(this.#resolvedCaller.bind(this, exchange))
+      ? inTime(reply, views).then(this.#resolvedCaller.bind(this, exchange))
       : this.#resolvedCaller(exchange, views)
   }
 

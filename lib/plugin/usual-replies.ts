@@ -9,7 +9,7 @@ import type { Replies } from './replies.js'
 import { JSON_TYPE } from './route-schemas.js'
 import type { Response } from './route.js'
 import { DEFAULT_TYPE, hasNoBody, sendAsItIs, type Serialization } from './serialization.js'
-import { waitAsSent } from './waiting.js'
+import { inTime, waitAsSent } from './waiting.js'
 
 /** What was decided for one view. */
 interface Decision {
@@ -81,7 +81,7 @@ class UsualReplies {
     exchange.resolved = undefined
     const views = resolveViews(this.#replies.route, source, request, exchange)
     return views instanceof Promise
-      ? views.then(this.#write.bind(this, reply, payload))
+      ? inTime(reply, views).then(this.#write.bind(this, reply, payload))
       : this.#write(reply, payload, views)
   }
 

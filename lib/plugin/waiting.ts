@@ -1,4 +1,5 @@
 import type { FastifyReply } from 'fastify'
+import { errorCodes } from '../core/errors.js'
 import { exchangeOf, failing } from './exchange.js'
 import type { Done } from './internals.js'
 
@@ -49,4 +50,20 @@ export function waitAsSent(reply: FastifyReply, pending: Promise<unknown>, done:
       reply.log.error({ err: error }, 'The error reply could not be sent')
       reply.raw.destroy()
     })
+}
+
+/** Fastify's `handlerTimeout` spares a reply that counts as sent, so its resolver is timed here. */
+export function inTime<Value>(reply: FastifyReply, pending: Promise<Value>): Promise<Value> {
+  const { request } = reply
+  const { handlerTimeout = 0 } = request.routeOptions as { handlerTimeout?: number }
+  if (handlerTimeout <= 0 || request.signal.aborted) return pending
+  return new Promise((resolve, reject) => {
+    const expire = (): void => {
+      if (exchangeOf(reply).isWaiting) {
+        reject(new errorCodes.FST_VIEWS_RESOLVER_TIMEOUT(handlerTimeout))
+      }
+    }
+    const timer = setTimeout(expire, Math.max(1, handlerTimeout - reply.elapsedTime))
+    pending.finally(clearTimeout.bind(undefined, timer)).then(resolve, reject)
+  })
 }
