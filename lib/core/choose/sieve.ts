@@ -100,6 +100,9 @@ export class Stage {
   readonly #sieve: Sieve | undefined
   readonly #values: Elements | undefined
   readonly #next = new Map<Fit, Stage>()
+  // A union of many objects asks for dozens of keys, so the usual answers spare the map.
+  #ifAbsent: Stage | undefined
+  #ifPresent: Stage | undefined
 
   constructor(entries: readonly Entry[], asked: readonly string[], context: Context) {
     this.#entries = entries
@@ -130,7 +133,13 @@ export class Stage {
     } else {
       answer = isPresent(value, question) ? PRESENT : ABSENT
     }
-    return (this.#next.get(answer) ?? this.#advance(question, answer)).sift(value, depthLeft)
+    const known =
+      answer === ABSENT
+        ? this.#ifAbsent
+        : answer === PRESENT
+          ? this.#ifPresent
+          : this.#next.get(answer)
+    return (known ?? this.#advance(question, answer)).sift(value, depthLeft)
   }
 
   #advance(question: Question, answer: Fit): Stage {
@@ -150,7 +159,10 @@ export class Stage {
       [...this.#asked, question.key],
       this.#context
     )
-    if (this.#context.memoryLeft-- > 0) this.#next.set(answer, stage)
+    if (this.#context.memoryLeft-- <= 0) return stage
+    if (answer === ABSENT) this.#ifAbsent = stage
+    else if (answer === PRESENT) this.#ifPresent = stage
+    else this.#next.set(answer, stage)
     return stage
   }
 }

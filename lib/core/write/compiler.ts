@@ -1,16 +1,18 @@
 import { remember } from '../cache.js'
 import { tooDeep } from '../depth.js'
 import { errorCodes } from '../errors.js'
-import { restricts, type ArrayNode, type Node, type ObjectNode } from '../narrow/nodes.js'
+import type { ArrayNode, Node, ObjectNode } from '../narrow/nodes.js'
 import { Overlays } from '../narrow/overlay.js'
-import { isDictionary, isList, type Dictionary } from '../values.js'
+import { isList, type Dictionary } from '../values.js'
 import { grantingStep, later, unionStep, type Steps } from './dispatch.js'
-import { generateObjectWriter, type WriteRest } from './objects.js'
+import { extrasStep } from './extras.js'
+import { generateObjectWriter } from './objects.js'
 import { PlainSchemas, type Plain } from './plain.js'
-import { holds, isAsyncIterable, writeFailed, type Write } from './runtime.js'
+import { readyFor, type Ready } from './ready.js'
+import { isAsyncIterable, writeFailed, type Write } from './runtime.js'
 import { scalarWriter, type FormatDate, type Stringifier } from './scalars.js'
 import { withinDepth } from './text.js'
-import { hasJsonForm, isContainer, writeUntyped } from './untyped.js'
+import { writeUntyped } from './untyped.js'
 
 /** Stands in an envelope's text where a stream of rows goes. JSON text never contains it. */
 export const ROWS_GAP = '\0'
@@ -54,6 +56,10 @@ export class Compiler implements Steps<string> {
   scalarOf(node: Node): Dictionary | undefined {
     const plain = node.kind === 'scalar' || node.kind === 'union' ? this.#plain.of(node) : undefined
     return plain?.height === 0 ? plain.schema : undefined
+  }
+
+  readyFor(node: Node): Ready {
+    return readyFor(node, this.scalarOf(node))
   }
 
   stepOf(node: Node): Write {
@@ -136,35 +142,14 @@ export class Compiler implements Steps<string> {
 
   #object(node: ObjectNode): Write {
     return generateObjectWriter(node, {
-      scalarOf: (inner) => this.scalarOf(inner),
+      readyFor: (inner) => this.readyFor(inner),
       writerOf: (inner) => this.stepOf(inner),
-      rest: node.catchAlls.length > 0 ? this.#rest(node) : undefined,
+      rest: node.catchAlls.length > 0 ? extrasStep(node, this, addMember) : undefined,
       isMasked: this.#unmasked !== undefined
     })
   }
+}
 
-  #rest(node: ObjectNode): WriteRest {
-    const hidesSomething = restricts(node)
-    return (source, original, context, depthLeft, mask) => {
-      // The elements of an array, or the characters of JSON text, would go out as extra keys.
-      if (hidesSomething && !isDictionary(source)) throw writeFailed('a value is no object')
-      let json = ''
-      for (const key of Object.keys(source)) {
-        const rule = node.reserved.has(key) ? undefined : this.overlays.catchAll(node, key)
-        if (!rule || rule.node.kind === 'hidden') continue
-        const inner = node.isOutside ? mask : mask?.child(key)
-        if (inner === false || !holds(rule.conditions, original, context)) continue
-        const value = source[key]
-        if (
-          !hasJsonForm(value) ||
-          (inner?.isPartial && !node.isOutside && (rule.isLeaf || !isContainer(value)))
-        ) {
-          continue
-        }
-        const text = this.stepOf(rule.node)(value, context, depthLeft, inner, original)
-        if (text !== undefined) json += `,${JSON.stringify(key)}:${text}`
-      }
-      return json
-    }
-  }
+function addMember(json: string, key: string, text: string): string {
+  return `${json},${JSON.stringify(key)}:${text}`
 }

@@ -9,10 +9,12 @@ import {
   type ObjectNode
 } from '../narrow/nodes.js'
 import { Overlays } from '../narrow/overlay.js'
-import { elementAt, isList, type Dictionary } from '../values.js'
+import { elementAt, isList, setOwn, type Dictionary } from '../values.js'
 import { defaultTextOf, literal, StepCode } from './code.js'
 import type { Compiler } from './compiler.js'
 import { grantingStep, later, unionStep, type Steps } from './dispatch.js'
+import { extrasStep } from './extras.js'
+import { TYPE_TESTS, type Ready } from './ready.js'
 import { isAsyncIterable, writeFailed, type Step, type Write } from './runtime.js'
 
 /** From this version on, `JSON.stringify` escapes strings faster than JavaScript can. */
@@ -24,14 +26,6 @@ const LEAST_LONG_STRINGS = 8
 const SHORT_TEXT = 1024
 /** A big integer, a key that an object would move to its front, or the gap for a stream's rows. */
 const CHANGED_BY_PARSING = /\d{16}|"\d+":|\0/
-
-/** Tests that a value is already what the stringifier would make of it. */
-const IS_READY = new Map<unknown, (value: unknown) => boolean>([
-  ['string', (value) => typeof value === 'string'],
-  ['integer', Number.isInteger],
-  ['number', Number.isFinite],
-  ['boolean', (value) => typeof value === 'boolean']
-])
 
 /** Whether copying what is sent, for `JSON.stringify`, beats joining texts. */
 export function favoursCopying(root: Node): boolean {
@@ -85,7 +79,16 @@ export class Copier implements Steps<unknown> {
   }
 
   stepOf(node: Node): Step<unknown> {
-    return this.#steps.get(node) ?? remember(this.#steps, node, () => this.#make(node))
+    return this.#steps.get(node) ?? remember(this.#steps, node, () => this.#sparing(node))
+  }
+
+  #sparing(node: Node): Step<unknown> {
+    const tests = testsOf(this.#texts.readyFor(node))
+    if (tests.length === 0) return this.#make(node)
+    const code = new StepCode()
+    const call = `${code.lazily(() => this.#make(node))}(value, context, depthLeft, mask, parent)`
+    return code.compile(`const value = original
+      return ${tests.join(' || ')} ? value : ${call}`)
   }
 
   #make(node: Node): Step<unknown> {
@@ -96,27 +99,23 @@ export class Copier implements Steps<unknown> {
     if (node.kind === 'object' && node.catchAlls.length === 0 && !node.fields.some(isAwkward)) {
       return this.#object(node)
     }
+    if (node.kind === 'object' && node.fields.length === 0) return this.#record(node)
     if (node.kind === 'payload' && node.inner.kind !== 'hidden') {
       return this.#payload(node, node.inner)
     }
     return this.#viaText(node)
   }
 
-  /** A gap costs a pass over the whole result, so a short text is parsed where that loses nothing. */
-  #dataOf(text: string): unknown {
-    const isExact = text.length <= SHORT_TEXT && !CHANGED_BY_PARSING.test(text)
-    return isExact ? JSON.parse(text) : this.#token + String(this.#spliced.push(text) - 1)
+  #gapFor(text: string): string {
+    return this.#token + String(this.#spliced.push(text) - 1)
   }
 
   #viaText(node: Node): Step<unknown> {
     const write = later(this.#texts, node)
-    const schema = this.#texts.scalarOf(node)
-    const isOpen = schema !== undefined && !('const' in schema) && schema.format !== 'unsafe'
-    const isReady = isOpen ? IS_READY.get(schema.type) : undefined
     return (value, context, depthLeft, mask, parent) => {
-      if (isReady?.(value)) return value
       const text = write(value, context, depthLeft, mask, parent)
-      return text === undefined ? text : this.#dataOf(text)
+      if (text === undefined) return text
+      return parsesExactly(text) ? (JSON.parse(text) as unknown) : this.#gapFor(text)
     }
   }
 
@@ -149,20 +148,36 @@ export class Copier implements Steps<unknown> {
     }
   }
 
+  /** The copy is only read, so one value serves all calls. */
+  #constant(text: string, code: StepCode): string {
+    return parsesExactly(text)
+      ? code.bind(JSON.parse(text))
+      : `${code.bind(() => this.#gapFor(text))}()`
+  }
+
+  #record(node: ObjectNode): Step<unknown> {
+    const code = new StepCode()
+    const extras = code.bind(extrasStep(node, this, withMember))
+    return code.compileObject('{}', `return ${extras}({}, source, original, context, depthLeft)`)
+  }
+
   #object({ fields }: ObjectNode): Step<unknown> {
     const code = new StepCode()
     const statements = fields.map((field, index) => {
+      const tests = testsOf(this.#texts.readyFor(field.node))
+      const step = code.lazily(() =>
+        tests.length > 0 ? this.#make(field.node) : this.stepOf(field.node)
+      )
       const fallback = defaultTextOf(field)
-      const copy = `${code.lazily(() => this.stepOf(field.node))}(value, context, depthLeft, undefined, original)`
       const absence =
         fallback === undefined
           ? code.absenceOf(field)
-          : `data${index} = ${code.bind(() => this.#dataOf(fallback))}()`
+          : `data${index} = ${this.#constant(fallback, code)}`
       return `let data${index}
         if (${code.conditionsOf(field)[0] ?? 'true'}) {
           value = ${code.valueOf(field)}
-          if (${readinessOf(this.#texts.scalarOf(field.node), code)}) data${index} = value
-          else if (value !== undefined) data${index} = ${copy}
+          if (${tests.join(' || ') || 'false'}) data${index} = value
+          else if (value !== undefined) data${index} = ${step}(value, context, depthLeft, undefined, original)
           else ${absence}
         }`
     })
@@ -174,11 +189,17 @@ export class Copier implements Steps<unknown> {
   }
 }
 
-function readinessOf(schema: Dictionary | undefined, code: StepCode): string {
-  if (!schema || schema.format === 'unsafe') return 'false'
-  const test =
-    'const' in schema
-      ? `value === ${code.bind(schema.const)}`
-      : `${code.bind(IS_READY.get(schema.type) ?? ((value: unknown) => value === null))}(value)`
-  return schema.nullable === true ? `${test} || value === null` : test
+function withMember(data: Dictionary, key: string, value: unknown): Dictionary {
+  setOwn(data, key, value)
+  return data
+}
+
+function testsOf({ types, constant }: Ready): string[] {
+  const tests = types.map((type) => TYPE_TESTS[type])
+  return constant === undefined ? tests : [`value === ${constant}`, ...tests]
+}
+
+/** A gap costs a pass over the whole result, so a short text is parsed where that loses nothing. */
+function parsesExactly(text: string): boolean {
+  return text.length <= SHORT_TEXT && !CHANGED_BY_PARSING.test(text)
 }

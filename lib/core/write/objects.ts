@@ -1,23 +1,16 @@
-import { mayOmit, type FieldNode, type Node, type ObjectNode } from '../narrow/nodes.js'
-import type { Mask } from '../paths/selection.js'
-import type { Dictionary } from '../values.js'
-import { defaultTextOf, literal, StepCode } from './code.js'
-import type { Write } from './runtime.js'
+import type { FieldNode, Node, ObjectNode } from '../narrow/nodes.js'
 
-/** Writes the undeclared keys of an object, each after a comma. */
-export type WriteRest = (
-  source: Dictionary,
-  original: unknown,
-  context: unknown,
-  depthLeft: number,
-  mask: Mask | undefined
-) => string
+import { elementAt } from '../values.js'
+import { defaultTextOf, literal, StepCode } from './code.js'
+import type { ExtrasStep } from './extras.js'
+import { TYPE_TESTS, type Ready } from './ready.js'
+import type { Write } from './runtime.js'
 
 export interface ObjectParts {
   writerOf: (node: Node) => Write
-
-  scalarOf: (node: Node) => Dictionary | undefined
-  rest: WriteRest | undefined
+  readyFor: (node: Node) => Ready
+  /** Writes the undeclared keys, each after a comma. */
+  rest: ExtrasStep<string> | undefined
   isMasked: boolean
 }
 
@@ -36,55 +29,64 @@ function isBare(text: string): boolean {
 }
 
 /**
+ * What the text so far ends in. A string's closing quote goes out with what follows it, which
+ * saves one join in three.
+ */
+const AT_START = 0
+const AFTER_VALUE = 1
+const IN_STRING = 2
+const BEFORE_KEY = ['{', ',', '",']
+const BEFORE_END = ['{}', '}', '"}']
+
+function withRest(json: string, state: number, rest: string): string {
+  if (rest === '') return json + elementAt(BEFORE_END, state)
+  return `${json}${elementAt(BEFORE_KEY, state)}${rest.slice(1)}}`
+}
+
+/**
  * Generates the step for one object that the stringifier cannot write alone. It joins the texts
  * of the fields, and so makes no copy.
  */
 export function generateObjectWriter(node: ObjectNode, parts: ObjectParts): Write {
   const code = new StepCode()
   const usesMask = parts.isMasked && !node.isOutside
-  let isOpen = false
-  const statements = node.fields.map((field) => {
-    const statement = fieldCode(field, { parts, code, usesMask, isOpen })
-    isOpen ||=
-      field.required &&
-      !usesMask &&
-      field.conditions.length === 0 &&
-      !mayOmit(field.node) &&
-      field.notes.default === undefined
-    return statement
-  })
-  if (parts.rest) {
-    statements.push(`text = ${code.bind(parts.rest)}(source, original, context, depthLeft, mask)
-      if (text !== '') json = json === '' ? '{' + text.slice(1) : json + text`)
-  }
+  const statements = node.fields.map((field) => fieldCode(field, parts, code, usesMask))
+  const whole = parts.rest
+    ? `${code.bind(withRest)}(json, state, ${code.bind(parts.rest)}('', source, original, context, depthLeft, mask))`
+    : `json + ${byState(BEFORE_END)}`
   return code.compileObject(
     "'{}'",
     `const isBare = ${code.bind(isBare)}
-    let json = '', value, text, inner = ${parts.isMasked ? 'mask' : 'undefined'}
+    let json = '', state = ${AT_START}, value, text, inner = ${parts.isMasked ? 'mask' : 'undefined'}
     ${statements.join('\n')}
-    return json === '' ? '{}' : json + '}'`
+    return ${whole}`
   )
 }
 
-interface FieldSite {
-  parts: ObjectParts
-  code: StepCode
-  usesMask: boolean
-  /** Whether an earlier field is always written, so that a comma always comes first. */
-  isOpen: boolean
+function byState(texts: readonly string[]): string {
+  const [atStart, afterValue, inString] = texts.map(literal)
+  return `(state === ${IN_STRING} ? ${inString} : state === ${AFTER_VALUE} ? ${afterValue} : ${atStart})`
 }
 
-function fieldCode(field: FieldNode, { parts, code, usesMask, isOpen }: FieldSite): string {
-  const append = (start: string, rest = ''): string => {
-    const after = (separator: string): string =>
-      literal(`${separator}${JSON.stringify(field.name)}:${start}`)
-    return `json += ${isOpen ? after(',') : `(json === '' ? ${after('{')} : ${after(',')})`}${rest}`
+/** Gives the code that adds a field's key, the fixed `start` of its value, and the expression `rest`. */
+type Append = (start: string, rest?: string) => string
+
+function fieldCode(
+  field: FieldNode,
+  parts: ObjectParts,
+  code: StepCode,
+  usesMask: boolean
+): string {
+  const append: Append = (start, rest) => {
+    const opening = BEFORE_KEY.map((before) => `${before}${JSON.stringify(field.name)}:${start}`)
+    return `{ json = json + ${byState(opening)}${rest ? ` + ${rest}` : ''}
+      state = ${start === '"' ? IN_STRING : AFTER_VALUE} }`
   }
   const write = `${code.lazily(() => parts.writerOf(field.node))}(value, context, depthLeft, inner, original)`
   const fallback = defaultTextOf(field)
   const cases = [
-    ...shortcuts(parts.scalarOf(field.node), append),
-    `if (value !== undefined) { if ((text = ${write}) !== undefined) ${append('', ' + text')} }`,
+    ...shortcuts(parts.readyFor(field.node), append),
+    `if (value !== undefined) { if ((text = ${write}) !== undefined) ${append('', 'text')} }`,
     fallback === undefined ? code.absenceOf(field) : append(fallback)
   ]
   const gates = [
@@ -98,30 +100,15 @@ function fieldCode(field: FieldNode, { parts, code, usesMask, isOpen }: FieldSit
   }`
 }
 
-/** A value that already has its type needs no call. All others go to the stringifier. */
-function shortcuts(
-  schema: Dictionary | undefined,
-  append: (start: string, rest?: string) => string
-): string[] {
-  if (!schema || 'const' in schema) return []
-  const nulls = schema.nullable === true ? [`if (value === null) ${append('null')}`] : []
-  switch (schema.type) {
-    case 'string':
-      return [
-        `if (typeof value === 'string' && isBare(value)) ${append('"', ` + value + '"'`)}`,
-        ...nulls
-      ]
-    case 'integer':
-      return [`if (Number.isInteger(value)) ${append('', ' + value')}`, ...nulls]
-    case 'number':
-      return [`if (Number.isFinite(value)) ${append('', ' + value')}`, ...nulls]
-    case 'boolean':
-      return [
-        `if (value === true) ${append('true')}`,
-        `if (value === false) ${append('false')}`,
-        ...nulls
-      ]
-    default:
-      return []
-  }
+function shortcuts({ types, constant }: Ready, append: Append): string[] {
+  const cases = types.flatMap((type) => {
+    if (type === 'string') {
+      return `if (${TYPE_TESTS.string} && isBare(value)) ${append('"', 'value')}`
+    }
+    if (type === 'null') return `if (value === null) ${append('null')}`
+    if (type !== 'boolean') return `if (${TYPE_TESTS[type]}) ${append('', 'value')}`
+    return ['true', 'false'].map((text) => `if (value === ${text}) ${append(text)}`)
+  })
+  if (constant === undefined) return cases
+  return [`if (value === ${constant}) ${append(constant)}`, ...cases]
 }
