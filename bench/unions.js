@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import fastJson from 'fast-json-stringify'
-import { defineViews } from 'fastify-json-views'
+
 import { compare, elapsed, interleave, printRatios, ratiosOf } from './measure.js'
 import { makeRow, makeRows, makeUser, views, visible } from './models.js'
 
@@ -64,10 +64,7 @@ const times = await interleave(
       Object.assign(schema.items.properties, simple)
       return elapsed(() => fastJson(schema)(rows.slice(0, 1)))
     },
-    views: compiling(
-      makeUser,
-      (schema) => defineViews({ member: [], admin: [] }).writer(schema, 'member').stringify
-    )
+    views: compiling(makeUser, (schema) => views.writer(schema, 'member').stringify)
   },
   201
 )

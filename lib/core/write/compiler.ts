@@ -1,4 +1,4 @@
-import { remember } from '../cache.js'
+import { once, remember } from '../cache.js'
 import { tooDeep } from '../depth.js'
 import { errorCodes } from '../errors.js'
 import type { ArrayNode, Node, ObjectNode } from '../narrow/nodes.js'
@@ -11,6 +11,7 @@ import { PlainSchemas, type Plain } from './plain.js'
 import { readyFor, type Ready } from './ready.js'
 import { isAsyncIterable, writeFailed, type Write } from './runtime.js'
 import { scalarWriter, type FormatDate, type Stringifier } from './scalars.js'
+import { isLong, isWide, wideWriter, writeLong } from './slices.js'
 import { withinDepth } from './text.js'
 import { writeUntyped } from './untyped.js'
 
@@ -121,7 +122,7 @@ export class Compiler implements Steps<string> {
   #array({ prefix, items }: ArrayNode): Write {
     const positions = prefix.map((edge) => later(this, edge.node))
     let writeItem: Write | undefined
-    return (value, context, depthLeft, mask, parent) => {
+    const writeList: Write = (value, context, depthLeft, mask, parent) => {
       if (depthLeft <= 0) throw tooDeep()
       if (value === null || value === undefined) return '[]'
       if (!isList(value)) throw writeFailed('a value is no array')
@@ -138,9 +139,24 @@ export class Compiler implements Steps<string> {
       }
       return json === '' ? '[]' : json + ']'
     }
+    if (positions.length > 0) return writeList
+    const inSlices: Write = (rows, ...rest) =>
+      writeLong(rows as unknown[], (slice) => writeList(slice, ...rest))
+    return (value, context, depthLeft, mask, parent) =>
+      (isLong(value) ? inSlices : writeList)(value, context, depthLeft, mask, parent)
   }
 
   #object(node: ObjectNode): Write {
+    if (!isWide(node)) return this.#generated(node)
+    const whole = once(() => this.#generated(node))
+    return wideWriter(
+      node,
+      (slice) => later(this, slice),
+      (...given) => whole()(...given)
+    )
+  }
+
+  #generated(node: ObjectNode): Write {
     return generateObjectWriter(node, {
       readyFor: (inner) => this.readyFor(inner),
       writerOf: (inner) => this.stepOf(inner),

@@ -16,6 +16,7 @@ import { grantingStep, later, unionStep, type Steps } from './dispatch.js'
 import { extrasStep } from './extras.js'
 import { TYPE_TESTS, type Ready } from './ready.js'
 import { isAsyncIterable, writeFailed, type Step, type Write } from './runtime.js'
+import { isWide } from './slices.js'
 
 /** From this version on, `JSON.stringify` escapes strings faster than JavaScript can. */
 const HAS_QUICK_STRINGIFY = Number.parseInt(process.versions.node) >= 22
@@ -29,7 +30,9 @@ const CHANGED_BY_PARSING = /\d{16}|"\d+":|\0/
 
 /** Whether copying what is sent, for `JSON.stringify`, beats joining texts. */
 export function favoursCopying(root: Node): boolean {
-  const leaves = [...reachable(root)].filter((node) => node.kind === 'scalar')
+  const nodes = [...reachable(root)]
+  if (nodes.some(isWide)) return false
+  const leaves = nodes.filter((node) => node.kind === 'scalar')
   const strings = leaves.filter(({ shape }) => shape.types.includes('string'))
   if (HAS_QUICK_STRINGIFY) return strings.length > 0 && strings.length * 2 >= leaves.length
   const long = strings.filter(({ shape }) => LONG_FORMAT.test(shape.format ?? '')).length

@@ -1,4 +1,4 @@
-import { remember } from '../cache.js'
+import { once, remember } from '../cache.js'
 import { isTooDeep } from '../depth.js'
 import { errorCodes, isViewsError } from '../errors.js'
 import type { Narrowed } from '../narrow/narrow.js'
@@ -7,6 +7,7 @@ import { bothMasks, type Mask } from '../paths/selection.js'
 import { Compiler, type CompilerOptions } from './compiler.js'
 import { Copier, favoursCopying } from './copier.js'
 import type { Write } from './runtime.js'
+import { isLong, writeLong } from './slices.js'
 import { writeUntyped } from './untyped.js'
 
 export type Stringify = (value: unknown, context?: unknown) => string
@@ -120,9 +121,13 @@ export class Output {
     const plain = this.#mask ? undefined : this.#compiler.plainOf(this.root)
     if (!plain || plain.height > this.#maxDepth) return undefined
     const stringify = this.#options.stringifierOf(plain.schema)
+    // Where the stringifier copies for JSON.stringify, or the rows are scalars, it joins few strings.
+    const joinsRows = once(
+      () => this.root.kind === 'array' && plain.height > 1 && !favoursCopying(this.root)
+    )
     return (value) => {
       try {
-        return stringify(value)
+        return isLong(value) && joinsRows() ? writeLong(value, stringify) : stringify(value)
       } catch (error) {
         throw safeError(error, this.#maxDepth)
       }

@@ -9,6 +9,7 @@ import {
 } from '../narrow/nodes.js'
 import type { ScalarShape } from '../read/model.js'
 import { unique, type Dictionary } from '../values.js'
+import { isWide } from './slices.js'
 
 /** A schema that fast-json-stringify writes correctly and quickly, with no step in front. */
 export interface Plain {
@@ -113,7 +114,9 @@ export class PlainSchemas {
 
   #object(node: ObjectNode): Plain | undefined {
     const { fields } = node
-    if (node.grant || node.catchAlls.length > 0 || !fields.every(isPlainField)) return undefined
+    if (node.grant || node.catchAlls.length > 0 || isWide(node) || !fields.every(isPlainField)) {
+      return undefined
+    }
     const plains = fields.map((field) => this.of(field.node))
     if (!plains.every((plain) => plain !== undefined)) return undefined
     const properties = Object.fromEntries(
