@@ -18,6 +18,15 @@ for (const { payload, writer } of events) {
   for (const key of PRIVATE_KEYS) assert.equal(writer.project(payload).sender?.[key], undefined)
 }
 
+/** What a copy costs even when it hides and checks nothing. */
+function bareCopy(value) {
+  if (typeof value !== 'object' || value === null) return value
+  if (Array.isArray(value)) return value.map(bareCopy)
+  const copy = { ...value }
+  for (const key in copy) if (typeof copy[key] === 'object') copy[key] = bareCopy(copy[key])
+  return copy
+}
+
 const overAll = (stringify) =>
   timer(() =>
     String(events.reduce((bytes, event) => bytes + Buffer.byteLength(stringify(event)), 0))
@@ -25,12 +34,13 @@ const overAll = (stringify) =>
 const sides = {
   baseline: overAll(({ payload }) => JSON.stringify(payload)),
   "views, with each event's schema": overAll(({ payload, writer }) => writer.stringify(payload)),
-  'views, with the union of all events': overAll(({ payload }) => anyEvent.stringify(payload))
+  'views, with the union of all events': overAll(({ payload }) => anyEvent.stringify(payload)),
+  'a bare copy, then JSON.stringify': overAll(({ payload }) => JSON.stringify(bareCopy(payload)))
 }
 // There is much generated code, and it takes a while to get hot.
 await interleave(sides, 60)
 const { baseline, ...times } = await interleave(sides, 41)
 console.log(`GitHub's ${events.length} webhook payloads as public: time, over JSON.stringify`)
 for (const [name, samples] of Object.entries(times)) {
-  printRatios(name, ratiosOf(samples, baseline), { atMost: 1.3 })
+  printRatios(name, ratiosOf(samples, baseline), name.startsWith('views') ? { atMost: 1.3 } : {})
 }

@@ -8,16 +8,21 @@ import { makeRow, MemberUser } from './models.js'
 // One process can be luckier than another for its whole life, so each side gets several.
 const SETS = 11
 const ROUNDS = 7
-const WARM_UP_ROUNDS = 8
+const WARM_UP_ROUNDS = 10
 const SIDES = ['plain', 'hooks', 'views']
 
 const headers = { authorization: 'USER', 'content-type': 'application/json' }
 const body = JSON.stringify(makeRow(1), Object.keys(MemberUser.properties))
+const one = { path: '/one', amount: 2500 }
+const posted = { path: '/body', method: 'POST', body, amount: 2000 }
 const cases = [
-  ['view from auth, one object', { path: '/one', amount: 4000 }, 0.96],
-  ['view from auth, 100 objects', { path: '/hundred', amount: 800 }, 0.96],
-  ['a body narrowed and validated', { path: '/body', method: 'POST', body, amount: 3000 }, 0.9],
-  ['a route that the plugin does not handle', { path: '/unhandled', amount: 4000 }, 0]
+  ['view from auth, one object', one, 0.96],
+  ['view from auth, 100 objects', { path: '/hundred', amount: 600 }, 0.96],
+  ['a body narrowed and validated', posted, 0.9],
+  ['a route that the plugin does not handle', { ...one, path: '/unhandled' }, 0],
+  // Ten requests share one read, so the rest of a request weighs more.
+  ['one object, pipelined by 10', { ...one, pipelining: 10 }, 0.96],
+  ['a body, pipelined by 10', { ...posted, pipelining: 10 }, 0.9]
 ]
 
 /** Keeps the client and the servers off each other's core, where the system has `taskset`. */
@@ -40,7 +45,6 @@ async function rate(origin, { path, ...request }) {
     url: origin + path,
     headers,
     connections: 10,
-    pipelining: 10,
     sampleInt: 20,
     ...request
   })

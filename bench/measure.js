@@ -62,21 +62,22 @@ export function timer(work) {
   return () => loop(work, Math.max(calls, LEAST_CALLS))
 }
 
-/** Checks that all sides give the same JSON, then prints each one's time over the first one's. */
+/** Checks that all sides give the same JSON, then prints our time over the first one's, and each peer's over ours. */
 export async function compare(title, sides, target) {
   const [[baselineName, baseline], ...others] = Object.entries(sides)
   for (const [name, work] of others) {
     assert.deepEqual(JSON.parse(work()), JSON.parse(baseline()), name)
   }
   const timers = Object.entries(sides).map(([name, work]) => [name, timer(work)])
-  const times = await interleave(Object.fromEntries(timers), ROUNDS)
+  const {
+    [baselineName]: byHand,
+    views,
+    ...peers
+  } = await interleave(Object.fromEntries(timers), ROUNDS)
   console.log(`${title}: time, over ${baselineName}`)
-  for (const [name] of others) {
-    printRatios(
-      name,
-      ratiosOf(times[name], times[baselineName]),
-      name.startsWith('views') ? target : {}
-    )
+  printRatios('views', ratiosOf(views, byHand), target)
+  for (const [name, times] of Object.entries(peers)) {
+    printRatios(`  over views: ${name}`, ratiosOf(times, views), { atLeast: 1 })
   }
 }
 
