@@ -164,6 +164,19 @@ await t.test('when auth runs', async (t) => {
   )
 })
 
+await t.test('auth that ends during an async validation is late too', async (t) => {
+  let role
+  const { app } = await makeApp(t, { resolve: () => role })
+  const validatorCompiler = () => async () => {
+    role = 'admin'
+    return true
+  }
+  app.post('/', taking(Account, undefined, { validatorCompiler }), echo)
+  t.strictSame(await received(app, '/', { name: 'Ada' }), { name: 'Ada' })
+  role = undefined
+  refused(t, await post(app, '/', { name: 'Ada', role: 'SECRET' }), 500, 'FST_VIEWS_LATE_AUTH')
+})
+
 await t.test("validation stays the application's own", async (t) => {
   const ajv = {
     customOptions: { coerceTypes: false, allErrors: true, formats: { shout: /^[A-Z]+$/ } }

@@ -491,6 +491,32 @@ await t.test("a route's usual reply leaves no trace on its other replies", async
   }
 })
 
+await t.test('useView counts until the reply is written', async (t) => {
+  const overrides = {
+    fixed: 'public',
+    resolver: async () => 'public',
+    paths: { paths: 'id' },
+    mixins: { mixins: [views.mixin(User, { email: { read: false } })] }
+  }
+  const { app } = await makeApp(t, { resolve: async () => 'admin' })
+  app.addHook('onRequest', async (request, reply) => {
+    request.narrow = () => reply.useView(overrides[request.params.name])
+  })
+  const narrowing = (request) => request.narrow() && 'admin'
+  for (const fields of [false, true]) {
+    app.get(`/waiting/${fields}/:name`, returning(User, { fields }), (request, reply) => {
+      reply.send(user)
+      request.narrow()
+    })
+    app.get(`/resolving/${fields}/:name`, returning(User, { fields, use: narrowing }), () => user)
+  }
+  for (const route of ['waiting/false', 'waiting/true', 'resolving/false', 'resolving/true']) {
+    for (const name of Object.keys(overrides)) {
+      t.equal((await get(app, `/${route}/${name}`)).body, PUBLIC, `${route}/${name}`)
+    }
+  }
+})
+
 await t.test('an undeclared error loses hidden catch-all keys and variants', async (t) => {
   const { app } = await makeApp(t)
   const secret = views.field(Type.String(), 'admin')

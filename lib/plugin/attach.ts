@@ -79,13 +79,7 @@ export function attach(
     if (replies.query.names.length > 0) {
       context.preValidation = [...(context.preValidation ?? []), takeQuery]
     }
-    if (bodies) {
-      context.preValidation = [...(context.preValidation ?? []), bodies.narrowingHook(context)]
-    }
-    // With no hook between validation and the handler, auth cannot come late.
-    if (bodies && typeof route.writeSource === 'function' && context.preHandler?.length) {
-      context.preHandler = [...context.preHandler, bodies.lateAuthHook]
-    }
+    bodies?.connect(context)
     context.preSerialization = [...(context.preSerialization ?? []), preSerialization]
     context.onSend = [onSend, ...(context.onSend ?? [])]
     context.onError = [thrown.hook, ...(context.onError ?? [])]

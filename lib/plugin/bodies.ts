@@ -29,6 +29,7 @@ export class Bodies {
   readonly #keepsTypeBox: boolean
   readonly #validators = new Map<Body, WeakMap<Input, Validator>>()
   readonly #outcomes = new Outcomes()
+  readonly #unwatched: RouteContext[] = []
 
   constructor(
     route: Route,
@@ -49,18 +50,31 @@ export class Bodies {
     })
   }
 
-  /** The last `preValidation` hook. */
-  narrowingHook(context: RouteContext): RequestHook {
+  /** Adds the last `preValidation` hook. Under a prefix, one route can have two contexts. */
+  connect(context: RouteContext): void {
+    this.#unwatched.push(context)
     let hasTakenOver = false
-    return (_request, reply, done) => {
+    const narrowingHook: RequestHook = (_request, reply, done) => {
       if (!hasTakenOver) this.#takeOver(context)
       hasTakenOver = true
       return finishHook(this.#narrow, reply, undefined, done)
     }
+    context.preValidation = [...(context.preValidation ?? []), narrowingHook]
   }
 
-  /** The last `preHandler` hook: auth that came after the body was narrowed must not cost data. */
-  readonly lateAuthHook: RequestHook = (_request, reply, done) => {
+  /**
+   * Auth that comes after the body was narrowed must not cost data. The last `preHandler` hook sees
+   * to that, and a route goes without it until a field is first stripped.
+   */
+  #watchForLateAuth(reply: FastifyReply, held: ViewSet): void {
+    if (typeof this.#route.writeSource !== 'function') return
+    exchangeOf(reply).strippedUnder = held
+    for (const context of this.#unwatched.splice(0)) {
+      context.preHandler = [...(context.preHandler ?? []), this.#lateAuthHook]
+    }
+  }
+
+  readonly #lateAuthHook: RequestHook = (_request, reply, done) => {
     if (exchangeOf(reply).strippedUnder) {
       return finishHook(this.#refuseLateAuth, reply, undefined, done)
     }
@@ -138,7 +152,7 @@ export class Bodies {
   ): Eventually<void> {
     const input = body.prepared.input({ own: held, held })
     const { value, pass } = input.filter(request.body)
-    if (pass.strippedField && body.prepared.isGuarded) exchangeOf(reply).strippedUnder = held
+    if (pass.strippedField && body.prepared.isGuarded) this.#watchForLateAuth(reply, held)
     const isRejected =
       pass.refusals.length > 0 &&
       (this.#route.options.onForbidden === 'reject' || pass.isRootRefused)

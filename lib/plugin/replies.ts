@@ -13,7 +13,7 @@ import { isTextOrTexts } from '../core/values.js'
 import type { Output } from '../core/write/output.js'
 import { synchronous } from '../core/write/runtime.js'
 import { addVary, exchangeOf, resolveViews, type Eventually, type Exchange } from './exchange.js'
-import type { PathSource } from './options.js'
+import type { PathSource, Resolve } from './options.js'
 import { FIELDS, invalidQuery, QueryParameters } from './query.js'
 import type { Response, Route } from './route.js'
 import { inTime } from './waiting.js'
@@ -68,8 +68,8 @@ export class Replies {
     exchange.resolved = undefined
     const views = resolveViews(this.route, source, request, exchange)
     return views instanceof Promise
-      ? inTime(reply, views).then(this.#resolvedCaller.bind(this, exchange))
-      : this.#resolvedCaller(exchange, views)
+      ? inTime(reply, views).then(this.#resolvedCaller.bind(this, reply, source))
+      : this.#resolvedCaller(reply, source, views)
   }
 
   /** The view that is fixed or already resolved, else none. */
@@ -149,7 +149,10 @@ export class Replies {
     })
   }
 
-  #resolvedCaller(exchange: Exchange, views: ViewSet): Caller {
+  #resolvedCaller(reply: FastifyReply, resolver: Resolve, views: ViewSet): Eventually<Caller> {
+    const exchange = exchangeOf(reply)
+    // `reply.useView` may have put another source in its place while it ran.
+    if ((exchange.override?.use ?? resolver) !== resolver) return this.resolve(reply.request, reply)
     exchange.resolved = views
     return this.#callerOf(views, exchange)
   }

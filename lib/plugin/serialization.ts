@@ -84,9 +84,9 @@ export class Serialization {
   }
 
   readonly hook: PayloadHook = (_request, reply, payload, done) =>
-    finishHook(this.#serialize, reply, payload, done, waitAsSent)
+    finishHook(this.serialize, reply, payload, done, waitAsSent)
 
-  readonly #serialize = (
+  readonly serialize = (
     request: FastifyRequest,
     reply: FastifyReply,
     payload: unknown

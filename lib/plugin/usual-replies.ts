@@ -26,7 +26,7 @@ export function serializationHook(replies: Replies, serialization: Serialization
   const response = status === undefined ? undefined : replies.responseFor(status, JSON_TYPE)
   const hasOneShape = replies.query.names.length === 0 && typeof view.paths !== 'function'
   return status && response && hasOneShape && serialization.sendsBareJson
-    ? new UsualReplies(replies, status, response, serialization.hook).hook
+    ? new UsualReplies(replies, status, response, serialization.serialize).hook
     : serialization.hook
 }
 
@@ -38,13 +38,18 @@ class UsualReplies {
   readonly #replies: Replies
   readonly #status: number
   readonly #response: Response
-  readonly #otherwise: PayloadHook
+  readonly #otherwise: Serialization['serialize']
   readonly #internals: Internals
   readonly #source: ViewSource
   readonly #vary: string
   readonly #decisions = new WeakMap<ViewSet, Decision>()
 
-  constructor(replies: Replies, status: number, response: Response, otherwise: PayloadHook) {
+  constructor(
+    replies: Replies,
+    status: number,
+    response: Response,
+    otherwise: Serialization['serialize']
+  ) {
     const { registration, readSource, vary } = replies.route
     this.#replies = replies
     this.#status = status
@@ -55,18 +60,20 @@ class UsualReplies {
     this.#vary = vary.join(', ')
   }
 
-  readonly hook: PayloadHook = (request, reply, payload, done) => {
+  readonly hook: PayloadHook = (_request, reply, payload, done) => {
+    const isUsual = this.#isUsual(reply) && !isAsyncIterable(payload)
+    return finishHook(isUsual ? this.#serialize : this.#otherwise, reply, payload, done, waitAsSent)
+  }
+
+  #isUsual(reply: FastifyReply): boolean {
     const { override, hasBrokenResolver } = exchangeOf(reply)
-    const isUsual =
+    return (
       reply.statusCode === this.#status &&
       override === undefined &&
       !hasBrokenResolver &&
       this.#internals.replyHeaders(reply)['content-type'] === DEFAULT_TYPE &&
-      !this.#internals.replySerializer(reply) &&
-      !isAsyncIterable(payload)
-    return isUsual
-      ? finishHook(this.#serialize, reply, payload, done, waitAsSent)
-      : this.#otherwise(request, reply, payload, done)
+      !this.#internals.replySerializer(reply)
+    )
   }
 
   readonly #serialize = (
@@ -81,17 +88,22 @@ class UsualReplies {
     exchange.resolved = undefined
     const views = resolveViews(this.#replies.route, source, request, exchange)
     return views instanceof Promise
-      ? inTime(reply, views).then(this.#write.bind(this, reply, payload))
-      : this.#write(reply, payload, views)
+      ? inTime(reply, views).then(this.#writeResolved.bind(this, reply, payload))
+      : this.#writeResolved(reply, payload, views)
+  }
+
+  #writeResolved(reply: FastifyReply, payload: unknown, views: ViewSet): unknown {
+    // The reply may have been changed while its resolver ran.
+    if (!this.#isUsual(reply)) return this.#otherwise(reply.request, reply, payload)
+    exchangeOf(reply).resolved = views
+    return this.#write(reply, payload, views)
   }
 
   #write(reply: FastifyReply, payload: unknown, views: ViewSet): unknown {
-    const exchange = exchangeOf(reply)
-    if (typeof this.#source === 'function') exchange.resolved = views
     const { stringify, dependsOnCaller } = this.#decisions.get(views) ?? this.#decide(views)
     if (dependsOnCaller) this.#addVary(reply)
     const json = stringify(payload, reply.request)
-    exchange.isNarrowed = true
+    exchangeOf(reply).isNarrowed = true
     return sendAsItIs(reply, json)
   }
 
