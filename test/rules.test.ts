@@ -440,3 +440,14 @@ await t.test('sourcePaths', (t) => {
   ])
   t.end()
 })
+
+await t.test('a mixin does not open a model that only has the same keys as its target', (t) => {
+  const markedFor = (view) => Type.Object({ pay: views.field(Type.String(), view) })
+  const Listed = markedFor('member')
+  const options = { mixins: [views.mixin(Listed, { pay: { read: true } })] }
+  const sent = (schema, pay) => write(schema, 'public', { pay }, options)
+  t.equal(sent(Type.Partial(Listed), 'open'), '{"pay":"open"}')
+  t.equal(sent(Type.Partial(markedFor('admin')), 'SECRET'), '{}')
+  t.equal(sent({ ...markedFor('admin'), $id: 'Private' }, 'SECRET'), '{}')
+  t.end()
+})

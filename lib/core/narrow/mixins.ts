@@ -1,7 +1,7 @@
 import type { Mixin } from '../../../types/options.js'
 import { errorCodes } from '../errors.js'
 import type { Hierarchy } from '../hierarchy.js'
-import { ORIGINAL } from '../keywords.js'
+import { EARLIER_FIELDS, FIELD, ORIGINAL } from '../keywords.js'
 import { isGuard } from '../marking.js'
 import { checkOptions, mustBe } from '../options.js'
 import {
@@ -113,8 +113,19 @@ function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolea
   return (
     fingerprint(Object.keys(properties)) ===
       fingerprint(Object.keys(target.properties as Dictionary)) &&
-    fingerprint(unmarked(properties)) === fingerprint(unmarked(target.properties))
+    fingerprint(unmarked(properties)) === fingerprint(unmarked(target.properties)) &&
+    ownMarksOf(properties) === ownMarksOf(target.properties as Dictionary)
   )
+}
+
+/** No copy changes these, so an object with others is another model, which a mixin must not open. */
+function ownMarksOf(properties: Dictionary): string {
+  const marksOf = (schema: unknown): unknown[] => {
+    if (!isDictionary(schema)) return []
+    const only = isList(schema.anyOf) && schema.anyOf.length === 1 ? schema.anyOf[0] : undefined
+    return schema[FIELD] === undefined ? marksOf(only) : [schema[FIELD], schema[EARLIER_FIELDS]]
+  }
+  return fingerprint(Object.values(properties).map(marksOf))
 }
 
 function originalOf(properties: Dictionary): unknown {
