@@ -3,6 +3,7 @@
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
 import fastifyViews, { fromRoles } from 'fastify-json-views'
+import { bodyHooks, replyHooks } from './by-hand.js'
 import { makeRows, MemberUser, User, views } from './models.js'
 
 const side = process.argv[2]
@@ -26,21 +27,14 @@ if (usesViews) {
   })
 }
 
-// The least that a plugin on Fastify's hooks can do: the header that the client must also parse.
-const replyHooks = side === 'hooks' && {
-  preSerialization(_request, reply, _payload, done) {
-    reply.header('vary', 'Authorization, Cookie')
-    done()
-  },
-  onSend: (_request, _reply, _payload, done) => done()
-}
-const bodyHooks = replyHooks && { ...replyHooks, preValidation: (_request, _reply, done) => done() }
+const replying = (schema, more = {}) => ({
+  schema: { response: { 200: schema }, ...more },
+  ...(side === 'hooks' && { ...replyHooks(schema), ...(more.body && bodyHooks(more.body)) })
+})
 
-app.get('/one', { ...replyHooks, schema: { response: { 200: Model } } }, () => rows[1])
-app.get('/hundred', { ...replyHooks, schema: { response: { 200: Type.Array(Model) } } }, () => rows)
-app.post('/body', { ...bodyHooks, schema: { body: Model, response: { 200: Ok } } }, () => ({
-  ok: true
-}))
+app.get('/one', replying(Model), () => rows[1])
+app.get('/hundred', replying(Type.Array(Model)), () => rows)
+app.post('/body', replying(Ok, { body: Model }), () => ({ ok: true }))
 app.get('/unhandled', { schema: { response: { 200: Ok } } }, () => ({ ok: true }))
 
 process.on('disconnect', () => process.exit())

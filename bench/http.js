@@ -93,6 +93,6 @@ console.log(
 if (!isPinned) console.log('  The client and the servers could not be kept on separate cores.')
 for (const [index, [name, , atLeast]] of cases.entries()) {
   printRatios(name, results[index].views, { atLeast })
-  const control = atLeast > 0 ? 'with empty hooks and Vary' : 'in a second process'
+  const control = atLeast > 0 ? 'with bare hooks written by hand' : 'in a second process'
   printRatios(`  plain Fastify, ${control}`, results[index].hooks)
 }
