@@ -32,7 +32,7 @@ export function serializationHook(replies: Replies, serialization: Serialization
 
 /**
  * Most replies of a route have its first status of success, and differ only by their view. For
- * those it keeps each view's stringifier at hand, which halves what the plugin adds to a request.
+ * those it keeps each view's stringifier at hand, and skips the search for a schema and a format.
  */
 class UsualReplies {
   readonly #replies: Replies
