@@ -449,5 +449,11 @@ await t.test('a mixin does not open a model that only has the same keys as its t
   t.equal(sent(Type.Partial(Listed), 'open'), '{"pay":"open"}')
   t.equal(sent(Type.Partial(markedFor('admin')), 'SECRET'), '{}')
   t.equal(sent({ ...markedFor('admin'), $id: 'Private' }, 'SECRET'), '{}')
+
+  const listFor = (view) => Type.Object({ pay: Type.Array(views.field(Type.String(), view)) })
+  const List = listFor('member')
+  const forLists = { mixins: [views.mixin(List, { pay: { read: true } })] }
+  t.equal(write(Type.Partial(List), 'public', { pay: ['open'] }, forLists), '{"pay":["open"]}')
+  t.equal(write(Type.Partial(listFor('admin')), 'public', { pay: ['SECRET'] }, forLists), '{}')
   t.end()
 })

@@ -1,7 +1,7 @@
 import type { Mixin } from '../../../types/options.js'
 import { errorCodes } from '../errors.js'
 import type { Hierarchy } from '../hierarchy.js'
-import { EARLIER_FIELDS, FIELD, ORIGINAL } from '../keywords.js'
+import { MARK_KEYWORDS, ORIGINAL, RECORDS } from '../keywords.js'
 import { isGuard } from '../marking.js'
 import { checkOptions, mustBe } from '../options.js'
 import {
@@ -113,32 +113,29 @@ function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolea
   return (
     fingerprint(Object.keys(properties)) ===
       fingerprint(Object.keys(target.properties as Dictionary)) &&
-    fingerprint(unmarked(properties)) === fingerprint(unmarked(target.properties)) &&
-    ownMarksOf(properties) === ownMarksOf(target.properties as Dictionary)
+    fingerprint(comparable(properties)) === fingerprint(comparable(target.properties))
   )
-}
-
-/** No copy changes these, so an object with others is another model, which a mixin must not open. */
-function ownMarksOf(properties: Dictionary): string {
-  const marksOf = (schema: unknown): unknown[] => {
-    if (!isDictionary(schema)) return []
-    const only = isList(schema.anyOf) && schema.anyOf.length === 1 ? schema.anyOf[0] : undefined
-    return schema[FIELD] === undefined ? marksOf(only) : [schema[FIELD], schema[EARLIER_FIELDS]]
-  }
-  return fingerprint(Object.values(properties).map(marksOf))
 }
 
 function originalOf(properties: Dictionary): unknown {
   return Reflect.get(properties, ORIGINAL) ?? properties
 }
 
-/** A schema less what the helpers add to it. */
-function unmarked(schema: unknown): unknown {
-  if (isList(schema)) return schema.filter((member) => !isGuard(member)).map(unmarked)
+/** No copy changes these, so an object with others is another model, which a mixin must not open. */
+const OWN_MARKS = MARK_KEYWORDS.filter((keyword) => keyword !== RECORDS)
+
+/** A schema less what a helper adds when it marks something around it. */
+function comparable(schema: unknown): unknown {
+  if (isList(schema)) return schema.filter((member) => !isGuard(member)).map(comparable)
   if (!isDictionary(schema)) return schema
+  const marks = OWN_MARKS.filter((key) => key in schema).map((key) => [key, schema[key]] as const)
   // TypeBox rebuilds a union of one as its member.
-  if (isList(schema.anyOf) && schema.anyOf.length === 1) return unmarked(schema.anyOf[0])
-  return Object.entries(schema)
+  if (isList(schema.anyOf) && schema.anyOf.length === 1) {
+    const [only] = schema.anyOf
+    return comparable(isDictionary(only) ? { ...only, ...Object.fromEntries(marks) } : only)
+  }
+  const others = Object.entries(schema)
     .filter(([key, value]) => !key.startsWith('x-view') && !(isList(value) && value.every(isGuard)))
-    .map(([key, value]) => [key, unmarked(value)])
+    .map(([key, value]) => [key, comparable(value)])
+  return [...marks, ...others]
 }
