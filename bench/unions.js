@@ -1,6 +1,5 @@
 import { Type } from '@sinclair/typebox'
 import fastJson from 'fast-json-stringify'
-
 import { compare, elapsed, interleave, printRatios, ratiosOf } from './measure.js'
 import { makeRow, makeRows, makeUser, views, visible } from './models.js'
 

@@ -14,7 +14,7 @@ import {
   type Exchange
 } from './exchange.js'
 import type { RequestHook, RouteContext, SchemaCompiler, Validator } from './internals.js'
-import { mapDeclared, mediaTypeOf } from './route-schemas.js'
+import { listedAs, mapDeclared, mediaTypeOf } from './route-schemas.js'
 import type { Body, Route } from './route.js'
 import { Outcomes, validate, type Verdict } from './verdicts.js'
 
@@ -125,7 +125,10 @@ export class Bodies {
   readonly #narrow = (request: FastifyRequest, reply: FastifyReply): Eventually<void> => {
     const { bodies, registration } = this.#route
     const first = bodies[0]
-    const body = first?.mediaType === undefined ? first : this.#listedFor(request)
+    const body =
+      first?.mediaType === undefined
+        ? first
+        : listedAs(bodies, mediaTypeOf(request.headers['content-type']))
     if (!body) {
       // Fastify validates no body of an unlisted type, so it would reach the handler whole.
       const isGuarded = bodies.some(({ prepared }) => prepared.isGuarded)
@@ -137,11 +140,6 @@ export class Bodies {
     return views instanceof Promise
       ? views.then(this.#accept.bind(this, request, reply, body))
       : this.#accept(request, reply, body, views)
-  }
-
-  #listedFor(request: FastifyRequest): Body | undefined {
-    const mediaType = mediaTypeOf(request.headers['content-type'])
-    return this.#route.bodies.find((body) => body.mediaType?.toLowerCase() === mediaType)
   }
 
   #accept(

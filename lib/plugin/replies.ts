@@ -15,6 +15,7 @@ import { synchronous } from '../core/write/runtime.js'
 import { addVary, exchangeOf, resolveViews, type Eventually, type Exchange } from './exchange.js'
 import type { PathSource, Resolve } from './options.js'
 import { FIELDS, invalidQuery, QueryParameters } from './query.js'
+import { listedAs } from './route-schemas.js'
 import type { Response, Route } from './route.js'
 import { inTime } from './waiting.js'
 
@@ -37,13 +38,11 @@ export class Replies {
   readonly #scrubbers = boundedCache<Mask>(SCRUBBERS_PER_ROUTE)
   readonly #levels = new WeakMap<Node, Level<Node>>()
   readonly #vary: string
-  readonly #picksPaths: boolean
 
   constructor(route: Route) {
     this.route = route
     this.query = new QueryParameters(route)
     this.#vary = route.vary.join(', ')
-    this.#picksPaths = typeof route.view.paths === 'function'
   }
 
   /** The schemas for a status, found as Fastify finds them. */
@@ -88,9 +87,7 @@ export class Replies {
     const prepared = this.preparedFor(response, succeeds, exchange)
     const output = prepared.output(caller)
     if (output.dependsOnCaller) addVary(reply, this.route.vary, this.#vary)
-    const maySelect = this.#picksPaths || (exchange.override ?? exchange.wishes) !== undefined
-    const mask =
-      succeeds && maySelect ? this.#selection(request, exchange, prepared, output) : undefined
+    const mask = succeeds ? this.#selection(request, exchange, prepared, output) : undefined
     return { prepared, output, mask }
   }
 
@@ -203,8 +200,4 @@ export class Replies {
       }
     }).mask
   }
-}
-
-function listedAs(responses: readonly Response[], mediaType: string): Response | undefined {
-  return responses.find((response) => response.mediaType?.toLowerCase() === mediaType)
 }

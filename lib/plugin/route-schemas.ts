@@ -31,6 +31,14 @@ export function declaredIn(declaration: unknown): Declared[] {
   }))
 }
 
+/** The one of `candidates` that `content` lists under a media type, given in lower case. */
+export function listedAs<Candidate extends Declared>(
+  candidates: readonly Candidate[],
+  mediaType: string
+): Candidate | undefined {
+  return candidates.find((candidate) => candidate.mediaType?.toLowerCase() === mediaType)
+}
+
 /** Refuses a mark beside `content` or beside `schema`, where it would govern nothing. */
 export function refuseStrayMarks(declaration: unknown): void {
   const content = contentOf(declaration)

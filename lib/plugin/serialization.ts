@@ -39,14 +39,6 @@ interface Chosen {
   argument?: string
 }
 
-/** What the route says of the media type that the handler set. */
-interface Declaration {
-  mediaType: string
-  declared: Response | undefined
-  /** Whether the client may ask for another. */
-  negotiates: boolean
-}
-
 /** Writes the objects that one route sends, in the last `preSerialization` hook. */
 export class Serialization {
   readonly #replies: Replies
@@ -55,7 +47,6 @@ export class Serialization {
   readonly #compiled = new WeakMap<Output, Map<Response, Serializer>>()
   readonly #formatsByType: ReadonlyMap<string, Format>
   readonly #offers: readonly string[]
-  readonly #hasFormats: boolean
   readonly #hasScopeSerializer: boolean
 
   /** `compiler` is the application's own serializer compiler, if it has one. */
@@ -73,14 +64,13 @@ export class Serialization {
       negotiable.flatMap((format) => toList(format.mediaType).map((type) => [type, format]))
     )
     this.#offers = [...this.#formatsByType.keys()]
-    this.#hasFormats = (options.formats ?? []).length > 0
     this.#hasScopeSerializer = Boolean(registration.internals.scopeSerializer(site.scope))
   }
 
   /** Whether the stringifier's text goes out as it is, unless a reply asks for something else. */
   get sendsBareJson(): boolean {
-    const { envelope, indent } = this.#replies.route.options
-    return !(envelope || indent || this.#hasFormats || this.#hasScopeSerializer || this.#compiler)
+    const { envelope, indent, formats = [] } = this.#replies.route.options
+    return !(envelope || indent || formats.length > 0 || this.#hasScopeSerializer || this.#compiler)
   }
 
   readonly hook: PayloadHook = (_request, reply, payload, done) =>
@@ -104,37 +94,23 @@ export class Serialization {
     }
     if (hasNoBody(status)) return sendAsItIs(reply, '')
     if (!isDescribed) return this.#undeclared(request, reply, payload, mediaType)
-    const caller = replies.resolve(request, reply)
-    const negotiates = this.#hasFormats && header === DEFAULT_TYPE
-    if (declared && !negotiates && !(caller instanceof Promise)) {
-      return this.#write(request, reply, payload, declared, caller, undefined)
-    }
-    return this.#writeEventually(reply, payload, caller, { mediaType, declared, negotiates })
+    const negotiates = header === DEFAULT_TYPE
+    return andThen(replies.resolve(request, reply), (caller) =>
+      andThen(negotiates ? this.#chooseFormat(request, reply) : undefined, (chosen) => {
+        const listed =
+          chosen &&
+          replies.responsesFor(status).find((other) => other.mediaType === chosen.mediaType)
+        const used = listed ?? declared
+        if (!used) return this.#undeclared(request, reply, payload, mediaType, caller)
+        return this.#write(request, reply, payload, used, caller, chosen)
+      })
+    )
   }
 
   #listsFormat(status: number): boolean {
     return this.#replies
       .responsesFor(status)
       .some(({ mediaType = '' }) => this.#formatsByType.has(mediaType))
-  }
-
-  /** Kept apart, so that the usual reply makes none of these closures. */
-  #writeEventually(
-    reply: FastifyReply,
-    payload: unknown,
-    resolving: Eventually<Caller>,
-    { mediaType, declared, negotiates }: Declaration
-  ): unknown {
-    const { request } = reply
-    const responses = this.#replies.responsesFor(reply.statusCode)
-    return andThen(resolving, (caller) =>
-      andThen(negotiates ? this.#chooseFormat(request, reply) : undefined, (chosen) => {
-        const listed = chosen && responses.find((other) => other.mediaType === chosen.mediaType)
-        const used = listed ?? declared
-        if (!used) return this.#undeclared(request, reply, payload, mediaType, caller)
-        return this.#write(request, reply, payload, used, caller, chosen)
-      })
-    )
   }
 
   #chooseFormat(request: FastifyRequest, reply: FastifyReply): Eventually<Chosen | undefined> {

@@ -19,7 +19,6 @@ export interface Problem {
 /** What every pass over one narrowed model shares. */
 export class FilterTables {
   readonly overlays = new Overlays()
-
   /** The wire names of all fields of the model, in any view. */
   readonly declaredNames: ReadonlySet<string>
   readonly #fieldsByName = new WeakMap<ObjectNode, ReadonlyMap<string, FieldNode>>()

@@ -78,8 +78,8 @@ export class Input {
     return value
   }
 
-  #copyFlawless(input: unknown, naming: Spelling): unknown {
-    const copy = (this.#copiers[naming] ??= flawlessCopier(this.root, naming))
+  #copyFlawless(input: unknown, spelling: Spelling): unknown {
+    const copy = (this.#copiers[spelling] ??= flawlessCopier(this.root, spelling))
     try {
       return copy(input, this.#maxDepth)
     } catch (error) {

@@ -1,5 +1,4 @@
 import type { FieldNode, Node, ObjectNode } from '../narrow/nodes.js'
-
 import { elementAt } from '../values.js'
 import { defaultTextOf, literal, StepCode } from './code.js'
 import type { ExtrasStep } from './extras.js'
