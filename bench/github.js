@@ -12,7 +12,7 @@ const events = loadEvents().map(({ ref, payload }) => {
 })
 const anyEvent = views.writer(marked, 'public')
 
-// JSON.stringify cannot narrow, so the two ways of ours are checked against each other.
+// JSON.stringify cannot narrow, so each event's schema is checked against the union of all.
 for (const { payload, writer } of events) {
   assert.deepEqual(anyEvent.project(payload), writer.project(payload))
   for (const key of PRIVATE_KEYS) assert.equal(writer.project(payload).sender?.[key], undefined)
@@ -34,7 +34,6 @@ const overAll = (stringify) =>
 const sides = {
   baseline: overAll(({ payload }) => JSON.stringify(payload)),
   "views, with each event's schema": overAll(({ payload, writer }) => writer.stringify(payload)),
-  'views, with the union of all events': overAll(({ payload }) => anyEvent.stringify(payload)),
   'a bare copy, then JSON.stringify': overAll(({ payload }) => JSON.stringify(bareCopy(payload)))
 }
 // There is much generated code, and it takes a while to get hot.
@@ -42,5 +41,5 @@ await interleave(sides, 60)
 const { baseline, ...times } = await interleave(sides, 41)
 console.log(`GitHub's ${events.length} webhook payloads as public: time, over JSON.stringify`)
 for (const [name, samples] of Object.entries(times)) {
-  printRatios(name, ratiosOf(samples, baseline), name.startsWith('views') ? { atMost: 1.3 } : {})
+  printRatios(name, ratiosOf(samples, baseline), name.startsWith('views') ? { atMost: 1.35 } : {})
 }

@@ -23,7 +23,7 @@ if (usesViews) {
   await app.register(fastifyViews, {
     views,
     defaultView: 'public',
-    resolve: fromRoles({ USER: 'member' })
+    resolve: fromRoles({ USER: 'member', ADMIN: 'admin' })
   })
 }
 

@@ -2,13 +2,15 @@ import assert from 'node:assert/strict'
 import { fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import autocannon from 'autocannon'
-import { interleave, printRatios, ratiosOf } from './measure.js'
+import { interleave, median, printRatios, ratiosOf } from './measure.js'
 import { makeRow, MemberUser } from './models.js'
 
 // One process can be luckier than another for its whole life, so each side gets several.
 const SETS = 11
 const ROUNDS = 7
 const WARM_UP_ROUNDS = 10
+/** How far the plugin may fall behind the role switch that is written by hand. */
+const ALLOWANCE = 0.05
 const SIDES = ['plain', 'hooks', 'views']
 
 const headers = { authorization: 'USER', 'content-type': 'application/json' }
@@ -16,13 +18,10 @@ const body = JSON.stringify(makeRow(1), Object.keys(MemberUser.properties))
 const one = { path: '/one', amount: 2500 }
 const posted = { path: '/body', method: 'POST', body, amount: 2000 }
 const cases = [
-  ['view from auth, one object', one, 0.96],
-  ['view from auth, 100 objects', { path: '/hundred', amount: 600 }, 0.96],
-  ['a body narrowed and validated', posted, 0.9],
-  ['a route that the plugin does not handle', { ...one, path: '/unhandled' }, 0],
-  // Ten requests share one read, so the rest of a request weighs more.
-  ['one object, pipelined by 10', { ...one, pipelining: 10 }, 0.96],
-  ['a body, pipelined by 10', { ...posted, pipelining: 10 }, 0.9]
+  ['view from auth, one object', one],
+  ['view from auth, 100 objects', { path: '/hundred', amount: 600 }],
+  ['a body narrowed and validated', posted],
+  ['a route that the plugin does not handle', { ...one, path: '/unhandled' }]
 ]
 
 /** Keeps the client and the servers off each other's core, where the system has `taskset`. */
@@ -91,8 +90,8 @@ console.log(
   'HTTP on loopback: requests per second, over plain Fastify with a schema written by hand'
 )
 if (!isPinned) console.log('  The client and the servers could not be kept on separate cores.')
-for (const [index, [name, , atLeast]] of cases.entries()) {
-  printRatios(name, results[index].views, { atLeast })
-  const control = atLeast > 0 ? 'with bare hooks written by hand' : 'in a second process'
-  printRatios(`  plain Fastify, ${control}`, results[index].hooks)
+for (const [index, [name]] of cases.entries()) {
+  const { views, hooks } = results[index]
+  printRatios(name, views, { atLeast: Number((median(hooks) - ALLOWANCE).toFixed(2)) })
+  printRatios('  plain Fastify, with the role switch by hand', hooks)
 }

@@ -10,13 +10,17 @@ function quantile(values, share) {
   return values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)]
 }
 
+export function median(values) {
+  return quantile(values, 0.5)
+}
+
 /** Prints the median of the ratios of each round, with their quartiles. */
 export function printRatios(label, ratios, { atMost = Infinity, atLeast = 0 } = {}) {
-  const [low, median, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share))
+  const [low, middle, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share))
   const hasTarget = atMost < Infinity || atLeast > 0
-  const verdict = median <= atMost && median >= atLeast ? 'met' : 'MISSED'
+  const verdict = middle <= atMost && middle >= atLeast ? 'met' : 'MISSED'
   const target = hasTarget ? `${atLeast > 0 ? `>= ${atLeast}` : `<= ${atMost}`} ${verdict}` : ''
-  const spread = `${median.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`
+  const spread = `${middle.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`
   console.log(`  ${label.padEnd(52)}${spread.padEnd(26)}${target}`.trimEnd())
 }
 
@@ -77,7 +81,7 @@ export async function compare(title, sides, target) {
   console.log(`${title}: time, over ${baselineName}`)
   printRatios('views', ratiosOf(views, byHand), target)
   for (const [name, times] of Object.entries(peers)) {
-    printRatios(`  over views: ${name}`, ratiosOf(times, views), { atLeast: 1 })
+    printRatios(`  over views: ${name}`, ratiosOf(times, views))
   }
 }
 

@@ -3,16 +3,16 @@ import { defineViews } from 'fastify-json-views'
 
 export const views = defineViews({ public: [], member: ['public'], admin: ['member'], owner: [] })
 
-export const visible = () => ({
-  id: Type.Integer(),
-  firstName: Type.String(),
-  lastName: Type.String(),
-  email: Type.String(),
-  title: Type.String(),
-  active: Type.Boolean(),
-  score: Type.Number(),
-  createdAt: Type.String()
-})
+// This is no object literal, because Node 26 is slower to stringify all literals with these keys
+// once one of them has been extended. That would hit only the sides that write exactly these keys.
+export const visible = () =>
+  Object.fromEntries([
+    ['id', Type.Integer()],
+    ...['firstName', 'lastName', 'email', 'title'].map((key) => [key, Type.String()]),
+    ['active', Type.Boolean()],
+    ['score', Type.Number()],
+    ['createdAt', Type.String()]
+  ])
 
 /** A member sees 8 of its 11 fields. */
 export const makeUser = (more = {}) =>

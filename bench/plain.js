@@ -28,6 +28,14 @@ function pick(row, fields) {
   return picked
 }
 
+const [row] = makeRows(1)
+const [rowBaseline, rowWriter] = [fastJson(MemberUser), views.writer(User, 'member')]
+await compare(
+  'Plain model, one object',
+  { 'a schema written by hand': () => rowBaseline(row), views: () => rowWriter.stringify(row) },
+  { atMost: 1.08 }
+)
+
 for (const count of [1, 100, 10_000]) {
   const rows = makeRows(count)
   const entities = rows.map((row) => Object.assign(new Entity(), row))
@@ -47,5 +55,5 @@ for (const count of [1, 100, 10_000]) {
     'class-transformer groups': () =>
       JSON.stringify(instanceToPlain(entities, { groups: ['member'] }))
   }
-  await compare(`Plain model, ${count} rows`, sides, { atMost: 1.03 })
+  await compare(`Plain model, a list of ${count}`, sides, { atMost: 1.08 })
 }

@@ -9,6 +9,18 @@ const Owned = views.model(makeUser({ notes: views.field(Type.String(), 'owner') 
   grant: (row, me) => (row.id === me ? 'owner' : undefined)
 })
 
+const withLabel = ({ id, firstName, lastName, email, title, active, score, createdAt }) => ({
+  id,
+  firstName,
+  lastName,
+  email,
+  title,
+  active,
+  score,
+  createdAt,
+  label: `${firstName} ${lastName}`
+})
+
 const writers = {
   Renames: views.writer(Type.Array(User), 'member', { naming: 'snake_case' }),
   'A computed field': views.writer(Type.Array(makeUser({ label })), 'member'),
@@ -22,5 +34,9 @@ for (const [title, writer] of Object.entries(writers)) {
     'a schema written by hand, on ready-made values': () => baseline(readyMade),
     views: () => writer.stringify(rows, 7)
   }
-  await compare(`${title}, 100 rows`, sides, { atMost: 1.2 })
+  // Ready-made values leave out what the function itself costs, which a handler would pay too.
+  if (title === 'A computed field') {
+    sides['with the field computed by hand'] = () => baseline(rows.map(withLabel))
+  }
+  await compare(`${title}, 100 rows`, sides, { atMost: 1.15 })
 }

@@ -3,11 +3,13 @@ import { execFileSync } from 'node:child_process'
 import { availableParallelism, cpus } from 'node:os'
 import { fileURLToPath } from 'node:url'
 
-const SECTIONS = ['plain', 'unions', 'rules', 'github', 'http', 'scale', 'memory']
+const SECTIONS = ['plain', 'unions', 'rules', 'github', 'http', 'conduit', 'zod', 'scale', 'memory']
 
 const FLAGS = {
   // The servers inherit this one.
   http: ['--import', new URL('steady-ticks.js', import.meta.url).href],
+  // The example is TypeScript.
+  conduit: ['--import', 'tsx'],
   // The engine keeps the source of dropped functions for a while, which would count as ours.
   memory: ['--no-compilation-cache']
 }

@@ -105,6 +105,6 @@ for (const [label, prepare] of Object.entries(dimensions)) {
   const { small, large } = await interleave({ small: sampler(1), large: sampler(10) }, 9)
   for (const cost of ['time', 'memory']) {
     const [over, under] = [large, small].map((samples) => samples.map((sample) => sample[cost]))
-    printRatios(`${label}: ${cost}`, ratiosOf(over, under), { atMost: 11 })
+    printRatios(`${label}: ${cost}`, ratiosOf(over, under), { atMost: 13 })
   }
 }

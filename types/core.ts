@@ -1,3 +1,4 @@
+export type { KeySchema } from './key-of.js'
 export type { ByViewSchema, MarkedSchema, ModelSchema } from './marks.js'
 export type {
   DefineViewsOptions,

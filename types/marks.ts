@@ -2,13 +2,14 @@
 // stack, so that an intersection adds one and never merges two.
 
 import type { OptionalModifier, UnionSchema } from './typebox.js'
+import type { Zod, ZodLayers, ZodOptionalKey, ZodUnion } from './zod.js'
 
 /** The rules that were given: a slot that nothing was inferred for is `never`. */
 export type Given<Slots> = {
   [Key in keyof Slots as [Slots[Key]] extends [never] ? never : Key]: Slots[Key]
 } & {}
 
-/** What the types keep of a `compute`: whether it always gives a value. */
+/** What the types keep of a `compute` or a `load`: whether it always gives a value. */
 export type ComputeRule<Computed> = [Computed] extends [never]
   ? never
   : undefined extends Computed
@@ -43,9 +44,11 @@ type RecordOnProperties<Schema, Key extends string, Rules> = Schema extends {
   ? { properties: { [Name in keyof Properties]: Push<Properties[Name], Key, Rules> } }
   : unknown
 
+type Optional<Schema> = [Schema] extends [Zod] ? ZodOptionalKey : OptionalModifier<Schema>
+
 /**
  * What `views.field` returns: the schema, with its rules. A computed field is optional to
- * TypeBox's `Static`, so that a handler can return the stored object.
+ * TypeBox's `Static` and to `z.infer`, so that a handler can return the stored object.
  */
 export type MarkedSchema<Schema, Rules> = Schema &
   Push<Schema, '~marks', Rules> & { '~unmarked': Unmarked<Schema> } & RecordOnProperties<
@@ -53,7 +56,7 @@ export type MarkedSchema<Schema, Rules> = Schema &
     '~ownerMarks',
     Recorded<Rules>
   > &
-  (Rules extends { compute: unknown } ? OptionalModifier<Schema> : unknown)
+  (Rules extends { compute: unknown } ? Optional<Schema> : unknown)
 
 /** What `views.model` returns: the schema, with the defaults for its fields. */
 export type ModelSchema<Schema, Rules> = Schema &
@@ -63,15 +66,18 @@ export type ModelSchema<Schema, Rules> = Schema &
     Rules
   >
 
-type IsComputed<Schema> = Schema extends unknown
-  ? [Extract<StackOf<Schema, '~marks'>[number], { compute: unknown }>] extends [never]
-    ? false
-    : true
-  : never
+/** Whether a schema, or any in a union of them, has a `compute` or a `load`. */
+export type IsComputed<Schema> = [
+  Extract<StackOf<ZodLayers<Schema>, '~marks'>[number], { compute: unknown }>
+] extends [never]
+  ? false
+  : true
+
+type Union<Entries> = [Entries[keyof Entries]] extends [Zod]
+  ? ZodUnion<Entries>
+  : UnionSchema<Entries[keyof Entries]>
 
 /** What `views.byView` returns: a union of the entries, which remembers the view of each. */
-export type ByViewSchema<Entries> = UnionSchema<Entries[keyof Entries]> & {
+export type ByViewSchema<Entries> = Union<Entries> & {
   '~entries': Entries
-} & (IsComputed<Entries[keyof Entries]> extends true
-    ? OptionalModifier<Entries[keyof Entries]>
-    : unknown)
+} & (IsComputed<Entries[keyof Entries]> extends true ? Optional<Entries[keyof Entries]> : unknown)

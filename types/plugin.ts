@@ -6,6 +6,7 @@ import type { ViewsRegistry } from './registry.js'
 import type { Report } from './report.js'
 import type { EmbeddableSchema } from './typebox.js'
 import type { ViewName } from './view-of.js'
+import type { Viewer } from './viewer.js'
 import type { Views } from './views.js'
 
 type Resolved<Name extends string> = ViewList<Name> | null | undefined
@@ -47,8 +48,19 @@ export interface SharedOptions {
   indent?: number | ((request: FastifyRequest) => number | undefined)
 }
 
+/** The plugin's options that name no view. */
+interface PluginSettings extends SharedOptions {
+  /**
+   * Makes each start-up warning stop start-up. A route silences one with `allow`.
+   *
+   * @example
+   * await app.register(fastifyViews, { views, strict: true })
+   */
+  strict?: boolean
+}
+
 /** The plugin's options. */
-export interface FastifyViewsOptions<Name extends string = string> extends SharedOptions {
+export interface FastifyViewsOptions<Name extends string = string> extends PluginSettings {
   /** From `defineViews`. */
   views: Views
   /** The request's views. Called just before the body is validated and the reply is written. */
@@ -71,6 +83,28 @@ export interface RouteViewOptions<Name extends string = string> extends SharedOp
   paths?: PathSpec | ((request: FastifyRequest) => PathSpec | null | undefined)
   /** Allows a reply that is already text or bytes. */
   raw?: boolean
+  /**
+   * The record that this body will change. The `grant` of the body's model runs on it, and what
+   * that gives counts for writing. It may be async. Annotate `request` to give its parameters a type.
+   *
+   * @example
+   * view: { stored: (request: FastifyRequest<{ Params: { id: number } }>) => posts.get(request.params.id) }
+   */
+  stored?(request: FastifyRequest): object | null | undefined
+  /**
+   * No field of the body is required and no default is filled in, except in the items of a list.
+   *
+   * @example
+   * app.patch('/users/:id', { view: { partial: true }, schema: { body: User } }, update)
+   */
+  partial?: boolean
+  /**
+   * The codes of the start-up warnings that this route is not given.
+   *
+   * @example
+   * view: { allow: [warning.code] }
+   */
+  allow?: readonly string[]
 }
 
 /** A route's `view`: `true` has the plugin handle the route, and `false` leaves it alone. */
@@ -156,7 +190,7 @@ type SpeltResult<Result, Name extends string> = [Awaited<Result>] extends [
   : ReturnType<Resolver<Name>>
 
 type RegisterViewsOptions<Of extends Views, Default, Result> = RegisterOptions &
-  SharedOptions & {
+  PluginSettings & {
     /** From `defineViews`. */
     views: Of
     /** The request's views. Called just before the body is validated and the reply is written. */
@@ -188,6 +222,16 @@ declare module 'fastify' {
   interface FastifyInstance {
     /** What each view contains: OpenAPI documents and the exposure report. */
     views: ViewsApi<RegisteredName>
+  }
+  interface FastifyRequest {
+    /**
+     * What this caller may do, by the views that the request holds now.
+     *
+     * @example
+     * const viewer = await request.viewer()
+     * if (viewer.canRead(User, 'salary')) columns.push('salary')
+     */
+    viewer: () => Promise<Viewer>
   }
   interface FastifyReply {
     /** Sets this reply's view, and returns the reply. */

@@ -1,3 +1,4 @@
+import type { Stored } from './infer/stored.js'
 import type { DefaultContext } from './registry.js'
 
 type Requirement<Name extends string> = Name | { readonly all: readonly Name[] }
@@ -46,6 +47,37 @@ export interface RuleSlots<Read, Except, Write, As, WireName, Computed, When, Pa
   when?(parent: Parent, context: Context): When
 }
 
+/** What `load` returns: one value for each parent, in the same order. */
+export type Loaded<Value> = readonly Value[] | PromiseLike<readonly Value[]>
+
+/** The rules for fetching a field's value, with a type parameter for each that is inferred. */
+export interface LoadSlots<Value, Path, Parent, Context> {
+  /**
+   * Like `compute`, but called once for all the objects of a reply, and it may be async. It returns
+   * one value for each parent, in the same order. Annotate `parents` to give it a type.
+   *
+   * @example
+   * load: (posts: Post[]) => countLikes(posts.map(({ id }) => id))
+   */
+  load?(parents: Parent[], context: Context): Loaded<Value>
+  /**
+   * The stored properties that `compute`, `load` and `when` read, as dotted paths from the parent.
+   * `sourcePaths` includes them.
+   *
+   * @example
+   * needs: ['id', 'author.id']
+   */
+  readonly needs?: readonly Path[]
+}
+
+type Head<Path> = Path extends `${infer Key}.${string}` ? Key : Path
+type Below<Path, Key extends string> = Path extends `${Key}.${infer Rest}` ? Rest : never
+
+/** As much of a parent as the paths in `needs` tell. */
+export type Needed<Path extends string> = [Path] extends [never]
+  ? unknown
+  : { [Key in Head<Path>]: Needed<Below<Path, Key>> }
+
 /** The long form of a field's rules, as `views.field`, `views.mixin` and `'x-view'` take it. */
 export type FieldRules<
   Name extends string = string,
@@ -61,16 +93,27 @@ export type FieldRules<
   Condition,
   Parent,
   Context
->
+> &
+  LoadSlots<unknown, string, Parent, Context>
 
 /** The rules of `views.model`, with a type parameter for each so that each can be inferred. */
-export interface ModelSlots<Read, Write, Granted, Grants, Parent, Context> {
+export interface ModelSlots<Read, Write, Granted, Grants, Schema, Parent, Context> {
   /** Who is sent the fields that have no `read` of their own. */
   readonly read?: Read
   /** Who may set the fields that have no `write` of their own. */
   readonly write?: Write
-  /** Extra views for this one object's own fields, such as `'owner'`. Replies only. */
-  readonly grant?: (object: Parent, context: Context) => Granted
+  /** Extra views for this one object's own fields, such as `'owner'`. For a body, see `stored`. */
+  readonly grant?: (
+    object: [Parent] extends [never] ? Stored<Schema> : Parent,
+    context: Context
+  ) => Granted
   /** The views that `grant` may return, for documents. */
   readonly grants?: Grants
+  /**
+   * The stored properties that `grant` reads, as dotted paths. `sourcePaths` includes them.
+   *
+   * @example
+   * needs: ['authorId']
+   */
+  readonly needs?: readonly string[]
 }

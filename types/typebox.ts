@@ -5,7 +5,7 @@
 /* eslint-disable @typescript-eslint/ban-ts-comment */
 // prettier-ignore
 /** @ts-ignore -- the package may be absent */
-import type { TOptional, TReadonly, TRecursive, TSchema, TTransform, TUnion } from '@sinclair/typebox'
+import type { TOptional, TReadonly, TRecursive, TSchema, TTransform, TUnion, TUnsafe } from '@sinclair/typebox'
 /* eslint-enable @typescript-eslint/ban-ts-comment */
 
 /** A schema of `@sinclair/typebox` 0.34. */
@@ -53,6 +53,13 @@ export type UnionSchema<Variant> = [Variant] extends [TypeBox1]
     : [Variant] extends [infer Schema extends TSchema]
       ? TUnion<[Schema]>
       : { anyOf: Variant[] }
+
+/** A string schema of the same TypeBox as `Like`, whose static type is `Value`. */
+export type StringSchema<Like, Value> = Like extends TypeBox1
+  ? { '~unsafe': Value }
+  : [Importable<Like>] extends [never]
+    ? { type: 'string' }
+    : TUnsafe<Value>
 
 // A type argument cannot be inferred through an intersection, so the modifiers go first.
 type WithoutModifiers<Schema> =

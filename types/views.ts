@@ -7,8 +7,9 @@ import type {
   ValidDefinition,
   ViewGraph
 } from './graph.js'
-import type { Parsed, Sent } from './infer/outcome.js'
-import type { Computable, DeclaredKey, Stored } from './infer/stored.js'
+import type { Computable, Parsed, Sent } from './infer/outcome.js'
+import type { DeclaredKey, Stored } from './infer/stored.js'
+import type { KeyOptions, KeySchema } from './key-of.js'
 import type { ByViewSchema, ComputeRule, Given, MarkedSchema, ModelSchema } from './marks.js'
 import type {
   DefineViewsOptions,
@@ -25,8 +26,11 @@ import type {
   Condition,
   FieldRules,
   KnownKeys,
+  Loaded,
+  LoadSlots,
   ModelSlots,
   Names,
+  Needed,
   NestedView,
   RuleSlots
 } from './rules.js'
@@ -34,19 +38,34 @@ import type {
 /** Writes values of one model in one view. Made by `views.writer`. */
 export interface Writer<Output = unknown> {
   /**
-   * The value as JSON text. `context` goes to `compute`, `when` and `grant`.
+   * The value as JSON text. `context` goes to `compute`, `load`, `when` and `grant`.
    *
    * @example
    * socket.send(writer.stringify(user))
    */
   readonly stringify: (value: unknown, context?: unknown) => string
   /**
-   * A fresh plain object, equal to the JSON text parsed.
+   * A fresh plain object, equal to the JSON text parsed, except that an integer which a number
+   * cannot hold stays a `bigint`.
    *
    * @example
    * const { email } = writer.project(user)
    */
   readonly project: (value: unknown, context?: unknown) => Output
+  /**
+   * `stringify` for a model with loaded fields, on which the synchronous form throws.
+   *
+   * @example
+   * socket.send(await writer.stringifyAsync(user, context))
+   */
+  readonly stringifyAsync: (value: unknown, context?: unknown) => Promise<string>
+  /**
+   * `project` for a model with loaded fields, on which the synchronous form throws.
+   *
+   * @example
+   * const { following } = await writer.projectAsync(user, context)
+   */
+  readonly projectAsync: (value: unknown, context?: unknown) => Promise<Output>
   /**
    * Standard JSON Schema of what is written, with no marks.
    *
@@ -88,6 +107,15 @@ type SameShape<Options> = Options & { naming?: never; paths?: never; mixins?: ne
 /** A view argument: a misspelt literal is refused, and a plain `string` is left to the run time. */
 type ViewArgument<View, Graph> = Spelt<View, NameOf<Graph> | undefined, ViewList<NameOf<Graph>>>
 
+/**
+ * What `compute` and `load` return must fit the schema. As a constraint, this would be worked out
+ * for every mark, which a recursive Zod schema does not survive while it is being declared.
+ */
+interface Fitting<Schema, Parent, Context> {
+  compute?(parent: unknown, context: Context): NoInfer<Computable<Schema>>
+  load?(parents: Parent[], context: Context): NoInfer<Loaded<Computable<Schema>>>
+}
+
 /** A set of views, from `defineViews`. Without type arguments, it is any such set. */
 export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
   /** Carries the type arguments. It is never there at run time. */
@@ -100,6 +128,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
    * @example
    * views.field(Type.String(), { read: 'member', write: 'admin' })
    * views.field(Type.String(), { compute: (user: UserRow) => `${user.first} ${user.last}` })
+   * views.field(Type.Integer(), { needs: ['id'], load: (users: UserRow[]) => countPosts(users) })
    */
   field<
     Schema extends object,
@@ -108,14 +137,18 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
     const Write extends AccessRule<NameOf<Graph>> = never,
     const As extends NestedView<NameOf<Graph>> = never,
     WireName extends string = never,
-    const Computed extends Computable<Schema> = never,
+    const Computed = never,
     When extends Condition = never,
-    Context = DefaultContext
+    Context = DefaultContext,
+    const Fetched = never,
+    Path extends string = never,
+    Parent = Needed<Path>
   >(
     schema: Schema,
-    rules: RuleSlots<Read, Except, Write, As, WireName, Computed, When, unknown, Context> & {
-      readonly as?: NoInfer<KnownKeys<As, NameOf<Graph>>>
-    }
+    rules: RuleSlots<Read, Except, Write, As, WireName, Computed, When, unknown, Context> &
+      LoadSlots<Fetched, Path, Parent, Context> & {
+        readonly as?: NoInfer<KnownKeys<As, NameOf<Graph>>>
+      } & Fitting<Schema, Parent, Context>
   ): MarkedSchema<
     Schema,
     Given<{
@@ -124,7 +157,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
       write: Write
       as: As
       name: WireName
-      compute: ComputeRule<Computed>
+      compute: ComputeRule<Computed | Fetched>
       when: [When] extends [never] ? never : true
     }>
   >
@@ -154,7 +187,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
     const Write extends AccessRule<NameOf<Graph>> = never,
     const Granted extends Names<string> | null | undefined = never,
     const Grants extends Names<NameOf<Graph>> = never,
-    Parent = Stored<Schema>,
+    Parent = never,
     Context = DefaultContext
   >(
     schema: Schema,
@@ -163,6 +196,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
       Write,
       Spelt<Granted, NameOf<Graph> | null | undefined, Names<NameOf<Graph>> | null | undefined>,
       Grants,
+      Schema,
       Parent,
       Context
     >
@@ -187,6 +221,18 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
   byView<Entries extends { [View in NameOf<Graph>]?: object }>(
     entries: Entries & NoInfer<KnownKeys<Entries, NameOf<Graph>>>
   ): ByViewSchema<Entries>
+
+  /**
+   * The schema of a parameter that names one of the model's own scalar fields, as `?sort=` does. It
+   * accepts those that the caller may read, by wire name, and gives the handler the name in code.
+   *
+   * @example
+   * const querystring = Type.Object({ sort: views.keyOf(User, { default: 'id' }) })
+   */
+  keyOf<Schema extends object>(
+    model: Schema,
+    options?: NoInfer<KeyOptions<Schema>>
+  ): KeySchema<Schema>
 
   /**
    * Rules that override those of `target` wherever it occurs, for the `mixins` option.

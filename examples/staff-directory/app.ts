@@ -16,7 +16,8 @@ export default fastifyPlugin(async (app) => {
     views,
     defaultView: 'public',
     resolve: fromRoles({ MEMBER: 'member', ADMIN: 'admin' }),
-    fields: true
+    fields: true,
+    strict: true
   })
   await serveDocs(app)
   addRoutes(app, database)

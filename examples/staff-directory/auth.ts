@@ -18,7 +18,6 @@ declare module '@fastify/jwt' {
 /** A caller without a token is anonymous. One with a bad token gets a 401. */
 export async function acceptTokens(app: FastifyInstance): Promise<void> {
   await app.register(fastifyJwt, { secret: randomBytes(32).toString('hex') })
-  // A body is narrowed before preHandler, so the caller must be known earlier than that.
   app.addHook('onRequest', async (request) => {
     if (request.headers.authorization !== undefined) await request.jwtVerify()
   })

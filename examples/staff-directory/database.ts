@@ -20,6 +20,12 @@ const CALLERS_FAULT = /^2[23]/
 
 type DepartmentRow = Pick<DepartmentTree, 'id' | 'name' | 'budget'> & { headId: number }
 
+interface PeopleQuery {
+  after?: number
+  sort?: keyof PersonRow
+  minSalary?: number
+}
+
 /** An in-memory PostgreSQL. It hands out whole rows, and knows nothing of who is asking. */
 export class Database {
   readonly #postgres = new PGlite()
@@ -38,21 +44,27 @@ export class Database {
     return this.#row('select * from people where id = $1', [id])
   }
 
-  peopleAfter(id: number): Promise<PersonRow[]> {
-    return this.#rows('select * from people where id > $1 order by id limit $2', [id, BATCH_SIZE])
+  /** A page of people. It starts behind the person with the id `after`. */
+  people({ after = 0, sort = 'id', minSalary = 0 }: PeopleQuery): Promise<PersonRow[]> {
+    const start = sort === 'id' ? '$1' : `(select "${sort}" from people where id = $1)`
+    return this.#rows(
+      `select * from people where salary >= $2 and ($1 = 0 or ("${sort}", id) > (${start}, $1))
+       order by "${sort}", id limit $3`,
+      [after, minSalary, BATCH_SIZE]
+    )
   }
 
   /** Fetches the next batch only when the last one has been taken. */
   async *everyone(): AsyncGenerator<PersonRow> {
     let lastId: number | undefined = 0
     while (lastId !== undefined) {
-      const batch = await this.peopleAfter(lastId)
+      const batch = await this.people({ after: lastId })
       yield* batch
       lastId = batch.at(-1)?.id
     }
   }
 
-  addPerson(person: Omit<PersonRow, 'id'>): Promise<PersonRow> {
+  addPerson(person: Partial<PersonRow>): Promise<PersonRow> {
     const values = WRITABLE.map((_, index) => `$${index + 1}`).join(', ')
     return this.#row(
       `insert into people (${COLUMNS}) values (${values}) returning *`,

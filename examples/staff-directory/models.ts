@@ -11,16 +11,16 @@ export const Person = views.model(
   Type.Object(
     {
       id: views.field(Id, { write: false }),
-      name: views.field(Text, { write: 'member' }),
+      name: views.field(Text, { write: ['admin', 'owner'] }),
       title: views.field(Text, { write: 'admin' }),
       departmentId: views.field(Id, { write: 'admin' }),
       email: views.field(Type.String({ format: 'email' }), { read: 'member', write: 'admin' }),
-      homePhone: views.field(Text, { read: ['admin', 'owner'], write: 'member' }),
+      homePhone: views.field(Text, ['admin', 'owner']),
       salary: views.field(Type.Integer({ minimum: 0 }), {
         read: ['admin', 'owner'],
         write: 'admin'
       }),
-      bankAccount: views.field(Text, { read: false, write: 'member' })
+      bankAccount: views.field(Text, { read: false, write: ['admin', 'owner'] })
     },
     { $id: 'Person' }
   ),

@@ -37,7 +37,12 @@ export async function printTour(app: FastifyInstance, origin: string): Promise<v
       '/people/export',
       undefined,
       `-H 'Accept: application/x-ndjson'`
-    )
+    ),
+    'Only an admin may filter or sort by salary': curl(
+      '/people?minSalary=90000&sort=salary',
+      admin
+    ),
+    'Export what a member may see as CSV': curl('/people.csv', member)
   }
   for (const [idea, command] of Object.entries(ideas)) console.log(`\n${idea}:\n  ${command}`)
   console.log('\nPress Ctrl+C to stop.')

@@ -1,5 +1,12 @@
 #!/usr/bin/env node
+import { WARNING_NAME } from '../plugin/warnings/index.js'
 import { runCommand } from './command.js'
+
+// The command prints our warnings itself, so Node must not print them a second time.
+const listeners = process.listeners('warning')
+process.removeAllListeners('warning').on('warning', (warning) => {
+  if (warning.name !== WARNING_NAME) for (const listener of listeners) listener(warning)
+})
 
 const { status, output = '', problem = '' } = await runCommand(process.argv.slice(2))
 

@@ -3,7 +3,7 @@ import { inspect, parseArgs } from 'node:util'
 import { isViewsError } from '../core/errors.js'
 import { quote, suggest } from '../core/suggest.js'
 import { describeChanges, formatLock, lockOf, parseLock } from '../report/lock.js'
-import { printMarkdown, printReport } from '../report/print.js'
+import { printMarkdown, printReport, printWarning } from '../report/print.js'
 import { reportOn, UsageError } from './load.js'
 
 const HELP = `Usage:
@@ -13,8 +13,10 @@ const HELP = `Usage:
 APP is a module whose default export is a Fastify plugin or instance.
 
 Commands:
-  report        Print what each view can read and write, route by route.
-  check         Compare that with the lock file, and list what differs.
+  report        Print what each view can read and write, route by route,
+                the routes that the plugin does not handle, and the warnings.
+  check         Compare the routes with the lock file, and list what differs.
+                Warnings are printed too, and fail only with strict: true.
 
 Options:
   --json        Print the report as JSON.
@@ -83,7 +85,7 @@ async function dispatch(args: string[]): Promise<Outcome> {
   if (command === 'check') {
     return check(file, values.lock ?? 'views.lock.json', values.update === true)
   }
-  const report = await reportOn(file)
+  const { report } = await reportOn(file)
   if (values.json) return { status: 0, output: `${JSON.stringify(report, null, 2)}\n` }
   return { status: 0, output: values.markdown ? printMarkdown(report) : printReport(report) }
 }
@@ -105,9 +107,11 @@ async function check(file: string, lockFile: string, updates: boolean): Promise<
         lockFile
       )
     : undefined
-  const current = lockOf(await reportOn(file))
-  const changes = locked ? describeChanges(locked, current) : []
-  const lines = (...last: string[]): string => `${[...changes, ...last].join('\n')}\n`
+  const { report, unknownToVersion1 } = await reportOn(file)
+  const current = lockOf(report)
+  const warnings = report.warnings.map((warning) => `Warning ${printWarning(warning)}\n`).join('')
+  const changes = locked ? describeChanges(locked, current, unknownToVersion1) : []
+  const lines = (...last: string[]): string => `${warnings}${[...changes, ...last].join('\n')}\n`
   if (updates) {
     // A crash in the middle must not leave half a lock file.
     withFile(lockFile, () => {
@@ -119,10 +123,15 @@ async function check(file: string, lockFile: string, updates: boolean): Promise<
   if (!locked) {
     return {
       status: 1,
+      output: warnings,
       problem: `There is no ${lockFile}. Create it with check --update, and commit it\n`
     }
   }
-  if (changes.length === 0) return { status: 0, output: lines(`${lockFile} is up to date`) }
+  if (changes.length === 0) {
+    const upgrade = `It has version ${locked.version}, which lists no unhandled routes. Run check --update to add them`
+    const notes = locked.version < current.version ? [upgrade] : []
+    return { status: 0, output: lines(`${lockFile} is up to date`, ...notes) }
+  }
   return {
     status: 1,
     output: lines('', `If this is intended, run check --update and commit ${lockFile}`)

@@ -5,10 +5,10 @@ import { pathToFileURL } from 'node:url'
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import type { Report } from '../../types/report.js'
 import { isDictionary } from '../core/values.js'
-import { Application } from '../plugin/application.js'
-import { reportOf } from '../report/report.js'
+import { Application } from '../plugin/routes/application.js'
+import { reportOf, unknownToVersion1 } from '../report/report.js'
 
-/** A mistake of the caller's, which needs no stack trace. */
+/** A mistake in how the command was called. It is printed without a stack trace. */
 export class UsageError extends Error {}
 
 function isInstance(value: unknown): value is FastifyInstance {
@@ -17,10 +17,13 @@ function isInstance(value: unknown): value is FastifyInstance {
   )
 }
 
-/** Wrapped, because an instance is a thenable that would start loading. */
+/** The instance is wrapped, because it is a thenable and returning it would start loading it. */
 async function loadApp(file: string): Promise<{ app: FastifyInstance }> {
   const path = resolve(file)
   if (!existsSync(path)) throw new UsageError(`There is no file ${file}`)
+  // @fastify/autoload refuses TypeScript unless it knows the loader, and misses one from `--import`.
+  // If this file can be imported, so can the others.
+  if (/\.[cm]?tsx?$/.test(path)) process.env.FASTIFY_AUTOLOAD_TYPESCRIPT ??= '1'
   const loaded = (await import(pathToFileURL(path).href)) as {
     default?: unknown
     options?: unknown
@@ -40,13 +43,16 @@ async function loadApp(file: string): Promise<{ app: FastifyInstance }> {
 }
 
 /** Starts the application in `file` without listening, reports on it, and closes it. */
-export async function reportOn(file: string): Promise<Report> {
+export async function reportOn(
+  file: string
+): Promise<{ report: Report; unknownToVersion1: string[] }> {
   const { app } = await loadApp(file)
   await app.ready()
   try {
     const application = Application.find(app)
     if (!application) throw new UsageError(`${file} does not register fastify-json-views`)
-    return reportOf(application.routes)
+    const { routes } = application
+    return { report: reportOf(application, routes), unknownToVersion1: unknownToVersion1(routes) }
   } finally {
     await app.close()
   }

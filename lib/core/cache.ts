@@ -1,6 +1,6 @@
 import { LruMap } from 'toad-cache'
 
-/** What `remember` needs of a `Map`, a `WeakMap` or a bounded cache. */
+/** What `getOrCreate` needs of a `Map`, a `WeakMap` or a bounded cache. */
 export interface Store<Key, Value> {
   get(key: Key): Value | undefined
   set(key: Key, value: Value): unknown
@@ -11,7 +11,11 @@ export function boundedCache<Value>(size: number): Store<string, Value> {
   return new LruMap<Value>(size)
 }
 
-export function remember<Key, Value>(store: Store<Key, Value>, key: Key, make: () => Value): Value {
+export function getOrCreate<Key, Value>(
+  store: Store<Key, Value>,
+  key: Key,
+  make: () => Value
+): Value {
   let value = store.get(key)
   if (value === undefined) store.set(key, (value = make()))
   return value
@@ -28,7 +32,7 @@ export class Identities {
   #count = 0
 
   of(value: object): number {
-    return remember(this.#numbers, value, () => ++this.#count)
+    return getOrCreate(this.#numbers, value, () => ++this.#count)
   }
 
   /** A key for a list of options: data by its value, and all else by its identity. */

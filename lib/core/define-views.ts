@@ -1,8 +1,8 @@
 import type { DefineViewsOptions } from '../../types/options.js'
 import type { DefineViews } from '../../types/views.js'
 import { Engine, ENGINE } from './engine.js'
-import { Hierarchy } from './hierarchy.js'
-import { byView, makeMixin, markField, markModel } from './marking.js'
+import { Hierarchy } from './views/hierarchy.js'
+import { byView, keyOf, makeMixin, markField, markModel } from './schema/marking.js'
 import { checkOptions, oneOf } from './options.js'
 import { Standalone } from './standalone.js'
 
@@ -15,6 +15,7 @@ function makeViews(definition: unknown, options: DefineViewsOptions = {}): objec
     field: markField,
     model: markModel,
     byView,
+    keyOf,
     mixin: makeMixin,
     writer: standalone.writer.bind(standalone),
     reader: standalone.reader.bind(standalone)

@@ -1,3 +1,5 @@
+import { isPart } from './filter/multipart.js'
+
 /** Thrown deep inside a walk, and turned into a coded error where the limit is known. */
 class TooDeep extends RangeError {}
 
@@ -21,13 +23,16 @@ export function nestsDeeper(value: unknown, levels: number): boolean {
   if (!isData(value)) return false
   for (const key in value) {
     const item = (value as Record<string, unknown>)[key]
-    if (typeof item === 'object' && nestsDeeper(item, levels - 1)) return true
+    if (typeof item !== 'object' || (key === 'fields' && isPart(value))) continue
+    if (nestsDeeper(item, levels - 1)) return true
   }
   return false
 }
 
 /** Whether a parser made this object from a client's text, unlike a file, a Buffer or a Date. */
 export function isData(value: object): boolean {
+  // This is the common case, and is much faster to test.
+  if (value.constructor === Object) return true
   const prototype = Object.getPrototypeOf(value) as object | null
   return prototype === null || Object.getPrototypeOf(prototype) === null
 }

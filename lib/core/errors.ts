@@ -1,5 +1,15 @@
 import createError from '@fastify/error'
 
+/** The mistakes that cannot be proved. Each is a process warning, and with `strict` an error. */
+const warnings = {
+  FST_VIEWS_LOST_MARK: createError('FST_VIEWS_LOST_MARK', '%s'),
+  FST_VIEWS_IGNORED_KEYWORD: createError('FST_VIEWS_IGNORED_KEYWORD', '%s'),
+  FST_VIEWS_PATCH_DEFAULT: createError('FST_VIEWS_PATCH_DEFAULT', '%s'),
+  FST_VIEWS_UNWRITABLE_FIELD: createError('FST_VIEWS_UNWRITABLE_FIELD', '%s')
+}
+
+export const WARNING_CODES = Object.keys(warnings)
+
 /**
  * Every error that this package raises, by code. Those raised during a request name no hidden
  * field and no value; what a developer needs beyond that is in their `cause`.
@@ -30,7 +40,7 @@ export const errorCodes = Object.freeze({
   FST_VIEWS_INVALID_PATHS: createError('FST_VIEWS_INVALID_PATHS', 'Invalid path spec: %s'),
   FST_VIEWS_NO_RESPONSE_SCHEMA: createError(
     'FST_VIEWS_NO_RESPONSE_SCHEMA',
-    'A view needs a model to narrow. Declare the reply under schema.response'
+    'A view needs a model of the reply. Declare one under schema.response, or set view.raw if the handler writes the reply itself'
   ),
   FST_VIEWS_NO_WRITE_VIEW: createError(
     'FST_VIEWS_NO_WRITE_VIEW',
@@ -44,6 +54,7 @@ export const errorCodes = Object.freeze({
   FST_VIEWS_INCOMPATIBLE: createError('FST_VIEWS_INCOMPATIBLE', '%s'),
   FST_VIEWS_NOT_READY: createError('FST_VIEWS_NOT_READY', '%s'),
   FST_VIEWS_INVALID_LOCK: createError('FST_VIEWS_INVALID_LOCK', 'Cannot read %s: %s'),
+  ...warnings,
 
   FST_VIEWS_ROOT_HIDDEN: createError('FST_VIEWS_ROOT_HIDDEN', 'This view sees none of the value'),
   FST_VIEWS_NO_BRANCH: createError('FST_VIEWS_NO_BRANCH', 'A value fits no branch of its union'),
@@ -56,6 +67,15 @@ export const errorCodes = Object.freeze({
     '"%s" returned a promise, but must be synchronous'
   ),
   FST_VIEWS_WRITE_FAILED: createError('FST_VIEWS_WRITE_FAILED', 'Cannot write the value: %s'),
+  FST_VIEWS_LOAD_FAILED: createError('FST_VIEWS_LOAD_FAILED', 'A field could not be loaded'),
+  FST_VIEWS_LOAD_DUE: createError(
+    'FST_VIEWS_LOAD_DUE',
+    'The value has a field to load, which takes time. Use stringifyAsync or projectAsync'
+  ),
+  FST_VIEWS_MISSING_NEEDS: createError(
+    'FST_VIEWS_MISSING_NEEDS',
+    'It is not known which stored properties are read by %s. List them in "needs"'
+  ),
   FST_VIEWS_UNDECLARED_REPLY: createError(
     'FST_VIEWS_UNDECLARED_REPLY',
     'The route has no response schema for %s. Declare one'
@@ -66,11 +86,11 @@ export const errorCodes = Object.freeze({
   ),
   FST_VIEWS_LATE_AUTH: createError(
     'FST_VIEWS_LATE_AUTH',
-    "The request's view changed after its body was narrowed. Move auth to onRequest or preValidation"
+    "The request's view changed inside the handler, after a field was stripped from its body. Move auth to a hook"
   ),
   FST_VIEWS_RESOLVER_TIMEOUT: createError(
     'FST_VIEWS_RESOLVER_TIMEOUT',
-    'The resolver gave no view within the handlerTimeout of %d ms',
+    'The reply waited for its resolver or for a load past the handlerTimeout of %d ms',
     503
   ),
 

@@ -1,11 +1,11 @@
 import { errorCodes } from './errors.js'
-import { isMixin } from './marking.js'
-import { NAMINGS } from './narrow/naming.js'
+import { isMixin } from './schema/marking.js'
+import { NAMINGS } from './views/naming.js'
 import { quote, suggest } from './suggest.js'
 import { isDictionary, isList, isTextOrTexts } from './values.js'
 
 export const DEFAULT_MAX_DEPTH = 256
-export const MAX_INDENT = 10
+const MAX_INDENT = 10
 
 /** Says what is wrong with an option's value, or nothing. */
 export type Check = (value: unknown) => string | undefined
@@ -66,4 +66,11 @@ export function findProblem(given: object, known: Record<string, Check>): string
 export function checkOptions(place: string, given: unknown, known: Record<string, Check>): void {
   const problem = isDictionary(given) ? findProblem(given, known) : 'the options must be an object'
   if (problem !== undefined) throw new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)
+}
+
+/** The spaces that an `indent` option gives for one call. */
+export function spacesOf(indent: unknown, context: unknown): number {
+  const spaces =
+    typeof indent === 'function' ? (indent as (context: unknown) => unknown)(context) : indent
+  return typeof spaces === 'number' && spaces >= 1 ? Math.min(Math.trunc(spaces), MAX_INDENT) : 0
 }

@@ -1,33 +1,29 @@
-import type { ReaderOptions, WriterOptions } from '../../types/options.js'
-import { boundedCache, once, remember, type Store } from './cache.js'
+import type { OnForbidden, ReaderOptions, WriterOptions } from '../../types/options.js'
+import type { Reader } from '../../types/views.js'
+import { boundedCache, once, getOrCreate, type Store } from './cache.js'
 import type { Engine } from './engine.js'
 import { errorCodes } from './errors.js'
-import type { Caller } from './narrow/visibility.js'
+import type { BodyFilter } from './filter/body-filter.js'
+import type { Caller } from './views/visibility.js'
 import { checkOptions, checks, DEFAULT_MAX_DEPTH } from './options.js'
-import { checkServerSpec, parseServerSpec, type Prepared } from './prepared.js'
-import { toDocuments } from './read/references.js'
-import type { Dictionary } from './values.js'
-import { safeError, type Output, type Stringify } from './write/output.js'
-import { sourcePathsOf } from './write/source-paths.js'
-import { indented, spacesOf } from './write/text.js'
+import { checkServerSpec, parseServerSpec, type CompiledSchema } from './compiled-schema.js'
+import { toDocuments } from './schema/references.js'
+import type { ViewSerializer } from './serialize/view-serializer.js'
+import { Writer } from './writer.js'
+import { inputSchemaOf } from './zod/convert.js'
 
-const INDENTS_PER_OUTPUT = 16
+const INDENTS_PER_SERIALIZER = 16
 
 const { references, mixins, naming, maxDepth, paths, indent, onForbidden } = checks
 const SHARED = { references, mixins, naming, maxDepth }
 const WRITER_OPTIONS = { ...SHARED, paths, indent, formatDate: checks.function }
 const READER_OPTIONS = { ...SHARED, onForbidden }
 
-export interface UntypedReader {
-  readonly parse: (input: unknown) => unknown
-  readonly schema: Dictionary
-}
-
 /** Writers and readers for use outside HTTP. */
 export class Standalone {
   readonly #engine: Engine
-  readonly #writers = new WeakMap<Output, Store<string, Writer>>()
-  readonly #readers = new WeakMap<object, Map<string, UntypedReader>>()
+  readonly #writers = new WeakMap<ViewSerializer, Store<string, Writer>>()
+  readonly #readers = new WeakMap<object, Map<string, Reader>>()
 
   constructor(engine: Engine) {
     this.#engine = engine
@@ -35,35 +31,24 @@ export class Standalone {
 
   writer(schema: unknown, view: unknown, options: WriterOptions = {}): Writer {
     checkOptions('views.writer', options, WRITER_OPTIONS)
-    const prepared = this.#prepare(schema, options)
-    const output = prepared.output(this.#callerOf(view, 'views.writer'))
-    const writers = remember(this.#writers, output, () => boundedCache<Writer>(INDENTS_PER_OUTPUT))
-    return remember(writers, this.#engine.identities.key([options.indent]), () => {
-      if (options.paths !== undefined) checkServerSpec(parseServerSpec(options.paths), [prepared])
-      return new Writer(prepared, output, options)
+    const compiled = this.#compile(schema, options)
+    const serializer = compiled.serializer(this.#callerOf(view, 'views.writer'))
+    const writers = getOrCreate(this.#writers, serializer, () =>
+      boundedCache<Writer>(INDENTS_PER_SERIALIZER)
+    )
+    return getOrCreate(writers, this.#engine.identities.key([options.indent]), () => {
+      if (options.paths !== undefined) checkServerSpec(parseServerSpec(options.paths), [compiled])
+      return new Writer(compiled, serializer, options)
     })
   }
 
-  reader(schema: unknown, view: unknown, options: ReaderOptions = {}): UntypedReader {
+  reader(schema: unknown, view: unknown, options: ReaderOptions = {}): Reader {
     checkOptions('views.reader', options, READER_OPTIONS)
-    const prepared = this.#prepare(schema, options)
-    const input = prepared.input(this.#callerOf(view, 'views.reader'))
+    const compiled = this.#compile(inputSchemaOf(schema), options)
+    const filter = compiled.filter(this.#callerOf(view, 'views.reader'))
     const mode = options.onForbidden ?? 'strip'
-    return remember(
-      remember(this.#readers, input, () => new Map<string, UntypedReader>()),
-      mode,
-      () => {
-        const schemaOnce = once(() =>
-          structuredClone(prepared.schemaOf(input.root, { direction: 'write' }))
-        )
-        return Object.freeze({
-          parse: (value: unknown) => input.parse(value, mode),
-          get schema() {
-            return schemaOnce()
-          }
-        })
-      }
-    )
+    const readers = getOrCreate(this.#readers, filter, () => new Map<string, Reader>())
+    return getOrCreate(readers, mode, () => makeReader(compiled, filter, mode))
   }
 
   #callerOf(view: unknown, place: string): Caller {
@@ -71,11 +56,11 @@ export class Standalone {
     return { own: held, held }
   }
 
-  #prepare(schema: unknown, options: WriterOptions): Prepared {
+  #compile(schema: unknown, options: WriterOptions): CompiledSchema {
     if (schema === undefined) {
       throw new errorCodes.FST_VIEWS_INVALID_SCHEMA('the root', 'it is undefined')
     }
-    return this.#engine.prepare(schema, {
+    return this.#engine.compile(schema, {
       documents: toDocuments(options.references),
       mixins: options.mixins ?? [],
       naming: options.naming,
@@ -88,36 +73,18 @@ export class Standalone {
   }
 }
 
-/** A class, because an object literal with getters is slow to read `stringify` from. */
-export class Writer {
-  readonly stringify: Stringify
-  readonly project: (value: unknown, context?: unknown) => unknown
-  readonly #schema: () => Dictionary
-  readonly #sourcePaths: () => readonly string[]
-
-  constructor(prepared: Prepared, output: Output, options: WriterOptions) {
-    const compact = output.stringify
-    const withIndent: Stringify = (value, context) => {
-      try {
-        return indented(compact(value, context), spacesOf(options.indent, context))
-      } catch (error) {
-        throw safeError(error, options.maxDepth ?? DEFAULT_MAX_DEPTH)
-      }
+export function makeReader(
+  compiled: CompiledSchema,
+  filter: BodyFilter,
+  mode: OnForbidden
+): Reader {
+  const schemaOnce = once(() =>
+    structuredClone(compiled.schemaOf(filter.root, { direction: 'request' }))
+  )
+  return Object.freeze({
+    parse: (value: unknown) => filter.parse(value, mode),
+    get schema() {
+      return schemaOnce()
     }
-    this.stringify = options.indent ? withIndent : compact
-    this.project = (value, context): unknown => JSON.parse(compact(value, context))
-    this.#schema = once(() =>
-      structuredClone(prepared.schemaOf(output.root, { direction: 'read' }))
-    )
-    this.#sourcePaths = once(() => Object.freeze(sourcePathsOf(output.root)))
-    Object.freeze(this)
-  }
-
-  get schema(): Dictionary {
-    return this.#schema()
-  }
-
-  get sourcePaths(): readonly string[] {
-    return this.#sourcePaths()
-  }
+  })
 }

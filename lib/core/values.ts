@@ -46,13 +46,6 @@ export function readProperty(source: Dictionary, key: string): unknown {
   return typeof inherited === 'function' ? undefined : inherited
 }
 
-/** What `toJSON` makes of a value, or the value. */
-export function unwrap(value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value
-  const source = value as { toJSON?: unknown }
-  return typeof source.toJSON === 'function' ? (source as { toJSON(): unknown }).toJSON() : value
-}
-
 export function mapValues<From, To>(
   source: Readonly<Record<string, From>>,
   change: (value: From, key: string) => To

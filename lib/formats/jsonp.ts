@@ -2,7 +2,7 @@ import type { Format } from '../../types/format.js'
 import { errorCodes } from '../core/errors.js'
 import { checkOptions, mustBe } from '../core/options.js'
 import { unicodeEscape } from '../core/values.js'
-import { indented } from '../core/write/text.js'
+import { stringifyExactly } from '../core/serialize/stringifier.js'
 
 /** The options of `jsonp`. */
 export interface JsonpOptions {
@@ -47,10 +47,10 @@ export function jsonp(options: JsonpOptions = {}): Format {
         return true
       }
     },
-    serialize(_value, { json, indent, argument = '', reply }) {
+    serialize(value, { json, indent, argument = '', reply }) {
       reply.header('x-content-type-options', 'nosniff')
       // The comment keeps the client from choosing the reply's first bytes.
-      return `/**/${argument}(${asScript(indented(json, indent))});`
+      return `/**/${argument}(${asScript(indent > 0 ? stringifyExactly(value, indent) : json)});`
     }
   }
 }

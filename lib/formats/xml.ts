@@ -1,6 +1,6 @@
 import XmlBuilder from 'fast-xml-builder'
 import type { Format } from '../../types/format.js'
-import { remember } from '../core/cache.js'
+import { getOrCreate } from '../core/cache.js'
 import { checkOptions, mustBe } from '../core/options.js'
 import { isList, type Dictionary } from '../core/values.js'
 
@@ -64,7 +64,7 @@ export function xml(options: XmlOptions = {}): Format {
 
   const builders = new Map<number, InstanceType<typeof XmlBuilder>>()
   const builderFor = (indent: number): InstanceType<typeof XmlBuilder> =>
-    remember(
+    getOrCreate(
       builders,
       indent,
       () =>

@@ -1,10 +1,11 @@
-import { Emitter } from '../core/emit/emitter.js'
-import { freeName, nameOf } from '../core/emit/schema.js'
-import { reachable, type Edge, type Node } from '../core/narrow/nodes.js'
-import type { Direction } from '../core/narrow/visibility.js'
+import { Emitter } from '../core/json-schema/emitter.js'
+import { freeName, nameOf } from '../core/json-schema/standalone-schema.js'
+import { reachable, type Edge, type Node } from '../core/views/nodes.js'
+import type { Direction } from '../core/views/visibility.js'
 import { fingerprint, toList, type Dictionary } from '../core/values.js'
-import { respell, type Version } from './dialect.js'
+import { toOpenApiDialect, withExample, type Version } from './dialect.js'
 
+/** Where and for whom a schema is used, which decides its content and its name. */
 export interface Use {
   direction: Direction
   formatsDates: boolean
@@ -12,6 +13,8 @@ export interface Use {
   views: readonly string[]
   /** Names a recursive model that has no name of its own. */
   fallbackName: string
+  /** Whether even a named model is written out, as Swagger 2 needs for a parameter. */
+  isInline?: boolean
 }
 
 export function pascalCase(text: string): string {
@@ -25,12 +28,12 @@ export function pascalCase(text: string): string {
 export class Components {
   readonly schemas = new Map<string, Dictionary>()
   readonly #namesByContent = new Map<string, string>()
-  readonly #version: Version
+  readonly version: Version
   readonly #prefix: string
   readonly #taken: ReadonlySet<string>
 
   constructor(version: Version, prefix: string, taken: ReadonlySet<string>) {
-    this.#version = version
+    this.version = version
     this.#prefix = prefix
     this.#taken = taken
   }
@@ -43,10 +46,11 @@ export class Components {
       names.set(node, name)
       return this.#prefix + name
     }
-    const isNamed = (node: Node): boolean => node.kind !== 'scalar' && nameOf(node) !== undefined
-    return respell(
-      new Emitter({ direction, formatsDates, isNamed, refer }).root(edge),
-      this.#version
+    const isNamed = (node: Node): boolean =>
+      !use.isInline && node.kind !== 'scalar' && nameOf(node) !== undefined
+    return toOpenApiDialect(
+      new Emitter({ direction, formatsDates, isNamed, refer, isForOpenApi: true }).root(edge),
+      this.version
     )
   }
 
@@ -65,19 +69,20 @@ export class Components {
     const base =
       given +
       (isOtherView ? node.views.map(pascalCase).join('') : '') +
-      (use.direction === 'write' ? 'Input' : '')
+      (node.kind === 'object' && node.isPartial ? 'Partial' : '') +
+      (use.direction === 'request' ? 'Input' : '')
     const name = freeName(
       base,
       (candidate) => this.schemas.has(candidate) || this.#taken.has(candidate)
     )
     this.#namesByContent.set(content, name)
     this.schemas.set(name, {})
-    this.schemas.set(name, respell(define(), this.#version))
+    this.schemas.set(name, withExample(toOpenApiDialect(define(), this.version), this.version))
     return name
   }
 }
 
-/** What a node's schema says, in a form that does not depend on where it was met. */
+/** A node's schema with numbers in place of names, so that two can be compared by content. */
 function contentOf(root: Node, { direction, formatsDates }: Use): Dictionary[] {
   const containers = new Set<Node>(
     [...reachable(root)].filter((node) => node.kind !== 'scalar' && node.kind !== 'any')
@@ -94,7 +99,10 @@ function contentOf(root: Node, { direction, formatsDates }: Use): Dictionary[] {
   }
   const isNamed = (node: Node): boolean => containers.has(node)
   return [
-    new Emitter({ direction, formatsDates, isNamed, refer }).root({ node: root, notes: {} }),
+    new Emitter({ direction, formatsDates, isNamed, refer, isForOpenApi: true }).root({
+      node: root,
+      annotations: {}
+    }),
     ...definitions
   ]
 }

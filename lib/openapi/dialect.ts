@@ -1,4 +1,5 @@
-import { mapSubschemas } from '../core/read/subschemas.js'
+import { isNote } from '../core/schema/notes.js'
+import { mapSubschemas } from '../core/schema/subschemas.js'
 import {
   distinctSchemas,
   fingerprint,
@@ -8,8 +9,8 @@ import {
   type Dictionary
 } from '../core/values.js'
 
-/** Swagger 2.0 is written as OpenAPI 3.0 is. */
-export type Version = '3.0' | '3.1'
+/** Swagger 2.0 is written nearly as OpenAPI 3.0 is. */
+export type Version = '2.0' | '3.0' | '3.1'
 
 const KEYWORDS_3_0 = new Set([
   ...['$ref', 'type', 'format', 'enum', 'nullable', 'allOf', 'anyOf', 'oneOf', 'not'],
@@ -17,21 +18,47 @@ const KEYWORDS_3_0 = new Set([
   ...['multipleOf', 'minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum'],
   ...['minLength', 'maxLength', 'pattern', 'items', 'minItems', 'maxItems', 'uniqueItems'],
   ...['properties', 'additionalProperties', 'required', 'minProperties', 'maxProperties'],
-  ...['xml', 'externalDocs']
+  ...['xml', 'externalDocs', 'discriminator', 'examples', 'contentEncoding']
 ])
 
-/** Keys of a response that stand in its schema in Fastify's short form. */
-const NOT_OF_SCHEMAS = ['headers', 'x-response-description', 'errorMessage']
+const FORMAT_BY_ENCODING = new Map([
+  ['binary', 'binary'],
+  ['base64', 'byte']
+])
 
-/** Respells a schema of the emitter's for one version of OpenAPI. */
-export function respell(schema: Dictionary, version: Version): Dictionary {
+/** Keys that Fastify lets a route put in a schema, and that OpenAPI does not allow there. */
+const FASTIFY_ONLY_KEYS = ['headers', 'x-response-description', 'errorMessage']
+
+/**
+ * Converts a schema from the emitter to the dialect of one version of OpenAPI. Its own examples
+ * stay as they are, since they may yet be moved beside it. `withExample` deals with them otherwise.
+ */
+export function toOpenApiDialect(schema: Dictionary, version: Version): Dictionary {
   const copy = mapSubschemas(schema, (inner, keyword) =>
-    ['xml', 'externalDocs'].includes(keyword) || keyword.startsWith('x-')
+    isNote(keyword) || keyword === 'discriminator'
       ? inner
-      : respell(inner, version)
+      : withExample(toOpenApiDialect(inner, version), version)
   )
-  for (const key of NOT_OF_SCHEMAS) Reflect.deleteProperty(copy, key)
-  return version === '3.0' ? to30(copy) : to31(copy)
+  for (const key of FASTIFY_ONLY_KEYS) if (key in copy) Reflect.deleteProperty(copy, key)
+  // Swagger UI does not understand `const`.
+  if ('const' in copy) copy.enum = [copy.const]
+  const format = FORMAT_BY_ENCODING.get(copy.contentEncoding as string)
+  if (version !== '2.0' && format) copy.format = format
+  if ((version === '3.1' && format) || version === '3.0') delete copy.contentEncoding
+  return version === '3.1' ? to31(copy) : to30(copy)
+}
+
+/** A schema with its examples as they are spelt inside one. OpenAPI 3.0 has room for only one. */
+export function withExample(schema: Dictionary, version: Version): Dictionary {
+  if (!('examples' in schema || 'x-examples' in schema)) return schema
+  const { examples, 'x-examples': named, ...rest } = schema
+  const first: unknown = isList(examples) && version !== '3.1' ? examples[0] : undefined
+  if (version === '2.0') return { example: first, ...schema }
+  return {
+    ...rest,
+    example: named ?? first ?? rest.example,
+    ...(version === '3.1' && { examples })
+  }
 }
 
 function to31(schema: Dictionary): Dictionary {
@@ -39,7 +66,7 @@ function to31(schema: Dictionary): Dictionary {
   if (isList(items)) return { ...rest, prefixItems: items, items: additionalItems }
   const { patternProperties, ...others } = schema
   const [only, second] = isDictionary(patternProperties) ? Object.entries(patternProperties) : []
-  // Generators understand a record only in this spelling.
+  // Client generators understand a record only as `additionalProperties`.
   return only && !second && /^\^\(?\.\*\)?\$$/.test(only[0])
     ? { ...others, additionalProperties: only[1] }
     : schema
@@ -47,8 +74,7 @@ function to31(schema: Dictionary): Dictionary {
 
 function to30(given: Dictionary): Dictionary {
   const schema = { ...given }
-  if ('const' in schema) schema.enum = [schema.const]
-  if (isList(schema.examples) && schema.examples.length > 0) schema.example ??= schema.examples[0]
+  if ('if' in schema && 'then' in schema) Object.assign(schema, anyOf([schema.then, schema.else]))
   for (const [exclusive, bound] of [
     ['exclusiveMinimum', 'minimum'],
     ['exclusiveMaximum', 'maximum']
@@ -94,15 +120,12 @@ function withNullable(schema: Dictionary): Dictionary {
       anyOf: types.map((name) => ({ type: name, ...nullable, ...(name === 'array' && { items }) }))
     }
   }
-  const { anyOf: branches, ...outer } = schema
+  const keyword = 'oneOf' in schema ? 'oneOf' : 'anyOf'
+  const { [keyword]: branches, ...outer } = schema
+  if (toList(branches).length !== 2) return schema
   const present = toList(branches).filter((branch) => fingerprint(branch) !== fingerprint(NULL_3_0))
   const [only] = present
-  if (
-    toList(branches).length !== 2 ||
-    present.length !== 1 ||
-    !isDictionary(only) ||
-    !('type' in only)
-  ) {
+  if (present.length !== 1 || !isDictionary(only) || !('type' in only)) {
     return schema
   }
   return {

@@ -1,74 +1,87 @@
-import type { ViewSet } from '../core/hierarchy.js'
-import { MARK_KEYWORDS } from '../core/keywords.js'
-import { fingerprint, isDictionary, isList, type Dictionary } from '../core/values.js'
-import { OPERATION_KEY } from '../plugin/attach.js'
-import type { Registration, Route } from '../plugin/route.js'
+import { once } from '../core/cache.js'
+import { hasFieldsOf } from '../core/schema/notes.js'
+import { childSlots, type Shape } from '../core/schema/model.js'
+import type { ViewSet } from '../core/views/hierarchy.js'
+import { containsMarks, looksLikeModel } from '../core/schema/scan.js'
+import { fingerprint, isDictionary, toList, type Dictionary } from '../core/values.js'
+import type { Registration, Route } from '../plugin/routes/route.js'
+import { hasZodSchema } from '../plugin/zod/route.js'
 import { Components } from './components.js'
-import { fillOperation } from './operations.js'
+import { findOperations, objectsIn } from './find-operations.js'
+import { OperationFiller } from './operations.js'
+import { isMarkedParameter } from './parameters.js'
 
 export interface DocumentRequest {
   routes: readonly Route[]
+  /** The routes that the plugin does not handle. */
+  otherRoutes: readonly Pick<Route, 'site'>[]
   /** The `$id`s of the application's shared schemas. */
   sharedIds: readonly string[]
-  /** The registration whose views `held` names. The routes of any other are shown to an anonymous caller. */
+  /**
+   * The registration that `held` belongs to. The routes of any other registration are shown as an
+   * anonymous caller sees them.
+   */
   registration: Registration | undefined
   held: ViewSet | undefined
 }
 
-/** Every object inside `value`, itself included. */
-function* objectsIn(value: unknown): Generator<Dictionary> {
-  if (isDictionary(value)) yield value
-  if (isDictionary(value) || isList(value)) {
-    for (const inner of Object.values(value)) yield* objectsIn(inner)
-  }
-}
-
-/** The document for one view, from the one that @fastify/swagger made with blank schemas. */
-export function documentFor(base: Dictionary, request: DocumentRequest): Dictionary {
+/** The JSON text of one view's document, from the one that @fastify/swagger made with blank schemas. */
+export function documentFor(base: Dictionary, request: DocumentRequest): string {
   const document = JSON.parse(fingerprint(base)) as Dictionary
   const isSwagger2 = 'swagger' in document
   const prefix = isSwagger2 ? '#/definitions/' : '#/components/schemas/'
-  const holder = isSwagger2 ? document : ((document.components ??= {}) as Dictionary)
+  const container = isSwagger2 ? document : ((document.components ??= {}) as Dictionary)
   const key = isSwagger2 ? 'definitions' : 'schemas'
-  const given = isDictionary(holder[key]) ? holder[key] : {}
-  holder[key] = {}
+  const given = isDictionary(container[key]) ? container[key] : {}
+  container[key] = {}
+  const operations = findOperations(document, request.routes, request.otherRoutes)
+  for (const [operation, route] of operations) blankOperation(operation, route)
   blankMarked(document)
-  const kept = keptSchemas(given, document, prefix, request.sharedIds)
+  const retained = retainedSchemas(given, document, prefix, request)
 
-  const version = isSwagger2 || String(document.openapi).startsWith('3.0') ? '3.0' : '3.1'
-  const components = new Components(version, prefix, new Set(Object.keys(kept)))
+  const version = String(document.openapi).startsWith('3.0') ? '3.0' : '3.1'
+  const components = new Components(
+    isSwagger2 ? '2.0' : version,
+    prefix,
+    new Set(Object.keys(retained))
+  )
   const otherwiseUsed = new Set(request.routes.flatMap(viewsNamedBy))
-  for (const operation of [...objectsIn(document.paths)].filter(
-    (object) => OPERATION_KEY in object
-  )) {
-    const route = request.routes[Number(operation[OPERATION_KEY])]
-    Reflect.deleteProperty(operation, OPERATION_KEY)
-    if (!route) continue
+  for (const [operation, route] of operations) {
     const held =
       (route.registration === request.registration ? request.held : undefined) ??
       route.registration.engine.hierarchy.none
     const grantable = (route.unconferred ?? []).filter((name) => !otherwiseUsed.has(name))
-    fillOperation(operation, route, { held, grantable }, components, isSwagger2)
+    new OperationFiller(route, { held, grantable }, components).fill(operation)
   }
-  holder[key] = { ...kept, ...Object.fromEntries(components.schemas) }
-  return JSON.parse(fingerprint(document)) as Dictionary
+  container[key] = { ...retained, ...Object.fromEntries(components.schemas) }
+  return fingerprint(document)
 }
 
-function bearsMark(object: Dictionary): boolean {
-  return MARK_KEYWORDS.some((keyword) => keyword in object)
+/**
+ * For a HEAD route with an `operationId`, @fastify/swagger copies the schemas before they are
+ * blank. Their references would keep shared schemas in the document.
+ */
+function blankOperation({ responses, parameters }: Dictionary, route: Route): void {
+  const declared = Object.entries(isDictionary(responses) ? responses : {})
+    .filter(([status]) => route.responses.some((own) => own.status === status.toLowerCase()))
+    .map(([, response]) => response as Dictionary)
+  for (const response of declared) {
+    const holders = isDictionary(response.content) ? Object.values(response.content) : [response]
+    for (const { schema } of holders.filter(isDictionary)) {
+      for (const object of objectsIn(schema)) delete object.$ref
+    }
+  }
+  const marked = toList(parameters)
+    .filter(isDictionary)
+    .filter((parameter) => isMarkedParameter(parameter, route))
+  for (const object of objectsIn(marked)) delete object.$ref
 }
 
-function hasMarks(value: unknown): boolean {
-  return [...objectsIn(value)].some(bearsMark)
-}
-
-/** A model that no route narrows, as in a callback or a webhook, is not shown at all. */
+/** Empties each marked model that no route narrows, as in a callback or a webhook. */
 function blankMarked(document: Dictionary): void {
   for (const object of objectsIn(document)) {
     for (const [key, value] of Object.entries(object)) {
-      const isSchema =
-        key === 'schema' || (isDictionary(value) && (bearsMark(value) || 'properties' in value))
-      if (isSchema && hasMarks(value)) object[key] = {}
+      if ((key === 'schema' || looksLikeModel(value)) && containsMarks(value)) object[key] = {}
     }
   }
 }
@@ -82,24 +95,45 @@ function viewsNamedBy({ view }: Route): string[] {
  * @fastify/swagger lists every shared schema, whole. One stays only if something else refers to
  * it, since even one without marks may describe a hidden field.
  */
-function keptSchemas(
+function retainedSchemas(
   schemas: Dictionary,
   document: Dictionary,
   prefix: string,
-  sharedIds: readonly string[]
+  { sharedIds, routes, otherRoutes }: DocumentRequest
 ): Dictionary {
-  const isMarked = (name: string): boolean => hasMarks(schemas[name])
-  const isShared = (name: string): boolean =>
-    name.startsWith('def-') || sharedIds.some((id) => name.includes(id))
+  const isMarked = (name: string): boolean => containsMarks(schemas[name])
   const referencesIn = (value: unknown): string[] =>
-    [...objectsIn(value)].flatMap(({ $ref }) =>
+    objectsIn(value).flatMap(({ $ref }) =>
       typeof $ref === 'string' && $ref.startsWith(prefix)
         ? $ref.slice(prefix.length).split('/', 1)
         : []
     )
+  // The Zod type providers list every schema that has an id, as a pair such as `User` and `UserInput`.
+  const usesZod = once(() => [...routes, ...otherRoutes].some(({ site }) => hasZodSchema(site)))
+  const isFromProvider = (name: string): boolean =>
+    [name, name.replace(/Input$/, '')].some(
+      (id) => Object.hasOwn(schemas, id) && Object.hasOwn(schemas, `${id}Input`)
+    ) && usesZod()
+  // Any other `transformObject` may list the routes' models too.
+  const models = once(() => namedShapesOf(routes))
+  const isCopy = (name: string): boolean =>
+    [name, name.replace(/Input$/, '')].some((id) => {
+      const shape = models().get(id)
+      return shape !== undefined && (shape.kind !== 'object' || hasFieldsOf(schemas[name], shape))
+    })
+  const behindMarks = new Set(Object.keys(schemas).filter(isMarked))
+  for (const name of behindMarks) {
+    for (const inner of referencesIn(schemas[name])) behindMarks.add(inner)
+  }
+  const isShared = (name: string): boolean =>
+    name.startsWith('def-') ||
+    behindMarks.has(name) ||
+    sharedIds.some((id) => name.includes(id)) ||
+    isFromProvider(name) ||
+    isCopy(name)
   const names = new Set([
     ...referencesIn(document),
-    ...Object.keys(schemas).filter((name) => !isShared(name) && !isMarked(name))
+    ...Object.keys(schemas).filter((name) => !isShared(name))
   ])
   for (const name of names) {
     if (!isMarked(name)) for (const inner of referencesIn(schemas[name])) names.add(inner)
@@ -109,4 +143,14 @@ function keptSchemas(
       .filter(([name]) => names.has(name))
       .map(([name, schema]) => [name, isMarked(name) ? {} : schema])
   )
+}
+
+function namedShapesOf(routes: readonly Route[]): Map<string | undefined, Shape> {
+  const models = routes.flatMap(({ responses, bodies, parameters }) => [
+    ...responses.map(({ bare }) => bare),
+    ...[...bodies, ...parameters].map(({ compiled }) => compiled)
+  ])
+  const shapes = new Set(models.map(({ model }) => model.root.shape))
+  for (const shape of shapes) for (const slot of childSlots(shape)) shapes.add(slot.shape)
+  return new Map([...shapes].map((shape) => [shape.name, shape]))
 }

@@ -1,163 +1,206 @@
-import type { ViewSet } from '../core/hierarchy.js'
-import type { Caller, Direction } from '../core/narrow/visibility.js'
-import type { Prepared } from '../core/prepared.js'
-import { distinctSchemas, isDictionary, toList, type Dictionary } from '../core/values.js'
-import { FIELDS, VIEW } from '../plugin/query.js'
-import { JSON_TYPE } from '../plugin/route-schemas.js'
-import { isSuccess, type Route } from '../plugin/route.js'
-import { pascalCase, type Components } from './components.js'
+import type { CompiledSchema } from '../core/compiled-schema.js'
+import { annotationsOf } from '../core/json-schema/annotations.js'
+import { mentionsHidden } from '../core/json-schema/hidden-words.js'
+import { isReference } from '../core/schema/notes.js'
+import {
+  distinctSchemas,
+  elementAt,
+  isDictionary,
+  toList,
+  type Dictionary
+} from '../core/values.js'
+import type { ViewSet } from '../core/views/hierarchy.js'
+import { reachable, type Edge, type Node } from '../core/views/nodes.js'
+import type { Caller, Direction } from '../core/views/visibility.js'
+import { JSON_TYPE, type Declared } from '../plugin/routes/route-schemas.js'
+import {
+  isSuccess,
+  type BodySchema,
+  type ResponseSchema,
+  type Route
+} from '../plugin/routes/route.js'
+import { pascalCase, type Components, type Use } from './components.js'
+import { withExample } from './dialect.js'
+import { mediaOf } from './examples.js'
+import { formParameters, withMarkedParameters, withQueryOptions } from './parameters.js'
 
-export interface Audience {
+const NO_DESCRIPTION = 'Default Response'
+
+export interface Reader {
   held: ViewSet
-  /** The views that a `grant` is taken to give, where its model does not list them. */
+  /** The views that a `grant` is assumed to give if its model has no `grants`. */
   grantable: readonly string[]
 }
 
-/** Fills the blank schemas of one operation with those of one view. */
-export function fillOperation(
-  operation: Dictionary,
-  route: Route,
-  audience: Audience,
-  components: Components,
-  isSwagger2: boolean
-): void {
-  const { options, view, site } = route
-  const schemaOf = (
-    prepared: Prepared,
-    direction: Direction,
-    callers: readonly Caller[],
-    loose = false
-  ): { schema: Dictionary; isShown: boolean } => {
-    let isShown = false
-    const schemas = callers.map((caller) => {
-      const edge = prepared.narrow({ direction, caller, grantable: audience.grantable, loose })
-      const { title } = prepared.model.root.notes
-      isShown ||= edge.node.kind !== 'hidden'
-      return components.schemaOf(edge.node.kind === 'hidden' ? { ...edge, notes: {} } : edge, {
-        direction,
-        formatsDates: direction === 'read' && options.formatDate !== undefined,
-        views:
-          caller.own === caller.held
-            ? route.viewsFrom(() => undefined, audience.held).names
-            : caller.own.names,
-        fallbackName: pascalCase(typeof title === 'string' ? title : site.url) || 'Model'
-      })
-    })
-    const distinct = distinctSchemas(schemas)
-    return {
-      schema: distinct.length === 1 ? (distinct[0] as Dictionary) : { anyOf: distinct },
-      isShown
-    }
+/** A body or a reply as one view has it. */
+interface Content {
+  schema: Dictionary
+  /** Its model for the route's first choice, which is the default one. */
+  edge: Edge
+  isShown: boolean
+}
+
+/** Fills the blank schemas of a route's operations with those of one view. */
+export class OperationFiller {
+  readonly #route: Route
+  readonly #reader: Reader
+  readonly #components: Components
+  readonly #isSwagger2: boolean
+
+  constructor(route: Route, reader: Reader, components: Components) {
+    this.#route = route
+    this.#reader = reader
+    this.#components = components
+    this.#isSwagger2 = components.version === '2.0'
   }
 
-  const responses = isDictionary(operation.responses) ? operation.responses : {}
-  for (const { status, mediaType, bare, success } of route.responses) {
-    const response =
-      responses[status.toUpperCase()] ?? responses[status] ?? responses[status.replaceAll('x', '0')]
-    if (!isDictionary(response)) continue
-    const succeeds =
-      isSuccess(status) || (status === 'default' && route.successes.includes(success))
-    const { schema, isShown } = schemaOf(
-      succeeds ? success : bare,
-      'read',
-      route.readersOf(audience.held),
-      succeeds && typeof view.paths === 'function'
+  fill(operation: Dictionary): void {
+    const route = this.#route
+    const responses = isDictionary(operation.responses) ? operation.responses : {}
+    for (const declared of route.responses) {
+      const { status } = declared
+      const response =
+        responses[status.toUpperCase()] ??
+        responses[status] ??
+        responses[status.replaceAll('x', '0')]
+      if (isDictionary(response)) this.#fillResponse(response, declared)
+    }
+
+    let parameters = toList(operation.parameters).filter(isDictionary)
+    for (const body of route.bodies) this.#fillBody(operation.requestBody, parameters, body)
+    const callers = route.readersOf(this.#reader.held)
+    for (const marked of route.parameters) {
+      const use = {
+        ...this.#use(marked.compiled, 'request', elementAt(callers, 0)),
+        isInline: true
+      }
+      const roots = callers.map((caller) => marked.compiled.filter(caller).root)
+      parameters = withMarkedParameters(parameters, marked, roots, {
+        isSwagger2: this.#isSwagger2,
+        schemaOf: (edges) => this.#anyOf(edges.map((edge) => this.#components.schemaOf(edge, use)))
+      })
+    }
+    parameters = withQueryOptions(parameters, route, this.#isSwagger2)
+    operation.parameters = parameters.length > 0 ? parameters : undefined
+  }
+
+  #fillResponse(response: Dictionary, declared: ResponseSchema): void {
+    const { options, view, successes } = this.#route
+    const { held, grantable } = this.#reader
+    const { status, mediaType, bare, success } = declared
+    const succeeds = isSuccess(status) || (status === 'default' && successes.includes(success))
+    const compiled = succeeds ? success : bare
+    const loose = succeeds && typeof view.paths === 'function'
+    const content = this.#content(compiled, 'response', this.#route.readersOf(held), (caller) =>
+      compiled.narrow({ direction: 'response', caller, grantable, loose })
     )
-    if (!isShown && mediaType === undefined) response.description = 'Default Response'
-    if (isSwagger2) {
-      if ('schema' in response && (mediaType ?? JSON_TYPE) === JSON_TYPE) response.schema = schema
-      else if (isDictionary(response.schema) && 'content' in response.schema) {
-        response.schema = schema
+    if (mediaType === undefined) {
+      if (!content.isShown) response.description = NO_DESCRIPTION
+      else if (response.description === NO_DESCRIPTION) {
+        response.description = bare.model.root.annotations.description ?? NO_DESCRIPTION
+      }
+    }
+
+    const isJson = (mediaType ?? JSON_TYPE) === JSON_TYPE
+    if (this.#isSwagger2) {
+      const isByMediaType = isDictionary(response.schema) && 'content' in response.schema
+      if (('schema' in response && isJson) || isByMediaType) {
+        response.schema = withExample(content.schema, '2.0')
       }
     } else if (isDictionary(response.content)) {
-      fillContent(response.content, mediaType, schema)
-      const formats =
-        JSON_TYPE in response.content && (mediaType ?? JSON_TYPE) === JSON_TYPE
-          ? (options.formats ?? [])
-          : []
-      for (const format of formats.filter(({ query }) => !query)) {
-        response.content[toList(format.mediaType)[0] ?? JSON_TYPE] ??= { schema }
+      this.#fillContent(response.content, declared, content)
+      const json = response.content[JSON_TYPE]
+      if (!isJson || !isDictionary(json)) return
+      for (const format of (options.formats ?? []).filter(({ query }) => !query)) {
+        response.content[toList(format.mediaType)[0] ?? JSON_TYPE] ??= { schema: json.schema }
       }
     }
   }
 
-  const parameters = toList(operation.parameters).filter(isDictionary)
-  for (const { mediaType, prepared } of route.bodies) {
-    const { schema, isShown } = schemaOf(prepared, 'write', [route.writerOf(audience.held)])
-    const { requestBody } = operation
-    if (isDictionary(requestBody) && isDictionary(requestBody.content)) {
-      fillContent(requestBody.content, mediaType, schema)
-    }
-    const { description } = prepared.model.root.notes
-    if (isDictionary(requestBody) && isShown && mediaType === undefined) {
-      requestBody.description = description
-    }
-    const whole = parameters.find((parameter) => parameter.in === 'body')
-    if (whole) whole.schema = schema
-    else if (isSwagger2) parameters.push(...formParameters(components.definitionOf(schema)))
-  }
-
-  const added = queryParameters(route)
-    .filter(
-      ({ name }) =>
-        !parameters.some((parameter) => parameter.in === 'query' && parameter.name === name)
+  #fillBody(requestBody: unknown, parameters: Dictionary[], body: BodySchema): void {
+    const { held, grantable } = this.#reader
+    const content = this.#content(body.compiled, 'request', [this.#route.writerOf(held)], () =>
+      this.#route.bodyFor(body, held, grantable)
     )
-    .map(({ schema, ...parameter }) => ({
-      ...parameter,
-      in: 'query',
-      required: false,
-      ...(isSwagger2 ? schema : { schema })
-    }))
-  if (parameters.length + added.length > 0) operation.parameters = [...parameters, ...added]
-}
+    const holder = this.#isSwagger2
+      ? parameters.find((parameter) => parameter.in === 'body')
+      : requestBody
+    if (!isDictionary(holder)) {
+      if (this.#isSwagger2) {
+        parameters.push(...formParameters(this.#components.definitionOf(content.schema)))
+      }
+      return
+    }
+    if (isDictionary(holder.content)) this.#fillContent(holder.content, body, content)
+    else holder.schema = withExample(content.schema, '2.0')
+    if (body.mediaType === undefined) holder.description ??= content.edge.annotations.description
+  }
 
-/** Swagger 2 lists the fields of a form one by one. */
-function formParameters({ properties, required }: Dictionary): Dictionary[] {
-  return Object.entries(isDictionary(properties) ? properties : {}).map(([name, schema]) => ({
-    ...(schema as Dictionary),
-    name,
-    in: 'formData',
-    required: toList(required).includes(name)
-  }))
-}
+  #fillContent(table: Dictionary, declared: Declared, { schema, edge }: Content): void {
+    const { version } = this.#components
+    for (const [type, media] of Object.entries(table)) {
+      if (declared.mediaType !== undefined && type !== declared.mediaType) continue
+      const { example, examples, encoding, schema: _blank, ...rest } = media as Dictionary
+      const beside = annotationsOf({
+        node: edge.node,
+        annotations: { example, 'x-examples': examples }
+      })
+      const hasOwn = example !== undefined || examples !== undefined
+      const staysInside = isReference(declared.schema) && !('examples' in schema)
+      const encoded = Object.entries(isDictionary(encoding) ? encoding : {}).filter(
+        (entry) => !mentionsHidden(edge.node)(entry)
+      )
+      table[type] = {
+        ...rest,
+        ...(hasOwn || staysInside
+          ? {
+              schema: withExample(schema, version),
+              example: beside.example,
+              examples: beside['x-examples']
+            }
+          : mediaOf(schema, annotationsOf(edge))),
+        ...(encoded.length > 0 && { encoding: Object.fromEntries(encoded) })
+      }
+    }
+  }
 
-function fillContent(content: Dictionary, mediaType: string | undefined, schema: Dictionary): void {
-  for (const [type, media] of Object.entries(content)) {
-    if (mediaType !== undefined && type !== mediaType) continue
-    // An example beside the schema shows the whole record.
-    const { example, examples, ...rest } = media as Dictionary
-    content[type] = { ...rest, schema }
+  #content(
+    compiled: CompiledSchema,
+    direction: Direction,
+    callers: readonly Caller[],
+    edgeFor: (caller: Caller) => Edge
+  ): Content {
+    const edges = callers
+      .map(edgeFor)
+      .map((edge) => (edge.node.kind === 'hidden' ? { ...edge, annotations: {} } : edge))
+    const schemas = callers.map((caller, index) =>
+      this.#components.schemaOf(elementAt(edges, index), this.#use(compiled, direction, caller))
+    )
+    const isShown = edges.some(({ node }) => !hidesPayload(node, compiled))
+    return { schema: this.#anyOf(schemas), edge: elementAt(edges, 0), isShown }
+  }
+
+  #use(compiled: CompiledSchema, direction: Direction, { own, held }: Caller): Use {
+    const route = this.#route
+    const { title } = compiled.model.root.annotations
+    return {
+      direction,
+      formatsDates: direction === 'response' && route.options.formatDate !== undefined,
+      views: (own === held ? route.viewsFrom(() => undefined, this.#reader.held) : own).names,
+      fallbackName: pascalCase(typeof title === 'string' ? title : route.site.url) || 'Model'
+    }
+  }
+
+  #anyOf(schemas: readonly Dictionary[]): Dictionary {
+    const distinct = schemas.length > 1 ? distinctSchemas(schemas) : schemas
+    if (distinct.length === 1) return elementAt(distinct, 0)
+    return { anyOf: distinct.map((schema) => withExample(schema, this.#components.version)) }
   }
 }
 
-function queryParameters({
-  options,
-  view,
-  responses
-}: Route): { name: string; description: string; schema: Dictionary }[] {
-  const choices = [...view.choose.keys()]
-  const fields = {
-    name: FIELDS,
-    description: 'The fields to send, separated by commas. Nest them as a.b or a(b,c).',
-    schema: { type: 'string' }
-  }
-  const choice = {
-    name: VIEW,
-    description: 'The shape of the reply.',
-    schema: { type: 'string', enum: choices, default: choices[0] }
-  }
-  const formats = (options.formats ?? []).flatMap(({ query, mediaType }) =>
-    query
-      ? [
-          {
-            name: query.name,
-            description: `Sends the reply as ${toList(mediaType).join(' or ')}.`,
-            schema: { type: 'string' }
-          }
-        ]
-      : []
-  )
-  return responses.length === 0
-    ? []
-    : [...(options.fields ? [fields] : []), ...(choices.length > 0 ? [choice] : []), ...formats]
+/** Whether the view gets nothing of a body or a reply, except perhaps its envelope. */
+function hidesPayload(root: Node, { model }: CompiledSchema): boolean {
+  const nodes = model.hasPayload ? [...reachable(root)] : []
+  const payload = nodes.find((node) => node.kind === 'payload')?.inner ?? root
+  return payload.kind === 'hidden'
 }

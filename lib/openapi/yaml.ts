@@ -1,28 +1,25 @@
-import { isDictionary, isList, unicodeEscape } from '../core/values.js'
+import { unicodeEscape } from '../core/values.js'
+import loadYaml from './load-yaml.cjs'
 
-const PLAIN = /^[A-Za-z_/][\w/.{}-]*$|^\d+\.\d+\.\d+$/
-const RESERVED = /^(true|false|null|yes|no|on|off|y|n)$/i
+/** Names, paths and versions, which need no quotes unless they spell a word such as `yes`. */
+const SIMPLE = /^[A-Za-z_/][\w/.{}-]*$|^\d+\.\d+\.\d+$/
 
-/** JSON's spelling of a scalar is also YAML's, once the characters that YAML forbids are escaped. */
-function scalar(value: unknown): string {
-  if (typeof value === 'string' && PLAIN.test(value) && !RESERVED.test(value)) return value
-  return JSON.stringify(value).replace(
-    /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g,
-    unicodeEscape
-  )
-}
+/** Characters that YAML 1.1 forbids or takes for line breaks, and that `yaml` does not escape. */
+const UNPRINTABLE = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g
 
-/** Writes JSON data as YAML. @fastify/swagger's own writer takes only the document that it made. */
-export function toYaml(value: unknown, margin = ''): string {
-  const entries = isList(value)
-    ? value.map((item) => ['-', item] as const)
-    : Object.entries(value as object).map(
-        ([key, item]) => [`${scalar(key)}:`, item as unknown] as const
-      )
-  return entries
-    .map(([label, item]) => {
-      const isFilled = (isList(item) || isDictionary(item)) && Object.keys(item).length > 0
-      return `${margin}${label}${isFilled ? `\n${toYaml(item, `${margin}  `)}` : ` ${scalar(item)}\n`}`
-    })
-    .join('')
+/**
+ * Writes JSON data as YAML, without anchors, so that readers of YAML 1.1 and 1.2 get the same
+ * strings. The YAML writer of @fastify/swagger takes only the document that it made itself.
+ */
+export function toYaml(value: unknown): string {
+  const { Document, visit } = loadYaml()
+  const document = new Document(value, { compat: 'yaml-1.1', aliasDuplicateObjects: false })
+  visit(document, {
+    Scalar(_key, scalar) {
+      if (typeof scalar.value === 'string' && !SIMPLE.test(scalar.value)) {
+        scalar.type = 'QUOTE_DOUBLE'
+      }
+    }
+  })
+  return document.toString({ doubleQuotedAsJSON: true }).replace(UNPRINTABLE, unicodeEscape)
 }

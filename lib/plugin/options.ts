@@ -3,9 +3,9 @@ import type { FastifyRequest } from 'fastify'
 import type { Mixin, PathSpec } from '../../types/options.js'
 import type { SharedOptions } from '../../types/plugin.js'
 import { ENGINE, type Engine } from '../core/engine.js'
-import { errorCodes } from '../core/errors.js'
-import type { Hierarchy, ViewSet } from '../core/hierarchy.js'
-import { checkOptions, checks, mustBe, orFunction } from '../core/options.js'
+import { errorCodes, locateErrors, WARNING_CODES } from '../core/errors.js'
+import type { Hierarchy, ViewSet } from '../core/views/hierarchy.js'
+import { checkOptions, checks, mustBe, oneOf, orFunction } from '../core/options.js'
 import { quote } from '../core/suggest.js'
 import { isDictionary, isList, isTextOrTexts, toList, type Dictionary } from '../core/values.js'
 import { roleViewsOf } from './roles.js'
@@ -19,6 +19,8 @@ export interface PluginOptions {
   engine: Engine
   resolve: Resolve | undefined
   defaultView: ViewSet
+  /** Whether a warning stops start-up. */
+  strict: boolean
   shared: SharedOptions
 }
 
@@ -29,6 +31,10 @@ export interface RouteView {
   write: ViewSource | undefined
   paths: PathSource | undefined
   raw: boolean
+  /** Gives the record that the body will change. */
+  stored: Resolve | undefined
+  /** Whether no field of the body is required, and no default is filled in. */
+  partial: boolean
   /** The route's own, without the plugin's. */
   shared: SharedOptions
   /** Whether it has a key that only means something for a reply with a model. */
@@ -98,6 +104,7 @@ const PLUGIN = {
   views: anything,
   resolve: checks.function,
   defaultView: viewList,
+  strict: checks.boolean,
   // Fastify and @fastify/autoload pass these to every plugin.
   ...{ prefix: anything, logLevel: anything, logSerializers: anything }
 }
@@ -107,7 +114,19 @@ const REPLY = {
   paths: orFunction(checks.paths),
   mixins: checks.mixins
 }
-const ROUTE = { ...SHARED, ...REPLY, choose: viewList, write: viewSource, raw: checks.boolean }
+const ROUTE = {
+  ...SHARED,
+  ...REPLY,
+  choose: viewList,
+  write: viewSource,
+  raw: checks.boolean,
+  stored: checks.function,
+  partial: checks.boolean,
+  allow: (codes: unknown) =>
+    toList(codes)
+      .map(oneOf(...WARNING_CODES))
+      .find(Boolean)
+}
 
 function sharedOf(options: Dictionary): SharedOptions {
   return Object.fromEntries(
@@ -138,8 +157,26 @@ export function readPluginOptions(options: Dictionary): PluginOptions {
     engine,
     resolve: sourceOf(options.resolve, engine.hierarchy, '"resolve"') as Resolve | undefined,
     defaultView: engine.hierarchy.hold(options.defaultView, '"defaultView"'),
+    strict: options.strict === true,
     shared: sharedOf(options)
   }
+}
+
+/**
+ * Takes the codes of `allow` out of a route's `view`. A `view` that holds nothing else counts as
+ * absent, so that silencing a warning does not change how the route is served.
+ */
+export function splitAllowed(given: unknown): { view: unknown; allowed: readonly string[] } {
+  if (!isDictionary(given) || !('allow' in given)) return { view: given, allowed: [] }
+  const { allow, ...rest } = given
+  const view = Object.keys(rest).length > 0 ? given : undefined
+  return { view, allowed: toList(allow) as readonly string[] }
+}
+
+export function checkAllowed(route: string, allow: readonly string[]): void {
+  locateErrors(route, () => {
+    checkOptions('"view"', { allow }, ROUTE)
+  })
 }
 
 export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
@@ -157,6 +194,8 @@ export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
     write: sourceOf(options.write, hierarchy, '"write"'),
     paths: options.paths as PathSource | undefined,
     raw: options.raw === true,
+    stored: options.stored as Resolve | undefined,
+    partial: options.partial === true,
     shared: sharedOf(options),
     shapesReplies:
       typeof use === 'object' ||

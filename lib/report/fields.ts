@@ -1,5 +1,5 @@
-import { literalsIn } from '../core/choose/questions.js'
 import {
+  isComputed,
   isConditional,
   nullableInner,
   variantsOf,
@@ -8,9 +8,9 @@ import {
   type Node,
   type ObjectNode,
   type UnionNode
-} from '../core/narrow/nodes.js'
+} from '../core/views/nodes.js'
 import { escapeName } from '../core/paths/parse.js'
-import { joinPath } from '../core/read/model.js'
+import { alternativesOf, joinPath, literalsIn, type Shape } from '../core/schema/model.js'
 
 /** How one narrowed model exposes one path. */
 export interface Exposure {
@@ -19,12 +19,12 @@ export interface Exposure {
   isUngoverned: boolean
 }
 
-export const ROOT_PATH = '(root)'
+const ROOT_PATH = '(root)'
 
 /** What one narrowed model exposes, by path. A recursive model is followed until it repeats. */
-export function exposuresOf(root: Node): Map<string, Exposure> {
+export function exposuresOf(root: Node, isForParameters = false): Map<string, Exposure> {
   const exposures = new Map<string, Exposure>()
-  const note = (path: string, exposure: Exposure): void => {
+  const addExposure = (path: string, exposure: Exposure): void => {
     const known = exposures.get(path)
     exposures.set(path, {
       isConditional: exposure.isConditional && (known?.isConditional ?? true),
@@ -37,7 +37,7 @@ export function exposuresOf(root: Node): Map<string, Exposure> {
     edge: Edge,
     path: string,
     conditional: boolean,
-    trail: readonly Node[],
+    ancestors: readonly Node[],
     isComputed = false
   ): void => {
     if (edge.node.kind === 'hidden') return
@@ -46,15 +46,15 @@ export function exposuresOf(root: Node): Map<string, Exposure> {
       isComputed,
       isUngoverned: false
     }
-    if (path !== '') note(path, exposure)
-    visit(edge.node, path, exposure, trail)
+    if (path !== '') addExposure(path, exposure)
+    visit(edge.node, path, exposure, ancestors)
   }
 
   const visitObject = (
     node: ObjectNode,
     path: string,
     conditional: boolean,
-    trail: readonly Node[]
+    ancestors: readonly Node[]
   ): void => {
     for (const variant of variantsOf(node)) {
       const isGranted = conditional || variant !== node
@@ -63,8 +63,8 @@ export function exposuresOf(root: Node): Map<string, Exposure> {
           field,
           joinPath(path, escapeName(field.name)),
           isGranted,
-          trail,
-          field.compute !== undefined
+          ancestors,
+          isComputed(field)
         )
       }
       for (const rule of variant.catchAlls) {
@@ -73,25 +73,35 @@ export function exposuresOf(root: Node): Map<string, Exposure> {
           rule,
           joinPath(path, isOnly ? '*' : `*<${rule.pattern?.source ?? ''}>`),
           isGranted,
-          trail
+          ancestors
         )
       }
     }
   }
 
-  const visit = (node: Node, path: string, exposure: Exposure, trail: readonly Node[]): void => {
-    if (trail.includes(node)) return
-    const deeper = [...trail, node]
+  const visit = (
+    node: Node,
+    path: string,
+    exposure: Exposure,
+    ancestors: readonly Node[]
+  ): void => {
+    if (ancestors.includes(node)) return
+    const deeper = [...ancestors, node]
     const { isConditional: conditional, isComputed } = exposure
     const inside = (edge: Edge, label = ''): void => {
       visitEdge(edge, path + label, conditional, deeper, isComputed)
     }
     if (node.kind === 'any' || (node.kind === 'scalar' && path === '')) {
-      note(path || ROOT_PATH, { ...exposure, isUngoverned: node.kind === 'any' })
+      addExposure(path || ROOT_PATH, {
+        ...exposure,
+        isUngoverned: node.kind === 'any' && !node.shape.literals
+      })
+    } else if (node.kind === 'scalar') {
+      for (const name of node.keys?.keys() ?? []) addExposure(`${path}<${name}>`, exposure)
     } else if (node.kind === 'object') {
       visitObject(node, path, conditional, deeper)
     } else if (node.kind === 'payload') {
-      inside({ node: node.inner, notes: {} })
+      inside({ node: node.inner, annotations: {} })
     } else if (node.kind === 'array') {
       node.prefix.forEach((edge, index) => {
         inside(edge, `[${index}]`)
@@ -99,23 +109,34 @@ export function exposuresOf(root: Node): Map<string, Exposure> {
       if (node.items) inside(node.items)
     } else if (node.kind === 'union') {
       const inner = nullableInner(node)
-      if (inner) inside(inner)
-      else for (const branch of node.branches) inside(branch, labelOf(node, branch))
+      if (inner && !(isForParameters && inner.shape.kind === 'scalar')) inside(inner)
+      else {
+        for (const branch of node.branches) inside(branch, labelOf(node, branch, isForParameters))
+      }
     }
   }
-  visitEdge({ node: root, notes: {} }, '', false, [])
+  visitEdge({ node: root, annotations: {} }, '', false, [])
   return exposures
 }
 
-/** Names a variant by its tag, else by its place. Scalars that nothing marks need no row each. */
-function labelOf(node: UnionNode, branch: Branch): string {
+/** The shapes of a union's marked variants. `looksDeeper` includes those of the unions inside it. */
+function markedVariants(shape: Shape, looksDeeper: boolean): Shape[] {
+  return (shape.kind === 'union' ? shape.variants : []).flatMap((slot) => {
+    if (slot.marks.length > 0) return looksDeeper ? alternativesOf(slot.shape) : [slot.shape]
+    return looksDeeper ? markedVariants(slot.shape, true) : []
+  })
+}
+
+/**
+ * Labels a variant by its tag, or else by its name or position. An unmarked scalar gets no label,
+ * and so shares the row of its field. So does one in a nested union of a reply or a body, because
+ * lock files have recorded it that way.
+ */
+function labelOf(node: UnionNode, branch: Branch, isForParameters: boolean): string {
   const { shape } = branch
   const index = node.branches.indexOf(branch)
   if (shape.kind === 'scalar') {
-    const isMarked = node.shape.variants.some(
-      (slot) => slot.shape === shape && slot.marks.length > 0
-    )
-    return isMarked
+    return !shape.keysOf && markedVariants(node.shape, isForParameters).includes(shape)
       ? `<${shape.literals ? literalsIn(shape).map(String).join('|') : shape.types.join('|')}>`
       : ''
   }

@@ -1,10 +1,13 @@
 import type { FieldReport, Report, RouteReport } from '../../types/report.js'
 import { errorCodes } from '../core/errors.js'
-import { isDictionary, isList, unique } from '../core/values.js'
+import { isDictionary, isList, isTextOrTexts, unique } from '../core/values.js'
 import { printable } from './print.js'
 import { compareText } from './report.js'
 
-const VERSION = 1
+const VERSION = 2
+
+/** The other parts are parameters, which version 1 did not record. */
+const REPLY_OR_BODY = /^(response|body)( |$)/
 
 /** The views with each kind of access. An empty list is left out. */
 type LockedField = Partial<Record<'always' | 'conditional' | 'computed', string[]>> & {
@@ -13,11 +16,18 @@ type LockedField = Partial<Record<'always' | 'conditional' | 'computed', string[
 
 interface LockedRoute {
   raw: boolean
+  /** Whether its bodies are partial. */
+  partial: boolean
   /** By the part's name, then by the field's path. */
   parts: Map<string, Map<string, LockedField>>
 }
 
-export type Lock = Map<string, LockedRoute>
+export interface Lock {
+  version: number
+  routes: Map<string, LockedRoute>
+  /** Empty in version 1, which did not record them. */
+  unhandled: readonly string[]
+}
 
 function sorted<Value>(entries: Iterable<readonly [string, Value]>): Map<string, Value> {
   return new Map([...entries].sort(([first], [second]) => compareText(first, second)))
@@ -40,6 +50,7 @@ function lockField({ access, computed, ungoverned }: FieldReport): LockedField {
 export function lockOf(report: Report): Lock {
   const lockRoute = ({ raw, parts }: RouteReport): LockedRoute => ({
     raw,
+    partial: parts.some((part) => part.partial),
     parts: sorted(
       parts.map(({ name, fields }) => [
         name,
@@ -47,7 +58,18 @@ export function lockOf(report: Report): Lock {
       ])
     )
   })
-  return new Map(report.routes.map((route) => [route.route, lockRoute(route)]))
+  const routes = new Map(report.routes.map((route) => [route.route, lockRoute(route)]))
+  return { version: VERSION, routes, unhandled: report.unhandled }
+}
+
+/** What a version 1 file records of a lock. */
+function asVersion1({ routes }: Lock, locked: Lock, unknown: readonly string[]): Lock {
+  const recorded = [...routes].flatMap(([name, { raw, parts }]) => {
+    const known = [...parts].filter(([part]) => REPLY_OR_BODY.test(part))
+    if (unknown.includes(name) && !locked.routes.has(name)) return []
+    return [[name, { raw, partial: false, parts: new Map(known) }] as const]
+  })
+  return { version: 1, routes: new Map(recorded), unhandled: [] }
 }
 
 /** JSON with one line for each field, so that a diff shows just the fields that changed. */
@@ -63,7 +85,7 @@ export function formatLock(lock: Lock): string {
       .replace(/\[\n +/g, '[')
       .replace(/\n +\]/g, ']')
       .replace(/\n */g, ' ')
-  const routes = [...lock].map(([name, { raw, parts }]) => {
+  const routes = [...lock.routes].map(([name, { raw, partial, parts }]) => {
     const tables = [...parts].map(
       ([part, fields]) =>
         [
@@ -74,22 +96,32 @@ export function formatLock(lock: Lock): string {
           )
         ] as const
     )
-    return [name, block([...(raw ? [['raw', 'true'] as const] : []), ...tables], 2)] as const
+    const flags = Object.entries({ raw, partial })
+      .filter(([, isSet]) => isSet)
+      .map(([flag]) => [flag, 'true'] as const)
+    return [name, block([...flags, ...tables], 2)] as const
   })
   return `${block(
     [
-      ['version', String(VERSION)],
-      ['routes', block(routes, 1)]
+      ['version', String(lock.version)],
+      ['routes', block(routes, 1)],
+      ['unhandled', JSON.stringify(lock.unhandled, null, 2).replaceAll('\n', '\n  ')]
     ],
     0
   )}\n`
 }
 
+function isTexts(value: unknown): value is readonly string[] {
+  return isList(value) && isTextOrTexts(value)
+}
+
 export function parseLock(text: string, file: string): Lock {
   const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_LOCK(file, problem)
+  const damaged = (): Error =>
+    invalid('it is no lock file. Restore it, or delete it and run check --update')
   const entriesOf = (value: unknown): [string, unknown][] => {
     if (isDictionary(value)) return Object.entries(value)
-    throw invalid('it is no lock file. Restore it, or delete it and run check --update')
+    throw damaged()
   }
   let data: unknown
   try {
@@ -97,54 +129,86 @@ export function parseLock(text: string, file: string): Lock {
   } catch (error) {
     throw invalid(`${(error as Error).message}. Restore it, or delete it and run check --update`)
   }
-  const { version, routes } = Object.fromEntries(entriesOf(data))
+  const { version, routes, unhandled } = Object.fromEntries(entriesOf(data))
   if (typeof version === 'number' && version > VERSION) {
     throw invalid(`it has version ${version}. Update fastify-json-views`)
   }
 
   const readField = (field: unknown): LockedField => {
     const isValid = ([key, value]: [string, unknown]): boolean =>
-      key === 'ungoverned' || (isList(value) && value.every((view) => typeof view === 'string'))
+      key === 'ungoverned' || isTexts(value)
     return Object.fromEntries(entriesOf(entriesOf(field).every(isValid) ? field : undefined))
   }
   const readRoute = (route: unknown): LockedRoute => {
-    const { raw, ...parts } = Object.fromEntries(entriesOf(route))
+    const { raw, partial, ...parts } = Object.fromEntries(entriesOf(route))
     const tables = Object.entries(parts).map(
       ([name, fields]) =>
         [name, new Map(entriesOf(fields).map(([path, field]) => [path, readField(field)]))] as const
     )
-    return { raw: raw === true, parts: new Map(tables) }
+    return { raw: raw === true, partial: partial === true, parts: new Map(tables) }
   }
-  return new Map(
-    entriesOf(version === VERSION ? routes : undefined).map(([name, route]) => [
-      name,
-      readRoute(route)
-    ])
-  )
+  const listed = version === 1 ? [] : unhandled
+  if ((version !== 1 && version !== VERSION) || !isTexts(listed)) throw damaged()
+  const locked = entriesOf(routes).map(([name, route]) => [name, readRoute(route)] as const)
+  return { version, routes: new Map(locked), unhandled: listed }
 }
 
-/** Says how `current` differs from `locked`, a line for each view and field. */
-export function describeChanges(locked: Lock, current: Lock): string[] {
-  return unique([...current.keys(), ...locked.keys()])
-    .flatMap((route) => {
-      const [before, after] = [locked.get(route), current.get(route)]
-      if (!after) return [`${route}: the route is gone, or no longer handled by the plugin`]
-      const parts = unique([...after.parts.keys(), ...(before?.parts.keys() ?? [])]).flatMap(
-        (part) => {
-          const changes = partChanges(part, before?.parts.get(part), after.parts.get(part))
-          const isUsual = part === 'body' || part === 'response 200'
-          return changes.map((change) => (isUsual ? change : `${change} (${part})`))
-        }
-      )
-      const raw =
-        after.raw === (before?.raw ?? false)
-          ? []
-          : [`it can ${after.raw ? 'now' : 'no longer'} send what no model governs`]
-      return [...(before ? [] : ['the route is new']), ...raw, ...parts].map(
-        (change) => `${route}: ${change}`
-      )
-    })
-    .map(printable)
+/**
+ * Says how `current` differs from `locked`, a line for each view and field. An older file is
+ * compared only on what it recorded, and may lack the routes in `unknownToVersion1`.
+ */
+export function describeChanges(
+  locked: Lock,
+  current: Lock,
+  unknownToVersion1: readonly string[] = []
+): string[] {
+  const { routes, unhandled } =
+    locked.version === 1 ? asVersion1(current, locked, unknownToVersion1) : current
+  const handled = unique([...routes.keys(), ...locked.routes.keys()]).flatMap((route) =>
+    routeChanges(locked.routes.get(route), routes.get(route)).map((change) => `${route}: ${change}`)
+  )
+  const added = unhandled
+    .filter((route) => !locked.unhandled.includes(route))
+    .map((route) => `${route}: the route is new among those that the plugin does not handle`)
+  const removed = locked.unhandled
+    .filter((route) => !unhandled.includes(route))
+    .map((route) => `${route}: the unhandled route is gone, or now handled by the plugin`)
+  return [...handled, ...added, ...removed].map(printable)
+}
+
+function routeChanges(before: LockedRoute | undefined, after: LockedRoute | undefined): string[] {
+  if (!after) return ['the route is gone, or no longer handled by the plugin']
+  const parts = unique([...after.parts.keys(), ...(before?.parts.keys() ?? [])]).flatMap((part) => {
+    const [was, is] = [before?.parts.get(part), after.parts.get(part)]
+    // Parameters that have lost their last mark are open to all, and have not gone.
+    if (!is && !REPLY_OR_BODY.test(part)) {
+      return [`no view restricts ${part} any more, so anyone can use all that is left there`]
+    }
+    const changes = partChanges(part, was, is)
+    if (before && !was && !REPLY_OR_BODY.test(part)) {
+      changes.unshift('views now restrict the parameters')
+    }
+    const isUsual = part === 'body' || part === 'response 200'
+    return changes.map((change) => (isUsual ? change : `${change} (${part})`))
+  })
+  const raw =
+    after.raw === (before?.raw ?? false)
+      ? []
+      : [`it can ${after.raw ? 'now' : 'no longer'} send what no model governs`]
+  const partial =
+    after.partial === (before?.partial ?? false)
+      ? []
+      : [
+          after.partial
+            ? 'its body is now partial, so no field is required or gets a default'
+            : 'its body is no longer partial, so required fields and defaults apply'
+        ]
+  return [...(before ? [] : ['the route is new']), ...raw, ...partial, ...parts]
+}
+
+function verbFor(part: string): string {
+  if (!REPLY_OR_BODY.test(part)) return 'use'
+  return part.startsWith('body') ? 'write' : 'read'
 }
 
 function partChanges(
@@ -152,7 +216,7 @@ function partChanges(
   before: ReadonlyMap<string, LockedField> | undefined,
   after: ReadonlyMap<string, LockedField> | undefined
 ): string[] {
-  const verb = part.startsWith('body') ? 'write' : 'read'
+  const verb = verbFor(part)
   return unique([...(after?.keys() ?? []), ...(before?.keys() ?? [])]).flatMap((path) => {
     const [was, is] = [before?.get(path) ?? {}, after?.get(path) ?? {}]
     const views = unique(
@@ -171,7 +235,7 @@ function partChanges(
   })
 }
 
-/** How a view reaches a field, in words that follow the field's name. Nothing, if it does not. */
+/** How a view gets a field, as words to follow the field's name, or undefined if it does not. */
 function accessOf(
   { always, conditional, computed }: LockedField,
   view: string

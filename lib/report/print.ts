@@ -1,9 +1,10 @@
-import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
+import type { FieldReport, PartReport, Report, RouteReport, Warning } from '../../types/report.js'
 import { unicodeEscape } from '../core/values.js'
 
 const LEGEND =
   'read, write: always. read?: on a condition. (computed): not the stored value. ungoverned: no model checks what is inside.'
 const RAW = 'ungoverned: it may send raw text, bytes or a reply without a schema'
+const UNHANDLED = 'Unhandled routes, to which no view applies'
 
 /** Shows control characters as escapes, so that a name cannot break a line or move the cursor. */
 export function printable(text: string): string {
@@ -23,9 +24,14 @@ function rowsOf(route: RouteReport, part: PartReport): string[][] {
     ...route.views.map((view) => cellOf(field, part, view)),
     ...(hasNotes ? [field.ungoverned ? 'ungoverned' : ''] : [])
   ])
-  return [[part.name, ...route.views, ...(hasNotes ? ['note'] : [])], ...rows].map((row) =>
-    row.map(printable)
-  )
+  return [
+    [
+      part.partial ? `${part.name} (partial)` : part.name,
+      ...route.views,
+      ...(hasNotes ? ['note'] : [])
+    ],
+    ...rows
+  ].map((row) => row.map(printable))
 }
 
 function aligned(rows: readonly string[][]): string {
@@ -39,17 +45,35 @@ function aligned(rows: readonly string[][]): string {
     .join('\n')
 }
 
-function document(report: Report, section: (route: RouteReport) => string): string {
-  if (report.routes.length === 0) return 'No route is handled by fastify-json-views.\n'
-  return `${[...report.routes.map(section), LEGEND].join('\n\n')}\n`
+export function printWarning({ code, message }: Warning): string {
+  return printable(`${code}: ${message}`)
+}
+
+/** How a format writes the section of a route, and a list under a heading. */
+interface Layout {
+  section: (route: RouteReport) => string
+  list: (heading: string, items: readonly string[]) => string
+}
+
+function document({ routes, unhandled, warnings }: Report, { section, list }: Layout): string {
+  const blocks = [
+    ...(routes.length > 0 ? routes.map(section) : ['No route is handled by fastify-json-views.']),
+    ...(unhandled.length > 0 ? [list(UNHANDLED, unhandled.map(printable))] : []),
+    ...(warnings.length > 0 ? [list('Warnings', warnings.map(printWarning))] : []),
+    ...(routes.length > 0 ? [LEGEND] : [])
+  ]
+  return `${blocks.join('\n\n')}\n`
 }
 
 export function printReport(report: Report): string {
-  return document(report, (route) => {
-    const tables = route.parts.map((part) => aligned(rowsOf(route, part))).join('\n\n')
-    return [printable(route.route), ...(route.raw ? [`  ${RAW}`] : []), tables]
-      .filter(Boolean)
-      .join('\n')
+  return document(report, {
+    section(route) {
+      const tables = route.parts.map((part) => aligned(rowsOf(route, part))).join('\n\n')
+      return [printable(route.route), ...(route.raw ? [`  ${RAW}`] : []), tables]
+        .filter(Boolean)
+        .join('\n')
+    },
+    list: (heading, items) => [heading, ...items].join('\n  ')
   })
 }
 
@@ -60,11 +84,14 @@ export function printMarkdown(report: Report): string {
     [header.map(escape), header.map(() => '---'), ...rows.map((row) => row.map(escape))]
       .map(line)
       .join('\n')
-  return document(report, (route) =>
-    [
-      `## ${escape(printable(route.route))}`,
-      ...(route.raw ? [RAW] : []),
-      ...route.parts.map((part) => table(rowsOf(route, part)))
-    ].join('\n\n')
-  )
+  return document(report, {
+    section: (route) =>
+      [
+        `## ${escape(printable(route.route))}`,
+        ...(route.raw ? [RAW] : []),
+        ...route.parts.map((part) => table(rowsOf(route, part)))
+      ].join('\n\n'),
+    list: (heading, items) =>
+      [`## ${heading}\n`, ...items.map((item) => `- ${escape(item)}`)].join('\n')
+  })
 }

@@ -1,49 +1,66 @@
 import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
-import { remember } from '../core/cache.js'
-import { EVERY_VIEW, type ViewSet } from '../core/hierarchy.js'
-import type { Caller, Direction } from '../core/narrow/visibility.js'
-import type { Prepared } from '../core/prepared.js'
+import { getOrCreate } from '../core/cache.js'
+import { EVERY_VIEW, type ViewSet } from '../core/views/hierarchy.js'
 import { setOwn } from '../core/values.js'
-import { isSuccess, type Route } from '../plugin/route.js'
-import { exposuresOf } from './fields.js'
+import type { Application } from '../plugin/routes/application.js'
+import { auditedMethods } from '../plugin/routes/inventory.js'
+import { isSuccess, type Route, type RouteSite } from '../plugin/routes/route.js'
+import { hasZodSchema } from '../plugin/zod/route.js'
+import { exposuresOf, type Exposure } from './fields.js'
 
-export const ANONYMOUS = '(anonymous)'
+const ANONYMOUS = '(anonymous)'
 
-interface Part {
-  name: string
-  direction: Direction
-  prepared: Prepared
-  callersOf: (held: ViewSet) => Caller[]
+interface Part extends Omit<PartReport, 'fields'> {
+  /** What a caller who holds `held` gets, for each choice that the route offers. */
+  exposuresFor: (held: ViewSet) => Map<string, Exposure>[]
   /** Whether paths that are picked per request may leave any field out. */
-  isMasked: boolean
+  isMasked?: boolean
 }
 
 export function compareText(first: string, second: string): number {
   return first < second ? -1 : Number(first > second)
 }
 
-export function reportOf(routes: readonly Route[]): Report {
-  const reports = routes.flatMap((route) => {
-    const { methods, url } = route.site
-    // A HEAD reply has no body.
-    const shown = methods.filter((method) => method !== 'HEAD')
-    const report = shown.length > 0 ? reportOfRoute(route) : undefined
-    return report ? shown.map((method) => ({ url, method, report })) : []
-  })
-  reports.sort(
+/** Reports on `routes`. What no registration handles, and the warnings, are the whole application's. */
+export function reportOf({ inventory, warnings }: Application, routes: readonly Route[]): Report {
+  const unhandled = inventory.routes.filter(({ handled }) => !handled)
+  return {
+    routes: byName(routes).map(([name, route]) => ({ route: name, ...reportOfRoute(route) })),
+    unhandled: byName(unhandled).map(([name]) => name),
+    warnings: warnings.map((warning) => ({ ...warning }))
+  }
+}
+
+/**
+ * The routes that the release which wrote version 1 lock files left alone: those in Zod, and those
+ * that are handled only for their parameters.
+ */
+export function unknownToVersion1(routes: readonly Route[]): string[] {
+  const isUnknown = ({ site, parameters, responses, bodies }: Route): boolean =>
+    hasZodSchema(site) ||
+    (parameters.length > 0 &&
+      responses.length === 0 &&
+      bodies.every(({ compiled }) => !compiled.isGuarded))
+  return byName(routes).flatMap(([name, route]) => (isUnknown(route) ? [name] : []))
+}
+
+/** Each route under a name for each of its methods, sorted by URL and method. */
+function byName<Listed extends { site: RouteSite }>(routes: readonly Listed[]): [string, Listed][] {
+  const entries = routes.flatMap((route) =>
+    auditedMethods(route.site).map((method) => ({ url: route.site.url, method, route }))
+  )
+  entries.sort(
     (first, second) =>
       compareText(first.url, second.url) || compareText(first.method, second.method)
   )
   // Routes may differ only in their constraints.
   const counts = new Map<string, number>()
-  return {
-    routes: reports.map(({ url, method, report }) => {
-      const name = `${method} ${url}`
-      const count = (counts.get(name) ?? 0) + 1
-      counts.set(name, count)
-      return { route: count > 1 ? `${name} (${count})` : name, ...report }
-    })
-  }
+  return entries.map(({ url, method, route }) => {
+    const name = `${method} ${url}`
+    const count = (counts.get(name) ?? 0) + 1
+    counts.set(name, count)
+    return [count > 1 ? `${name} (${count})` : name, route]
+  })
 }
 
 function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
@@ -56,44 +73,52 @@ function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
   ])
   const named = (part: string, mediaType: string | undefined): string =>
     mediaType ? `${part} ${mediaType}` : part
-  const parts: Part[] = [
-    ...route.responses.map(({ status, mediaType, success }) => ({
+  const parts = [
+    ...route.responses.map(({ status, mediaType, success }): Part => ({
       name: named(`response ${status}`, mediaType),
-      direction: 'read' as const,
-      prepared: success,
-      callersOf: (held: ViewSet) => route.readersOf(held),
+      direction: 'read',
+      exposuresFor: (held) =>
+        route
+          .readersOf(held)
+          .map((caller) =>
+            exposuresOf(
+              success.narrow({ direction: 'response', caller, grantable: route.unconferred }).node
+            )
+          ),
       isMasked: isSuccess(status) && typeof route.view.paths === 'function'
     })),
-    ...route.bodies.map(({ mediaType, prepared }) => ({
-      name: named('body', mediaType),
-      direction: 'write' as const,
-      prepared,
-      callersOf: (held: ViewSet) => [route.writerOf(held)],
-      isMasked: false
+    ...route.bodies.map((body): Part => ({
+      name: named('body', body.mediaType),
+      direction: 'write',
+      ...(route.view.partial && { partial: true }),
+      exposuresFor: (held) => [exposuresOf(route.bodyFor(body, held).node)]
+    })),
+    ...route.parameters.map(({ part, compiled }): Part => ({
+      name: part,
+      direction: 'read',
+      exposuresFor: (held) =>
+        route.readersOf(held).map((caller) => exposuresOf(compiled.filter(caller).root, true))
     }))
   ]
   return {
     views: [...columns.keys()],
     raw: route.view.raw || route.responses.length === 0,
-    parts: parts.map((part) => reportOfPart(part, columns, route))
+    parts: parts.map((part) => reportOfPart(part, columns))
   }
 }
 
 function reportOfPart(
-  { name, direction, prepared, callersOf, isMasked }: Part,
-  columns: ReadonlyMap<string, ViewSet>,
-  route: Route
+  { exposuresFor, isMasked, ...heading }: Part,
+  columns: ReadonlyMap<string, ViewSet>
 ): PartReport {
   const fields = new Map<string, FieldReport>()
   // The widest view comes first, so that the rows stand in the model's order.
   const exposures = [...columns].map(([view, held]) => ({
     view,
-    choices: callersOf(held).map((caller) =>
-      exposuresOf(prepared.narrow({ direction, caller, grantable: route.unconferred }).node)
-    )
+    choices: exposuresFor(held)
   }))
   const rowOf = (path: string): FieldReport =>
-    remember(fields, path, () => ({ path, access: {}, computed: [], ungoverned: false }))
+    getOrCreate(fields, path, () => ({ path, access: {}, computed: [], ungoverned: false }))
   for (const { choices } of exposures.toReversed()) {
     for (const choice of choices) for (const path of choice.keys()) rowOf(path)
   }
@@ -111,5 +136,5 @@ function reportOfPart(
       field.ungoverned ||= found.some(({ isUngoverned }) => isUngoverned)
     }
   }
-  return { name, direction, fields: [...fields.values()] }
+  return { ...heading, fields: [...fields.values()] }
 }

@@ -1,4 +1,9 @@
-import { handlerGetsAllowedFields, readerMatchesOracle } from './checks/bodies.js'
+import {
+  handlerGetsAllowedFields,
+  lateAuthEqualsEarlyAuth,
+  readerMatchesOracle,
+  validBodyArrivesAsSent
+} from './checks/bodies.js'
 import { formatsCarryOnlyTheView } from './checks/formats.js'
 import {
   fieldsMatchPaths,
@@ -7,17 +12,22 @@ import {
   pathsMatchOracle
 } from './checks/paths.js'
 import {
+  loadsMatchOracle,
   replyMatchesPlainFastify,
   writerMatchesItsSchema,
   writerMatchesOracle
 } from './checks/replies.js'
 import { routeOptionsMatchOracle } from './checks/routes.js'
 import { unmarkedObjectIsRefused } from './checks/unmarked.js'
+import { canReadMatchesReplies, canWriteMatchesBodies } from './checks/viewer.js'
 import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
+import { BODY_KINDS, bodyScenarioOf } from './generate/body.js'
 
 const reply = { direction: 'read' }
 const replyOverHttp = { ...reply, usesAddSchema: true }
 const body = { direction: 'write' }
+// Zod takes no notice of a property named __proto__.
+const zod = { dialect: 'zod', avoidsProto: true }
 
 /** `share` is the percentage of all cases. Those that start an app cost more, and get fewer. */
 export const properties = [
@@ -52,7 +62,7 @@ export const properties = [
     name: 'a reader accepts what the oracle accepts, and changes neither schema nor input',
     check: readerMatchesOracle,
     profile: body,
-    share: 28,
+    share: 24,
     reaches: BODY_FEATURES
   },
   {
@@ -61,6 +71,40 @@ export const properties = [
     // Ajv takes no notice of a declared property named __proto__.
     profile: { ...body, avoidsProto: true },
     share: 3
+  },
+  {
+    name: 'a loaded field is sent as a computed one is',
+    check: loadsMatchOracle,
+    profile: { ...reply, loads: true },
+    share: 5,
+    reaches: ['a field was loaded']
+  },
+  {
+    name: 'canRead agrees with what is sent',
+    check: canReadMatchesReplies,
+    profile: replyOverHttp,
+    share: 3,
+    reaches: ['path allowed', 'path refused']
+  },
+  {
+    name: 'canWrite agrees with what is accepted',
+    check: canWriteMatchesBodies,
+    profile: { ...body, usesAddSchema: true },
+    share: 3,
+    reaches: ['path allowed', 'path refused']
+  },
+  {
+    name: 'a request with late auth equals the same request with early auth',
+    check: lateAuthEqualsEarlyAuth,
+    profile: { ...body, avoidsProto: true },
+    share: 2
+  },
+  {
+    name: 'a valid body is not changed by the other branches of its unions, however it is parsed',
+    check: validBodyArrivesAsSent,
+    generate: bodyScenarioOf,
+    share: 2,
+    reaches: BODY_KINDS
   },
   {
     name: 'a path spec selects what the oracle selects',
@@ -99,6 +143,36 @@ export const properties = [
     check: formatsCarryOnlyTheView,
     profile: { ...replyOverHttp, rows: true },
     share: 2
+  },
+  {
+    name: 'in Zod, a writer sends what the oracle sends',
+    check: writerMatchesOracle,
+    profile: { ...reply, ...zod },
+    share: 10
+  },
+  {
+    name: 'in Zod, a route with add, choose and an envelope sends what the oracle sends',
+    check: routeOptionsMatchOracle,
+    profile: { ...reply, ...zod },
+    share: 1
+  },
+  {
+    name: 'in Zod, a reader accepts what the oracle accepts',
+    check: readerMatchesOracle,
+    profile: { ...body, ...zod },
+    share: 8
+  },
+  {
+    name: 'in Zod, a handler gets every allowed marker and no forbidden one',
+    check: handlerGetsAllowedFields,
+    profile: { ...body, ...zod },
+    share: 5
+  },
+  {
+    name: 'in Zod, a request with late auth equals the same request with early auth',
+    check: lateAuthEqualsEarlyAuth,
+    profile: { ...body, ...zod },
+    share: 1
   }
 ]
 

@@ -38,6 +38,7 @@ const RULES = [
 
 const STORED_VALUES = [
   ...['date', 'bigint', 'coercion', 'frozen', 'instance', 'getters', 'toJSON', 'no prototype'],
+  ...['text object', 'date library', 'collection', 'Map'],
   'shown by a grant'
 ]
 

@@ -23,10 +23,10 @@ export async function runProperty(property, { cases, seed }) {
   }
 }
 
-async function failureOf({ profile, check }, rolls, reached = new Set()) {
+async function failureOf({ profile, check, generate = scenarioOf }, rolls, reached = new Set()) {
   let scenario
   try {
-    scenario = scenarioOf(rolls, reached, profile)
+    scenario = generate(rolls, reached, profile)
     await check(scenario)
     return undefined
   } catch (error) {

@@ -2,7 +2,7 @@
 
 import type { NamesIn } from '../graph.js'
 import type { And, Or, Overlaps } from './verdict.js'
-import type { Holding, SeenWith, Viewer } from './viewer.js'
+import type { Holding, IsAnyone, SeenWith, Viewer } from './viewer.js'
 
 /** Whether any mark in a stack has one of these rules. */
 export type Has<Marks extends unknown[], Rule extends string> = Rule extends unknown
@@ -33,9 +33,15 @@ type Meets<Rule, Seen> = Rule extends boolean
         ? MeetsAll<Names, Seen>
         : MeetsAny<Rule, Seen>
 
+/** A rule that names a view admits some callers and not others. */
+type AdmitsAnyone<Rule> = Rule extends boolean ? Rule : Rule extends readonly [] ? false : boolean
+
 /** Whether a `read` or `write` rule admits the viewer: in doubt where that takes a grant. */
 export type Admits<Rule, Who extends Viewer> =
-  Meets<Rule, SeenWith<Who, Who['held']>> | Meets<Rule, SeenWith<Who, Who['held'] | Who['granted']>>
+  IsAnyone<Who> extends true
+    ? AdmitsAnyone<Rule>
+    : | Meets<Rule, SeenWith<Who, Who['held']>>
+      | Meets<Rule, SeenWith<Who, Who['held'] | Who['granted']>>
 
 type Spares<Except, Held> = [Held] extends [never]
   ? false
@@ -68,7 +74,9 @@ type EveryMark<Marks, Rule extends string, Who extends Viewer> = Marks extends [
   ? And<
       First extends Record<Rule, infer Value>
         ? Rule extends 'except'
-          ? EscapesExcept<Value, Who>
+          ? IsAnyone<Who> extends true
+            ? boolean
+            : EscapesExcept<Value, Who>
           : Admits<Value, Who>
         : true,
       EveryMark<Rest, Rule, Who>
@@ -112,11 +120,15 @@ type WriteAdmits<Marks extends unknown[], Models extends unknown[], Who extends 
         ? And<EveryMark<Models, 'write', Who>, OwnReadAdmits<Marks, Who>>
         : ReadAdmits<Marks, Models, Who>
 
-/** Whether a field with these marks, in an object with these model rules, is sent or accepted. */
+/**
+ * Whether a field with these marks, in an object with these model rules, is sent or accepted. A
+ * handler may return even a field that nobody is sent.
+ */
 export type Allows<
   Marks extends unknown[],
   Models extends unknown[],
   Who extends Viewer
 > = Who['setting']['direction'] extends 'write'
   ? WriteAdmits<Marks, Models, Who>
-  : And<ReadAdmits<Marks, Models, Who>, Has<Marks, 'when'> extends true ? boolean : true>
+  : | And<ReadAdmits<Marks, Models, Who>, Has<Marks, 'when'> extends true ? boolean : true>
+    | Extract<IsAnyone<Who>, true>

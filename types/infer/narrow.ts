@@ -3,12 +3,12 @@
 
 import type { Highest } from '../graph.js'
 import type { Recorded, StackOf } from '../marks.js'
-import type { IsOptional, LeafType } from '../typebox.js'
+import type { IsOptional } from '../typebox.js'
 import type { Admits, Allows, Has, UnmarkedDefault } from './access.js'
-import type { AsJson, Flatten } from './json.js'
+import type { Flatten } from './json.js'
 import type { Innermost, Node, NodeOf, NonNullHalf, ValuesOf } from './node.js'
 import type { And, Every } from './verdict.js'
-import type { Nested, Viewer, WithGrants, WithoutGrants } from './viewer.js'
+import type { IsAnyone, Nested, Viewer, WithGrants, WithoutGrants } from './viewer.js'
 
 type MarksOf<At extends Node> = Innermost<At>['marks']
 
@@ -91,7 +91,7 @@ type Outermost<Marks, Rule extends string, Otherwise> = Marks extends [infer Fir
     : Outermost<Rest, Rule, Otherwise>
   : Otherwise
 
-/** `true` where a field always has a value, else `boolean`. */
+/** `true` where a field always has a value, else `boolean`. A handler leaves out computed ones. */
 type HasValue<Schema, Targets, Own extends Viewer> = (
   IsWriting<Own> extends true
     ? 'stored'
@@ -101,7 +101,7 @@ type HasValue<Schema, Targets, Own extends Viewer> = (
     ? IsOptional<Schema> extends true
       ? boolean
       : true
-    : Source extends 'always'
+    : [Source, IsAnyone<Own>] extends ['always', false]
       ? true
       : boolean
   : never
@@ -156,7 +156,7 @@ type Content<At, Own extends Viewer, Inner extends Viewer> =
                 ? | Content<Under<NodeOf<Half, Targets>, Models>, Own, Inner>
                   | (Variant extends { type: 'null' } ? null : never)
                 : VariantValue<Under<NodeOf<Variant, Targets>, Models>, Own, Inner>
-              : AsJson<LeafType<Schema>>
+              : (Own['setting']['leaves'] & { schema: Schema })['type']
     : never
 
 /** One object among those that an `allOf` joins. `gates` are the marks on that member. */

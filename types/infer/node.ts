@@ -143,3 +143,26 @@ export type Innermost<
         ? Innermost<Next, [...Marks, ...Next['marks']], [...Steps, 0]>
         : never
     : Node<From['schema'], From['targets'], Marks, From['models']>
+
+type Listed<Schemas> = Schemas extends readonly (infer Schema)[] ? Schema : Schemas
+
+/** The schemas directly inside one. A reference is not followed, so a walk over these ends. */
+type Children<Schema> = Schema extends
+  { properties: infer Named } | { patternProperties: infer Named } | { $defs: infer Named }
+  ? ValuesOf<Named>
+  : Schema extends { items: infer Inner } | { anyOf: infer Inner } | { allOf: infer Inner }
+    ? Listed<Inner>
+    : Wrapped<Schema>
+
+/** `true` if there is a mark anywhere in a schema, else `never`. */
+export type HasMarks<Schema> = unknown extends Schema
+  ? never
+  : Schema extends
+        | { '~unmarked': unknown }
+        | { '~entries': unknown }
+        | { '~ownerMarks': unknown }
+        | { '~ownerModels': unknown }
+    ? true
+    : Schema extends TypeBox0 | TypeBox1
+      ? HasMarks<Children<Schema>>
+      : never

@@ -1,10 +1,14 @@
 // The type of a value in code, before any view. It is TypeBox's `Static`, without the import.
 
 import type { IsOptional, LeafType } from '../typebox.js'
+import type { Zod, ZodShapes, ZodValue } from '../zod.js'
 import type { Flatten } from './json.js'
 import type { Node, NodeOf, RootNode, ValuesOf } from './node.js'
 
-type StoredAt<Schema, Targets> = StoredNode<NodeOf<Schema, Targets>>
+/** The stored form of a schema whose references name `Targets`. */
+export type StoredAt<Schema, Targets> = Schema extends Zod
+  ? ZodValue<Schema, 'output'>
+  : StoredNode<NodeOf<Schema, Targets>>
 
 type StoredObject<Properties, Targets> = Flatten<
   {
@@ -40,9 +44,12 @@ type StoredNode<At> =
     : never
 
 /** The stored form of a schema's values: every field, the computed ones optional. */
-export type Stored<Schema> = StoredNode<RootNode<Schema>>
+export type Stored<Schema> = Schema extends Zod
+  ? ZodValue<Schema, 'output'>
+  : StoredNode<RootNode<Schema>>
 
-type Sendable<Value> = unknown extends Value
+/** A value, or what the serializer takes in its place. */
+export type Sendable<Value> = unknown extends Value
   ? unknown
   : Value extends string
     ? Value | (string extends Value ? Date : never)
@@ -56,9 +63,6 @@ type Sendable<Value> = unknown extends Value
             : { readonly [Index in keyof Value]: Sendable<Value[Index]> }
           : { readonly [Key in keyof Value]: Sendable<Value[Key]> }
 
-/** What a `compute` may return for a schema. A `Date` does for a string and a `bigint` for a number. */
-export type Computable<Schema> = Sendable<StoredAt<Schema, unknown>> | undefined
-
 type KeysOfNode<At> =
   At extends Node<infer Schema, infer Targets>
     ? Schema extends { properties: infer Properties }
@@ -68,5 +72,9 @@ type KeysOfNode<At> =
         : string
     : never
 
+type KeysOfEach<Shape> = Shape extends unknown ? keyof Shape & string : never
+
 /** The keys that an object schema declares, or `string` where the types cannot see them. */
-export type DeclaredKey<Schema> = KeysOfNode<RootNode<Schema>>
+export type DeclaredKey<Schema> = Schema extends Zod
+  ? KeysOfEach<ZodShapes<Schema>>
+  : KeysOfNode<RootNode<Schema>>

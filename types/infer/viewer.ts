@@ -2,13 +2,20 @@
 
 import type { Highest, NameOf, NamesIn, WithAncestors } from '../graph.js'
 
+/** A function on types: `type` is the type of the values of `schema`, which holds no other schema. */
+export interface Leaves {
+  schema: unknown
+  type: unknown
+}
+
 /** What stays the same through one narrowing. */
 export interface Setting<
   Graph = unknown,
   Unmarked = unknown,
   Direction = unknown,
   Keys = unknown,
-  Caller = unknown
+  Caller = unknown,
+  Values extends Leaves = Leaves
 > {
   graph: Graph
   unmarked: Unmarked
@@ -18,6 +25,7 @@ export interface Setting<
   keys: Keys
   /** The caller's own views, before any `as` or `grant`. */
   caller: Caller
+  leaves: Values
 }
 
 /** The views at one place in a model. */
@@ -27,6 +35,9 @@ export interface Viewer<Fixed extends Setting = Setting, Held = unknown, Granted
   /** The views that a `grant` may add here. */
   granted: Granted
 }
+
+/** Whether the viewer stands for every caller at once, as a handler's types must. */
+export type IsAnyone<Who extends Viewer> = unknown extends Who['held'] ? true : false
 
 /** The views that count of those in `Names`. */
 export type Holding<Graph, Names> = '*' extends Names ? '*' : Highest<Graph, Names>
@@ -57,7 +68,9 @@ type SwitchedByEach<Who, Marks> = Who extends Viewer
 /** The viewer of what is nested in a field with these marks. */
 export type Nested<Who extends Viewer, Marks> = Who['setting']['direction'] extends 'write'
   ? Who
-  : SwitchedByEach<Who, Marks>
+  : IsAnyone<Who> extends true
+    ? Who
+    : SwitchedByEach<Who, Marks>
 
 /** Grants reach a nested object only through `as`. */
 export type WithoutGrants<Who extends Viewer> = Viewer<Who['setting'], Who['held'], never>

@@ -1,14 +1,14 @@
 import { quote } from '../suggest.js'
 import { toList } from '../values.js'
 
-export const MAX_LEVELS = 32
+const MAX_LEVELS = 32
 
-/** The paths of a spec, merged. */
+/** The paths of a spec as a tree. `a.b,a.c` is a child `a` with the children `b` and `c`. */
 export interface PathTree {
   /** Whether a path ends here, and so names all that is beneath. */
   ends: boolean
   children: Map<string, PathTree>
-  /** The paths that go on through `*`. */
+  /** The paths that continue through `*`. */
   wildcard: PathTree | undefined
 }
 
@@ -18,7 +18,7 @@ export interface ParsedSpec {
 }
 
 /** Makes the error for a spec that cannot be used. */
-export type Refuse = (problem: string) => Error
+export type MakeError = (problem: string) => Error
 
 type Step = string | typeof WILDCARD
 const WILDCARD = Symbol('*')
@@ -38,15 +38,15 @@ export function isLeaf(tree: PathTree): boolean {
 export function parseSpec(
   spec: string | readonly string[],
   maxBytes: number,
-  refuse: Refuse
+  makeError: MakeError
 ): ParsedSpec {
   const texts = toList(spec)
   if (texts.reduce((sum, text) => sum + Buffer.byteLength(text), 0) > maxBytes) {
-    throw refuse(`is longer than ${maxBytes} bytes`)
+    throw makeError(`is longer than ${maxBytes} bytes`)
   }
   const parsed = { keep: emptyTree(), remove: emptyTree() }
-  const count = texts.reduce((sum, text) => sum + new Parser(text, parsed, refuse).parse(), 0)
-  if (count === 0) throw refuse('names no field')
+  const count = texts.reduce((sum, text) => sum + new Parser(text, parsed, makeError).parse(), 0)
+  if (count === 0) throw makeError('names no field')
   if (isLeaf(parsed.keep)) parsed.keep.ends = true
   return parsed
 }
@@ -56,22 +56,32 @@ export function escapeName(name: string): string {
   return name.replace(/[\\,./()*\r\n]|^[-#\s]|\s$/g, '\\$&')
 }
 
+/** The keys of one dotted path, in which a backslash escapes the next character. */
+export function keysOfPath(path: string): string[] {
+  const keys = ['']
+  for (const [token] of path.matchAll(/\\.|[^\\.]+|./gsu)) {
+    if (token === '.') keys.push('')
+    else keys.push(`${keys.pop() ?? ''}${token.replace(/^\\(?=.)/su, '')}`)
+  }
+  return keys
+}
+
 class Parser {
   readonly #text: string
   readonly #parsed: ParsedSpec
-  readonly #refuse: Refuse
+  readonly #makeError: MakeError
   #index = 0
 
-  constructor(text: string, parsed: ParsedSpec, refuse: Refuse) {
+  constructor(text: string, parsed: ParsedSpec, makeError: MakeError) {
     this.#text = text
     this.#parsed = parsed
-    this.#refuse = refuse
+    this.#makeError = makeError
   }
 
   /** Returns how many paths stand at the top level. */
   parse(): number {
-    const garbled = this.#text.search(/[\0\ufffd]/)
-    if (garbled >= 0) throw this.#problem('is not UTF-8 text', garbled)
+    const invalidAt = this.#text.search(/[\0\ufffd]/)
+    if (invalidAt >= 0) throw this.#problem('is not UTF-8 text', invalidAt)
     const { count } = this.#list([], false)
     if (this.#index < this.#text.length) throw this.#unexpected()
     return count
@@ -125,7 +135,7 @@ class Parser {
   #name(): Step {
     this.#skipSpaces()
     let name = ''
-    let kept = 0
+    let trimmedLength = 0
     let stars = 0
     const start = this.#index
     while (!DELIMITERS.includes(this.#peek())) {
@@ -135,15 +145,15 @@ class Parser {
       this.#index++
       name += character
       if (!isEscaped && character === '*') stars++
-      if (isEscaped || !BLANK.test(character)) kept = name.length
+      if (isEscaped || !BLANK.test(character)) trimmedLength = name.length
     }
-    name = name.slice(0, kept)
+    name = name.slice(0, trimmedLength)
     if (name === '') throw this.#problem('lacks a name')
     if (stars > 0 && name !== '*') throw this.#problem('has a "*" inside a name', start)
     return stars > 0 ? WILDCARD : name
   }
 
-  /** The next character, or '' at the end, which every list of delimiters includes. */
+  /** The next character, or '' at the end. Every string includes '', so the end is a delimiter. */
   #peek(): string {
     return this.#text.charAt(this.#index)
   }
@@ -179,7 +189,7 @@ class Parser {
     const lines = this.#text.slice(0, index).split(/\r\n|\r|\n/)
     const column = (lines.at(-1) ?? '').length + 1
     const line = /[\r\n]/.test(this.#text) ? `line ${lines.length}, ` : ''
-    return this.#refuse(`${problem} at ${line}column ${column}`)
+    return this.#makeError(`${problem} at ${line}column ${column}`)
   }
 }
 

@@ -2,9 +2,9 @@ import { isLeaf, type ParsedSpec, type PathTree } from './parse.js'
 
 /** Says which keys of an object are sent. No mask at all sends everything. */
 export interface Mask {
-  /** Whether only named things inside are sent, so that a value with no inside is not. */
+  /** Whether only listed keys are sent. A scalar has no keys, so it is then left out. */
   readonly isPartial: boolean
-  /** The mask for what is under a key: `false` to leave the key out, or nothing to send it whole. */
+  /** The mask for the value of a key: `false` leaves it out, and undefined sends it whole. */
   child: (name: string) => Mask | undefined | false
 }
 
@@ -17,11 +17,12 @@ export function hidingNames(isHidden: (name: string) => boolean): Mask {
 /** What a path spec allows at one place in a value. */
 export class Selection implements Mask {
   readonly isPartial: boolean
-  /** The trees of which one must name a key. None, where all keys are kept. */
+  /** A key is kept if one of these trees names it. If there are none, every key is kept. */
   readonly #keep: readonly PathTree[]
   readonly #remove: readonly PathTree[]
-  /** Only names from the spec are remembered, since a record's keys have no bound. */
+  /** Only the names in the spec are cached, because a record can have any number of keys. */
   readonly #named = new Map<string, Selection | boolean | null>()
+  /** The result for every name that the spec does not mention. */
   #other: Selection | boolean | undefined
 
   private constructor(keep: readonly PathTree[], remove: readonly PathTree[]) {
@@ -45,7 +46,7 @@ export class Selection implements Mask {
     return child === true ? undefined : child
   }
 
-  /** Gives `true` where nothing is limited any more. */
+  /** Returns `true` if the trees allow everything from here on. */
   static #make(keep: readonly PathTree[], remove: readonly PathTree[]): Selection | true {
     const limiting = keep.some((tree) => tree.ends || tree.wildcard?.ends) ? [] : keep
     const removing = remove.filter((tree) => !isLeaf(tree))

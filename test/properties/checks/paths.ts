@@ -7,7 +7,14 @@ import {
   spellSelection
 } from '../generate/path-spec.js'
 import { expectedReply } from '../oracle/reply.js'
-import { assertMarkers, assertNoHiddenMarker, serving, withApp, writerOf } from './support.js'
+import {
+  assertMarkers,
+  assertNoHiddenMarker,
+  serving,
+  withApp,
+  writerOf,
+  parseExactly
+} from './support.js'
 
 const FUZZED_SPECS_PER_CASE = 4
 
@@ -46,7 +53,7 @@ export async function fieldsMatchPaths(scenario) {
       scenario.paths = paths
       const reply = await send(held, withFields(paths))
       assert.equal(reply.statusCode, 200, reply.body)
-      assert.deepEqual(JSON.parse(reply.body), writerOf(scenario, held, { paths }).project(value))
+      assert.deepEqual(parseExactly(reply.body), writerOf(scenario, held, { paths }).project(value))
     }
   })
 }

@@ -8,6 +8,7 @@ import {
   assertMarkers,
   assertNoHiddenMarker,
   leavingUnchanged,
+  parseExactly,
   serving,
   withApp,
   writerOf
@@ -36,6 +37,24 @@ export async function writerMatchesOracle(scenario) {
   })
 }
 
+/** The scenario's computed fields are spelled as loaded ones, which must make no difference. */
+export async function loadsMatchOracle(scenario) {
+  for (const held of scenario.callers) {
+    const { json, computed } = expectedReply(scenario, held)
+    if (json === undefined) continue
+    scenario.computed.length = 0
+    assert.deepEqual(
+      JSON.parse(await writerOf(scenario, held).stringifyAsync(scenario.value)),
+      json
+    )
+    if (scenario.computed.length > 0) scenario.dice.note('a field was loaded')
+    assert.ok(
+      scenario.computed.every((id) => computed.includes(id)),
+      'a hidden field was loaded'
+    )
+  }
+}
+
 /** Ajv takes no notice of a declared property named `__proto__`. */
 const withoutProto = (json) =>
   JSON.parse(JSON.stringify(json).replaceAll('"__proto__"', '"__renamed__"'))
@@ -45,8 +64,9 @@ export async function writerMatchesItsSchema(scenario) {
   if (expectedReply(scenario, held).json === undefined) return
   await leavingUnchanged(scenario, () => {
     const writer = writerOf(scenario, held)
-    const parsed = JSON.parse(writer.stringify(scenario.value))
-    assert.deepEqual(writer.project(scenario.value), parsed)
+    const text = writer.stringify(scenario.value)
+    const parsed = JSON.parse(text)
+    assert.deepEqual(writer.project(scenario.value), parseExactly(text))
 
     // Ajv refuses unknown keywords, so this also shows that no mark is left.
     const ajv = new Ajv({
@@ -70,7 +90,10 @@ export async function replyMatchesPlainFastify(scenario) {
   if (plain?.statusCode !== 200) return
   scenario.dice.note('plain Fastify answers')
   await withApp(scenario, { declare: serving(scenario.schema, handler) }, async (send) => {
-    assert.equal((await send(['*'], '/')).body, plain.body)
+    const { body } = await send(['*'], '/')
+    // An object puts integer-like keys first, so the projection cannot keep their place.
+    if (/"\d+":/.test(body)) assert.deepEqual(parseExactly(body), parseExactly(plain.body))
+    else assert.equal(body, plain.body)
   })
 }
 

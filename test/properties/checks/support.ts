@@ -11,6 +11,14 @@ export function writerOf(scenario, held, more = {}) {
   return scenario.views.writer(scenario.schema, held, { ...optionsOf(scenario), ...more })
 }
 
+/** Parses JSON, and keeps each of the generator's big integers as a bigint. */
+export function parseExactly(text) {
+  const quoted = text.replace(/(?<=^|[:,[])\d{17,}(?=$|[,\]}])/g, '"$&n"')
+  return JSON.parse(quoted, (_key, value) =>
+    typeof value === 'string' && /^\d{17,}n$/.test(value) ? BigInt(value.slice(0, -1)) : value
+  )
+}
+
 export function assertNoHiddenMarker(text, visible) {
   const allowed = markersIn(JSON.stringify(visible) ?? '')
   const leaked = [...markersIn(text)].filter((marker) => !allowed.has(marker))
@@ -38,6 +46,8 @@ export async function leavingUnchanged({ schema, references, value }, task) {
 /** Unlike JSON, this shows symbols, hidden properties and what is behind a `toJSON`. */
 function snapshot(value) {
   if (value === null || typeof value !== 'object') return `${typeof value} ${String(value)}`
+  // Zod fills its own caches as it is read.
+  if ('_zod' in value) return 'a Zod schema'
   const inner = typeof value.toJSON === 'function' ? snapshot(value.toJSON()) : ''
   const entries = Reflect.ownKeys(value).map((key) => `${String(key)}: ${snapshot(value[key])}`)
   return `{${Object.isFrozen(value)} ${inner} ${entries}}`

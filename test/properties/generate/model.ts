@@ -67,7 +67,10 @@ function keyPool(world, isTame = false) {
   // TypeBox and addSchema lose a property named __proto__. Plain Fastify sends inherited ones.
   const isCopied = isTypeBox(world) || (world.usesAddSchema && world.referenceStyle === 'Ref')
   const inherited = [...INHERITED_KEYS, ...(isCopied || world.avoidsProto ? [] : ['__proto__'])]
-  return [...AWKWARD_KEYS, ...KEYWORD_KEYS, ...(world.nothingHidden ? [] : inherited)]
+  // Zod takes an inherited property for a field's value.
+  const avoidsInherited =
+    world.nothingHidden || (world.dialect === 'zod' && world.direction === 'write')
+  return [...AWKWARD_KEYS, ...KEYWORD_KEYS, ...(avoidsInherited ? [] : inherited)]
 }
 
 /** A field whose presence and key are those of the stored value. */
@@ -186,7 +189,8 @@ function openings(world, depth) {
   if (kind === 'closed') return { isClosed: true }
   if (kind === 'open') return { rest: node('any', { isTrue: true }) }
   if (kind === 'typed catch-all') return { rest: catchAll() }
-  if (kind === 'silent') return {}
+  // Zod has no object with a pattern for its other keys.
+  if (kind === 'silent' || world.dialect === 'zod') return {}
   // The second pattern also matches declared keys, which must not come back through it.
   return dice.chance(0.5)
     ? { pattern: { source: '^x-[0-9]', node: catchAll() } }
@@ -292,7 +296,9 @@ function reference(world, depth) {
   const name = `Model${world.nextId()}`
   const links = dice.sometimes(0.6, 'recursion') ? [linkTo(world, name)] : []
   const target = object(world, depth - 1, links)
-  definitions[name] = marked(target, accessMarks(world, 0.1, 'mark on a definition'))
+  // In Zod, a self-reference is the marked schema itself, where JSON Schema's means the model.
+  const chance = world.dialect === 'zod' && links.length > 0 ? 0 : 0.1
+  definitions[name] = marked(target, accessMarks(world, chance, 'mark on a definition'))
   return node('reference', { name })
 }
 

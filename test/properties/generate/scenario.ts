@@ -7,7 +7,11 @@ import { spellModel } from './schema.js'
 import { valueOf } from './value.js'
 
 const NAMINGS = ['snake_case', 'kebab-case', 'PascalCase', 'camelCase', (key) => `${key}_out`]
-const REFERENCE_STYLES = { typebox: ['Ref', 'Recursive', 'Module'], plain: ['Ref', '$defs'] }
+const REFERENCE_STYLES = {
+  typebox: ['Ref', 'Recursive', 'Module'],
+  plain: ['Ref', '$defs'],
+  zod: ['lazy']
+}
 
 /**
  * Views, a model, a value and two callers. `direction` is 'read' or 'write'; `rows` makes the root
@@ -17,7 +21,7 @@ export function scenarioOf([modelTape, valueTape], reached, profile) {
   const dice = diceOf(modelTape, reached)
   const definition = hierarchy(dice)
   const names = Object.keys(definition)
-  const dialect = dice.note(dice.pick(['plain', 'typebox']))
+  const dialect = profile.dialect ?? dice.note(dice.pick(['plain', 'typebox']))
   const unmarked = profile.unmarked ?? dice.weighted({ include: 4, exclude: 1, error: 1 })
   dice.note(`unmarked: ${unmarked}`)
   const naming = !profile.nothingHidden && dice.chance(0.25) ? dice.pick(NAMINGS) : undefined
@@ -33,7 +37,7 @@ export function scenarioOf([modelTape, valueTape], reached, profile) {
     unmarked,
     naming,
     referenceStyle: dice.pick(REFERENCE_STYLES[dialect]),
-    rawKeywords: dialect === 'plain' && dice.sometimes(0.5, 'raw keywords'),
+    rawKeywords: dialect !== 'typebox' && dice.sometimes(0.5, 'raw keywords'),
     awkwardWireNames: [
       'valueOf',
       'w "\\',

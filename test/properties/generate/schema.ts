@@ -1,6 +1,7 @@
 // Spells a generated model as TypeBox or as plain JSON Schema.
 import { Type } from '@sinclair/typebox'
 import { ANSWERS } from '../oracle/model.js'
+import { spellInZod } from './zod.js'
 
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]))
@@ -66,7 +67,7 @@ export function spellModel(world, views?) {
 
   function rulesOf(mark) {
     const answer = (id) => (parent) => parent[ANSWERS][id]
-    return mapValues(mark, (rule, name) => {
+    const rules = mapValues(mark, (rule, name) => {
       if (name === 'when' || name === 'grant') return answer(rule)
       if (name !== 'compute') return rule
       return (parent) => {
@@ -74,7 +75,12 @@ export function spellModel(world, views?) {
         return answer(rule)(parent)
       }
     })
+    if (!world.loads || !rules.compute) return rules
+    const { compute, ...others } = rules
+    return { ...others, load: async (parents) => parents.map(compute) }
   }
+
+  if (dialect === 'zod') return { ...spellInZod(world, views, rulesOf), computed }
 
   function withMark(schema, mark) {
     const rules = rulesOf(mark)

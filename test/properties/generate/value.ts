@@ -1,4 +1,5 @@
 // Stored values for replies, and wire values for bodies.
+import dayjs from 'dayjs'
 import { ANSWERS, declaredFields, wireNameOf } from '../oracle/model.js'
 import { someViews } from './hierarchy.js'
 
@@ -13,24 +14,39 @@ export function valueOf(world, dice) {
   // Where a type tells branches apart, a value must have the type that its branch declares.
   const isCoerced = (place) => isStored && !place.isExact && dice.sometimes(0.08, 'coercion')
 
+  // Plain Fastify cannot write these, so they stay out of the cases that are compared with it.
+  const isUnusual = (feature) => isStored && !world.nothingHidden && dice.sometimes(0.1, feature)
+  // To an open branch the value is untyped, and so is written as JSON.stringify would write it.
+  const takesTextObject = (place) => !place.isByView && !place.isInOpenUnion
+  const collected = (items) => (isUnusual('collection') ? new Collection(items) : items)
+  const mapped = (record) => (isUnusual('Map') ? new Map(Object.entries(record)) : record)
+
   const makers = {
-    string: (_, place) => (isCoerced(place) ? markers.number() : text()),
+    string: (_, place) =>
+      isCoerced(place)
+        ? markers.number()
+        : takesTextObject(place) && isUnusual('text object')
+          ? new Identifier(text())
+          : text(),
     integer: (_, place) => (isCoerced(place) ? String(markers.number()) : markers.number()),
     number: () => markers.number() + 0.5,
     boolean: () => dice.chance(0.5),
     literal: ({ value = 'fixed' }) => value,
     enum: () => dice.pick(['red', 'green']),
-    date: () => markers.date(),
+    date: () => (isUnusual('date library') ? dayjs(markers.date()) : markers.date()),
     bigint: () => BigInt(markers.number()) * 10n ** 12n + 1n,
     any: () => dice.pick([text, () => ({ id: text(), list: [markers.number(), null] })])(),
     nullable: ({ inner }, place) => (dice.sometimes(0.25, 'null') ? null : make(inner, place)),
-    array: ({ item }, place) => (dice.chance(0.1) ? [] : dice.times(1, 2, () => make(item, place))),
+    array: ({ item }, place) =>
+      collected(dice.chance(0.1) ? [] : dice.times(1, 2, () => make(item, place))),
     tuple: ({ items }, place) => items.map((item) => make(item, { ...place, isWatched: false })),
     record: ({ item }, place) =>
-      Object.fromEntries(dice.times(1, 2, () => [dice.pick(RECORD_KEYS), make(item, place)])),
-    byView: ({ stored }, place) => make(stored, place),
-    object: (node, place) => dressed(contents(node, place), place),
-    intersection: (node, place) => dressed(contents(node, place), place),
+      mapped(
+        Object.fromEntries(dice.times(1, 2, () => [dice.pick(RECORD_KEYS), make(item, place)]))
+      ),
+    byView: ({ stored }, place) => make(stored, { ...place, isByView: true }),
+    object: objectOf,
+    intersection: objectOf,
     reference({ name }, place) {
       dice.note(world.referenceStyle)
       return make(world.definitions[name], place)
@@ -52,6 +68,14 @@ export function valueOf(world, dice) {
     return makers[node.kind](node, place)
   }
 
+  /** The value of a field that is a union must be read to learn that its variant is hidden. */
+  function objectOf(node, place) {
+    const unionKeys = declaredFields(node)
+      .filter(({ node }) => (node.inner ?? node).kind === 'union')
+      .map(({ key }) => key)
+    return dressed(contents(node, place), place, unionKeys)
+  }
+
   function contents(node, place) {
     const fields = declaredFields(node)
     const answers = {}
@@ -66,6 +90,8 @@ export function valueOf(world, dice) {
     const links = place.links + (field.isLink ? 1 : 0)
     // Where one branch declares a key that is an extra to another, either may settle its extras.
     const inside = { ...place, links, hasNoExtras: isStored && place.isInOpenUnion }
+    // A byView entry takes no object for text.
+    inside.isByView ||= field.node.kind === 'byView'
     for (const node of [field.node, ...(field.node.entries ?? []).map((entry) => entry.node)]) {
       for (const { compute, when } of isStored ? node.marks : []) {
         if (compute) answers[compute] = make(node, inside)
@@ -99,7 +125,7 @@ export function valueOf(world, dice) {
   }
 
   /** An inherited getter is a field to the branch that declares it, but no key to an open one. */
-  function dressed(data, { isExact, isInOpenUnion, isWatched }) {
+  function dressed(data, { isExact, isInOpenUnion, isWatched }, unwatchedKeys = []) {
     if (!isStored) return data
     const weights = {
       plain: 10,
@@ -112,7 +138,7 @@ export function valueOf(world, dice) {
     const dress = dice.note(dice.weighted(weights))
     // Plain Fastify tells untagged branches apart before it calls toJSON, and so picks wrong ones.
     if (dress === 'toJSON' && isExact && world.nothingHidden) return data
-    return DRESSES[dress](data, markers, isWatched ? world.reads : [])
+    return DRESSES[dress](data, markers, isWatched ? world.reads : [], unwatchedKeys)
   }
 
   // Unions and tuples are not watched, since they may have to read a value in order to leave it out.
@@ -121,19 +147,41 @@ export function valueOf(world, dice) {
 
 class Entity {}
 
+class Identifier {
+  #text
+  constructor(text) {
+    this.#text = text
+  }
+
+  toString() {
+    return this.#text
+  }
+}
+
+class Collection {
+  #items
+  constructor(items) {
+    this.#items = items
+  }
+
+  [Symbol.iterator]() {
+    return this.#items.values()
+  }
+}
+
 const DRESSES = {
   plain: (data) => data,
   frozen: (data) => Object.freeze(data),
   instance: (data) => Object.setPrototypeOf(data, Entity.prototype),
   'no prototype': (data) => Object.setPrototypeOf(data, null),
   toJSON: (data, markers) => ({ id: markers.text(), [ANSWERS]: data[ANSWERS], toJSON: () => data }),
-  getters(data, _, reads) {
+  getters(data, _, reads, unwatchedKeys) {
     class Row {}
     const row = new Row()
     for (const key of Reflect.ownKeys(data)) {
       const holder = key in Object.prototype ? row : Row.prototype
       const get = () => {
-        if (typeof data[key] === 'string') reads.push(data[key])
+        if (typeof data[key] === 'string' && !unwatchedKeys.includes(key)) reads.push(data[key])
         return data[key]
       }
       Object.defineProperty(holder, key, { get, enumerable: holder === row })

@@ -16,7 +16,14 @@ import { callerOf, holding, nestedCaller } from './views.js'
 
 const ANY = { kind: 'any', marks: [] }
 
-const unwrapped = (value) => (typeof value?.toJSON === 'function' ? value.toJSON() : value)
+export function unwrapped(value) {
+  if (typeof value !== 'object' || value === null) return value
+  if (typeof value.toJSON === 'function') return value.toJSON()
+  if (value instanceof Map) return Object.fromEntries(value)
+  if (Symbol.iterator in value) return [...value]
+  return Object.getPrototypeOf(value)?.constructor.name === 'Identifier' ? String(value) : value
+}
+
 const propertyOf = (object, key) =>
   key in Object.prototype && !Object.hasOwn(object, key) ? undefined : object[key]
 

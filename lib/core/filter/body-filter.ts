@@ -1,0 +1,100 @@
+import type { OnForbidden } from '../../../types/options.js'
+import { isTooDeep, nestsDeeper } from '../depth.js'
+import { errorCodes } from '../errors.js'
+import { reachable, restricts, nullableInner, type Node } from '../views/nodes.js'
+import { FilterTables, FilterRun, type Problem } from './filter-run.js'
+import { hasParts, withOwnFields } from './multipart.js'
+
+/** A filtered input, and what was noted on the way. */
+export interface Filtered {
+  value: unknown
+  run: FilterRun
+}
+
+/** What one view may write of one model. */
+export class BodyFilter {
+  readonly root: Node
+  /** Whether no field is hidden or renamed, so that only undeclared keys are dropped. */
+  readonly keepsEveryField: boolean
+  readonly #hasInheritedNames: boolean
+  readonly #needsFinish: boolean
+  readonly #tables: FilterTables
+  readonly #maxDepth: number
+
+  constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number) {
+    this.#tables = new FilterTables(declaredNames)
+    this.root = root
+    this.keepsEveryField = !restricts(root)
+    this.#maxDepth = maxDepth
+    const nodes = [...reachable(root)]
+    const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
+    this.#hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
+    this.#needsFinish =
+      this.#hasInheritedNames ||
+      fields.some(({ key, name }) => key !== name) ||
+      // A validator's coercions could move a value into a branch that forbids more.
+      nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
+  }
+
+  /** The part of `input` that may be written, still in wire names. */
+  filter(input: unknown): Filtered {
+    return this.#withinDepth(input, false)
+  }
+
+  /** Gives a filtered value, which may have been validated since, the names used in code. */
+  finish(value: unknown, earlier: FilterRun): unknown {
+    const renamed = this.#needsFinish ? this.#rename(value, earlier) : value
+    return hasParts(renamed) ? withOwnFields(renamed) : renamed
+  }
+
+  #rename(value: unknown, earlier: FilterRun): unknown {
+    const options = {
+      tables: this.#tables,
+      maxDepth: this.#maxDepth,
+      renames: true,
+      copiesAll: false,
+      keepsInvalid: this.keepsEveryField,
+      earlier
+    }
+    return new FilterRun(options).run(value, this.root)
+  }
+
+  parse(input: unknown, onForbidden: OnForbidden): unknown {
+    const { value, run } = this.#withinDepth(input, true)
+    if (onForbidden === 'reject' && run.refusals.length > 0) {
+      throw withProblems(errorCodes.FST_VIEWS_FORBIDDEN_FIELD, run.refusals)
+    }
+    if (run.invalid.length > 0) {
+      throw withProblems(errorCodes.FST_VIEWS_INVALID_INPUT, run.invalid)
+    }
+    return hasParts(value) ? withOwnFields(value) : value
+  }
+
+  /** `isFinal` says that no validator comes after the filter. */
+  #withinDepth(input: unknown, isFinal: boolean): Filtered {
+    const maxDepth = this.#maxDepth
+    try {
+      if (!nestsDeeper(input, maxDepth)) {
+        const run = new FilterRun({
+          tables: this.#tables,
+          maxDepth,
+          renames: isFinal,
+          copiesAll: isFinal,
+          isBare: !isFinal && this.#hasInheritedNames,
+          keepsInvalid: !isFinal && this.keepsEveryField
+        })
+        return { value: run.run(input, this.root), run }
+      }
+    } catch (error) {
+      if (!isTooDeep(error)) throw error
+    }
+    throw new errorCodes.FST_VIEWS_INPUT_TOO_DEEP(maxDepth)
+  }
+}
+
+function withProblems(Coded: new (message: string) => Error, problems: readonly Problem[]): Error {
+  const text = problems
+    .map(({ instancePath, message }) => `input${instancePath} ${message}`)
+    .join(', ')
+  return Object.assign(new Coded(text), { validation: problems })
+}

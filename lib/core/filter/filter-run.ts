@@ -1,0 +1,302 @@
+import { isData } from '../depth.js'
+import type { ArrayNode, Edge, FieldNode, Node, ObjectNode, UnionNode } from '../views/nodes.js'
+import { nullableInner, restricts } from '../views/nodes.js'
+import { BranchIntersections } from '../views/intersect-branches.js'
+import { getOrCreate } from '../cache.js'
+import type { Shape, UnionShape } from '../schema/model.js'
+import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../values.js'
+import { hasFromClass, isOpaque } from './instances.js'
+import { isPart, type Part } from './multipart.js'
+
+export const MAX_PROBLEMS = 1000
+
+/** Something wrong with one place of the input, in the form of Ajv's errors. */
+export interface Problem {
+  instancePath: string
+  schemaPath: string
+  keyword: string
+  params: Dictionary
+  message: string
+}
+
+/** The lookup tables of one narrowed model, which all its inputs share. */
+export class FilterTables {
+  readonly intersections = new BranchIntersections()
+  /** The wire names of all fields of the model, in any view. */
+  readonly declaredNames: ReadonlySet<string>
+  readonly #fieldsByName = new WeakMap<ObjectNode, ReadonlyMap<string, FieldNode>>()
+
+  constructor(declaredNames: ReadonlySet<string>) {
+    this.declaredNames = declaredNames
+  }
+
+  fieldsOf(node: ObjectNode): ReadonlyMap<string, FieldNode> {
+    return (
+      this.#fieldsByName.get(node) ??
+      getOrCreate(
+        this.#fieldsByName,
+        node,
+        () => new Map(node.fields.map((field) => [field.name, field]))
+      )
+    )
+  }
+}
+
+export interface FilterRunOptions {
+  tables: FilterTables
+  maxDepth: number
+  /** Whether the result has the names in code. Else it keeps the wire names. */
+  renames: boolean
+  /** Whether values that no model describes are copied too. */
+  copiesAll: boolean
+  /** Whether objects get no prototype, so that a validator finds no `constructor` on them. */
+  isBare?: boolean
+  /** Whether a value of the wrong type is kept for the validator, because nothing is hidden. */
+  keepsInvalid?: boolean
+  /** The run whose result is this one's input, with the branches that it chose. */
+  earlier?: FilterRun | undefined
+}
+
+/** The branches of a union that one value matched. */
+interface Match {
+  node: UnionNode
+  ids: readonly number[]
+}
+
+const LEFT_OUT = Symbol('left out')
+
+/** One walk over an input, which copies what the caller may write and notes the rest. */
+export class FilterRun {
+  /** Keys outside the view, whether they are hidden or do not exist. */
+  readonly refusals: Problem[] = []
+  /** Values of the wrong type. They may hold hidden fields, so they are emptied. */
+  readonly invalid: Problem[] = []
+  /** Whether a declared field was left out, which another view might have kept. */
+  strippedField = false
+  /** Whether the input as a whole is outside the view. */
+  isRootRefused = false
+  readonly #options: FilterRunOptions
+  readonly #path: (string | number)[] = []
+  #branches: Map<UnionShape, Map<unknown, Match>> | undefined
+
+  constructor(options: FilterRunOptions) {
+    this.#options = options
+  }
+
+  run(input: unknown, root: Node): unknown {
+    const value = input === undefined ? input : this.#visit(input, root)
+    if (value !== LEFT_OUT) return value
+    this.isRootRefused = true
+    return typeof input === 'object' && input !== null ? emptied(input) : undefined
+  }
+
+  /** The branches that a filtered value matched while it still had its hidden fields. */
+  branchesOf(value: unknown, { shape }: UnionNode): readonly number[] | undefined {
+    return this.#branches?.get(shape)?.get(value)?.ids
+  }
+
+  /** The same as shapes, from every union that the value stands in. */
+  shapesOf(value: unknown): Shape[] {
+    return [...(this.#branches?.values() ?? [])]
+      .flatMap((byValue) => byValue.get(value) ?? [])
+      .flatMap(({ node, ids }) => ids.map((id) => elementAt(node.branches, id).shape))
+  }
+
+  noteBranches(value: unknown, node: UnionNode, ids: readonly number[]): void {
+    if (typeof value !== 'object' || value === null) return
+    // A renamed copy may be validated next, by someone who has only the first run.
+    this.#options.earlier?.noteBranches(value, node, ids)
+    this.#branches ??= new Map()
+    getOrCreate(this.#branches, node.shape, () => new Map()).set(value, { node, ids })
+  }
+
+  #visit(value: unknown, node: Node): unknown {
+    if (node.kind === 'hidden') return this.#refuse(true)
+    if (node.kind === 'union') return this.#union(value, node)
+    if (typeof value !== 'object' || value === null) return value
+    if (node.kind === 'object' && isDictionary(value)) return this.#object(value, [node])
+    if (node.kind === 'array' && isList(value)) return this.#array(value, node)
+    if (node.kind === 'any' || node.kind === 'payload') {
+      return this.#options.copiesAll ? copyData(value) : value
+    }
+    if (node.kind === 'scalar' && !isList(value) && !isData(value)) return value
+    // A validator may unwrap ['a'] for a string, and else refuses it itself.
+    const isCoercible = node.kind === 'scalar' && !this.#options.copiesAll && isList(value)
+    if (isCoercible && value.every((item) => typeof item !== 'object')) return value
+    const type = node.kind === 'scalar' ? node.shape.types.join() : node.kind
+    return this.#invalid(value, 'type', `must be ${type}`)
+  }
+
+  #at(step: string | number, value: unknown, edge: Edge): unknown {
+    if (edge.node.kind === 'scalar' && (typeof value !== 'object' || value === null)) return value
+    this.#path.push(step)
+    const kept = this.#visit(value, edge.node)
+    this.#path.pop()
+    return kept
+  }
+
+  #array(value: readonly unknown[], { prefix, items }: ArrayNode): unknown {
+    if (!items && value.length > prefix.length) {
+      return this.#invalid(value, 'maxItems', `must NOT have more than ${prefix.length} items`)
+    }
+    const result: unknown[] = []
+    for (let index = 0; index < value.length; index++) {
+      const kept = this.#at(index, value[index], prefix[index] ?? (items as Edge))
+      if (kept !== LEFT_OUT) result.push(kept)
+      else if (index < prefix.length) return LEFT_OUT
+    }
+    return result
+  }
+
+  #object(value: Dictionary, nodes: readonly ObjectNode[]): Dictionary {
+    if (!isData(value)) return this.#instance(value, nodes)
+    return isPart(value) ? this.#part(value, nodes) : this.#keys(value, Object.keys(value), nodes)
+  }
+
+  /** A key is kept by the first of `nodes` that has a place for it. */
+  #keys(value: Dictionary, names: readonly string[], nodes: readonly ObjectNode[]): Dictionary {
+    const { tables, renames, isBare } = this.#options
+    const result = (isBare ? Object.create(null) : {}) as Dictionary
+    const fields = tables.fieldsOf(elementAt(nodes, 0))
+    for (const name of names) {
+      let field = fields.get(name)
+      for (let index = 1; !field && index < nodes.length; index++) {
+        field = tables.fieldsOf(elementAt(nodes, index)).get(name)
+      }
+      const edge = field ?? this.#catchAll(nodes, name)
+      if (edge) {
+        const kept = this.#at(name, value[name], edge)
+        if (kept !== LEFT_OUT) setOwn(result, field && renames ? field.key : name, kept)
+      } else {
+        this.#path.push(name)
+        this.#refuse(tables.declaredNames.has(name))
+        this.#path.pop()
+      }
+    }
+    return result
+  }
+
+  /** The parser chose a part's keys, so they all stay, except those that the model hides. */
+  #part(part: Part, nodes: readonly ObjectNode[]): Dictionary {
+    // A catch-all applies only to `value`, which holds what the client sent.
+    const isModelled = (name: string): boolean =>
+      nodes.some(({ reserved }) => reserved.has(name)) ||
+      (name === 'value' && this.#catchAll(nodes, name) !== undefined)
+    const names = Object.keys(part).filter((name) => name !== 'fields' && isModelled(name))
+    const copy: Dictionary = { ...part }
+    for (const name of names) Reflect.deleteProperty(copy, name)
+    // A model that hides fields, but does not mention `value`, may be meant for the part's JSON.
+    const { value } = copy
+    if (isDictionary(value) && nodes.some(restricts)) copy.value = this.#object(value, nodes)
+    return Object.assign(copy, this.#keys(part, names, nodes))
+  }
+
+  /** An object that a parser or a hook made: a Buffer, a stream, or one of the application's classes. */
+  #instance(value: Dictionary, nodes: readonly ObjectNode[]): Dictionary {
+    const hidesNothing = !nodes.some(restricts)
+    const declaresNothing = nodes.every((node) => node.reserved.size + node.catchAlls.length === 0)
+    if (hidesNothing && (declaresNothing || isOpaque(value))) return value
+
+    const declared = new Set(nodes.flatMap(({ reserved }) => [...reserved]))
+    const getters = [...declared].filter((name) => hasFromClass(value, name))
+    const names = [...Object.keys(value), ...getters]
+    const result = this.#keys(value, names, nodes)
+    const isUnchanged = hidesNothing && names.every((name) => result[name] === value[name])
+    if (isUnchanged && !this.#options.copiesAll) return value
+    // A getter could give a hidden field back, and the methods of a Buffer fail on a copy.
+    if (getters.length > 0 || isOpaque(value)) return result
+    return Object.setPrototypeOf(result, Object.getPrototypeOf(value) as object) as Dictionary
+  }
+
+  #catchAll(nodes: readonly ObjectNode[], name: string): Edge | undefined {
+    if (name === '__proto__' || nodes.some(({ reserved }) => reserved.has(name))) return undefined
+    return nodes
+      .map((node) => this.#options.tables.intersections.catchAll(node, name))
+      .find(Boolean)
+  }
+
+  #union(value: unknown, node: UnionNode): unknown {
+    const inner = nullableInner(node)
+    if (inner) return value === null ? null : this.#visit(value, inner.node)
+    const isScalar = typeof value !== 'object' || value === null
+    if (isScalar && node.branches.every((branch) => branch.node.kind !== 'hidden')) return value
+
+    let ids = this.#choose(value, node)
+    if (ids.length === 0 && this.#options.keepsInvalid) ids = [...node.branches.keys()]
+    if (ids.length === 0) {
+      const rest = this.#invalid(value, 'anyOf', 'must match a schema in anyOf')
+      // With its tag, a validator can say what is wrong with the value.
+      const tag = node.picker().tag()
+      const literal = tag && !tag.isHidden && isDictionary(value) ? value[tag.key] : undefined
+      return tag && literal !== undefined && typeof literal !== 'object'
+        ? { [tag.key]: literal }
+        : rest
+    }
+    const branches = ids.map((id) => elementAt(node.branches, id))
+    const { intersections } = this.#options.tables
+    // Each matching branch keeps its keys, except those that any of them forbids.
+    const nodes = branches.map(
+      (branch) =>
+        intersections.combine([branch, ...branches.filter((other) => other !== branch)]).node
+    )
+    const first = elementAt(nodes, 0)
+    const result =
+      first.kind === 'object' && isDictionary(value)
+        ? this.#object(
+            value,
+            nodes.filter((candidate) => candidate.kind === 'object')
+          )
+        : this.#visit(value, first)
+    this.noteBranches(result, node, ids)
+    return result
+  }
+
+  /** A validated value has lost its hidden tag, and may have been coerced into another branch. */
+  #choose(value: unknown, node: UnionNode): readonly number[] {
+    const { maxDepth, earlier } = this.#options
+    const now = node.picker().choose(value, maxDepth)
+    const before = earlier?.branchesOf(value, node)
+    if (!before) return now
+    return before.some((id) => now.includes(id)) ? before : [...before, ...now]
+  }
+
+  #refuse(isDeclared: boolean): typeof LEFT_OUT {
+    this.strippedField ||= isDeclared
+    this.#note(this.refusals, 'additionalProperties', 'is not allowed')
+    return LEFT_OUT
+  }
+
+  #invalid(value: unknown, keyword: string, message: string): unknown {
+    if (this.#options.keepsInvalid) return value
+    this.#note(this.invalid, keyword, message)
+    const scalarOnly = (item: unknown): unknown =>
+      typeof item === 'object' && item !== null ? emptied(item) : item
+    return isList(value) ? value.map(scalarOnly) : scalarOnly(value)
+  }
+
+  #note(problems: Problem[], keyword: string, message: string): void {
+    if (problems.length >= MAX_PROBLEMS) return
+    problems.push(problemAt(this.#path.map(pointerTo).join(''), keyword, message))
+  }
+}
+
+export function problemAt(instancePath: string, keyword: string, message: string): Problem {
+  return { instancePath, schemaPath: `#/${keyword}`, keyword, params: {}, message }
+}
+
+/** One step of a JSON pointer. */
+export function pointerTo(step: string | number): string {
+  return `/${String(step).replaceAll('~', '~0').replaceAll('/', '~1')}`
+}
+
+function emptied(value: object): unknown {
+  return isList(value) ? [] : {}
+}
+
+export function copyData(value: unknown): unknown {
+  if (isList(value)) return value.map(copyData)
+  if (!isDictionary(value) || !isData(value)) return value
+  if (isPart(value)) return value
+  const entries = Object.entries(value).filter(([key]) => key !== '__proto__')
+  return Object.fromEntries(entries.map(([key, item]) => [key, copyData(item)]))
+}

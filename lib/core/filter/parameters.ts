@@ -1,0 +1,119 @@
+import { declaredKeys, matchingCatchAlls, type Shape } from '../schema/model.js'
+import { elementAt, isDictionary, isList, mapValues, toList, unique } from '../values.js'
+import {
+  objectsOf,
+  reachable,
+  restricts,
+  type Edge,
+  type Node,
+  type UnionNode
+} from '../views/nodes.js'
+import { pointerTo, problemAt, type Problem } from './filter-run.js'
+
+// A parameter outside the view is refused and never stripped, since a DELETE that lost its filter
+// would delete everything. These functions find such parameters in a narrowed model.
+
+export const NOT_ALLOWED = 'is not allowed'
+const NO_SUCH_VALUE = 'must be equal to one of the allowed values'
+
+/** The declared parameters that depend on the view, given the model for a caller with no view. */
+export function dependentNames(shape: Shape, root: Node): string[] {
+  const objects = objectsOf(root)
+  return unique(declaredKeys(shape)).filter((key) => {
+    const fields = objects.flatMap((object) => object.fields.filter((field) => field.key === key))
+    const isHidden = fields.length === 0 || objects.some(({ hidden }) => hidden.has(key))
+    return isHidden || fields.some(({ node }) => restricts(node))
+  })
+}
+
+function refusalAt(path: readonly string[], message: string): Problem {
+  const keyword = message === NOT_ALLOWED ? 'additionalProperties' : 'enum'
+  return problemAt(path.map(pointerTo).join(''), keyword, message)
+}
+
+/** The first key or variant in `value` that the view hides. Its words name no other. */
+export function findRefusal(
+  value: unknown,
+  node: Node,
+  path: readonly string[],
+  depthLeft: number
+): Problem | undefined {
+  if (node.kind === 'hidden') return refusalAt(path, NOT_ALLOWED)
+  if (!restricts(node)) return undefined
+  if (depthLeft <= 0) return refusalAt(path, NOT_ALLOWED)
+  const inside = (item: unknown, inner: Node, ...keys: string[]): Problem | undefined =>
+    findRefusal(item, inner, [...path, ...keys], depthLeft - 1)
+
+  switch (node.kind) {
+    case 'scalar':
+      // Fastify takes a list of one item for that item.
+      return toList(value).every((item) => node.keys?.has(item as string))
+        ? undefined
+        : refusalAt(path, NO_SUCH_VALUE)
+    case 'array':
+      return firstOf(toList(value), (item, index) => {
+        const edge = node.prefix[index] ?? node.items
+        return edge && inside(item, edge.node, String(index))
+      })
+    case 'union': {
+      const branches = branchesFor(value, node, depthLeft)
+      if (branches.some(({ kind }) => kind === 'hidden')) return refusalAt(path, NO_SUCH_VALUE)
+      const problems = branches.map((branch) => inside(value, branch))
+      // One branch is enough for a scalar, but a key that any branch hides stays hidden.
+      return !isDictionary(value) && problems.includes(undefined)
+        ? undefined
+        : problems.find(Boolean)
+    }
+    case 'object':
+      return firstOf(isDictionary(value) ? Object.entries(value) : [], ([key, item]) => {
+        if (node.hidden.has(key)) return refusalAt([...path, key], NOT_ALLOWED)
+        const field = node.fields.find((candidate) => candidate.key === key)
+        const edges: readonly Edge[] = field ? [field] : matchingCatchAlls(node.catchAlls, key)
+        return firstOf(edges, (edge) => inside(item, edge.node, key))
+      })
+    default:
+      return undefined
+  }
+}
+
+/** A copy of `value` in which each wire name from `views.keyOf` has become the name in code. */
+export function withKeysInCode(value: unknown, node: Node, depthLeft: number): unknown {
+  const hasKeys = [...reachable(node)].some((inner) => inner.kind === 'scalar' && inner.keys)
+  if (!hasKeys || depthLeft <= 0) return value
+  const inside = (item: unknown, inner: Node | undefined): unknown =>
+    inner ? withKeysInCode(item, inner, depthLeft - 1) : item
+
+  if (node.kind === 'scalar') return node.keys?.get(value as string) ?? value
+  if (node.kind === 'array' && isList(value)) {
+    return value.map((item, index) => inside(item, (node.prefix[index] ?? node.items)?.node))
+  }
+  if (node.kind === 'object' && isDictionary(value)) {
+    return mapValues(value, (item, key) =>
+      inside(item, node.fields.find((it) => it.key === key)?.node)
+    )
+  }
+  if (node.kind !== 'union') return value
+  const isOwn = (branch: Node): boolean => !findRefusal(value, branch, [], depthLeft)
+  return inside(value, branchesFor(value, node, depthLeft).find(isOwn))
+}
+
+/** Fastify may turn a lone value into a list, and a list of one into its item. */
+function branchesFor(value: unknown, node: UnionNode, depthLeft: number): Node[] {
+  const ids = node.picker().choose(value, depthLeft)
+  const other = isList(value) ? value[0] : [value]
+  const found = ids.length > 0 ? ids : node.picker().choose(other, depthLeft)
+  const branches =
+    found.length > 0 ? found.map((id) => elementAt(node.branches, id)) : node.branches
+  return branches.map((branch) => branch.node)
+}
+
+function firstOf<Item>(
+  items: readonly Item[],
+  find: (item: Item, index: number) => Problem | undefined
+): Problem | undefined {
+  for (const [index, item] of items.entries()) {
+    const problem = find(item, index)
+    if (problem) return problem
+  }
+  return undefined
+}

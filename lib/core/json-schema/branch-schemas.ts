@@ -1,0 +1,138 @@
+import { getOrCreate } from '../cache.js'
+import { constrainsOnlyItsType } from '../schema/constraints.js'
+import type { Dictionary } from '../values.js'
+import {
+  edgesOf,
+  nullableInner,
+  reachable,
+  type Branch,
+  type Edge,
+  type Node,
+  type UnionNode
+} from '../views/nodes.js'
+import { conditionOf } from './emitter.js'
+import { standaloneSchema } from './standalone-schema.js'
+import { discriminatorOf, sharedFields, staysExclusive } from './unions.js'
+
+export interface UnionSchemas {
+  /** The schema that picks the branch, if the union is spelt with `if`. */
+  condition: Dictionary | undefined
+  branches: readonly Dictionary[]
+  /** Whether a value must be valid for exactly one branch. */
+  isExclusive: boolean
+}
+
+/**
+ * A narrowed body cut up at its unions: one schema for the root, and one for each branch. Each of
+ * them takes any value where the next union starts.
+ */
+export class BranchSchemas {
+  readonly root: Dictionary
+  /**
+   * The whole body in one schema, if its only unions are nullable scalars. Ajv coerces no value
+   * that has one of a list of types, so a body that is valid for this needs no other validator.
+   */
+  readonly merged: Dictionary | undefined
+  readonly #splitUnions: ReadonlySet<UnionNode>
+  /** The nodes that can be reached without entering a branch in which Ajv fills in no default. */
+  readonly #withDefaults: Set<Node>
+  readonly #usesPrefixItems: boolean
+  readonly #byUnion = new Map<UnionNode, UnionSchemas>()
+
+  constructor(root: Node, usesPrefixItems: boolean) {
+    this.#usesPrefixItems = usesPrefixItems
+    this.#splitUnions = new Set([...reachable(root)].filter(hasUnlikeBranches))
+    this.#withDefaults = new Set([root])
+    for (const node of this.#withDefaults) {
+      if (node.kind === 'union' && triesBranches(node) && discriminatorOf(node) === undefined) {
+        continue
+      }
+      for (const edge of edgesOf(node)) this.#withDefaults.add(edge.node)
+    }
+    this.root = this.#schemaOf(root, undefined)
+    this.merged = [...this.#splitUnions].every(isNullableScalar)
+      ? standaloneSchema(
+          { node: root, annotations: {} },
+          { direction: 'request', validates: true, usesPrefixItems, mergesUnion: this.isSplit }
+        )
+      : undefined
+  }
+
+  /** Whether Ajv could change a value of this body for a branch that is not its own. */
+  static areNeededFor(root: Node): boolean {
+    return [...reachable(root)].some((node) => hasUnlikeBranches(node) && triesBranches(node))
+  }
+
+  readonly isSplit = (node: UnionNode): boolean => this.#splitUnions.has(node)
+
+  /** Whether a branch requires less than its author wrote, because of the view or of `partial`. */
+  isLoosened({ branches }: UnionNode): boolean {
+    return branches.some(
+      ({ node }) => node.kind === 'object' && (node.isPartial || node.hidden.size > 0)
+    )
+  }
+
+  of(node: UnionNode): UnionSchemas {
+    return this.#byUnion.get(node) ?? getOrCreate(this.#byUnion, node, () => this.#split(node))
+  }
+
+  #split(node: UnionNode): UnionSchemas {
+    const { if: test, ...around } = conditionOf(node)
+    return {
+      condition: test === undefined ? undefined : { ...around, allOf: [test] },
+      branches: node.branches.map((branch) =>
+        this.#schemaOf(branch.node, this.#defaultsOnlyFor(branch, node))
+      ),
+      isExclusive: staysExclusive(node) && discriminatorOf(node) === undefined
+    }
+  }
+
+  /** A branch gets the defaults that Ajv would fill in if it were given the whole schema. */
+  #defaultsOnlyFor(branch: Branch, union: UnionNode): readonly Edge[] | undefined {
+    const hasDefaults = this.#withDefaults.has(union)
+    if (hasDefaults && (!triesBranches(union) || discriminatorOf(union) !== undefined)) {
+      return undefined
+    }
+    const isRecursive = branch.node.kind === 'object' && reachable(branch.node).has(union)
+    if (isRecursive && this.#withDefaults.has(branch.node)) return undefined
+    const shown = union.branches.filter(({ node }) => node.kind !== 'hidden')
+    return hasDefaults ? sharedFields(branch, shown) : []
+  }
+
+  #schemaOf(node: Node, defaultsOnlyFor: readonly Edge[] | undefined): Dictionary {
+    return standaloneSchema(
+      { node, annotations: {} },
+      {
+        direction: 'request',
+        validates: true,
+        usesPrefixItems: this.#usesPrefixItems,
+        skipsUnion: this.isSplit,
+        defaultsOnlyFor
+      }
+    )
+  }
+}
+
+function isNullableScalar(union: UnionNode): boolean {
+  return (
+    nullableInner(union) !== undefined &&
+    union.branches.every(
+      ({ node }) => node.kind === 'scalar' && constrainsOnlyItsType(node.shape)
+    ) &&
+    union.branches.filter(({ node }) => node.kind === 'scalar' && node.shape.types.includes('null'))
+      .length === 1
+  )
+}
+
+function triesBranches({ shape }: UnionNode): boolean {
+  return shape.spelling === 'anyOf' || shape.spelling === 'oneOf'
+}
+
+/** Scalars of one type, as in a union of literals, are coerced alike by every branch. */
+function hasUnlikeBranches(node: Node): node is UnionNode {
+  if (node.kind !== 'union') return false
+  const types = node.branches.map(
+    ({ node: inner }) => inner.kind === 'scalar' && inner.shape.types.join()
+  )
+  return types.some((type) => type === false || type !== types[0])
+}

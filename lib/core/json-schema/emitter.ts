@@ -1,0 +1,395 @@
+import { getOrCreate } from '../cache.js'
+import {
+  isComputed,
+  isConditional,
+  mayOmit,
+  restricts,
+  variantsOf,
+  type ArrayNode,
+  type Edge,
+  type FieldNode,
+  type Node,
+  type ObjectNode,
+  type ScalarNode,
+  type UnionNode
+} from '../views/nodes.js'
+import type { Shape } from '../schema/model.js'
+import { declares, isNote } from '../schema/notes.js'
+import { isUpload, publishableConstraints, renameKeys } from '../schema/rewrite-constraints.js'
+import { withStandardKeywords } from '../schema/typebox.js'
+import type { Direction } from '../views/visibility.js'
+import {
+  copyOf,
+  distinctSchemas,
+  elementAt,
+  fingerprint,
+  mapValues,
+  toList,
+  unique,
+  type Dictionary
+} from '../values.js'
+import {
+  originalScalar,
+  scalarKindOf,
+  withHiddenKind,
+  withKind,
+  withRefinements
+} from './typebox-kinds.js'
+import { annotationsOf, visibleNotes } from './annotations.js'
+import { discriminatorOfObject, openApiUnion } from './openapi-unions.js'
+import { discriminatorOf, overlapsOf, sharedDefaults, staysExclusive } from './unions.js'
+
+/** A part with more schemas than this is inlined only once. Later uses refer to a definition. */
+const MAX_INLINED_SIZE = 200
+
+export interface Dialect {
+  direction: Direction
+  /** Whether the schema is for a validator, which needs every constraint, or for publishing. */
+  validates?: boolean
+  /** Whether it is for an OpenAPI document, which keeps `discriminator` and notes such as `xml`. */
+  isForOpenApi?: boolean
+  /** Whether that validator is the application's own, and so may know TypeBox. */
+  keepsTypeBox?: boolean
+  /** Whether that validator knows only draft 2020-12's spelling of a tuple. */
+  usesPrefixItems?: boolean
+  /** Whether a union is written as "any value", because its branches are validated one by one. */
+  skipsUnion?: (node: UnionNode) => boolean
+  /** Whether a union is written as one schema with a list of types. */
+  mergesUnion?: (node: UnionNode) => boolean
+  /** If this is given, only these fields and what is inside them keep their defaults. */
+  defaultsOnlyFor?: readonly Edge[] | undefined
+  /** Whether each schema needs its TypeBox 0.34 kind. */
+  addsKinds?: boolean
+  /** Whether `formatDate` is set, so that a date-time field may hold any text. */
+  formatsDates?: boolean
+  /** Whether a node is always written as a `$ref`. A recursive node is, whatever this says. */
+  isNamed?: (node: Node) => boolean
+  /** Gives the `$ref` for a node. `define` makes its schema, and must be called once or never. */
+  refer: (node: Node, define: () => Dictionary) => string
+}
+
+interface Emitted {
+  schema: Dictionary
+  size: number
+}
+
+/** Turns a narrowed model back into JSON Schema, with no marks and nothing hidden. */
+export class Emitter {
+  readonly #dialect: Dialect
+  /** The finished schemas, with their defaults and without them. */
+  readonly #emitted = [new Map<Node, Emitted>(), new Map<Node, Emitted>()] as const
+  readonly #inProgress = new Set<Node>()
+  readonly #recursive = new Set<Node>()
+  /** How many schemas have been written so far. It measures the size of each part. */
+  #size = 0
+  /** Set inside the branches of a union, where Ajv refuses a schema that has a default. */
+  #dropsDefaults: boolean
+
+  constructor(dialect: Dialect) {
+    this.#dialect = dialect
+    this.#dropsDefaults = dialect.defaultsOnlyFor !== undefined
+  }
+
+  /** The schema of a root. It is a `$ref` only if the dialect names the node. */
+  root(edge: Edge): Dictionary {
+    const { default: _, ...annotations } = edge.annotations
+    const bare = {
+      node: edge.node,
+      annotations: this.#dialect.validates ? annotations : edge.annotations
+    }
+    if (this.#dialect.isNamed?.(edge.node)) return this.#edge(bare)
+    return this.#withAnnotations(this.#define(edge.node), bare)
+  }
+
+  #edge(edge: Edge): Dictionary {
+    const own = this.#ownAnnotations(edge.node)
+    const annotations = Object.entries(edge.annotations).filter(
+      ([key, value]) => own[key] !== value
+    )
+    const dropped = this.#dropsDefaults
+    if (this.#dialect.defaultsOnlyFor?.includes(edge)) this.#dropsDefaults = false
+    const schema = this.#withAnnotations(this.#node(edge.node), {
+      ...edge,
+      annotations: Object.fromEntries(annotations)
+    })
+    this.#dropsDefaults = dropped
+    return schema
+  }
+
+  /** A named model's title, description and examples stand in its definition, not at each use. */
+  #ownAnnotations(node: Node): Dictionary {
+    return 'shape' in node && this.#dialect.isNamed?.(node) ? node.shape.annotations : {}
+  }
+
+  #withAnnotations(schema: Dictionary, edge: Edge): Dictionary {
+    const annotations = annotationsOf(edge)
+    if (this.#dropsDefaults || isComputed(edge)) delete annotations.default
+    return Object.keys(annotations).length === 0
+      ? schema
+      : Object.assign(copyOf(schema), annotations)
+  }
+
+  #kind(schema: Dictionary, kind: string): Dictionary {
+    if (this.#dialect.addsKinds) return withKind(schema, kind)
+    return this.#dialect.keepsTypeBox ? withHiddenKind(schema, kind) : schema
+  }
+
+  #node(node: Node): Dictionary {
+    if (this.#inProgress.has(node)) this.#recursive.add(node)
+    const emitted = this.#emitted[this.#dropsDefaults ? 1 : 0]
+    const known = emitted.get(node)
+    const isLarge = known !== undefined && known.size > MAX_INLINED_SIZE
+    if (this.#recursive.has(node) || isLarge || this.#dialect.isNamed?.(node)) {
+      return this.#reference(node)
+    }
+    if (known) {
+      this.#size += known.size
+      return known.schema
+    }
+    const start = this.#size++
+    this.#inProgress.add(node)
+    const schema = this.#define(node)
+    this.#inProgress.delete(node)
+    if (this.#recursive.has(node)) return this.#reference(node)
+    emitted.set(node, { schema, size: this.#size - start })
+    return schema
+  }
+
+  #reference(node: Node): Dictionary {
+    const $ref = this.#dialect.refer(node, () => {
+      const [size, dropped, inProgress] = [this.#size, this.#dropsDefaults, [...this.#inProgress]]
+      this.#inProgress.clear()
+      this.#dropsDefaults = false
+      const schema = this.#withAnnotations(this.#define(node), {
+        node,
+        annotations: this.#ownAnnotations(node)
+      })
+      for (const outer of inProgress) this.#inProgress.add(outer)
+      this.#size = size
+      this.#dropsDefaults = dropped
+      return schema
+    })
+    return this.#kind({ $ref }, 'Ref')
+  }
+
+  #define(node: Node): Dictionary {
+    switch (node.kind) {
+      case 'hidden':
+        return this.#kind({ not: {} }, 'Never')
+      case 'payload':
+        return this.#node(node.inner)
+      case 'any':
+        if (!this.#dialect.validates && isUpload(node.shape)) {
+          return { type: 'string', format: 'binary' }
+        }
+        return this.#original(node.shape) ?? this.#constrained(this.#kind({}, 'Unknown'), node)
+      case 'scalar':
+        return (
+          this.#original(node.shape) ?? this.#kind(this.#scalar(node), scalarKindOf(node.shape))
+        )
+      case 'array':
+        return this.#array(node)
+      case 'object':
+        return this.#object(node)
+      case 'union':
+        return this.#dialect.skipsUnion?.(node) ? {} : this.#union(node)
+    }
+  }
+
+  /** A projected value is no longer the Date or the decoded value that its author's schema takes. */
+  #original(shape: Shape): Dictionary | undefined {
+    const { keepsTypeBox, direction } = this.#dialect
+    return keepsTypeBox && direction === 'request' ? originalScalar(shape) : undefined
+  }
+
+  /** Adds a shape's constraints. Where two members of an `allOf` use one keyword, both stay. */
+  #constrained(schema: Dictionary, node: Extract<Node, { shape: unknown }>): Dictionary {
+    const { validates, keepsTypeBox, isForOpenApi } = this.#dialect
+    for (const given of node.shape.constraints) {
+      let constraints = given
+      if (!validates && node.kind !== 'scalar' && restricts(node)) {
+        constraints = publishableConstraints(given)
+      } else if (node.kind === 'object' && (validates || node.isPartial)) {
+        constraints = withWireNames(given, node)
+      }
+      for (const [keyword, value] of Object.entries(constraints)) {
+        if (isForOpenApi && isNote(keyword)) continue
+        if (!(keyword in schema)) schema[keyword] = value
+        else if (fingerprint(schema[keyword]) !== fingerprint(value)) {
+          schema.allOf = [...toList(schema.allOf), { type: schema.type, [keyword]: value }]
+        }
+      }
+    }
+    if (isForOpenApi) Object.assign(schema, visibleNotes(node, node.shape))
+    return keepsTypeBox ? withRefinements(schema, node.shape) : schema
+  }
+
+  #scalar(node: ScalarNode): Dictionary {
+    const { types, format, hasStatedType } = node.shape
+    const schema = this.#constrained({ type: types.length === 1 ? types[0] : types }, node)
+    if (format !== undefined) schema.format = format
+    if (format === 'unsafe' || (format === 'date-time' && this.#dialect.formatsDates)) {
+      delete schema.format
+    }
+    // A typeless enum of several types needs no `type`, and Ajv's strict mode warns of a list.
+    if (types.length > 1 && !hasStatedType) delete schema.type
+    return withStandardKeywords(schema, node.shape)
+  }
+
+  #array(node: ArrayNode): Dictionary {
+    const { prefix, items } = node
+    const rest = items && items.node.kind !== 'hidden' ? this.#edge(items) : undefined
+    const isTuple = prefix.length > 0 || !items
+    const schema: Dictionary = { type: 'array' }
+    if (prefix.length > 0) {
+      const { usesPrefixItems } = this.#dialect
+      schema[usesPrefixItems ? 'prefixItems' : 'items'] = prefix.map((edge) => this.#edge(edge))
+      schema[usesPrefixItems ? 'items' : 'additionalItems'] = rest ?? false
+    } else if (rest) {
+      schema.items = rest
+    }
+    this.#constrained(schema, node)
+    if (!rest) schema.maxItems = Math.min(prefix.length, Number(schema.maxItems ?? Infinity))
+    if (items && mayOmit(items.node) && this.#dialect.direction === 'response') {
+      delete schema.minItems
+    }
+    if (!isTuple && !rest && this.#dialect.addsKinds) schema.items = this.#node({ kind: 'hidden' })
+    return this.#kind(schema, isTuple ? 'Tuple' : 'Array')
+  }
+
+  #object(node: ObjectNode): Dictionary {
+    const { direction, validates, isForOpenApi } = this.#dialect
+    const variants = variantsOf(node)
+    const fieldsByName = new Map<string, FieldNode[]>()
+    for (const field of variants.flatMap(({ fields }) => fields)) {
+      getOrCreate(fieldsByName, field.name, () => []).push(field)
+    }
+    const isAlwaysPresent = (field: FieldNode): boolean =>
+      field.required && !isConditional(field) && !(direction === 'response' && mayOmit(field.node))
+    const undeclared = node.shape.required.filter(
+      (key) =>
+        !node.reserved.has(key) &&
+        !node.isPartial &&
+        (validates === true || (isForOpenApi === true && !restricts(node)))
+    )
+    const required = [...fieldsByName]
+      .filter(([, fields]) => fields.length === variants.length && fields.every(isAlwaysPresent))
+      .map(([name]) => name)
+      .concat(undeclared)
+    const order = node.shape.required
+    if (isForOpenApi && required.every((name) => order.includes(name))) {
+      required.sort((first, second) => order.indexOf(first) - order.indexOf(second))
+    }
+    const properties = mapValues(Object.fromEntries(fieldsByName), (fields) => this.#anyOf(fields))
+
+    const catchAlls = unique(
+      variants.flatMap((variant) => variant.catchAlls.map(({ pattern }) => pattern))
+    ).flatMap((pattern) => {
+      const edges = variants.flatMap((variant) =>
+        variant.catchAlls.filter((rule) => rule.pattern === pattern && rule.node.kind !== 'hidden')
+      )
+      return edges.length > 0 ? [{ pattern, schema: this.#anyOf(edges) }] : []
+    })
+    const patterns = catchAlls.flatMap(({ pattern, schema }) =>
+      pattern ? [[pattern.source, schema] as const] : []
+    )
+    const additional = catchAlls.find(({ pattern }) => !pattern)?.schema
+    const isRecord = fieldsByName.size === 0 && patterns.length > 0
+
+    const schema: Dictionary = {
+      type: 'object',
+      ...(!isRecord &&
+        (!isForOpenApi || fieldsByName.size > 0 || declares(node.shape, 'properties')) && {
+          properties
+        }),
+      ...(isForOpenApi && discriminatorOfObject(node)),
+      ...(required.length > 0 && { required }),
+      ...(patterns.length > 0 && { patternProperties: Object.fromEntries(patterns) })
+    }
+    if (additional) schema.additionalProperties = Object.keys(additional).length === 0 || additional
+    // What a grant adds is not always known, so such an object is left open.
+    else if (node.shape.closed && !node.grant) schema.additionalProperties = false
+    this.#constrained(schema, node)
+    if (!this.#dialect.addsKinds || isRecord || patterns.length === 0) {
+      return this.#kind(schema, isRecord ? 'Record' : 'Object')
+    }
+    const { patternProperties, additionalProperties, ...declared } = schema
+    const allOf = [
+      withKind(declared, 'Object'),
+      withKind({ type: 'object', patternProperties }, 'Record')
+    ]
+    return withKind({ type: 'object', allOf }, 'Intersect')
+  }
+
+  #distinct(edges: readonly Edge[]): Dictionary[] {
+    if (edges.length === 1) return [this.#edge(elementAt(edges, 0))]
+    return distinctSchemas(edges.map((edge) => this.#edge(edge)))
+  }
+
+  #anyOf(edges: readonly Edge[]): Dictionary {
+    const schemas = this.#distinct(edges)
+    return schemas.length === 1 ? elementAt(schemas, 0) : this.#kind({ anyOf: schemas }, 'Union')
+  }
+
+  #union(node: UnionNode): Dictionary {
+    const { spelling, condition } = node.shape
+    const isBody = this.#dialect.direction === 'request'
+    const branches = node.branches.filter((branch) => branch.node.kind !== 'hidden')
+    if (spelling === 'type' || this.#dialect.mergesUnion?.(node)) {
+      const schemas = branches.map((branch) => this.#define(branch.node))
+      const merged = schemas.reduce((all, schema) => ({ ...schema, ...all }), {})
+      return { ...merged, type: schemas.flatMap(({ type }) => toList(type)) }
+    }
+    if (
+      condition &&
+      (this.#dialect.validates || (this.#dialect.isForOpenApi && !restricts(node)))
+    ) {
+      const [then, otherwise] = node.branches.map((branch) => this.#edge(branch))
+      const notes = this.#dialect.isForOpenApi ? visibleNotes(node, node.shape) : {}
+      return { ...notes, ...conditionOf(node), then, else: otherwise }
+    }
+
+    if (this.#dialect.isForOpenApi) return openApiUnion(node, isBody, (edge) => this.#edge(edge))
+
+    const shared =
+      this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined
+    const dropped = this.#dropsDefaults
+    const edges = isBody ? branches : [...branches, ...overlapsOf(node, branches)]
+    const isExclusive = isBody && staysExclusive(node)
+    const propertyName = isBody ? discriminatorOf(node) : undefined
+    this.#dropsDefaults ||= this.#dialect.validates === true && propertyName === undefined
+    const schemas =
+      isExclusive || this.#dialect.validates
+        ? edges.map((edge) => this.#edge(edge))
+        : this.#distinct(edges)
+    this.#dropsDefaults = dropped
+
+    const schema: Dictionary = { ...shared, [isExclusive ? 'oneOf' : 'anyOf']: schemas }
+    if (propertyName !== undefined && this.#dialect.validates) {
+      Object.assign(schema, { type: 'object', discriminator: { propertyName } })
+    }
+    return this.#kind(
+      this.#dialect.keepsTypeBox ? withRefinements(schema, node.shape) : schema,
+      'Union'
+    )
+  }
+}
+
+/** The `if` of a union that is spelt with one, in wire names. */
+export function conditionOf({ shape, branches }: UnionNode): Dictionary {
+  const object = branches.map(({ node }) => node).find((node) => node.kind === 'object')
+  const given = { if: shape.condition?.schema }
+  return object ? { type: 'object', ...withWireNames(given, object) } : given
+}
+
+/** An object's constraints with its keys as they are on the wire, and no hidden field required. */
+function withWireNames(
+  constraints: Dictionary,
+  { fields, hidden, isPartial }: ObjectNode
+): Dictionary {
+  return renameKeys(
+    constraints,
+    (key) => fields.find((field) => field.key === key)?.name ?? hidden.get(key) ?? key,
+    (key) => isPartial || hidden.has(key)
+  )
+}

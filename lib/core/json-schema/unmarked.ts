@@ -1,0 +1,29 @@
+import type { Hierarchy } from '../views/hierarchy.js'
+import { narrow } from '../views/narrow.js'
+import { Visibility } from '../views/visibility.js'
+import { parseSchema } from '../schema/parse.js'
+import { References, type Documents } from '../schema/references.js'
+import type { Dictionary } from '../values.js'
+import { standaloneSchema } from './standalone-schema.js'
+
+/** A self-contained schema for a validator, as if nothing in it were marked. It does not require the `optional` keys. */
+export function withoutMarks(
+  schema: unknown,
+  documents: Documents,
+  hierarchy: Hierarchy,
+  keepsTypeBox: boolean,
+  optional: readonly string[] = []
+): Dictionary {
+  const model = parseSchema(schema, new References(schema, documents), undefined)
+  const visibility = new Visibility(hierarchy, 'include', [], undefined)
+  const caller = { own: hierarchy.none, held: hierarchy.none }
+  const { root } = narrow(model, visibility, { direction: 'request', caller })
+  // In a union, a branch that required nothing would let any request pass.
+  for (const field of root.kind === 'object' ? root.fields : []) {
+    if (optional.includes(field.key)) field.required = false
+  }
+  return standaloneSchema(
+    { node: root, annotations: model.root.annotations },
+    { direction: 'request', validates: true, keepsTypeBox }
+  )
+}

@@ -1,0 +1,165 @@
+import { types } from 'node:util'
+import { isDictionary, isList, isThenable, type Dictionary } from './values.js'
+
+// Handlers return more than plain JSON: an ORM's documents and collections, maps, decimals and
+// the dates of date libraries. This file alone decides how such a value is read.
+
+/** A value that cannot be written rightly. Its message never quotes the value. */
+export class UnwritableValue extends Error {
+  /** The wire names that lead to the value. Each object adds one as the error passes through it. */
+  readonly path: string[] = []
+}
+
+/** What the schema expects at a value's place, where it expects one kind of container. */
+export type Expected = 'object' | 'array' | undefined
+
+/**
+ * What a value stands for in JSON, one level deep: a scalar, an array, or an object whose keys can
+ * be read. As in `JSON.stringify`, `toJSON` has the first word, and is given the value's `key`.
+ */
+export function readValue(value: unknown, expected?: Expected, key?: string): unknown {
+  if (typeof value !== 'object' || value === null) return value
+  if (expected === 'array' && isList(value)) return value
+  refuseUnloaded(value)
+  if (!hasToJson(value)) return readContainer(value, expected)
+
+  const json = key === undefined ? value.toJSON() : value.toJSON(key)
+  if (typeof json !== 'object' || json === null) return json
+  refuseUnloaded(json)
+  // A MikroORM collection that is not loaded passes for an empty list, but refuses to be iterated.
+  if (isList(json) && json.length === 0 && isIterable(value)) refuseUnreadable(value)
+  return readContainer(json, expected)
+}
+
+/** The object to read fields from, or null. */
+export function readObject(value: unknown): Dictionary | null {
+  const object = readValue(value, 'object') ?? null
+  if (object === null || isDictionary(object)) return object
+  throw new UnwritableValue('is no object')
+}
+
+/** The items of an array or of another collection, or null. */
+export function readList(value: unknown): readonly unknown[] | null {
+  const list = readValue(value, 'array') ?? null
+  if (list === null || isList(list)) return list
+  throw new UnwritableValue('is no array')
+}
+
+/**
+ * The scalar that an object stands for, as an ObjectId, a decimal or a URL does. The result is
+ * undefined for any other object, whose text could hold anything: a Mongoose document prints all
+ * of its fields.
+ */
+export function readScalar(value: object): unknown {
+  refuseUnloaded(value)
+  if (types.isBoxedPrimitive(value)) return value.valueOf()
+  if (types.isRegExp(value)) return value.source
+  if (Buffer.isBuffer(value)) return value.toString()
+  if (isList(value) || ArrayBuffer.isView(value)) return undefined
+
+  const json = hasToJson(value) ? value.toJSON() : undefined
+  const isContainer = typeof json === 'object' && json !== null && !types.isDate(json)
+  if (isContainer && !isExtendedJson(json)) return undefined
+  return textOf(value) ?? (isContainer ? undefined : (json ?? undefined))
+}
+
+/** The items of an iterable. A generator can be read only once, so its items are kept with it. */
+export function itemsOf(iterable: Iterable<unknown>): readonly unknown[] {
+  if (isList(iterable)) return iterable
+  if (!isIterator(iterable)) return [...iterable]
+  const items = ITEMS_OF_ITERATORS.get(iterable) ?? [...iterable]
+  ITEMS_OF_ITERATORS.set(iterable, items)
+  return items
+}
+
+const ITEMS_OF_ITERATORS = new WeakMap<object, readonly unknown[]>()
+
+export function isIterable(value: object): value is Iterable<unknown> {
+  return typeof (value as Partial<Iterable<unknown>>)[Symbol.iterator] === 'function'
+}
+
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return isDictionary(value) && Symbol.asyncIterator in value
+}
+
+/** Whether a value is a `Map`, or has the same interface, as `Headers` and `URLSearchParams` do. */
+export function isMapLike(value: object): value is ReadonlyMap<unknown, unknown> {
+  const { get, entries } = value as Dictionary
+  return typeof get === 'function' && typeof entries === 'function' && isIterable(value)
+}
+
+/** Whether an object stands for a JSON object or array, so that a path can lead into it. */
+export function isContainer(value: unknown): value is object {
+  return typeof value === 'object' && value !== null && !types.isDate(value)
+}
+
+function readContainer(value: object, expected: Expected): unknown {
+  if (isList(value) || Object.getPrototypeOf(value) === Object.prototype) {
+    if (expected !== 'array' || !isIterable(value)) return value
+  }
+  if (types.isBoxedPrimitive(value)) return value.valueOf()
+  if (types.isRegExp(value)) return value.source
+  if (types.isWeakMap(value) || types.isWeakSet(value)) {
+    throw new UnwritableValue('is a weak collection, whose content cannot be read')
+  }
+  if (isMapLike(value)) {
+    return Object.fromEntries([...value.entries()].map(([key, item]) => [keyOf(key), item]))
+  }
+  return isIterable(value) && isCollection(value, expected) ? itemsOf(value) : value
+}
+
+/** An iterable class may also have fields, as a page of results does. The schema then decides. */
+function isCollection(value: Iterable<unknown>, expected: Expected): boolean {
+  if (types.isSet(value) || isIterator(value)) return true
+  return expected === undefined ? Object.keys(value).length === 0 : expected === 'array'
+}
+
+function keyOf(key: unknown): unknown {
+  const scalar = typeof key === 'object' && key !== null ? readScalar(key) : key
+  if (scalar === undefined) throw new UnwritableValue('is a map with a key that is no text')
+  return types.isDate(key) ? key.toISOString() : scalar
+}
+
+function refuseUnloaded(value: object): void {
+  if (isThenable(value)) {
+    ignoreRejection(value)
+    throw new UnwritableValue('is a promise. Await it before it is sent')
+  }
+  if (isAsyncIterable(value) && !isIterable(value)) {
+    throw new UnwritableValue('is a stream, which can only be sent as a whole reply')
+  }
+}
+
+function refuseUnreadable(collection: Iterable<unknown>): void {
+  try {
+    itemsOf(collection)
+  } catch (cause) {
+    throw new UnwritableValue('is a collection that is not loaded', { cause })
+  }
+}
+
+/** Nobody else will handle the rejection of a promise that is refused, and it would end the process. */
+export function ignoreRejection(thenable: PromiseLike<unknown>): void {
+  if (types.isPromise(thenable)) thenable.catch(() => undefined)
+}
+
+function hasToJson(value: object): value is { toJSON: (key?: string) => unknown } {
+  return typeof (value as Dictionary).toJSON === 'function'
+}
+
+function isIterator(value: object): boolean {
+  return typeof (value as Dictionary).next === 'function'
+}
+
+/** MongoDB's scalars have a `toJSON` of one key, such as `{ $numberDecimal: '1.5' }`. */
+function isExtendedJson(json: object): boolean {
+  const [key, ...others] = Object.keys(json)
+  return others.length === 0 && key?.startsWith('$') === true
+}
+
+/** What the object's own `toString` gives. The one that every object inherits does not count. */
+function textOf(value: object): string | undefined {
+  const toString: unknown = Reflect.get(value, 'toString')
+  const text: unknown = typeof toString === 'function' ? toString.call(value) : undefined
+  return typeof text === 'string' && !/^\[object .*\]$/.test(text) ? text : undefined
+}

@@ -1,0 +1,66 @@
+import { fingerprint, isDictionary, isList, type Dictionary } from '../values.js'
+
+/** Annotations whose value is data of the kind that the schema describes. */
+const SAMPLES = ['default', 'example', 'examples', 'x-examples']
+
+/** Keywords that describe one use of a schema, and do not change its shape. */
+export const ANNOTATIONS = new Set([
+  ...SAMPLES,
+  ...['title', 'description', 'deprecated', 'readOnly', 'writeOnly']
+])
+
+/** The annotations that describe a model itself, wherever it is used. */
+export function modelAnnotationsOf(schema: Dictionary): Dictionary {
+  return Object.fromEntries(
+    Object.entries(schema).filter(([keyword]) =>
+      ['title', 'description', 'example', 'examples'].includes(keyword)
+    )
+  )
+}
+
+export function hasSamples(annotations: Dictionary): boolean {
+  return SAMPLES.some((keyword) => annotations[keyword] !== undefined)
+}
+
+/**
+ * Passes the default and each example through `change`, and drops those that become undefined.
+ * `reveals` says whether the name or the words of a named example give something away.
+ */
+export function mapSamples(
+  annotations: Dictionary,
+  change: (sample: unknown) => unknown,
+  reveals: (words: unknown) => boolean
+): Dictionary {
+  const { examples } = annotations
+  const changed = {
+    ...annotations,
+    default: 'default' in annotations ? change(annotations.default) : undefined,
+    example: 'example' in annotations ? change(annotations.example) : undefined,
+    examples: isList(examples)
+      ? examples.map(change).filter((example) => example !== undefined)
+      : undefined,
+    'x-examples': mapNamedExamples(annotations['x-examples'], change, reveals)
+  }
+  return Object.fromEntries(Object.entries(changed).filter(([, value]) => value !== undefined))
+}
+
+/** Keeps only OpenAPI's own form, `{ name: { summary, description, value } }`. */
+function mapNamedExamples(
+  examples: unknown,
+  change: (sample: unknown) => unknown,
+  reveals: (words: unknown) => boolean
+): Dictionary | undefined {
+  const entries = Object.entries(isDictionary(examples) ? examples : {}).flatMap(
+    ([name, example], index) => {
+      if (!isDictionary(example) || example.value === undefined) return []
+      const value = change(example.value)
+      if (value === undefined) return []
+      // The words about an example may be about the part of it that is gone.
+      const isIntact = fingerprint(value) === fingerprint(example.value) && !reveals(example)
+      return [
+        [reveals(name) ? `example${index + 1}` : name, isIntact ? example : { value }] as const
+      ]
+    }
+  )
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined
+}

@@ -1,0 +1,47 @@
+/** A field's rules. */
+export const FIELD = 'x-view'
+/** An object's defaults for its fields. */
+export const MODEL = 'x-view-model'
+/** When a marked schema is marked again, its earlier marks are kept in these lists. */
+export const EARLIER_FIELDS = 'x-view-earlier'
+export const EARLIER_MODELS = 'x-view-model-earlier'
+/** On a property: backups of its object's marks, which TypeBox drops from a derived model. */
+export const BACKUPS = 'x-view-records'
+/** On an entry of `views.byView`: the view that it is for. */
+export const ENTRY = 'x-view-entry'
+/** From `views.keyOf`: `{ model }`, a function that returns the model, which clones keep as it is. */
+export const KEY_OF = 'x-view-key-of'
+/** On the reply's own schema, inside an envelope. */
+export const PAYLOAD = 'x-views-payload'
+
+/** The rules that say who may read or write a field. Only these are backed up. */
+export const ACCESS_RULE_NAMES = ['read', 'except', 'write'] as const
+export type AccessRule = (typeof ACCESS_RULE_NAMES)[number]
+
+export const MARK_KEYWORDS = [FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, ENTRY, KEY_OF]
+
+/**
+ * A `$ref` that cannot be resolved, which the helpers add to every marked schema. Fastify's own
+ * compiler stops at it and prints it, so a marked model is never sent whole where the plugin is
+ * missing.
+ */
+export const GUARD =
+  'fastify-json-views_this-schema-has-marks_await-app.register(fastifyViews)-before-the-route-and-in-its-scope'
+
+/** On a `properties` object that a helper copied: the one that it was copied from. */
+export const ORIGINAL = Symbol.for('fastify-json-views.original')
+
+/** Where TypeBox 0.34 and 1.x keep a schema's kind. */
+export const KIND_0 = Symbol.for('TypeBox.Kind')
+export const KIND_1 = '~kind'
+/** Where they keep the functions of `Type.Transform` and `Type.Codec`. */
+export const CODEC_0 = Symbol.for('TypeBox.Transform')
+export const CODEC_1 = '~codec'
+/** Where TypeBox 1.x keeps the checks that `Refine` added. */
+export const REFINEMENTS = '~refine'
+
+/** On a schema that was converted from Zod: functions that return the Zod schema, and its codec. */
+export const ZOD_SOURCE = '~zod'
+export const ZOD_CODEC = '~zod-codec'
+/** In place of what another library's schema says and we cannot follow: why not. */
+export const UNREADABLE = '~unreadable'

@@ -1,0 +1,111 @@
+import { fingerprint, isDictionary, isList, toList, unique, type Dictionary } from '../values.js'
+import type { Hierarchy } from '../views/hierarchy.js'
+import { MARK_KEYWORDS, ORIGINAL, BACKUPS } from './keywords.js'
+import { isGuard } from './marking.js'
+import { alternativesOf, type ObjectShape, type Origin } from './model.js'
+import { parseSchema } from './parse.js'
+import { References, type Documents, type Scope, type Target } from './references.js'
+import { zodSourceOf } from '../zod/convert.js'
+import { hasFieldsOf } from '../zod/marks.js'
+
+/** What is needed to recognise the target of a mixin inside another model. */
+export interface MixinTarget {
+  id: string | undefined
+  keys: readonly string[]
+  /** For each object that the target can be, the schemas that declare its fields. */
+  objects: readonly (readonly Dictionary[])[]
+}
+
+/**
+ * Accepts a `$ref` that cannot be resolved. A target's fields may refer to the larger schema that
+ * it was taken from, and only the target's own keys matter here.
+ */
+export class LenientReferences extends References {
+  override resolve(reference: string, scope: Scope): Target {
+    return super.resolve(reference, scope) ?? { schema: true, scope }
+  }
+}
+
+export function parseTarget(
+  schema: unknown,
+  documents: Documents,
+  hierarchy: Hierarchy,
+  mayBeList = false
+): MixinTarget {
+  const { root } = parseSchema(schema, new LenientReferences(schema, documents), hierarchy)
+  const slot = mayBeList && root.shape.kind === 'array' ? (root.shape.items ?? root) : root
+  const shapes = alternativesOf(slot.shape).filter((shape) => shape.kind === 'object')
+  return {
+    id: isDictionary(schema) && typeof schema.$id === 'string' ? schema.$id : undefined,
+    keys: unique(shapes.flatMap((shape) => shape.fields.map((field) => field.key))),
+    objects: shapes
+      .map((shape) => shape.sources.filter((source) => isDictionary(source.properties)))
+      .filter((sources) => sources.length > 0)
+  }
+}
+
+/** Whether an object is the target, or has the target as a member of its `allOf`. */
+export function containsTarget(shape: ObjectShape, { id, objects }: MixinTarget): boolean {
+  const origins = unique(
+    shape.fields.flatMap(({ declarations }) => declarations.flatMap(({ origins }) => origins))
+  )
+  if (id !== undefined && origins.some(({ schema }) => schema.$id === id)) return true
+  return objects.some((schemas) =>
+    schemas.every((schema) => origins.some((origin) => isSameModel(origin, schema)))
+  )
+}
+
+/** Compares by identity, and by content only where a library is known to have made a copy. */
+function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolean {
+  const { properties } = schema
+  if (!isDictionary(properties)) return false
+  const [zod, zodTarget] = [schema, target].map(zodSourceOf)
+  if (zod ?? zodTarget) return Boolean(zod && zodTarget && hasFieldsOf(zod, zodTarget))
+  if (originalOf(properties) === originalOf(target.properties as Dictionary)) return true
+  // `Partial` and `Required` copy each property, and leave none or all of them required.
+  const required = toList(schema.required).length
+  const isDerived =
+    required !== toList(target.required).length &&
+    (required === 0 || required === Object.keys(properties).length)
+  const isNamedOtherwise = '$id' in schema && '$id' in target && schema.$id !== target.$id
+  if (isNamedOtherwise || !(mayBeClone || isDerived)) return false
+  const targetProperties = target.properties as Dictionary
+  // The keys are much quicker to compare, and they tell most models apart.
+  return [Object.keys, comparableProperties].every(
+    (partOf) => fingerprint(partOf(properties)) === fingerprint(partOf(targetProperties))
+  )
+}
+
+function originalOf(properties: Dictionary): unknown {
+  return Reflect.get(properties, ORIGINAL) ?? properties
+}
+
+/**
+ * Copying never changes these marks. An object with different ones is therefore another model,
+ * whose fields the mixin must not open.
+ */
+const OWN_MARKS = MARK_KEYWORDS.filter((keyword) => keyword !== BACKUPS)
+
+/** A schema without the keywords that a helper adds when it marks an enclosing schema. */
+function comparable(schema: unknown): unknown {
+  if (isList(schema)) return schema.filter((member) => !isGuard(member)).map(comparable)
+  if (!isDictionary(schema)) return schema
+  const marks = OWN_MARKS.filter((key) => key in schema).map((key) => [key, schema[key]] as const)
+  // TypeBox rebuilds a union of one as its member.
+  if (isList(schema.anyOf) && schema.anyOf.length === 1) {
+    const [only] = schema.anyOf
+    return comparable(isDictionary(only) ? { ...only, ...Object.fromEntries(marks) } : only)
+  }
+  const others = Object.entries(schema)
+    .filter(([key, value]) => !key.startsWith('x-view') && !(isList(value) && value.every(isGuard)))
+    .map(([key, value]) => [
+      key,
+      key === 'properties' && isDictionary(value) ? comparableProperties(value) : comparable(value)
+    ])
+  return [...marks, ...others]
+}
+
+/** The keys of `properties` are names of fields, even one that is spelled like a keyword. */
+function comparableProperties(properties: Dictionary): unknown {
+  return Object.entries(properties).map(([key, schema]) => [key, comparable(schema)])
+}

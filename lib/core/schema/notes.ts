@@ -1,0 +1,94 @@
+import { isDictionary, type Dictionary } from '../values.js'
+import type { ObjectShape, Shape } from './model.js'
+
+// What OpenAPI documents need to know of a schema beyond its model. Most of it is about notes: the
+// keywords that tell readers and tools something, and that neither shape nor constrain a value.
+
+export interface Discriminator {
+  /** The name in code of the field that tells the variants apart. */
+  key: string
+  /** The references to the variants, by the values of that field. */
+  mapping: Dictionary | undefined
+  /** The keyword's value, with another name and mapping. */
+  rewrite: (name: string, mapping: Dictionary | undefined) => unknown
+}
+
+export function isNote(keyword: string): boolean {
+  return keyword === 'xml' || keyword === 'externalDocs' || keyword.startsWith('x-')
+}
+
+export function isReference(schema: unknown): boolean {
+  return isDictionary(schema) && '$ref' in schema
+}
+
+function listsVariants(schema: Dictionary): boolean {
+  return 'anyOf' in schema || 'oneOf' in schema || 'if' in schema
+}
+
+/** Whether a schema declares one of an object's fields. */
+export function hasFieldsOf(schema: unknown, { fields }: ObjectShape): boolean {
+  const { properties } = isDictionary(schema) ? schema : {}
+  return isDictionary(properties) && fields.some(({ key }) => Object.hasOwn(properties, key))
+}
+
+/** Whether one of a shape's schemas has a keyword. */
+export function declares({ sources }: Shape, keyword: string): boolean {
+  return sources.some((source) => keyword in source)
+}
+
+/**
+ * The notes in a shape's constraints that are its own. A variant is merged with the keywords beside
+ * its union, `outer`, but the notes among those are about the union. The notes of an `allOf` member
+ * go with it if all of its fields are hidden.
+ */
+export function notesOf(
+  shape: Shape,
+  outer: Shape | undefined,
+  isHidden: (key: string) => boolean
+): Dictionary {
+  const isGone = ({ properties }: Dictionary): boolean => {
+    const keys = Object.keys(properties ?? {})
+    return shape.sources.length > 1 && keys.length > 0 && keys.every(isHidden)
+  }
+  const isInherited = (source: Dictionary): boolean =>
+    shape.kind === 'union' ? outer?.sources.includes(source) === true : listsVariants(source)
+  const notes: Dictionary = {}
+  for (const keyword of shape.constraints.flatMap(Object.keys).filter(isNote)) {
+    const source = shape.sources.find(
+      (candidate) => keyword in candidate && !isInherited(candidate) && !isGone(candidate)
+    )
+    if (source) notes[keyword] = source[keyword]
+  }
+  return notes
+}
+
+/** The keywords beside a union that say that every variant is an object with certain keys. */
+export function objectKeywordsOf({ sources }: Shape, outer: Shape | undefined): Dictionary {
+  const own = sources.find((source) => !outer?.sources.includes(source))
+  return own?.type === 'object' && own.nullable !== true
+    ? { type: own.type, required: own.required }
+    : {}
+}
+
+/** The `discriminator` of a union, or of an object that others extend. Swagger 2 has only a name. */
+export function declaredDiscriminator(shape: Shape, outer?: Shape): Discriminator | undefined {
+  if (shape.kind !== 'union' && shape.sources.length > 1) return undefined
+  const given = shape.sources.find(
+    (source) => 'discriminator' in source && !outer?.sources.includes(source)
+  )?.discriminator
+  if (typeof given === 'string') return { key: given, mapping: undefined, rewrite: (name) => name }
+  if (!isDictionary(given) || typeof given.propertyName !== 'string') return undefined
+  return {
+    key: given.propertyName,
+    mapping: isDictionary(given.mapping) ? given.mapping : undefined,
+    rewrite: (propertyName, mapping) => ({ propertyName, ...(mapping && { mapping }) })
+  }
+}
+
+/** How the parameters of an object are written in a request, as @fastify/swagger reads it. */
+export function serializationOf({ constraints }: Shape, place: string): Dictionary {
+  const keywords = ['style', 'explode', ...(place === 'query' ? ['allowReserved'] : [])]
+  return Object.fromEntries(
+    constraints.flatMap(Object.entries<unknown>).filter(([keyword]) => keywords.includes(keyword))
+  )
+}

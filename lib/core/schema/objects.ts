@@ -1,0 +1,152 @@
+import { errorCodes } from '../errors.js'
+import { quote } from '../suggest.js'
+import { isDictionary, isList, toList, unique, type Dictionary } from '../values.js'
+import {
+  matchingCatchAlls,
+  placeOf,
+  type Member,
+  type ObjectShape,
+  type Pattern,
+  type Slot
+} from './model.js'
+import type { Part } from './flatten.js'
+import type { Located } from './references.js'
+import { DYNAMIC_REFERENCES, UNKNOWN_REFERENCE } from './unknown-references.js'
+
+const KEY_CONDITIONS = ['dependencies', 'dependentRequired', 'dependentSchemas', 'if']
+
+/** What parsing an object's members needs from the parser of the whole model. */
+export interface MemberParser {
+  slot: (schemas: readonly Located[], key: string) => Slot
+  hasMarks: (located: Located) => boolean
+  hasReadOnly: (located: Located) => boolean
+}
+
+/** A schema that one part gives for a key. */
+interface Source extends Located {
+  part: Part
+}
+
+/** Gives `shape` the fields and catch-alls that its parts declare. */
+export function fillObject(shape: ObjectShape, parts: readonly Part[], parser: MemberParser): void {
+  const sourceOf = (part: Part, schema: unknown): Source => ({ part, schema, scope: part.scope })
+  const keysOf = (keyword: string): string[] =>
+    unique(parts.flatMap((part) => Object.keys(tableOf(part, keyword))))
+  const declaring = (keyword: string, key: string): Source[] =>
+    parts
+      .filter((part) => Object.hasOwn(tableOf(part, keyword), key))
+      .map((part) => sourceOf(part, tableOf(part, keyword)[key]))
+  const member = (sources: readonly Source[], key: string): Member => {
+    const slot = parser.slot(sources, key)
+    const declarations = sources.map((source) => {
+      const { memberMarks, defaults, origins, intactMarks } = source.part
+      const own = sources.length === 1 ? slot : parser.slot([source], key)
+      return { slot: own, memberMarks, defaults, origins, intactMarks }
+    })
+    return { slot, declarations, owner: shape }
+  }
+
+  const patterns = keysOf('patternProperties').map((source) => compilePattern(source, shape.path))
+  const additional = parts
+    .filter(({ schema }) => Boolean(schema.additionalProperties))
+    .map((part) => sourceOf(part, part.schema.additionalProperties))
+
+  /** A catch-all also applies to keys declared elsewhere. That matters only where it has marks. */
+  const markedCatchAlls = (key: string, declared: readonly Source[]): Source[] => {
+    const matching = patterns
+      .filter(({ expression }) => expression.test(key))
+      .flatMap(({ source }) => declaring('patternProperties', source))
+    const covered = [...declared, ...matching].map(({ part }) => part)
+    const applying = [...matching, ...additional.filter(({ part }) => !covered.includes(part))]
+    // The defaults of the key's own object already apply through the key's declaration.
+    const isOwn = (source: Source): boolean => declared.some(({ part }) => part === source.part)
+    return applying
+      .map((source) =>
+        isOwn(source) ? { ...source, part: { ...source.part, defaults: [] } } : source
+      )
+      .filter(parser.hasMarks)
+  }
+
+  const required = new Set(shape.required)
+  for (const key of keysOf('properties')) {
+    const declared = declaring('properties', key)
+    const sources = [...declared, ...markedCatchAlls(key, declared)]
+    const { slot, declarations } = member(sources, key)
+    shape.fields.push({ slot, declarations, owner: shape, key, required: required.has(key) })
+  }
+  for (const pattern of patterns) {
+    const declared = declaring('patternProperties', pattern.source)
+    const others = additional.filter((source) => declared.every(({ part }) => part !== source.part))
+    shape.catchAlls.push({
+      ...member([...declared, ...others.filter(parser.hasMarks)], '*'),
+      pattern
+    })
+  }
+  if (additional.length > 0 && !shape.closed) {
+    shape.catchAlls.push({ ...member(additional, '*'), pattern: undefined })
+  }
+  if (shape.closed || additional.length > 0) return
+
+  // A field under these keywords may be `readOnly`, which no view could enforce there.
+  const describing = parts.filter(({ schema, scope }) =>
+    KEY_CONDITIONS.every(
+      (keyword) => !parser.hasReadOnly({ schema: { [keyword]: schema[keyword] }, scope })
+    )
+  )
+  for (const key of unique(describing.flatMap(({ schema }) => keysInConditions(schema)))) {
+    const isDeclared = shape.fields.some((field) => field.key === key)
+    if (isDeclared || key === '__proto__' || matchingCatchAlls(shape.catchAlls, key).length > 0) {
+      continue
+    }
+    const naming = describing.filter(({ schema }) => keysInConditions(schema).includes(key))
+    const sources = naming.map((part) => sourceOf(part, true))
+    shape.bodyOnly.fields.push({ ...member(sources, key), key, required: required.has(key) })
+  }
+  const opening = describing
+    .map((part) => sourceOf(part, schemaOfOtherKeys(part.schema)))
+    .filter(({ schema }) => schema !== undefined)
+  if (opening.length > 0 && parts.every(({ schema }) => schema.unevaluatedProperties !== false)) {
+    shape.bodyOnly.catchAlls.push({ ...member(opening, '*'), pattern: undefined })
+  }
+}
+
+/** The keys that an object's conditions name, as `dependencies: { card: ['cvc'] }` names two. */
+function keysInConditions(schema: Dictionary): string[] {
+  const keysIn = (inner: unknown): string[] => {
+    if (isList(inner)) return inner.map(String)
+    if (!isDictionary(inner)) return []
+    const members = [inner.allOf, inner.anyOf, inner.oneOf, inner.then, inner.else].flatMap(toList)
+    return [
+      ...Object.keys(inner.properties ?? {}),
+      ...keysIn(inner.required),
+      ...members.flatMap(keysIn),
+      ...keysInConditions(inner)
+    ]
+  }
+  return KEY_CONDITIONS.flatMap((keyword) => {
+    const value = schema[keyword]
+    if (keyword === 'if' || !isDictionary(value)) return keysIn(value)
+    return Object.entries(value).flatMap(([key, dependent]) => [key, ...keysIn(dependent)])
+  })
+}
+
+/** What a schema without `additionalProperties` says of the keys that it does not list. */
+function schemaOfOtherKeys(schema: Dictionary): unknown {
+  const opens = ['propertyNames', UNKNOWN_REFERENCE, ...DYNAMIC_REFERENCES].some(
+    (keyword) => schema[keyword]
+  )
+  return schema.unevaluatedProperties ?? (opens ? true : undefined)
+}
+
+function tableOf(part: Part, keyword: string): Dictionary {
+  return (part.schema[keyword] ?? {}) as Dictionary
+}
+
+function compilePattern(source: string, path: string): Pattern {
+  try {
+    return { source, expression: new RegExp(source, /\\[pP]\{|\\u\{/.test(source) ? 'u' : '') }
+  } catch (cause) {
+    const problem = `${quote(source)} is no regular expression`
+    throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), problem, { cause })
+  }
+}

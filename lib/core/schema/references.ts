@@ -1,0 +1,205 @@
+import { once, getOrCreate } from '../cache.js'
+import { FIELD, MODEL } from './keywords.js'
+import { isDictionary, isList, type Dictionary } from '../values.js'
+import { DEFINITIONS, subschemas } from './subschemas.js'
+
+/** A schema that references can be resolved against, and those around it. */
+export interface Scope {
+  schema: Dictionary
+  /** The absolute form of the nearest `$id`. */
+  base: string
+  /** Whether `#` refers to this schema. If not, the schema only holds definitions. */
+  isResource: boolean
+  parent: Scope | undefined
+}
+
+/** A schema, and the scope around it. */
+export interface Located {
+  schema: unknown
+  scope: Scope | undefined
+}
+
+export interface Target extends Located {
+  /** The key under `$defs` that the reference named. */
+  name?: string
+  /** Whether the target encloses the reference. */
+  isAncestor?: boolean
+}
+
+export type Documents = ReadonlyMap<string, unknown>
+
+const ROOT_BASE = 'schema://root/'
+
+function absolute(id: string, base: string): string {
+  const address = URL.canParse(id, base) ? new URL(id, base).href : id
+  return address.replace(/#\/?$/, '')
+}
+
+function idOf(schema: Dictionary): string | undefined {
+  return typeof schema.$id === 'string' && !schema.$id.startsWith('#') ? schema.$id : undefined
+}
+
+/** The scope for what is inside `schema`. */
+export function enter(schema: Dictionary, parent: Scope | undefined): Scope {
+  const id = idOf(schema)
+  const isResource = id !== undefined || !parent
+  if (!isResource && !DEFINITIONS.some((keyword) => keyword in schema)) return parent
+  const outerBase = parent?.base ?? ROOT_BASE
+  return {
+    schema,
+    base: id === undefined ? outerBase : absolute(id, outerBase),
+    isResource,
+    parent
+  }
+}
+
+export function toDocuments(references: object | undefined): Documents {
+  if (!isList(references)) return new Map(Object.entries(references ?? {}))
+  return new Map(references.map((schema) => [(schema as { $id: string }).$id, schema]))
+}
+
+/** Finds what a `$ref` names: in the schema itself, or in the documents beside it. */
+export class References {
+  /** The documents that a reference led into. */
+  readonly used: Map<string, unknown>
+  readonly #documents: Documents
+  readonly #indexes = new Map<unknown, Map<string, Located>>()
+  readonly #keysByAddress: () => Map<string, string>
+  readonly #root: unknown
+
+  constructor(root: unknown, documents: Documents, used = new Map<string, unknown>()) {
+    this.used = used
+    this.#root = root
+    this.#documents = documents
+    this.#keysByAddress = once(
+      () => new Map([...documents.keys()].map((key) => [absolute(key, ROOT_BASE), key]))
+    )
+  }
+
+  /** The references of another schema that this one depends on. */
+  forRoot(root: unknown): References {
+    return new References(root, this.#documents, this.used)
+  }
+
+  resolve(reference: string, scope: Scope): Target | undefined {
+    const hash = reference.indexOf('#')
+    const id = hash < 0 ? reference : reference.slice(0, hash)
+    const fragment = hash < 0 ? '' : reference.slice(hash + 1)
+    const resource = id === '' ? undefined : this.#findResource(id, scope)
+    const target =
+      id === ''
+        ? this.#resolveLocal(fragment, scope)
+        : resource && this.#descend(resource, fragment)
+    // Ajv also finds a document whose `$id` has a fragment, such as `#user`, by that whole `$id`.
+    return target ?? this.#findDocument(reference, scope)
+  }
+
+  #findDocument(id: string, { base }: Scope): Target | undefined {
+    // Most references give a document's own key, which saves parsing the address of every other.
+    const keyAt = (from: string): string | undefined =>
+      this.#keysByAddress().get(absolute(id, from))
+    const key = this.#documents.has(id) ? id : (keyAt(base) ?? keyAt(ROOT_BASE))
+    return key === undefined ? undefined : { schema: this.#use(key), scope: undefined, name: key }
+  }
+
+  /** A schema that was embedded with its definitions keeps its own `#/$defs/…`. */
+  #resolveLocal(fragment: string, start: Scope): Target | undefined {
+    const namesDefinition = DEFINITIONS.includes(fragment.split('/')[1] ?? '')
+    for (let scope: Scope | undefined = start; scope; scope = scope.parent) {
+      if (!scope.isResource && !namesDefinition) continue
+      const ancestor = { schema: scope.schema, scope: scope.parent, isAncestor: true }
+      const target = this.#descend(ancestor, fragment)
+      if (target) return target
+    }
+    return undefined
+  }
+
+  #findResource(id: string, start: Scope): Target | undefined {
+    const addresses = [absolute(id, start.base), absolute(id, ROOT_BASE)]
+    let outermost = start
+    for (let scope: Scope | undefined = start; scope; scope = scope.parent) {
+      outermost = scope
+      if (idOf(scope.schema) !== undefined && addresses.includes(scope.base)) {
+        return { schema: scope.schema, scope: scope.parent, isAncestor: true }
+      }
+      const { $defs } = scope.schema
+      const sibling = isDictionary($defs) && Object.hasOwn($defs, id) ? $defs[id] : undefined
+      if (isDictionary(sibling) && sibling.$id === id) return { schema: sibling, scope }
+    }
+    const shared = this.#findDocument(id, start)
+    if (shared) return shared
+    const findIn = (document: unknown): Located | undefined => {
+      const index = this.#index(document)
+      return addresses.map((address) => index.get(address)).find(Boolean)
+    }
+    const inline = findIn(outermost.schema) ?? findIn(this.#root)
+    if (inline) return inline
+    const containing = [...this.#documents].find(([, document]) => findIn(document))
+    return containing && findIn(this.#use(containing[0]))
+  }
+
+  #use(key: string): unknown {
+    const document = this.#documents.get(key)
+    this.used.set(key, document)
+    return document
+  }
+
+  #descend(resource: Target, fragment: string): Target | undefined {
+    if (fragment === '' || fragment === '/') return resource
+    if (!fragment.startsWith('/')) {
+      return this.#index(resource.schema, resource.scope).get(`#${fragment}`)
+    }
+    const steps: string[] = []
+    let { schema, scope } = resource
+    for (const spelling of fragment.slice(1).split('/')) {
+      const holder = typeof schema === 'object' && schema !== null ? schema : {}
+      // Ajv decodes a step, and fast-json-stringify takes it as it is written.
+      const step = [decodeStep(spelling), spelling].find((key) => Object.hasOwn(holder, key))
+      if (step === undefined) return undefined
+      steps.push(step)
+      if (isDictionary(schema)) scope = enter(schema, scope)
+      schema = (schema as Dictionary)[step]
+    }
+    const name = DEFINITIONS.includes(steps.at(-2) ?? '') ? steps.at(-1) : undefined
+    return name === undefined ? { schema, scope } : { schema, scope, name }
+  }
+
+  /** Every `$id` and anchor inside a document. */
+  #index(document: unknown, around?: Scope): Map<string, Located> {
+    return getOrCreate(this.#indexes, document, () => {
+      const index = new Map<string, Located>()
+      const visited = new Set<Dictionary>()
+      const visit = (schema: Dictionary, scope: Scope | undefined): void => {
+        if (visited.has(schema)) return
+        visited.add(schema)
+        const inner = enter(schema, scope)
+        const anchors = [schema.$anchor, schema.$dynamicAnchor].map((name) =>
+          typeof name === 'string' ? `#${name}` : undefined
+        )
+        for (const key of [idOf(schema) === undefined ? schema.$id : inner.base, ...anchors]) {
+          if (typeof key !== 'string') continue
+          const known = index.get(key)?.schema
+          if (!isDictionary(known) || rank(schema) > rank(known)) index.set(key, { schema, scope })
+        }
+        for (const subschema of subschemas(schema)) visit(subschema, inner)
+      }
+      if (isDictionary(document)) visit(document, around)
+      return index
+    })
+  }
+}
+
+/**
+ * Chooses among copies of a schema with one `$id`. A model's mark belongs to the schema itself, so
+ * that copy is preferred. A field's mark belongs to one use of it, so that copy is not.
+ */
+function rank(schema: Dictionary): number {
+  return (MODEL in schema ? 2 : 0) + (FIELD in schema ? 0 : 1)
+}
+
+function decodeStep(step: string): string {
+  const decoded = step.replace(/(%[0-9a-f]{2})+/gi, (bytes) =>
+    Buffer.from(bytes.replaceAll('%', ''), 'hex').toString()
+  )
+  return decoded.replaceAll('~1', '/').replaceAll('~0', '~')
+}

@@ -1,0 +1,61 @@
+import { isDictionary, isList, type Dictionary } from '../values.js'
+import type { Shape } from './model.js'
+import { mapSubschemas } from './subschemas.js'
+
+/** Keywords of an array or an object that give away no key or value inside it. */
+const SAFE_TO_PUBLISH = ['minItems', 'maxItems', 'maxProperties', 'x-response-description']
+
+/** Keywords whose subschemas describe the object itself, and not a value inside it. */
+const ABOUT_SAME_OBJECT = [
+  ...['not', 'if', 'then', 'else', 'allOf', 'anyOf', 'oneOf'],
+  ...['dependencies', 'dependentSchemas']
+]
+
+/** Keywords whose value is a table with an entry for some of the object's keys. */
+const TABLES_BY_KEY = ['properties', 'dependencies', 'dependentRequired', 'dependentSchemas']
+
+/** Whether a value has the `isFile` keyword of @fastify/multipart, which OpenAPI does not know. */
+export function isUpload({ constraints }: Shape): boolean {
+  return constraints.some(({ isFile }) => isFile === true)
+}
+
+/** The constraints that may be published for an array or an object with something hidden in it. */
+export function publishableConstraints(constraints: Dictionary): Dictionary {
+  return Object.fromEntries(
+    Object.entries(constraints).filter(([keyword]) => SAFE_TO_PUBLISH.includes(keyword))
+  )
+}
+
+/**
+ * A copy of an object's constraints with its keys renamed, in which no hidden key is required.
+ * Under `not` and `if`, `required` only tests for a key, so a hidden key stays there.
+ */
+export function renameKeys(
+  constraints: Dictionary,
+  nameOf: (key: string) => string,
+  isHidden: (key: string) => boolean
+): Dictionary {
+  const namesOf = (keys: readonly unknown[]): string[] =>
+    keys
+      .map(String)
+      .filter((key) => !isHidden(key))
+      .map(nameOf)
+
+  const result = mapSubschemas(constraints, (subschema, keyword) => {
+    if (!ABOUT_SAME_OBJECT.includes(keyword)) return subschema
+    const isTest = keyword === 'not' || keyword === 'if'
+    return renameKeys(subschema, nameOf, isTest ? () => false : isHidden)
+  })
+  if (isList(result.required)) result.required = namesOf(result.required)
+  for (const keyword of TABLES_BY_KEY) {
+    const table = result[keyword]
+    if (!isDictionary(table)) continue
+    result[keyword] = Object.fromEntries(
+      Object.entries(table).map(([key, value]) => [
+        nameOf(key),
+        isList(value) ? namesOf(value) : value
+      ])
+    )
+  }
+  return result
+}

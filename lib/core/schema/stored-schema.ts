@@ -1,0 +1,73 @@
+import {
+  copyOf,
+  fingerprint,
+  isDictionary,
+  isList,
+  toList,
+  unique,
+  type Dictionary
+} from '../values.js'
+import { MARK_KEYWORDS, MODEL } from './keywords.js'
+import { isGuard } from './marking.js'
+import { isMarked } from './scan.js'
+import { mapSubschemas, subschemas } from './subschemas.js'
+
+/**
+ * Makes copies of marked schemas for a plugin that validates what a handler returns, and later
+ * gives the copies their marks back. In between, other plugins may wrap, extend or clone a copy.
+ * So each part of it has a number in its `$comment`, which validators ignore and clones keep.
+ */
+export class StoredSchemas {
+  readonly #byComment = new Map<unknown, { original: Dictionary; text: string }>()
+
+  /** The schema of what a handler returns. It has no marks, and requires no marked field. */
+  withoutMarks(original: Dictionary): Dictionary {
+    const copy = mapSubschemas(copyOf(original, MARK_KEYWORDS), (inner) => this.withoutMarks(inner))
+    // On a TypeBox 1.x schema, `definitions` that are not enumerable hold our guard.
+    if (!Object.prototype.propertyIsEnumerable.call(copy, 'definitions')) delete copy.definitions
+    if (isList(original.allOf)) {
+      const members = original.allOf
+      copy.allOf = toList(copy.allOf).filter((_, index) => !isGuard(members[index]))
+      if (toList(copy.allOf).length === 0) delete copy.allOf
+    }
+    const { properties, required } = original
+    if (isList(required) && isDictionary(properties)) {
+      copy.required =
+        MODEL in original ? [] : required.filter((key) => !mayBeHidden(properties[String(key)]))
+    }
+    if (!hasMarks(original)) return original
+    copy.$comment = `fastify-json-views ${this.#byComment.size}`
+    this.#byComment.set(copy.$comment, { original, text: fingerprint(copy) })
+    return copy
+  }
+
+  /** The schema as it stands, with the marks of each part that came from `withoutMarks`. */
+  withMarks(schema: Dictionary): Dictionary {
+    const known = this.#byComment.get(schema.$comment)
+    if (known?.text === fingerprint(schema)) return known.original
+    const copy = mapSubschemas(schema, (inner) => this.withMarks(inner))
+    if (!known) return fingerprint(copy) === fingerprint(schema) ? schema : copy
+
+    const { original } = known
+    for (const keyword of MARK_KEYWORDS) if (keyword in original) copy[keyword] = original[keyword]
+    const keys = isDictionary(copy.properties) ? Object.keys(copy.properties) : []
+    const stillDeclared = toList(original.required).filter((key) => keys.includes(String(key)))
+    if (stillDeclared.length > 0) {
+      copy.required = unique([...stillDeclared, ...toList(copy.required)])
+    }
+    return copy
+  }
+}
+
+function hasMarks(schema: Dictionary): boolean {
+  return isMarked(schema) || schema.writeOnly === true || subschemas(schema).some(hasMarks)
+}
+
+function mayBeHidden(property: unknown): boolean {
+  return (
+    isDictionary(property) &&
+    (isMarked(property) ||
+      property.writeOnly === true ||
+      (!('properties' in property) && subschemas(property).some(mayBeHidden)))
+  )
+}

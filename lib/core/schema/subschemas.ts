@@ -1,0 +1,61 @@
+import { copyOf, isDictionary, isList, mapValues, type Dictionary } from '../values.js'
+import { replySchemaOf } from '../zod/convert.js'
+import { isZod } from '../zod/internals.js'
+import { isForAnotherLibrary, standInFor } from './other-libraries.js'
+
+export const DEFINITIONS = ['$defs', 'definitions']
+
+/** Keywords whose value is a table of schemas. */
+const TABLES = new Set([
+  ...DEFINITIONS,
+  ...['properties', 'patternProperties', 'dependencies', 'dependentSchemas']
+])
+
+/** Keywords whose value is data, even where it looks like a schema. */
+const DATA = new Set(['const', 'enum', 'default', 'example', 'examples', 'x-examples'])
+
+function holdsSchemas(keyword: string): boolean {
+  return !DATA.has(keyword) && !keyword.startsWith('x-view')
+}
+
+/** The schemas directly under one keyword. An unknown keyword may hold some too. */
+export function subschemasUnder(keyword: string, value: unknown): Dictionary[] {
+  if (typeof value !== 'object' || value === null || !holdsSchemas(keyword)) return []
+  if (isList(value)) return value.filter(isDictionary)
+  return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value as Dictionary]
+}
+
+export function subschemas(schema: Dictionary): Dictionary[] {
+  return Object.keys(schema)
+    .filter(holdsSchemas)
+    .flatMap((keyword) => subschemasUnder(keyword, schema[keyword]))
+}
+
+/** A copy of `schema` with each schema directly inside it replaced. */
+export function mapSubschemas(
+  schema: Dictionary,
+  change: (subschema: Dictionary, keyword: string) => unknown
+): Dictionary {
+  const copy = copyOf(schema)
+  for (const [keyword, value] of Object.entries(schema)) {
+    if (!holdsSchemas(keyword) || value instanceof RegExp) continue
+    const visit = (item: unknown): unknown => (isDictionary(item) ? change(item, keyword) : item)
+    if (isList(value)) copy[keyword] = value.map(visit)
+    else if (isDictionary(value) && TABLES.has(keyword)) copy[keyword] = mapValues(value, visit)
+    else copy[keyword] = visit(value)
+  }
+  return copy
+}
+
+/**
+ * The JSON Schema that a route's schema stands for, be it of fluent-json-schema, of Zod or of a library
+ * that we cannot read. For a Zod schema of input, call `inputSchemaOf` first.
+ */
+export function plainSchema(schema: unknown): unknown {
+  if (isForAnotherLibrary(schema)) return standInFor(schema)
+  if (!isDictionary(schema) || isZod(schema)) return replySchemaOf(schema)
+  if (schema.isFluentSchema === true) return schema.valueOf()
+  // The Zod providers take `{ description, properties: schema }` for a response.
+  const { properties, description } = schema
+  return isZod(properties) ? { description, allOf: [replySchemaOf(properties)] } : schema
+}

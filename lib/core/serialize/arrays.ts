@@ -1,0 +1,48 @@
+import { tooDeep } from '../depth.js'
+import { readList, UnwritableValue } from '../read-value.js'
+import type { ArrayNode, Node } from '../views/nodes.js'
+import { linkItems, originalOf } from './originals.js'
+import { isReadyCode } from './scalar-types.js'
+import { StepCode } from './step-code.js'
+import type { Step, Steps } from './step.js'
+
+const tooLong = (): Error => new UnwritableValue('has more items than its tuple')
+
+/** Generates the step for an array or a tuple. */
+export function arrayStep(node: ArrayNode, steps: Steps): Step {
+  const code = new StepCode({ tooDeep, tooLong, readList, originalOf, linkItems })
+  const projectItem = (inner: Node): string => `
+    item = source[index++]
+    if (!(${isReadyCode(inner)})) {
+      item = ${code.lazily(() => steps.stepOf(inner))}(item, run, depthLeft, mask, parent)
+    }`
+
+  // Leaving out one position of a tuple would shift the others, so the tuple goes with it.
+  const positions = node.prefix.map(
+    (position) => `if (index < source.length) {
+      ${projectItem(position.node)}
+      if (item === undefined) return undefined
+      data[count++] = item
+    }`
+  )
+  const rest = node.items
+    ? `${projectItem(node.items.node)}
+      if (item !== undefined) data[count++] = item`
+    : 'throw tooLong()'
+  const link = `const original = originalOf(value, run)
+    if (original !== source) linkItems(source, original, run)`
+
+  return code.compile(`
+    if (depthLeft-- <= 0) throw tooDeep()
+    const source = Array.isArray(value) ? value : readList(value)
+    if (source === null) return []
+    ${steps.callsRules(node) ? link : ''}
+    const data = new Array(source.length)
+    let item, index = 0, count = 0
+    ${positions.join('\n')}
+    while (index < source.length) {
+      ${rest}
+    }
+    if (count < data.length) data.length = count
+    return data`)
+}

@@ -1,0 +1,237 @@
+import { getOrCreate } from '../cache.js'
+import { errorCodes } from '../errors.js'
+import { escapeName, keysOfPath } from '../paths/parse.js'
+import type { Mask } from '../paths/selection.js'
+import {
+  childSlots,
+  declaredKeys,
+  isNull,
+  joinPath,
+  type ObjectShape,
+  type Shape
+} from '../schema/model.js'
+import { quote } from '../suggest.js'
+import { unique } from '../values.js'
+import {
+  codecAt,
+  edgesOf,
+  isComputed,
+  rulesOf,
+  variantsOf,
+  type Edge,
+  type FieldNode,
+  type Node,
+  type ObjectNode
+} from '../views/nodes.js'
+import type { RunTimeRule } from '../views/rules.js'
+
+/** Past this many places, a client's selection is ignored, which only lists more paths. */
+const MAX_MASKED_PLACES = 10_000
+
+/** A narrowed model, and the selection that applies to it. */
+export interface Selected {
+  node: Node
+  mask: Mask | undefined
+}
+
+type ModelTest = (shape: Shape) => boolean
+
+/** A handler asks on every request. With no mask, the node stands in for it as the last key. */
+const knownPaths = new WeakMap<ModelTest, WeakMap<Node, WeakMap<Mask | Node, string[]>>>()
+
+/** The stored properties that writing reads, as dotted paths. A path stands for all beneath it. */
+export function sourcePathsOf(root: Node): string[] {
+  const reads = new Reads()
+  reads.addInside(root, undefined, '', [])
+  return reads.paths()
+}
+
+/**
+ * The same for the objects of one model, wherever they stand in some replies. It throws if it
+ * cannot know them all, since a query that misses one would give a wrong reply without an error.
+ */
+export function sourcePathsWithin(replies: readonly Selected[], isModel: ModelTest): string[] {
+  const byNode = getOrCreate(knownPaths, isModel, () => new WeakMap())
+  const lists = replies.map((reply) => {
+    const byMask = getOrCreate(byNode, reply.node, () => new WeakMap())
+    return getOrCreate(byMask, reply.mask ?? reply.node, () => findPaths(reply, isModel))
+  })
+  return lists.length === 1 ? lists.flat() : outermost(lists.flat())
+}
+
+function findPaths(reply: Selected, isModel: ModelTest): string[] {
+  const reads = new Reads()
+  for (const { node, mask } of placesIn(reply)) {
+    if (node.kind === 'union') {
+      const declared = node.branches.flatMap(({ shape }) =>
+        isModel(shape) ? declaredKeys(shape) : []
+      )
+      const keys = declared.length > 0 ? node.picker().discriminatorKeys() : []
+      for (const key of keys) if (declared.includes(key)) reads.add(escapeName(key))
+    }
+    if (node.kind !== 'object') continue
+    if (isModel(node.shape)) reads.addInside(node, mask, '', [])
+    // A function of another model may read into this one, as `needs: ['author.id']` does.
+    for (const { name, key, needs } of functionsOf(node, mask)) {
+      if (!needs && !isModel(node.shape) && holdsModel(node, isModel)) {
+        reads.addUnknown(name, key === undefined ? node.shape.path : joinPath(node.shape.path, key))
+      }
+      for (const path of needs ?? []) {
+        for (const rest of pathsIntoModel(node.shape, keysOfPath(path), isModel)) reads.add(rest)
+      }
+    }
+  }
+  if (reads.unknown.size > 0) {
+    throw new errorCodes.FST_VIEWS_MISSING_NEEDS([...reads.unknown].join(' and '))
+  }
+  return reads.paths()
+}
+
+function outermost(all: readonly string[]): string[] {
+  const paths = unique(all)
+  if (paths.includes('*')) return ['*']
+  return paths.filter((path) => !paths.some((outer) => path.startsWith(`${outer}.`)))
+}
+
+class Reads {
+  /** The functions that do not list their `needs`. */
+  readonly unknown = new Set<string>()
+  readonly #paths: string[] = []
+
+  add(path: string): void {
+    this.#paths.push(path === '' ? '*' : path)
+  }
+
+  addUnknown(rule: string, place: string): void {
+    this.unknown.add(`the "${rule}" of ${place === '' ? 'the model' : quote(place)}`)
+  }
+
+  paths(): string[] {
+    return outermost(this.#paths)
+  }
+
+  addInside(node: Node, mask: Mask | undefined, path: string, ancestors: readonly Node[]): void {
+    if (node.kind === 'scalar') {
+      if (path !== '' && !isNull(node.shape)) this.add(path)
+      return
+    }
+    const isRepeated = ancestors.includes(node)
+    if (isRepeated || readsAnyKey(node)) this.add(path)
+    if (isRepeated) return
+    const deeper = [...ancestors, node]
+    const under = (key: string): string => joinPath(path, escapeName(key))
+    if (node.kind !== 'object') {
+      if (node.kind === 'union') {
+        for (const key of node.picker().discriminatorKeys()) this.add(under(key))
+      }
+      for (const edge of edgesOf(node)) this.addInside(edge.node, mask, path, deeper)
+      return
+    }
+
+    for (const { field, mask: inner } of selectedFields(node, mask)) {
+      if (isComputed(field)) continue
+      const count = this.#paths.length
+      this.addInside(field.node, inner, under(field.key), deeper)
+      // An object that shows no stored field must still be there.
+      if (this.#paths.length === count) this.add(under(field.key))
+    }
+    for (const { name, key, needs } of functionsOf(node, mask)) {
+      if (!needs) this.addUnknown(name, key === undefined ? path : under(key))
+      for (const needed of needs ?? []) this.add(joinPath(path, needed))
+    }
+  }
+}
+
+function readsAnyKey(node: Node): boolean {
+  if (node.kind === 'any' || codecAt(node)) return true
+  if (node.kind === 'union') return node.shape.spelling === 'if'
+  const catchAlls = node.kind === 'object' ? variantsOf(node).flatMap((it) => it.catchAlls) : []
+  return catchAlls.some((catchAll) => catchAll.node.kind !== 'hidden')
+}
+
+function selectedFields(
+  node: ObjectNode,
+  mask: Mask | undefined
+): { field: FieldNode; mask: Mask | undefined }[] {
+  return variantsOf(node)
+    .flatMap(({ fields }) => fields)
+    .flatMap((field) => {
+      const inner = node.inEnvelope ? mask : mask?.child(field.name)
+      const isUnselected = inner === false || (!node.inEnvelope && field.isLeaf && inner?.isPartial)
+      return isUnselected ? [] : { field, mask: inner }
+    })
+}
+
+type UserFunction = Pick<RunTimeRule, 'name' | 'needs'> & { key?: string }
+
+/** The functions that are given an object of this node. */
+function functionsOf(node: ObjectNode, mask: Mask | undefined): UserFunction[] {
+  const grants = node.shape.defaults.filter(({ grant }) => grant)
+  return [
+    ...grants.map(({ needs }) => ({ name: 'grant', needs })),
+    ...selectedFields(node, mask).flatMap(({ field }) =>
+      rulesAround(field).map((rule) => ({ ...rule, key: field.key }))
+    ),
+    ...variantsOf(node).flatMap(({ catchAlls }) => catchAlls.flatMap(rulesAround))
+  ]
+}
+
+/** The rules of a field and of its variants, all of which get the object that has the field. */
+function rulesAround(start: Edge): RunTimeRule[] {
+  const edges = new Set([start])
+  for (const { node } of edges) {
+    if (node.kind === 'array' || node.kind === 'union') {
+      for (const edge of edgesOf(node)) edges.add(edge)
+    }
+  }
+  return [...edges].flatMap(rulesOf)
+}
+
+/** Every node that a reply can reach, with each selection that applies to it. */
+function placesIn(reply: Selected): Selected[] {
+  const places: Selected[] = []
+  const masksByNode = new Map<Node, Set<Mask | undefined>>()
+  const add = (node: Node, given: Mask | undefined): void => {
+    const mask = places.length < MAX_MASKED_PLACES ? given : undefined
+    const masks = getOrCreate(masksByNode, node, () => new Set<Mask | undefined>())
+    if (!masks.has(mask)) places.push({ node, mask })
+    masks.add(mask)
+  }
+  add(reply.node, reply.mask)
+  for (const { node, mask } of places) {
+    if (node.kind !== 'object') for (const edge of edgesOf(node)) add(edge.node, mask)
+    else {
+      for (const selected of selectedFields(node, mask)) add(selected.field.node, selected.mask)
+      for (const edge of variantsOf(node).flatMap((it) => it.catchAlls)) add(edge.node, undefined)
+    }
+  }
+  return places
+}
+
+/** Whether the model is stored somewhere inside an object, where that object's functions can reach it. */
+function holdsModel(node: ObjectNode, isModel: ModelTest): boolean {
+  const computed = node.fields.filter(isComputed).map(({ key }) => key)
+  const stored = node.shape.fields.filter(({ key }) => !computed.includes(key))
+  const shapes = new Set([...stored, ...node.shape.catchAlls].map(({ slot }) => slot.shape))
+  for (const shape of shapes) for (const slot of childSlots(shape)) shapes.add(slot.shape)
+  return [...shapes].some(isModel)
+}
+
+/** What is left of a path at each object of the model that it passes through. */
+function pathsIntoModel(start: ObjectShape, keys: readonly string[], isModel: ModelTest): string[] {
+  let objects = [start]
+  return keys.flatMap((key, index) => {
+    const fields = objects.flatMap((object) => object.fields.filter((field) => field.key === key))
+    const shapes = new Set(fields.map(({ slot }) => slot.shape))
+    for (const shape of shapes) {
+      if (shape.kind !== 'object') for (const slot of childSlots(shape)) shapes.add(slot.shape)
+    }
+    objects = [...shapes].filter((shape) => shape.kind === 'object')
+    return objects.some(isModel)
+      ? keys
+          .slice(index + 1)
+          .map(escapeName)
+          .join('.')
+      : []
+  })
+}

@@ -1,0 +1,76 @@
+import fastJson from 'fast-json-stringify'
+import { configure } from 'safe-stable-stringify'
+import { boundedCache, getOrCreate } from '../cache.js'
+import type { Dictionary } from '../values.js'
+import { nullableInner, type Node } from '../views/nodes.js'
+import { scalarFormOf } from './scalar-types.js'
+
+export type Stringifier = (data: unknown) => string
+
+const CACHED_STRINGIFIERS = 256
+/** Past this many values, code that joins their texts is slower than "any value" is. */
+const MAX_DESCRIBED_VALUES = 64
+const ANY_VALUE: Dictionary = {}
+/** Keys that fast-json-stringify cannot mistake for a keyword or for an inherited property. */
+const ORDINARY_KEY = /^[\p{L}_@][\p{L}\p{N}_$@+. -]*$/u
+
+/** Compiles stringifiers for projected data. Narrowed models of the same form share one. */
+export class Stringifiers {
+  readonly #cache = boundedCache<Stringifier>(CACHED_STRINGIFIERS)
+
+  of(root: Node): Stringifier {
+    const schema = describe(root)
+    return getOrCreate(this.#cache, JSON.stringify(schema), () =>
+      // This mechanism writes a list's items unfiltered. That is safe only because they are
+      // projected, and it keeps the cost of a row the same however long the list is.
+      fastJson(schema, { largeArrayMechanism: 'json-stringify', largeArraySize: 2 })
+    )
+  }
+}
+
+/** Writes what fast-json-stringify cannot: an indent, and a bigint where any value may stand. */
+export function stringifyExactly(data: unknown, spaces: number): string {
+  return exactStringify(data, null, spaces) ?? 'null'
+}
+
+const exactStringify = configure({ bigint: true, deterministic: false })
+
+/**
+ * The schema of the projected data. The projection has applied defaults and checked required
+ * fields, so the schema has only types. It says "any value" where the stringifier would need a
+ * validator or cannot know the keys: for a union, an open object and an object with a `grant`.
+ */
+function describe(root: Node): Dictionary {
+  let valuesLeft = MAX_DESCRIBED_VALUES
+
+  const visit = (node: Node, ancestors: readonly Node[]): Dictionary => {
+    if (valuesLeft-- <= 0 || ancestors.includes(node)) return ANY_VALUE
+    const inside = (inner: Node): Dictionary => visit(inner, [...ancestors, node])
+    const form = scalarFormOf(node)
+    if (form) {
+      const [type, second] = form.types
+      return type && !second ? { type, nullable: form.isNullable } : ANY_VALUE
+    }
+    if (node.kind === 'payload') return inside(node.inner)
+    if (node.kind === 'union') {
+      const branch = nullableInner(node)
+      return branch ? { ...inside(branch.node), nullable: true } : ANY_VALUE
+    }
+    if (node.kind === 'array' && node.items && node.prefix.length === 0) {
+      return { type: 'array', items: inside(node.items.node) }
+    }
+    if (node.kind !== 'object' || node.grant || node.catchAlls.length > 0) return ANY_VALUE
+    if (!node.fields.every(({ name }) => ORDINARY_KEY.test(name) && !(name in Object.prototype))) {
+      return ANY_VALUE
+    }
+    // A default is sent as the schema has it, whether or not it fits the field.
+    const properties = node.fields.map(
+      ({ name, node: inner, annotations }) =>
+        [name, annotations.default === undefined ? inside(inner) : ANY_VALUE] as const
+    )
+    return { type: 'object', properties: Object.fromEntries(properties) }
+  }
+
+  const schema = visit(root, [])
+  return valuesLeft < 0 ? ANY_VALUE : schema
+}

@@ -1,0 +1,137 @@
+import { once } from '../cache.js'
+import { isTooDeep } from '../depth.js'
+import { errorCodes, isViewsError } from '../errors.js'
+import { bothMasks, type Mask } from '../paths/selection.js'
+import { UnwritableValue } from '../read-value.js'
+import { quote } from '../suggest.js'
+import { isDictionary, isList, setOwn, type Dictionary } from '../values.js'
+import type { Narrowed } from '../views/narrow.js'
+import { edgesOf, loadOf, nullableInner, reachable, type Node } from '../views/nodes.js'
+import { loadFields } from './loads.js'
+import { MissingField } from './objects.js'
+import { Projection } from './projection.js'
+import type { ScalarOptions } from './scalars.js'
+import type { Run, Step } from './step.js'
+import { stringifyExactly, type Stringifier, type Stringifiers } from './stringifier.js'
+import { NoBranch } from './unions.js'
+
+export interface SerializerOptions extends ScalarOptions {
+  maxDepth: number
+  stringifiers: Stringifiers
+}
+
+/**
+ * Writes values for one narrowed model. All views that narrow the model alike share it.
+ *
+ *     value ──projection──▶ plain data ──the stringifier──▶ JSON text
+ */
+export class ViewSerializer {
+  readonly root: Node
+  /** Whether a function of the user's, which gets the request, has a say in what is sent. */
+  readonly dependsOnCaller: boolean
+  /** The serializer of one row, if the value is a list. */
+  readonly rows: () => ViewSerializer | undefined
+  /** What a fixed path spec leaves of the keys that are known only at run time. */
+  readonly mask: Mask | undefined
+  readonly #options: SerializerOptions
+  readonly #projection: Projection
+  #step: Step | undefined
+  #stringifier: Stringifier | undefined
+
+  constructor({ root, mask }: Narrowed, options: SerializerOptions) {
+    this.root = root
+    this.mask = mask
+    this.#options = options
+    this.#projection = new Projection(options)
+    this.dependsOnCaller = this.#projection.callsRules(root)
+    this.rows = once(() => {
+      const row = rowNodeOf(root)
+      const maxDepth = options.maxDepth - 1
+      return row && new ViewSerializer({ root: row, mask }, { ...options, maxDepth })
+    })
+  }
+
+  /** Whether a value may have a field to load. A `grant` may open one. */
+  get mayLoad(): boolean {
+    const mayLoad = (node: Node): boolean =>
+      (node.kind === 'object' && node.grant !== undefined) || edgesOf(node).some(loadOf)
+    return this.dependsOnCaller && [...reachable(this.root)].some(mayLoad)
+  }
+
+  /** Projects a value, and fails if the view sees none of it. */
+  project(value: unknown, run: Run, mask?: Mask): Run {
+    this.projectInto(run, value, mask)
+    if (run.data === undefined) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
+    return run
+  }
+
+  /** Sets the run's `data`, which stays undefined if the view sees none of the value. */
+  projectInto(run: Run, value: unknown, mask: Mask | undefined): Run {
+    const { maxDepth } = this.#options
+    try {
+      this.#step ??= this.#projection.stepOf(this.root)
+      run.data = this.#step(value, run, maxDepth, bothMasks(this.mask, mask), undefined)
+      return run
+    } catch (error) {
+      throw safeError(error, maxDepth)
+    }
+  }
+
+  /** Fills in the loaded fields of some runs. The result is false if `isWanted` stopped it. */
+  async load(runs: readonly Run[], isWanted = (): boolean => true): Promise<boolean> {
+    try {
+      return await loadFields(runs, isWanted)
+    } catch (error) {
+      throw safeError(error, this.#options.maxDepth)
+    }
+  }
+
+  toJson({ data, hasBigInt }: Run, spaces = 0): string {
+    try {
+      if (hasBigInt || spaces > 0) return stringifyExactly(data, spaces)
+      return (this.#stringifier ??= this.#options.stringifiers.of(this.root))(data)
+    } catch (error) {
+      throw safeError(error, this.#options.maxDepth)
+    }
+  }
+}
+
+/** Projected data as it is handed to users: what its JSON text would be parsed into, but exact. */
+export function toPlainData(data: unknown): unknown {
+  // JSON has no infinite number, and adding zero turns -0 into 0.
+  if (typeof data === 'number') return Number.isFinite(data) ? data + 0 : null
+  if (isList(data)) return data.map(toPlainData)
+  if (!isDictionary(data)) return data
+  const plain: Dictionary = {}
+  for (const key of Object.keys(data)) {
+    if (data[key] !== undefined) setOwn(plain, key, toPlainData(data[key]))
+  }
+  return plain
+}
+
+/** An error from a getter, a `toJSON` or a rule can quote a hidden value, so it is only the cause. */
+export function safeError(error: unknown, maxDepth: number): Error {
+  if (isTooDeep(error)) return new errorCodes.FST_VIEWS_TOO_DEEP(maxDepth)
+  if (isViewsError(error)) return error
+  if (!(error instanceof UnwritableValue)) {
+    const problem = 'it does not fit its schema, or code that it ran threw'
+    return new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: error })
+  }
+
+  // The path holds only names that were about to be sent.
+  const { path, message } = error
+  error.message = `${path.length > 0 ? quote(path.join('.')) : 'it'} ${message}`
+  if (error instanceof NoBranch) return new errorCodes.FST_VIEWS_NO_BRANCH({ cause: error })
+  const problem = error instanceof MissingField ? `${quote(path.at(-1))} ${message}` : error.message
+  return new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: error })
+}
+
+/** The items of a root that is a list, inside its envelope if it has one. */
+function rowNodeOf(root: Node): Node | undefined {
+  const isEnvelope = root.kind === 'payload' || (root.kind === 'object' && root.inEnvelope)
+  const payload = isEnvelope
+    ? [...reachable(root)].find((node) => node.kind === 'payload')?.inner
+    : root
+  const node = payload?.kind === 'union' ? nullableInner(payload)?.node : payload
+  return node?.kind === 'array' && node.prefix.length === 0 ? node.items?.node : undefined
+}

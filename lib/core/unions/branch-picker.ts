@@ -1,0 +1,168 @@
+import { once, getOrCreate } from '../cache.js'
+import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
+import { elementAt, isDictionary, unique } from '../values.js'
+import { BranchValidator } from './branch-validator.js'
+import {
+  expandUnions,
+  discriminatorsFor,
+  type Candidate,
+  type FieldLookup
+} from './discriminators.js'
+import { BranchMatcher, type BranchIds } from './branch-matcher.js'
+import { valueReaderFor, type ValueReader } from './value-reader.js'
+
+const MAX_CACHED_DECISIONS = 4096
+const THEN: BranchIds = [0]
+const ELSE: BranchIds = [1]
+
+/** A key whose value alone names the branch. */
+export interface Tag {
+  key: string
+  isHidden: boolean
+  branchByValue: ReadonlyMap<unknown, number>
+}
+
+/**
+ * Finds the branches of a union that a value matches. It goes by the model before narrowing, so
+ * that hiding a field does not make a value pass for another branch.
+ *
+ *   0: { kind: 'card', last4 }
+ *   1: { kind: 'bank', iban }
+ *   2: { kind: 'bank', account, note? }
+ *
+ * 1. `BranchMatcher` rules branches out, one key at a time. `{ kind: 'card' }` gives [0] after one
+ *    key. For `{ kind: 'bank', iban }`, `kind` leaves [1, 2], and the missing `account` leaves [1].
+ * 2. If several are left, as for `{ kind: 'bank', iban, account }`, `BranchValidator` decides which
+ *    goes first. The caller then intersects them, so that what any of them hides stays hidden.
+ * 3. If none is left, a scalar may still match a branch that it can be coerced to.
+ */
+export class BranchPicker {
+  /** The tag of the branches that are objects, if they have one. */
+  readonly tag: () => Tag | undefined
+  readonly #shapes: readonly Shape[]
+  readonly #candidates: readonly Candidate[]
+  readonly #lookup: FieldLookup
+  readonly #matcher: BranchMatcher
+  readonly #validator: BranchValidator
+  readonly #read: ValueReader
+  readonly #condition: UnionShape['condition']
+  readonly #orders = new WeakMap<BranchIds, Map<number, BranchIds>>()
+
+  constructor(union: UnionShape, shapes: readonly Shape[], lookup: FieldLookup) {
+    this.#shapes = shapes
+    this.#candidates = shapes.flatMap((shape, id) => expandUnions({ id, shape }))
+    this.#lookup = lookup
+    const context = { lookup, cacheSpace: MAX_CACHED_DECISIONS }
+    this.#matcher = new BranchMatcher(this.#candidates, context, union.listedFirst)
+    this.#read = valueReaderFor(
+      this.#candidates.map(({ shape }) => shape),
+      union.listedFirst
+    )
+    this.#validator = new BranchValidator(lookup)
+    this.#condition = union.condition
+    this.tag = once(() => this.#findTag())
+  }
+
+  /** The branches that `value` matches. The first is the one to write it with. */
+  choose(value: unknown, depthLeft: number): BranchIds {
+    if (this.#condition) return this.#condition.holds(this.#read(value)) ? THEN : ELSE
+    const fit = this.#matcher.match(value, depthLeft)
+    if (fit.length === 0) return this.#coercible(value)
+    return fit.length === 1 ? fit : this.#bestFirst(fit, value, depthLeft)
+  }
+
+  /** The keys of an object that choosing may read. */
+  discriminatorKeys(): string[] {
+    const objects = this.#candidates.filter(({ shape }) => shape.kind === 'object')
+    const tag = this.tag()
+    if (tag) return [tag.key]
+    return objects.length < 2
+      ? []
+      : [...discriminatorsFor(objects, this.#lookup, [])].map(({ key }) => key)
+  }
+
+  /**
+   * Moves the best branch to the front. For a reply that is the first valid one, as in Fastify. For
+   * a body, or if none is valid, it is the one that keeps the most keys.
+   */
+  #bestFirst(fit: BranchIds, value: unknown, depthLeft: number): BranchIds {
+    const shapes = fit.map((id) => elementAt(this.#shapes, id))
+    const isShared = (key: string, inner: Shape): boolean =>
+      shapes.every(
+        (shape) =>
+          shape.kind === 'object' &&
+          shape.fields.some(
+            (field) => field.slot.shape === inner && this.#lookup.keyOf(field) === key
+          )
+      )
+    const isValid = (shape: Shape): boolean =>
+      shape.codec?.accepts?.(value) ?? this.#validator.isValid(shape, value, depthLeft, isShared)
+    const valid = this.#lookup.isBody ? -1 : this.#firstValid(shapes, value, isValid)
+    if (valid === 0) return fit
+    const scores = shapes.map((shape, index) => {
+      if (valid >= 0) return index === valid ? 1 : 0
+      const knownKeys = this.#validator.countKnownKeys(shape, value)
+      return this.#lookup.isBody && isValid(shape) ? knownKeys + 0.5 : knownKeys
+    })
+    const best = elementAt(fit, scores.indexOf(Math.max(...scores)))
+    const orders = getOrCreate(this.#orders, fit, () => new Map<number, BranchIds>())
+    return getOrCreate(orders, best, () => [best, ...fit.filter((id) => id !== best)])
+  }
+
+  /**
+   * The index of the first valid shape, or -1. If the value's keys leave only one closed object,
+   * that one is taken without validating what is inside.
+   */
+  #firstValid(
+    shapes: readonly Shape[],
+    value: unknown,
+    isValid: (shape: Shape) => boolean
+  ): number {
+    const source = this.#read(value)
+    const keys = isDictionary(source) ? Object.keys(source) : []
+    const remaining = shapes.filter((shape) => this.#validator.allowsKeys(shape, keys))
+    const valid =
+      remaining.length === 1 && remaining[0]?.kind === 'object' && remaining[0].closed
+        ? remaining[0]
+        : remaining.find(isValid)
+    return valid ? shapes.indexOf(valid) : -1
+  }
+
+  /** Outside a union a scalar of another type is coerced, so inside one it is too. */
+  #coercible(given: unknown): BranchIds {
+    const value = this.#read(given)
+    if (!['string', 'number', 'bigint', 'boolean'].includes(typeof value)) return []
+    const isNumeric = typeof value !== 'boolean' && value !== '' && Number.isFinite(Number(value))
+    const order = [...(isNumeric ? ['number', 'integer'] : []), 'string', 'boolean']
+    return unique(
+      order.flatMap((type) =>
+        this.#candidates
+          .filter(
+            ({ shape }) =>
+              shape.kind === 'scalar' && !shape.literals && shape.types.some((own) => own === type)
+          )
+          .map(({ id }) => id)
+      )
+    )
+  }
+
+  #findTag(): Tag | undefined {
+    if (this.#condition || this.#candidates.some(({ shape }) => shape.codec?.accepts)) {
+      return undefined
+    }
+    const objects = this.#candidates.filter(
+      ({ shape }) => shape.kind === 'object' || shape.kind === 'any'
+    )
+    const discriminator = this.#matcher.objects().discriminator
+    if (!discriminator?.isTag || discriminator.requiring.length < objects.length) return undefined
+    const branchByValue = new Map<unknown, number>()
+    for (const { id: position, shape } of discriminator.declaring) {
+      const branch = elementAt(objects, position).id
+      for (const literal of literalsIn(shape)) {
+        if ((branchByValue.get(literal) ?? branch) !== branch) return undefined
+        branchByValue.set(literal, branch)
+      }
+    }
+    return { key: discriminator.key, isHidden: discriminator.isHidden, branchByValue }
+  }
+}

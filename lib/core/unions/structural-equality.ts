@@ -1,0 +1,51 @@
+import { getOrCreate } from '../cache.js'
+import { childSlots, type Shape } from '../schema/model.js'
+import { elementAt, fingerprint } from '../values.js'
+
+/** Compares two graphs that may have cycles. A pair that is met again counts as equal. */
+export function graphsEqual<Item>(
+  first: Item,
+  second: Item,
+  matches: (first: Item, second: Item) => boolean,
+  childrenOf: (item: Item) => readonly Item[]
+): boolean {
+  const compared = new Map<Item, Set<Item>>()
+  const compare = (left: Item, right: Item): boolean => {
+    if (left === right) return true
+    const partners = getOrCreate(compared, left, () => new Set<Item>())
+    if (partners.has(right)) return true
+    partners.add(right)
+    const [ours, theirs] = [childrenOf(left), childrenOf(right)]
+    return (
+      ours.length === theirs.length &&
+      matches(left, right) &&
+      ours.every((child, index) => compare(child, elementAt(theirs, index)))
+    )
+  }
+  return compare(first, second)
+}
+
+/** What a shape requires of a value, apart from the shapes inside it. */
+export function outline(shape: Shape): string {
+  switch (shape.kind) {
+    case 'scalar':
+      return fingerprint([shape.types, shape.literals])
+    case 'array':
+      return `array ${shape.prefix.length}`
+    case 'object':
+      return fingerprint([
+        shape.fields.map(({ key, required }) => [key, required]),
+        shape.catchAlls.map(({ pattern }) => pattern?.source)
+      ])
+    case 'any':
+      return fingerprint(['any', shape.literals])
+    default:
+      return shape.kind
+  }
+}
+
+/** Whether no value can tell two shapes apart. */
+export function sameShape(first: Shape, second: Shape): boolean {
+  const childrenOf = (shape: Shape): Shape[] => childSlots(shape).map((slot) => slot.shape)
+  return graphsEqual(first, second, (left, right) => outline(left) === outline(right), childrenOf)
+}

@@ -1,0 +1,128 @@
+import { errorCodes } from '../errors.js'
+import {
+  childSlots,
+  isRecord,
+  joinPath,
+  placeOf,
+  type Model,
+  type ObjectShape,
+  type Shape,
+  type Slot,
+  type UnionShape
+} from '../schema/model.js'
+import { quote } from '../suggest.js'
+import { ParameterVisibility } from './parameter-visibility.js'
+import { needsField, runTimeRulesOf } from './rules.js'
+import {
+  transparentSlots,
+  isField,
+  hasReadRule,
+  type MarkSet,
+  type Visibility
+} from './visibility.js'
+
+/** Throws for mistakes in the marks of a model that do not depend on the view. */
+export function checkModel(model: Model, visibility: Visibility): void {
+  const [rule] = runTimeRulesOf(visibility.marksOfSlot(model.root, undefined).marks)
+  if (rule) {
+    throw new errorCodes.FST_VIEWS_INVALID_RULE(
+      'the root',
+      `${quote(rule.name)} needs an object around it`
+    )
+  }
+  const visited = [new Set<Shape>(), new Set<Shape>()] as const
+  const visit = (slot: Slot, wasInEnvelope: boolean, needsMarks: boolean): void => {
+    const { shape } = slot
+    const inEnvelope = wasInEnvelope && !slot.isPayload
+    const wantsMarks = needsMarks && !inEnvelope
+    if (visited[wantsMarks ? 1 : 0].has(shape)) return
+    visited[wantsMarks ? 1 : 0].add(shape)
+    if (shape.kind === 'scalar' && shape.keysOf && !(visibility instanceof ParameterVisibility)) {
+      const problem =
+        'views.keyOf is only for a querystring, params and headers. Elsewhere, check the name with viewer.canRead'
+      throw new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(slot.path), problem)
+    }
+    if (shape.kind === 'union') checkUnion(shape, slot.path, visibility)
+    if (shape.kind !== 'object') {
+      for (const inner of childSlots(shape)) visit(inner, inEnvelope, needsMarks)
+      return
+    }
+    checkNames(shape, visibility)
+    if (wantsMarks) checkMarked(shape, visibility)
+    for (const member of [...shape.fields, ...shape.catchAlls]) {
+      const markSet = visibility.marksOfMember(member, undefined)
+      if (!isField(member)) refuseFieldRules(markSet, member.slot.path, 'a catch-all')
+      visit(member.slot, inEnvelope, needsMarks && !isClosedToAll(markSet))
+    }
+  }
+  visit(model.root, model.hasPayload, visibility.unmarked !== 'include')
+}
+
+/** Whether nobody can ever read or write a value, so that nothing inside it matters. */
+function isClosedToAll({ marks }: MarkSet): boolean {
+  return marks.some((mark) => mark.read === false && !mark.write)
+}
+
+function checkNames(shape: ObjectShape, visibility: Visibility): void {
+  const keysByName = new Map<string, string>()
+  for (const field of shape.fields) {
+    const name = visibility.nameOf(field)
+    const other = keysByName.get(name)
+    if (other !== undefined) {
+      const [first, second] = [other, field.key].map((key) => quote(joinPath(shape.path, key)))
+      throw new errorCodes.FST_VIEWS_NAME_CLASH(first, second, quote(name))
+    }
+    keysByName.set(name, field.key)
+  }
+}
+
+function checkMarked(shape: ObjectShape, visibility: Visibility): void {
+  if (isRecord(shape) || shape.fields.length === 0) return
+  const members = [...shape.fields, ...shape.catchAlls].filter(
+    ({ slot }) => slot.shape.kind !== 'never'
+  )
+  const markSets = members.map((member) => visibility.marksOfMember(member, undefined))
+  const hasMark = (markSet: MarkSet): boolean =>
+    hasReadRule(markSet) || markSet.marks.some((mark) => mark.never === undefined)
+  if (shape.defaults.length === 0 && !markSets.some(hasMark)) {
+    const keys = shape.fields.slice(0, 3).map(({ key }) => quote(joinPath(shape.path, key)))
+    throw new errorCodes.FST_VIEWS_UNMARKED(
+      placeOf(shape.path),
+      `with unmarked: '${visibility.unmarked}', mark its fields (${keys.join(', ')}), or open them all with views.model(schema, { read: true })`
+    )
+  }
+  const unmarkedMember = members[markSets.findIndex((markSet) => !hasReadRule(markSet))]
+  if (unmarkedMember && visibility.unmarked === 'error') {
+    throw new errorCodes.FST_VIEWS_UNMARKED(
+      placeOf(unmarkedMember.slot.path),
+      'give it "read" or "except" with views.field, or give its object a default with views.model'
+    )
+  }
+}
+
+function checkUnion(shape: UnionShape, path: string, visibility: Visibility): void {
+  if (shape.spelling !== 'byView') {
+    for (const slot of shape.variants) {
+      if (transparentSlots(shape).includes(slot)) continue
+      refuseFieldRules(visibility.marksOfSlot(slot, undefined), path, "a union's variant")
+    }
+    return
+  }
+  const entries = shape.variants.map((slot) => slot.entryView ?? '')
+  entries.forEach((entry, index) => {
+    const { seen } = visibility.hierarchy.hold(entry, 'views.byView')
+    const winner = entries.slice(0, index).find((earlier) => seen.has(earlier))
+    if (winner === undefined) return
+    const problem = `the byView entry ${quote(entry)} can never win. Put it before ${quote(winner)}`
+    throw new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(path), problem)
+  })
+}
+
+function refuseFieldRules({ marks }: MarkSet, path: string, place: string): void {
+  const rule = marks.flatMap((mark) => Object.keys(mark)).find(needsField)
+  if (rule === undefined) return
+  throw new errorCodes.FST_VIEWS_INVALID_RULE(
+    placeOf(path),
+    `"${rule}" belongs on a field, not on ${place}`
+  )
+}

@@ -1,0 +1,85 @@
+import { boundedCache, once, getOrCreate } from '../cache.js'
+import { errorCodes } from '../errors.js'
+import type { Hierarchy, ViewSet } from './hierarchy.js'
+import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
+import { isThenable, unique } from '../values.js'
+import type { Grant, ObjectNode } from './nodes.js'
+import type { Callback } from './rules.js'
+
+const VARIANTS_PER_OBJECT = 64
+
+/** The views that each `grant` function of an object returned. */
+export type Granted = ReadonlyMap<Callback, ViewSet>
+
+/** The variants of an object with a `grant`. Each is narrowed when a value first needs it. */
+export function grantOf(
+  shape: ObjectShape,
+  key: string,
+  hierarchy: Hierarchy,
+  grantable: readonly string[] | undefined,
+  narrowWith: (granted: Granted) => ObjectNode
+): Grant {
+  const callbacks = unique(shape.defaults.flatMap(({ grant }) => grant ?? []))
+  const declared = callbacks.map(
+    (callback) => shape.defaults.find(({ grant }) => grant === callback)?.grants
+  )
+  const variants = boundedCache<ObjectNode>(VARIANTS_PER_OBJECT)
+  const variant = (results: readonly unknown[]): ObjectNode => {
+    const given = callbacks.map((callback, index) => {
+      return [callback, viewsFrom(results[index], declared[index], hierarchy)] as const
+    })
+    return getOrCreate(variants, given.map(([, views]) => views.key).join(), () =>
+      narrowWith(new Map(given))
+    )
+  }
+  // Each view on its own, and then all of them at once.
+  const possible = once(() => {
+    const lists = declared.map((names) => names ?? grantable ?? hierarchy.names)
+    const singles = unique(lists.flat()).map((name) =>
+      lists.map((names) => (names.includes(name) ? name : null))
+    )
+    return unique([...singles, lists].map(variant))
+  })
+  return { callbacks, variant, possible, key }
+}
+
+/** What the `grant` functions of a body's model give for the record that the body will change. */
+export function grantedFor(
+  root: Shape,
+  record: unknown,
+  context: unknown,
+  hierarchy: Hierarchy
+): Granted {
+  const granted = new Map<Callback, ViewSet>()
+  if (typeof record !== 'object' || record === null) return granted
+  for (const shape of alternativesOf(root)) {
+    for (const { grant, grants } of shape.kind === 'object' ? shape.defaults : []) {
+      if (!grant || granted.has(grant)) continue
+      const result = grant(record, context)
+      if (isThenable(result)) {
+        // Nobody waits for it, and an unhandled rejection would end the process.
+        result.then(undefined, () => undefined)
+        throw new errorCodes.FST_VIEWS_ASYNC_RULE('grant')
+      }
+      granted.set(grant, viewsFrom(result, grants, hierarchy))
+    }
+  }
+  return granted
+}
+
+function viewsFrom(
+  result: unknown,
+  declared: readonly string[] | undefined,
+  hierarchy: Hierarchy
+): ViewSet {
+  const views = hierarchy.holdAtRunTime(result === false ? null : result, 'grant')
+  if (!declared || views.names.every((name) => declared.includes(name))) return views
+  throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW('from grant: its model\'s "grants" does not list it')
+}
+
+/** The `grant` functions that apply to a member, which are those of the schemas that declare it. */
+export function grantsOf(member: Member): Callback[] {
+  return member.declarations.flatMap(({ defaults }) =>
+    defaults.flat().flatMap(({ grant }) => grant ?? [])
+  )
+}

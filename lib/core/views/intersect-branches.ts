@@ -1,0 +1,210 @@
+import { boundedCache, Identities, getOrCreate } from '../cache.js'
+import { matchingCatchAlls } from '../schema/model.js'
+import { elementAt, unique } from '../values.js'
+import {
+  HIDDEN,
+  isSentAsStored,
+  restricts,
+  rulesOf,
+  type ArrayNode,
+  type CatchAllNode,
+  type RuledEdge,
+  type Edge,
+  type FieldNode,
+  type Node,
+  type ObjectNode,
+  type UnionNode
+} from './nodes.js'
+import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from './rules.js'
+import { sameOutput } from './same-output.js'
+
+const CACHED_COMBINATIONS = 128
+
+/**
+ * When a value matches several branches of a union, or a key matches several patterns, whatever any
+ * of them hides must stay hidden. This builds the node that does so.
+ *
+ *   Contact  = { name, phone }
+ *   Employee = { name, phone: { read: 'admin' }, desk }
+ *
+ * `{ name, phone }` matches both. Written as a Contact, it would give away an employee's phone
+ * number. For the public, `combine([Contact, Employee])` is therefore `{ name }`.
+ *
+ * The first branch is the base: it gives the fields, their order and their names. The others only
+ * take away, at every depth. A field that one of them hides or computes differently is dropped, and
+ * a condition that one of them has on a field is added to it.
+ */
+export class BranchIntersections {
+  readonly #identities = new Identities()
+  readonly #combinations = boundedCache<RuledEdge>(CACHED_COMBINATIONS)
+
+  /** The first of `edges`, without anything that the others hide. */
+  combine<Kind extends RuledEdge>(edges: readonly Kind[]): Kind {
+    const first = elementAt(edges, 0)
+    if (edges.length === 1) return first
+    return getOrCreate(this.#combinations, this.#identities.key(edges), () =>
+      new Intersection().edge(first, edges.slice(1))
+    ) as Kind
+  }
+
+  /** The combination of the catch-alls that match an undeclared key, if any do. */
+  catchAll(node: ObjectNode, key: string): CatchAllNode | undefined {
+    const matches = matchingCatchAlls(node.catchAlls, key)
+    return matches.length === 0 ? undefined : this.combine(matches)
+  }
+}
+
+const HIDDEN_EDGE: RuledEdge = { node: HIDDEN, annotations: {}, rules: [] }
+
+/** One run of the algorithm. It caches its nodes, so that it ends on a recursive model. */
+class Intersection {
+  readonly #identities = new Identities()
+  readonly #nodes = new Map<string, Node>()
+
+  edge<Base extends Edge>(base: Base, others: readonly Edge[]): Base & RuledEdge {
+    const rules = distinctRules([...rulesOf(base), ...others.flatMap(rulesOf).filter(mayHide)])
+    return {
+      ...base,
+      rules,
+      node: this.#node(
+        base.node,
+        others.map((other) => other.node)
+      )
+    }
+  }
+
+  #node(base: Node, given: readonly Node[]): Node {
+    const others = unique(given.filter((other) => hidesMore(other, base)).flatMap(possibleNodes))
+    if (others.length === 0 || base.kind === 'hidden') return base
+    if (others.includes(HIDDEN)) return HIDDEN
+    if (base.kind === 'scalar' || (base.kind === 'any' && base.shape.literals)) return base
+    const key = this.#identities.key([base, ...others])
+    const known = this.#nodes.get(key)
+    if (known) return known
+    const cache = <Built extends Node>(node: Built): Built => {
+      this.#nodes.set(key, node)
+      return node
+    }
+    switch (base.kind) {
+      case 'any': {
+        // An untyped base would send everything, so a branch that restricts the value replaces it.
+        const [stricter = base, ...rest] = given.filter((other) => restricts(other))
+        return this.#node(stricter, rest)
+      }
+      case 'payload':
+        return cache({ ...base, inner: this.#node(base.inner, others) })
+      case 'union':
+        return this.#union(cache({ ...base }), others)
+      case 'array':
+        return this.#array(
+          cache({ ...base }),
+          others.filter((other) => other.kind === 'array')
+        )
+      case 'object':
+        return this.#object(
+          cache({ ...base }),
+          others.filter((other) => other.kind === 'object')
+        )
+    }
+  }
+
+  #union(node: UnionNode, others: readonly Node[]): UnionNode {
+    const edges = others.map((other) => ({ node: other, annotations: {} }))
+    node.branches = node.branches.map((branch) => this.edge(branch, edges))
+    return node
+  }
+
+  #array(node: ArrayNode, others: readonly ArrayNode[]): ArrayNode {
+    const { length } = node.prefix
+    node.prefix = node.prefix.map((edge, index) =>
+      this.edge(
+        edge,
+        others.flatMap((other) => other.prefix[index] ?? other.items ?? [])
+      )
+    )
+    const rest = others.flatMap((other) =>
+      [...other.prefix.slice(length), other.items ?? []].flat()
+    )
+    node.items &&= this.edge(node.items, rest)
+    return node
+  }
+
+  #object(node: ObjectNode, others: readonly ObjectNode[]): ObjectNode {
+    const { fields, grant, catchAlls } = node
+    node.hidden = new Map([node, ...others].flatMap((object) => [...object.hidden]))
+    node.reserved = new Set(node.reserved)
+    const adopted = this.#adoptedFields(node, others)
+    for (const [key, name] of node.hidden) node.reserved.add(key).add(name)
+    const intersected = [...fields, ...adopted].map((field) =>
+      this.edge(
+        field,
+        others.flatMap((other) => counterpartsOf(field, other))
+      )
+    )
+    node.fields = intersected.filter((field) => field.node.kind !== 'hidden')
+    for (const { key, name, node: inner } of intersected) {
+      if (inner.kind === 'hidden') node.hidden.set(key, name)
+    }
+    const otherCatchAlls = others.flatMap((other) => other.catchAlls)
+    node.catchAlls = catchAlls.map((catchAll) => this.edge(catchAll, otherCatchAlls))
+    if (grant) {
+      const variants = new WeakMap<ObjectNode, ObjectNode>()
+      const intersect = (variant: ObjectNode): ObjectNode =>
+        getOrCreate(variants, variant, () => new Intersection().#object({ ...variant }, others))
+      node.grant = {
+        ...grant,
+        variant: (results) => intersect(grant.variant(results)),
+        possible: () => grant.possible().map(intersect)
+      }
+    }
+    return node
+  }
+
+  /**
+   * Fields that another branch declares and that the base would send through a catch-all. They
+   * become fields of the result, so that their rules still apply.
+   */
+  #adoptedFields(node: ObjectNode, others: readonly ObjectNode[]): FieldNode[] {
+    return others
+      .flatMap((other) => other.fields.map((field) => ({ field, other })))
+      .flatMap(({ field, other }) => {
+        const matches: readonly CatchAllNode[] = matchingCatchAlls(node.catchAlls, field.key)
+        const isPlain = isSentAsStored(field) && !restricts(field.node)
+        // Leaving a field to the catch-all would also put it under the other branch's catch-all
+        // rules, which do not apply to that branch's own fields.
+        const canUseCatchAll =
+          isPlain && !other.catchAlls.some((rule) => !isSentAsStored(rule) || restricts(rule.node))
+        if (canUseCatchAll || matches.length === 0 || node.reserved.has(field.key)) return []
+        node.reserved.add(field.key)
+        if (node.reserved.has(field.name) && field.name !== field.key) return []
+        node.reserved.add(field.name)
+        return [this.edge({ ...field, required: false }, matches)]
+      })
+  }
+}
+
+/** The edges of another branch that apply to the key of one of the base's fields. */
+function counterpartsOf(field: FieldNode, other: ObjectNode): readonly RuledEdge[] {
+  if (other.hidden.has(field.key)) return [HIDDEN_EDGE]
+  const counterpart = other.fields.find(({ key }) => key === field.key)
+  if (!counterpart) {
+    return other.reserved.has(field.key) ? [] : matchingCatchAlls(other.catchAlls, field.key)
+  }
+  // If the other branch computes the field, it hides the stored value. The field is kept only if
+  // the base computes it in the same way.
+  const isShared = (rule: RunTimeRule): boolean => field.rules.some((own) => isSameRule(own, rule))
+  return counterpart.rules.filter(mayReplace).every(isShared) ? [counterpart] : [HIDDEN_EDGE]
+}
+
+function hidesMore(other: Node, base: Node): boolean {
+  return other !== base && restricts(other) && !sameOutput(other, base)
+}
+
+/** It is not known which branch of a nested union applies, so all of them count. */
+function possibleNodes(node: Node): Node[] {
+  if (node.kind === 'payload') return possibleNodes(node.inner)
+  if (node.kind !== 'union') return [node]
+  return node.branches.flatMap((branch) =>
+    isSentAsStored(branch) ? possibleNodes(branch.node) : HIDDEN
+  )
+}

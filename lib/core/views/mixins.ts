@@ -1,0 +1,49 @@
+import type { Mixin } from '../../../types/options.js'
+import { errorCodes } from '../errors.js'
+import type { Hierarchy } from './hierarchy.js'
+import { checkOptions, mustBe } from '../options.js'
+import { containsTarget, parseTarget, type MixinTarget } from '../schema/mixin-target.js'
+import type { ObjectShape } from '../schema/model.js'
+import type { Documents } from '../schema/references.js'
+import { RuleParser, type Mark } from './rules.js'
+import { quote, suggest } from '../suggest.js'
+import { isDictionary, isList, isTextOrTexts } from '../values.js'
+
+/** A mixin whose rules and options have been checked. */
+export interface ParsedMixin {
+  mixin: Mixin
+  target: MixinTarget
+  /** The keys that the target declares. */
+  keys: readonly string[]
+  /** The overriding rules, by the key of their field. */
+  rules: ReadonlyMap<string, Mark>
+  order: readonly string[]
+}
+
+export function parseMixin(mixin: Mixin, documents: Documents, hierarchy: Hierarchy): ParsedMixin {
+  const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_MIXIN(problem)
+  const { rules, options } = mixin
+  if (!isDictionary(rules)) throw invalid('expected { key: rules }')
+  checkOptions('views.mixin', options, {
+    order: mustBe('a list of keys', (value) => isList(value) && isTextOrTexts(value))
+  })
+  const target = parseTarget(mixin.target, documents, hierarchy)
+  const { keys } = target
+  if (keys.length === 0) throw invalid('its target must be an object with fields, or refer to one')
+  const order = options.order ?? []
+  for (const key of [...Object.keys(rules), ...order]) {
+    if (!keys.includes(key)) {
+      throw invalid(`its target has no key ${quote(key)}. ${suggest(key, keys)}`)
+    }
+  }
+  const parser = new RuleParser(hierarchy)
+  const marks = Object.entries(rules).map(
+    ([key, raw]) => [key, parser.field(raw, `the mixin's ${quote(key)}`)] as const
+  )
+  return { mixin, target, keys, rules: new Map(marks), order }
+}
+
+/** Whether a mixin applies to an object. */
+export function occursIn({ target }: ParsedMixin, shape: ObjectShape): boolean {
+  return containsTarget(shape, target)
+}

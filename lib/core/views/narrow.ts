@@ -1,0 +1,444 @@
+import { Identities, once, getOrCreate } from '../cache.js'
+import { BranchPicker } from '../unions/branch-picker.js'
+import type { FieldLookup } from '../unions/discriminators.js'
+import type { ViewSet } from './hierarchy.js'
+import type { Selection } from '../paths/selection.js'
+import {
+  hasInside,
+  isRecord,
+  type ArrayShape,
+  type Field,
+  type Member,
+  type Model,
+  type ObjectShape,
+  type Shape,
+  type Slot,
+  type UnionShape
+} from '../schema/model.js'
+import { copyOf } from '../values.js'
+import { grantOf, grantsOf, type Granted } from './grants.js'
+import {
+  HIDDEN,
+  restricts,
+  type Branch,
+  type Edge,
+  type Grant,
+  type Node,
+  type ObjectNode
+} from './nodes.js'
+import { keysNode } from './keys.js'
+import { ParameterVisibility } from './parameter-visibility.js'
+import { nestedViewsOf, runTimeRulesOf, type RunTimeRule } from './rules.js'
+import {
+  transparentSlots,
+  isStored,
+  winningEntry,
+  type Caller,
+  type Direction,
+  type MarkSet,
+  type Visibility
+} from './visibility.js'
+
+export interface NarrowOptions {
+  direction: Direction
+  caller: Caller
+  selection?: Selection | undefined
+  /** The views that a `grant` is assumed to give if its model has no `grants`. Default: all. */
+  grantable?: readonly string[] | undefined
+  /** Whether no field counts as required, because a later mask may leave any out. */
+  loose?: boolean
+  /** For a body: whether no field is required and none has a default, except inside a list. */
+  partial?: boolean | undefined
+  /**
+   * For a body: what its model's `grant` gave for the stored record. With 'any record', the
+   * model's node gets a variant for each thing that it may give.
+   */
+  stored?: Granted | 'any record' | undefined
+}
+
+export interface Narrowed {
+  root: Node
+  /** The selection, if it reaches keys known only at run time. The serializer applies it. */
+  mask: Selection | undefined
+}
+
+/** What narrowing has learned on its way from the root to one shape. */
+interface Place {
+  /** The views for the fields of an object at this place. */
+  held: ViewSet
+  /** The views that the enclosing field was checked against. They pick a `byView` entry. */
+  fieldViews: ViewSet
+  /** The views for a union's variants: `fieldViews`, or `held` after an `as`. */
+  variantViews: ViewSet
+  selection: Selection | undefined
+  /** Whether this is part of an envelope, outside the reply's own value. */
+  inEnvelope: boolean
+  /** Whether this is the value of a `byView` entry. */
+  inByViewEntry: boolean
+  loose: boolean
+  partial: boolean
+  /** Set only for the body's own model, and not for anything inside it. */
+  stored: NarrowOptions['stored']
+}
+
+/**
+ * Works out what one caller may read or write of a model. The result is a graph of nodes, which the
+ * serializer, the body filter, the JSON Schema emitter and the report all work from.
+ *
+ *   User = {
+ *     name,
+ *     email:   { read: 'member', name: 'mail' },
+ *     salary:  { read: 'admin' },
+ *     manager: User, { as: 'public' }
+ *   }
+ *
+ * For a member, the root is an object node with `name`, `mail` and `manager`, and with `salary` in
+ * its `hidden`. Inside `manager` the held view is 'public', so User is narrowed again, to `name`
+ * and `manager`. That node's `manager` has the same shape and views as the node itself, so it
+ * points back to it, which ends the recursion.
+ *
+ * Rules that depend on the value, such as `when`, stay on the edges as run-time rules.
+ */
+export function narrow(model: Model, visibility: Visibility, options: NarrowOptions): Narrowed {
+  return new Narrowing(visibility, options).run(model)
+}
+
+class Narrowing {
+  readonly #visibility: Visibility
+  readonly #options: NarrowOptions
+  readonly #nodes = new Map<Shape, Map<string, Node>>()
+  readonly #identities = new Identities()
+  readonly #hiddenFields = new Set<Field>()
+  readonly #lookup: FieldLookup
+  #needsMask = false
+  #keepsUnlistedItems = false
+
+  constructor(visibility: Visibility, options: NarrowOptions) {
+    this.#visibility = visibility
+    this.#options = options
+    const isBody = options.direction === 'request'
+    const isHidden = (field: Field): boolean => this.#hiddenFields.has(field)
+    this.#lookup = {
+      isBody,
+      isHidden,
+      keyOf: (field) => (isBody ? visibility.nameOf(field) : field.key),
+      isStored: (field) => isBody || isStored(visibility.marksOfMember(field, options.caller.held)),
+      // A client cannot be expected to send what it may not write.
+      isRequired: (field) => field.required && !(isBody && isHidden(field))
+    }
+  }
+
+  run(model: Model): Narrowed {
+    const { caller, selection, loose = false, partial = false, stored } = this.#options
+    const { held } = caller
+    // No model describes those items, so they could carry a field that is hidden in the others.
+    this.#keepsUnlistedItems = this.#options.direction === 'request' && !model.marked
+    const place = {
+      held,
+      fieldViews: held,
+      variantViews: held,
+      selection,
+      loose,
+      partial,
+      stored,
+      inByViewEntry: false,
+      inEnvelope: model.hasPayload
+    }
+    const markSet = this.#visibility.marksOfSlot(model.root, held)
+    const root = this.#allows(markSet, held, true)
+      ? this.#edge(model.root, this.#inside(place, markSet, held, [])).node
+      : HIDDEN
+    return { root, mask: this.#needsMask ? selection : undefined }
+  }
+
+  #allows(markSet: MarkSet, held: ViewSet, allowsUnmarked: boolean): boolean {
+    const { direction, caller } = this.#options
+    return this.#visibility.allows(markSet, direction, { own: caller.own, held }, allowsUnmarked)
+  }
+
+  #rules(markSet: MarkSet): RunTimeRule[] {
+    return this.#options.direction === 'response' ? runTimeRulesOf(markSet.marks) : []
+  }
+
+  /** The place inside a value whose marks were checked against `fieldViews`. */
+  #inside(
+    place: Place,
+    markSet: MarkSet,
+    fieldViews: ViewSet,
+    granted: readonly string[],
+    inByViewEntry = place.inByViewEntry
+  ): Place {
+    const followsReads =
+      this.#options.direction === 'response' || this.#visibility instanceof ParameterVisibility
+    const changesViews = followsReads && nestedViewsOf(markSet.marks).length > 0
+    const held = changesViews
+      ? this.#visibility.heldInside(markSet, place.held, granted)
+      : place.held
+    const { selection, inEnvelope, loose, partial, stored } = place
+    return {
+      held,
+      fieldViews,
+      variantViews: changesViews ? held : fieldViews,
+      selection,
+      inEnvelope,
+      inByViewEntry,
+      loose,
+      partial,
+      stored
+    }
+  }
+
+  /** Narrows a slot whose marks have already allowed it. */
+  #edge(slot: Slot, place: Place): Edge {
+    const { shape } = slot
+    const annotations = place.partial ? copyOf(slot.annotations, ['default']) : slot.annotations
+    if (slot.isPayload && place.inEnvelope) {
+      const { node } = this.#edge(slot, { ...place, inEnvelope: false })
+      return { node: { kind: 'payload', inner: node }, annotations }
+    }
+    if (shape.kind === 'union' && shape.spelling === 'byView') {
+      const entry = winningEntry(shape, place.fieldViews)
+      if (!entry) return { node: HIDDEN, annotations: {} }
+      const inner = this.#edge(entry, { ...place, inByViewEntry: true })
+      const isLesserEntry = entry !== shape.variants[0] && hasInside(entry.shape)
+      return {
+        node: inner.node,
+        annotations: { ...inner.annotations, ...annotations },
+        isLesserEntry
+      }
+    }
+    return { node: this.#node(shape, place), annotations }
+  }
+
+  #node(shape: Shape, place: Place): Node {
+    if (shape.kind === 'never') return HIDDEN
+    if (
+      shape.kind === 'scalar' &&
+      shape.keysOf &&
+      this.#visibility instanceof ParameterVisibility
+    ) {
+      const { caller, grantable } = this.#options
+      const options = { direction: 'response', caller, grantable } as const
+      return keysNode(shape, narrow(shape.keysOf, this.#visibility.replies, options).root)
+    }
+    if (shape.kind === 'scalar') return { kind: 'scalar', shape, strict: place.inByViewEntry }
+    if (shape.kind === 'any') {
+      this.#needsMask ||= place.selection !== undefined
+      return { kind: 'any', shape }
+    }
+    const nodes = getOrCreate(this.#nodes, shape, () => new Map<string, Node>())
+    const key = this.#keyOf(shape, place)
+    const known = nodes.get(key)
+    if (known) return known
+    const cache = <Built extends Node>(node: Built): Built => {
+      nodes.set(key, node)
+      return node
+    }
+    if (shape.kind === 'array') return this.#array(shape, place, cache)
+    if (shape.kind === 'union') return this.#union(shape, place, cache)
+    const granted = typeof place.stored === 'object' ? place.stored : new Map()
+    const node = this.#fillObject(cache(emptyObject(shape, place)), place, granted)
+    node.grant = this.#grant(shape, place, key)
+    return node
+  }
+
+  /**
+   * A cache key with all that narrowing a shape depends on. Arrays, unions and records pass on the
+   * state of the field around them, and other objects do not.
+   */
+  #keyOf(shape: Shape, place: Place): string {
+    const { held, fieldViews, variantViews, selection, inEnvelope, inByViewEntry, loose } = place
+    const isWrapper = shape.kind !== 'object' || isRecord(shape)
+    const wrapper = isWrapper ? [fieldViews.key, variantViews.key, inByViewEntry] : []
+    return [
+      held.key,
+      selection && this.#identities.of(selection),
+      inEnvelope,
+      loose,
+      place.partial,
+      place.stored !== undefined,
+      ...wrapper
+    ].join()
+  }
+
+  #array(shape: ArrayShape, place: Place, cache: <Built extends Node>(node: Built) => Built): Node {
+    const node = cache<Node & { kind: 'array' }>({
+      kind: 'array',
+      shape,
+      prefix: [],
+      items: undefined
+    })
+    // A list replaces the stored one, so its items must be complete.
+    const inner = { ...place, partial: false, stored: undefined }
+    node.prefix = shape.prefix.map((slot) => this.#edge(slot, inner))
+    const items = shape.items ?? (this.#keepsUnlistedItems ? shape.unlistedItems : undefined)
+    node.items = items && this.#edge(items, inner)
+    return node
+  }
+
+  #union(shape: UnionShape, place: Place, cache: <Built extends Node>(node: Built) => Built): Node {
+    const variants = this.#variants(shape, place, [], true)
+    if (!variants.some((variant) => variant.isAllowed)) return HIDDEN
+    const branches: Branch[] = []
+    const picker: () => BranchPicker = once(
+      () =>
+        new BranchPicker(
+          // An object's own text could hold what the view hides of it.
+          restricts(node) ? { ...shape, listedFirst: undefined } : shape,
+          branches.map((branch) => branch.shape),
+          place.partial ? { ...this.#lookup, isRequired: () => false } : this.#lookup
+        )
+    )
+    const node = cache({ kind: 'union', shape, branches, picker })
+    for (const { slot, place: inner, rules, isAllowed } of variants) {
+      const edge = isAllowed ? this.#edge(slot, inner) : { node: HIDDEN, annotations: {} }
+      branches.push({ ...edge, rules, shape: slot.shape })
+    }
+    return node
+  }
+
+  /** A union's variants, with nested unions replaced by theirs, so that one choice covers all. */
+  #variants(
+    shape: UnionShape,
+    place: Place,
+    around: readonly RunTimeRule[],
+    isAllowedAround: boolean
+  ): Variant[] {
+    const alreadyChecked = transparentSlots(shape)
+    return shape.variants.flatMap((slot) => {
+      let variant: Variant = { slot, place, rules: around, isAllowed: isAllowedAround }
+      if (!alreadyChecked.includes(slot)) {
+        const markSet = this.#visibility.marksOfSlot(slot, place.variantViews)
+        variant = {
+          slot,
+          place: this.#inside(place, markSet, place.variantViews, []),
+          rules: [...around, ...this.#rules(markSet)],
+          isAllowed: isAllowedAround && this.#allows(markSet, place.variantViews, true)
+        }
+      }
+      const inner = slot.shape
+      const isFlat = inner.kind === 'union' && !slot.isPayload && [inner, shape].every(isPlainUnion)
+      return isFlat
+        ? this.#variants(inner, variant.place, variant.rules, variant.isAllowed)
+        : [variant]
+    })
+  }
+
+  #fillObject(node: ObjectNode, place: Place, granted: Granted): ObjectNode {
+    const { shape } = node
+    const { selection, inEnvelope } = place
+    const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
+    for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
+      const { key } = field
+      const name = this.#visibility.nameOf(field)
+      const isTaken = node.reserved.has(key) || node.reserved.has(name)
+      if (isTaken && extra?.fields.includes(field)) continue
+      node.reserved.add(key).add(name)
+      const inner = inEnvelope ? selection : selection?.child(name)
+      const { edge, markSet } = this.#member(
+        field,
+        { ...place, selection: inner || undefined },
+        granted
+      )
+      if (edge.node.kind === 'hidden') node.hidden.set(key, name)
+      const isLeaf = !hasInside(field.slot.shape)
+      const isUnselected = inner === false || (!inEnvelope && isLeaf && inner?.isPartial === true)
+      if (edge.node.kind === 'hidden' || isUnselected) {
+        this.#hiddenFields.add(field)
+        continue
+      }
+      const required = field.required && !place.partial && (inEnvelope || !place.loose)
+      node.fields.push({
+        node: edge.node,
+        annotations: edge.annotations,
+        isLesserEntry: edge.isLesserEntry,
+        key,
+        name,
+        required,
+        isLeaf,
+        rules: this.#rules(markSet)
+      })
+    }
+    for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
+      const isMasked = selection !== undefined && !inEnvelope
+      this.#needsMask ||= isMasked
+      const inner = isMasked ? { ...place, selection: undefined, loose: true } : place
+      const { edge, markSet } = this.#member(catchAll, inner, granted)
+      node.catchAlls.push({
+        ...edge,
+        pattern: catchAll.pattern,
+        isLeaf: !hasInside(catchAll.slot.shape),
+        rules: this.#rules(markSet)
+      })
+    }
+    return node
+  }
+
+  #member(member: Member, place: Place, granted: Granted): { edge: Edge; markSet: MarkSet } {
+    const { hierarchy, unmarked } = this.#visibility
+    const given = grantsOf(member).map((callback) => granted.get(callback) ?? hierarchy.none)
+    const fieldViews = given.reduce((held, views) => hierarchy.join(held, views), place.held)
+    const markSet = this.#visibility.marksOfMember(member, fieldViews)
+    const isRecordValue = isRecord(member.owner)
+    const allowsUnmarked = unmarked === 'include' || place.inEnvelope || isRecordValue
+    if (!this.#allows(markSet, fieldViews, allowsUnmarked)) {
+      const isPayload = member.slot.isPayload && place.inEnvelope
+      return {
+        markSet,
+        edge: { node: isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN, annotations: {} }
+      }
+    }
+    const names = given.flatMap((views) => [...views.names])
+    const inner = isRecordValue ? place : this.#inside(place, markSet, fieldViews, names, false)
+    return { markSet, edge: this.#edge(member.slot, { ...inner, stored: undefined }) }
+  }
+
+  /** A mixin's order first, then required fields before optional ones, as Fastify writes them. */
+  #inOrder(shape: ObjectShape): Field[] {
+    const order =
+      this.#visibility.mixinsOf(shape).findLast((mixin) => mixin.order.length > 0)?.order ?? []
+    const rank = ({ key, required }: Field): number => {
+      if (order.includes(key)) return order.indexOf(key)
+      return order.length + (required || this.#options.direction === 'request' ? 0 : 1)
+    }
+    return shape.fields.toSorted((first, second) => rank(first) - rank(second))
+  }
+
+  #grant(shape: ObjectShape, place: Place, key: string): Grant | undefined {
+    const { direction, caller, grantable } = this.#options
+    const isAsked = direction === 'response' || place.stored === 'any record'
+    if (!isAsked || !shape.defaults.some(({ grant }) => grant)) return undefined
+    // A grant's variants are narrowed later, and may turn out to need the mask.
+    this.#needsMask ||= place.selection !== undefined
+    return grantOf(shape, key + caller.own.key, this.#visibility.hierarchy, grantable, (granted) =>
+      this.#fillObject(emptyObject(shape, place), place, granted)
+    )
+  }
+}
+
+interface Variant {
+  slot: Slot
+  place: Place
+  rules: readonly RunTimeRule[]
+  isAllowed: boolean
+}
+
+function isPlainUnion(shape: Shape): boolean {
+  if (shape.kind !== 'union' || shape.codec) return false
+  return shape.spelling !== 'if' && shape.spelling !== 'byView'
+}
+
+function emptyObject(shape: ObjectShape, { held, inEnvelope, partial }: Place): ObjectNode {
+  return {
+    kind: 'object',
+    shape,
+    fields: [],
+    hidden: new Map(),
+    reserved: new Set(),
+    catchAlls: [],
+    inEnvelope,
+    isPartial: partial,
+    grant: undefined,
+    views: held.names
+  }
+}

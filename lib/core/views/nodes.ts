@@ -1,0 +1,221 @@
+import type { BranchPicker } from '../unions/branch-picker.js'
+import {
+  isNull,
+  type AnyShape,
+  type ArrayShape,
+  type ObjectShape,
+  type Pattern,
+  type ScalarShape,
+  type Shape,
+  type UnionShape
+} from '../schema/model.js'
+import type { Codec } from '../schema/codec.js'
+import type { Dictionary } from '../values.js'
+import { mayHide, mayReplace, type Callback, type RunTimeRule } from './rules.js'
+
+/** A link to a node, with the annotations of this use of it. */
+export interface Edge {
+  node: Node
+  annotations: Dictionary
+  /** Whether it is an object from a later entry of `byView`, and so may be only part of the value. */
+  isLesserEntry?: boolean | undefined
+}
+
+export interface RuledEdge extends Edge {
+  /** The functions that decide, for each value, whether it is sent and what is sent. */
+  rules: readonly RunTimeRule[]
+}
+
+export interface ScalarNode {
+  kind: 'scalar'
+  shape: ScalarShape
+  /** In an entry of `byView`, an object is never turned into text. */
+  strict: boolean
+  /** For `views.keyOf`: the names in code of the fields that it accepts, by their wire names. */
+  keys?: ReadonlyMap<string, string>
+}
+
+export interface AnyNode {
+  kind: 'any'
+  shape: AnyShape
+}
+
+/** A value that is always left out. */
+export interface HiddenNode {
+  kind: 'hidden'
+}
+
+export interface ArrayNode {
+  kind: 'array'
+  shape: ArrayShape
+  prefix: Edge[]
+  items: Edge | undefined
+}
+
+export interface FieldNode extends RuledEdge {
+  /** The name in code. */
+  key: string
+  /** The name on the wire. */
+  name: string
+  required: boolean
+  /** Whether it holds no object, so that a path cannot continue into it. */
+  isLeaf: boolean
+}
+
+export interface CatchAllNode extends RuledEdge {
+  pattern: Pattern | undefined
+  isLeaf: boolean
+}
+
+/** An object whose fields depend on what `grant` says of each value. */
+export interface Grant {
+  callbacks: readonly Callback[]
+  /** The object, given what each callback returned. */
+  variant: (results: readonly unknown[]) => ObjectNode
+  /** The variants that the OpenAPI document and the report assume can occur. */
+  possible: () => readonly ObjectNode[]
+  /** Equal for two grants of one shape if their variants are equal. */
+  key: string
+}
+
+export interface ObjectNode {
+  kind: 'object'
+  shape: ObjectShape
+  /** In the order in which they are written. */
+  fields: FieldNode[]
+  /** The wire names of the fields that the view hides, by their names in code. */
+  hidden: Map<string, string>
+  /** Every declared name, in code and on the wire. A catch-all never matches one of these. */
+  reserved: Set<string>
+  catchAlls: CatchAllNode[]
+  /** Whether it is part of an envelope, outside the reply's own value. */
+  inEnvelope: boolean
+  /** Whether it is part of a `partial` body, and so requires no key. */
+  isPartial: boolean
+  grant: Grant | undefined
+  /** The views held inside it. */
+  views: readonly string[]
+}
+
+export interface Branch extends RuledEdge {
+  /** The shape before narrowing, which is what a value is matched against. */
+  shape: Shape
+}
+
+export interface UnionNode {
+  kind: 'union'
+  shape: UnionShape
+  branches: Branch[]
+  picker: () => BranchPicker
+}
+
+/** The reply's own value, inside an envelope. */
+export interface PayloadNode {
+  kind: 'payload'
+  inner: Node
+}
+
+/** A narrowed model: what one caller reads or writes. The graph may have cycles. */
+export type Node =
+  ScalarNode | AnyNode | HiddenNode | ArrayNode | ObjectNode | UnionNode | PayloadNode
+
+export const HIDDEN: HiddenNode = { kind: 'hidden' }
+
+export function edgesOf(node: Node): readonly Edge[] {
+  switch (node.kind) {
+    case 'object':
+      return [...node.fields, ...node.catchAlls]
+    case 'array':
+      return node.items ? [...node.prefix, node.items] : node.prefix
+    case 'union':
+      return node.branches
+    case 'payload':
+      return [{ node: node.inner, annotations: {} }]
+    default:
+      return []
+  }
+}
+
+/** The objects that a value at `node` can be, with unions replaced by their branches. */
+export function objectsOf(node: Node): ObjectNode[] {
+  if (node.kind === 'union') return node.branches.flatMap((branch) => objectsOf(branch.node))
+  return node.kind === 'object' ? [node] : []
+}
+
+/** An object without any grant, followed by its variants for the grants that it may get. */
+export function variantsOf(node: ObjectNode): readonly ObjectNode[] {
+  return [node, ...(node.grant?.possible() ?? [])]
+}
+
+/** Every node that can be reached, breadth first. A grant's variants are not followed. */
+export function reachable(root: Node): Set<Node> {
+  const nodes = new Set([root])
+  for (const node of nodes) for (const edge of edgesOf(node)) nodes.add(edge.node)
+  return nodes
+}
+
+export function codecAt(node: Node): Codec | undefined {
+  return 'shape' in node ? node.shape.codec : undefined
+}
+
+export function rulesOf(edge: Edge | RuledEdge): readonly RunTimeRule[] {
+  return 'rules' in edge ? edge.rules : []
+}
+
+/** Whether a function may leave the value out. */
+export function isConditional(edge: Edge): boolean {
+  return rulesOf(edge).some(mayHide)
+}
+
+/** Whether a function may give the value, in place of the stored one. */
+export function isComputed(edge: Edge): boolean {
+  return rulesOf(edge).some(mayReplace)
+}
+
+export function loadOf(edge: Edge): Callback | undefined {
+  return rulesOf(edge).find(({ effect }) => effect === 'loaded-value')?.callback
+}
+
+/** Whether the stored value is sent for every object, because there is no run-time rule. */
+export function isSentAsStored(edge: Edge): boolean {
+  return rulesOf(edge).length === 0
+}
+
+function changesValues(node: Node): boolean {
+  if (node.kind === 'scalar') return node.keys !== undefined
+  if (node.kind === 'hidden' || !edgesOf(node).every(isSentAsStored)) return true
+  if (node.kind !== 'object') return false
+  return (
+    node.grant !== undefined ||
+    node.hidden.size > 0 ||
+    node.fields.length < node.shape.fields.length ||
+    node.fields.some((field) => field.name !== field.key)
+  )
+}
+
+/** Whether anything at or beneath `node` is hidden, renamed or computed. */
+export function restricts(node: Node): boolean {
+  if (node.kind === 'scalar' || node.kind === 'any') return changesValues(node)
+  for (const inner of reachable(node)) if (changesValues(inner)) return true
+  return false
+}
+
+/** Whether writing a value at `node` can leave the value out. */
+export function mayOmit(node: Node, ancestors: readonly Node[] = []): boolean {
+  if (ancestors.includes(node)) return false
+  const omits = (edge: Edge): boolean =>
+    isConditional(edge) || mayOmit(edge.node, [...ancestors, node])
+  if (node.kind === 'union') return node.branches.some(omits)
+  // Leaving out one position of a tuple would shift the others, so the tuple goes with it.
+  return node.kind === 'array' ? node.prefix.some(omits) : node.kind === 'hidden'
+}
+
+/** The other branch of a union of one branch and null. */
+export function nullableInner(node: UnionNode): Branch | undefined {
+  const [first, second, third] = node.branches
+  if (!first || !second || third || node.shape.spelling === 'if') return undefined
+  const isPlainNull = ({ node, rules }: Branch): boolean =>
+    node.kind === 'scalar' && isNull(node.shape) && rules.length === 0
+  if (isPlainNull(second)) return first
+  return isPlainNull(first) ? second : undefined
+}

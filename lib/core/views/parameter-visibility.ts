@@ -1,0 +1,29 @@
+import type { Field } from '../schema/model.js'
+import type { Hierarchy } from './hierarchy.js'
+import type { ParsedMixin } from './mixins.js'
+import { runTimeRulesOf } from './rules.js'
+import { Visibility, type Caller, type Direction, type MarkSet } from './visibility.js'
+
+/**
+ * Who may use a parameter. A filter gives away the field that it tests, so a caller may use those
+ * whose stored value it is always sent. An unmarked parameter is open to everyone, `writeOnly` does
+ * not hide one, and each keeps the name that its schema gives it.
+ */
+export class ParameterVisibility extends Visibility {
+  /** The rules for replies, which decide what `views.keyOf` accepts. */
+  readonly replies: Visibility
+
+  constructor(hierarchy: Hierarchy, mixins: readonly ParsedMixin[], replies: Visibility) {
+    super(hierarchy, 'include', mixins, undefined)
+    this.replies = replies
+  }
+
+  override nameOf(field: Field): string {
+    return field.key
+  }
+
+  override allows({ marks, groups }: MarkSet, _direction: Direction, caller: Caller): boolean {
+    const readRules = { groups, marks: marks.filter((mark) => mark.never === undefined) }
+    return runTimeRulesOf(marks).length === 0 && super.allows(readRules, 'response', caller, true)
+  }
+}

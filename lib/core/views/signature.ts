@@ -1,0 +1,26 @@
+import type { Identities } from '../cache.js'
+import { edgesOf, reachable, rulesOf, type Node } from './nodes.js'
+
+/** A cache key that is equal for two narrowings of one model if they treat every value alike. */
+export function signatureOf(root: Node, identities: Identities): string {
+  const numbers = new Map<Node, number>()
+  const isLeaf = (node: Node): boolean =>
+    node.kind === 'scalar' || node.kind === 'any' || node.kind === 'hidden'
+  for (const node of reachable(root)) {
+    if (node === root || !isLeaf(node)) numbers.set(node, numbers.size)
+  }
+  const describe = (node: Node): unknown[] => [
+    node.kind,
+    'shape' in node && identities.of(node.shape),
+    ...(node.kind === 'scalar' ? [node.strict] : []),
+    ...(node.kind === 'object' ? [node.grant?.key, [...node.hidden.keys()]] : []),
+    ...(node.kind === 'object'
+      ? node.fields.map(({ key, name, required }) => [key, name, required])
+      : []),
+    ...edgesOf(node).map((edge) => [
+      numbers.get(edge.node) ?? describe(edge.node),
+      rulesOf(edge).map(({ name, callback }) => [name, identities.of(callback)])
+    ])
+  ]
+  return JSON.stringify([...numbers.keys()].map(describe))
+}

@@ -1,0 +1,68 @@
+import type { FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
+import { errorCodes } from '../core/errors.js'
+import { toList, type Dictionary } from '../core/values.js'
+import { addVary } from '../plugin/reply/vary.js'
+import { RequestState } from '../plugin/request-state.js'
+import { resolveViews } from '../plugin/resolver.js'
+import { Application, registrationOf } from '../plugin/routes/application.js'
+
+/** The options of @fastify/swagger-ui that are added to. Its own types may not be installed. */
+interface UiOptions {
+  uiHooks?: Pick<RouteShorthandOptions, 'onRequest' | 'preHandler'>
+  transformSpecification?: (
+    document: Dictionary,
+    request: FastifyRequest,
+    reply: FastifyReply
+  ) => object
+}
+
+/** The routes with which the UI serves the document. Its hooks also run for its pages and files. */
+const DOCUMENT_URL = /\/(json|yaml)$/
+
+/**
+ * Adds to the options of `@fastify/swagger-ui`, so that it serves each caller the document of the
+ * views that the plugin's `resolve` gives. Your own `uiHooks` run first, and your own
+ * `transformSpecification` gets the caller's document.
+ *
+ * @example
+ * await app.register(swaggerUi, swaggerUiOptions({ routePrefix: '/docs' }))
+ */
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- it lets the UI's other options through
+export function swaggerUiOptions<Others extends object>(
+  options?: Others & UiOptions
+): { transformSpecificationClone: false } {
+  const { uiHooks, transformSpecification }: UiOptions = options ?? {}
+  const documents = new WeakMap<FastifyRequest, Dictionary>()
+
+  // The UI does not wait for `transformSpecification`, so an async resolver needs a hook.
+  const findDocument = async (request: FastifyRequest, reply: FastifyReply): Promise<void> => {
+    if (DOCUMENT_URL.test(request.routeOptions.url ?? '')) {
+      documents.set(request, await documentOfCaller(request, reply))
+    }
+  }
+  const added: UiOptions = {
+    uiHooks: { ...uiHooks, preHandler: [...toList(uiHooks?.preHandler), findDocument] },
+    transformSpecification(anonymous, request, reply) {
+      const document = documents.get(request) ?? anonymous
+      return transformSpecification ? transformSpecification(document, request, reply) : document
+    }
+  }
+  // Each document is a copy already.
+  return { ...options, ...added, transformSpecificationClone: false }
+}
+
+async function documentOfCaller(request: FastifyRequest, reply: FastifyReply): Promise<Dictionary> {
+  const { server } = request
+  const registration = registrationOf(server)
+  if (!registration) {
+    throw new errorCodes.FST_VIEWS_NOT_READY(
+      'swaggerUiOptions needs fastify-json-views. Register it in the scope of the UI, or in one above'
+    )
+  }
+  // A shared cache must not keep one caller's document, whatever `Vary` says.
+  reply.header('cache-control', 'private, no-cache')
+  addVary(reply, Application.of(server).bareRoute(server, registration).vary)
+  const { resolve } = registration
+  const held = resolve && (await resolveViews(registration, resolve, request, new RequestState()))
+  return server.views.openapi(held?.names)
+}

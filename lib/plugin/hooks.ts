@@ -1,0 +1,66 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+
+export type Done = (error?: Error | null, payload?: unknown) => void
+export type RequestHook = (request: FastifyRequest, reply: FastifyReply, done: Done) => unknown
+export type PayloadHook = (
+  request: FastifyRequest,
+  reply: FastifyReply,
+  payload: unknown,
+  done: Done
+) => unknown
+
+/** A resolver may be async, but most are not, and a request should not wait a tick for those. */
+export type MaybePromise<Value> = Value | Promise<Value>
+
+export function andThen<From, To>(
+  value: MaybePromise<From>,
+  next: (value: From) => MaybePromise<To>
+): MaybePromise<To> {
+  return value instanceof Promise ? value.then(next) : next(value)
+}
+
+/** What a hook does. It returns the new payload, if there is one, or a promise of it. */
+export type Work = (request: FastifyRequest, reply: FastifyReply, payload: unknown) => unknown
+
+/** How a hook waits for work that turned out to be async. */
+export type Wait = (reply: FastifyReply, pending: Promise<unknown>, done: Done) => unknown
+
+/** Runs the work of a hook, and ends the hook with its result or its error. */
+export function runHook(
+  work: Work,
+  reply: FastifyReply,
+  payload: unknown,
+  done: Done,
+  wait: Wait = waitAsAsyncHook
+): unknown {
+  let result: unknown
+  try {
+    result = work(reply.request, reply, payload)
+  } catch (error) {
+    done(asFailure(reply, error))
+    return undefined
+  }
+  if (result instanceof Promise) return wait(reply, result, done)
+  done(null, result)
+  return undefined
+}
+
+export function requestHook(work: Work): RequestHook {
+  return (_request, reply, done) => runHook(work, reply, undefined, done)
+}
+
+function waitAsAsyncHook(reply: FastifyReply, pending: Promise<unknown>): Promise<unknown> {
+  return pending.catch((error: unknown) => Promise.reject(asFailure(reply, error)))
+}
+
+/** Makes an error of what was thrown, and gives the reply its status in place of a success's. */
+export function asFailure(reply: FastifyReply, thrown: unknown): Error {
+  // Fastify would send a thrown object as the reply, and take a thrown `undefined` for success.
+  const error =
+    thrown instanceof Error ? thrown : new Error('Internal Server Error', { cause: thrown })
+  const { statusCode } = error as { statusCode?: unknown }
+  reply.code(
+    typeof statusCode === 'number' && statusCode >= 400 && statusCode <= 599 ? statusCode : 500
+  )
+  return error
+}

@@ -1,0 +1,244 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { getOrCreate } from '../../core/cache.js'
+import type { BodyFilter } from '../../core/filter/body-filter.js'
+import { copyData } from '../../core/filter/filter-run.js'
+import { findRefusal, NOT_ALLOWED, withKeysInCode } from '../../core/filter/parameters.js'
+import type { Slot } from '../../core/schema/model.js'
+import { copyOf, isDictionary, type Dictionary } from '../../core/values.js'
+import { EVERY_VIEW } from '../../core/views/hierarchy.js'
+import { objectsOf, type Node } from '../../core/views/nodes.js'
+import type { Caller } from '../../core/views/visibility.js'
+import { validate, validationErrorOf, type Validator } from '../fastify/body-validation.js'
+import { addHook, type RouteContext, type SchemaCompiler } from '../fastify/route-context.js'
+import { requestHook, type MaybePromise } from '../hooks.js'
+import { knownCaller, resolveCaller } from '../reply/reply-view.js'
+import { stateOf, type SentParameters } from '../request-state.js'
+import type { Route } from '../routes/route.js'
+import { schemaOfPart, type MarkedParameters, type ParameterPart } from './marked-parameters.js'
+import { isZod } from '../../core/zod/internals.js'
+import { ZodPartGuard } from '../zod/parameters.js'
+
+export interface ValidatorOptions {
+  /** Absent in Ajv's standalone mode, which can compile no further schema. */
+  compiler: (() => SchemaCompiler<Validator>) | undefined
+  keepsTypeBox: boolean
+}
+
+/**
+ * Refuses the parameters that a caller may not read.
+ *
+ * Fastify validates before the `preHandler` hooks, but the view is known only after them, and an
+ * error of Fastify's could list hidden variants. So the work has two steps:
+ *
+ * 1. Before Fastify validates, the marked parameters are copied as they were sent. If any is
+ *    invalid, they are taken off the request, so that neither Fastify nor a hook sees them.
+ * 2. After the last `preHandler`, the copy is checked against the view's own schema.
+ */
+export function guardParameters(
+  route: Route,
+  context: RouteContext,
+  options: ValidatorOptions
+): void {
+  const guards = route.parameters.map((marked) => {
+    const schema = schemaOfPart(route.site.schema, marked.part)
+    return isZod(schema)
+      ? new ZodPartGuard(route, context, marked, schema)
+      : new PartGuard(route, marked, options)
+  })
+
+  const check = async (reply: FastifyReply, due: readonly SentParameters[]): Promise<void> => {
+    const state = stateOf(reply)
+    // If the resolver has been asked by now, that was for the body, and after the same hooks.
+    const isKnown = state.resolved !== undefined && !state.override
+    const caller = isKnown ? knownCaller(route, state) : await resolveCaller(route, reply)
+    for (const sent of due) {
+      const guard = guards.find(({ part }) => part === sent.part) as (typeof guards)[number]
+      const errors = await guard.check(reply.request, sent, caller)
+      // `attachValidation` does not apply, because the handler would then get the parameter.
+      if (errors !== undefined) throw validationErrorOf(context, errors, sent.part)
+      if (sent.errors === undefined) continue
+      // Fastify saw the request without its marked parameters, so it may have missed this error.
+      const error = validationErrorOf(context, sent.errors, sent.part)
+      if (!context.attachValidation) throw error
+      reply.request.validationError ??= error
+    }
+  }
+
+  const setAside = (request: FastifyRequest, reply: FastifyReply): MaybePromise<void> => {
+    const due = guards.filter((guard) => guard.isDue(request))
+    if (due.length === 0) return
+    return Promise.all(due.map((guard) => guard.setAside(request))).then((sent) => {
+      stateOf(reply).sentParameters = sent
+    })
+  }
+
+  addHook(context, 'preValidation', 'last', requestHook(setAside))
+  addHook(
+    context,
+    'preHandler',
+    'last',
+    requestHook((_request, reply) => {
+      const { sentParameters } = stateOf(reply)
+      return sentParameters && check(reply, sentParameters)
+    })
+  )
+}
+
+class PartGuard {
+  readonly part: ParameterPart
+  readonly #route: Route
+  readonly #marked: MarkedParameters
+  readonly #options: ValidatorOptions
+  readonly #widest: Node
+  /** The names in the schema, by the keys that the request has. Node lowers those of headers. */
+  readonly #names: ReadonlyMap<string, string>
+  /** Whether a request needs checking even if it has none of those names. */
+  readonly #isAlwaysDue: boolean
+  readonly #validators = new WeakMap<BodyFilter, Validator | false>()
+
+  constructor(route: Route, marked: MarkedParameters, options: ValidatorOptions) {
+    const { part, compiled, names } = marked
+    this.part = part
+    this.#route = route
+    this.#marked = marked
+    this.#options = options
+    const all = route.registration.engine.hierarchy.hold(EVERY_VIEW, part)
+    this.#widest = compiled.filter({ own: all, held: all }).root
+    this.#names = new Map(
+      names.map((name) => [part === 'headers' ? name.toLowerCase() : name, name])
+    )
+    const { shape } = compiled.model.root
+    this.#isAlwaysDue =
+      shape.kind !== 'object' ||
+      shape.catchAlls.length > 0 ||
+      shape.fields.some(
+        ({ key, required, slot }) => names.includes(key) && (required || hasDefaultKey(slot))
+      )
+  }
+
+  isDue(request: FastifyRequest): boolean {
+    const values = this.#valuesOf(request)
+    return this.#isAlwaysDue || Object.keys(values).some((key) => this.#names.has(key))
+  }
+
+  async setAside(request: FastifyRequest): Promise<SentParameters> {
+    const values = this.#valuesOf(request)
+    const sent = this.#copy(values)
+    const validator = request.getValidationFunction(this.part) as Validator
+    const widest = await validate(validator, copyData(values))
+    const coerced = this.#copy(widest.value as Dictionary)
+    const isWithheld =
+      widest.errors !== undefined || this.#refusalOf(sent, this.#widest) !== undefined
+    if (isWithheld) for (const key of this.#names.keys()) Reflect.deleteProperty(values, key)
+    return { part: this.part, sent, coerced, isWithheld, errors: widest.errors }
+  }
+
+  /** Returns the errors, or else gives the request its parameters as the handler gets them. */
+  async check(
+    request: FastifyRequest,
+    { sent, coerced, isWithheld }: SentParameters,
+    caller: Caller
+  ): Promise<unknown> {
+    const filter = this.#marked.compiled.filter(caller)
+    const { root } = filter
+    const refusal = this.#refusalOf(sent, root)
+    if (refusal?.message === NOT_ALLOWED) return [refusal]
+
+    // The view's validator refuses a hidden variant in the same words as any other value.
+    const own = Object.entries(sent).filter(([name]) => this.#marked.names.includes(name))
+    const validator = getOrCreate(this.#validators, filter, () => this.#compile(root))
+    const copy = copyData(Object.fromEntries(own))
+    const { value, errors } = validator
+      ? await validate(validator, copy)
+      : { value: copy, errors: undefined }
+    if (errors !== undefined) return errors
+    // Coercion can turn a value into a hidden variant.
+    const scalars = own
+      .map(([name]) => [name, coerced[name]] as const)
+      .filter(([, it]) => !isDictionary(it))
+    const problem =
+      refusal ?? (isWithheld ? undefined : this.#refusalOf(Object.fromEntries(scalars), root))
+    if (problem) return [problem]
+
+    const values = this.#valuesOf(request)
+    const fields = objectsOf(root).flatMap((object) => object.fields)
+    // A withheld parameter that is there again is its default, or what a hook has put in its place.
+    const setByHook = [...this.#names]
+      .filter(
+        ([key, name]) => key in values && values[key] !== this.#slotOf(name)?.annotations.default
+      )
+      .map(([key]) => key)
+    for (const [key, name] of this.#names) {
+      const field = fields.find((candidate) => candidate.key === name)
+      if (!Object.hasOwn(sent, name)) {
+        if (this.#isHiddenDefault(name, values[key], field?.node)) {
+          Reflect.deleteProperty(values, key)
+        }
+        continue
+      }
+      if (!field) continue
+      const current =
+        isWithheld && !setByHook.includes(key) ? (value as Dictionary)[name] : values[key]
+      if (current !== undefined) {
+        values[key] = withKeysInCode(current, field.node, this.#route.maxDepth)
+      }
+    }
+    return undefined
+  }
+
+  /** Sorting by a hidden field gives it away, even if the server chose that order. */
+  #isHiddenDefault(name: string, value: unknown, node: Node | undefined): boolean {
+    const slot = this.#slotOf(name)
+    if (!slot || !hasDefaultKey(slot) || value !== slot.annotations.default) return false
+    return node?.kind !== 'scalar' || ![...(node.keys?.values() ?? [])].includes(value as string)
+  }
+
+  #slotOf(name: string): Slot | undefined {
+    const { shape } = this.#marked.compiled.model.root
+    return shape.kind === 'object' ? shape.fields.find(({ key }) => key === name)?.slot : undefined
+  }
+
+  #valuesOf(request: FastifyRequest): Dictionary {
+    const values = this.part === 'querystring' ? request.query : request[this.part]
+    return isDictionary(values) ? values : {}
+  }
+
+  /** A copy with the names of the schema. */
+  #copy(values: Dictionary): Dictionary {
+    const entries = Object.entries(values).map(([key, value]) => [
+      this.#names.get(key) ?? key,
+      value
+    ])
+    return copyData(Object.fromEntries(entries)) as Dictionary
+  }
+
+  #refusalOf(values: Dictionary, root: Node): ReturnType<typeof findRefusal> {
+    const isEmpty = root.kind === 'hidden' && !this.#marked.names.some((name) => name in values)
+    return isEmpty ? undefined : findRefusal(values, root, [], this.#route.maxDepth)
+  }
+
+  /** A validator for the marked parameters alone. Fastify has validated the others. */
+  #compile(root: Node): Validator | false {
+    const { keepsTypeBox, compiler } = this.#options
+    if (root.kind !== 'object' || !compiler) return false
+    const { compiled, names } = this.#marked
+    const fields = root.fields
+      .filter(({ key }) => names.includes(key))
+      .map((field) => ({
+        ...field,
+        required: field.required && field.annotations.default === undefined,
+        annotations: copyOf(field.annotations, ['default'])
+      }))
+    const shape = { ...root.shape, constraints: [], required: [], closed: false }
+    const schema = compiled.schemaOf(
+      { ...root, shape, fields, catchAlls: [] },
+      { direction: 'request', validates: true, keepsTypeBox }
+    )
+    const { methods, url } = this.#route.site
+    return compiler()({ schema, method: methods[0], url, httpPart: this.part })
+  }
+}
+
+function hasDefaultKey({ shape, annotations }: Slot): boolean {
+  return shape.kind === 'scalar' && shape.keysOf !== undefined && annotations.default !== undefined
+}

@@ -1,0 +1,74 @@
+import type { FastifyReply } from 'fastify'
+import { errorCodes } from '../../core/errors.js'
+import { isAsyncIterable } from '../../core/read-value.js'
+import { hasInside } from '../../core/schema/model.js'
+import { Run } from '../../core/serialize/step.js'
+import { andThen, runHook, type PayloadHook, type Work } from '../hooks.js'
+import { stateOf } from '../request-state.js'
+import { hasNoBody, mediaTypeOf } from '../routes/route-schemas.js'
+import { waitAsSent } from './pending-reply.js'
+import type { ReplyPlanner } from './reply-planner.js'
+import { resolveCaller } from './reply-view.js'
+import { release, type Rows } from './rows.js'
+
+/** The first `onSend` hook. It narrows or stops a payload that went around `preSerialization`. */
+export function onSendGuard(planner: ReplyPlanner, rows: Rows): PayloadHook {
+  const check: Work = (_request, reply, payload) =>
+    isAsyncIterable(payload) && rows.mayBeRows(reply, payload)
+      ? rows.send(reply, payload)
+      : checkRaw(planner, reply, payload)
+
+  return (_request, reply, payload, done) => {
+    const state = stateOf(reply)
+    const { isNarrowed } = state
+    state.isNarrowed = false
+    if (isNarrowed || payload === undefined) {
+      done()
+      return undefined
+    }
+    // Fastify does not count a stream as sent either, and its timeout must reach a slow first row.
+    return runHook(check, reply, payload, done, isAsyncIterable(payload) ? undefined : waitAsSent)
+  }
+}
+
+/** Checks a payload that is already text, bytes or a `Response`. */
+function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown): unknown {
+  const { route } = planner
+  const isResponse = Object.prototype.toString.call(payload) === '[object Response]'
+  const { status, body, headers } = isResponse
+    ? (payload as Response)
+    : { status: reply.statusCode, body: payload, headers: undefined }
+  const mediaType = mediaTypeOf(headers?.get('content-type') ?? reply.getHeader('content-type'))
+  const response = route.responseFor(status, mediaType)
+  const isText = typeof body === 'string' || Buffer.isBuffer(body)
+  const isEmpty = body === null || (isText && (body.length === 0 || hasNoBody(status)))
+  if (isEmpty || route.view.raw || !planner.isGuarded(reply, response)) return payload
+
+  // An error or a redirect is often a sentence or an HTML page, which holds no record.
+  const mayBeMessage = status >= 300 && (!response || hasInside(response.bare.model.root.shape))
+  const data = isText && mayBeMessage ? parseContainer(body.toString()) : body
+  if (data === undefined || (mayBeMessage && !isText && mediaType === 'text/html')) return payload
+  if (isText && status >= 400 && !response) {
+    return andThen(resolveCaller(route, reply), (caller) => {
+      const { serializer, mask } = planner.planUndeclared(reply, caller)
+      return serializer.toJson(serializer.project(data, new Run(reply.request), mask))
+    })
+  }
+
+  release(body)
+  reply.removeHeader('content-encoding').removeHeader('content-disposition')
+  reply.log.error(
+    `${route.name} sent text or bytes with status ${status}, where its schema has marks`
+  )
+  throw new errorCodes.FST_VIEWS_RAW_REPLY()
+}
+
+/** The object or array that a text holds as JSON, if it holds one. */
+function parseContainer(text: string): unknown {
+  try {
+    const value: unknown = JSON.parse(text)
+    return typeof value === 'object' && value !== null ? value : undefined
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,47 @@
+import type { FastifyReply } from 'fastify'
+import { errorCodes } from '../../core/errors.js'
+import { asFailure, type Done } from '../hooks.js'
+import { stateOf } from '../request-state.js'
+
+/** Ends a hook once `pending` settles, and has the reply count as sent until then. */
+export function waitAsSent(reply: FastifyReply, pending: Promise<unknown>, done: Done): void {
+  const state = stateOf(reply)
+  state.isPending = true
+  pending
+    .then((payload) => {
+      state.isPending = false
+      done(null, payload)
+    })
+    .catch((error: unknown) => {
+      state.isPending = false
+      done(asFailure(reply, error))
+    })
+    .catch((error: unknown) => {
+      reply.log.error({ err: error }, 'The error reply could not be sent')
+      reply.raw.destroy()
+    })
+}
+
+/** Whether a client is still there, and has not been answered by a timeout. */
+export function isAwaited({ raw, request }: FastifyReply): boolean {
+  return !(raw.destroyed || raw.writableEnded || request.raw.socket.destroyed)
+}
+
+/** Fastify's `handlerTimeout` spares a reply that counts as sent, so its wait is timed here. */
+export function withinHandlerTimeout<Value>(
+  reply: FastifyReply,
+  pending: Promise<Value>
+): Promise<Value> {
+  const { request } = reply
+  const { handlerTimeout = 0 } = request.routeOptions as { handlerTimeout?: number }
+  if (handlerTimeout <= 0 || request.signal.aborted) return pending
+  return new Promise((resolve, reject) => {
+    const expire = (): void => {
+      if (stateOf(reply).isPending) {
+        reject(new errorCodes.FST_VIEWS_RESOLVER_TIMEOUT(handlerTimeout))
+      }
+    }
+    const timer = setTimeout(expire, Math.max(1, handlerTimeout - reply.elapsedTime))
+    pending.finally(clearTimeout.bind(undefined, timer)).then(resolve, reject)
+  })
+}

@@ -1,0 +1,74 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { errorCodes } from '../../core/errors.js'
+import { parseSpec } from '../../core/paths/parse.js'
+import { declaredKeys } from '../../core/schema/model.js'
+import { parseSchema } from '../../core/schema/parse.js'
+import { References } from '../../core/schema/references.js'
+import { quote } from '../../core/suggest.js'
+import { isDictionary, isTextOrTexts } from '../../core/values.js'
+import { requestHook, type RequestHook } from '../hooks.js'
+import { schemaOfPart } from '../parameters/marked-parameters.js'
+import { stateOf, type QueryOptions } from '../request-state.js'
+import { FIELDS, VIEW, type Route } from '../routes/route.js'
+import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
+import { inputSchemaOf } from '../../core/zod/convert.js'
+
+const MAX_CLIENT_SPEC_BYTES = 4096
+
+export function invalidQuery(parameter: string, problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_QUERY(parameter, problem)
+}
+
+/**
+ * The `preValidation` hook that reads the plugin's own query parameters. It then deletes those
+ * that the route's query schema does not declare, because a closed schema would refuse them.
+ */
+export function queryOptionsHook(route: Route): RequestHook {
+  const { site, queryParameters } = route
+  const schema = inputSchemaOf(schemaOfPart(site.schema, 'querystring'))
+  const declared =
+    schema === undefined || isForAnotherLibrary(schema)
+      ? queryParameters
+      : declaredKeys(
+          parseSchema(schema, new References(schema, site.documents), undefined).root.shape
+        )
+  const undeclared = queryParameters.filter((name) => !declared.includes(name))
+  return requestHook(({ query }, reply) => {
+    queryOptionsOf(route, reply)
+    if (isDictionary(query)) for (const name of undeclared) Reflect.deleteProperty(query, name)
+  })
+}
+
+export function queryOptionsOf(route: Route, reply: FastifyReply): QueryOptions {
+  const state = stateOf(reply)
+  if (state.queryOptions) return state.queryOptions
+  // If the parameters are refused, the error reply is written as if there were none.
+  state.queryOptions = {}
+  return (state.queryOptions = parseQueryOptions(route, reply.request))
+}
+
+function parseQueryOptions({ options, view }: Route, request: FastifyRequest): QueryOptions {
+  const query = isDictionary(request.query) ? request.query : {}
+  const parsed: QueryOptions = {}
+  const fields = options.fields ? query[FIELDS] : undefined
+  if (fields !== undefined) {
+    if (!isTextOrTexts(fields)) throw invalidQuery(FIELDS, 'must be text')
+    parsed.fields = parseSpec(fields, MAX_CLIENT_SPEC_BYTES, (problem) =>
+      invalidQuery(FIELDS, problem)
+    )
+  }
+  if (view.choose.size > 0) {
+    const [first] = view.choose.keys()
+    const choice = view.choose.get((query[VIEW] ?? first) as string)
+    if (!choice) {
+      throw invalidQuery(VIEW, `must be one of ${[...view.choose.keys()].map(quote).join(', ')}`)
+    }
+    parsed.choice = choice
+  }
+  for (const format of options.formats ?? []) {
+    const argument = format.query && query[format.query.name]
+    if (argument === undefined || !format.query?.accepts(argument, request)) continue
+    parsed.format ??= { format, argument: typeof argument === 'string' ? argument : '' }
+  }
+  return parsed
+}

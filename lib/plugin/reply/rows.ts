@@ -1,0 +1,174 @@
+import { randomUUID } from 'node:crypto'
+import type { Http2Stream } from 'node:http2'
+import { Readable } from 'node:stream'
+import type { FastifyReply } from 'fastify'
+import { errorCodes } from '../../core/errors.js'
+import { spacesOf } from '../../core/options.js'
+import { Run, synchronous } from '../../core/serialize/step.js'
+import { stringifyExactly } from '../../core/serialize/stringifier.js'
+import { hasNoBody, JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
+import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, type Negotiation } from './negotiation.js'
+import type { Plan, ReplyPlanner } from './reply-planner.js'
+import { resolveCaller } from './reply-view.js'
+import { isAwaited } from './pending-reply.js'
+import { inBatches } from './row-batches.js'
+import { RowStream, type Frame } from './row-stream.js'
+
+const NDJSON_FRAME: Frame = { open: '', between: '\n', close: '\n', empty: '', margin: '' }
+
+type Source = AsyncIterable<unknown> & Partial<Pick<Readable, 'readableObjectMode' | 'on' | 'pipe'>>
+
+/** Ends a stream or an iterator that will not be read to its end. */
+export function release(source: unknown): void {
+  const closable = source as Partial<Record<'destroy' | 'return' | 'cancel', () => unknown>>
+  const close = async (): Promise<unknown> =>
+    await (closable.destroy ?? closable.return ?? closable.cancel)?.call(source)
+  // The reply has failed or its client has left, so there is nobody to tell.
+  close().catch(() => undefined)
+}
+
+/** Sends an async iterable or an object stream as a list. */
+export class Rows {
+  readonly #planner: ReplyPlanner
+  readonly #negotiation: Negotiation
+
+  constructor(planner: ReplyPlanner, negotiation: Negotiation) {
+    this.#planner = planner
+    this.#negotiation = negotiation
+  }
+
+  /** A stream of bytes is no list. Where it is allowed, it must pass untouched. */
+  mayBeRows(reply: FastifyReply, source: Source): boolean {
+    if (!source.pipe && !('getReader' in source)) return true
+    const mediaType = mediaTypeOf(reply.getHeader('content-type'))
+    if (source.readableObjectMode === false || !(mediaType === '' || mediaType.includes('json'))) {
+      return false
+    }
+    return this.#planner.route.responsesFor(reply.statusCode).some(({ bare }) => bare.isList)
+  }
+
+  async send(reply: FastifyReply, source: Source): Promise<unknown> {
+    // An error before the first read would end the process. The first read throws it again.
+    source.on?.('error', () => undefined)
+    const iterator = source[Symbol.asyncIterator]()
+    const releaseAll = (): void => {
+      if ('destroy' in source) release(source)
+      else release(iterator)
+    }
+    reply.raw.once('close', releaseAll)
+    try {
+      const payload = await this.#start(reply, source, iterator, releaseAll)
+      if (!(payload instanceof RowStream)) return payload
+      reply.raw.off('close', releaseAll)
+      if (reply.raw.destroyed) payload.destroy()
+      return payload.once('error', (error) => {
+        resetHttp2Stream(reply, error)
+      })
+    } catch (error) {
+      reply.raw.off('close', releaseAll)
+      releaseAll()
+      throw error
+    }
+  }
+
+  async #start(
+    reply: FastifyReply,
+    source: Source,
+    iterator: AsyncIterator<unknown>,
+    releaseAll: () => void
+  ): Promise<unknown> {
+    const planner = this.#planner
+    const { route } = planner
+    const { request, statusCode: status } = reply
+    if (hasNoBody(status)) return ''
+    const mediaType = isNegotiable(reply)
+      ? await this.#negotiation.pick(reply, NDJSON_TYPES)
+      : mediaTypeOfReply(reply)
+    const isLines = NDJSON_TYPES.includes(mediaType)
+    const listed = isLines ? route.responseFor(status, JSON_TYPE) : undefined
+    const response = listed ?? route.responseFor(status, mediaType)
+    if (!response) throw planner.undeclaredError(reply, mediaType)
+    if (!response.bare.isList) {
+      throw new errorCodes.FST_VIEWS_WRITE_FAILED('rows need a response schema that is an array')
+    }
+
+    const plan = planner.plan(reply, response, await resolveCaller(route, reply))
+    const rows = plan.serializer.rows()
+    if (!rows) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
+    const first = await iterator.next()
+    const expectsContainers = rows.root.kind === 'object' || rows.root.kind === 'array'
+    if (
+      first.value instanceof Uint8Array ||
+      (typeof first.value === 'string' && expectsContainers)
+    ) {
+      if (!route.view.raw && planner.isGuarded(reply, response)) {
+        throw new errorCodes.FST_VIEWS_RAW_REPLY()
+      }
+      return Readable.from(resumed(first.value, iterator), { objectMode: false })
+    }
+
+    const spaces = isLines ? 0 : spacesOf(route.options.indent, request)
+    const frame = isLines ? NDJSON_FRAME : await this.#frameOf(reply, source, plan, spaces)
+    reply.type(`${mediaType}; charset=utf-8`)
+    if (request.method === 'HEAD') return Readable.from([])
+    if (first.done === true) return frame.empty
+
+    const project = (row: unknown): Run =>
+      rows.projectInto(new Run(request, plan.compilerEncodes), row, plan.mask)
+    const toText = (run: Run): string | undefined => {
+      if (run.data === undefined) return undefined
+      const json = rows.toJson(run, spaces)
+      return spaces > 0 ? json.replaceAll('\n', frame.margin) : json
+    }
+    if (!rows.mayLoad) {
+      const write = (row: unknown): string | undefined => toText(project(row))
+      return new RowStream({ rows: iterator, write, release: releaseAll }, frame, first.value)
+    }
+
+    const batches = loadedTexts(inBatches(first.value, iterator), async (batch) => {
+      const runs = batch.map(project)
+      if (!(await rows.load(runs, () => isAwaited(reply)))) throw new Error('The client has left')
+      return runs.map(toText)
+    })
+    const write = (text: unknown): string | undefined => text as string | undefined
+    const { value } = await batches.next()
+    return new RowStream({ rows: batches, write, release: releaseAll }, frame, value)
+  }
+
+  /** The text around the rows. It is the reply for a list of one placeholder, split at that. */
+  async #frameOf(reply: FastifyReply, source: Source, plan: Plan, spaces: number): Promise<Frame> {
+    const { envelope } = this.#planner.route.options
+    const placeholder = randomUUID()
+    const run = new Run(reply.request, plan.compilerEncodes)
+    run.data = run.rowsPlaceholder = [placeholder]
+    if (envelope && reply.statusCode < 300) {
+      plan.serializer.projectInto(run, synchronous(envelope.wrap(source, reply), 'wrap'), plan.mask)
+      await plan.serializer.load([run])
+    }
+    const [open, close, ...more] = stringifyExactly(run.data, spaces).split(`"${placeholder}"`)
+    if (open === undefined || close === undefined || more.length > 0) {
+      const problem = 'an envelope must hold a stream of rows once, and as it is'
+      throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem)
+    }
+    const margin = open.slice(open.trimEnd().length)
+    return { open, between: `,${margin}`, close, empty: open.trimEnd() + close.trimStart(), margin }
+  }
+}
+
+/** Fastify ends an HTTP/2 stream without an error code, after which a cut list would look whole. */
+function resetHttp2Stream(reply: FastifyReply, error: Error): void {
+  const { stream } = reply.raw as { stream?: Http2Stream }
+  if (reply.raw.headersSent) stream?.destroy(error)
+}
+
+async function* loadedTexts(
+  batches: AsyncIterable<unknown[]>,
+  write: (batch: unknown[]) => Promise<(string | undefined)[]>
+): AsyncGenerator<string | undefined, undefined> {
+  for await (const batch of batches) yield* await write(batch)
+}
+
+async function* resumed(first: unknown, iterator: AsyncIterator<unknown>): AsyncGenerator {
+  yield first
+  yield* { [Symbol.asyncIterator]: () => iterator }
+}

@@ -1,0 +1,32 @@
+import { refusePending } from '../../core/serialize/loads.js'
+import { Run } from '../../core/serialize/step.js'
+import type { ReplyClasses } from '../fastify/reply-class.js'
+import type { Serializer } from '../fastify/route-context.js'
+import { stateOf } from '../request-state.js'
+import type { ResponseSchema, Route } from '../routes/route.js'
+import { knownCaller } from './reply-view.js'
+import { addVary } from './vary.js'
+
+/**
+ * The serializer that Fastify itself gets for a response. It calls it for a thrown error, which is
+ * written in the views that are already known, and for `reply.serialize`, which holds no view.
+ */
+export function errorSerializer(
+  route: Route,
+  response: ResponseSchema,
+  replyClasses: ReplyClasses
+): Serializer {
+  return (value) => {
+    const reply = replyClasses.sendingError
+    const state = reply && stateOf(reply)
+    const serializer = route
+      .compiledFor(response, false, state?.override?.mixins)
+      .serializer(knownCaller(route, state))
+    if (reply && (state?.resolved ?? state?.override ?? serializer.dependsOnCaller)) {
+      addVary(reply, route.vary)
+    }
+    const run = serializer.project(value, new Run(reply?.request))
+    // Fastify cannot wait here. An error is better sent without its loaded fields than not at all.
+    return serializer.toJson(reply ? run : refusePending(run))
+  }
+}

@@ -1,0 +1,29 @@
+import type { Mixin } from '../../../types/options.js'
+import type { Engine } from '../../core/engine.js'
+import { isViewsError } from '../../core/errors.js'
+import type { Documents } from '../../core/schema/references.js'
+import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
+import { occursIn } from '../../core/views/mixins.js'
+import { inputSchemaOf } from '../../core/zod/convert.js'
+
+/** A mixin marks its target, in a body or a parameter as anywhere else. */
+export function hasMixinTarget(
+  engine: Engine,
+  mixins: readonly Mixin[],
+  schema: unknown,
+  documents: Documents
+): boolean {
+  if (mixins.length === 0 || schema === undefined || isForAnotherLibrary(schema)) return false
+  try {
+    const { objects } = engine.modelOf(inputSchemaOf(schema), documents, true)
+    return mixins.some((mixin) =>
+      objects.some((shape) => occursIn(engine.parsedMixinOf(mixin, documents), shape))
+    )
+  } catch (error) {
+    // It is written for another validator, and so holds no target.
+    if (isViewsError(error) && /_(INVALID_SCHEMA|UNSUPPORTED_KEYWORD)$/.test(error.code)) {
+      return false
+    }
+    throw error
+  }
+}

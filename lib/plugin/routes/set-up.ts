@@ -1,0 +1,116 @@
+import type { RouteOptions } from 'fastify'
+import { once } from '../../core/cache.js'
+import { withoutMarks } from '../../core/json-schema/unmarked.js'
+import { OPERATION_KEY, publishedSchema } from '../../openapi/published-schema.js'
+import { BodyHandler } from '../body/body-handler.js'
+import { validatorCompilerOf } from '../fastify/internals.js'
+import type { ReplyClasses } from '../fastify/reply-class.js'
+import {
+  addHook,
+  hasScopeSerializer,
+  replaceSchemas,
+  type RouteContext,
+  type SchemaCompiler,
+  type Serializer
+} from '../fastify/route-context.js'
+import {
+  PARAMETER_PARTS,
+  schemaOfPart,
+  type ParameterPart
+} from '../parameters/marked-parameters.js'
+import { guardParameters } from '../parameters/parameter-guard.js'
+import { CustomSerializers, encodesCodecs } from '../reply/custom-serializers.js'
+import { Formats } from '../reply/formats.js'
+import type { Negotiation } from '../reply/negotiation.js'
+import { onSendGuard } from '../reply/on-send-guard.js'
+import { PreSerialization } from '../reply/pre-serialization.js'
+import { queryOptionsHook } from '../reply/query-options.js'
+import { ReplyPlanner } from '../reply/reply-planner.js'
+import { Rows } from '../reply/rows.js'
+import { errorSerializer } from '../reply/thrown-errors.js'
+import { refuseMarkedMessages } from './bypasses.js'
+import { responsesOf } from './route-schemas.js'
+import type { ResponseSchema, Route } from './route.js'
+import { reachesMarks } from '../../core/schema/scan.js'
+import { isZod } from '../../core/zod/internals.js'
+import { compilersOf } from './compilers.js'
+
+/** What the routes of one application share. */
+export interface Services {
+  negotiation: Negotiation
+  replyClasses: ReplyClasses
+  /** Runs a task once Fastify has compiled all routes. */
+  afterCompiling: (task: () => void) => void
+}
+
+/** Returns the function that gives each of a route's contexts the plugin's schemas and hooks. */
+export function setUpRoute(
+  route: Route,
+  options: RouteOptions,
+  number: number,
+  { negotiation, replyClasses, afterCompiling }: Services
+): (context: RouteContext) => void {
+  refuseMarkedMessages(route, options)
+  const { scope, schema, documents } = route.site
+  const { hierarchy } = route.registration.engine
+  const formats = new Formats(route, negotiation)
+  const compilers = compilersOf(route, options)
+  const { serializer: compiler, validator, isCustom: isCustomValidator, isStandalone } = compilers
+  const planner = new ReplyPlanner(
+    route,
+    once(() => compiler !== undefined && encodesCodecs(compiler, route))
+  )
+  const bodies = route.bodies.length > 0 ? new BodyHandler(route, compilers) : undefined
+  const validatorOptions = {
+    compiler: isStandalone ? undefined : () => validator ?? validatorCompilerOf(scope, false),
+    keepsTypeBox: isCustomValidator
+  }
+
+  const published = publishedSchema(route, isCustomValidator)
+  const forValidator = (part: ParameterPart): unknown => {
+    const given = schemaOfPart(schema, part)
+    if (isZod(given)) return given
+    const marked = route.parameters.find((candidate) => candidate.part === part)
+    if (marked) return withoutMarks(given, documents, hierarchy, isCustomValidator, marked.names)
+    return reachesMarks(given, documents) ? published[part] : given
+  }
+  const parts = PARAMETER_PARTS.filter((part) => published[part] !== undefined)
+  const compiled = {
+    ...published,
+    ...Object.fromEntries(parts.map((part) => [part, forValidator(part)])),
+    ...(schema.body !== undefined && { body: schema.body }),
+    ...(bodies && { body: bodies.declaration() }),
+    // Only our own serializer compiler gets these, so hooks can see them as they were declared.
+    ...(schema.response !== undefined && { response: { ...responsesOf(schema) } })
+  }
+  const serializerCompiler: SchemaCompiler<Serializer> = ({ httpStatus, contentType }) => {
+    const response = route.responses.find(
+      ({ status, mediaType }) => status === httpStatus && mediaType === contentType
+    )
+    return errorSerializer(route, response as ResponseSchema, replyClasses)
+  }
+  Object.assign(published, { [OPERATION_KEY]: number })
+  if (validator) Object.assign(options, { validatorCompiler: validator })
+
+  return (context) => {
+    replaceSchemas(context, options, { compiled, published, serializerCompiler })
+    replyClasses.install(context)
+    if (route.queryParameters.length > 0) {
+      addHook(context, 'preValidation', 'last', queryOptionsHook(route))
+    }
+    bodies?.connect(context, afterCompiling)
+    if (route.parameters.length > 0) guardParameters(route, context, validatorOptions)
+    const custom = new CustomSerializers(route, {
+      replyClasses,
+      compiler,
+      hasScopeSerializer: hasScopeSerializer(context)
+    })
+    addHook(
+      context,
+      'preSerialization',
+      'last',
+      new PreSerialization(planner, formats, custom).hook
+    )
+    addHook(context, 'onSend', 'first', onSendGuard(planner, new Rows(planner, negotiation)))
+  }
+}

@@ -1,0 +1,81 @@
+import { getOrCreate } from '../../core/cache.js'
+import { findSlots } from '../../core/schema/inspect.js'
+import type { Field, Model } from '../../core/schema/model.js'
+import { quote } from '../../core/suggest.js'
+import { hasEffect, runTimeRulesOf } from '../../core/views/rules.js'
+import type { Caller, Direction, Visibility } from '../../core/views/visibility.js'
+import type { Finding } from './finding.js'
+import { looksLikeCopy } from './likeness.js'
+import { isRestricted, type Original, type Originals } from './originals.js'
+
+/** What `hasOwnRule` said. Routes share their models, so each field is asked once. */
+const ownRules = new WeakMap<Visibility, WeakMap<Field, boolean>>()
+
+/** One schema of a route, and who gets what of it. */
+export interface Exposed {
+  model: Model
+  visibility: Visibility
+  direction: Direction
+  /** The callers who get a field. Where the anonymous caller does, that one alone. */
+  callersOf: (field: Field) => readonly Caller[]
+}
+
+/** The open fields of objects that look like copies of a model in which those are restricted. */
+export function lostMarks(exposed: Exposed, originals: Originals): Finding[] {
+  const { model, visibility, direction, callersOf } = exposed
+  const isBody = direction === 'request'
+  const findings: Finding[] = []
+  for (const field of suspectsIn(model, visibility, originals)) {
+    const isLostTo = (original: Original, caller: Caller): boolean =>
+      isRestricted(original, direction, caller) &&
+      !isRestricted({ field, visibility }, direction, caller)
+    const original = originals
+      .withKey(field.key)
+      .find(
+        (other) =>
+          looksLikeCopy(field, other.field, { fromMixin: other.fromMixin, isBody }) &&
+          callersOf(field).some((caller) => isLostTo(other, caller))
+      )
+    if (!original) continue
+    const { fromMixin, place } = original
+    const [verb, rule] = isBody ? ['accepted', 'write'] : ['sent', 'read']
+    const cure = fromMixin ? 'Give this copy a mixin or a mark of its own' : 'Mark it here too'
+    findings.push({
+      code: 'FST_VIEWS_LOST_MARK',
+      slot: field.slot,
+      problem: `is ${verb} openly, but its object looks like a copy of ${place}, where ${quote(field.key)} is restricted. ${cure}, or mark it { ${rule}: true } if it is meant to be open`
+    })
+  }
+  return findings
+}
+
+/** The fields without a rule of their own, whose key has one in some model. */
+function suspectsIn(model: Model, visibility: Visibility, originals: Originals): Field[] {
+  const answers = getOrCreate(ownRules, visibility, () => new WeakMap())
+  const isSuspect = (field: Field): boolean =>
+    originals.candidatesByKey.has(field.key) &&
+    !getOrCreate(answers, field, () => hasOwnRule(field, visibility))
+  return model.objects.flatMap(({ fields }) => fields.filter(isSuspect))
+}
+
+/** Whether someone has decided on this very field, be it to open it. */
+function hasOwnRule(field: Field, visibility: Visibility): boolean {
+  const { marks } = visibility.marksOfMember(field, undefined)
+  return (
+    marks.some((mark) => !mark.inherited && hasEffect(mark, 'access')) ||
+    runTimeRulesOf(marks).length > 0
+  )
+}
+
+/** The marks without a rule, which is what JSON leaves of one that had only functions. */
+export function emptyMarks(model: Model): Finding[] {
+  if (!model.marked) return []
+  return findSlots(model, ({ marks }) => marks.some((mark) => Object.keys(mark).length === 0)).map(
+    (slot) => ({
+      code: 'FST_VIEWS_LOST_MARK',
+      slot,
+      problem:
+        'has a mark with no rule, which hides nothing. A copy through JSON drops functions such as "when". Use the schema itself, or remove the mark'
+    })
+  )
+}

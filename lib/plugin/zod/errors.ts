@@ -1,0 +1,19 @@
+import type { Problem } from '../../core/filter/filter-run.js'
+import type { Issue } from '../../core/zod/internals.js'
+
+/** How `hasZodFastifySchemaValidationErrors` of either type provider knows its errors. */
+const FROM_PROVIDER = Symbol.for('ZodFastifySchemaValidationError')
+
+/** The plugin's own refusals, in a form that an error handler for Zod's errors takes too. */
+export function asProviderErrors(problems: readonly Problem[]): Problem[] {
+  return problems.map((problem) => ({ ...problem, [FROM_PROVIDER]: true }))
+}
+
+/** Zod's issues as both type providers report them. */
+export function errorsOf(issues: readonly Issue[] | undefined): Problem[] | undefined {
+  const problems = issues?.map(({ code, path, message, ...params }) => {
+    const instancePath = `/${path.map(String).join('/')}`
+    return { keyword: code, instancePath, schemaPath: `#${instancePath}/${code}`, message, params }
+  })
+  return problems && asProviderErrors(problems)
+}

@@ -1,0 +1,1 @@
+export type { ViewsTypeProvider } from '../../types/provider.js'

@@ -1,0 +1,77 @@
+import { Type } from '@sinclair/typebox'
+import t from 'tap'
+import { views } from '../../helpers.js'
+
+const { field } = views
+const text = Type.String()
+
+await t.test('at every depth', (t) => {
+  const Item = Type.Object({ a: text, role: field(text, 'admin') })
+  const item = { a: 'a', role: 'SECRET', x: 'SECRET' }
+  const parse = (schema, input) => JSON.stringify(views.reader(schema, 'member').parse(input))
+  t.equal(
+    parse(Type.Record(text, Type.Array(Type.Union([Item, Type.Null()]))), { k: [item, null] }),
+    '{"k":[{"a":"a"},null]}'
+  )
+  t.equal(parse(Type.Intersect([Item, Type.Object({ role: text })]), item), '{"a":"a"}')
+  t.equal(
+    parse({ ...Item, additionalProperties: Item }, { ...item, x: item }),
+    '{"a":"a","x":{"a":"a"}}'
+  )
+  t.equal(parse(Type.Union([Type.Object({ a: text, role: text }), Item]), item), '{"a":"a"}')
+  t.equal(
+    parse(Type.Union([Type.Object({ a: text }), Type.Object({ b: text })]), { a: 'a', b: 'b' }),
+    '{"a":"a","b":"b"}'
+  )
+  t.equal(
+    parse(
+      Type.Object({}, { additionalProperties: true }),
+      JSON.parse('{"__proto__":{"x":1},"a":{"__proto__":1}}')
+    ),
+    '{"a":{}}'
+  )
+  t.throws(() => parse(Item, [item]), { code: 'FST_VIEWS_INVALID_INPUT', statusCode: 400 })
+  t.throws(() => views.reader(Item, 'member', { onForbidden: 'reject' }).parse(item), {
+    code: 'FST_VIEWS_FORBIDDEN_FIELD',
+    message: 'input/role is not allowed, input/x is not allowed'
+  })
+  t.strictSame(item, { a: 'a', role: 'SECRET', x: 'SECRET' })
+  t.end()
+})
+
+await t.test('an input with nothing to leave out is still copied, renamed and bounded', (t) => {
+  const Tree = Type.Recursive((Self) =>
+    Type.Object({
+      nodeName: text,
+      role: Type.Optional(field(text, 'admin')),
+      children: Type.Array(Type.Union([Self, Type.Null()]))
+    })
+  )
+  const tree = (more = {}) => ({
+    node_name: 'a',
+    children: [null, { node_name: 'b', children: [], ...more }]
+  })
+  const reader = (maxDepth) => views.reader(Tree, 'member', { naming: 'snake_case', maxDepth })
+  const expected = { nodeName: 'a', children: [null, { nodeName: 'b', children: [] }] }
+  const input = tree()
+  const parsed = reader(4).parse(input)
+  t.strictSame(parsed, expected)
+  t.not(parsed.children[1].children, input.children[1].children)
+  for (const flaw of [{ role: 'SECRET' }, { nodeName: 'SECRET' }, { other: 'SECRET' }]) {
+    t.strictSame(reader(4).parse(tree(flaw)), expected)
+  }
+  t.throws(() => reader(3).parse(input), { code: 'FST_VIEWS_INPUT_TOO_DEEP' })
+  t.throws(() => reader(4).parse(tree({ node_name: { role: 'SECRET' } })), {
+    code: 'FST_VIEWS_INVALID_INPUT'
+  })
+  t.end()
+})
+
+await t.test("a model's write never opens a field that hides itself", (t) => {
+  const Model = views.model(Type.Object({ a: text, pay: field(text, 'admin') }), {
+    read: 'admin',
+    write: 'member'
+  })
+  t.strictSame(views.reader(Model, 'member').parse({ a: 'a', pay: 's' }), { a: 'a' })
+  t.end()
+})

@@ -1,0 +1,60 @@
+import { Type } from '@sinclair/typebox'
+import t from 'tap'
+import { User, user, views, write } from '../../helpers.js'
+
+const text = Type.String()
+
+await t.test('depth', (t) => {
+  const Chain = Type.Recursive((Self) => Type.Object({ next: Type.Optional(Self) }))
+  const chain = (levels) => Array.from({ length: levels - 1 }).reduce((next) => ({ next }), {})
+  const loop = {}
+  loop.next = loop
+  const tooDeep = { code: 'FST_VIEWS_TOO_DEEP' }
+  for (const schema of [Chain, Type.Any(), Type.Object({}, { additionalProperties: true })]) {
+    t.equal(write(schema, 'public', chain(256)), JSON.stringify(chain(256)))
+    for (const value of [chain(257), chain(50_000), loop]) {
+      t.throws(() => write(schema, 'public', value), tooDeep)
+    }
+    t.throws(() => write(schema, 'public', chain(4), { maxDepth: 3 }), tooDeep)
+  }
+  t.throws(() => write(Type.Array(User), 'public', [user], { maxDepth: 1 }), tooDeep)
+  t.throws(() => write(Chain, 'public', loop, { maxDepth: 1e9 }), tooDeep)
+  t.end()
+})
+
+await t.test('writers', (t) => {
+  t.equal(
+    views.writer(User, 'public').stringify,
+    views.writer(User, 'member').stringify,
+    'alike views share one'
+  )
+  t.not(views.writer(User, 'public').stringify, views.writer(User, 'admin').stringify)
+  t.strictSame(views.writer(User, 'public').schema, {
+    type: 'object',
+    properties: { id: { type: 'integer' } },
+    required: ['id']
+  })
+  const Listed = Type.Array(User, { examples: [[user]], default: [user] })
+  t.notMatch(JSON.stringify(views.writer(Listed, 'public').schema), /SECRET|email/)
+
+  const Ref = Type.Array(Type.Ref('U'))
+  t.equal(write(Ref, 'public', [user], { references: [{ ...User, $id: 'U' }] }), '[{"id":1}]')
+  t.equal(write(Ref, 'public', ['a'], { references: { U: text } }), '["a"]')
+
+  const Event = Type.Object({
+    at: Type.Date(),
+    day: Type.String({ format: 'date' }),
+    list: Type.Array(text),
+    n: Type.BigInt()
+  })
+  const event = { at: new Date(0), day: '2020-01-01', list: [], n: 2n ** 64n }
+  const writer = views.writer(Event, [], {
+    indent: 1,
+    formatDate: (date, unit) => `${date.getTime()}"${unit}`
+  })
+  t.equal(
+    writer.stringify(event, 'ms'),
+    '{\n "at": "0\\"ms",\n "day": "2020-01-01",\n "list": [],\n "n": 18446744073709551616\n}'
+  )
+  t.end()
+})

@@ -1,0 +1,90 @@
+import { Type } from '@sinclair/typebox'
+import t from 'tap'
+import { User, user, views } from '../../helpers.js'
+import { nullable, secret, table, tagged } from '../helpers.js'
+
+const { field } = views
+const text = Type.String()
+
+await t.test('what pruning a schema gets wrong', (t) => {
+  const hiddenTag = (schema) => field(schema, 'admin')
+  const Named = Type.Object({ id: Type.Integer(), email: secret }, { $id: 'Named' })
+  table(t, {
+    open: [{ ...User, additionalProperties: true }, { ...user, x: 2 }, '{"id":1,"x":2}'],
+    pattern: [{ ...User, patternProperties: { '^[ex]': {} } }, { ...user, x: 2 }, '{"id":1,"x":2}'],
+    'two patterns': [
+      { type: 'object', patternProperties: { '^a': {}, b$: secret } },
+      { a: 1, ab: 's' },
+      '{"a":1}'
+    ],
+    'hidden tag': [
+      Type.Union([
+        tagged('a', { note: text }, hiddenTag),
+        tagged('b', { note: secret }, hiddenTag)
+      ]),
+      { kind: 'b', note: 's' },
+      '{}'
+    ],
+    overlap: [
+      Type.Union([Type.Object({ id: Type.Integer(), email: text }), User]),
+      user,
+      '{"id":1}'
+    ],
+    'overlap with any': [Type.Union([Type.Any(), User]), user, '{"id":1}'],
+    'coerced beside a record': [
+      Type.Union([User, Type.Record(text, text)]),
+      { ...user, id: '1' },
+      '{"id":"1"}'
+    ],
+    'deep overlap': [
+      Type.Union([Type.Object({ u: Type.Record(text, Type.Any()) }), Type.Object({ u: User })]),
+      { u: user },
+      '{"u":{"id":1}}'
+    ],
+    closed: [nullable({ ...User, additionalProperties: false }), user, '{"id":1}'],
+    required: [User, { id: 1 }, '{"id":1}'],
+    default: [Type.Object({ a: field(Type.String({ default: 's' }), 'admin') }), {}, '{}'],
+    'inside a default': [Type.Object({ u: { ...User, default: user } }), {}, '{"u":{"id":1}}'],
+    'one $id two ways': [
+      Type.Object({ a: Named, b: field(Named, { as: 'admin' }) }),
+      { a: user, b: user },
+      '{"a":{"id":1},"b":{"id":1,"email":"SECRET"}}'
+    ],
+    constructor: [Type.Partial(Type.Object({ constructor: text, toString: text })), {}, '{}'],
+    bigint: [nullable(Type.Integer()), 12n, '12'],
+    types: [
+      Type.Tuple([Type.Date(), Type.BigInt(), Type.Any()]),
+      [new Date(0), 5n, { n: 6n }],
+      '["1970-01-01T00:00:00.000Z",5,{"n":6}]'
+    ],
+    never: [Type.Object({ a: Type.Optional(Type.Never()), b: false }), { a: 1, b: 2 }, '{}'],
+    any: [Type.Any(), user, '{"id":1,"email":"SECRET"}']
+  })
+})
+
+await t.test('models that extend each other', (t) => {
+  const ref = (name) => ({ $ref: `#/$defs/${name}` })
+  const $defs = {
+    User,
+    Node: { properties: { email: secret, next: ref('Node') } },
+    Child: {
+      allOf: [ref('Node'), { properties: { id: { type: 'integer' }, next: ref('Child') } }]
+    },
+    Pet: { properties: { email: secret }, oneOf: [ref('Cat'), ref('Dog')] },
+    Cat: { allOf: [ref('Pet'), tagged('cat', { id: Type.Integer() })] },
+    Dog: { allOf: [ref('Pet'), tagged('dog', {})] }
+  }
+  table(t, {
+    recursive: [{ $defs, ...ref('Child') }, { next: { next: user } }, '{"next":{"next":{"id":1}}}'],
+    'a variant extends its union': [
+      { $defs, ...ref('Pet') },
+      { ...user, kind: 'cat' },
+      '{"kind":"cat","id":1}'
+    ],
+    'a variant is repeated beside its union': [
+      { $defs, allOf: [{ oneOf: [ref('User'), { type: 'null' }] }, ref('User')] },
+      user,
+      '{"id":1}'
+    ]
+  })
+})

@@ -1,0 +1,18 @@
+import { Type } from '@sinclair/typebox'
+import t from 'tap'
+import { defineViews } from '../../../lib/core/index.js'
+import { User, user, views } from '../../helpers.js'
+
+const { field, model } = views
+
+await t.test('unmarked fields', (t) => {
+  const [exclude, error] = ['exclude', 'error'].map((unmarked) =>
+    defineViews({ admin: [] }, { unmarked })
+  )
+  t.equal(exclude.writer(User, 'admin').stringify(user), '{"email":"SECRET"}')
+  t.throws(() => error.writer(User, 'admin'), { code: 'FST_VIEWS_UNMARKED', message: /"id"/ })
+  t.equal(error.writer(model(User, { read: true }), []).stringify(user), '{"id":1}')
+  const Nested = Type.Object({ page: field(Type.Object({ size: Type.Integer() }), 'admin') })
+  t.throws(() => exclude.writer(Nested, 'admin'), { code: 'FST_VIEWS_UNMARKED', message: /"page"/ })
+  t.end()
+})

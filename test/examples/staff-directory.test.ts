@@ -1,0 +1,178 @@
+import { readFileSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
+import { Validator } from '@seriousme/openapi-schema-validator'
+import Fastify from 'fastify'
+import t from 'tap'
+import staffDirectory from '../../examples/staff-directory/app.js'
+import { formatLock, lockOf } from '../../lib/report/lock.js'
+import { FOR_ADMIN, FOR_MEMBER, idsWith, parseLines, PUBLIC } from './helpers.js'
+
+t.setTimeout(600_000)
+
+const root = fileURLToPath(new URL('../..', import.meta.url))
+
+const app = Fastify({ pluginTimeout: 120_000 })
+t.teardown(() => app.close())
+await app.register(staffDirectory)
+await app.ready()
+
+const signedIn = (id, role) => ({ authorization: `Bearer ${app.jwt.sign({ id, role })}` })
+const admin = signedIn(1, 'ADMIN')
+const member = signedIn(2, 'MEMBER')
+
+const read = async (url, headers = {}) => (await app.inject({ url, headers })).json()
+const send = (method, url, payload, headers = {}) => app.inject({ method, url, payload, headers })
+
+const newcomer = (name) => ({
+  name,
+  title: 'Intern',
+  departmentId: 3,
+  email: `${name}@example.com`,
+  homePhone: '555-0150',
+  salary: 20000,
+  bankAccount: 'TEST-0050'
+})
+
+await t.test('each role gets its own view of a person', async (t) => {
+  t.strictSame(await read('/people/3'), PUBLIC)
+  t.strictSame(await read('/people/3', member), FOR_MEMBER)
+  t.strictSame(await read('/people/3', admin), FOR_ADMIN)
+  t.strictSame(await read('/people/3', signedIn(2, 'GUEST')), PUBLIC)
+})
+
+await t.test('a bad token, an unknown id and a malformed id are refused', async (t) => {
+  t.match(await read('/people/3', { authorization: `${admin.authorization}x` }), {
+    statusCode: 401
+  })
+  t.match(await read('/people/999'), { statusCode: 404 })
+  t.match(await read('/departments/999'), { statusCode: 404 })
+  t.match(await read('/people/99999999999'), { statusCode: 400 })
+})
+
+await t.test("in a list, only the caller's own row has private fields", async (t) => {
+  t.strictSame(idsWith('salary', await read('/people')), [])
+  t.strictSame(idsWith('salary', await read('/people', member)), [2])
+  t.strictSame(idsWith('salary', await read('/people?after=3', admin)), [4, 5, 6])
+})
+
+await t.test(
+  "a department has its head in the caller's view, and its staff in public",
+  async (t) => {
+    const { teams, budget } = await read('/departments/1', admin)
+    t.equal(budget, 900000)
+    t.strictSame(teams[0].head, FOR_ADMIN)
+    t.strictSame(teams[0].staff, [
+      { id: 2, name: 'Max Sample', title: 'Engineer', departmentId: 2 }
+    ])
+    t.equal(teams[0].teams[0].name, 'Landing Gear')
+    t.notMatch((await app.inject('/departments/1')).body, /budget|email|salary|parentId|headId/)
+  }
+)
+
+await t.test('?fields= narrows a reply, and never widens it', async (t) => {
+  t.strictSame(await read('/departments/2?fields=name,head(email)', member), {
+    name: 'Rockets',
+    head: { email: 'pia@example.com' }
+  })
+  t.match(await read('/people/3?fields=email'), { statusCode: 400 })
+  t.match(await read('/people/3?fields=bankAccount', admin), { statusCode: 400 })
+  t.strictSame(await read('/people/3?fields=id,salary', member), { id: 3 })
+})
+
+await t.test('a caller sorts and filters only by what it may read', async (t) => {
+  const ids = async (query, headers?) => idsWith('id', await read(`/people?${query}`, headers))
+  t.strictSame(await ids('sort=name'), [1, 5, 2, 3, 6, 4])
+  t.strictSame(await ids('sort=name&after=3'), [6, 4])
+  t.strictSame(await ids('sort=salary&minSalary=80000', admin), [5, 3, 1])
+  for (const query of ['sort=salary', 'sort=bankAccount', 'sort=id"--', 'minSalary=1']) {
+    t.match(await read(`/people?${query}`, member), { statusCode: 400 }, query)
+  }
+})
+
+await t.test('the CSV export has the columns of the view, and no formula', async (t) => {
+  const lines = async (headers?) =>
+    (await app.inject({ url: '/people.csv', headers })).body.split('\r\n')
+  await send('PATCH', '/people/6', { name: '=SUM(1,"2")' }, admin)
+  const forPublic = await lines()
+  t.equal(forPublic[0], 'id,name,title,departmentId')
+  t.equal(forPublic[6], `6,"'=SUM(1,""2"")","Mechanic",3`)
+  t.equal((await lines(member))[2], '2,"Max Sample","Engineer",2,"max@example.com"')
+  t.equal((await lines(admin))[0], 'id,name,title,departmentId,email,homePhone,salary')
+})
+
+await t.test('an admin adds people', async (t) => {
+  const { bankAccount, ...readable } = newcomer('nia')
+  const created = await send('POST', '/people', { ...readable, bankAccount, id: 500 }, admin)
+  t.equal(created.statusCode, 201)
+  t.strictSame(created.json(), { id: 7, ...readable })
+  t.strictSame(await read('/people/7', admin), created.json())
+
+  for (const [status, person, headers] of [
+    [401, newcomer('ned'), {}],
+    [403, newcomer('ned'), member],
+    [400, { name: 'ned' }, admin],
+    [422, newcomer('nia'), admin],
+    [422, { ...newcomer('ned'), departmentId: 99 }, admin],
+    [422, { ...newcomer('ned'), salary: 2 ** 40 }, admin]
+  ]) {
+    t.equal((await send('POST', '/people', person, headers)).statusCode, status)
+  }
+})
+
+await t.test('people change what they may write of themselves, and an admin more', async (t) => {
+  const changes = { id: 9, homePhone: '555-0177', salary: 1, title: 'Boss' }
+  const own = await send('PATCH', '/people/2', changes, member)
+  t.has(own.json(), { id: 2, homePhone: '555-0177', salary: 70000, title: 'Engineer' })
+  t.strictSame(await read('/people/2', admin), own.json())
+  t.equal((await send('PATCH', '/people/2', {}, member)).body, own.body)
+
+  t.equal((await send('PATCH', '/people/2', changes)).statusCode, 401)
+  t.equal((await send('PATCH', '/people/3', changes, member)).statusCode, 403)
+  t.equal((await send('PATCH', '/people/999', changes, admin)).statusCode, 404)
+  t.strictSame(await read('/people/3', admin), FOR_ADMIN)
+
+  await send('PATCH', '/people/2', changes, admin)
+  t.has(await read('/people/2', admin), { id: 2, name: 'Max Sample', salary: 1, title: 'Boss' })
+})
+
+await t.test('the export streams more than one batch, as JSON or NDJSON', async (t) => {
+  for (let count = 0; count < 110; count++) {
+    await send('POST', '/people', newcomer(`extra${count}`), admin)
+  }
+  const firstPage = await read('/people', member)
+  const everyone = [...firstPage, ...(await read(`/people?after=${firstPage.at(-1).id}`, member))]
+  t.strictSame([firstPage.length, everyone.length], [100, 117])
+
+  const url = `${await app.listen({ host: '127.0.0.1', port: 0 })}/people/export`
+  const array = await fetch(url, { headers: member })
+  t.equal(array.headers.get('transfer-encoding'), 'chunked')
+  t.strictSame(await array.json(), everyone)
+  const lines = await fetch(url, { headers: { ...member, accept: 'application/x-ndjson' } })
+  t.strictSame(parseLines(await lines.text()), everyone)
+  t.strictSame(idsWith('salary', everyone), [2])
+  t.strictSame(idsWith('bankAccount', await read('/people/export', admin)), [])
+})
+
+await t.test('Swagger UI offers a valid document for each role', async (t) => {
+  t.match((await app.inject('/docs')).body, /swagger-ui/)
+  const { body: initializer } = await app.inject('/docs/static/swagger-initializer.js')
+  for (const [role, expected] of Object.entries({
+    anonymous: [false, false],
+    member: [true, false],
+    admin: [true, true]
+  })) {
+    const url = `/openapi/${role}.json`
+    t.match(initializer, url)
+    const document = await read(url)
+    const { Person, Department } = document.components.schemas
+    t.strictSame(['email' in Person.properties, 'budget' in Department.properties], expected)
+    t.notOk(Person.properties.bankAccount)
+    t.strictSame(await new Validator().validate(document), { valid: true })
+  }
+})
+
+await t.test('the lock file is up to date', (t) => {
+  const locked = readFileSync(`${root}examples/staff-directory/views.lock.json`, 'utf8')
+  t.equal(formatLock(lockOf(app.views.report())), locked.replaceAll('\r\n', '\n'))
+  t.end()
+})

@@ -1,0 +1,53 @@
+import type { Reader, Writer } from './views.js'
+
+/**
+ * What one caller may do, from `await request.viewer()`. It answers for the views that the request
+ * held at that moment.
+ */
+export interface Viewer {
+  /**
+   * The names of the views held for the reply.
+   *
+   * @example
+   * request.log.info({ views: viewer.views }, 'export started')
+   */
+  readonly views: readonly string[]
+  /**
+   * Whether the stored value at this dotted path, by names in code, is sent for every object. It is
+   * false for an unknown path, so a client's text can be passed in.
+   *
+   * @example
+   * if (!viewer.canRead(User, request.query.filterBy)) return reply.code(400).send()
+   */
+  readonly canRead: (model: object, path: string) => boolean
+  /**
+   * Whether a body may set the value at this dotted path, by names in code. It is false for an
+   * unknown path.
+   *
+   * @example
+   * const showRolePicker = viewer.canWrite(User, 'role')
+   */
+  readonly canWrite: (model: object, path: string) => boolean
+  /**
+   * A writer for the reply's views, with the route's options. The request is its default context.
+   *
+   * @example
+   * socket.send(viewer.writer(User).stringify(user))
+   */
+  readonly writer: (model: object) => Writer
+  /**
+   * A reader for the body's views, with the route's options.
+   *
+   * @example
+   * const changes = viewer.reader(User).parse(JSON.parse(message))
+   */
+  readonly reader: (model: object) => Reader
+  /**
+   * The stored properties of `model` that this request's reply will read, to narrow a database
+   * query. It throws if a function in play has no `needs`.
+   *
+   * @example
+   * const users = await Users.find().select(viewer.sourcePaths(User))
+   */
+  readonly sourcePaths: (model: object) => string[]
+}
