@@ -119,6 +119,11 @@ export function isViewsError(error: unknown): error is Error & { code: string } 
   return error instanceof Error && 'code' in error && String(error.code).startsWith('FST_VIEWS_')
 }
 
+/** Whether `error` says that the plugin cannot read a schema, which may be for another validator. */
+export function isUnreadableSchemaError(error: unknown): boolean {
+  return isViewsError(error) && /_(INVALID_SCHEMA|UNSUPPORTED_KEYWORD)$/.test(error.code)
+}
+
 /** Runs `task`, and starts the message of any error of ours with `place`. */
 export function locateErrors<Result>(place: string, task: () => Result): Result {
   try {

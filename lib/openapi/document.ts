@@ -1,6 +1,6 @@
 import { once } from '../core/cache.js'
 import { hasFieldsOf } from '../core/schema/notes.js'
-import { childSlots, type Shape } from '../core/schema/model.js'
+import { reachableShapes, type Shape } from '../core/schema/model.js'
 import type { ViewSet } from '../core/views/hierarchy.js'
 import { containsMarks, looksLikeModel } from '../core/schema/scan.js'
 import { fingerprint, isDictionary, toList, type Dictionary } from '../core/values.js'
@@ -150,7 +150,6 @@ function namedShapesOf(routes: readonly Route[]): Map<string | undefined, Shape>
     ...responses.map(({ bare }) => bare),
     ...[...bodies, ...parameters].map(({ compiled }) => compiled)
   ])
-  const shapes = new Set(models.map(({ model }) => model.root.shape))
-  for (const shape of shapes) for (const slot of childSlots(shape)) shapes.add(slot.shape)
-  return new Map([...shapes].map((shape) => [shape.name, shape]))
+  const shapes = reachableShapes(models.map(({ model }) => model.root.shape))
+  return new Map(shapes.map((shape) => [shape.name, shape]))
 }

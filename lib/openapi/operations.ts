@@ -147,8 +147,9 @@ export class OperationFiller {
       })
       const hasOwn = example !== undefined || examples !== undefined
       const staysInside = isReference(declared.schema) && !('examples' in schema)
+      const reveals = mentionsHidden(edge.node)
       const encoded = Object.entries(isDictionary(encoding) ? encoding : {}).filter(
-        (entry) => !mentionsHidden(edge.node)(entry)
+        (entry) => !reveals(entry)
       )
       table[type] = {
         ...rest,

@@ -1,5 +1,13 @@
 import { declaredKeys, matchingCatchAlls, type Shape } from '../schema/model.js'
-import { elementAt, isDictionary, isList, mapValues, toList, unique } from '../values.js'
+import {
+  elementAt,
+  isDictionary,
+  isList,
+  mapValues,
+  toList,
+  unique,
+  type Dictionary
+} from '../values.js'
 import {
   objectsOf,
   reachable,
@@ -31,8 +39,19 @@ function refusalAt(path: readonly string[], message: string): Problem {
   return problemAt(path.map(pointerTo).join(''), keyword, message)
 }
 
+/** What the view refuses of one part of a request. A hidden part passes if it has none of `names`. */
+export function refusalOfPart(
+  values: Dictionary,
+  root: Node,
+  names: readonly string[],
+  maxDepth: number
+): Problem | undefined {
+  const isEmpty = root.kind === 'hidden' && !names.some((name) => name in values)
+  return isEmpty ? undefined : findRefusal(values, root, [], maxDepth)
+}
+
 /** The first key or variant in `value` that the view hides. Its words name no other. */
-export function findRefusal(
+function findRefusal(
   value: unknown,
   node: Node,
   path: readonly string[],

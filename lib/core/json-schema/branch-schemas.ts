@@ -3,8 +3,10 @@ import { constrainsOnlyItsType } from '../schema/constraints.js'
 import type { Dictionary } from '../values.js'
 import {
   edgesOf,
+  isLoosenedObject,
   nullableInner,
   reachable,
+  visibleBranches,
   type Branch,
   type Edge,
   type Node,
@@ -67,9 +69,7 @@ export class BranchSchemas {
 
   /** Whether a branch requires less than its author wrote, because of the view or of `partial`. */
   isLoosened({ branches }: UnionNode): boolean {
-    return branches.some(
-      ({ node }) => node.kind === 'object' && (node.isPartial || node.hidden.size > 0)
-    )
+    return branches.some(({ node }) => isLoosenedObject(node))
   }
 
   of(node: UnionNode): UnionSchemas {
@@ -95,8 +95,7 @@ export class BranchSchemas {
     }
     const isRecursive = branch.node.kind === 'object' && reachable(branch.node).has(union)
     if (isRecursive && this.#withDefaults.has(branch.node)) return undefined
-    const shown = union.branches.filter(({ node }) => node.kind !== 'hidden')
-    return hasDefaults ? sharedFields(branch, shown) : []
+    return hasDefaults ? sharedFields(branch, visibleBranches(union)) : []
   }
 
   #schemaOf(node: Node, defaultsOnlyFor: readonly Edge[] | undefined): Dictionary {

@@ -5,6 +5,7 @@ import {
   mayOmit,
   restricts,
   variantsOf,
+  visibleBranches,
   type ArrayNode,
   type Edge,
   type FieldNode,
@@ -334,7 +335,7 @@ export class Emitter {
   #union(node: UnionNode): Dictionary {
     const { spelling, condition } = node.shape
     const isBody = this.#dialect.direction === 'request'
-    const branches = node.branches.filter((branch) => branch.node.kind !== 'hidden')
+    const branches = visibleBranches(node)
     if (spelling === 'type' || this.#dialect.mergesUnion?.(node)) {
       const schemas = branches.map((branch) => this.#define(branch.node))
       const merged = schemas.reduce((all, schema) => ({ ...schema, ...all }), {})

@@ -5,6 +5,7 @@ import {
   isSentAsStored,
   objectsOf,
   restricts,
+  visibleBranches,
   type Branch,
   type Edge,
   type ObjectNode,
@@ -27,7 +28,7 @@ export function openApiUnion(
   isBody: boolean,
   schemaOf: (edge: Edge) => Dictionary
 ): Dictionary {
-  const shown = node.branches.filter((branch) => branch.node.kind !== 'hidden')
+  const shown = visibleBranches(node)
   const overlaps = isBody ? [] : overlapsOf(node, shown)
   const pending = [...node.branches]
 

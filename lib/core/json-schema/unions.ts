@@ -1,5 +1,6 @@
 import {
   restricts,
+  visibleBranches,
   type Branch,
   type Edge,
   type FieldNode,
@@ -34,7 +35,7 @@ export function overlapsOf(node: UnionNode, branches: readonly Branch[]): Edge[]
  */
 export function staysExclusive(node: UnionNode): boolean {
   if (node.shape.spelling !== 'oneOf') return false
-  const branches = node.branches.filter((branch) => branch.node.kind !== 'hidden')
+  const branches = visibleBranches(node)
   if (branches.some((branch) => branch.node.kind === 'object' && branch.node.isPartial)) {
     return false
   }

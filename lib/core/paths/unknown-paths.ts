@@ -1,5 +1,12 @@
 import { edgesOf, variantsOf, type Node } from '../views/nodes.js'
-import { childSlots, joinPath, matchingCatchAlls, type Field, type Shape } from '../schema/model.js'
+import {
+  childSlots,
+  joinPath,
+  matchingCatchAlls,
+  shapesUpToObjects,
+  type Field,
+  type Shape
+} from '../schema/model.js'
 import { quote, suggest } from '../suggest.js'
 import { unique } from '../values.js'
 import { isLeaf, type ParsedSpec, type PathTree } from './parse.js'
@@ -92,13 +99,10 @@ export function levelOfNode(start: Node): Level<Node> {
 
 /** The names that a model has at `start`, whoever may see them. */
 export function levelOfShape(start: Shape, nameOf: (field: Field) => string): Level<Shape> {
-  const shapes = new Set([start])
-  for (const shape of shapes) {
-    if (shape.kind !== 'object') for (const slot of childSlots(shape)) shapes.add(slot.shape)
-  }
-  const objects = [...shapes].filter((shape) => shape.kind === 'object')
+  const shapes = shapesUpToObjects([start])
+  const objects = shapes.filter((shape) => shape.kind === 'object')
   return {
-    isOpen: [...shapes].some((shape) => shape.kind === 'any'),
+    isOpen: shapes.some((shape) => shape.kind === 'any'),
     names: () => objects.flatMap(({ fields }) => fields.map(nameOf)),
     step: (name) =>
       objects.flatMap((shape) => {

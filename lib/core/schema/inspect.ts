@@ -1,6 +1,6 @@
 import type { Hierarchy } from '../views/hierarchy.js'
 import { isDictionary } from '../values.js'
-import { LenientReferences } from './mixin-target.js'
+import { FallbackReferences } from './mixin-target.js'
 import { childSlots, isRecord, type Field, type Model, type Shape, type Slot } from './model.js'
 import { parseSchema } from './parse.js'
 import type { Documents } from './references.js'
@@ -16,7 +16,7 @@ export function tryToParse(
   hierarchy: Hierarchy
 ): Model | undefined {
   try {
-    return parseSchema(schema, new LenientReferences(schema, documents), hierarchy)
+    return parseSchema(schema, new FallbackReferences(schema, documents), hierarchy)
   } catch {
     return undefined
   }
@@ -31,7 +31,7 @@ export function mentions(
 ): boolean {
   return someSchema(
     { schema, scope: undefined },
-    new LenientReferences(schema, documents),
+    new FallbackReferences(schema, documents),
     (inner) =>
       inner[keyword] === true ||
       (isDictionary(inner.properties) && Object.keys(inner.properties).some((key) => keys.has(key)))

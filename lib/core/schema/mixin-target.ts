@@ -20,7 +20,7 @@ export interface MixinTarget {
  * Accepts a `$ref` that cannot be resolved. A target's fields may refer to the larger schema that
  * it was taken from, and only the target's own keys matter here.
  */
-export class LenientReferences extends References {
+export class FallbackReferences extends References {
   override resolve(reference: string, scope: Scope): Target {
     return super.resolve(reference, scope) ?? { schema: true, scope }
   }
@@ -32,7 +32,7 @@ export function parseTarget(
   hierarchy: Hierarchy,
   mayBeList = false
 ): MixinTarget {
-  const { root } = parseSchema(schema, new LenientReferences(schema, documents), hierarchy)
+  const { root } = parseSchema(schema, new FallbackReferences(schema, documents), hierarchy)
   const slot = mayBeList && root.shape.kind === 'array' ? (root.shape.items ?? root) : root
   const shapes = alternativesOf(slot.shape).filter((shape) => shape.kind === 'object')
   return {

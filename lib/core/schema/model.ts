@@ -230,6 +230,22 @@ export function childSlots(shape: Shape): readonly Slot[] {
   }
 }
 
+/** The given shapes, and every shape inside them. */
+export function reachableShapes(roots: readonly Shape[]): Shape[] {
+  const shapes = new Set(roots)
+  for (const shape of shapes) for (const slot of childSlots(shape)) shapes.add(slot.shape)
+  return [...shapes]
+}
+
+/** The given shapes, and those inside their arrays and unions. It does not enter an object. */
+export function shapesUpToObjects(roots: readonly Shape[]): Shape[] {
+  const shapes = new Set(roots)
+  for (const shape of shapes) {
+    if (shape.kind !== 'object') for (const slot of childSlots(shape)) shapes.add(slot.shape)
+  }
+  return [...shapes]
+}
+
 /** A path as an error message names it. */
 export function placeOf(path: string): string {
   return path === '' ? 'the root' : `"${path}"`

@@ -3,10 +3,11 @@ import { errorCodes } from '../errors.js'
 import { escapeName, keysOfPath } from '../paths/parse.js'
 import type { Mask } from '../paths/selection.js'
 import {
-  childSlots,
   declaredKeys,
   isNull,
   joinPath,
+  reachableShapes,
+  shapesUpToObjects,
   type ObjectShape,
   type Shape
 } from '../schema/model.js'
@@ -212,9 +213,8 @@ function placesIn(reply: Selected): Selected[] {
 function holdsModel(node: ObjectNode, isModel: ModelTest): boolean {
   const computed = node.fields.filter(isComputed).map(({ key }) => key)
   const stored = node.shape.fields.filter(({ key }) => !computed.includes(key))
-  const shapes = new Set([...stored, ...node.shape.catchAlls].map(({ slot }) => slot.shape))
-  for (const shape of shapes) for (const slot of childSlots(shape)) shapes.add(slot.shape)
-  return [...shapes].some(isModel)
+  const shapes = [...stored, ...node.shape.catchAlls].map(({ slot }) => slot.shape)
+  return reachableShapes(shapes).some(isModel)
 }
 
 /** What is left of a path at each object of the model that it passes through. */
@@ -222,11 +222,8 @@ function pathsIntoModel(start: ObjectShape, keys: readonly string[], isModel: Mo
   let objects = [start]
   return keys.flatMap((key, index) => {
     const fields = objects.flatMap((object) => object.fields.filter((field) => field.key === key))
-    const shapes = new Set(fields.map(({ slot }) => slot.shape))
-    for (const shape of shapes) {
-      if (shape.kind !== 'object') for (const slot of childSlots(shape)) shapes.add(slot.shape)
-    }
-    objects = [...shapes].filter((shape) => shape.kind === 'object')
+    const shapes = shapesUpToObjects(fields.map(({ slot }) => slot.shape))
+    objects = shapes.filter((shape) => shape.kind === 'object')
     return objects.some(isModel)
       ? keys
           .slice(index + 1)

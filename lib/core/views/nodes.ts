@@ -142,6 +142,15 @@ export function objectsOf(node: Node): ObjectNode[] {
   return node.kind === 'object' ? [node] : []
 }
 
+export function visibleBranches({ branches }: UnionNode): Branch[] {
+  return branches.filter(({ node }) => node.kind !== 'hidden')
+}
+
+/** Whether an object may lack a key that its schema requires, because of the view or of `partial`. */
+export function isLoosenedObject(node: Node): boolean {
+  return node.kind === 'object' && (node.isPartial || node.hidden.size > 0)
+}
+
 /** An object without any grant, followed by its variants for the grants that it may get. */
 export function variantsOf(node: ObjectNode): readonly ObjectNode[] {
   return [node, ...(node.grant?.possible() ?? [])]

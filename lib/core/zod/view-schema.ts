@@ -1,7 +1,13 @@
 import { getOrCreate, Identities, once } from '../cache.js'
 import type { FilterRun } from '../filter/filter-run.js'
 import { isDictionary, isList, mapValues, unique, type Dictionary } from '../values.js'
-import { reachable, type FieldNode, type Node, type ObjectNode } from '../views/nodes.js'
+import {
+  isLoosenedObject,
+  reachable,
+  type FieldNode,
+  type Node,
+  type ObjectNode
+} from '../views/nodes.js'
 import { KEY_OF } from '../schema/keywords.js'
 import { declaredKeys } from '../schema/model.js'
 import { zodSourceOf } from './convert.js'
@@ -235,9 +241,7 @@ function isObject(node: Node): node is ObjectNode {
 
 /** Whether an object at or beneath `node` may lack a key that its schema requires. */
 function isLoosened(node: Node): boolean {
-  return [...reachable(node)].some(
-    (inner) => isObject(inner) && (inner.isPartial || inner.hidden.size > 0)
-  )
+  return [...reachable(node)].some(isLoosenedObject)
 }
 
 function alternativesOf(nodes: Nodes): Node[] {

@@ -79,8 +79,9 @@ export function withHookChanges(
 
   const mergeLists = (into: unknown, old: readonly unknown[], now: readonly unknown[]): unknown => {
     const base = isList(into) ? into : []
-    const inBase = counterpartsIn(base, old.map(asItWas))
-    const result = originsOf(now, old, old.map(asItWas))
+    const contents = old.map(asItWas)
+    const inBase = counterpartsIn(base, contents)
+    const result = originsOf(now, old, contents)
       .map((origin, index) => {
         if (origin === undefined) return now[index]
         return merge(base[inBase[origin] ?? -1], old[origin], now[index])

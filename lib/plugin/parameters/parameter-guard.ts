@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { getOrCreate } from '../../core/cache.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
 import { copyData } from '../../core/filter/filter-run.js'
-import { findRefusal, NOT_ALLOWED, withKeysInCode } from '../../core/filter/parameters.js'
+import { NOT_ALLOWED, refusalOfPart, withKeysInCode } from '../../core/filter/parameters.js'
 import type { Slot } from '../../core/schema/model.js'
 import { copyOf, isDictionary, type Dictionary } from '../../core/values.js'
 import { EVERY_VIEW } from '../../core/views/hierarchy.js'
@@ -212,9 +212,8 @@ class PartGuard {
     return copyData(Object.fromEntries(entries)) as Dictionary
   }
 
-  #refusalOf(values: Dictionary, root: Node): ReturnType<typeof findRefusal> {
-    const isEmpty = root.kind === 'hidden' && !this.#marked.names.some((name) => name in values)
-    return isEmpty ? undefined : findRefusal(values, root, [], this.#route.maxDepth)
+  #refusalOf(values: Dictionary, root: Node): ReturnType<typeof refusalOfPart> {
+    return refusalOfPart(values, root, this.#marked.names, this.#route.maxDepth)
   }
 
   /** A validator for the marked parameters alone. Fastify has validated the others. */

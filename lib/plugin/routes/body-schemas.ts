@@ -1,6 +1,6 @@
 import type { CompiledSchema } from '../../core/compiled-schema.js'
 import type { CompileOptions, Engine } from '../../core/engine.js'
-import { errorCodes, isViewsError } from '../../core/errors.js'
+import { errorCodes, isUnreadableSchemaError } from '../../core/errors.js'
 import { hasReadOnly, reachesMarks } from '../../core/schema/scan.js'
 import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
 import { inputSchemaOf, replySchemaOf } from '../../core/zod/convert.js'
@@ -40,13 +40,11 @@ export function compileBody(
   try {
     return engine.compile(schema, { ...options, allowsUnknownReferences: true })
   } catch (error) {
-    const isUnreadable =
-      isViewsError(error) && /_(INVALID_SCHEMA|UNSUPPORTED_KEYWORD)$/.test(error.code)
     const mayHide =
       options.mixins.length > 0 ||
       engine.unmarked !== 'include' ||
       hasReadOnly(schema, options.documents)
-    if (isUnreadable && !mayHide) return undefined
+    if (isUnreadableSchemaError(error) && !mayHide) return undefined
     throw error
   }
 }

@@ -1,6 +1,6 @@
 import type { Mixin } from '../../../types/options.js'
 import type { Engine } from '../../core/engine.js'
-import { isViewsError } from '../../core/errors.js'
+import { isUnreadableSchemaError } from '../../core/errors.js'
 import type { Documents } from '../../core/schema/references.js'
 import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
 import { occursIn } from '../../core/views/mixins.js'
@@ -21,9 +21,7 @@ export function hasMixinTarget(
     )
   } catch (error) {
     // It is written for another validator, and so holds no target.
-    if (isViewsError(error) && /_(INVALID_SCHEMA|UNSUPPORTED_KEYWORD)$/.test(error.code)) {
-      return false
-    }
+    if (isUnreadableSchemaError(error)) return false
     throw error
   }
 }

@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import { getOrCreate } from '../../core/cache.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
 import { copyData } from '../../core/filter/filter-run.js'
-import { findRefusal, NOT_ALLOWED, withKeysInCode } from '../../core/filter/parameters.js'
+import { NOT_ALLOWED, refusalOfPart, withKeysInCode } from '../../core/filter/parameters.js'
 import { copyOf, isDictionary, type Dictionary } from '../../core/values.js'
 import type { Caller } from '../../core/views/visibility.js'
 import { cloneWith, wrappedBy, type ZodSchema } from '../../core/zod/internals.js'
@@ -83,8 +83,7 @@ export class ZodPartGuard {
     const { maxDepth } = this.#route
     const filter = this.#marked.compiled.filter(caller)
     const { root } = filter
-    const isEmpty = root.kind === 'hidden' && !this.#marked.names.some((name) => name in sent)
-    const refusal = isEmpty ? undefined : findRefusal(sent, root, [], maxDepth)
+    const refusal = refusalOfPart(sent, root, this.#marked.names, maxDepth)
     if (refusal?.message === NOT_ALLOWED) return asProviderErrors([refusal])
 
     const parse = getOrCreate(this.#parsers, filter, () =>
