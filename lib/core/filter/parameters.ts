@@ -9,8 +9,8 @@ import {
   type Dictionary
 } from '../values.js'
 import {
+  anyReachable,
   objectsOf,
-  reachable,
   restricts,
   type Edge,
   type Node,
@@ -95,10 +95,11 @@ function findRefusal(
   }
 }
 
+const hasKeys = anyReachable((node) => node.kind === 'scalar' && node.keys !== undefined)
+
 /** A copy of `value` in which each wire name from `views.keyOf` has become the name in code. */
 export function withKeysInCode(value: unknown, node: Node, depthLeft: number): unknown {
-  const hasKeys = [...reachable(node)].some((inner) => inner.kind === 'scalar' && inner.keys)
-  if (!hasKeys || depthLeft <= 0) return value
+  if (!hasKeys(node) || depthLeft <= 0) return value
   const inside = (item: unknown, inner: Node | undefined): unknown =>
     inner ? withKeysInCode(item, inner, depthLeft - 1) : item
 

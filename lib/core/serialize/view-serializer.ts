@@ -6,7 +6,14 @@ import { UnwritableValue } from '../read-value.js'
 import { quote } from '../suggest.js'
 import { isDictionary, isList, setOwn, type Dictionary } from '../values.js'
 import type { Narrowed } from '../views/narrow.js'
-import { edgesOf, loadOf, nullableInner, reachable, type Node } from '../views/nodes.js'
+import {
+  anyReachable,
+  edgesOf,
+  loadOf,
+  nullableInner,
+  reachable,
+  type Node
+} from '../views/nodes.js'
 import { loadFields } from './loads.js'
 import { MissingField } from './objects.js'
 import { Projection } from './projection.js'
@@ -19,6 +26,10 @@ export interface SerializerOptions extends ScalarOptions {
   maxDepth: number
   stringifiers: Stringifiers
 }
+
+const hasLoadOrGrant = anyReachable(
+  (node) => (node.kind === 'object' && node.grant !== undefined) || edgesOf(node).some(loadOf)
+)
 
 /**
  * Writes values for one narrowed model. All views that narrow the model alike share it.
@@ -53,9 +64,7 @@ export class ViewSerializer {
 
   /** Whether a value may have a field to load. A `grant` may open one. */
   get mayLoad(): boolean {
-    const mayLoad = (node: Node): boolean =>
-      (node.kind === 'object' && node.grant !== undefined) || edgesOf(node).some(loadOf)
-    return this.dependsOnCaller && [...reachable(this.root)].some(mayLoad)
+    return this.dependsOnCaller && hasLoadOrGrant(this.root)
   }
 
   /** Projects a value, and fails if the view sees none of it. */

@@ -1,3 +1,4 @@
+import { getOrCreate } from '../cache.js'
 import type { BranchPicker } from '../unions/branch-picker.js'
 import {
   isNull,
@@ -163,6 +164,15 @@ export function reachable(root: Node): Set<Node> {
   return nodes
 }
 
+/**
+ * Makes a function that says whether any node at or beneath a node passes `test`. It keeps each
+ * answer, because requests ask again, so it must not be called while the graph is being built.
+ */
+export function anyReachable(test: (node: Node) => boolean): (root: Node) => boolean {
+  const answers = new WeakMap<Node, boolean>()
+  return (root) => getOrCreate(answers, root, () => [...reachable(root)].some(test))
+}
+
 export function codecAt(node: Node): Codec | undefined {
   return 'shape' in node ? node.shape.codec : undefined
 }
@@ -203,11 +213,7 @@ function changesValues(node: Node): boolean {
 }
 
 /** Whether anything at or beneath `node` is hidden, renamed or computed. */
-export function restricts(node: Node): boolean {
-  if (node.kind === 'scalar' || node.kind === 'any') return changesValues(node)
-  for (const inner of reachable(node)) if (changesValues(inner)) return true
-  return false
-}
+export const restricts = anyReachable(changesValues)
 
 /** Whether writing a value at `node` can leave the value out. */
 export function mayOmit(node: Node, ancestors: readonly Node[] = []): boolean {
