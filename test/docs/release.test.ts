@@ -1,12 +1,12 @@
 // A program that was written against a release keeps working. Mend the source when a test here
 // fails, and never the fixtures.
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import t from 'tap'
 import { runCommand } from '../../lib/cli/command.js'
 import { checkOutput, writePrograms } from './programs.js'
-import { checkTypes } from './type-check.js'
+import { checkTypes, typeErrorsOf } from './type-check.js'
 
 t.setTimeout(600_000)
 
@@ -28,14 +28,20 @@ function programNaming(entryPoint, types) {
   }
 }
 
+const has = (release, folder) => existsSync(join(releases, release, folder))
+
+function programsIn(release, folder) {
+  return readdirSync(join(releases, release, folder)).map((file) => ({
+    file,
+    code: read(releases, release, folder, file)
+  }))
+}
+
 for (const release of readdirSync(releases)) {
   const { entryPoints, errorCodes, command } = JSON.parse(read(releases, release, 'exports.json'))
 
   await t.test(`the programs in the docs of ${release} work`, async (t) => {
-    const programs = readdirSync(join(releases, release, 'programs')).map((file) => ({
-      file,
-      code: read(releases, release, 'programs', file)
-    }))
+    const programs = programsIn(release, 'programs')
     const folder = writePrograms(t, programs)
     checkTypes(t, folder, programs)
     await checkOutput(t, folder, programs)
@@ -48,6 +54,27 @@ for (const release of readdirSync(releases)) {
     checkTypes(t, writePrograms(t, programs), programs)
     t.end()
   })
+
+  for (const folder of ['types', 'merged-types'].filter((name) => has(release, name))) {
+    await t.test(`the tests in ${release}/${folder} compile`, (t) => {
+      const programs = programsIn(release, folder)
+      const files = programs.map(({ file }) => file)
+      t.equal(typeErrorsOf(writePrograms(t, programs), files), '')
+      t.end()
+    })
+  }
+
+  if (has(release, 'lock')) {
+    await t.test(`the lock file of ${release} passes for its application`, async (t) => {
+      const [app, lock] = ['app.ts', 'views.lock.json'].map((file) =>
+        join(releases, release, 'lock', file)
+      )
+      t.match(await runCommand(['check', app, '--lock', lock]), {
+        status: 0,
+        output: /is up to date/
+      })
+    })
+  }
 
   await t.test(`the values and error codes of ${release} are exported`, async (t) => {
     for (const [entryPoint, { values }] of Object.entries(entryPoints)) {

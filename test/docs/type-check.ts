@@ -8,7 +8,7 @@ const ts = createRequire(import.meta.url)('typescript')
 const parsedFiles = new Map()
 
 /** Compiles some files of a folder that `writePrograms` made, and gives their errors as text. */
-function typeErrorsOf(folder, files) {
+export function typeErrorsOf(folder, files) {
   const { options } = ts.getParsedCommandLineOfConfigFile(join(folder, 'tsconfig.json'), {}, ts.sys)
   const host = ts.createCompilerHost(options)
   const { getSourceFile } = host
