@@ -40,3 +40,48 @@ export class Identities {
     return JSON.stringify(parts.map((part) => (part instanceof Object ? [this.of(part)] : part)))
   }
 }
+
+/**
+ * What one walk has found out about the objects in one value. Unions inside unions would otherwise
+ * examine an object once for each union above it.
+ */
+export class Memo {
+  #byAsker: Map<object, Map<unknown, unknown>> | undefined
+
+  /** The answers that `asker` has stored, by the object that each is about. */
+  of<Answer>(asker: object): Map<unknown, Answer> {
+    this.#byAsker ??= new Map()
+    return getOrCreate(this.#byAsker, asker, () => new Map()) as Map<unknown, Answer>
+  }
+}
+
+const forgotten = new FinalizationRegistry<() => void>((forget) => {
+  forget()
+})
+
+/** A cache that finds each value for as long as something else holds on to it. */
+export function weakCache<Value extends object>(): Store<string, Value> {
+  const references = new Map<string, WeakRef<Value>>()
+  const get = (key: string): Value | undefined => references.get(key)?.deref()
+  const forget = (key: string): void => {
+    if (!get(key)) references.delete(key)
+  }
+  return {
+    get,
+    set(key, value) {
+      references.set(key, new WeakRef(value))
+      forgotten.register(value, forget.bind(undefined, key))
+    }
+  }
+}
+
+const owners = new WeakMap<object, object>()
+
+/**
+ * Has `schema` hold on to what it was made from. While a compiler keeps that schema, a `weakCache`
+ * then still finds its owner, and so the same schema is never given to that compiler twice.
+ */
+export function keeping<Schema extends object>(schema: Schema, owner: object): Schema {
+  owners.set(schema, owner)
+  return schema
+}

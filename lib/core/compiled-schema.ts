@@ -1,6 +1,6 @@
 import type { Mixin, PathSpec } from '../../types/options.js'
 import { BodyFilter } from './filter/body-filter.js'
-import { boundedCache, Identities, getOrCreate, once } from './cache.js'
+import { boundedCache, Identities, getOrCreate, once, weakCache } from './cache.js'
 import type { Dialect } from './json-schema/emitter.js'
 import { standaloneSchema } from './json-schema/standalone-schema.js'
 import { errorCodes } from './errors.js'
@@ -44,11 +44,9 @@ export function parseServerSpec(spec: PathSpec): ParsedSpec {
   )
 }
 
-/** A cache by the caller's views. Callers for whom the model narrows alike share one result. */
+/** A cache by the caller's views. */
 class ByCaller<Result> {
   readonly #byCaller = boundedCache<Result>(CALLERS_PER_MODEL)
-  readonly #bySignature = boundedCache<Result>(CALLERS_PER_MODEL)
-  readonly #identities = new Identities()
   #latest: (Caller & { result: Result }) | undefined
 
   known(caller: Caller): Result | undefined {
@@ -59,8 +57,7 @@ class ByCaller<Result> {
     return result
   }
 
-  add(caller: Caller, root: Node, make: () => Result): Result {
-    const result = getOrCreate(this.#bySignature, signatureOf(root, this.#identities), make)
+  add(caller: Caller, result: Result): Result {
     this.#byCaller.set(keyOfCaller(caller), result)
     return result
   }
@@ -77,6 +74,9 @@ export class CompiledSchema {
 
   readonly #serializers = new ByCaller<ViewSerializer>()
   readonly #filters = new ByCaller<BodyFilter>()
+  /** Callers for whom the model narrows alike share one serializer, and one filter. */
+  readonly #bySignature = once(() => weakCache<ViewSerializer | BodyFilter>())
+  readonly #identities = new Identities()
   /** The filters for partial bodies and stored records, by those options. */
   readonly #filtersByOptions = once(() => boundedCache<ByCaller<BodyFilter>>(CALLERS_PER_MODEL))
 
@@ -141,11 +141,8 @@ export class CompiledSchema {
       grantable,
       selection: this.#selection
     })
-    return this.#serializers.add(
-      caller,
-      narrowed.root,
-      () => new ViewSerializer(narrowed, this.#settings)
-    )
+    const make = (): ViewSerializer => new ViewSerializer(narrowed, this.#settings)
+    return this.#serializers.add(caller, this.#shared('reply', narrowed.root, make))
   }
 
   #makeFilter(
@@ -154,12 +151,22 @@ export class CompiledSchema {
   ): BodyFilter {
     const { grantable } = this.#settings
     const { node } = this.narrow({ ...options, grantable, direction: 'request' })
-    return filters.add(options.caller, node, () => {
+    const filter = this.#shared(options.partial ? 'partial body' : 'body', node, () => {
       const names = this.model.objects.flatMap(({ fields }) =>
         fields.map((field) => this.visibility.nameOf(field))
       )
       return new BodyFilter(node, new Set(names), this.#settings.maxDepth)
     })
+    return filters.add(options.caller, filter)
+  }
+
+  #shared<Result extends ViewSerializer | BodyFilter>(
+    use: 'reply' | 'body' | 'partial body',
+    root: Node,
+    make: () => Result
+  ): Result {
+    const key = use + signatureOf(root, this.#identities)
+    return getOrCreate(this.#bySignature(), key, make) as Result
   }
 
   schemaOf(node: Node, dialect: Omit<Dialect, 'refer' | 'addsKinds' | 'formatsDates'>): Dictionary {

@@ -41,7 +41,7 @@ export function setOwn(target: Dictionary, key: string, value: unknown): void {
 
 /** Reads a property, but not one that every object inherits, such as `constructor`. */
 export function readProperty(source: Dictionary, key: string): unknown {
-  if (!(key in Object.prototype) || Object.hasOwn(source, key)) return source[key]
+  if (Object.hasOwn(source, key) || !Object.hasOwn(Object.prototype, key)) return source[key]
   const inherited = key === '__proto__' ? undefined : source[key]
   return typeof inherited === 'function' ? undefined : inherited
 }

@@ -1,9 +1,11 @@
 import type { OnForbidden } from '../../../types/options.js'
 import { isTooDeep, nestsDeeper } from '../depth.js'
 import { errorCodes } from '../errors.js'
+import { BranchIntersections } from '../views/intersect-branches.js'
 import { reachable, restricts, nullableInner, type Node } from '../views/nodes.js'
-import { FilterTables, FilterRun, type Problem } from './filter-run.js'
+import { FilterRun, type FilterTables } from './filter-run.js'
 import { hasParts, withOwnFields } from './multipart.js'
+import type { Problem } from './problems.js'
 
 /** A filtered input, and what was noted on the way. */
 export interface Filtered {
@@ -22,7 +24,7 @@ export class BodyFilter {
   readonly #maxDepth: number
 
   constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number) {
-    this.#tables = new FilterTables(declaredNames)
+    this.#tables = { intersections: new BranchIntersections(), declaredNames }
     this.root = root
     this.keepsEveryField = !restricts(root)
     this.#maxDepth = maxDepth

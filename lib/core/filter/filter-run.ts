@@ -1,45 +1,19 @@
 import { isData } from '../depth.js'
-import type { ArrayNode, Edge, FieldNode, Node, ObjectNode, UnionNode } from '../views/nodes.js'
+import type { ArrayNode, Branch, Edge, Node, ObjectNode, UnionNode } from '../views/nodes.js'
 import { nullableInner, restricts } from '../views/nodes.js'
-import { BranchIntersections } from '../views/intersect-branches.js'
-import { getOrCreate } from '../cache.js'
+import type { BranchIntersections } from '../views/intersect-branches.js'
+import { getOrCreate, Memo } from '../cache.js'
 import type { Shape, UnionShape } from '../schema/model.js'
 import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../values.js'
 import { hasFromClass, isOpaque } from './instances.js'
 import { isPart, type Part } from './multipart.js'
-
-export const MAX_PROBLEMS = 1000
-
-/** Something wrong with one place of the input, in the form of Ajv's errors. */
-export interface Problem {
-  instancePath: string
-  schemaPath: string
-  keyword: string
-  params: Dictionary
-  message: string
-}
+import { problemAt, ProblemList, type Problem } from './problems.js'
 
 /** The lookup tables of one narrowed model, which all its inputs share. */
-export class FilterTables {
-  readonly intersections = new BranchIntersections()
+export interface FilterTables {
+  intersections: BranchIntersections
   /** The wire names of all fields of the model, in any view. */
-  readonly declaredNames: ReadonlySet<string>
-  readonly #fieldsByName = new WeakMap<ObjectNode, ReadonlyMap<string, FieldNode>>()
-
-  constructor(declaredNames: ReadonlySet<string>) {
-    this.declaredNames = declaredNames
-  }
-
-  fieldsOf(node: ObjectNode): ReadonlyMap<string, FieldNode> {
-    return (
-      this.#fieldsByName.get(node) ??
-      getOrCreate(
-        this.#fieldsByName,
-        node,
-        () => new Map(node.fields.map((field) => [field.name, field]))
-      )
-    )
-  }
+  declaredNames: ReadonlySet<string>
 }
 
 export interface FilterRunOptions {
@@ -64,23 +38,38 @@ interface Match {
 }
 
 const LEFT_OUT = Symbol('left out')
+const NO_PROBLEMS: readonly Problem[] = []
 
 /** One walk over an input, which copies what the caller may write and notes the rest. */
 export class FilterRun {
-  /** Keys outside the view, whether they are hidden or do not exist. */
-  readonly refusals: Problem[] = []
-  /** Values of the wrong type. They may hold hidden fields, so they are emptied. */
-  readonly invalid: Problem[] = []
   /** Whether a declared field was left out, which another view might have kept. */
   strippedField = false
   /** Whether the input as a whole is outside the view. */
   isRootRefused = false
   readonly #options: FilterRunOptions
   readonly #path: (string | number)[] = []
+  #refusals: ProblemList | undefined
+  #invalidValues: ProblemList | undefined
+  #memo: Memo | undefined
   #branches: Map<UnionShape, Map<unknown, Match>> | undefined
 
   constructor(options: FilterRunOptions) {
     this.#options = options
+  }
+
+  /** Keys outside the view, whether they are hidden or do not exist. */
+  get refusals(): readonly Problem[] {
+    return this.#refusals?.problems ?? NO_PROBLEMS
+  }
+
+  /** Values of the wrong type. They may hold hidden fields, so they are emptied. */
+  get invalid(): readonly Problem[] {
+    return this.#invalidValues?.problems ?? NO_PROBLEMS
+  }
+
+  /** What choosing the branches of unions has found out about this input. */
+  get memo(): Memo {
+    return (this.#memo ??= new Memo())
   }
 
   run(input: unknown, root: Node): unknown {
@@ -96,10 +85,13 @@ export class FilterRun {
   }
 
   /** The same as shapes, from every union that the value stands in. */
-  shapesOf(value: unknown): Shape[] {
-    return [...(this.#branches?.values() ?? [])]
-      .flatMap((byValue) => byValue.get(value) ?? [])
-      .flatMap(({ node, ids }) => ids.map((id) => elementAt(node.branches, id).shape))
+  shapesOf(value: unknown): Set<Shape> {
+    const shapes = new Set<Shape>()
+    for (const byValue of this.#branches?.values() ?? []) {
+      const match = byValue.get(value)
+      if (match) for (const id of match.ids) shapes.add(elementAt(match.node.branches, id).shape)
+    }
+    return shapes
   }
 
   noteBranches(value: unknown, node: UnionNode, ids: readonly number[]): void {
@@ -157,16 +149,11 @@ export class FilterRun {
   #keys(value: Dictionary, names: readonly string[], nodes: readonly ObjectNode[]): Dictionary {
     const { tables, renames, isBare } = this.#options
     const result = (isBare ? Object.create(null) : {}) as Dictionary
-    const fields = tables.fieldsOf(elementAt(nodes, 0))
     for (const name of names) {
-      let field = fields.get(name)
-      for (let index = 1; !field && index < nodes.length; index++) {
-        field = tables.fieldsOf(elementAt(nodes, index)).get(name)
-      }
-      const edge = field ?? this.#catchAll(nodes, name)
+      const edge = tables.intersections.member(nodes, name)
       if (edge) {
         const kept = this.#at(name, value[name], edge)
-        if (kept !== LEFT_OUT) setOwn(result, field && renames ? field.key : name, kept)
+        if (kept !== LEFT_OUT) setOwn(result, renames && 'key' in edge ? edge.key : name, kept)
       } else {
         this.#path.push(name)
         this.#refuse(tables.declaredNames.has(name))
@@ -181,7 +168,7 @@ export class FilterRun {
     // A catch-all applies only to `value`, which holds what the client sent.
     const isModelled = (name: string): boolean =>
       nodes.some(({ reserved }) => reserved.has(name)) ||
-      (name === 'value' && this.#catchAll(nodes, name) !== undefined)
+      (name === 'value' && this.#options.tables.intersections.member(nodes, name) !== undefined)
     const names = Object.keys(part).filter((name) => name !== 'fields' && isModelled(name))
     const copy: Dictionary = { ...part }
     for (const name of names) Reflect.deleteProperty(copy, name)
@@ -208,13 +195,6 @@ export class FilterRun {
     return Object.setPrototypeOf(result, Object.getPrototypeOf(value) as object) as Dictionary
   }
 
-  #catchAll(nodes: readonly ObjectNode[], name: string): Edge | undefined {
-    if (name === '__proto__' || nodes.some(({ reserved }) => reserved.has(name))) return undefined
-    return nodes
-      .map((node) => this.#options.tables.intersections.catchAll(node, name))
-      .find(Boolean)
-  }
-
   #union(value: unknown, node: UnionNode): unknown {
     const inner = nullableInner(node)
     if (inner) return value === null ? null : this.#visit(value, inner.node)
@@ -232,29 +212,34 @@ export class FilterRun {
         ? { [tag.key]: literal }
         : rest
     }
-    const branches = ids.map((id) => elementAt(node.branches, id))
-    const { intersections } = this.#options.tables
-    // Each matching branch keeps its keys, except those that any of them forbids.
-    const nodes = branches.map(
-      (branch) =>
-        intersections.combine([branch, ...branches.filter((other) => other !== branch)]).node
+    const result = this.#matching(
+      value,
+      ids.map((id) => elementAt(node.branches, id))
     )
-    const first = elementAt(nodes, 0)
-    const result =
-      first.kind === 'object' && isDictionary(value)
-        ? this.#object(
-            value,
-            nodes.filter((candidate) => candidate.kind === 'object')
-          )
-        : this.#visit(value, first)
     this.noteBranches(result, node, ids)
     return result
+  }
+
+  /** Each matching object keeps its keys, except those that any of the branches forbids. */
+  #matching(value: unknown, branches: readonly Branch[]): unknown {
+    const { intersections } = this.#options.tables
+    const others = branches.filter(({ node }) => node.kind !== 'object')
+    const { node: first } = intersections.combine(
+      others.length > 0 ? branches : branches.slice(0, 1)
+    )
+    if (first.kind !== 'object' || !isDictionary(value)) return this.#visit(value, first)
+    const objects: ObjectNode[] = []
+    for (const branch of branches) {
+      const { node } = others.length > 0 ? intersections.combine([branch, ...others]) : branch
+      if (node.kind === 'object') objects.push(node)
+    }
+    return this.#object(value, objects.length > 0 ? objects : [first])
   }
 
   /** A validated value has lost its hidden tag, and may have been coerced into another branch. */
   #choose(value: unknown, node: UnionNode): readonly number[] {
     const { maxDepth, earlier } = this.#options
-    const now = node.picker().choose(value, maxDepth)
+    const now = node.picker().choose(value, maxDepth, this.memo)
     const before = earlier?.branchesOf(value, node)
     if (!before) return now
     return before.some((id) => now.includes(id)) ? before : [...before, ...now]
@@ -262,41 +247,35 @@ export class FilterRun {
 
   #refuse(isDeclared: boolean): typeof LEFT_OUT {
     this.strippedField ||= isDeclared
-    this.#note(this.refusals, 'additionalProperties', 'is not allowed')
+    this.#note((this.#refusals ??= new ProblemList()), 'additionalProperties', 'is not allowed')
     return LEFT_OUT
   }
 
   #invalid(value: unknown, keyword: string, message: string): unknown {
     if (this.#options.keepsInvalid) return value
-    this.#note(this.invalid, keyword, message)
+    this.#note((this.#invalidValues ??= new ProblemList()), keyword, message)
     const scalarOnly = (item: unknown): unknown =>
       typeof item === 'object' && item !== null ? emptied(item) : item
     return isList(value) ? value.map(scalarOnly) : scalarOnly(value)
   }
 
-  #note(problems: Problem[], keyword: string, message: string): void {
-    if (problems.length >= MAX_PROBLEMS) return
-    problems.push(problemAt(this.#path.map(pointerTo).join(''), keyword, message))
+  #note(list: ProblemList, keyword: string, message: string): void {
+    if (!list.isFull) list.add(problemAt(this.#path, keyword, message))
   }
-}
-
-export function problemAt(instancePath: string, keyword: string, message: string): Problem {
-  return { instancePath, schemaPath: `#/${keyword}`, keyword, params: {}, message }
-}
-
-/** One step of a JSON pointer. */
-export function pointerTo(step: string | number): string {
-  return `/${String(step).replaceAll('~', '~0').replaceAll('/', '~1')}`
 }
 
 function emptied(value: object): unknown {
   return isList(value) ? [] : {}
 }
 
-export function copyData(value: unknown): unknown {
-  if (isList(value)) return value.map(copyData)
-  if (!isDictionary(value) || !isData(value)) return value
-  if (isPart(value)) return value
-  const entries = Object.entries(value).filter(([key]) => key !== '__proto__')
-  return Object.fromEntries(entries.map(([key, item]) => [key, copyData(item)]))
+/** A deep copy of plain data. What is more than `levels` deep is shared with the original. */
+export function copyData(value: unknown, levels = Infinity): unknown {
+  if (levels <= 0) return value
+  if (isList(value)) return value.map((item) => copyData(item, levels - 1))
+  if (!isDictionary(value) || !isData(value) || isPart(value)) return value
+  const copy: Dictionary = {}
+  for (const key of Object.keys(value)) {
+    if (key !== '__proto__') copy[key] = copyData(value[key], levels - 1)
+  }
+  return copy
 }

@@ -6,14 +6,20 @@ import { isDictionary, isList, setOwn, toList, type Dictionary } from '../values
  */
 export type Part = Dictionary & { fields: Dictionary }
 
-/** A part, or a copy of one, is known by that circle, which JSON from a client cannot have. */
+/** Listing a large form's keys again for each of its parts would take quadratic time. */
+const knownForms = new WeakSet<object>()
+
+/** A part refers back to itself through `fields`. JSON cannot, so a client cannot fake one. */
 export function isPart(value: unknown): value is Part {
   if (!isDictionary(value) || typeof value.fieldname !== 'string') return false
   const { fields } = value
   if (!isDictionary(fields)) return false
+  if (knownForms.has(fields)) return true
   for (const name in fields) {
     const first: unknown = toList(fields[name])[0]
-    if (isDictionary(first) && first.fields === fields) return true
+    if (!isDictionary(first) || first.fields !== fields) continue
+    knownForms.add(fields)
+    return true
   }
   return false
 }

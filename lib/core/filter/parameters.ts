@@ -1,3 +1,4 @@
+import { getOrCreate, Memo } from '../cache.js'
 import { declaredKeys, matchingCatchAlls, type Shape } from '../schema/model.js'
 import {
   elementAt,
@@ -10,13 +11,14 @@ import {
 } from '../values.js'
 import {
   anyReachable,
+  fieldsByKey,
   objectsOf,
   restricts,
   type Edge,
   type Node,
   type UnionNode
 } from '../views/nodes.js'
-import { pointerTo, problemAt, type Problem } from './filter-run.js'
+import { problemAt, type Problem } from './problems.js'
 
 // A parameter outside the view is refused and never stripped, since a DELETE that lost its filter
 // would delete everything. These functions find such parameters in a narrowed model.
@@ -36,7 +38,7 @@ export function dependentNames(shape: Shape, root: Node): string[] {
 
 function refusalAt(path: readonly string[], message: string): Problem {
   const keyword = message === NOT_ALLOWED ? 'additionalProperties' : 'enum'
-  return problemAt(path.map(pointerTo).join(''), keyword, message)
+  return problemAt(path, keyword, message)
 }
 
 /** What the view refuses of one part of a request. A hidden part passes if it has none of `names`. */
@@ -47,7 +49,7 @@ export function refusalOfPart(
   maxDepth: number
 ): Problem | undefined {
   const isEmpty = root.kind === 'hidden' && !names.some((name) => name in values)
-  return isEmpty ? undefined : findRefusal(values, root, [], maxDepth)
+  return isEmpty ? undefined : findRefusal(values, root, [], maxDepth, new Memo())
 }
 
 /** The first key or variant in `value` that the view hides. Its words name no other. */
@@ -55,13 +57,14 @@ function findRefusal(
   value: unknown,
   node: Node,
   path: readonly string[],
-  depthLeft: number
+  depthLeft: number,
+  memo: Memo
 ): Problem | undefined {
   if (node.kind === 'hidden') return refusalAt(path, NOT_ALLOWED)
   if (!restricts(node)) return undefined
   if (depthLeft <= 0) return refusalAt(path, NOT_ALLOWED)
   const inside = (item: unknown, inner: Node, ...keys: string[]): Problem | undefined =>
-    findRefusal(item, inner, [...path, ...keys], depthLeft - 1)
+    findRefusal(item, inner, [...path, ...keys], depthLeft - 1, memo)
 
   switch (node.kind) {
     case 'scalar':
@@ -75,18 +78,22 @@ function findRefusal(
         return edge && inside(item, edge.node, String(index))
       })
     case 'union': {
-      const branches = branchesFor(value, node, depthLeft)
-      if (branches.some(({ kind }) => kind === 'hidden')) return refusalAt(path, NO_SUCH_VALUE)
-      const problems = branches.map((branch) => inside(value, branch))
-      // One branch is enough for a scalar, but a key that any branch hides stays hidden.
-      return !isDictionary(value) && problems.includes(undefined)
-        ? undefined
-        : problems.find(Boolean)
+      const search = (): Problem | false => {
+        const branches = branchesFor(value, node, depthLeft, memo)
+        if (branches.some(({ kind }) => kind === 'hidden')) return refusalAt(path, NO_SUCH_VALUE)
+        const problems = branches.map((branch) => inside(value, branch))
+        // One branch is enough for a scalar, but a key that any branch hides stays hidden.
+        const passes = !isDictionary(value) && problems.includes(undefined)
+        return passes ? false : (problems.find(Boolean) ?? false)
+      }
+      // Each branch of the unions above may lead to this value again.
+      const place = typeof value === 'object' ? value : `${depthLeft} ${JSON.stringify(value)}`
+      return getOrCreate(memo.of<Problem | false>(node), place, search) || undefined
     }
     case 'object':
       return firstOf(isDictionary(value) ? Object.entries(value) : [], ([key, item]) => {
         if (node.hidden.has(key)) return refusalAt([...path, key], NOT_ALLOWED)
-        const field = node.fields.find((candidate) => candidate.key === key)
+        const field = fieldsByKey(node).get(key)
         const edges: readonly Edge[] = field ? [field] : matchingCatchAlls(node.catchAlls, key)
         return firstOf(edges, (edge) => inside(item, edge.node, key))
       })
@@ -98,30 +105,33 @@ function findRefusal(
 const hasKeys = anyReachable((node) => node.kind === 'scalar' && node.keys !== undefined)
 
 /** A copy of `value` in which each wire name from `views.keyOf` has become the name in code. */
-export function withKeysInCode(value: unknown, node: Node, depthLeft: number): unknown {
+export function withKeysInCode(
+  value: unknown,
+  node: Node,
+  depthLeft: number,
+  memo = new Memo()
+): unknown {
   if (!hasKeys(node) || depthLeft <= 0) return value
   const inside = (item: unknown, inner: Node | undefined): unknown =>
-    inner ? withKeysInCode(item, inner, depthLeft - 1) : item
+    inner ? withKeysInCode(item, inner, depthLeft - 1, memo) : item
 
   if (node.kind === 'scalar') return node.keys?.get(value as string) ?? value
   if (node.kind === 'array' && isList(value)) {
     return value.map((item, index) => inside(item, (node.prefix[index] ?? node.items)?.node))
   }
   if (node.kind === 'object' && isDictionary(value)) {
-    return mapValues(value, (item, key) =>
-      inside(item, node.fields.find((it) => it.key === key)?.node)
-    )
+    return mapValues(value, (item, key) => inside(item, fieldsByKey(node).get(key)?.node))
   }
   if (node.kind !== 'union') return value
-  const isOwn = (branch: Node): boolean => !findRefusal(value, branch, [], depthLeft)
-  return inside(value, branchesFor(value, node, depthLeft).find(isOwn))
+  const isOwn = (branch: Node): boolean => !findRefusal(value, branch, [], depthLeft, memo)
+  return inside(value, branchesFor(value, node, depthLeft, memo).find(isOwn))
 }
 
 /** Fastify may turn a lone value into a list, and a list of one into its item. */
-function branchesFor(value: unknown, node: UnionNode, depthLeft: number): Node[] {
-  const ids = node.picker().choose(value, depthLeft)
+function branchesFor(value: unknown, node: UnionNode, depthLeft: number, memo: Memo): Node[] {
+  const ids = node.picker().choose(value, depthLeft, memo)
   const other = isList(value) ? value[0] : [value]
-  const found = ids.length > 0 ? ids : node.picker().choose(other, depthLeft)
+  const found = ids.length > 0 ? ids : node.picker().choose(other, depthLeft, memo)
   const branches =
     found.length > 0 ? found.map((id) => elementAt(node.branches, id)) : node.branches
   return branches.map((branch) => branch.node)

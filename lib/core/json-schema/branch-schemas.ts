@@ -1,4 +1,5 @@
 import { getOrCreate } from '../cache.js'
+import { nestsDeeper } from '../depth.js'
 import { constrainsOnlyItsType } from '../schema/constraints.js'
 import type { Dictionary } from '../values.js'
 import {
@@ -17,8 +18,8 @@ import { standaloneSchema } from './standalone-schema.js'
 import { discriminatorOf, sharedFields, staysExclusive } from './unions.js'
 
 export interface UnionSchemas {
-  /** The schema that picks the branch, if the union is spelt with `if`. */
-  condition: Dictionary | undefined
+  /** If the union is spelt with `if`: the schema that picks the branch, and how deep it can reach. */
+  condition: { schema: Dictionary; levels: number } | undefined
   branches: readonly Dictionary[]
   /** Whether a value must be valid for exactly one branch. */
   isExclusive: boolean
@@ -65,6 +66,20 @@ export class BranchSchemas {
     return [...reachable(root)].some((node) => hasUnlikeBranches(node) && triesBranches(node))
   }
 
+  /**
+   * Whether two branches of a union can both lead back to it through one value. Given the whole
+   * schema, Ajv would then double its work at each level of a body.
+   */
+  get isAmbiguouslyRecursive(): boolean {
+    return [...this.#splitUnions].some((union) => {
+      const kinds = union.branches
+        .filter(({ node }) => reachable(node).has(union))
+        .map(({ node }) => node.kind === 'array')
+      const isTried = triesBranches(union) && discriminatorOf(union) === undefined
+      return isTried && new Set(kinds).size < kinds.length
+    })
+  }
+
   readonly isSplit = (node: UnionNode): boolean => this.#splitUnions.has(node)
 
   /** Whether a branch requires less than its author wrote, because of the view or of `partial`. */
@@ -78,8 +93,10 @@ export class BranchSchemas {
 
   #split(node: UnionNode): UnionSchemas {
     const { if: test, ...around } = conditionOf(node)
+    let levels = 1
+    while (nestsDeeper(test, levels)) levels++
     return {
-      condition: test === undefined ? undefined : { ...around, allOf: [test] },
+      condition: test === undefined ? undefined : { schema: { ...around, allOf: [test] }, levels },
       branches: node.branches.map((branch) =>
         this.#schemaOf(branch.node, this.#defaultsOnlyFor(branch, node))
       ),

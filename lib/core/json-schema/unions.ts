@@ -7,7 +7,7 @@ import {
   type Node,
   type UnionNode
 } from '../views/nodes.js'
-import { BranchIntersections } from '../views/intersect-branches.js'
+import { intersect } from '../views/intersect-branches.js'
 import type { Dictionary } from '../values.js'
 import { annotationsOf } from './annotations.js'
 
@@ -21,10 +21,10 @@ export function overlapsOf(node: UnionNode, branches: readonly Branch[]): Edge[]
     return []
   }
   return containers.map((branch) => {
-    const combined = new BranchIntersections().combine([
+    const combined = intersect(
       branch,
-      ...containers.filter((other) => other !== branch)
-    ])
+      containers.filter((other) => other !== branch)
+    )
     return { ...combined, node: withOpenObjects(combined.node) }
   })
 }

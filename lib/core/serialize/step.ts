@@ -1,3 +1,4 @@
+import type { Memo } from '../cache.js'
 import { errorCodes } from '../errors.js'
 import type { Mask } from '../paths/selection.js'
 import { ignoreRejection, UnwritableValue } from '../read-value.js'
@@ -15,6 +16,8 @@ export class Run {
   hasBigInt = false
   /** The objects that the handler gave, by the copies that a `toJSON` made of them. */
   originals: Map<unknown, unknown> | undefined = undefined
+  /** What choosing the branches of unions has found out so far. */
+  memo: Memo | undefined = undefined
   /** Whether TypeBox's codecs apply, because the application's serializer compiler applies them. */
   readonly compilerEncodes: boolean
   /** The fields that `data` still lacks, because they have to be loaded. */

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate, Memo } from '../cache.js'
 import { readValue, UnwritableValue } from '../read-value.js'
 import { elementAt } from '../values.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
@@ -27,18 +27,16 @@ export function unionStep(node: UnionNode, steps: Steps, intersections: BranchIn
   }
 
   const picker = node.picker()
-  // The picker returns the same list for the same answer, so the list can be the key.
-  const stepsByAnswer = new WeakMap<readonly number[], Step>()
+  const stepsByBranch = new WeakMap<RuledEdge, Step>()
   const pick: Step = (value, run, depthLeft, mask, parent) => {
-    const ids = picker.choose(value, depthLeft)
+    const ids = picker.choose(value, depthLeft, (run.memo ??= new Memo()))
     if (ids.length === 0) {
       // For a value such as a promise, this throws an error that says more.
       readValue(value)
       throw new NoBranch('fits no branch of its union')
     }
-    const step = getOrCreate(stepsByAnswer, ids, () =>
-      branchStep(intersections.combine(ids.map((id) => elementAt(node.branches, id))), steps)
-    )
+    const branch = intersections.combine(ids.map((id) => elementAt(node.branches, id)))
+    const step = getOrCreate(stepsByBranch, branch, () => branchStep(branch, steps))
     return step(value, run, depthLeft, mask, parent)
   }
   const tag = picker.tag()

@@ -1,66 +1,100 @@
-import { once, getOrCreate } from '../cache.js'
+import { types } from 'node:util'
+import { getOrCreate, Identities, once, type Memo } from '../cache.js'
 import { isData, tooDeep } from '../depth.js'
-import { isLiteral, isRecord, type Shape, type UnionShape } from '../schema/model.js'
+import { isRecord, type Shape, type UnionShape } from '../schema/model.js'
 import { admits, typeOfValue, type JsonType } from '../schema/types.js'
-import { isList, unique, type Dictionary } from '../values.js'
+import { isList, readProperty, unique, type Dictionary } from '../values.js'
 import {
-  allSameShape,
+  allOf,
+  differenceIn,
+  discriminatorsFor,
   expandUnions,
   isPresent,
-  discriminatorsFor,
-  readKey,
   type Candidate,
-  type FieldLookup,
-  type Discriminator
+  type Declaration,
+  type Discriminator,
+  type FieldLookup
 } from './discriminators.js'
+import { Remaining } from './remaining.js'
+import { firstOfSameShape } from './structural-equality.js'
 import { valueReaderFor, type ValueReader } from './value-reader.js'
 
-/**
- * The ids of the candidates that a value matches. Values that match for the same reason get the
- * same array, so it can be used as a cache key.
- */
+// All that is kept here follows from the model alone. A table of earlier values' answers would let
+// one request fill it, and so slow down the next.
+
+/** The positions of the shapes that a value matches. */
 export type BranchIds = readonly number[]
 
-/** What all the matchers of one union share. */
-export interface Context {
-  lookup: FieldLookup
-  /** How many more results may be cached, so that odd values cannot use memory without bound. */
-  cacheSpace: number
+/** The only ids that may match. Without it, all may. */
+type Among = ReadonlySet<number> | undefined
+
+/** Says which of some shapes, all from one list, a value inside another one matches. */
+type MatchInside = (
+  value: unknown,
+  shapes: readonly { shape: Shape }[],
+  depthLeft: number,
+  memo: Memo
+) => ReadonlySet<Shape>
+
+/** The matchers for the values inside one union's values. A recursive model meets them again. */
+export class InnerMatchers {
+  readonly lookup: FieldLookup
+  readonly #identities = new Identities()
+  readonly #byShapes = new Map<string, MatchInside>()
+
+  constructor(lookup: FieldLookup) {
+    this.lookup = lookup
+  }
+
+  of(members: readonly { shape: Shape }[]): MatchInside {
+    const shapes = unique(members.map(({ shape }) => shape))
+    return getOrCreate(this.#byShapes, this.#identities.key(shapes), () => this.#create(shapes))
+  }
+
+  #create(shapes: readonly Shape[]): MatchInside {
+    const matcher = new BranchMatcher(shapes, this)
+    const ids = new Map(shapes.map((shape, id) => [shape, id]))
+    return (value, members, depthLeft, memo) => {
+      const among = new Set(members.map(({ shape }) => ids.get(shape) as number))
+      const match = (): Set<Shape> =>
+        new Set(matcher.match(value, depthLeft, memo, among).map((id) => shapes[id] as Shape))
+      if (typeof value !== 'object' || value === null) return match()
+      const answers = getOrCreate(
+        memo.of<Map<unknown, Set<Shape>>>(matcher),
+        [...among].join(),
+        () => new Map()
+      )
+      return getOrCreate(answers, value, match)
+    }
+  }
 }
 
-const NO_MATCH: BranchIds = []
-
-function idsOf(candidates: readonly Candidate[]): BranchIds {
-  return candidates.length === 0 ? NO_MATCH : unique(candidates.map(({ id }) => id))
-}
-
-/** Finds the candidates that a value matches, by its type and by as little content as possible. */
+/** Finds the shapes that a value matches, by its type and by as little content as possible. */
 export class BranchMatcher {
+  readonly objects: () => ObjectMatcher
+  readonly #arrays: () => ElementMatcher
   readonly #candidates: readonly Candidate[]
+  /** The candidates whose codec says which values they take. */
+  readonly #encoding: readonly Candidate[]
   readonly #byLiteral = new Map<unknown, BranchIds>()
   readonly #byText = new Map<string, BranchIds>()
   readonly #byType = new Map<JsonType, BranchIds>()
   readonly #read: ValueReader | undefined
-  readonly objects: () => DecisionNode
-  readonly #arrays: () => ElementMatcher
-  /** The candidates whose codec says which values they take. */
-  readonly #encoding: readonly Candidate[]
-  readonly #withEncoding = new Map<string, BranchIds>()
 
   constructor(
-    given: readonly Candidate[],
-    context: Context,
+    given: readonly Shape[],
+    inner: InnerMatchers,
     listedFirst?: UnionShape['listedFirst']
   ) {
-    const all = given.flatMap(expandUnions)
+    const all = given.flatMap((shape, id) => expandUnions({ id, shape }))
     this.#encoding = all.filter(({ shape }) => shape.codec?.accepts)
     const candidates = (this.#candidates = all.filter((one) => !this.#encoding.includes(one)))
     const shapes = candidates.map(({ shape }) => shape)
-    this.#read = context.lookup.isBody ? undefined : valueReaderFor(shapes, listedFirst)
+    this.#read = inner.lookup.isBody ? undefined : valueReaderFor(shapes, listedFirst)
     const ofKind = (kind: Shape['kind']): Candidate[] =>
       candidates.filter(({ shape }) => shape.kind === kind || shape.kind === 'any')
-    this.objects = once(() => new DecisionNode(ofKind('object'), [], context))
-    this.#arrays = once(() => new ElementMatcher(ofKind('array'), context))
+    this.objects = once(() => new ObjectMatcher(ofKind('object'), inner))
+    this.#arrays = once(() => new ElementMatcher(ofKind('array'), inner))
     for (const literal of shapes.flatMap((shape) =>
       'literals' in shape ? (shape.literals ?? []) : []
     )) {
@@ -71,131 +105,141 @@ export class BranchMatcher {
     }
   }
 
-  match(given: unknown, depthLeft: number): BranchIds {
-    if (this.#encoding.length === 0) return this.#matchShapes(given, depthLeft)
-    const ids = idsOf(this.#encoding.filter(({ shape }) => shape.codec?.accepts?.(given)))
+  match(given: unknown, depthLeft: number, memo: Memo, among?: Among): BranchIds {
+    if (this.#encoding.length === 0) return this.#matchShapes(given, depthLeft, memo, among)
+    const ids = this.#encoding
+      .filter(({ id, shape }) => among?.has(id) !== false && shape.codec?.accepts?.(given))
+      .map(({ id }) => id)
     // A Date would also pass for a string, but a codec that takes it is the better match.
     const isTaken = ids.length > 0 && given instanceof Object && !isData(given)
-    const others = isTaken ? NO_MATCH : this.#matchShapes(given, depthLeft)
-    if (ids.length === 0) return others
-    const fit = unique([...ids, ...others]).sort((first, second) => first - second)
-    return getOrCreate(this.#withEncoding, fit.join(), () => fit)
+    const others = isTaken ? [] : this.#matchShapes(given, depthLeft, memo, among)
+    return unique([...ids, ...others]).sort((first, second) => first - second)
   }
 
-  #matchShapes(given: unknown, depthLeft: number): BranchIds {
+  #matchShapes(given: unknown, depthLeft: number, memo: Memo, among: Among): BranchIds {
     const value = typeof given === 'object' && this.#read ? this.#read(given) : given
-    if (typeof value !== 'object' || value === null) return this.#matchScalar(value ?? null)
+    if (typeof value !== 'object' || value === null) return this.#matchScalar(value ?? null, among)
     if (depthLeft <= 0) throw tooDeep()
-    if (isList(value)) return this.#arrays().match(value, depthLeft - 1)
-    return this.objects().match(value as Dictionary, depthLeft - 1)
+    if (isList(value)) return this.#arrays().match(value, depthLeft - 1, memo, among)
+    return this.objects().match(value as Dictionary, depthLeft - 1, memo, among)
   }
 
-  #matchScalar(value: unknown): BranchIds {
-    const literal = this.#byLiteral.get(typeof value === 'bigint' ? Number(value) : value)
-    if (literal) return literal
+  #matchScalar(value: unknown, among: Among): BranchIds {
+    const allowed = (ids: BranchIds): BranchIds => (among ? ids.filter((id) => among.has(id)) : ids)
     const type = typeOfValue(value)
-    const fit =
-      this.#byType.get(type) ??
-      getOrCreate(this.#byType, type, () => this.#scalars(type, undefined))
+    const fit = allowed(
+      this.#byLiteral.get(typeof value === 'bigint' ? Number(value) : value) ??
+        this.#byType.get(type) ??
+        getOrCreate(this.#byType, type, () => this.#scalars(type, undefined))
+    )
     // A tag of 1 may arrive as '1', from a form or a database.
-    return fit === NO_MATCH ? (this.#byText.get(String(value)) ?? NO_MATCH) : fit
+    return fit.length > 0 ? fit : allowed(this.#byText.get(String(value)) ?? [])
   }
 
   #scalars(type: JsonType, literal: unknown): BranchIds {
     const fits = ({ shape }: Candidate): boolean =>
       (shape.kind === 'any' || (shape.kind === 'scalar' && admits(shape.types, type))) &&
       (!shape.literals || shape.literals.includes(literal))
-    return idsOf(this.#candidates.filter(fits))
+    return unique(this.#candidates.filter(fits).map(({ id }) => id))
   }
 }
 
-// These two stand for a key's absence and presence, and are compared by identity.
-const ABSENT: BranchIds = []
-const PRESENT: BranchIds = []
+/** Tells objects apart. It rules candidates out, one key at a time, until one id is left. */
+class ObjectMatcher {
+  readonly candidates: readonly Candidate[]
+  readonly keys: readonly Discriminator[]
+  readonly #tellingKeys: () => readonly Discriminator[]
+  readonly #inner: InnerMatchers
+  /** For each candidate, the keys that may become a tag once others are ruled out. */
+  readonly #literalKeys: readonly Discriminator[][]
+  readonly #matchers = new Map<Discriminator, MatchInside>()
+  readonly #records: () => ElementMatcher
 
-/**
- * A node of the decision tree for objects. It has the candidates that are left, and the key to look
- * at next. Its children are built when a value first reaches them.
- */
-class DecisionNode {
-  readonly fit: BranchIds
-  readonly discriminator: Discriminator | undefined
-  readonly #candidates: readonly Candidate[]
-  readonly #usedKeys: readonly string[]
-  readonly #context: Context
-  readonly #matcher: BranchMatcher | undefined
-  readonly #values: ElementMatcher | undefined
-  readonly #next = new Map<BranchIds, DecisionNode>()
-  // A large union looks at dozens of keys for each value, so the two most common outcomes avoid a
-  // map lookup.
-  #ifAbsent: DecisionNode | undefined
-  #ifPresent: DecisionNode | undefined
-
-  constructor(candidates: readonly Candidate[], usedKeys: readonly string[], context: Context) {
-    this.#candidates = candidates
-    this.#usedKeys = usedKeys
-    this.#context = context
-    this.fit = idsOf(candidates)
-    if (this.fit.length <= 1) return
-    this.discriminator = discriminatorsFor(candidates, context.lookup, usedKeys).next().value
-    if (this.discriminator && !this.discriminator.presenceOnly) {
-      this.#matcher = new BranchMatcher(this.discriminator.declaring, context)
+  constructor(candidates: readonly Candidate[], inner: InnerMatchers) {
+    this.candidates = candidates
+    this.keys = discriminatorsFor(candidates, inner.lookup)
+    this.#tellingKeys = once(() => this.keys.filter((key) => differenceIn(key, allOf(candidates))))
+    this.#inner = inner
+    this.#literalKeys = candidates.map(() => [])
+    for (const key of this.keys) {
+      for (const position of key.withLiterals) this.#literalKeys[position]?.push(key)
     }
-    if (candidates.every(({ shape }) => shape.kind === 'object' && isRecord(shape))) {
-      this.#values = new ElementMatcher(candidates, context)
-    }
+    this.#records = once(() => new ElementMatcher(candidates.filter(isRecordCandidate), inner))
   }
 
-  match(value: Dictionary, depthLeft: number): BranchIds {
-    const { discriminator } = this
-    if (!discriminator) {
-      return this.#values ? this.#values.match(Object.values(value), depthLeft) : this.fit
+  match(value: Dictionary, depthLeft: number, memo: Memo, among: Among): BranchIds {
+    const left = new Remaining(this.candidates, among)
+    // Reading a key that an object lacks is slow, and a large union asks for many such keys.
+    const hasOnlyOwnKeys =
+      Object.getPrototypeOf(value) === Object.prototype && !types.isProxy(value)
+    const usedTags: Discriminator[] = []
+    const isNewTag = (key: Discriminator): boolean =>
+      key.withLiterals.length >= left.count &&
+      !usedTags.includes(key) &&
+      key.withLiterals.filter((position) => left.has(position)).length === left.count
+
+    for (let next = 0; left.isUndecided;) {
+      const tag = this.#literalKeys[left.first]?.find(isNewTag)
+      const key = tag ?? this.#tellingKeys()[next++]
+      if (!key) break
+      if (tag) usedTags.push(tag)
+      else if (usedTags.includes(key)) continue
+      const difference = differenceIn(key, left)
+      if (difference === undefined) continue
+      const isMissing =
+        (hasOnlyOwnKeys && !Object.hasOwn(value, key.key)) ||
+        (difference === 'presence'
+          ? !isPresent(value, key.key, key.isHidden)
+          : !this.#ruleOutBy(readProperty(value, key.key), key, left, depthLeft, memo, key === tag))
+      if (isMissing) left.removeWhere(key.declarations(), isRequired)
     }
-    let outcome: BranchIds
-    if (this.#matcher) {
-      const property = readKey(value, discriminator)
-      outcome = property === undefined ? ABSENT : this.#matcher.match(property, depthLeft)
-      // A null that no candidate allows is treated as a missing key.
-      if (property === null && outcome === NO_MATCH) outcome = ABSENT
-    } else {
-      outcome = isPresent(value, discriminator) ? PRESENT : ABSENT
-    }
-    const known =
-      outcome === ABSENT
-        ? this.#ifAbsent
-        : outcome === PRESENT
-          ? this.#ifPresent
-          : this.#next.get(outcome)
-    return (known ?? this.#buildChild(discriminator, outcome)).match(value, depthLeft)
+    return left.isUndecided && left.candidates.every(isRecordCandidate)
+      ? this.#records().match(Object.values(value), depthLeft, memo, new Set(left.ids))
+      : left.ids
   }
 
-  #buildChild(discriminator: Discriminator, outcome: BranchIds): DecisionNode {
-    const isRuledOut = (position: number): boolean => {
-      if (outcome === PRESENT) return false
-      if (outcome === ABSENT) return discriminator.requiring.includes(position)
-      const declared = discriminator.declaring.find(({ id }) => id === position)
-      if (!declared) return false
-      if (outcome.includes(position)) return false
-      // A value of another type may still be coerced, unless some branch's field takes it as it is.
-      return (
-        isLiteral(declared.shape) ||
-        outcome.some((other) => discriminator.declaringAsField.includes(other))
-      )
-    }
-    const remaining = this.#candidates.filter((_, position) => !isRuledOut(position))
+  /** Rules out the candidates that have no place for a key's value. It is false if there is no value. */
+  #ruleOutBy(
+    property: unknown,
+    key: Discriminator,
+    left: Remaining,
+    depthLeft: number,
+    memo: Memo,
+    isTag: boolean
+  ): boolean {
+    if (property === undefined) return false
+    const live = key.declarations().filter(({ position }) => left.has(position))
+    const fit = this.#matcherOf(key)(property, live, depthLeft, memo)
+    // A null that no candidate allows is treated as a missing key.
+    if (property === null && fit.size === 0) return false
+    // A value of another type may still be coerced, unless some branch's field takes it as it is.
+    const isTaken = live.some(({ isField, shape }) => isField && fit.has(shape))
     // A key that rules out every candidate is ignored, unless it is a tag with an unknown value.
-    const isIgnored = remaining.length === 0 && !(discriminator.isTag && outcome === NO_MATCH)
-    const child = new DecisionNode(
-      isIgnored ? this.#candidates : remaining,
-      [...this.#usedKeys, discriminator.key],
-      this.#context
+    left.removeWhere(
+      live,
+      ({ shape, isLiteral }) => !fit.has(shape) && (isLiteral || isTaken),
+      isTag
     )
-    if (this.#context.cacheSpace-- <= 0) return child
-    if (outcome === ABSENT) this.#ifAbsent = child
-    else if (outcome === PRESENT) this.#ifPresent = child
-    else this.#next.set(outcome, child)
-    return child
+    return true
   }
+
+  #matcherOf(key: Discriminator): MatchInside {
+    return getOrCreate(this.#matchers, key, () => this.#inner.of(key.declarations()))
+  }
+}
+
+function isRequired(declaration: Declaration): boolean {
+  return declaration.isRequired
+}
+
+function isRecordCandidate({ shape }: Candidate): boolean {
+  return shape.kind === 'object' && isRecord(shape)
+}
+
+/** The shape that each candidate has for one element, and the matcher for those shapes. */
+interface Elements {
+  members: readonly Pick<Declaration, 'position' | 'shape' | 'form'>[]
+  matcher: () => MatchInside
 }
 
 /**
@@ -204,56 +248,46 @@ class DecisionNode {
  */
 class ElementMatcher {
   readonly #candidates: readonly Candidate[]
-  readonly #context: Context
-  readonly #longestPrefix: number
-  readonly #matchers = new Map<number, { matcher: BranchMatcher | undefined }>()
-  readonly #fits = new Map<string, BranchIds>()
+  /** One for each position of the longest tuple, and a last one for all further elements. */
+  readonly #elements: readonly Elements[]
 
-  constructor(candidates: readonly Candidate[], context: Context) {
+  constructor(candidates: readonly Candidate[], inner: InnerMatchers) {
     this.#candidates = candidates
-    this.#context = context
-    this.#longestPrefix = Math.max(
-      0,
-      ...candidates.map(({ shape }) => (shape.kind === 'array' ? shape.prefix.length : 0))
+    const lengths = candidates.map(({ shape }) =>
+      shape.kind === 'array' ? shape.prefix.length : 0
     )
-  }
-
-  match(elements: readonly unknown[], depthLeft: number): BranchIds {
-    const candidates = this.#candidates
-    let remaining = candidates.map((_, position) => position)
-    if (candidates.length > 1) {
-      const ofLength = remaining.filter((position) =>
-        hasLength(candidates[position]?.shape, elements.length)
-      )
-      if (ofLength.length > 0) remaining = ofLength
-    }
-    for (let index = 0; remaining.length > 0 && index < elements.length; index++) {
-      const matcher = this.#matcherAt(Math.min(index, this.#longestPrefix))
-      if (!matcher && index >= this.#longestPrefix) break
-      const outcome = matcher?.match(elements[index], depthLeft) ?? NO_MATCH
-      if (outcome !== NO_MATCH) {
-        remaining = remaining.filter((position) => outcome.includes(position))
-      }
-    }
-    const key = remaining.join()
-    const fit =
-      this.#fits.get(key) ?? idsOf(candidates.filter((_, position) => remaining.includes(position)))
-    if (!this.#fits.has(key) && this.#context.cacheSpace-- > 0) this.#fits.set(key, fit)
-    return fit
-  }
-
-  #matcherAt(index: number): BranchMatcher | undefined {
-    return getOrCreate(this.#matchers, index, () => {
-      const items = this.#candidates.flatMap(({ shape }, id): Candidate[] => {
-        const inner = elementShape(shape, index)
-        return inner ? [{ id, shape: inner }] : []
+    this.#elements = Array.from({ length: Math.max(0, ...lengths) + 1 }, (_, index) => {
+      const members = candidates.flatMap((candidate, position) => {
+        const shape = elementShape(candidate.shape, index)
+        return shape ? { position, shape } : []
       })
+      const forms = firstOfSameShape(members.map(({ shape }) => shape))
       return {
-        matcher: allSameShape(items.map(({ shape }) => shape))
-          ? undefined
-          : new BranchMatcher(items, this.#context)
+        members: members.map((member, at) => ({ ...member, form: forms[at] as Shape })),
+        matcher: once(() => inner.of(members))
       }
-    }).matcher
+    })
+  }
+
+  match(values: readonly unknown[], depthLeft: number, memo: Memo, among: Among): BranchIds {
+    const offered = this.#candidates.flatMap(({ id, shape }, position) =>
+      among?.has(id) === false ? [] : { id, shape, position }
+    )
+    const positions = new Set(offered.map(({ position }) => position))
+    const ofLength = offered.filter(({ shape }) => hasLength(shape, values.length))
+    let left = ofLength.length > 0 ? ofLength : offered
+
+    for (const [start, elements] of this.#elements.entries()) {
+      const members = elements.members.filter(({ position }) => positions.has(position))
+      if (members.every(({ form }) => form === members[0]?.form)) continue
+      const end = start === this.#elements.length - 1 ? Infinity : start + 1
+      for (let index = start; index < end && index < values.length && left.length > 0; index++) {
+        const fit = elements.matcher()(values[index], members, depthLeft, memo)
+        if (fit.size > 0)
+          left = left.filter(({ shape }) => fit.has(elementShape(shape, index) as Shape))
+      }
+    }
+    return unique(left.map(({ id }) => id))
   }
 }
 
@@ -263,8 +297,8 @@ function elementShape(shape: Shape, index: number): Shape | undefined {
 }
 
 /** Length matters only for a tuple. A list that is too short or too long can still be sent. */
-function hasLength(shape: Shape | undefined, length: number): boolean {
-  if (shape?.kind !== 'array') return true
+function hasLength(shape: Shape, length: number): boolean {
+  if (shape.kind !== 'array') return true
   const { prefix, items, minLength } = shape
   return (
     length >= Math.min(prefix.length, minLength) && (items !== undefined || length <= prefix.length)

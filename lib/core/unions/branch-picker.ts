@@ -1,17 +1,18 @@
-import { once, getOrCreate } from '../cache.js'
+import { once, type Memo } from '../cache.js'
 import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
 import { elementAt, isDictionary, unique } from '../values.js'
 import { BranchValidator } from './branch-validator.js'
 import {
-  expandUnions,
+  allOf,
+  differenceIn,
   discriminatorsFor,
+  expandUnions,
   type Candidate,
   type FieldLookup
 } from './discriminators.js'
-import { BranchMatcher, type BranchIds } from './branch-matcher.js'
+import { BranchMatcher, InnerMatchers, type BranchIds } from './branch-matcher.js'
 import { valueReaderFor, type ValueReader } from './value-reader.js'
 
-const MAX_CACHED_DECISIONS = 4096
 const THEN: BranchIds = [0]
 const ELSE: BranchIds = [1]
 
@@ -46,14 +47,12 @@ export class BranchPicker {
   readonly #validator: BranchValidator
   readonly #read: ValueReader
   readonly #condition: UnionShape['condition']
-  readonly #orders = new WeakMap<BranchIds, Map<number, BranchIds>>()
 
   constructor(union: UnionShape, shapes: readonly Shape[], lookup: FieldLookup) {
     this.#shapes = shapes
     this.#candidates = shapes.flatMap((shape, id) => expandUnions({ id, shape }))
     this.#lookup = lookup
-    const context = { lookup, cacheSpace: MAX_CACHED_DECISIONS }
-    this.#matcher = new BranchMatcher(this.#candidates, context, union.listedFirst)
+    this.#matcher = new BranchMatcher(shapes, new InnerMatchers(lookup), union.listedFirst)
     this.#read = valueReaderFor(
       this.#candidates.map(({ shape }) => shape),
       union.listedFirst
@@ -64,11 +63,11 @@ export class BranchPicker {
   }
 
   /** The branches that `value` matches. The first is the one to write it with. */
-  choose(value: unknown, depthLeft: number): BranchIds {
+  choose(value: unknown, depthLeft: number, memo: Memo): BranchIds {
     if (this.#condition) return this.#condition.holds(this.#read(value)) ? THEN : ELSE
-    const fit = this.#matcher.match(value, depthLeft)
+    const fit = this.#matcher.match(value, depthLeft, memo)
     if (fit.length === 0) return this.#coercible(value)
-    return fit.length === 1 ? fit : this.#bestFirst(fit, value, depthLeft)
+    return fit.length === 1 ? fit : this.#bestFirst(fit, value, depthLeft, memo)
   }
 
   /** The keys of an object that choosing may read. */
@@ -78,35 +77,30 @@ export class BranchPicker {
     if (tag) return [tag.key]
     return objects.length < 2
       ? []
-      : [...discriminatorsFor(objects, this.#lookup, [])].map(({ key }) => key)
+      : discriminatorsFor(objects, this.#lookup)
+          .filter((key) => differenceIn(key, allOf(objects)))
+          .map(({ key }) => key)
   }
 
   /**
    * Moves the best branch to the front. For a reply that is the first valid one, as in Fastify. For
    * a body, or if none is valid, it is the one that keeps the most keys.
    */
-  #bestFirst(fit: BranchIds, value: unknown, depthLeft: number): BranchIds {
+  #bestFirst(fit: BranchIds, value: unknown, depthLeft: number, memo: Memo): BranchIds {
     const shapes = fit.map((id) => elementAt(this.#shapes, id))
-    const isShared = (key: string, inner: Shape): boolean =>
-      shapes.every(
-        (shape) =>
-          shape.kind === 'object' &&
-          shape.fields.some(
-            (field) => field.slot.shape === inner && this.#lookup.keyOf(field) === key
-          )
-      )
-    const isValid = (shape: Shape): boolean =>
-      shape.codec?.accepts?.(value) ?? this.#validator.isValid(shape, value, depthLeft, isShared)
-    const valid = this.#lookup.isBody ? -1 : this.#firstValid(shapes, value, isValid)
-    if (valid === 0) return fit
-    const scores = shapes.map((shape, index) => {
-      if (valid >= 0) return index === valid ? 1 : 0
-      const knownKeys = this.#validator.countKnownKeys(shape, value)
-      return this.#lookup.isBody && isValid(shape) ? knownKeys + 0.5 : knownKeys
-    })
-    const best = elementAt(fit, scores.indexOf(Math.max(...scores)))
-    const orders = getOrCreate(this.#orders, fit, () => new Map<number, BranchIds>())
-    return getOrCreate(orders, best, () => [best, ...fit.filter((id) => id !== best)])
+    const test = this.#validator.testFor(value, shapes, depthLeft, memo)
+    const isValid = (shape: Shape): boolean => shape.codec?.accepts?.(value) ?? test(shape)
+    const { isBody } = this.#lookup
+    let best = isBody ? -1 : this.#firstValid(shapes, value, isValid)
+    if (best < 0) {
+      const counts = this.#validator.countKnownKeys(shapes, value)
+      const most = Math.max(...counts)
+      const isTied = isBody && counts.indexOf(most) !== counts.lastIndexOf(most)
+      if (isTied)
+        best = shapes.findIndex((shape, index) => counts[index] === most && isValid(shape))
+      if (best < 0) best = counts.indexOf(most)
+    }
+    return best === 0 ? fit : [elementAt(fit, best), ...fit.toSpliced(best, 1)]
   }
 
   /**
@@ -150,13 +144,14 @@ export class BranchPicker {
     if (this.#condition || this.#candidates.some(({ shape }) => shape.codec?.accepts)) {
       return undefined
     }
-    const objects = this.#candidates.filter(
-      ({ shape }) => shape.kind === 'object' || shape.kind === 'any'
+    const { candidates: objects, keys } = this.#matcher.objects()
+    if (objects.every(({ id }) => id === objects[0]?.id)) return undefined
+    const discriminator = keys.find(
+      (key) => key.withLiterals.length === objects.length && differenceIn(key, allOf(objects))
     )
-    const discriminator = this.#matcher.objects().discriminator
-    if (!discriminator?.isTag || discriminator.requiring.length < objects.length) return undefined
+    if (!discriminator?.declarations().every(({ isRequired }) => isRequired)) return undefined
     const branchByValue = new Map<unknown, number>()
-    for (const { id: position, shape } of discriminator.declaring) {
+    for (const { position, shape } of discriminator.declarations()) {
       const branch = elementAt(objects, position).id
       for (const literal of literalsIn(shape)) {
         if ((branchByValue.get(literal) ?? branch) !== branch) return undefined

@@ -1,8 +1,9 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate, type Memo } from '../cache.js'
 import { tooDeep } from '../depth.js'
 import {
   matchingCatchAlls,
   type ArrayShape,
+  type Field,
   type ObjectShape,
   type ScalarShape,
   type Shape
@@ -19,7 +20,7 @@ import { valueReaderFor, type ValueReader } from './value-reader.js'
  */
 export class BranchValidator {
   readonly #lookup: FieldLookup
-  readonly #keys = new WeakMap<ObjectShape, ReadonlySet<string>>()
+  readonly #fields = new WeakMap<ObjectShape, ReadonlyMap<string, Field>>()
   readonly #readers = new WeakMap<Shape, ValueReader>()
 
   constructor(lookup: FieldLookup) {
@@ -27,24 +28,28 @@ export class BranchValidator {
   }
 
   /**
-   * `isShared` names the fields that all the branches have in common. They cannot decide anything,
-   * so they are not checked.
+   * Returns a test of `value` for each of `shapes`. A field that all of them have in common cannot
+   * decide anything, so it is not checked.
    */
-  isValid(
-    shape: Shape,
+  testFor(
     value: unknown,
+    shapes: readonly Shape[],
     depthLeft: number,
-    isShared: (key: string, shape: Shape) => boolean
-  ): boolean {
-    // Unions inside unions would otherwise check one value once for each way down to it.
-    const results = new Map<unknown, Map<Shape, boolean>>()
-    const check = (inner: Shape, item: unknown, levels: number): boolean => {
-      if (typeof item !== 'object' || item === null) return decide(inner, item, levels)
-      return getOrCreate(
-        getOrCreate(results, item, () => new Map<Shape, boolean>()),
-        inner,
-        () => decide(inner, item, levels)
+    memo: Memo
+  ): (shape: Shape) => boolean {
+    let shared: Map<string, boolean> | undefined
+    const isShared = (key: string, inner: Shape): boolean =>
+      getOrCreate((shared ??= new Map()), key, () =>
+        shapes.every(
+          (shape) => shape.kind === 'object' && this.#fieldsOf(shape).get(key)?.slot.shape === inner
+        )
       )
+    const check = (inner: Shape, item: unknown, levels: number): boolean => {
+      if (item === value || typeof item !== 'object' || item === null) {
+        return decide(inner, item, levels)
+      }
+      const answers = getOrCreate(memo.of<Map<unknown, boolean>>(this), inner, () => new Map())
+      return getOrCreate(answers, item, () => decide(inner, item, levels))
     }
     const decide = (inner: Shape, given: unknown, levels: number): boolean => {
       if (inner.kind === 'never') return false
@@ -70,21 +75,27 @@ export class BranchValidator {
           (given === value && isShared(key, child)) || deeper(child, childValue)
       )
     }
-    return check(shape, value, depthLeft)
+    return (shape) => decide(shape, value, depthLeft)
   }
 
   /** False if the shape is a closed object that does not allow one of `keys`. */
   allowsKeys(shape: Shape, keys: readonly string[]): boolean {
-    return (
-      shape.kind !== 'object' || !shape.closed || keys.every((key) => this.#allowsKey(shape, key))
-    )
+    if (shape.kind !== 'object' || !shape.closed) return true
+    return keys.every((key) => this.#fieldsOf(shape).has(key) || hasCatchAll(shape, key))
   }
 
-  /** How many of a value's keys a shape declares, or matches with a catch-all. */
-  countKnownKeys(shape: Shape, value: unknown): number {
-    const item = this.#read(shape, value)
-    if (shape.kind !== 'object' || typeOfValue(item) !== 'object') return 0
-    return Object.keys(item as Dictionary).filter((key) => this.#allowsKey(shape, key)).length
+  /** For each of `shapes`, how many of a value's keys it declares, or matches with a catch-all. */
+  countKnownKeys(shapes: readonly Shape[], value: unknown): number[] {
+    let [source, keys]: [unknown, readonly string[]] = [undefined, []]
+    return shapes.map((shape) => {
+      const item = this.#read(shape, value)
+      if (shape.kind !== 'object' || typeOfValue(item) !== 'object') return 0
+      if (item !== source) [source, keys] = [item, Object.keys(item as Dictionary)]
+      const fields = this.#fieldsOf(shape)
+      let count = 0
+      for (const key of keys) if (fields.has(key) || hasCatchAll(shape, key)) count++
+      return count
+    })
   }
 
   #read(shape: Shape, value: unknown): unknown {
@@ -92,12 +103,12 @@ export class BranchValidator {
     return getOrCreate(this.#readers, shape, () => valueReaderFor([shape]))(value)
   }
 
-  #allowsKey(shape: ObjectShape, key: string): boolean {
-    return this.#keysOf(shape).has(key) || matchingCatchAlls(shape.catchAlls, key).length > 0
-  }
-
-  #keysOf(shape: ObjectShape): ReadonlySet<string> {
-    return getOrCreate(this.#keys, shape, () => new Set(shape.fields.map(this.#lookup.keyOf)))
+  #fieldsOf(shape: ObjectShape): ReadonlyMap<string, Field> {
+    return getOrCreate(
+      this.#fields,
+      shape,
+      () => new Map(shape.fields.map((field) => [this.#lookup.keyOf(field), field]))
+    )
   }
 
   #object(
@@ -109,18 +120,13 @@ export class BranchValidator {
     const areFieldsValid = shape.fields.every((field) => {
       if (!lookup.isStored(field)) return true
       const key = lookup.keyOf(field)
-      if (lookup.isHidden(field)) {
-        return (
-          !lookup.isRequired(field) ||
-          isPresent(value, { key, isHidden: true, isInherited: key in Object.prototype })
-        )
-      }
+      if (lookup.isHidden(field)) return !lookup.isRequired(field) || isPresent(value, key, true)
       const property = readProperty(value, key)
       return property === undefined ? !field.required : isValid(key, field.slot.shape, property)
     })
     if (!areFieldsValid || (!shape.closed && shape.catchAlls.length === 0)) return areFieldsValid
     return Object.keys(value).every((key) => {
-      if (this.#keysOf(shape).has(key)) return true
+      if (this.#fieldsOf(shape).has(key)) return true
       const matches = matchingCatchAlls(shape.catchAlls, key)
       if (matches.length === 0) return !shape.closed
       return matches.every(
@@ -128,6 +134,10 @@ export class BranchValidator {
       )
     })
   }
+}
+
+function hasCatchAll({ catchAlls }: ObjectShape, key: string): boolean {
+  return catchAlls.length > 0 && matchingCatchAlls(catchAlls, key).length > 0
 }
 
 function isValidScalar(shape: ScalarShape, value: unknown): boolean {

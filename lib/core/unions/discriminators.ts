@@ -1,14 +1,13 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate, once } from '../cache.js'
 import {
   alternativesOf,
   isLiteral,
   matchingCatchAlls,
   type Field,
-  type ObjectShape,
   type Shape
 } from '../schema/model.js'
-import { readProperty, type Dictionary } from '../values.js'
-import { sameShape } from './structural-equality.js'
+import { elementAt, readProperty, type Dictionary } from '../values.js'
+import { firstOfSameShape } from './structural-equality.js'
 
 /**
  * How to find the fields of a model in a value. A request body has wire names and is plain data. A
@@ -30,25 +29,26 @@ export interface Candidate {
   shape: Shape
 }
 
-interface Key {
-  key: string
-  isHidden: boolean
-  /** Whether every object has a property of this name, such as `constructor`. */
-  isInherited: boolean
+/** What one candidate says about a key. */
+export interface Declaration {
+  /** The candidate's position. */
+  position: number
+  shape: Shape
+  /** The same for two declarations if no value can tell their shapes apart. */
+  form: Shape
+  /** False if the key is only allowed by a catch-all. */
+  isField: boolean
+  isLiteral: boolean
+  isRequired: boolean
 }
 
-/** A key whose value, or whose presence, rules out some of the candidates. */
-export interface Discriminator extends Key {
-  /** Whether every candidate has literals here, so that any other value matches none. */
-  isTag: boolean
-  /** Whether only the presence of the key matters, and not its value. */
-  presenceOnly: boolean
-  /** The key's shape in each candidate that allows it. Each `id` is that candidate's position. */
-  declaring: readonly Candidate[]
-  /** The positions of the candidates that require the key. */
-  requiring: readonly number[]
-  /** The positions of the candidates that declare it as a field, and not through a catch-all. */
-  declaringAsField: readonly number[]
+/** A key whose value, or whose presence, may rule out some of the candidates. */
+export interface Discriminator {
+  key: string
+  isHidden: boolean
+  /** The positions of the candidates in which it is a field of literals, as a tag is. */
+  withLiterals: readonly number[]
+  declarations: () => readonly Declaration[]
 }
 
 /** Replaces a candidate that is a union by one for each of its variants, with the same id. */
@@ -56,80 +56,97 @@ export function expandUnions({ id, shape }: Candidate): Candidate[] {
   return alternativesOf(shape).map((alternative) => ({ id, shape: alternative }))
 }
 
-export function allSameShape(shapes: readonly Shape[]): boolean {
-  const [first, ...others] = shapes
-  return !first || others.every((other) => sameShape(first, other))
-}
-
-export function readKey(value: Dictionary, { key, isInherited }: Key): unknown {
-  return isInherited ? readProperty(value, key) : value[key]
-}
-
 /** Whether a property is there. The getter of a hidden property is not called. */
-export function isPresent(value: Dictionary, property: Key): boolean {
-  const { key, isHidden, isInherited } = property
-  if (!isHidden || isInherited) return readKey(value, property) !== undefined
+export function isPresent(value: Dictionary, key: string, isHidden: boolean): boolean {
+  if (!isHidden || key in Object.prototype) return readProperty(value, key) !== undefined
   const own = Object.getOwnPropertyDescriptor(value, key)
   return own ? own.value !== undefined || own.get !== undefined : key in value
 }
 
-/**
- * The keys that can tell objects apart, best first: tags, then visible keys with literals, then
- * other visible keys, then hidden ones. Keys in `usedKeys` are skipped.
- */
-export function* discriminatorsFor(
-  candidates: readonly Candidate[],
-  lookup: FieldLookup,
-  usedKeys: readonly string[]
-): Generator<Discriminator, undefined> {
-  const fieldsByKey = new Map<string, Map<number, Field>>()
-  candidates.forEach(({ shape }, position) => {
-    for (const field of shape.kind === 'object' ? shape.fields : []) {
-      const key = lookup.keyOf(field)
-      if (usedKeys.includes(key) || !lookup.isStored(field)) continue
-      getOrCreate(fieldsByKey, key, () => new Map<number, Field>()).set(position, field)
-    }
-  })
-  const keys = [...fieldsByKey].map(([key, fields]) => {
-    const declared = [...fields.values()]
-    const literals = declared.filter((field) => isLiteral(field.slot.shape)).length
-    const isHidden = declared.some(lookup.isHidden)
-    const isTag = literals === candidates.length
-    const rank = (isTag ? 0 : literals > 0 && !isHidden ? 2 : 3) + (isHidden ? 1 : 0)
-    return { key, fields, isHidden, isTag, hasLiterals: literals > 0, rank }
-  })
-  for (const { key, fields, isHidden, isTag, hasLiterals } of keys.sort(
-    (a, b) => a.rank - b.rank || b.fields.size - a.fields.size
-  )) {
-    const declaring = candidates.flatMap(({ shape }, id): Candidate[] => {
-      const slot =
-        fields.get(id)?.slot ?? (shape.kind === 'object' ? catchAllSlot(shape, key) : undefined)
-      return slot ? [{ id, shape: slot.shape }] : []
-    })
-    const requiring = [...fields]
-      .filter(
-        ([, field]) => lookup.isRequired(field) && field.slot.annotations.default === undefined
-      )
-      .map(([position]) => position)
-    const valuesDiffer =
-      !allSameShape(declaring.map(({ shape }) => shape)) ||
-      (hasLiterals && declaring.length < candidates.length)
-    const presenceDiffers = requiring.length > 0 && requiring.length < candidates.length
-    if (valuesDiffer || presenceDiffers) {
-      yield {
-        key,
-        isInherited: key in Object.prototype,
-        isTag,
-        isHidden,
-        presenceOnly: !valuesDiffer,
-        declaring,
-        requiring,
-        declaringAsField: [...fields.keys()]
-      }
-    }
-  }
+/** The candidates that are being told apart. */
+export interface Positions {
+  count: number
+  has: (position: number) => boolean
 }
 
-function catchAllSlot(shape: ObjectShape, key: string): { shape: Shape } | undefined {
-  return matchingCatchAlls(shape.catchAlls, key)[0]?.slot
+export function allOf({ length }: readonly Candidate[]): Positions {
+  return { count: length, has: () => true }
+}
+
+/** What of a key tells some candidates apart, if anything does. */
+export function differenceIn(
+  { declarations }: Discriminator,
+  candidates: Positions
+): 'value' | 'presence' | undefined {
+  let form: Shape | undefined
+  let allowing = 0
+  let requiring = 0
+  let hasField = false
+  let hasLiterals = false
+  let formsDiffer = false
+  for (const declaration of declarations()) {
+    if (!candidates.has(declaration.position)) continue
+    allowing++
+    if (declaration.isRequired) requiring++
+    hasField ||= declaration.isField
+    hasLiterals ||= declaration.isField && declaration.isLiteral
+    formsDiffer ||= declaration.form !== (form ??= declaration.form)
+  }
+  if (!hasField) return undefined
+  if (formsDiffer || (hasLiterals && allowing < candidates.count)) return 'value'
+  return requiring > 0 && requiring < candidates.count ? 'presence' : undefined
+}
+
+/**
+ * The keys of some objects, in the order in which to look at them: tags, then visible keys with
+ * literals, then other visible keys, then hidden ones.
+ */
+export function discriminatorsFor(
+  candidates: readonly Candidate[],
+  lookup: FieldLookup
+): Discriminator[] {
+  const fieldsByKey = new Map<string, Map<number, Field>>()
+  candidates.forEach(({ shape }, position) => {
+    for (const field of shape.kind === 'object' ? shape.fields.filter(lookup.isStored) : []) {
+      getOrCreate(fieldsByKey, lookup.keyOf(field), () => new Map()).set(position, field)
+    }
+  })
+  return [...fieldsByKey]
+    .map(([key, fields]) => {
+      const withLiterals = [...fields].flatMap(([position, { slot }]) =>
+        isLiteral(slot.shape) ? position : []
+      )
+      const isHidden = [...fields.values()].some(lookup.isHidden)
+      const isTag = withLiterals.length === candidates.length
+      const rank = (isTag ? 0 : withLiterals.length > 0 && !isHidden ? 2 : 3) + (isHidden ? 1 : 0)
+      const declarations = once(() => declarationsOf(key, fields, candidates, lookup))
+      return { key, isHidden, withLiterals, declarations, rank, count: fields.size }
+    })
+    .sort((first, second) => first.rank - second.rank || second.count - first.count)
+}
+
+function declarationsOf(
+  key: string,
+  fields: ReadonlyMap<number, Field>,
+  candidates: readonly Candidate[],
+  lookup: FieldLookup
+): Declaration[] {
+  const allowing = candidates.flatMap(({ shape }, position) => {
+    const field = fields.get(position)
+    const member =
+      field ?? matchingCatchAlls(shape.kind === 'object' ? shape.catchAlls : [], key)[0]
+    return member ? { position, field, shape: member.slot.shape } : []
+  })
+  const forms = firstOfSameShape(allowing.map(({ shape }) => shape))
+  return allowing.map(({ position, field, shape }, index) => ({
+    position,
+    shape,
+    form: elementAt(forms, index),
+    isField: field !== undefined,
+    isLiteral: isLiteral(shape),
+    isRequired:
+      field !== undefined &&
+      lookup.isRequired(field) &&
+      field.slot.annotations.default === undefined
+  }))
 }

@@ -25,8 +25,14 @@ export function graphsEqual<Item>(
   return compare(first, second)
 }
 
+const outlines = new WeakMap<Shape, string>()
+
 /** What a shape requires of a value, apart from the shapes inside it. */
 export function outline(shape: Shape): string {
+  return getOrCreate(outlines, shape, () => describe(shape))
+}
+
+function describe(shape: Shape): string {
   switch (shape.kind) {
     case 'scalar':
       return fingerprint([shape.types, shape.literals])
@@ -48,4 +54,15 @@ export function outline(shape: Shape): string {
 export function sameShape(first: Shape, second: Shape): boolean {
   const childrenOf = (shape: Shape): Shape[] => childSlots(shape).map((slot) => slot.shape)
   return graphsEqual(first, second, (left, right) => outline(left) === outline(right), childrenOf)
+}
+
+/** For each of `shapes`, the first of them that no value can tell from it. */
+export function firstOfSameShape(shapes: readonly Shape[]): Shape[] {
+  const byOutline = new Map<string, Shape[]>()
+  return shapes.map((shape) => {
+    const earlier = getOrCreate(byOutline, outline(shape), () => [])
+    const same = earlier.find((other) => sameShape(other, shape))
+    if (!same) earlier.push(shape)
+    return same ?? shape
+  })
 }

@@ -2,6 +2,8 @@ import { boundedCache, Identities, getOrCreate } from '../cache.js'
 import { matchingCatchAlls } from '../schema/model.js'
 import { elementAt, unique } from '../values.js'
 import {
+  fieldsByKey,
+  fieldsByName,
   HIDDEN,
   isSentAsStored,
   restricts,
@@ -37,32 +39,94 @@ const CACHED_COMBINATIONS = 128
 export class BranchIntersections {
   readonly #identities = new Identities()
   readonly #combinations = boundedCache<RuledEdge>(CACHED_COMBINATIONS)
+  readonly #takesAway = new WeakMap<Edge, WeakMap<Edge, boolean>>()
 
-  /** The first of `edges`, without anything that the others hide. */
+  /**
+   * The first of `edges`, without anything that the others hide. A client can choose which branches
+   * a value matches, so only those that take something away lead to a new node.
+   */
   combine<Kind extends RuledEdge>(edges: readonly Kind[]): Kind {
     const first = elementAt(edges, 0)
     if (edges.length === 1) return first
-    return getOrCreate(this.#combinations, this.#identities.key(edges), () =>
-      new Intersection().edge(first, edges.slice(1))
+    const answers = getOrCreate(this.#takesAway, first, () => new WeakMap())
+    const others = edges.filter(
+      (other) =>
+        other !== first &&
+        getOrCreate(answers, other, () => new Intersection().limits(first, other))
+    )
+    if (others.length === 0) return first
+    return getOrCreate(this.#combinations, this.#identities.key([first, ...others]), () =>
+      intersect(first, others)
     ) as Kind
   }
 
   /** The combination of the catch-alls that match an undeclared key, if any do. */
   catchAll(node: ObjectNode, key: string): CatchAllNode | undefined {
+    if (node.catchAlls.length === 0) return undefined
     const matches = matchingCatchAlls(node.catchAlls, key)
     return matches.length === 0 ? undefined : this.combine(matches)
   }
+
+  /**
+   * The place for one key of an input that matches all of `objects`. The first that declares the
+   * key gives it, or else the first with a catch-all. What any of the others hides is taken away.
+   */
+  member(objects: readonly ObjectNode[], name: string): FieldNode | CatchAllNode | undefined {
+    for (const object of objects) {
+      const field = fieldsByName(object).get(name)
+      if (field)
+        return this.#within(field, object, objects, (other) => counterpartsOf(field, other))
+    }
+    if (name === '__proto__' || objects.some(({ reserved }) => reserved.has(name))) return undefined
+    for (const object of objects) {
+      const catchAll = this.catchAll(object, name)
+      if (catchAll) return this.#within(catchAll, object, objects, (other) => other.catchAlls)
+    }
+    return undefined
+  }
+
+  #within<Kind extends RuledEdge>(
+    edge: Kind,
+    owner: ObjectNode,
+    objects: readonly ObjectNode[],
+    edgesIn: (other: ObjectNode) => readonly RuledEdge[]
+  ): Kind {
+    if (objects.length === 1) return edge
+    const edges: RuledEdge[] = [edge]
+    for (const other of objects) {
+      const own = other === owner ? NO_EDGES : edgesIn(other)
+      if (own.length > 0 && hidesMore(other, owner)) edges.push(...own)
+    }
+    return this.combine(edges) as Kind
+  }
 }
 
+/** `base` without anything that the `others` hide. It is a new node if any of them hides something. */
+export function intersect<Kind extends Edge>(
+  base: Kind,
+  others: readonly Edge[]
+): Kind & RuledEdge {
+  return new Intersection().edge(base, others)
+}
+
+const NO_EDGES: readonly RuledEdge[] = []
 const HIDDEN_EDGE: RuledEdge = { node: HIDDEN, annotations: {}, rules: [] }
 
 /** One run of the algorithm. It caches its nodes, so that it ends on a recursive model. */
 class Intersection {
   readonly #identities = new Identities()
   readonly #nodes = new Map<string, Node>()
+  #mayHaveTaken = false
+
+  /** Whether `other` may take something away from `base`, be it alone or together with others. */
+  limits(base: Edge, other: Edge): boolean {
+    this.edge(base, [other])
+    return this.#mayHaveTaken
+  }
 
   edge<Base extends Edge>(base: Base, others: readonly Edge[]): Base & RuledEdge {
     const rules = distinctRules([...rulesOf(base), ...others.flatMap(rulesOf).filter(mayHide)])
+    this.#mayHaveTaken ||= rules.length > rulesOf(base).length
     return {
       ...base,
       rules,
@@ -76,6 +140,7 @@ class Intersection {
   #node(base: Node, given: readonly Node[]): Node {
     const others = unique(given.filter((other) => hidesMore(other, base)).flatMap(possibleNodes))
     if (others.length === 0 || base.kind === 'hidden') return base
+    this.#mayHaveTaken ||= others.includes(HIDDEN) || isOpenEnded(base)
     if (others.includes(HIDDEN)) return HIDDEN
     if (base.kind === 'scalar' || (base.kind === 'any' && base.shape.literals)) return base
     const key = this.#identities.key([base, ...others])
@@ -185,19 +250,32 @@ class Intersection {
 
 /** The edges of another branch that apply to the key of one of the base's fields. */
 function counterpartsOf(field: FieldNode, other: ObjectNode): readonly RuledEdge[] {
-  if (other.hidden.has(field.key)) return [HIDDEN_EDGE]
-  const counterpart = other.fields.find(({ key }) => key === field.key)
-  if (!counterpart) {
-    return other.reserved.has(field.key) ? [] : matchingCatchAlls(other.catchAlls, field.key)
+  if (!other.reserved.has(field.key)) {
+    return other.catchAlls.length > 0 ? matchingCatchAlls(other.catchAlls, field.key) : NO_EDGES
   }
+  if (other.hidden.has(field.key)) return [HIDDEN_EDGE]
+  const counterpart = fieldsByKey(other).get(field.key)
+  if (!counterpart) return NO_EDGES
   // If the other branch computes the field, it hides the stored value. The field is kept only if
   // the base computes it in the same way.
   const isShared = (rule: RunTimeRule): boolean => field.rules.some((own) => isSameRule(own, rule))
   return counterpart.rules.filter(mayReplace).every(isShared) ? [counterpart] : [HIDDEN_EDGE]
 }
 
+const comparisons = new WeakMap<Node, WeakMap<Node, boolean>>()
+
 function hidesMore(other: Node, base: Node): boolean {
-  return other !== base && restricts(other) && !sameOutput(other, base)
+  if (other === base || !restricts(other)) return false
+  const answers = getOrCreate(comparisons, other, () => new WeakMap())
+  return getOrCreate(answers, base, () => !sameOutput(other, base))
+}
+
+/** Whether a node can send keys that are not among its fields. */
+function isOpenEnded(node: Node): boolean {
+  return (
+    node.kind === 'any' ||
+    (node.kind === 'object' && (node.catchAlls.length > 0 || node.grant !== undefined))
+  )
 }
 
 /** It is not known which branch of a nested union applies, so all of them count. */

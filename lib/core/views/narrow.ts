@@ -118,11 +118,16 @@ class Narrowing {
     this.#options = options
     const isBody = options.direction === 'request'
     const isHidden = (field: Field): boolean => this.#hiddenFields.has(field)
+    const stored = new Map<Field, boolean>()
     this.#lookup = {
       isBody,
       isHidden,
       keyOf: (field) => (isBody ? visibility.nameOf(field) : field.key),
-      isStored: (field) => isBody || isStored(visibility.marksOfMember(field, options.caller.held)),
+      isStored: (field) =>
+        isBody ||
+        getOrCreate(stored, field, () =>
+          isStored(visibility.marksOfMember(field, options.caller.held))
+        ),
       // A client cannot be expected to send what it may not write.
       isRequired: (field) => field.required && !(isBody && isHidden(field))
     }

@@ -173,6 +173,17 @@ export function anyReachable(test: (node: Node) => boolean): (root: Node) => boo
   return (root) => getOrCreate(answers, root, () => [...reachable(root)].some(test))
 }
 
+/** Makes a function that gives an object's fields as a table. The graph must be complete, as above. */
+function fieldsBy(property: 'key' | 'name'): (node: ObjectNode) => ReadonlyMap<unknown, FieldNode> {
+  const tables = new WeakMap<ObjectNode, Map<unknown, FieldNode>>()
+  return (node) =>
+    tables.get(node) ??
+    getOrCreate(tables, node, () => new Map(node.fields.map((field) => [field[property], field])))
+}
+
+export const fieldsByKey = fieldsBy('key')
+export const fieldsByName = fieldsBy('name')
+
 export function codecAt(node: Node): Codec | undefined {
   return 'shape' in node ? node.shape.codec : undefined
 }

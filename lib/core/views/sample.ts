@@ -1,3 +1,4 @@
+import { Memo } from '../cache.js'
 import { DEFAULT_MAX_DEPTH } from '../options.js'
 import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../values.js'
 import { isSentAsStored, restricts, type Edge, type Node, type ObjectNode } from './nodes.js'
@@ -29,7 +30,7 @@ export function narrowSample(sample: unknown, root: Node): unknown {
     if (node.kind === 'scalar') return [...(node.keys ?? [])].find(([, key]) => key === value)?.[0]
     if (node.kind === 'payload') return visit(value, node.inner)
     if (node.kind === 'union') {
-      const fit = node.picker().choose(value, DEFAULT_MAX_DEPTH)
+      const fit = node.picker().choose(value, DEFAULT_MAX_DEPTH, new Memo())
       if (fit.length === 0) return undefined
       return visitEdge(value, intersections.combine(fit.map((id) => elementAt(node.branches, id))))
     }

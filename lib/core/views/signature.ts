@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import type { Identities } from '../cache.js'
 import { edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
@@ -11,7 +12,10 @@ export function signatureOf(root: Node, identities: Identities): string {
   }
   const describe = (node: Node): unknown[] => [
     node.kind,
-    'shape' in node && identities.of(node.shape),
+    // The shape of a `keyOf` is made anew for each caller.
+    node.kind === 'scalar' && node.keys
+      ? [...node.keys]
+      : 'shape' in node && identities.of(node.shape),
     ...(node.kind === 'scalar' ? [node.strict] : []),
     ...(node.kind === 'object' ? [node.grant?.key, [...node.hidden.keys()]] : []),
     ...(node.kind === 'object'
@@ -22,5 +26,6 @@ export function signatureOf(root: Node, identities: Identities): string {
       rulesOf(edge).map(({ name, callback }) => [name, identities.of(callback)])
     ])
   ]
-  return JSON.stringify([...numbers.keys()].map(describe))
+  const text = JSON.stringify([...numbers.keys()].map(describe))
+  return createHash('sha256').update(text).digest('base64')
 }

@@ -1,15 +1,17 @@
 import { getOrCreate, Identities, once } from '../cache.js'
 import type { FilterRun } from '../filter/filter-run.js'
+import { MAX_PROBLEMS } from '../filter/problems.js'
 import { isDictionary, isList, mapValues, unique, type Dictionary } from '../values.js'
 import {
+  anyReachable,
+  fieldsByKey,
   isLoosenedObject,
-  reachable,
   type FieldNode,
   type Node,
   type ObjectNode
 } from '../views/nodes.js'
 import { KEY_OF } from '../schema/keywords.js'
-import { declaredKeys } from '../schema/model.js'
+import { declaredKeys, type Shape } from '../schema/model.js'
 import { zodSourceOf } from './convert.js'
 import {
   cloneWith,
@@ -20,6 +22,7 @@ import {
   wrappedBy,
   type Issue,
   type Payload,
+  type Run,
   type ZodSchema
 } from './internals.js'
 import { helperMarksOf } from './marks.js'
@@ -28,7 +31,7 @@ import { helperMarksOf } from './marks.js'
 type Nodes = readonly Node[]
 
 /** What the body filter noted. Zod hands it on to every schema as a part of its context. */
-type Filtering = Pick<FilterRun, 'shapesOf'>
+type Filtering = Pick<FilterRun, 'shapesOf' | 'memo'>
 
 /** What Zod made of an input. */
 export interface Parsed {
@@ -50,7 +53,8 @@ export function parserFor(
   return async (input, filtered) => {
     const { data, error } = await narrowed.safeParseAsync(input, { filtered })
     if (!error) return { value: data, issues: undefined }
-    return { value: input, issues: error.issues.map((issue) => asClientSees(issue, nodes)) }
+    const listed = error.issues.slice(0, MAX_PROBLEMS)
+    return { value: input, issues: listed.map((issue) => asClientSees(issue, nodes)) }
   }
 }
 
@@ -166,38 +170,61 @@ class ViewSchemas {
     // An option that has lost its tag or a required field takes more values, and would change one
     // that is meant for another. So it gets no value that matched only other options before it was
     // filtered. Those that did match go first, and among equals the one that knows the most keys.
-    const choices = visible.map((option) => {
+    const choices = visible.map((option): Choice => {
       const own = nodesOf(option, nodes)
-      return { option: this.narrow(option, nodes), own, isLoose: own.some(isLoosened) }
+      return {
+        option: this.narrow(option, nodes),
+        shapes: own.flatMap((node) => ('shape' in node ? node.shape : [])),
+        keys: new Set(own.filter(isObject).flatMap(({ fields }) => fields.map(({ key }) => key))),
+        isLoose: own.some(isLoosened)
+      }
     })
-    const parse: ZodSchema['_zod']['parse'] = (payload, context) => {
-      const keys = isDictionary(payload.value) ? Object.keys(payload.value) : []
-      const shapes = (context as { filtered?: Filtering }).filtered?.shapesOf(payload.value) ?? []
-      const matched = choices.filter(({ own }) =>
-        own.some((node) => 'shape' in node && shapes.includes(node.shape))
-      )
-      const others = choices.filter(
-        (choice) => !matched.includes(choice) && (matched.length === 0 || !choice.isLoose)
-      )
-      const ranked = [...byKnownKeys(matched, keys), ...byKnownKeys(others, keys)]
-      return parseWithFirst(ranked, payload, context)
+    const parse: Run = (payload, context) => {
+      const { value } = payload
+      const { filtered } = context as { filtered?: Filtering }
+      const attempt = (): ReturnType<Run> =>
+        parseWithFirst(ranked(choices, value, filtered?.shapesOf(value)), payload, context)
+      if (!filtered || typeof value !== 'object' || value === null) return attempt()
+      // Each option of the unions above may lead to this value again.
+      const result = getOrCreate(filtered.memo.of<ReturnType<Run>>(choices), value, attempt)
+      return result instanceof Promise ? result.then(copyOfResult) : copyOfResult(result)
     }
     return customSchema(schema, { type: 'union', checks: def.checks }, { parse, optin, optout })
   }
 }
 
-/** The options of a union, with the one that declares the most of `keys` first. */
-function byKnownKeys(
-  choices: readonly { option: ZodSchema; own: Nodes }[],
-  keys: readonly string[]
+/** One option of a union, with what the view has of it. */
+interface Choice {
+  option: ZodSchema
+  shapes: readonly Shape[]
+  keys: ReadonlySet<string>
+  isLoose: boolean
+}
+
+function ranked(
+  choices: readonly Choice[],
+  value: unknown,
+  matchedShapes: ReadonlySet<Shape> | undefined
 ): ZodSchema[] {
-  return choices
-    .map(({ option, own }) => ({
-      option,
-      known: keys.filter((key) => fieldsNamed(own, key).length > 0).length
-    }))
-    .sort((first, second) => second.known - first.known)
-    .map(({ option }) => option)
+  const keys = isDictionary(value) ? Object.keys(value) : []
+  const isMatched = ({ shapes }: Choice): boolean =>
+    shapes.some((shape) => matchedShapes?.has(shape))
+  const byKnownKeys = (some: readonly Choice[]): ZodSchema[] =>
+    some
+      .map((choice) => ({ choice, known: keys.filter((key) => choice.keys.has(key)).length }))
+      .sort((first, second) => second.known - first.known)
+      .map(({ choice }) => choice.option)
+  const matched = choices.filter(isMatched)
+  const others = choices.filter(
+    (choice) => matched.length === 0 || (!choice.isLoose && !isMatched(choice))
+  )
+  return [...byKnownKeys(matched), ...byKnownKeys(others)]
+}
+
+/** Zod adds to the path of each issue on the way up, so a result that is kept is handed on as a copy. */
+function copyOfResult(result: Payload): Payload {
+  const issues = (result.issues as Partial<Issue>[]).slice(0, MAX_PROBLEMS)
+  return { ...result, issues: issues.map((issue) => ({ ...issue, path: [...(issue.path ?? [])] })) }
 }
 
 /** A field that need not be there, and gets no default. */
@@ -240,9 +267,7 @@ function isObject(node: Node): node is ObjectNode {
 }
 
 /** Whether an object at or beneath `node` may lack a key that its schema requires. */
-function isLoosened(node: Node): boolean {
-  return [...reachable(node)].some(isLoosenedObject)
-}
+const isLoosened = anyReachable(isLoosenedObject)
 
 function alternativesOf(nodes: Nodes): Node[] {
   return unique(
@@ -272,7 +297,7 @@ function nodesOf(schema: ZodSchema, nodes: Nodes): Node[] {
 }
 
 function fieldsNamed(nodes: Nodes, key: unknown): FieldNode[] {
-  return nodes.filter(isObject).flatMap(({ fields }) => fields.filter((field) => field.key === key))
+  return nodes.filter(isObject).flatMap((node) => fieldsByKey(node).get(key) ?? [])
 }
 
 function isHiddenIn(nodes: Nodes, key: unknown): boolean {

@@ -1,8 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errorCodes } from '../../core/errors.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
-import type { Problem } from '../../core/filter/filter-run.js'
 import { hasParts, withOwnFields } from '../../core/filter/multipart.js'
+import type { Problem } from '../../core/filter/problems.js'
 import { elementAt, fingerprint, isList } from '../../core/values.js'
 import { grantedFor, type Granted } from '../../core/views/grants.js'
 import type { ViewSet } from '../../core/views/hierarchy.js'
@@ -152,7 +152,7 @@ export class BodyHandler {
   ): MaybePromise<Narrowed> {
     const filtered = filter.filter(sent)
     const { value, run } = filtered
-    const asErrors = (problems: Problem[]): Problem[] =>
+    const asErrors = (problems: readonly Problem[]): readonly Problem[] =>
       isZod(schema) ? asProviderErrors(problems) : problems
     const isRejected =
       run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)

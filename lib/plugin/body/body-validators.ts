@@ -16,6 +16,7 @@ import { BranchValidation } from './branch-validation.js'
 import { isZod } from '../../core/zod/internals.js'
 import { parserFor } from '../../core/zod/view-schema.js'
 import type { Compilers } from '../routes/compilers.js'
+import { compilersByView, type Compile } from '../routes/view-validators.js'
 import { errorsOf } from '../zod/errors.js'
 
 /** Validates a body that the filter has narrowed, and gives it the names in code. */
@@ -32,7 +33,7 @@ export class BodyValidators {
   readonly #routeCompiler: SchemaCompiler<Validator> | undefined
   readonly #isCustom: boolean
   readonly #isStandalone: boolean
-  readonly #bySchema = new WeakMap<object, Validator>()
+  readonly #compilerFor: (filter: BodyFilter) => Compile
   readonly #byFilter = new WeakMap<BodyFilter, ValidateBody>()
   /** The filter that `declaration` is for, and the validator that Fastify made of it. */
   readonly #declaredFilter: BodyFilter
@@ -43,6 +44,7 @@ export class BodyValidators {
     this.#route = route
     this.#body = body
     this.#routeCompiler = compilers.validator
+    this.#compilerFor = compilersByView(this.#compile, compilers.makeDisposable)
     this.#isCustom = compilers.isCustom
     this.#isStandalone = compilers.isStandalone && !isZod(body.schema)
     const { hierarchy } = route.registration.engine
@@ -91,7 +93,7 @@ export class BodyValidators {
   #forJsonSchema(filter: BodyFilter): ValidateBody {
     const declared =
       filter === this.#declaredFilter || this.#isStandalone ? this.#declared : undefined
-    const whole = declared ?? this.#compile(this.#schemaOf(filter))
+    const whole = declared ?? this.#compilerFor(filter)(this.#schemaOf(filter))
     const isAjv = whole.schemaEnv !== undefined && !whole.$async && !this.#isStandalone
     if (isAjv && BranchSchemas.areNeededFor(filter.root)) return this.#byBranches(filter, whole)
     return ({ value }) => validate(whole, value)
@@ -99,11 +101,13 @@ export class BodyValidators {
 
   #byBranches(filter: BodyFilter, whole: Validator): ValidateBody {
     const schemas = new BranchSchemas(filter.root, this.#usesPrefixItems)
+    const compile = this.#compilerFor(filter)
+    const wouldMultiply = once(() => schemas.isAmbiguouslyRecursive)
     // A part may not compile on its own, as when its `$data` points outside it.
     let canSplit = true
     const validatorOf = (schema: Dictionary): Validator => {
       canSplit = false
-      const validator = this.#compile(schema)
+      const validator = compile(schema)
       canSplit = true
       return validator
     }
@@ -121,27 +125,23 @@ export class BodyValidators {
     }
     return (filtered) => {
       const result = canSplit && filtered.value !== undefined ? byBranches(filtered) : undefined
-      if (result && result.errors === undefined) return result
+      if (result && (result.errors === undefined || wouldMultiply())) return result
       // The whole schema gives the errors that Fastify would give.
       const plain = validate(whole, filtered.value) as ValidationResult
       return plain.errors === undefined ? (result ?? plain) : plain
     }
   }
 
-  #compile(schema: unknown): Validator {
-    const known = this.#bySchema.get(schema as object)
-    if (known) return known
+  readonly #compile = (schema: unknown): Validator => {
     const { methods, url, scope } = this.#route.site
     const { mediaType } = this.#body
-    const validator = (this.#routeCompiler ?? validatorCompilerOf(scope, !this.#declared))({
+    return (this.#routeCompiler ?? validatorCompilerOf(scope, !this.#declared))({
       schema,
       method: methods[0],
       url,
       httpPart: 'body',
       ...(mediaType !== undefined && { contentType: mediaType })
     })
-    if (typeof schema === 'object') this.#bySchema.set(schema as object, validator)
-    return validator
   }
 
   #compiles(schema: unknown): boolean {

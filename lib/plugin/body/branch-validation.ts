@@ -1,13 +1,8 @@
-import { getOrCreate } from '../../core/cache.js'
+import { getOrCreate, once } from '../../core/cache.js'
 import { isData } from '../../core/depth.js'
-import {
-  copyData,
-  pointerTo,
-  problemAt,
-  type FilterRun,
-  type Problem
-} from '../../core/filter/filter-run.js'
+import { copyData, type FilterRun } from '../../core/filter/filter-run.js'
 import { shallowCopy } from '../../core/filter/instances.js'
+import { pointerTo, problemAt, type Problem } from '../../core/filter/problems.js'
 import type { BranchSchemas } from '../../core/json-schema/branch-schemas.js'
 import { matchingCatchAlls } from '../../core/schema/model.js'
 import {
@@ -17,7 +12,13 @@ import {
   readProperty,
   type Dictionary
 } from '../../core/values.js'
-import type { ArrayNode, Node, ObjectNode, UnionNode } from '../../core/views/nodes.js'
+import {
+  fieldsByName,
+  type ArrayNode,
+  type Node,
+  type ObjectNode,
+  type UnionNode
+} from '../../core/views/nodes.js'
 import type { ValidationResult, Validator } from '../fastify/body-validation.js'
 
 /** How many errors of one branch are kept. Nested unions would multiply them. */
@@ -29,6 +30,9 @@ interface Place {
   parentDataProperty: string | number
 }
 
+/** The most that a validator did to a value. Filling in a default counts as nothing. */
+type Change = 'nothing' | 'coerced' | 'removed a key'
+
 class Failure {
   /** With paths from the value that failed. */
   readonly errors: readonly Problem[]
@@ -38,8 +42,9 @@ class Failure {
   }
 
   under(step: string | number): Failure {
+    const pointer = pointerTo(step)
     return new Failure(
-      this.errors.map((error) => ({ ...error, instancePath: pointerTo(step) + error.instancePath }))
+      this.errors.map((error) => ({ ...error, instancePath: pointer + error.instancePath }))
     )
   }
 }
@@ -61,6 +66,8 @@ export class BranchValidation {
   readonly #maxDepth: number
   /** Unions inside unions would otherwise validate one object once for each way down to it. */
   #results: Map<UnionNode, Map<unknown, unknown>> | undefined
+  /** What was changed in the result of each union, so that the unions above need not look again. */
+  readonly #changes = new Map<unknown, Change>()
   #body: unknown
   #isWrapping = false
 
@@ -134,7 +141,7 @@ export class BranchValidation {
     if (!first || isDictionary(value)) return value
     // Ajv may wrap a scalar in a list, so it must be valid as an item. In a recursive model, that
     // would never end.
-    if (this.#isWrapping) return new Failure([problemAt('', 'type', 'must be array')])
+    if (this.#isWrapping) return new Failure([problemAt([], 'type', 'must be array')])
     this.#isWrapping = true
     const item = this.#copy(value, first.node, place)
     this.#isWrapping = false
@@ -165,23 +172,36 @@ export class BranchValidation {
 
   #tryBranches(value: unknown, node: UnionNode, place: Place): unknown {
     const { condition, branches, isExclusive } = this.#schemas.of(node)
+    const results: unknown[] = []
     const check = (id: number): unknown =>
-      this.#check(value, elementAt(node.branches, id).node, elementAt(branches, id), place)
-    if (condition) return check(this.#validatorOf(condition)(copyData(value)) ? 0 : 1)
+      (results[id] ??= this.#check(
+        value,
+        elementAt(node.branches, id).node,
+        elementAt(branches, id),
+        place
+      ))
+    if (condition) {
+      const holds = this.#validatorOf(condition.schema)(copyData(value, condition.levels))
+      return this.#noteChange(check(holds ? 0 : 1), value)
+    }
 
     const matching =
-      this.#run.branchesOf(value, node) ?? node.picker().choose(value, this.#maxDepth)
+      this.#run.branchesOf(value, node) ??
+      node.picker().choose(value, this.#maxDepth, this.#run.memo)
     const [asIs, coerced, errors]: [unknown[], unknown[], Problem[]] = [[], [], []]
-    const isLoosened = isDictionary(value) && this.#schemas.isLoosened(node)
+    // A branch that hiding or `partial` has emptied takes any object, without checking its keys.
+    const checksKeys =
+      isDictionary(value) && this.#schemas.isLoosened(node)
+        ? testOfKeys(value, node, matching, check)
+        : undefined
     const attempt = (id: number): void => {
       const result = check(id)
-      // A branch that hiding or `partial` has emptied takes any object, without checking its keys.
-      const isUnchecked = isLoosened && !checksAllKeys(value, node, id, matching, check)
-      if (isUnchecked && !(result instanceof Failure)) return
       if (result instanceof Failure) errors.push(...result.errors.slice(0, MAX_ERRORS))
-      else if (holdsAll(result, value, Object.is)) asIs.push(result)
+      if (result instanceof Failure || checksKeys?.(id) === false) return
+      const change = this.#changeIn(this.#noteChange(result, value), value)
+      if (change === 'nothing') asIs.push(result)
       // Only the branch that matches best may remove a key.
-      else if (id === matching[0] || holdsAll(result, value, () => true)) coerced.push(result)
+      else if (id === matching[0] || change === 'coerced') coerced.push(result)
     }
     for (const id of matching) if (isExclusive || asIs.length === 0) attempt(id)
     if (asIs.length + coerced.length === 0) {
@@ -191,51 +211,62 @@ export class BranchValidation {
     const valid = asIs.length > 0 ? asIs : coerced
     if (valid.length === 1 || (valid.length > 1 && !isExclusive)) return valid[0]
     const problem = isExclusive
-      ? problemAt('', 'oneOf', 'must match exactly one schema in oneOf')
-      : problemAt('', 'anyOf', 'must match a schema in anyOf')
+      ? problemAt([], 'oneOf', 'must match exactly one schema in oneOf')
+      : problemAt([], 'anyOf', 'must match a schema in anyOf')
     return new Failure(valid.length > 1 ? [problem] : [...errors, problem])
+  }
+
+  #noteChange(result: unknown, value: unknown): unknown {
+    if (typeof result === 'object' && result !== null && !(result instanceof Failure)) {
+      this.#changes.set(result, this.#changeIn(result, value))
+    }
+    return result
+  }
+
+  #changeIn(result: unknown, value: unknown): Change {
+    if (Object.is(result, value)) return 'nothing'
+    if (typeof result !== 'object' || typeof value !== 'object' || !result || !value)
+      return 'coerced'
+    let most = this.#changes.get(result)
+    if (most) return most
+    most = 'nothing'
+    for (const key of isList(value) ? value.keys() : Object.keys(value)) {
+      const change = Object.hasOwn(result, key)
+        ? this.#changeIn((result as Dictionary)[key], (value as Dictionary)[key])
+        : 'removed a key'
+      if (change === 'removed a key') return change
+      if (change === 'coerced') most = change
+    }
+    return most
   }
 }
 
 /**
- * Whether a branch declares every key of a value. A key that it lacks may instead be checked by
- * another matching branch, unless one branch declares them all and so should be the one.
+ * Returns a test of whether a branch declares every key of a value. A key that it lacks may instead
+ * be checked by another matching branch, unless one branch declares them all and so should be the one.
  */
-function checksAllKeys(
+function testOfKeys(
   value: Dictionary,
   { branches }: UnionNode,
-  id: number,
   matching: readonly number[],
   check: (id: number) => unknown
-): boolean {
-  const declares = (branchId: number, name: string): boolean => {
-    const { node } = elementAt(branches, branchId)
+): (id: number) => boolean {
+  const declares = (id: number, name: string): boolean => {
+    const { node } = elementAt(branches, id)
     if (node.kind !== 'object') return node.kind !== 'hidden'
+    const { catchAlls } = node
     return (
-      node.fields.some((it) => it.name === name) ||
-      matchingCatchAlls(node.catchAlls, name).length > 0
+      fieldsByName(node).has(name) ||
+      (catchAlls.length > 0 && matchingCatchAlls(catchAlls, name).length > 0)
     )
   }
+  const declaresAll = (id: number, keys: readonly string[]): boolean =>
+    keys.every((name) => declares(id, name))
+  const isChecked = (name: string): boolean =>
+    matching.some((id) => declares(id, name) && !(check(id) instanceof Failure))
   const names = Object.keys(value)
-  const lacking = names.filter((name) => !declares(id, name))
-  if (lacking.length === 0) return true
-  if (matching.some((other) => names.every((name) => declares(other, name)))) return false
-  const valid = matching.filter((other) => other !== id && !(check(other) instanceof Failure))
-  return lacking.every((name) => valid.some((other) => declares(other, name)))
-}
-
-/** Whether `result` still has every key of `value`, at any depth, with a scalar that `isSame`. */
-function holdsAll(
-  result: unknown,
-  value: unknown,
-  isSame: (result: unknown, value: unknown) => boolean
-): boolean {
-  if (result === value) return true
-  if (typeof result !== 'object' || typeof value !== 'object' || !result || !value) {
-    return isSame(result, value)
-  }
-  return Object.entries(value).every(
-    ([key, inner]) =>
-      Object.hasOwn(result, key) && holdsAll((result as Dictionary)[key], inner, isSame)
+  const unchecked = once(() =>
+    matching.some((id) => declaresAll(id, names)) ? names : names.filter((name) => !isChecked(name))
   )
+  return (id) => declaresAll(id, names) || declaresAll(id, unchecked())
 }

@@ -41,15 +41,26 @@ export function defaultValidatorCompilerOf(
   documents: Documents
 ): SchemaCompiler<Validator> {
   const ajv = getOrCreate(instances, documents, () => {
-    const { customOptions, plugins = [], onCreate } = ajvOptionsOf(scope)
-    const made = new Ajv({ ...DEFAULTS, ...customOptions })
-    const pairs = plugins.map((plugin) => toList<unknown>(plugin) as [AjvPlugin, unknown?])
-    const addFormats = ajvFormats as unknown as AjvPlugin
-    if (!pairs.some(([{ name }]) => name === addFormats.name)) pairs.push([addFormats])
-    for (const [plugin, options] of pairs) plugin(made, options)
-    onCreate?.(made)
+    const made = createAjv(scope, {})
     for (const [id, document] of documents) made.addSchema(document as AnySchema, id)
     return made
   })
   return ({ schema }) => ajv.compile(schema as AnySchema) as Validator
+}
+
+/** A compiler like Fastify's own that nothing else holds on to, for schemas that the plugin wrote. */
+export function disposableCompilerOf(scope: FastifyInstance): (schema: object) => Validator {
+  const ajv = createAjv(scope, { validateSchema: false })
+  return (schema) => ajv.compile(schema) as Validator
+}
+
+function createAjv(scope: FastifyInstance, options: Options): Ajv {
+  const { customOptions, plugins = [], onCreate } = ajvOptionsOf(scope)
+  const ajv = new Ajv({ ...DEFAULTS, ...customOptions, ...options })
+  const pairs = plugins.map((plugin) => toList<unknown>(plugin) as [AjvPlugin, unknown?])
+  const addFormats = ajvFormats as unknown as AjvPlugin
+  if (!pairs.some(([{ name }]) => name === addFormats.name)) pairs.push([addFormats])
+  for (const [plugin, given] of pairs) plugin(ajv, given)
+  onCreate?.(ajv)
+  return ajv
 }

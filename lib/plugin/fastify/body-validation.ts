@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import { withinLimits } from '../../core/filter/problems.js'
 import { isDictionary, isThenable } from '../../core/values.js'
 import type { MaybePromise } from '../hooks.js'
 import type { RouteContext } from './route-context.js'
@@ -40,7 +41,7 @@ function readAnswer(
 ): MaybePromise<ValidationResult> {
   const failed = (errors: unknown): ValidationResult => ({
     value: passed.value,
-    errors: errors ?? new Error('body is invalid')
+    errors: withinLimits(errors) ?? new Error('body is invalid')
   })
   if (isThenable(answer)) {
     return Promise.resolve(answer).then(

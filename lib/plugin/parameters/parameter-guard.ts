@@ -14,6 +14,7 @@ import { requestHook, type MaybePromise } from '../hooks.js'
 import { knownCaller, resolveCaller } from '../reply/reply-view.js'
 import { stateOf, type SentParameters } from '../request-state.js'
 import type { Route } from '../routes/route.js'
+import { compilersByView, type Compile } from '../routes/view-validators.js'
 import { schemaOfPart, type MarkedParameters, type ParameterPart } from './marked-parameters.js'
 import { isZod } from '../../core/zod/internals.js'
 import { ZodPartGuard } from '../zod/parameters.js'
@@ -21,6 +22,7 @@ import { ZodPartGuard } from '../zod/parameters.js'
 export interface ValidatorOptions {
   /** Absent in Ajv's standalone mode, which can compile no further schema. */
   compiler: (() => SchemaCompiler<Validator>) | undefined
+  makeDisposable: (() => Compile) | undefined
   keepsTypeBox: boolean
 }
 
@@ -94,6 +96,7 @@ class PartGuard {
   readonly #names: ReadonlyMap<string, string>
   /** Whether a request needs checking even if it has none of those names. */
   readonly #isAlwaysDue: boolean
+  readonly #compilerFor: ((filter: BodyFilter) => Compile) | undefined
   readonly #validators = new WeakMap<BodyFilter, Validator | false>()
 
   constructor(route: Route, marked: MarkedParameters, options: ValidatorOptions) {
@@ -102,6 +105,14 @@ class PartGuard {
     this.#route = route
     this.#marked = marked
     this.#options = options
+    const { compiler, makeDisposable } = options
+    const { methods, url } = route.site
+    this.#compilerFor =
+      compiler &&
+      compilersByView(
+        (schema) => compiler()({ schema, method: methods[0], url, httpPart: part }),
+        makeDisposable
+      )
     const all = route.registration.engine.hierarchy.hold(EVERY_VIEW, part)
     this.#widest = compiled.filter({ own: all, held: all }).root
     this.#names = new Map(
@@ -146,7 +157,7 @@ class PartGuard {
 
     // The view's validator refuses a hidden variant in the same words as any other value.
     const own = Object.entries(sent).filter(([name]) => this.#marked.names.includes(name))
-    const validator = getOrCreate(this.#validators, filter, () => this.#compile(root))
+    const validator = getOrCreate(this.#validators, filter, () => this.#compile(filter))
     const copy = copyData(Object.fromEntries(own))
     const { value, errors } = validator
       ? await validate(validator, copy)
@@ -217,9 +228,10 @@ class PartGuard {
   }
 
   /** A validator for the marked parameters alone. Fastify has validated the others. */
-  #compile(root: Node): Validator | false {
-    const { keepsTypeBox, compiler } = this.#options
-    if (root.kind !== 'object' || !compiler) return false
+  #compile(filter: BodyFilter): Validator | false {
+    const { root } = filter
+    const { keepsTypeBox } = this.#options
+    if (root.kind !== 'object' || !this.#compilerFor) return false
     const { compiled, names } = this.#marked
     const fields = root.fields
       .filter(({ key }) => names.includes(key))
@@ -233,8 +245,7 @@ class PartGuard {
       { ...root, shape, fields, catchAlls: [] },
       { direction: 'request', validates: true, keepsTypeBox }
     )
-    const { methods, url } = this.#route.site
-    return compiler()({ schema, method: methods[0], url, httpPart: this.part })
+    return this.#compilerFor(filter)(schema)
   }
 }
 

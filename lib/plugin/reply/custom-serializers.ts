@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { getOrCreate } from '../../core/cache.js'
+import { getOrCreate, keeping } from '../../core/cache.js'
 import { schemaWithCodec } from '../../core/schema/typebox.js'
 import type { ViewSerializer } from '../../core/serialize/view-serializer.js'
 import type { ReplyClasses } from '../fastify/reply-class.js'
@@ -88,7 +88,10 @@ export class CustomSerializers {
     )
     return getOrCreate(byResponse, response, () =>
       compiler({
-        schema: compiled.schemaOf(serializer.root, { direction: 'response', keepsTypeBox: true }),
+        schema: keeping(
+          compiled.schemaOf(serializer.root, { direction: 'response', keepsTypeBox: true }),
+          serializer
+        ),
         method: methods[0],
         url,
         httpStatus: response.status,

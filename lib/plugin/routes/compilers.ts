@@ -1,7 +1,7 @@
 import type { RouteOptions } from 'fastify'
 import { isDictionary, toList, type Dictionary } from '../../core/values.js'
 import { isZod, type ZodSchema } from '../../core/zod/internals.js'
-import { defaultValidatorCompilerOf } from '../fastify/ajv-options.js'
+import { defaultValidatorCompilerOf, disposableCompilerOf } from '../fastify/ajv-options.js'
 import type { Validator } from '../fastify/body-validation.js'
 import {
   customSerializerCompilerOf,
@@ -13,6 +13,7 @@ import type { SchemaCompiler, Serializer } from '../fastify/route-context.js'
 import { errorsOf } from '../zod/errors.js'
 import { inputSchemasOf } from './route-schemas.js'
 import type { Route } from './route.js'
+import type { Compile } from './view-validators.js'
 
 /** What compiles a route's schemas. A Zod provider's compilers never get a JSON Schema. */
 export interface Compilers {
@@ -23,6 +24,8 @@ export interface Compilers {
   /** Whether JSON Schema is validated by a compiler of the application's, and not by Ajv. */
   isCustom: boolean
   isStandalone: boolean
+  /** Makes another compiler like the route's. Only Fastify's own can be made again. */
+  makeDisposable: (() => Compile) | undefined
 }
 
 export function compilersOf(route: Route, options: RouteOptions): Compilers {
@@ -33,11 +36,13 @@ export function compilersOf(route: Route, options: RouteOptions): Compilers {
     (options.serializerCompiler as SchemaCompiler<Serializer> | undefined) ??
     customSerializerCompilerOf(scope)
   const [validatesZod, serializesZod] = [custom, serializer].map(takesOnlyZod)
+  const isCustom = custom !== undefined && !validatesZod
   const compilers = {
     serializer: serializesZod ? undefined : serializer,
     validator: own,
-    isCustom: custom !== undefined && !validatesZod,
-    isStandalone: !own && hasStandaloneValidator(scope)
+    isCustom,
+    isStandalone: !own && hasStandaloneValidator(scope),
+    makeDisposable: isCustom ? undefined : () => disposableCompilerOf(scope)
   }
   if (!validatesZod && !inputSchemasOf(schema).some(isZod)) return compilers
 

@@ -63,6 +63,7 @@ export function setUpRoute(
   const bodies = route.bodies.length > 0 ? new BodyHandler(route, compilers) : undefined
   const validatorOptions = {
     compiler: isStandalone ? undefined : () => validator ?? validatorCompilerOf(scope, false),
+    makeDisposable: compilers.makeDisposable,
     keepsTypeBox: isCustomValidator
   }
 

@@ -1,4 +1,4 @@
-import type { Problem } from '../../core/filter/filter-run.js'
+import { clipKey, listProblems, type Problem } from '../../core/filter/problems.js'
 import type { Issue } from '../../core/zod/internals.js'
 
 /** How `hasZodFastifySchemaValidationErrors` of either type provider knows its errors. */
@@ -11,9 +11,9 @@ export function asProviderErrors(problems: readonly Problem[]): Problem[] {
 
 /** Zod's issues as both type providers report them. */
 export function errorsOf(issues: readonly Issue[] | undefined): Problem[] | undefined {
-  const problems = issues?.map(({ code, path, message, ...params }) => {
-    const instancePath = `/${path.map(String).join('/')}`
+  const toProblem = ({ code, path, message, ...params }: Issue): Problem => {
+    const instancePath = `/${path.map(clipKey).join('/')}`
     return { keyword: code, instancePath, schemaPath: `#${instancePath}/${code}`, message, params }
-  })
-  return problems && asProviderErrors(problems)
+  }
+  return issues && asProviderErrors(listProblems(issues, toProblem))
 }
