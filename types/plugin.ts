@@ -51,12 +51,13 @@ export interface SharedOptions {
 /** The plugin's options that name no view. */
 interface PluginSettings extends SharedOptions {
   /**
-   * Makes each start-up warning stop start-up. A route silences one with `allow`.
+   * `'all'` makes each start-up warning stop start-up. `true` does so only for the warnings that
+   * 0.2.0 had, so an update never stops the application. A route silences one with `allow`.
    *
    * @example
-   * await app.register(fastifyViews, { views, strict: true })
+   * await app.register(fastifyViews, { views, strict: 'all' })
    */
-  strict?: boolean
+  strict?: boolean | 'all'
 }
 
 /** The plugin's options. */

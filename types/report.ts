@@ -41,8 +41,9 @@ export type WarningCode =
   | 'FST_VIEWS_IGNORED_KEYWORD'
   | 'FST_VIEWS_PATCH_DEFAULT'
   | 'FST_VIEWS_UNWRITABLE_FIELD'
+  | 'FST_VIEWS_UNMARKED_INPUT'
 
-/** A likely mistake that was found at start-up. With `strict: true`, it stops start-up. */
+/** A likely mistake that was found at start-up. With `strict: 'all'`, it stops start-up. */
 export interface Warning {
   code: WarningCode
   /** Such as `'GET /users/:id'`, or `'PUT,PATCH /users/:id'` for a route with several methods. */

@@ -15,7 +15,7 @@ export default fastifyPlugin(async (app) => {
     views,
     resolve: ({ callerId }) => (callerId === undefined ? 'public' : 'member'),
     fields: true,
-    strict: true
+    strict: 'all'
   })
 
   app.setErrorHandler(sendError)

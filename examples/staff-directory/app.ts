@@ -17,7 +17,7 @@ export default fastifyPlugin(async (app) => {
     defaultView: 'public',
     resolve: fromRoles({ MEMBER: 'member', ADMIN: 'admin' }),
     fields: true,
-    strict: true
+    strict: 'all'
   })
   await serveDocs(app)
   addRoutes(app, database)

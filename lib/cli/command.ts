@@ -16,7 +16,7 @@ Commands:
   report        Print what each view can read and write, route by route,
                 the routes that the plugin does not handle, and the warnings.
   check         Compare the routes with the lock file, and list what differs.
-                Warnings are printed too, and fail only with strict: true.
+                Warnings are printed too, and fail only with the option strict.
 
 Options:
   --json        Print the report as JSON.

@@ -29,6 +29,21 @@ export function nestsDeeper(value: unknown, levels: number): boolean {
   return false
 }
 
+/** Whether plain data has more than about `characters` as JSON. It reads no more than that much. */
+export function isLarger(value: unknown, characters: number): boolean {
+  const waiting = [value]
+  let left = characters
+  while (left >= 0 && waiting.length > 0) {
+    const next = waiting.pop()
+    left -= typeof next === 'string' ? next.length + 1 : 1
+    if (typeof next !== 'object' || next === null || isPart(next)) continue
+    const inside = Array.isArray(next) ? next : isData(next) ? Object.entries(next).flat() : []
+    if (inside.length > left) return true
+    for (const item of inside) waiting.push(item)
+  }
+  return left < 0
+}
+
 /** Whether a parser made this object from a client's text, unlike a file, a Buffer or a Date. */
 export function isData(value: object): boolean {
   // This is the common case, and is much faster to test.

@@ -8,7 +8,18 @@ const warnings = {
   FST_VIEWS_UNWRITABLE_FIELD: createError('FST_VIEWS_UNWRITABLE_FIELD', '%s')
 }
 
-export const WARNING_CODES = Object.keys(warnings)
+/** `strict: true` does not cover these, because an application that starts must keep starting. */
+const laterWarnings = {
+  FST_VIEWS_UNMARKED_INPUT: createError('FST_VIEWS_UNMARKED_INPUT', '%s')
+}
+
+export const WARNING_CODES = Object.keys({ ...warnings, ...laterWarnings })
+
+/** The warnings that stop start-up, for each value of the option `strict`. */
+export function fatalWarningsFor(strict: unknown): readonly string[] {
+  if (strict === 'all') return WARNING_CODES
+  return strict === true ? Object.keys(warnings) : []
+}
 
 /**
  * Every error that this package raises, by code. Those raised during a request name no hidden
@@ -40,7 +51,7 @@ export const errorCodes = Object.freeze({
   FST_VIEWS_INVALID_PATHS: createError('FST_VIEWS_INVALID_PATHS', 'Invalid path spec: %s'),
   FST_VIEWS_NO_RESPONSE_SCHEMA: createError(
     'FST_VIEWS_NO_RESPONSE_SCHEMA',
-    'A view needs a model of the reply. Declare one under schema.response, or set view.raw if the handler writes the reply itself'
+    'A view needs a model of the reply. Declare one under schema.response, or write the reply with request.viewer() and set view.raw'
   ),
   FST_VIEWS_NO_WRITE_VIEW: createError(
     'FST_VIEWS_NO_WRITE_VIEW',
@@ -55,6 +66,7 @@ export const errorCodes = Object.freeze({
   FST_VIEWS_NOT_READY: createError('FST_VIEWS_NOT_READY', '%s'),
   FST_VIEWS_INVALID_LOCK: createError('FST_VIEWS_INVALID_LOCK', 'Cannot read %s: %s'),
   ...warnings,
+  ...laterWarnings,
 
   FST_VIEWS_ROOT_HIDDEN: createError('FST_VIEWS_ROOT_HIDDEN', 'This view sees none of the value'),
   FST_VIEWS_NO_BRANCH: createError('FST_VIEWS_NO_BRANCH', 'A value fits no branch of its union'),
@@ -82,11 +94,27 @@ export const errorCodes = Object.freeze({
   ),
   FST_VIEWS_RAW_REPLY: createError(
     'FST_VIEWS_RAW_REPLY',
-    'The reply is already text or bytes, so no view can narrow it. Send the object, or set view.raw to true'
+    'The reply is already text or bytes, so no view can narrow it. Send the object. If a cache sent it, cache the record instead of the reply'
   ),
   FST_VIEWS_LATE_AUTH: createError(
     'FST_VIEWS_LATE_AUTH',
     "The request's view changed inside the handler, after a field was stripped from its body. Move auth to a hook"
+  ),
+  FST_VIEWS_BODY_REPLACED: createError(
+    'FST_VIEWS_BODY_REPLACED',
+    "A preHandler hook replaced a part of the body, and then the request's view changed. Put auth first, before any hook that changes the body"
+  ),
+  FST_VIEWS_HOOK_MISSED_FIELD: createError(
+    'FST_VIEWS_HOOK_MISSED_FIELD',
+    "A preHandler hook read the body and changed the request's view, so it did not see the fields that the new view opened. Sign the caller in with a hook of its own, before that one"
+  ),
+  FST_VIEWS_LATE_VIEW: createError(
+    'FST_VIEWS_LATE_VIEW',
+    'reply.useView came too late, because the reply is already being written. Call it before send, or before the first row of a stream'
+  ),
+  FST_VIEWS_VIEWER_ASSIGNED: createError(
+    'FST_VIEWS_VIEWER_ASSIGNED',
+    "The application assigns request.viewer, so request.viewer() of fastify-json-views is withdrawn. Until now, it was set on every request. Declare yours with app.decorateRequest('viewer', null), or rename it"
   ),
   FST_VIEWS_RESOLVER_TIMEOUT: createError(
     'FST_VIEWS_RESOLVER_TIMEOUT',

@@ -1,8 +1,9 @@
 import { errorCodes } from './errors.js'
+import { ignoreRejections } from './rejections.js'
 import { isMixin } from './schema/marking.js'
 import { NAMINGS } from './views/naming.js'
 import { quote, suggest } from './suggest.js'
-import { isDictionary, isList, isTextOrTexts } from './values.js'
+import { isDictionary, isList, isTable, isTextOrTexts, isThenable } from './values.js'
 
 export const DEFAULT_MAX_DEPTH = 256
 const MAX_INDENT = 10
@@ -36,7 +37,7 @@ export const checks = {
   references: mustBe(
     'a list of schemas with an $id, or a table of schemas',
     (value) =>
-      isDictionary(value) ||
+      isTable(value) ||
       (isList(value) && value.every((item) => isDictionary(item) && typeof item.$id === 'string'))
   ),
   mixins: mustBe('a list made with views.mixin', (value) => isList(value) && value.every(isMixin)),
@@ -64,8 +65,14 @@ export function findProblem(given: object, known: Record<string, Check>): string
 
 /** Refuses a bad option, since falling back to a default could expose a field. */
 export function checkOptions(place: string, given: unknown, known: Record<string, Check>): void {
-  const problem = isDictionary(given) ? findProblem(given, known) : 'the options must be an object'
-  if (problem !== undefined) throw new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)
+  const problem = isTable(given)
+    ? findProblem(given, known)
+    : isThenable(given)
+      ? 'it is a promise. Await it first'
+      : 'the options must be a plain object'
+  if (problem === undefined) return
+  ignoreRejections(given)
+  throw new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)
 }
 
 /** The spaces that an `indent` option gives for one call. */

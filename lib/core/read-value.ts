@@ -1,5 +1,6 @@
 import { types } from 'node:util'
-import { isDictionary, isList, isThenable, type Dictionary } from './values.js'
+import { ignoreRejections } from './rejections.js'
+import { isDictionary, isList, isThenable, readProperty, type Dictionary } from './values.js'
 
 // Handlers return more than plain JSON: an ORM's documents and collections, maps, decimals and
 // the dates of date libraries. This file alone decides how such a value is read.
@@ -93,6 +94,28 @@ export function isContainer(value: unknown): value is object {
   return typeof value === 'object' && value !== null && !types.isDate(value)
 }
 
+/** MikroORM can wrap a related entity in a reference, which has none of the entity's fields. */
+export function dereferenced(value: unknown): unknown {
+  const isReference =
+    isDictionary(value) && typeof value.unwrap === 'function' && typeof value.load === 'function'
+  return isReference ? (value as { unwrap: () => unknown }).unwrap() : value
+}
+
+/** What an entity or a map has under a key, without its `toJSON` having a say. */
+export function storedAt(holder: unknown, key: string): unknown {
+  if (!isDictionary(holder)) return undefined
+  return dereferenced(isMapLike(holder) ? holder.get(key) : readProperty(holder, key))
+}
+
+/** The entities in a collection. MikroORM's collections throw if they are read before they are loaded. */
+export function storedItemsOf(value: unknown): readonly unknown[] | undefined {
+  if (!isContainer(value) || !isIterable(value) || isMapLike(value) || ArrayBuffer.isView(value))
+    return undefined
+  const { isInitialized } = value as { isInitialized?: unknown }
+  const isLoaded = typeof isInitialized !== 'function' || Boolean(isInitialized.call(value))
+  return isLoaded ? itemsOf(value).map(dereferenced) : []
+}
+
 function readContainer(value: object, expected: Expected): unknown {
   if (isList(value) || Object.getPrototypeOf(value) === Object.prototype) {
     if (expected !== 'array' || !isIterable(value)) return value
@@ -122,7 +145,7 @@ function keyOf(key: unknown): unknown {
 
 function refuseUnloaded(value: object): void {
   if (isThenable(value)) {
-    ignoreRejection(value)
+    ignoreRejections(value)
     throw new UnwritableValue('is a promise. Await it before it is sent')
   }
   if (isAsyncIterable(value) && !isIterable(value)) {
@@ -138,12 +161,7 @@ function refuseUnreadable(collection: Iterable<unknown>): void {
   }
 }
 
-/** Nobody else will handle the rejection of a promise that is refused, and it would end the process. */
-export function ignoreRejection(thenable: PromiseLike<unknown>): void {
-  if (types.isPromise(thenable)) thenable.catch(() => undefined)
-}
-
-function hasToJson(value: object): value is { toJSON: (key?: string) => unknown } {
+export function hasToJson(value: object): value is { toJSON: (key?: string) => unknown } {
   return typeof (value as Dictionary).toJSON === 'function'
 }
 

@@ -63,7 +63,9 @@ export function documentFor(base: Dictionary, request: DocumentRequest): string 
  */
 function blankOperation({ responses, parameters }: Dictionary, route: Route): void {
   const declared = Object.entries(isDictionary(responses) ? responses : {})
-    .filter(([status]) => route.responses.some((own) => own.status === status.toLowerCase()))
+    .filter(([status]) =>
+      route.responses.some((own) => !own.isForeign && own.status === status.toLowerCase())
+    )
     .map(([, response]) => response as Dictionary)
   for (const response of declared) {
     const holders = isDictionary(response.content) ? Object.values(response.content) : [response]

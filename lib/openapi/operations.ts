@@ -57,7 +57,7 @@ export class OperationFiller {
   fill(operation: Dictionary): void {
     const route = this.#route
     const responses = isDictionary(operation.responses) ? operation.responses : {}
-    for (const declared of route.responses) {
+    for (const declared of route.responses.filter(({ isForeign }) => !isForeign)) {
       const { status } = declared
       const response =
         responses[status.toUpperCase()] ??

@@ -13,7 +13,7 @@ import {
   schemaOfPart,
   type MarkedParameters
 } from '../plugin/parameters/marked-parameters.js'
-import { mapDeclared, responsesOf } from '../plugin/routes/route-schemas.js'
+import { mapDeclared, responsesOf, type Declared } from '../plugin/routes/route-schemas.js'
 import type { Route } from '../plugin/routes/route.js'
 
 /** The key of a route's number in its schema, from where @fastify/swagger copies it to the operation. */
@@ -27,7 +27,7 @@ const RESPONSE_KEYS = ['description', 'headers', 'x-response-description']
  * each view has its own.
  */
 export function publishedSchema(
-  { site, registration, bodies, parameters }: Route,
+  { site, registration, bodies, parameters, responses }: Route,
   keepsTypeBox: boolean
 ): FastifySchema {
   const { schema, documents } = site
@@ -68,12 +68,13 @@ export function publishedSchema(
     )
   } else if (isZod(schema.body)) published.body = sameForAll(schema.body, 'body')
   if (schema.response !== undefined) {
+    const foreign = responses.flatMap((response) => (response.isForeign ? [response.schema] : []))
+    const publish = ({ schema: given }: Declared): unknown =>
+      foreign.includes(given) ? given : numbered(blankResponse(given))
     published.response = mapValues(responsesOf(schema), (declaration) =>
-      readableByZod(
-        mapDeclared(declaration, (declared) =>
-          numbered(blankResponse(declared.schema))
-        ) as Dictionary
-      )
+      foreign.includes(declaration)
+        ? declaration
+        : readableByZod(mapDeclared(declaration, publish) as Dictionary)
     )
   }
   return published

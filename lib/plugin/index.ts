@@ -32,6 +32,13 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
   if (route.responses.length === 0) throw new errorCodes.FST_VIEWS_NO_RESPONSE_SCHEMA()
   const state = stateOf(this)
   const override = readReplyOverride(view, route.registration, state.override)
+  if (state.isViewFinal) {
+    const err = new errorCodes.FST_VIEWS_LATE_VIEW()
+    // After a timeout the handler goes on, and a throw from one of its callbacks would end the process.
+    if (!state.hasFailed || !this.raw.writableEnded) throw err
+    this.log.error({ err }, `${route.name}: ${err.message}`)
+    return this
+  }
   if (override.use !== state.override?.use) state.resolved = undefined
   state.override = override
   return this
@@ -49,6 +56,28 @@ function makeViewerMethod(application: Application): (this: FastifyRequest) => P
       this,
       replyTo(this)
     )
+  }
+}
+
+/**
+ * An application may keep its signed-in user in `request.viewer` without having declared that, and
+ * would take our method for a user. So its first assignment withdraws the method from all requests.
+ */
+function untilAssigned(viewer: unknown, application: Application): object {
+  return {
+    getter: () => (application.ownsViewer ? undefined : viewer),
+    setter(this: FastifyRequest, value: unknown) {
+      Object.defineProperty(this, 'viewer', {
+        value,
+        writable: true,
+        enumerable: true,
+        configurable: true
+      })
+      if (application.ownsViewer) return
+      application.ownsViewer = true
+      const err = new errorCodes.FST_VIEWS_VIEWER_ASSIGNED()
+      this.log.error({ err }, err.message)
+    }
   }
 }
 
@@ -110,7 +139,9 @@ async function register(scope: FastifyInstance, given: Dictionary): Promise<void
     }
     swagger.install()
     // This comes last, so that an application with a `viewer` of its own still starts, and keeps it.
-    if (!scope.hasRequestDecorator('viewer')) scope.decorateRequest('viewer', viewer)
+    if (!scope.hasRequestDecorator('viewer')) {
+      scope.decorateRequest('viewer', untilAssigned(viewer, application) as never)
+    }
     isReady = true
   })
 }

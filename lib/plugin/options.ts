@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import type { Mixin, PathSpec } from '../../types/options.js'
 import type { SharedOptions } from '../../types/plugin.js'
 import { ENGINE, type Engine } from '../core/engine.js'
-import { errorCodes, locateErrors, WARNING_CODES } from '../core/errors.js'
+import { errorCodes, fatalWarningsFor, locateErrors, WARNING_CODES } from '../core/errors.js'
 import type { Hierarchy, ViewSet } from '../core/views/hierarchy.js'
 import { checkOptions, checks, mustBe, oneOf, orFunction } from '../core/options.js'
 import { quote } from '../core/suggest.js'
@@ -19,8 +19,8 @@ export interface PluginOptions {
   engine: Engine
   resolve: Resolve | undefined
   defaultView: ViewSet
-  /** Whether a warning stops start-up. */
-  strict: boolean
+  /** The codes of the warnings that stop start-up. */
+  fatalWarnings: readonly string[]
   shared: SharedOptions
 }
 
@@ -104,7 +104,7 @@ const PLUGIN = {
   views: anything,
   resolve: checks.function,
   defaultView: viewList,
-  strict: checks.boolean,
+  strict: mustBe("'all', true or false", (value) => value === 'all' || typeof value === 'boolean'),
   // Fastify and @fastify/autoload pass these to every plugin.
   ...{ prefix: anything, logLevel: anything, logSerializers: anything }
 }
@@ -157,7 +157,7 @@ export function readPluginOptions(options: Dictionary): PluginOptions {
     engine,
     resolve: sourceOf(options.resolve, engine.hierarchy, '"resolve"') as Resolve | undefined,
     defaultView: engine.hierarchy.hold(options.defaultView, '"defaultView"'),
-    strict: options.strict === true,
+    fatalWarnings: fatalWarningsFor(options.strict),
     shared: sharedOf(options)
   }
 }

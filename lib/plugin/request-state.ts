@@ -4,7 +4,6 @@ import type { BodyFilter } from '../core/filter/body-filter.js'
 import type { ParsedSpec } from '../core/paths/parse.js'
 import type { Dictionary } from '../core/values.js'
 import type { ViewSet } from '../core/views/hierarchy.js'
-import type { Snapshot } from './body/hook-changes.js'
 import type { ReplyOverride } from './options.js'
 
 export const STATE = Symbol.for('fastify-json-views.state')
@@ -26,7 +25,7 @@ export interface PendingBody {
   filter: BodyFilter
   narrowed: { value: unknown; errors: unknown; strippedField: boolean }
   /** The narrowed value as it was before any hook could change it. */
-  snapshot: Snapshot
+  snapshot: unknown
   /** Its validation error, unless Fastify was told of it. */
   error: FastifyRequest['validationError']
 }
@@ -55,6 +54,8 @@ export class RequestState {
   /** The views under which a declared field was stripped from the body. */
   strippedUnder: ViewSet | undefined = undefined
   pendingBody: PendingBody | undefined = undefined
+  /** Whether `request.body` was read since the latest `preHandler` began, where that is watched. */
+  wasBodyRead = false
   sentParameters: readonly SentParameters[] | undefined = undefined
   /** The body's validation error, while it waits for the last `preHandler`. */
   heldBackError: Error | undefined = undefined
@@ -62,6 +63,10 @@ export class RequestState {
   hasOwnType = false
   /** Whether the payload on its way out has been narrowed. */
   isNarrowed = false
+  /** Whether the reply's views have been decided, so that `reply.useView` could change nothing. */
+  isViewFinal = false
+  /** Whether an error was sent in place of the handler's reply. */
+  hasFailed = false
   /** Whether `reply.send` was called, and the reply now waits for something async. */
   isPending = false
 }

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { FromRoles } from '../../types/plugin.js'
 import { errorCodes } from '../core/errors.js'
-import { isDictionary, isTextOrTexts, isThenable, toList } from '../core/values.js'
+import { isDictionary, isTable, isTextOrTexts, isThenable, toList } from '../core/values.js'
 
 const TABLE = Symbol.for('fastify-json-views.roles')
 
@@ -24,7 +24,7 @@ function makeResolver(
   getRoles: unknown = rolesOfUser
 ): (request: FastifyRequest) => unknown {
   if (
-    !isDictionary(given) ||
+    !isTable(given) ||
     !Object.values(given).every(isTextOrTexts) ||
     typeof getRoles !== 'function'
   ) {

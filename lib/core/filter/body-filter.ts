@@ -3,7 +3,7 @@ import { isTooDeep, nestsDeeper } from '../depth.js'
 import { errorCodes } from '../errors.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { reachable, restricts, nullableInner, type Node } from '../views/nodes.js'
-import { FilterRun, type FilterTables } from './filter-run.js'
+import { FilterRun, type FilterRunOptions, type FilterTables } from './filter-run.js'
 import { hasParts, withOwnFields } from './multipart.js'
 import type { Problem } from './problems.js'
 
@@ -45,18 +45,23 @@ export class BodyFilter {
 
   /** Gives a filtered value, which may have been validated since, the names used in code. */
   finish(value: unknown, earlier: FilterRun): unknown {
-    const renamed = this.#needsFinish ? this.#rename(value, earlier) : value
+    const renamed = this.#needsFinish ? this.#rename(value, { earlier }) : value
     return hasParts(renamed) ? withOwnFields(renamed) : renamed
   }
 
-  #rename(value: unknown, earlier: FilterRun): unknown {
+  /** What is kept of `input`, in the names in code, with a gap in a list for each dropped item. */
+  outline(input: unknown): unknown {
+    return this.#rename(input, { leavesGaps: true })
+  }
+
+  #rename(value: unknown, more: Pick<FilterRunOptions, 'earlier' | 'leavesGaps'>): unknown {
     const options = {
       tables: this.#tables,
       maxDepth: this.#maxDepth,
       renames: true,
       copiesAll: false,
       keepsInvalid: this.keepsEveryField,
-      earlier
+      ...more
     }
     return new FilterRun(options).run(value, this.root)
   }

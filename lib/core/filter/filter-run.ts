@@ -27,6 +27,8 @@ export interface FilterRunOptions {
   isBare?: boolean
   /** Whether a value of the wrong type is kept for the validator, because nothing is hidden. */
   keepsInvalid?: boolean
+  /** Whether an item that is left out leaves `undefined` in its list. */
+  leavesGaps?: boolean
   /** The run whose result is this one's input, with the branches that it chose. */
   earlier?: FilterRun | undefined
 }
@@ -136,6 +138,7 @@ export class FilterRun {
       const kept = this.#at(index, value[index], prefix[index] ?? (items as Edge))
       if (kept !== LEFT_OUT) result.push(kept)
       else if (index < prefix.length) return LEFT_OUT
+      else if (this.#options.leavesGaps) result.push(undefined)
     }
     return result
   }

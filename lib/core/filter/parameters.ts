@@ -1,5 +1,6 @@
 import { getOrCreate, Memo } from '../cache.js'
-import { declaredKeys, matchingCatchAlls, type Shape } from '../schema/model.js'
+import { isData } from '../depth.js'
+import { declaredKeys, matchingCatchAlls, reachableShapes, type Shape } from '../schema/model.js'
 import {
   elementAt,
   isDictionary,
@@ -13,7 +14,9 @@ import {
   anyReachable,
   fieldsByKey,
   objectsOf,
+  reachable,
   restricts,
+  visibleAlternatives,
   type Edge,
   type Node,
   type UnionNode
@@ -125,6 +128,83 @@ export function withKeysInCode(
   if (node.kind !== 'union') return value
   const isOwn = (branch: Node): boolean => !findRefusal(value, branch, [], depthLeft, memo)
   return inside(value, branchesFor(value, node, depthLeft, memo).find(isOwn))
+}
+
+/** Whether `views.keyOf` stands anywhere in a shape. */
+export function hasKeyOf(shape: Shape): boolean {
+  return reachableShapes([shape]).some((inner) => inner.kind === 'scalar' && inner.keysOf)
+}
+
+/** The fields, by their names in code, that some `views.keyOf` beneath `roots` does not accept. */
+export function hiddenKeysIn(roots: readonly Node[]): Set<string> {
+  const nodes = roots
+    .flatMap((root) => [...reachable(root)])
+    .filter((node) => node.kind === 'scalar')
+  const shapes = reachableShapes(roots.flatMap((root) => ('shape' in root ? root.shape : [])))
+  const models = shapes.flatMap((shape) => (shape.kind === 'scalar' ? (shape.keysOf ?? []) : []))
+  return new Set(
+    models.flatMap((model) => {
+      const own = nodes.filter(({ shape }) => shape.keysOf === model)
+      return declaredKeys(model.root.shape).filter(
+        (key) => !own.some((node) => acceptsInCode(node, key))
+      )
+    })
+  )
+}
+
+/**
+ * A parameter that has `views.keyOf` in it, in the names in code, without the `defaults` that the view
+ * does not accept. Sorting by a hidden field gives it away, even if the server chose that order.
+ */
+export function withoutHiddenDefaults(
+  value: unknown,
+  given: readonly Node[],
+  defaults: ReadonlySet<string>
+): unknown {
+  const nodes = visibleAlternatives(given)
+  if (nodes.some(({ kind }) => kind === 'any')) return value
+  if (typeof value === 'string') {
+    return !defaults.has(value) || nodes.some((node) => acceptsInCode(node, value))
+      ? value
+      : undefined
+  }
+  if (!isList(value) && !(isDictionary(value) && isData(value))) return value
+
+  const kept = Object.entries(value).map(([key, item]) => {
+    const edges = nodes.flatMap((node): readonly Edge[] => {
+      if (node.kind === 'array') return toList(node.prefix[Number(key)] ?? node.items)
+      if (node.kind !== 'object') return []
+      return node.reserved.has(key)
+        ? toList(fieldsByKey(node).get(key))
+        : matchingCatchAlls(node.catchAlls, key)
+    })
+    return [
+      key,
+      withoutHiddenDefaults(
+        item,
+        edges.map(({ node }) => node),
+        defaults
+      )
+    ] as const
+  })
+  // A direction such as 'desc' means nothing once its field is gone.
+  const isNeeded = (key: string): boolean =>
+    nodes.some((node) =>
+      node.kind === 'array'
+        ? Number(key) < node.prefix.length
+        : node.kind === 'object' && node.shape.required.includes(key)
+    )
+  if (kept.some(([key, item]) => item === undefined && isNeeded(key))) return undefined
+  const entries = kept.filter(([, item]) => item !== undefined)
+  if (entries.length === 0 && kept.length > 0 && nodes.length === 0) return undefined
+  return isList(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries)
+}
+
+function acceptsInCode(node: Node, text: string): boolean {
+  if (node.kind !== 'scalar') return false
+  const { literals, types } = node.shape
+  if (node.keys) return [...node.keys.values()].includes(text)
+  return literals?.includes(text) ?? types.includes('string')
 }
 
 /** Fastify may turn a lone value into a list, and a list of one into its item. */

@@ -7,12 +7,12 @@ import {
   isLoosenedObject,
   nullableInner,
   reachable,
-  visibleBranches,
   type Branch,
   type Edge,
   type Node,
   type UnionNode
 } from '../views/nodes.js'
+import { writableBranches } from '../views/writable-branches.js'
 import { conditionOf } from './emitter.js'
 import { standaloneSchema } from './standalone-schema.js'
 import { discriminatorOf, sharedFields, staysExclusive } from './unions.js'
@@ -112,7 +112,7 @@ export class BranchSchemas {
     }
     const isRecursive = branch.node.kind === 'object' && reachable(branch.node).has(union)
     if (isRecursive && this.#withDefaults.has(branch.node)) return undefined
-    return hasDefaults ? sharedFields(branch, visibleBranches(union)) : []
+    return hasDefaults ? sharedFields(branch, writableBranches(union)) : []
   }
 
   #schemaOf(node: Node, defaultsOnlyFor: readonly Edge[] | undefined): Dictionary {

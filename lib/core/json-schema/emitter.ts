@@ -19,6 +19,7 @@ import { declares, isNote } from '../schema/notes.js'
 import { isUpload, publishableConstraints, renameKeys } from '../schema/rewrite-constraints.js'
 import { withStandardKeywords } from '../schema/typebox.js'
 import type { Direction } from '../views/visibility.js'
+import { writableBranches } from '../views/writable-branches.js'
 import {
   copyOf,
   distinctSchemas,
@@ -85,6 +86,8 @@ export class Emitter {
   #size = 0
   /** Set inside the branches of a union, where Ajv refuses a schema that has a default. */
   #dropsDefaults: boolean
+  /** The object whose fields are being written. */
+  #owner: ObjectNode | undefined
 
   constructor(dialect: Dialect) {
     this.#dialect = dialect
@@ -214,14 +217,16 @@ export class Emitter {
         constraints = withWireNames(given, node)
       }
       for (const [keyword, value] of Object.entries(constraints)) {
-        if (isForOpenApi && isNote(keyword)) continue
+        if (!validates && isNote(keyword)) continue
         if (!(keyword in schema)) schema[keyword] = value
         else if (fingerprint(schema[keyword]) !== fingerprint(value)) {
           schema.allOf = [...toList(schema.allOf), { type: schema.type, [keyword]: value }]
         }
       }
     }
-    if (isForOpenApi) Object.assign(schema, visibleNotes(node, node.shape))
+    if (isForOpenApi || (!validates && (node.kind === 'scalar' || !restricts(node)))) {
+      Object.assign(schema, visibleNotes(node, node.shape, undefined, this.#owner))
+    }
     return keepsTypeBox ? withRefinements(schema, node.shape) : schema
   }
 
@@ -281,7 +286,10 @@ export class Emitter {
     if (isForOpenApi && required.every((name) => order.includes(name))) {
       required.sort((first, second) => order.indexOf(first) - order.indexOf(second))
     }
+    const outer = this.#owner
+    this.#owner = node
     const properties = mapValues(Object.fromEntries(fieldsByName), (fields) => this.#anyOf(fields))
+    this.#owner = outer
 
     const catchAlls = unique(
       variants.flatMap((variant) => variant.catchAlls.map(({ pattern }) => pattern))
@@ -335,7 +343,7 @@ export class Emitter {
   #union(node: UnionNode): Dictionary {
     const { spelling, condition } = node.shape
     const isBody = this.#dialect.direction === 'request'
-    const branches = visibleBranches(node)
+    const branches = isBody ? writableBranches(node) : visibleBranches(node)
     if (spelling === 'type' || this.#dialect.mergesUnion?.(node)) {
       const schemas = branches.map((branch) => this.#define(branch.node))
       const merged = schemas.reduce((all, schema) => ({ ...schema, ...all }), {})
@@ -346,11 +354,14 @@ export class Emitter {
       (this.#dialect.validates || (this.#dialect.isForOpenApi && !restricts(node)))
     ) {
       const [then, otherwise] = node.branches.map((branch) => this.#edge(branch))
-      const notes = this.#dialect.isForOpenApi ? visibleNotes(node, node.shape) : {}
+      const notes = this.#dialect.isForOpenApi
+        ? visibleNotes(node, node.shape, undefined, this.#owner)
+        : {}
       return { ...notes, ...conditionOf(node), then, else: otherwise }
     }
 
-    if (this.#dialect.isForOpenApi) return openApiUnion(node, isBody, (edge) => this.#edge(edge))
+    if (this.#dialect.isForOpenApi)
+      return openApiUnion(node, isBody, this.#owner, (edge) => this.#edge(edge))
 
     const shared =
       this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined

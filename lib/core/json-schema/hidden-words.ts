@@ -1,4 +1,4 @@
-import { once } from '../cache.js'
+import { getOrCreate } from '../cache.js'
 import { childSlots, type Shape } from '../schema/model.js'
 import { fingerprint } from '../values.js'
 import { isSentAsStored, reachable, type Node } from '../views/nodes.js'
@@ -11,14 +11,26 @@ const SHORTEST_PART = 4
  * field, a variant or a model that is at or beneath `root` and that the view does not get as stored.
  */
 export function mentionsHidden(root: Node): (data: unknown) => boolean {
-  const words = once(() => hiddenWords(root).map((word) => word.toLowerCase()))
-  return (data) => {
-    const text = fingerprint([data]).toLowerCase()
-    const parts = text.split(/[^\p{L}\p{N}]+/u)
-    return words().some((word) =>
-      word.length < SHORTEST_PART ? parts.includes(word) : text.includes(word)
+  return (data) =>
+    mentions(
+      data,
+      getOrCreate(knownWords, root, () => hiddenWords(root))
     )
-  }
+}
+
+/** Whether free-form data mentions one of an object's own fields that the view hides. */
+export function namesHiddenField(owner: Node, data: unknown): boolean {
+  return owner.kind === 'object' && mentions(data, [...owner.hidden].flat())
+}
+
+const knownWords = new WeakMap<Node, string[]>()
+
+function mentions(data: unknown, words: readonly string[]): boolean {
+  const text = fingerprint([data]).toLowerCase()
+  const parts = text.split(/[^\p{L}\p{N}]+/u)
+  return words
+    .map((word) => word.toLowerCase())
+    .some((word) => (word.length < SHORTEST_PART ? parts.includes(word) : text.includes(word)))
 }
 
 function wordsOf(shape: Shape): string[] {

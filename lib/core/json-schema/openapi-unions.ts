@@ -11,6 +11,7 @@ import {
   type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
+import { writableBranches } from '../views/writable-branches.js'
 import { annotationsOf, visibleNotes } from './annotations.js'
 import { overlapsOf, staysExclusive } from './unions.js'
 
@@ -26,9 +27,10 @@ interface Variant extends Edge {
 export function openApiUnion(
   node: UnionNode,
   isBody: boolean,
+  owner: ObjectNode | undefined,
   schemaOf: (edge: Edge) => Dictionary
 ): Dictionary {
-  const shown = visibleBranches(node)
+  const shown = isBody ? writableBranches(node) : visibleBranches(node)
   const overlaps = isBody ? [] : overlapsOf(node, shown)
   const pending = [...node.branches]
 
@@ -42,7 +44,7 @@ export function openApiUnion(
         return inner.variants.length > 0 ? [{ ...inner.schema, ...annotations }] : []
       }
       const branch = pending.shift() as Branch
-      if (branch.node.kind === 'hidden') return []
+      if (!shown.includes(branch)) return []
       const schema = schemaOf(branch)
       variants.push({ ...branch, schema })
       return [schema]
@@ -57,7 +59,7 @@ export function openApiUnion(
       ...(variants.every(isIntact) && objectKeywordsOf(shape, outer)),
       ...(isExclusive ? { oneOf: schemas } : { anyOf: distinctSchemas(schemas) }),
       ...discriminatorFor(shape, outer, variants, !restricts(node)),
-      ...visibleNotes(node, shape, outer)
+      ...visibleNotes(node, shape, outer, owner)
     }
     return { schema, variants }
   }

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import type { Shape } from '../schema/model.js'
 import { isFromTypeBox0 } from '../schema/typebox.js'
 import { reachable, type Edge, type Node } from '../views/nodes.js'
 import { mapValues, type Dictionary } from '../values.js'
@@ -6,7 +7,7 @@ import { Emitter, type Dialect } from './emitter.js'
 import { withKind } from './typebox-kinds.js'
 
 /** The name that a model's author gave it, as an identifier. TypeBox's own `T0` does not count. */
-export function nameOf(node: Node): string | undefined {
+export function nameOf(node: Node | { shape: Shape }): string | undefined {
   const id = 'shape' in node ? node.shape.name : undefined
   const name = id
     ?.replace(/(\.schema)?\.json$|#$/, '')

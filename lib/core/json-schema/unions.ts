@@ -1,6 +1,5 @@
 import {
   restricts,
-  visibleBranches,
   type Branch,
   type Edge,
   type FieldNode,
@@ -8,6 +7,7 @@ import {
   type UnionNode
 } from '../views/nodes.js'
 import { intersect } from '../views/intersect-branches.js'
+import { writableBranches } from '../views/writable-branches.js'
 import type { Dictionary } from '../values.js'
 import { annotationsOf } from './annotations.js'
 
@@ -35,7 +35,7 @@ export function overlapsOf(node: UnionNode, branches: readonly Branch[]): Edge[]
  */
 export function staysExclusive(node: UnionNode): boolean {
   if (node.shape.spelling !== 'oneOf') return false
-  const branches = visibleBranches(node)
+  const branches = writableBranches(node)
   if (branches.some((branch) => branch.node.kind === 'object' && branch.node.isPartial)) {
     return false
   }

@@ -13,7 +13,7 @@ import { someSchema } from './scan.js'
 export function tryToParse(
   schema: unknown,
   documents: Documents,
-  hierarchy: Hierarchy
+  hierarchy: Hierarchy | undefined
 ): Model | undefined {
   try {
     return parseSchema(schema, new FallbackReferences(schema, documents), hierarchy)
@@ -26,14 +26,14 @@ export function tryToParse(
 export function mentions(
   schema: unknown,
   documents: Documents,
-  keyword: 'readOnly' | 'writeOnly',
+  keyword: 'readOnly' | 'writeOnly' | undefined,
   keys: { has: (key: string) => boolean }
 ): boolean {
   return someSchema(
     { schema, scope: undefined },
     new FallbackReferences(schema, documents),
     (inner) =>
-      inner[keyword] === true ||
+      (keyword !== undefined && inner[keyword] === true) ||
       (isDictionary(inner.properties) && Object.keys(inner.properties).some((key) => keys.has(key)))
   )
 }
@@ -52,6 +52,13 @@ export function findSlots({ root }: Model, test: (slot: Slot) => boolean): Slot[
   }
   visit(root)
   return found
+}
+
+/** The `properties` that declare a field. Each route that uses its model finds the same object. */
+export function declaringTableOf({ key, owner }: Field): unknown {
+  return owner.sources
+    .map(({ properties }) => properties)
+    .find((properties) => isDictionary(properties) && Object.hasOwn(properties, key))
 }
 
 /** False if no mark can apply to a field. It is quicker than collecting the field's marks. */

@@ -1,7 +1,7 @@
 import { once, getOrCreate } from '../cache.js'
 import { FIELD, MODEL } from './keywords.js'
 import { isDictionary, isList, type Dictionary } from '../values.js'
-import { DEFINITIONS, subschemas } from './subschemas.js'
+import { DEFINITIONS, subschemas, vendorObjectsOf } from './subschemas.js'
 
 /** A schema that references can be resolved against, and those around it. */
 export interface Scope {
@@ -181,7 +181,8 @@ export class References {
           const known = index.get(key)?.schema
           if (!isDictionary(known) || rank(schema) > rank(known)) index.set(key, { schema, scope })
         }
-        for (const subschema of subschemas(schema)) visit(subschema, inner)
+        for (const subschema of [...subschemas(schema), ...vendorObjectsOf(schema)])
+          visit(subschema, inner)
       }
       if (isDictionary(document)) visit(document, around)
       return index

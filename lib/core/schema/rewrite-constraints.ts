@@ -1,4 +1,4 @@
-import { isDictionary, isList, type Dictionary } from '../values.js'
+import { isDictionary, isList, toList, type Dictionary } from '../values.js'
 import type { Shape } from './model.js'
 import { mapSubschemas } from './subschemas.js'
 
@@ -46,6 +46,13 @@ export function renameKeys(
     const isTest = keyword === 'not' || keyword === 'if'
     return renameKeys(subschema, nameOf, isTest ? () => false : isHidden)
   })
+  // An alternative that requires only hidden keys would otherwise let everything pass.
+  for (const keyword of ['anyOf', 'oneOf']) {
+    const alternatives = toList(constraints[keyword])
+    const open = alternatives.map((alternative) => !requiresOnly(alternative, isHidden))
+    if (open.includes(true))
+      result[keyword] = toList(result[keyword]).filter((_, index) => open[index])
+  }
   if (isList(result.required)) result.required = namesOf(result.required)
   for (const keyword of TABLES_BY_KEY) {
     const table = result[keyword]
@@ -58,4 +65,10 @@ export function renameKeys(
     )
   }
   return result
+}
+
+function requiresOnly(schema: unknown, isHidden: (key: string) => boolean): boolean {
+  const { required, ...others } = isDictionary(schema) ? schema : ({} as Dictionary)
+  const keys = toList(required).map(String)
+  return Object.keys(others).length === 0 && keys.length > 0 && keys.every(isHidden)
 }

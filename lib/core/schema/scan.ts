@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein'
-import { FIELD, GUARD, MARK_KEYWORDS, MODEL } from './keywords.js'
+import { FIELD, GUARD, KEY_OF, MARK_KEYWORDS, MODEL } from './keywords.js'
 import { isDictionary, isList, type Dictionary } from '../values.js'
 import { enter, References, type Documents, type Located } from './references.js'
 import { plainSchema, subschemas } from './subschemas.js'
@@ -56,15 +56,30 @@ export function reachesMarks(schema: unknown, documents: Documents): boolean {
   return false
 }
 
-export function hasReadOnly(schema: unknown, documents: Documents): boolean {
+export function hasKeyword(
+  keyword: 'readOnly' | 'writeOnly',
+  schema: unknown,
+  documents: Documents
+): boolean {
   const references = new References(schema, documents)
-  return someSchema({ schema, scope: undefined }, references, ({ readOnly }) => readOnly === true)
+  return someSchema({ schema, scope: undefined }, references, (inner) => inner[keyword] === true)
+}
+
+export function hasKeyOfInside(schema: unknown): boolean {
+  const references = new References(schema, new Map())
+  return someSchema({ schema, scope: undefined }, references, (inner) => KEY_OF in inner)
 }
 
 /** Whether there is a mark at any depth of some JSON, which need not be a schema. */
 export function containsMarks(value: unknown): boolean {
   if (isDictionary(value) && hasMarkKeyword(value)) return true
   return (isDictionary(value) || isList(value)) && Object.values(value).some(containsMarks)
+}
+
+/** Whether an annotation holds a marked schema, or a reference that could lead into one. */
+export function mayHoldModel(value: unknown): boolean {
+  if (isDictionary(value) && (hasMarkKeyword(value) || '$ref' in value || isZod(value))) return true
+  return (isDictionary(value) || isList(value)) && Object.values(value).some(mayHoldModel)
 }
 
 /** Whether a part of a larger document, such as an OpenAPI document, seems to be a model. */

@@ -1,4 +1,4 @@
-import { copyOf, isDictionary, isList, mapValues, type Dictionary } from '../values.js'
+import { copyOf, isDictionary, isList, mapValues, toList, type Dictionary } from '../values.js'
 import { replySchemaOf } from '../zod/convert.js'
 import { isZod } from '../zod/internals.js'
 import { isForAnotherLibrary, standInFor } from './other-libraries.js'
@@ -12,10 +12,11 @@ const TABLES = new Set([
 ])
 
 /** Keywords whose value is data, even where it looks like a schema. */
-const DATA = new Set(['const', 'enum', 'default', 'example', 'examples', 'x-examples'])
+const DATA = new Set(['const', 'enum', 'default', 'example', 'examples'])
 
+/** An `x-` keyword is an annotation, so a schema or a reference inside one describes no value. */
 function holdsSchemas(keyword: string): boolean {
-  return !DATA.has(keyword) && !keyword.startsWith('x-view')
+  return !DATA.has(keyword) && !keyword.startsWith('x-')
 }
 
 /** The schemas directly under one keyword. An unknown keyword may hold some too. */
@@ -29,6 +30,13 @@ export function subschemas(schema: Dictionary): Dictionary[] {
   return Object.keys(schema)
     .filter(holdsSchemas)
     .flatMap((keyword) => subschemasUnder(keyword, schema[keyword]))
+}
+
+/** The objects inside vendor keywords. A `$ref` may still lead to one of them by its `$id`. */
+export function vendorObjectsOf(schema: Dictionary): Dictionary[] {
+  return Object.keys(schema)
+    .filter((keyword) => keyword.startsWith('x-') && !/^x-(view|examples$)/.test(keyword))
+    .flatMap((keyword) => toList(schema[keyword]).filter(isDictionary))
 }
 
 /** A copy of `schema` with each schema directly inside it replaced. */

@@ -2,7 +2,7 @@ import { isList } from '../values.js'
 import type { Grant } from '../views/nodes.js'
 import { originalOf } from './originals.js'
 import { StepCode } from './step-code.js'
-import { synchronous, type Step, type Steps } from './step.js'
+import { certain, synchronous, type Step, type Steps } from './step.js'
 
 /** Generates the step that asks an object's `grant`, and goes on with the fields that it opens. */
 export function grantStep({ callbacks, variant }: Grant, steps: Steps): Step {
@@ -19,11 +19,11 @@ export function grantStep({ callbacks, variant }: Grant, steps: Steps): Step {
     return step
   }
 
-  const code = new StepCode({ originalOf, stepFor, variantStep })
+  const code = new StepCode({ certain, originalOf, stepFor, variantStep })
   const results = callbacks.map((grant) => `${code.bind(grant)}(original, run.context)`).join()
   return code.compile(`
     if (value === null || value === undefined) return {}
-    const original = originalOf(value, run)
+    const original = certain(originalOf(value, run))
     const granted = ${callbacks.length === 1 ? results : `[${results}]`}
     if (granted === undefined || granted === null || granted === false) {
       return ${code.lazily(() => stepFor(undefined))}(value, run, depthLeft, mask, parent)

@@ -1,5 +1,6 @@
 import { getOrCreate } from '../cache.js'
 import { errorCodes } from '../errors.js'
+import { ignoreRejections } from '../rejections.js'
 import { quote } from '../suggest.js'
 import { isList, isThenable, setOwn } from '../values.js'
 import type { Callback } from '../views/rules.js'
@@ -20,16 +21,13 @@ export async function loadFields(runs: readonly Run[], isWanted: () => boolean):
   while (level.length > 0) {
     if (!isWanted()) return false
     const batches = batchesOf(level)
-    const results = await Promise.all(batches.map(load))
-    let nested = 0
-    batches.forEach((batch, index) => {
-      batch.forEach((pending, position) => {
-        nested += fill(pending, results[index]?.[position])
-        if (nested > MAX_FIELDS_PER_NESTED_LEVEL) {
-          throw failure(pending, `gave over ${MAX_FIELDS_PER_NESTED_LEVEL} further fields to load`)
-        }
-      })
-    })
+    const loads = batches.map(load)
+    try {
+      fillAll(batches, await Promise.all(loads))
+    } catch (error) {
+      for (const values of loads) values.then(ignoreRejections, () => undefined)
+      throw error
+    }
     level = takePending(runs)
   }
   return true
@@ -72,11 +70,25 @@ async function load(batch: Batch): Promise<readonly unknown[]> {
     values = await first.field.load(parents, first.run.context)
     if (isList(values) && values.some(isThenable)) values = await Promise.all(values)
   } catch (cause) {
+    ignoreRejections(values)
     throw failure(first, 'failed', cause)
   }
   if (isList(values) && values.length === parents.length) return values
+  ignoreRejections(values)
   const result = isList(values) ? `${values.length} values` : 'no list'
   throw failure(first, `returned ${result} for ${parents.length} objects`)
+}
+
+function fillAll(batches: readonly Batch[], results: readonly (readonly unknown[])[]): void {
+  let nested = 0
+  batches.forEach((batch, index) => {
+    batch.forEach((pending, position) => {
+      nested += fill(pending, results[index]?.[position])
+      if (nested > MAX_FIELDS_PER_NESTED_LEVEL) {
+        throw failure(pending, `gave over ${MAX_FIELDS_PER_NESTED_LEVEL} further fields to load`)
+      }
+    })
+  })
 }
 
 /** Projects a loaded value into its gap, and returns how many new gaps that made. */

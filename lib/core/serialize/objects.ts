@@ -1,15 +1,17 @@
 import { tooDeep } from '../depth.js'
 import type { Mask } from '../paths/selection.js'
 import { isContainer, readObject, UnwritableValue } from '../read-value.js'
+import { ignoreRejections } from '../rejections.js'
 import { readProperty, setOwn, type Dictionary } from '../values.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
-import { loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
+import { isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
 import { mayHide, mayReplace, type Callback } from '../views/rules.js'
 import { narrowSample } from '../views/sample.js'
 import { linkProperty, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
 import { literal, StepCode } from './step-code.js'
 import {
+  certain,
   holds,
   located,
   NO_OBJECT,
@@ -26,7 +28,8 @@ export class MissingField extends UnwritableValue {}
 
 const HELPERS = {
   ...{ tooDeep, readObject, readProperty, originalOf, linkProperty },
-  ...{ holds, computed, located, untypedStep, selectsLeaf, throwMissing, NO_OBJECT }
+  ...{ holds, computed, located, untypedStep, selectsLeaf, throwMissing, NO_OBJECT },
+  ...{ certain, ignoreRejections }
 }
 
 /**
@@ -71,6 +74,7 @@ export function objectStep(
     try {
       ${statements.join('\n')}
     } catch (error) {
+      ${node.fields.some(isComputed) ? 'ignoreRejections(item)' : ''}
       throw located(error, name)
     }
     const data = ${data}
@@ -98,7 +102,7 @@ function fieldCode(
   if (load) {
     return `if (${gates.join(' && ') || 'true'}) {
       const field = ${code.bind(loadedField(field, load, steps))}
-      gap${index} = { field, run, data: undefined, parent: original, depthLeft, mask: ${innerMask} }
+      gap${index} = { field, run, data: undefined, parent: certain(original), depthLeft, mask: ${innerMask} }
       if (run.pending === undefined) run.pending = []
       run.pending.push(gap${index})
     }`
@@ -116,6 +120,7 @@ function fieldCode(
       data${index} = item === undefined
         ? ${absenceCode(field, code)}
         : ${step}(item, run, depthLeft, ${innerMask}, original)
+      name = undefined
     }
   }`
 }
@@ -131,7 +136,7 @@ function loadedField(field: FieldNode, load: Callback, steps: Steps): LoadedFiel
 function valueCode({ key, rules }: FieldNode, code: StepCode): string {
   const rule = rules.find(mayReplace)
   if (rule) {
-    return `computed(${code.bind(rule.callback)}(original, run.context), ${literal(rule.name)})`
+    return `computed(${code.bind(rule.callback)}(certain(original), run.context), ${literal(rule.name)})`
   }
   return key in Object.prototype
     ? `readProperty(source, ${literal(key)})`

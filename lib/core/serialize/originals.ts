@@ -1,11 +1,15 @@
-import { once } from '../cache.js'
-import { isContainer, isIterable, isMapLike, itemsOf, readScalar } from '../read-value.js'
-import { isDictionary, isList, isThenable, readProperty, type Dictionary } from '../values.js'
-import type { Run } from './step.js'
+import { getOrCreate } from '../cache.js'
+import { dereferenced, isContainer, storedAt, storedItemsOf } from '../read-value.js'
+import { isList, toList } from '../values.js'
+import { idOf, isCopy, isPartOf } from './copies.js'
+import { UNKNOWN, type Run } from './step.js'
 
 // The `toJSON` of an ORM's document also copies the documents inside it, and the copies have no
 // virtuals, getters or methods. What is sent still comes from the copies, because `toJSON` may have
 // left something out on purpose. A rule, however, must get the object that the handler gave.
+//
+// A copy belongs to the object under the same key if it has only that object's values, or its id.
+// Under another key it needs both. Any other copy has an unknown original, and no rule runs on it.
 
 export function originalOf(value: unknown, run: Run): unknown {
   return run.originals?.get(value) ?? dereferenced(value)
@@ -13,80 +17,63 @@ export function originalOf(value: unknown, run: Run): unknown {
 
 /** Notes the original of `copy`, which stands under `key` in a copy of `holder`. */
 export function linkProperty(copy: unknown, holder: unknown, key: string, run: Run): void {
-  if (!isCopy(copy) || !isDictionary(holder)) return
-  const given = isMapLike(holder) ? holder.get(key) : readProperty(holder, key)
-  link(copy, given ?? findRenamed(copy, holder), run)
+  if (isCopy(copy)) link(copy, holder === UNKNOWN ? UNKNOWN : find(copy, holder, key), run)
 }
 
-/** A `toJSON` may have given a relation another key. Its id then tells which relation it was. */
-function findRenamed(copy: object, holder: Dictionary): unknown {
-  const id = idOf(isList(copy) ? copy[0] : copy)
-  if (id === undefined) return undefined
-  const sources: unknown[] = []
-  // An ORM's fields are often accessors on the prototype, which `Object.keys` would miss.
-  for (const key in holder) {
-    const value = dereferenced(holder[key])
-    if (!isContainer(value) || isIterable(value) !== isList(copy) || !isLoaded(value)) continue
-    const first = dereferenced(isIterable(value) ? itemsOf(value)[0] : value)
-    if (!isCopy(first) && idOf(first) === id) sources.push(value)
-  }
-  return sources.find((source) => hasSameScalars(copy, source)) ?? sources[0]
-}
-
-/** MikroORM's collections throw if they are read before they are loaded. */
-function isLoaded(value: object): boolean {
-  const { isInitialized } = value as { isInitialized?: unknown }
-  return typeof isInitialized !== 'function' || Boolean(isInitialized.call(value))
-}
-
-/** Notes the originals of a list's items. A `toJSON` may have sorted or filtered them. */
+/** Notes the originals of a list's items. A `toJSON` may have sorted, filtered or changed them. */
 export function linkItems(copies: readonly unknown[], collection: unknown, run: Run): void {
-  if (!isContainer(collection) || !isIterable(collection)) return
-  const originals = itemsOf(collection).map(dereferenced)
-  const given = new Set(originals)
-  // An id may be hidden, so it is read only if there is a copy to match.
-  const byId = once(() => new Map(originals.map((original) => [idOf(original), original])))
+  const source =
+    collection === UNKNOWN || storedItemsOf(collection) ? collection : find(copies, collection, '')
+  if (source === copies) return
+  const originals = storedItemsOf(source) ?? []
+  const isInOrder = isPartOf(copies, originals)
+  const byId = new Map<unknown, unknown[]>()
+  for (const original of isInOrder ? [] : new Set(originals)) {
+    for (const id of [original, idOf(original)]) getOrCreate(byId, id, () => []).push(original)
+  }
+  byId.delete(undefined)
   copies.forEach((copy, index) => {
-    if (!isCopy(copy) || given.has(copy)) return
-    const id = idOf(copy)
-    const atIndex = copies.length === originals.length ? originals[index] : undefined
-    const isSource = (original: unknown): boolean => hasSameScalars(copy, original)
-    const byContent = (): unknown => (isSource(atIndex) ? atIndex : originals.find(isSource))
-    const hasUniqueId = id !== undefined && byId().size === originals.length
-    link(copy, (hasUniqueId ? byId().get(id) : undefined) ?? byContent() ?? atIndex, run)
+    if (!isCopy(copy)) return
+    const found = isInOrder ? [originals[index]] : (byId.get(copy) ?? byId.get(idOf(copy)) ?? [])
+    link(copy, found.length === 1 ? found[0] : UNKNOWN, run)
   })
 }
 
-function link(copy: object, given: unknown, run: Run): void {
-  const original = dereferenced(given)
-  if (original === copy || !isContainer(original) || isThenable(original)) return
-  run.originals ??= new Map()
-  run.originals.set(copy, original)
+function find(copy: object, holder: unknown, key: string): unknown {
+  const given = storedAt(holder, key)
+  if (isPartOf(copy, given)) return given
+  const relations = relationsOf(holder)
+  const passedOn = new Set(relations.flatMap((it) => storedItemsOf(it) ?? [it, storedAt(it, key)]))
+  if (passedOn.has(copy) || (isList(copy) && !copy.some((it) => isCopy(it) && !passedOn.has(it))))
+    return copy
+
+  const first: unknown = toList(copy).find(isCopy)
+  const renamed = idOf(first) === undefined ? [] : relations.filter((it) => isPartOf(copy, it))
+  if (renamed.length > 0) return renamed.length === 1 ? renamed[0] : UNKNOWN
+
+  // This can only refuse: another relation has a field of the copy that nothing else accounts for.
+  const has = (object: unknown, name: string): boolean =>
+    storedAt(storedItemsOf(object)?.[0] ?? object, name) !== undefined
+  const mayBeSource = (relation: unknown): boolean =>
+    Object.keys(first ?? {}).some(
+      (name) =>
+        has(relation, name) &&
+        !has(given, name) &&
+        !(isCopy(relation) && !isList(relation) && has(holder, name))
+    )
+  if (relations.some(mayBeSource)) return UNKNOWN
+  // With nothing to be a copy of, it is an object that `toJSON` has made up.
+  if (!isContainer(given)) return copy
+  return isList(copy) || (idOf(copy) ?? UNKNOWN) === idOf(given) ? given : UNKNOWN
 }
 
-/** A copy is plain data. An instance of a class is an original that `toJSON` passed on. */
-function isCopy(value: unknown): value is object {
-  if (!isContainer(value)) return false
-  const prototype = Object.getPrototypeOf(value) as object | null
-  return isList(value) || isMapLike(value) || !prototype || !Object.getPrototypeOf(prototype)
+/** An ORM's fields are often accessors on the prototype, which `Object.keys` would miss. */
+function relationsOf(holder: unknown): unknown[] {
+  const relations = new Set<unknown>()
+  for (const key in holder as object) relations.add(storedAt(holder, key))
+  return [...relations].filter(isContainer)
 }
 
-/** MikroORM can wrap a related entity in a reference, which has none of the entity's fields. */
-function dereferenced(value: unknown): unknown {
-  const isReference =
-    isDictionary(value) && typeof value.unwrap === 'function' && typeof value.load === 'function'
-  return isReference ? (value as { unwrap: () => unknown }).unwrap() : value
-}
-
-function idOf(value: unknown): unknown {
-  const id = isDictionary(value) ? (value._id ?? value.id) : undefined
-  return isContainer(id) ? readScalar(id) : id
-}
-
-function hasSameScalars(copy: object, original: unknown): boolean {
-  if (!isContainer(original)) return false
-  return Object.entries(copy).every(([key, item]) => {
-    const stored = (original as Dictionary)[key]
-    return typeof item === 'object' || typeof stored === 'object' || (stored ?? item) === item
-  })
+function link(copy: object, original: unknown, run: Run): void {
+  if (original !== copy) (run.originals ??= new Map()).set(copy, original)
 }

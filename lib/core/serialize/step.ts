@@ -1,7 +1,8 @@
 import type { Memo } from '../cache.js'
 import { errorCodes } from '../errors.js'
 import type { Mask } from '../paths/selection.js'
-import { ignoreRejection, UnwritableValue } from '../read-value.js'
+import { UnwritableValue } from '../read-value.js'
+import { ignoreRejections } from '../rejections.js'
 import { isThenable, type Dictionary } from '../values.js'
 import type { Node } from '../views/nodes.js'
 import type { Callback, RunTimeRule } from '../views/rules.js'
@@ -74,15 +75,26 @@ export interface Steps {
 /** Refuses a promise from a user's function, as it would pass for true or be written as `{}`. */
 export function synchronous(result: unknown, functionName: string): unknown {
   if (!isThenable(result)) return result
-  ignoreRejection(result)
+  ignoreRejections(result)
   throw new errorCodes.FST_VIEWS_ASYNC_RULE(functionName)
+}
+
+/** Stands for the original of a copy, where nothing proves which object that is. */
+export const UNKNOWN = Symbol('unknown')
+
+/** The object to give to a rule. A copy could lack what the rule asks about, so it will not do. */
+export function certain(original: unknown): unknown {
+  if (original !== UNKNOWN) return original
+  throw new UnwritableValue(
+    'was copied by a toJSON, and it is not certain from which object, so its rules cannot be asked. Have toJSON return that object itself, or keep its key and its id'
+  )
 }
 
 /** Whether every rule lets the value through. A rule that is no condition never does. */
 export function holds(rules: readonly RunTimeRule[], parent: unknown, run: Run): boolean {
   return rules.every(
     ({ name, effect, callback }) =>
-      effect === 'condition' && Boolean(synchronous(callback(parent, run.context), name))
+      effect === 'condition' && Boolean(synchronous(callback(certain(parent), run.context), name))
   )
 }
 

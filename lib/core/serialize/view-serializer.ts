@@ -3,6 +3,7 @@ import { isTooDeep } from '../depth.js'
 import { errorCodes, isViewsError } from '../errors.js'
 import { bothMasks, type Mask } from '../paths/selection.js'
 import { UnwritableValue } from '../read-value.js'
+import { ignoreRejections } from '../rejections.js'
 import { quote } from '../suggest.js'
 import { isDictionary, isList, setOwn, type Dictionary } from '../values.js'
 import type { Narrowed } from '../views/narrow.js'
@@ -82,6 +83,7 @@ export class ViewSerializer {
       run.data = this.#step(value, run, maxDepth, bothMasks(this.mask, mask), undefined)
       return run
     } catch (error) {
+      ignoreRejections(value)
       throw safeError(error, maxDepth)
     }
   }

@@ -1,5 +1,9 @@
 import { isNull, matchingCatchAlls } from '../schema/model.js'
-import { edgesOf, isSentAsStored, variantsOf, type Edge, type Node } from './nodes.js'
+import { edgesOf, isSentAsStored, restricts, variantsOf, type Edge, type Node } from './nodes.js'
+
+/** An index, or what stands for some or all items, as `$`, `$[]` and `*` do. */
+const POSITION = /^\s*[+-]?\d+\s*$|^[$*#[]/
+const PATH_SYNTAX = /[.[\]*]|^\$/
 
 /**
  * Whether a narrowed model lets the whole value at a path through, for every object.
@@ -12,8 +16,11 @@ import { edgesOf, isSentAsStored, variantsOf, type Edge, type Node } from './nod
 export function allowsPath(root: Node, keys: readonly string[]): boolean {
   let reached: readonly Edge[] = [{ node: root, annotations: {} }]
   for (const key of keys) {
-    const edges = objectsAt(new Set(reached.map(({ node }) => node)))?.map((object) =>
-      edgesFor(object, key)
+    const nodes = new Set(reached.map(({ node }) => node))
+    const objects = objectsAt(nodes)
+    const isInList = [...nodes].some(({ kind }) => kind === 'array')
+    const edges = objects?.map((object) =>
+      isAmbiguous(object, key, isInList) ? [] : edgesFor(object, key)
     )
     if (
       !edges?.length ||
@@ -27,8 +34,8 @@ export function allowsPath(root: Node, keys: readonly string[]): boolean {
 }
 
 /**
- * The objects that a path continues into, through arrays and unions. It is undefined if a value at
- * one of `nodes` can be anything else than an object or null.
+ * The objects that a path continues into, through arrays and unions, which it adds to `nodes`. It is
+ * undefined if a value at one of `nodes` can be anything else than an object or null.
  */
 function objectsAt(nodes: Set<Node>): Node[] | undefined {
   const objects: Node[] = []
@@ -42,6 +49,16 @@ function objectsAt(nodes: Set<Node>): Node[] | undefined {
     } else if (node.kind !== 'scalar' || !isNull(node.shape)) return undefined
   }
   return objects
+}
+
+/**
+ * Whether a database or a library could read a key as a way to another field. MongoDB takes the `0`
+ * of `kin.0.tel` for a position in the list, and lodash does so with `kin[0].tel`.
+ */
+function isAmbiguous(node: Node, key: string, isInList: boolean): boolean {
+  if (node.kind !== 'object' || !restricts(node)) return false
+  if (isInList && POSITION.test(key)) return true
+  return node.shape.fields.length > 0 && !node.reserved.has(key) && PATH_SYNTAX.test(key)
 }
 
 function edgesFor(node: Node, key: string): readonly Edge[] {

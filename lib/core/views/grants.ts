@@ -1,5 +1,6 @@
 import { boundedCache, once, getOrCreate } from '../cache.js'
 import { errorCodes } from '../errors.js'
+import { ignoreRejections } from '../rejections.js'
 import type { Hierarchy, ViewSet } from './hierarchy.js'
 import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
 import { isThenable, unique } from '../values.js'
@@ -57,8 +58,7 @@ export function grantedFor(
       if (!grant || granted.has(grant)) continue
       const result = grant(record, context)
       if (isThenable(result)) {
-        // Nobody waits for it, and an unhandled rejection would end the process.
-        result.then(undefined, () => undefined)
+        ignoreRejections(result)
         throw new errorCodes.FST_VIEWS_ASYNC_RULE('grant')
       }
       granted.set(grant, viewsFrom(result, grants, hierarchy))

@@ -1,7 +1,8 @@
 import { boundedCache, getOrCreate } from '../cache.js'
 import { errorCodes } from '../errors.js'
+import { ignoreRejections } from '../rejections.js'
 import { quote, suggest } from '../suggest.js'
-import { isDictionary, isList, isTextOrTexts, toList, unique } from '../values.js'
+import { isList, isTable, isTextOrTexts, toList, unique } from '../values.js'
 
 export const EVERY_VIEW = '*'
 const CACHED_COMBINATIONS = 512
@@ -70,6 +71,7 @@ export class Hierarchy {
     try {
       return this.hold(view, source)
     } catch (cause) {
+      ignoreRejections(view)
       throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(`from ${source}`, { cause })
     }
   }
@@ -116,7 +118,7 @@ export class Hierarchy {
 
 function readDefinition(definition: unknown): Map<string, readonly string[]> {
   const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_VIEWS(problem)
-  if (!isDictionary(definition)) throw invalid('expected { name: [views it extends] }')
+  if (!isTable(definition)) throw invalid('expected { name: [views it extends] }')
   return new Map(
     Object.entries(definition).map(([name, parents]) => {
       if (name === '' || name === EVERY_VIEW) throw invalid(`${quote(name)} cannot name a view`)

@@ -7,7 +7,7 @@ import type { ObjectShape } from '../schema/model.js'
 import type { Documents } from '../schema/references.js'
 import { RuleParser, type Mark } from './rules.js'
 import { quote, suggest } from '../suggest.js'
-import { isDictionary, isList, isTextOrTexts } from '../values.js'
+import { isList, isTable, isTextOrTexts } from '../values.js'
 
 /** A mixin whose rules and options have been checked. */
 export interface ParsedMixin {
@@ -23,7 +23,7 @@ export interface ParsedMixin {
 export function parseMixin(mixin: Mixin, documents: Documents, hierarchy: Hierarchy): ParsedMixin {
   const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_MIXIN(problem)
   const { rules, options } = mixin
-  if (!isDictionary(rules)) throw invalid('expected { key: rules }')
+  if (!isTable(rules)) throw invalid('expected { key: rules }')
   checkOptions('views.mixin', options, {
     order: mustBe('a list of keys', (value) => isList(value) && isTextOrTexts(value))
   })

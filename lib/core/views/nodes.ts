@@ -11,7 +11,7 @@ import {
   type UnionShape
 } from '../schema/model.js'
 import type { Codec } from '../schema/codec.js'
-import type { Dictionary } from '../values.js'
+import { unique, type Dictionary } from '../values.js'
 import { mayHide, mayReplace, type Callback, type RunTimeRule } from './rules.js'
 
 /** A link to a node, with the annotations of this use of it. */
@@ -141,6 +141,21 @@ export function edgesOf(node: Node): readonly Edge[] {
 export function objectsOf(node: Node): ObjectNode[] {
   if (node.kind === 'union') return node.branches.flatMap((branch) => objectsOf(branch.node))
   return node.kind === 'object' ? [node] : []
+}
+
+/** What a value at one of `nodes` can be, with unions replaced by their visible branches. */
+export function visibleAlternatives(
+  nodes: readonly Node[],
+  branchesOf: (union: UnionNode) => readonly Branch[] = visibleBranches
+): Node[] {
+  const alternatives = nodes.flatMap((node) => {
+    if (node.kind !== 'union') return node.kind === 'hidden' ? [] : [node]
+    return visibleAlternatives(
+      branchesOf(node).map((branch) => branch.node),
+      branchesOf
+    )
+  })
+  return unique(alternatives)
 }
 
 export function visibleBranches({ branches }: UnionNode): Branch[] {

@@ -3,7 +3,7 @@ import { checks, findProblem, mustBe, type Check } from '../options.js'
 import { keysOfPath } from '../paths/parse.js'
 import type { AccessRule } from '../schema/keywords.js'
 import { longForm } from '../schema/marking.js'
-import { isDictionary, isList, isTextOrTexts, mapValues, toList } from '../values.js'
+import { isDictionary, isList, isTable, isTextOrTexts, mapValues, toList } from '../values.js'
 import type { Hierarchy } from './hierarchy.js'
 
 /** Everyone, nobody, or alternatives that each list the views to be held at once. */
@@ -290,7 +290,7 @@ function isAllOf(given: unknown): given is { all: string | readonly string[] } {
 
 /** The entries of an `as` table. `views.field` stores a table with a `__proto__` key as pairs. */
 function pairsOf(given: unknown): (readonly [string, unknown])[] | undefined {
-  if (isDictionary(given)) return Object.entries(given)
+  if (isTable(given)) return Object.entries(given)
   return isList(given) && given.length > 0 && given.every(isList)
     ? given.map(([from, to]) => [String(from), to])
     : undefined

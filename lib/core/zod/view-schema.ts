@@ -1,18 +1,22 @@
 import { getOrCreate, Identities, once } from '../cache.js'
 import type { FilterRun } from '../filter/filter-run.js'
+import { hiddenKeysIn, withoutHiddenDefaults } from '../filter/parameters.js'
 import { MAX_PROBLEMS } from '../filter/problems.js'
-import { isDictionary, isList, mapValues, unique, type Dictionary } from '../values.js'
+import { isDictionary, isList, mapValues, type Dictionary } from '../values.js'
 import {
   anyReachable,
   fieldsByKey,
   isLoosenedObject,
+  visibleAlternatives,
   type FieldNode,
   type Node,
   type ObjectNode
 } from '../views/nodes.js'
 import { KEY_OF } from '../schema/keywords.js'
-import { declaredKeys, type Shape } from '../schema/model.js'
-import { zodSourceOf } from './convert.js'
+import type { Shape } from '../schema/model.js'
+import { hasKeyOfInside } from '../schema/scan.js'
+import { writableBranches } from '../views/writable-branches.js'
+import { inputSchemaOf, zodSourceOf } from './convert.js'
 import {
   cloneWith,
   customSchema,
@@ -65,6 +69,7 @@ export function parserFor(
 class ViewSchemas {
   readonly #root: Nodes
   readonly #parsedAlready: readonly string[] | undefined
+  readonly #hiddenKeys = once(() => hiddenKeysIn(this.#root))
   readonly #identities = new Identities()
   readonly #narrowed = new Map<string, ZodSchema>()
 
@@ -116,12 +121,18 @@ class ViewSchemas {
     if (isKeyOf(schema)) return oneOfKeys(schema, new Map(own.flatMap(keysIn)))
     if (!def.innerType) return schema
     // Zod does not parse a default, so that of an object would bring its hidden fields in.
+    const hasKeys = this.#parsedAlready !== undefined && hasKeyOfInside(inputSchemaOf(schema))
+    const visiblePartOf = (value: unknown): unknown =>
+      withoutHidden(
+        hasKeys ? withoutHiddenDefaults(value, nodes, this.#hiddenKeys()) : value,
+        nodes
+      )
     return clone({
       innerType: same(def.innerType),
       get defaultValue() {
-        return withoutHidden(def.defaultValue, nodes)
+        return visiblePartOf(def.defaultValue)
       },
-      catchValue: (context: unknown) => withoutHidden(def.catchValue(context), nodes)
+      catchValue: (context: unknown) => visiblePartOf(def.catchValue(context))
     })
   }
 
@@ -270,12 +281,7 @@ function isObject(node: Node): node is ObjectNode {
 const isLoosened = anyReachable(isLoosenedObject)
 
 function alternativesOf(nodes: Nodes): Node[] {
-  return unique(
-    nodes.flatMap((node) => {
-      if (node.kind === 'union') return alternativesOf(node.branches.map((branch) => branch.node))
-      return node.kind === 'hidden' ? [] : [node]
-    })
-  )
+  return visibleAlternatives(nodes, writableBranches)
 }
 
 function isMadeFrom(node: Node, schema: ZodSchema): boolean {
@@ -323,23 +329,9 @@ function hasHidden(value: unknown, nodes: Nodes): boolean {
   )
 }
 
-/** Whether a value of `views.keyOf` names a field of its model that the view may not read. */
-function isHiddenName(value: unknown, nodes: Nodes): boolean {
-  const models = nodes.flatMap((node) => (node.kind === 'scalar' ? (node.shape.keysOf ?? []) : []))
-  return (
-    models.some(({ root }) => declaredKeys(root.shape).includes(value as string)) &&
-    !nodes.flatMap(keysIn).some(([, key]) => key === value)
-  )
-}
-
 function withoutHidden(value: unknown, nodes: Nodes): unknown {
   if (nodes.length === 0) return value
-  if (isHiddenName(value, nodes)) return undefined
-  if (isList(value)) {
-    return value
-      .filter((item, index) => !isHiddenName(item, inside(nodes, index)))
-      .map((item, index) => withoutHidden(item, inside(nodes, index)))
-  }
+  if (isList(value)) return value.map((item, index) => withoutHidden(item, inside(nodes, index)))
   if (!isDictionary(value) || Object.getPrototypeOf(value) !== Object.prototype) return value
   const visible: Dictionary = Object.fromEntries(
     Object.entries(value).filter(([key]) => !isHiddenIn(nodes, key))

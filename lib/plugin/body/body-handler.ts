@@ -1,4 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { isLarger } from '../../core/depth.js'
 import { errorCodes } from '../../core/errors.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
 import { hasParts, withOwnFields } from '../../core/filter/multipart.js'
@@ -6,7 +7,7 @@ import type { Problem } from '../../core/filter/problems.js'
 import { elementAt, fingerprint, isList } from '../../core/values.js'
 import { grantedFor, type Granted } from '../../core/views/grants.js'
 import type { ViewSet } from '../../core/views/hierarchy.js'
-import { validate, validationErrorOf, ValidationStep } from '../fastify/body-validation.js'
+import { validationErrorOf, ValidationStep } from '../fastify/body-validation.js'
 import { addBetweenHooks, addHook, hooksOf, type RouteContext } from '../fastify/route-context.js'
 import {
   andThen,
@@ -16,12 +17,20 @@ import {
   type MaybePromise,
   type RequestHook
 } from '../hooks.js'
+import {
+  PARAMETER_PARTS,
+  schemaOfPart,
+  type ParameterPart
+} from '../parameters/marked-parameters.js'
 import { stateOf, type PendingBody, type RequestState } from '../request-state.js'
 import { resolveViews } from '../resolver.js'
 import { listedAs, mapDeclared, mediaTypeOf, type Declared } from '../routes/route-schemas.js'
 import type { BodySchema, Route } from '../routes/route.js'
 import { BodyValidators } from './body-validators.js'
-import { snapshotOf, withHookChanges } from './hook-changes.js'
+import { unwatchBody, watchBody } from './body-watch.js'
+import { withHookChanges } from './hook-changes.js'
+import { hasMore, isUntouched, Snapshot } from './snapshot.js'
+import { withValidatedParameters } from './validated-parameters.js'
 import { isZod } from '../../core/zod/internals.js'
 import type { Compilers } from '../routes/compilers.js'
 import { asProviderErrors } from '../zod/errors.js'
@@ -31,6 +40,10 @@ interface Body extends BodySchema {
 }
 
 type Narrowed = PendingBody['narrowed']
+
+/** With more views than this, a large invalid body is not tried in each, and waits for the last hook. */
+const MOST_VIEWS_TRIED = 4
+const LARGE_BODY_CHARACTERS = 16_384
 
 /**
  * Narrows one route's bodies, and validates what is left with the application's own validator.
@@ -46,9 +59,16 @@ export class BodyHandler {
   #context!: RouteContext
   /** Whether a `preHandler` hook may change what the resolver says. */
   #resolvesAgain = false
+  #hasWarnedOfHook = false
+  /** The parts of a request that have a schema, and that a resolver may read. */
+  readonly #parts: readonly ParameterPart[]
 
   constructor(route: Route, compilers: Compilers) {
     this.#route = route
+    this.#parts =
+      typeof route.bodyViewSource === 'function'
+        ? PARAMETER_PARTS.filter((part) => schemaOfPart(route.site.schema, part) !== undefined)
+        : []
     this.#bodies = route.bodies.map((body) => ({
       ...body,
       validators: new BodyValidators(route, body, compilers)
@@ -71,7 +91,10 @@ export class BodyHandler {
       hooksOf(context, 'preHandler').length > 0 &&
       this.#bodies.some(({ compiled }) => compiled.isGuarded)
     addHook(context, 'preValidation', 'last', requestHook(this.#narrowFirst))
-    if (this.#resolvesAgain) addBetweenHooks(context, 'preHandler', requestHook(this.#followView))
+    if (this.#resolvesAgain) {
+      addBetweenHooks(context, 'preHandler', requestHook(this.#followView))
+      addHook(context, 'preHandler', 'first', requestHook(watchBody))
+    }
     if (this.#resolvesAgain || view.stored) addHook(context, 'preHandler', 'last', this.#lastHook)
     afterCompiling(() => {
       this.#step.takeOver(context)
@@ -86,7 +109,7 @@ export class BodyHandler {
     if (!body) return this.#leaveWhole(request)
     const state = stateOf(reply)
     const views = body.compiled.isGuarded
-      ? this.#resolveFirst(request, state)
+      ? this.#resolveBeforeValidation(request, state)
       : this.#route.registration.defaultView
     return andThen(views, (held) => {
       const filter = this.#filterOf(body, held)
@@ -110,11 +133,22 @@ export class BodyHandler {
       throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
     }
     const result = foreign
-      ? validate(this.#step.original(foreign.mediaType), request.body)
+      ? this.#route.validate(this.#step.original(foreign.mediaType), request.body)
       : { value: request.body, errors: undefined }
     return andThen(result, ({ value, errors }) => {
       this.#step.hold(request, value, errors)
     })
+  }
+
+  #resolveBeforeValidation(request: FastifyRequest, state: RequestState): MaybePromise<ViewSet> {
+    const route = this.#route
+    if (this.#parts.length === 0) return this.#resolveFirst(request, state)
+    return withValidatedParameters(route, this.#parts, request, (invalid) =>
+      // Fastify refuses invalid params before it looks at the body, so the resolver is spared them.
+      invalid.includes('params') && !this.#context.attachValidation
+        ? route.registration.engine.hierarchy.none
+        : this.#resolveFirst(request, state)
+    )
   }
 
   /** A resolver that reads `request.user.role` throws a TypeError until auth has run. */
@@ -181,7 +215,7 @@ export class BodyHandler {
       held,
       filter,
       narrowed,
-      snapshot: snapshotOf(value),
+      snapshot: Snapshot.of(value),
       error: undefined
     }
     state.pendingBody = pending
@@ -201,8 +235,10 @@ export class BodyHandler {
     body: Body,
     { sent, filter, narrowed }: PendingBody
   ): Promise<boolean> {
+    const filters = body.validators.possibleFilters()
+    if (filters.length > MOST_VIEWS_TRIED && isLarger(sent, LARGE_BODY_CHARACTERS)) return false
     const expected = describe(narrowed.errors)
-    for (const other of body.validators.possibleFilters()) {
+    for (const other of filters) {
       if (
         other !== filter &&
         describe((await this.#narrow(body, other, sent)).errors) !== expected
@@ -219,15 +255,20 @@ export class BodyHandler {
     const { pendingBody: pending } = state
     const body = pending && elementAt(this.#bodies, pending.index)
     if (!body?.compiled.isGuarded || !pending) return
-    return andThen(this.#resolveFirst(request, state), (held) => {
+    const { wasBodyRead } = state
+    const follow = (held: ViewSet): MaybePromise<void> => {
       const filter = this.#filterOf(body, held)
       if (filter === pending.filter) return
       return andThen(this.#narrow(body, filter, pending.sent), (narrowed) => {
-        const snapshot = snapshotOf(narrowed.value)
-        const error = this.#replaceBody(request, pending, narrowed)
+        const snapshot = Snapshot.of(narrowed.value)
+        if (wasBodyRead) this.#warnIfOpened(request, pending, narrowed)
+        const error = this.#replaceBody(request, pending, filter, narrowed)
         state.pendingBody = { ...pending, held, filter, narrowed, snapshot, error }
         if (!this.#context.attachValidation) state.heldBackError = error
       })
+    }
+    return andThen(andThen(this.#resolveFirst(request, state), follow), () => {
+      watchBody(request, reply)
     })
   }
 
@@ -249,8 +290,9 @@ export class BodyHandler {
     reply: FastifyReply
   ): MaybePromise<Error | undefined> => {
     const state = stateOf(reply)
-    const { pendingBody: pending } = state
+    const { pendingBody: pending, wasBodyRead } = state
     if (!pending) return undefined
+    unwatchBody(request)
     state.pendingBody = state.heldBackError = undefined
     const body = elementAt(this.#bodies, pending.index)
     const resolves = this.#resolvesAgain && body.compiled.isGuarded
@@ -261,10 +303,13 @@ export class BodyHandler {
           filter === pending.filter ? pending.narrowed : this.#narrow(body, filter, pending.sent)
         return andThen(result, (narrowed) => {
           if (narrowed.strippedField) state.strippedUnder = held
+          if (wasBodyRead && this.#filterOf(body, held) !== pending.filter) {
+            this.#warnIfOpened(request, pending, narrowed)
+          }
           const error =
             narrowed === pending.narrowed
               ? pending.error
-              : this.#replaceBody(request, pending, narrowed)
+              : this.#replaceBody(request, pending, filter, narrowed)
           if (!this.#context.attachValidation) return error
           // Fastify reports the first part that fails, and only the params come before the body.
           const part = request.validationError?.validationContext
@@ -286,14 +331,29 @@ export class BodyHandler {
     )
   }
 
+  /** A hook that signs the caller in, and then hashes a field "if it is there", never finds it. */
+  #warnIfOpened(request: FastifyRequest, pending: PendingBody, { value }: Narrowed): void {
+    if (this.#hasWarnedOfHook || !hasMore(value, pending.snapshot)) return
+    this.#hasWarnedOfHook = true
+    const err = new errorCodes.FST_VIEWS_HOOK_MISSED_FIELD()
+    request.log.warn({ err }, `${this.#route.name}: ${err.message}`)
+  }
+
   /** Gives the request the body of another view, and returns that body's validation error. */
   #replaceBody(
     request: FastifyRequest,
     pending: PendingBody,
-    narrowed: Narrowed
+    filter: BodyFilter,
+    { value, errors }: Narrowed
   ): PendingBody['error'] {
-    const { value, errors } = narrowed
-    const merged = withHookChanges(value, pending.narrowed.value, request.body, pending.snapshot)
+    const merged = isUntouched(request.body, pending.snapshot)
+      ? value
+      : withHookChanges({
+          before: pending.snapshot,
+          after: request.body,
+          target: value,
+          outlines: [pending.filter.outline(pending.sent), filter.outline(pending.sent)]
+        })
     request.body = hasParts(merged) ? withOwnFields(merged) : merged
     return errors === undefined ? undefined : validationErrorOf(this.#context, errors)
   }

@@ -7,7 +7,7 @@ import { plainSchema } from '../../core/schema/subschemas.js'
 import { distinctSchemas, unique, type Dictionary } from '../../core/values.js'
 import { EVERY_VIEW } from '../../core/views/hierarchy.js'
 import { reachable } from '../../core/views/nodes.js'
-import { validate, type ValidationResult, type Validator } from '../fastify/body-validation.js'
+import type { ValidationResult, Validator } from '../fastify/body-validation.js'
 import { validatorCompilerOf } from '../fastify/internals.js'
 import type { SchemaCompiler } from '../fastify/route-context.js'
 import { andThen, type MaybePromise } from '../hooks.js'
@@ -96,11 +96,12 @@ export class BodyValidators {
     const whole = declared ?? this.#compilerFor(filter)(this.#schemaOf(filter))
     const isAjv = whole.schemaEnv !== undefined && !whole.$async && !this.#isStandalone
     if (isAjv && BranchSchemas.areNeededFor(filter.root)) return this.#byBranches(filter, whole)
-    return ({ value }) => validate(whole, value)
+    return ({ value }) => this.#route.validate(whole, value)
   }
 
   #byBranches(filter: BodyFilter, whole: Validator): ValidateBody {
     const schemas = new BranchSchemas(filter.root, this.#usesPrefixItems)
+    const { validate } = this.#route
     const compile = this.#compilerFor(filter)
     const wouldMultiply = once(() => schemas.isAmbiguouslyRecursive)
     // A part may not compile on its own, as when its `$data` points outside it.

@@ -19,6 +19,7 @@ import {
   type ObjectNode,
   type UnionNode
 } from '../../core/views/nodes.js'
+import { writableBranches } from '../../core/views/writable-branches.js'
 import type { ValidationResult, Validator } from '../fastify/body-validation.js'
 
 /** How many errors of one branch are kept. Nested unions would multiply them. */
@@ -194,7 +195,10 @@ export class BranchValidation {
       isDictionary(value) && this.#schemas.isLoosened(node)
         ? testOfKeys(value, node, matching, check)
         : undefined
+    const writable = writableBranches(node)
     const attempt = (id: number): void => {
+      const branch = elementAt(node.branches, id)
+      if (branch.node.kind === 'object' && !writable.includes(branch)) return
       const result = check(id)
       if (result instanceof Failure) errors.push(...result.errors.slice(0, MAX_ERRORS))
       if (result instanceof Failure || checksKeys?.(id) === false) return

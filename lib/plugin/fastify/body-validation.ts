@@ -1,4 +1,4 @@
-import type { FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { withinLimits } from '../../core/filter/problems.js'
 import { isDictionary, isThenable } from '../../core/values.js'
 import type { MaybePromise } from '../hooks.js'
@@ -21,38 +21,58 @@ export interface ValidationResult {
   errors: unknown
 }
 
+export type Validate = (validator: Validator, value: unknown) => MaybePromise<ValidationResult>
+
+/** From this version on, Fastify takes an async validator's answer only as a pass or a failure. */
+const IGNORES_ASYNC_RESULTS = '5.12.2'
+
 /**
- * Calls a validator and reads its answer as Fastify does. `request.validateInput` would lose the
- * errors, and a value that the validator coerced or returned.
+ * Returns a function that calls a validator, and reads its answer as this version of Fastify does.
+ * `request.validateInput` would lose the errors, and a value that the validator coerced or returned.
  */
-export function validate(validator: Validator, value: unknown): MaybePromise<ValidationResult> {
-  const result: ValidationResult = { value, errors: undefined }
-  const data = value ?? null
-  const answer = validator.schemaEnv
-    ? validator(data, { parentData: result, parentDataProperty: 'value' })
-    : validator(data)
-  return answer === true ? result : readAnswer(answer, validator, result)
+export function validateAsIn({ version }: FastifyInstance): Validate {
+  const readsAsyncResults = isOlder(version, IGNORES_ASYNC_RESULTS)
+  return (validator, value) => {
+    const result: ValidationResult = { value, errors: undefined }
+    const data = value ?? null
+    const answer = validator.schemaEnv
+      ? validator(data, { parentData: result, parentDataProperty: 'value' })
+      : validator(data)
+    if (answer === true) return result
+    if (!isThenable(answer)) return readAnswer(answer, validator, result)
+    return Promise.resolve(answer).then(
+      (resolved) => {
+        // A validator may resolve to the data, whose own keys must not pass for a result.
+        const isResult = readsAsyncResults && isDictionary(resolved) && resolved !== data
+        if (!isResult) return readAnswer(resolved !== false, validator, result)
+        const hasOwnValue = isDictionary(data) && 'value' in data
+        return readAnswer(hasOwnValue ? { error: resolved.error } : resolved, validator, result)
+      },
+      (errors: unknown) => failure(result, errors)
+    )
+  }
+}
+
+function isOlder(version: string, other: string): boolean {
+  const [own = [], theirs = []] = [version, other].map((text) =>
+    text.split('.', 3).map((part) => parseInt(part, 10))
+  )
+  return (own.map((part, index) => part - (theirs[index] ?? 0)).find(Boolean) ?? 0) < 0
 }
 
 function readAnswer(
   answer: unknown,
   validator: Validator,
   passed: ValidationResult
-): MaybePromise<ValidationResult> {
-  const failed = (errors: unknown): ValidationResult => ({
-    value: passed.value,
-    errors: withinLimits(errors) ?? new Error('body is invalid')
-  })
-  if (isThenable(answer)) {
-    return Promise.resolve(answer).then(
-      (result) => (result === false ? failed(validator.errors) : passed),
-      failed
-    )
-  }
-  if (answer === false) return failed(validator.errors)
+): ValidationResult {
+  if (answer === false) return failure(passed, validator.errors)
   if (!isDictionary(answer)) return passed
-  if (answer.error) return failed(answer.error)
+  if (answer.error) return failure(passed, answer.error)
   return 'value' in answer ? { value: answer.value, errors: undefined } : passed
+}
+
+function failure({ value }: ValidationResult, errors: unknown): ValidationResult {
+  return { value, errors: withinLimits(errors) ?? new Error('body is invalid') }
 }
 
 /** The error that Fastify makes of a failure. It has no API for one that is found after its step. */

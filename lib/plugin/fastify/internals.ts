@@ -95,11 +95,15 @@ export function validatorCompilerOf(
 export function customSerializerCompilerOf(
   scope: FastifyInstance
 ): SchemaCompiler<Serializer> | undefined {
-  const controller = controllerOf(scope)
-  const { isCustomSerializerCompiler, compilersFactory } = controller
+  const { isCustomSerializerCompiler, compilersFactory } = controllerOf(scope)
   if (!isCustomSerializerCompiler || isStandalone(compilersFactory.buildSerializer)) {
     return undefined
   }
+  return serializerCompilerOf(scope)
+}
+
+export function serializerCompilerOf(scope: FastifyInstance): SchemaCompiler<Serializer> {
+  const controller = controllerOf(scope)
   controller.setupSerializer(privateValue(scope, 'fastify.options'))
   return controller.serializerCompiler
 }

@@ -21,6 +21,11 @@ export interface MarkedParameters {
   names: readonly string[]
 }
 
+/** Where a request has one of its parts. */
+export function propertyOf(part: ParameterPart): 'params' | 'query' | 'headers' {
+  return part === 'querystring' ? 'query' : part
+}
+
 export function schemaOfPart(schema: FastifySchema, part: ParameterPart): unknown {
   return schema[part] ?? (part === 'querystring' ? (schema as Dictionary).query : undefined)
 }

@@ -2,20 +2,31 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { getOrCreate } from '../../core/cache.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
 import { copyData } from '../../core/filter/filter-run.js'
-import { NOT_ALLOWED, refusalOfPart, withKeysInCode } from '../../core/filter/parameters.js'
-import type { Slot } from '../../core/schema/model.js'
+import {
+  hasKeyOf,
+  NOT_ALLOWED,
+  refusalOfPart,
+  withKeysInCode,
+  withoutHiddenDefaults
+} from '../../core/filter/parameters.js'
+import { alternativesOf, childSlots, reachableShapes, type Slot } from '../../core/schema/model.js'
 import { copyOf, isDictionary, type Dictionary } from '../../core/values.js'
 import { EVERY_VIEW } from '../../core/views/hierarchy.js'
 import { objectsOf, type Node } from '../../core/views/nodes.js'
 import type { Caller } from '../../core/views/visibility.js'
-import { validate, validationErrorOf, type Validator } from '../fastify/body-validation.js'
-import { addHook, type RouteContext, type SchemaCompiler } from '../fastify/route-context.js'
-import { requestHook, type MaybePromise } from '../hooks.js'
+import { validationErrorOf, type Validator } from '../fastify/body-validation.js'
+import type { RouteContext, SchemaCompiler } from '../fastify/route-context.js'
+import { requestHook, type MaybePromise, type RequestHook } from '../hooks.js'
 import { knownCaller, resolveCaller } from '../reply/reply-view.js'
 import { stateOf, type SentParameters } from '../request-state.js'
 import type { Route } from '../routes/route.js'
 import { compilersByView, type Compile } from '../routes/view-validators.js'
-import { schemaOfPart, type MarkedParameters, type ParameterPart } from './marked-parameters.js'
+import {
+  propertyOf,
+  schemaOfPart,
+  type MarkedParameters,
+  type ParameterPart
+} from './marked-parameters.js'
 import { isZod } from '../../core/zod/internals.js'
 import { ZodPartGuard } from '../zod/parameters.js'
 
@@ -27,7 +38,7 @@ export interface ValidatorOptions {
 }
 
 /**
- * Refuses the parameters that a caller may not read.
+ * The two hooks that refuse the parameters that a caller may not read.
  *
  * Fastify validates before the `preHandler` hooks, but the view is known only after them, and an
  * error of Fastify's could list hidden variants. So the work has two steps:
@@ -40,7 +51,7 @@ export function guardParameters(
   route: Route,
   context: RouteContext,
   options: ValidatorOptions
-): void {
+): Record<'preValidation' | 'preHandler', RequestHook> {
   const guards = route.parameters.map((marked) => {
     const schema = schemaOfPart(route.site.schema, marked.part)
     return isZod(schema)
@@ -52,7 +63,7 @@ export function guardParameters(
     const state = stateOf(reply)
     // If the resolver has been asked by now, that was for the body, and after the same hooks.
     const isKnown = state.resolved !== undefined && !state.override
-    const caller = isKnown ? knownCaller(route, state) : await resolveCaller(route, reply)
+    const caller = isKnown ? knownCaller(route, state) : await resolveCaller(route, reply, false)
     for (const sent of due) {
       const guard = guards.find(({ part }) => part === sent.part) as (typeof guards)[number]
       const errors = await guard.check(reply.request, sent, caller)
@@ -74,16 +85,13 @@ export function guardParameters(
     })
   }
 
-  addHook(context, 'preValidation', 'last', requestHook(setAside))
-  addHook(
-    context,
-    'preHandler',
-    'last',
-    requestHook((_request, reply) => {
+  return {
+    preValidation: requestHook(setAside),
+    preHandler: requestHook((_request, reply) => {
       const { sentParameters } = stateOf(reply)
       return sentParameters && check(reply, sentParameters)
     })
-  )
+  }
 }
 
 class PartGuard {
@@ -94,6 +102,8 @@ class PartGuard {
   readonly #widest: Node
   /** The names in the schema, by the keys that the request has. Node lowers those of headers. */
   readonly #names: ReadonlyMap<string, string>
+  /** For each parameter that has `views.keyOf` in it, the texts in its defaults. */
+  readonly #defaultKeys = new Map<string, Set<string>>()
   /** Whether a request needs checking even if it has none of those names. */
   readonly #isAlwaysDue: boolean
   readonly #compilerFor: ((filter: BodyFilter) => Compile) | undefined
@@ -119,12 +129,18 @@ class PartGuard {
       names.map((name) => [part === 'headers' ? name.toLowerCase() : name, name])
     )
     const { shape } = compiled.model.root
+    const declared = alternativesOf(shape).flatMap((inner) =>
+      inner.kind === 'object' ? inner.fields : []
+    )
+    for (const { key, slot } of declared.filter((field) => hasKeyOf(field.slot.shape))) {
+      for (const text of textsInDefaults(slot))
+        getOrCreate(this.#defaultKeys, key, () => new Set()).add(text)
+    }
     this.#isAlwaysDue =
       shape.kind !== 'object' ||
       shape.catchAlls.length > 0 ||
-      shape.fields.some(
-        ({ key, required, slot }) => names.includes(key) && (required || hasDefaultKey(slot))
-      )
+      this.#defaultKeys.size > 0 ||
+      shape.fields.some(({ key, required }) => names.includes(key) && required)
   }
 
   isDue(request: FastifyRequest): boolean {
@@ -136,7 +152,7 @@ class PartGuard {
     const values = this.#valuesOf(request)
     const sent = this.#copy(values)
     const validator = request.getValidationFunction(this.part) as Validator
-    const widest = await validate(validator, copyData(values))
+    const widest = await this.#route.validate(validator, copyData(values))
     const coerced = this.#copy(widest.value as Dictionary)
     const isWithheld =
       widest.errors !== undefined || this.#refusalOf(sent, this.#widest) !== undefined
@@ -160,7 +176,7 @@ class PartGuard {
     const validator = getOrCreate(this.#validators, filter, () => this.#compile(filter))
     const copy = copyData(Object.fromEntries(own))
     const { value, errors } = validator
-      ? await validate(validator, copy)
+      ? await this.#route.validate(validator, copy)
       : { value: copy, errors: undefined }
     if (errors !== undefined) return errors
     // Coercion can turn a value into a hidden variant.
@@ -180,28 +196,19 @@ class PartGuard {
       )
       .map(([key]) => key)
     for (const [key, name] of this.#names) {
-      const field = fields.find((candidate) => candidate.key === name)
-      if (!Object.hasOwn(sent, name)) {
-        if (this.#isHiddenDefault(name, values[key], field?.node)) {
-          Reflect.deleteProperty(values, key)
-        }
-        continue
+      const nodes = fields.filter((field) => field.key === name).map(({ node }) => node)
+      const [node] = nodes
+      if (node && Object.hasOwn(sent, name)) {
+        const current =
+          isWithheld && !setByHook.includes(key) ? (value as Dictionary)[name] : values[key]
+        if (current !== undefined) values[key] = withKeysInCode(current, node, this.#route.maxDepth)
       }
-      if (!field) continue
-      const current =
-        isWithheld && !setByHook.includes(key) ? (value as Dictionary)[name] : values[key]
-      if (current !== undefined) {
-        values[key] = withKeysInCode(current, field.node, this.#route.maxDepth)
-      }
+      const defaults = this.#defaultKeys.get(name)
+      if (!defaults || values[key] === undefined) continue
+      values[key] = withoutHiddenDefaults(values[key], nodes, defaults)
+      if (values[key] === undefined) Reflect.deleteProperty(values, key)
     }
     return undefined
-  }
-
-  /** Sorting by a hidden field gives it away, even if the server chose that order. */
-  #isHiddenDefault(name: string, value: unknown, node: Node | undefined): boolean {
-    const slot = this.#slotOf(name)
-    if (!slot || !hasDefaultKey(slot) || value !== slot.annotations.default) return false
-    return node?.kind !== 'scalar' || ![...(node.keys?.values() ?? [])].includes(value as string)
   }
 
   #slotOf(name: string): Slot | undefined {
@@ -210,7 +217,7 @@ class PartGuard {
   }
 
   #valuesOf(request: FastifyRequest): Dictionary {
-    const values = this.part === 'querystring' ? request.query : request[this.part]
+    const values = request[propertyOf(this.part)]
     return isDictionary(values) ? values : {}
   }
 
@@ -249,6 +256,9 @@ class PartGuard {
   }
 }
 
-function hasDefaultKey({ shape, annotations }: Slot): boolean {
-  return shape.kind === 'scalar' && shape.keysOf !== undefined && annotations.default !== undefined
+function textsInDefaults(slot: Slot): string[] {
+  const slots = [slot, ...reachableShapes([slot.shape]).flatMap(childSlots)]
+  const textsIn = (value: unknown): string[] =>
+    typeof value === 'string' ? [value] : Object.values(value ?? {}).flatMap(textsIn)
+  return slots.flatMap(({ annotations }) => textsIn(annotations.default))
 }

@@ -13,6 +13,7 @@ import { stateOf } from '../request-state.js'
 import { JSON_TYPE } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 import { isNegotiable, type Negotiation } from './negotiation.js'
+import { addVary } from './vary.js'
 
 export interface ChosenFormat {
   format: Format
@@ -52,6 +53,11 @@ export class Formats {
     if (asked) return { ...asked, mediaType: toList(asked.format.mediaType)[0] ?? JSON_TYPE }
     if (this.#offers.length === 0) return undefined
     return andThen(this.#negotiation.pick(reply, this.#offers), this.#formatFor)
+  }
+
+  /** For a reply without a body, says that the one with a body depends on `Accept`. */
+  vary(reply: FastifyReply): void {
+    if (this.#offers.length > 0 && this.#route.responses.length > 0) addVary(reply, 'Accept')
   }
 
   write(

@@ -6,23 +6,34 @@ import { Run } from '../../core/serialize/step.js'
 import { andThen, runHook, type PayloadHook, type Work } from '../hooks.js'
 import { stateOf } from '../request-state.js'
 import { hasNoBody, mediaTypeOf } from '../routes/route-schemas.js'
+import type { Formats } from './formats.js'
 import { waitAsSent } from './pending-reply.js'
 import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
 import { release, type Rows } from './rows.js'
 
 /** The first `onSend` hook. It narrows or stops a payload that went around `preSerialization`. */
-export function onSendGuard(planner: ReplyPlanner, rows: Rows): PayloadHook {
-  const check: Work = (_request, reply, payload) =>
-    isAsyncIterable(payload) && rows.mayBeRows(reply, payload)
-      ? rows.send(reply, payload)
-      : checkRaw(planner, reply, payload)
+export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats): PayloadHook {
+  /** A 304 and a HEAD reply stand for the 200, so a cache must get that one's `Vary`. */
+  const varyAsSuccess = (reply: FastifyReply): void => {
+    planner.varyAsSuccess(reply)
+    formats.vary(reply)
+  }
+  const check: Work = (_request, reply, payload) => {
+    if (isAsyncIterable(payload) && rows.mayBeRows(reply, payload)) return rows.send(reply, payload)
+    stateOf(reply).isViewFinal = true
+    if (isResponse(payload) && payload.status === 304) varyAsSuccess(reply)
+    return checkRaw(planner, reply, payload)
+  }
 
-  return (_request, reply, payload, done) => {
+  return (request, reply, payload, done) => {
     const state = stateOf(reply)
     const { isNarrowed } = state
     state.isNarrowed = false
+    if (reply.statusCode === 304 || (payload === undefined && request.method === 'HEAD'))
+      varyAsSuccess(reply)
     if (isNarrowed || payload === undefined) {
+      state.isViewFinal = true
       done()
       return undefined
     }
@@ -34,9 +45,8 @@ export function onSendGuard(planner: ReplyPlanner, rows: Rows): PayloadHook {
 /** Checks a payload that is already text, bytes or a `Response`. */
 function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown): unknown {
   const { route } = planner
-  const isResponse = Object.prototype.toString.call(payload) === '[object Response]'
-  const { status, body, headers } = isResponse
-    ? (payload as Response)
+  const { status, body, headers } = isResponse(payload)
+    ? payload
     : { status: reply.statusCode, body: payload, headers: undefined }
   const mediaType = mediaTypeOf(headers?.get('content-type') ?? reply.getHeader('content-type'))
   const response = route.responseFor(status, mediaType)
@@ -61,6 +71,10 @@ function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown):
     `${route.name} sent text or bytes with status ${status}, where its schema has marks`
   )
   throw new errorCodes.FST_VIEWS_RAW_REPLY()
+}
+
+function isResponse(payload: unknown): payload is Response {
+  return Object.prototype.toString.call(payload) === '[object Response]'
 }
 
 /** The object or array that a text holds as JSON, if it holds one. */

@@ -41,7 +41,10 @@ export class PreSerialization {
     payload: unknown
   ): unknown => {
     const status = reply.statusCode
-    const isDeclared = this.#responseOf(reply) !== undefined || this.#formats.areListedFor(status)
+    const response = this.#responseOf(reply)
+    if (response?.isForeign && !this.#planner.isGuarded(reply, response))
+      return this.#handOn(reply, payload)
+    const isDeclared = response !== undefined || this.#formats.areListedFor(status)
     // Rows are written in the `onSend` hook, where Fastify also sends streams.
     if (isAsyncIterable(payload) && (isDeclared || this.#planner.isGuarded(reply))) {
       return sendAsItIs(reply, payload)

@@ -1,16 +1,14 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errorCodes } from '../../core/errors.js'
 import { parseSpec } from '../../core/paths/parse.js'
+import { tryToParse } from '../../core/schema/inspect.js'
 import { declaredKeys } from '../../core/schema/model.js'
-import { parseSchema } from '../../core/schema/parse.js'
-import { References } from '../../core/schema/references.js'
 import { quote } from '../../core/suggest.js'
 import { isDictionary, isTextOrTexts } from '../../core/values.js'
 import { requestHook, type RequestHook } from '../hooks.js'
 import { schemaOfPart } from '../parameters/marked-parameters.js'
 import { stateOf, type QueryOptions } from '../request-state.js'
 import { FIELDS, VIEW, type Route } from '../routes/route.js'
-import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
 import { inputSchemaOf } from '../../core/zod/convert.js'
 
 const MAX_CLIENT_SPEC_BYTES = 4096
@@ -26,12 +24,8 @@ export function invalidQuery(parameter: string, problem: string): Error {
 export function queryOptionsHook(route: Route): RequestHook {
   const { site, queryParameters } = route
   const schema = inputSchemaOf(schemaOfPart(site.schema, 'querystring'))
-  const declared =
-    schema === undefined || isForAnotherLibrary(schema)
-      ? queryParameters
-      : declaredKeys(
-          parseSchema(schema, new References(schema, site.documents), undefined).root.shape
-        )
+  const model = schema !== undefined && tryToParse(schema, site.documents, undefined)
+  const declared = model ? declaredKeys(model.root.shape) : queryParameters
   const undeclared = queryParameters.filter((name) => !declared.includes(name))
   return requestHook(({ query }, reply) => {
     queryOptionsOf(route, reply)

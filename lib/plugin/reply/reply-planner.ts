@@ -9,6 +9,7 @@ import { hiddenNamesOf } from '../../core/views/hidden-names.js'
 import type { Caller } from '../../core/views/visibility.js'
 import { stateOf } from '../request-state.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
+import { knownCaller } from './reply-view.js'
 import { Selections } from './selections.js'
 import { addVary } from './vary.js'
 
@@ -52,6 +53,17 @@ export class ReplyPlanner {
     if (mask instanceof Error) throw mask
     const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()
     return { compiled, serializer, mask, compilerEncodes }
+  }
+
+  /** Gives a reply without a body the `Vary` that a success would have. It asks no resolver. */
+  varyAsSuccess(reply: FastifyReply): void {
+    const { route } = this
+    const state = stateOf(reply)
+    const dependsOnCaller = (compiled: CompiledSchema): boolean =>
+      [route.replyViewSource, route.view.paths].some((option) => typeof option === 'function') ||
+      state.override !== undefined ||
+      compiled.serializer(knownCaller(route, state)).dependsOnCaller
+    if (route.successes.some(dependsOnCaller)) addVary(reply, route.vary)
   }
 
   /** For a reply that no schema describes. It loses every key whose name the route's models hide. */

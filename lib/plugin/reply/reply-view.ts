@@ -11,21 +11,33 @@ import { withinHandlerTimeout } from './pending-reply.js'
 import { queryOptionsOf } from './query-options.js'
 import { addVary } from './vary.js'
 
-/** The views that a reply is written in. The resolver is asked anew, since auth may run late. */
-export function resolveCaller(route: Route, reply: FastifyReply): MaybePromise<Caller> {
+/**
+ * The views that a reply is written in. The resolver is asked anew, since auth may run late. Unless
+ * the reply is still to come, this is the last moment at which `reply.useView` counts.
+ */
+export function resolveCaller(
+  route: Route,
+  reply: FastifyReply,
+  isFinal = true
+): MaybePromise<Caller> {
   const state = stateOf(reply)
   const source = state.override?.use ?? route.replyViewSource
   if (route.queryParameters.length > 0) queryOptionsOf(route, reply)
   // A handler that picks the view mostly does so by who is calling.
   if (state.override) addVary(reply, route.vary)
-  if (typeof source !== 'function' || state.hasBrokenResolver) return knownCaller(route, state)
+  if (typeof source !== 'function' || state.hasBrokenResolver) {
+    state.isViewFinal = isFinal
+    return knownCaller(route, state)
+  }
 
   addVary(reply, route.vary)
   state.resolved = undefined
   const views = resolveViews(route.registration, source, reply.request, state)
   return views instanceof Promise
-    ? withinHandlerTimeout(reply, views).then(resolvedCaller.bind(undefined, route, reply, source))
-    : resolvedCaller(route, reply, source, views)
+    ? withinHandlerTimeout(reply, views).then(
+        resolvedCaller.bind(undefined, route, reply, source, isFinal)
+      )
+    : resolvedCaller(route, reply, source, isFinal, views)
 }
 
 /** The views that are fixed or already resolved. A request whose views are not known holds none. */
@@ -41,11 +53,13 @@ function resolvedCaller(
   route: Route,
   reply: FastifyReply,
   resolver: Resolve,
+  isFinal: boolean,
   views: ViewSet
 ): MaybePromise<Caller> {
   const state = stateOf(reply)
   // `reply.useView` may have replaced the resolver while it ran.
-  if ((state.override?.use ?? resolver) !== resolver) return resolveCaller(route, reply)
+  if ((state.override?.use ?? resolver) !== resolver) return resolveCaller(route, reply, isFinal)
+  state.isViewFinal = isFinal
   state.resolved = views
   if (state.strippedUnder && resolver === route.bodyViewSource) {
     // The handler has run by now, so all that is left to do is to tell its developer.

@@ -79,6 +79,9 @@ export class Rows {
   ): Promise<unknown> {
     const planner = this.#planner
     const { route } = planner
+    if (hasNoBody(reply.statusCode)) return ''
+    // A generator's code runs only now, and may sign the caller in, or set the view or the status.
+    const first = await iterator.next()
     const { request, statusCode: status } = reply
     if (hasNoBody(status)) return ''
     const mediaType = isNegotiable(reply)
@@ -95,7 +98,6 @@ export class Rows {
     const plan = planner.plan(reply, response, await resolveCaller(route, reply))
     const rows = plan.serializer.rows()
     if (!rows) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
-    const first = await iterator.next()
     const expectsContainers = rows.root.kind === 'object' || rows.root.kind === 'array'
     if (
       first.value instanceof Uint8Array ||

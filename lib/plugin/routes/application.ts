@@ -66,6 +66,8 @@ export class Application {
   readonly inventory = new Inventory()
   readonly registrations: Registration[] = []
   warnings: readonly Warning[] = []
+  /** Whether the application has assigned `request.viewer` a value of its own. */
+  ownsViewer = false
   readonly #root: FastifyInstance
   readonly #services: Services
   readonly #readyTasks: (() => void)[] = []

@@ -1,7 +1,7 @@
 import type { CompiledSchema } from '../../core/compiled-schema.js'
 import type { CompileOptions, Engine } from '../../core/engine.js'
 import { errorCodes, isUnreadableSchemaError } from '../../core/errors.js'
-import { hasReadOnly, reachesMarks } from '../../core/schema/scan.js'
+import { hasKeyword, reachesMarks } from '../../core/schema/scan.js'
 import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
 import { inputSchemaOf, replySchemaOf } from '../../core/zod/convert.js'
 import { isZod } from '../../core/zod/internals.js'
@@ -33,7 +33,7 @@ export function compileBody(
     const isChanged =
       [naming, view.partial, view.stored, view.shared.onForbidden].some(Boolean) ||
       engine.unmarked !== 'include' ||
-      hasReadOnly(schema, documents) ||
+      hasKeyword('readOnly', schema, documents) ||
       hasTarget
     return isChanged ? engine.compile(schema, options) : undefined
   }
@@ -43,7 +43,7 @@ export function compileBody(
     const mayHide =
       options.mixins.length > 0 ||
       engine.unmarked !== 'include' ||
-      hasReadOnly(schema, options.documents)
+      hasKeyword('readOnly', schema, options.documents)
     if (isUnreadableSchemaError(error) && !mayHide) return undefined
     throw error
   }

@@ -1,4 +1,5 @@
 import type { RouteOptions } from 'fastify'
+import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
 import { isDictionary, toList, type Dictionary } from '../../core/values.js'
 import { isZod, type ZodSchema } from '../../core/zod/internals.js'
 import { defaultValidatorCompilerOf, disposableCompilerOf } from '../fastify/ajv-options.js'
@@ -53,7 +54,7 @@ export function compilersOf(route: Route, options: RouteOptions): Compilers {
       return () => true
     }
     if (isZod(part)) return zodValidator(part, () => custom?.(given))
-    if (custom && !validatesZod) return custom(given)
+    if (custom && (!validatesZod || isForAnotherLibrary(part))) return custom(given)
     const ajv = custom
       ? defaultValidatorCompilerOf(scope, documents)
       : validatorCompilerOf(scope, true)

@@ -3,7 +3,7 @@ import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { Envelope, SharedOptions } from '../../../types/plugin.js'
 import { getOrCreate } from '../../core/cache.js'
 import type { Engine, CompileOptions } from '../../core/engine.js'
-import { errorCodes, locateErrors } from '../../core/errors.js'
+import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../core/errors.js'
 import type { ViewSet } from '../../core/views/hierarchy.js'
 import type { Edge } from '../../core/views/nodes.js'
 import type { Caller } from '../../core/views/visibility.js'
@@ -15,10 +15,13 @@ import {
 } from '../../core/compiled-schema.js'
 import { asPayload } from '../../core/schema/payload.js'
 import type { Documents } from '../../core/schema/references.js'
+import { hasKeyword, reachesMarks } from '../../core/schema/scan.js'
 import { quote } from '../../core/suggest.js'
 import { isDictionary, toList, type Dictionary } from '../../core/values.js'
+import { validateAsIn, type Validate } from '../fastify/body-validation.js'
 import { serializerOptionsOf } from '../fastify/internals.js'
 import {
+  handlesEveryResponse,
   readRouteView,
   type PluginOptions,
   type Resolve,
@@ -28,6 +31,7 @@ import {
 import { markedParametersOf, type MarkedParameters } from '../parameters/marked-parameters.js'
 import { roleViewsOf } from '../roles.js'
 import { compileBody } from './body-schemas.js'
+import { keepsRules } from './envelope.js'
 import {
   declaredIn,
   everySchemaOf,
@@ -64,6 +68,8 @@ export interface ResponseSchema extends Declared {
   /** With the route's envelope and fixed paths. */
   success: CompiledSchema
   isGuarded: boolean
+  /** Whether the plugin cannot read the schema, and leaves it to Fastify. Its model is then "any value". */
+  isForeign: boolean
 }
 
 export interface RouteSite {
@@ -106,6 +112,8 @@ export class Route {
   readonly isGuarded: boolean
   /** The views that no role confers, where the roles are known. A `grant` is taken to give only these. */
   readonly unconferred: readonly string[] | undefined
+  /** Calls one of the application's validators. */
+  readonly validate: Validate
   readonly #compileOptions: CompileOptions
   readonly #responsesByStatus = new Map<number, readonly ResponseSchema[]>()
 
@@ -113,6 +121,7 @@ export class Route {
     const { engine, resolve, shared } = registration
     this.registration = registration
     this.site = site
+    this.validate = validateAsIn(site.scope)
     this.name = nameOfRoute(site.methods, site.url)
     const view = (this.view = locateErrors(this.name, () =>
       readRouteView(given === undefined ? true : given, registration)
@@ -247,11 +256,35 @@ export class Route {
   }
 
   #response(status: string, declared: Declared): ResponseSchema {
-    const bare = this.#compile(declared.schema, false, [])
+    let bare: CompiledSchema
+    try {
+      bare = this.#compile(declared.schema, false, [])
+    } catch (error) {
+      if (!isUnreadableSchemaError(error) || this.#mayChange(status, declared.schema)) throw error
+      bare = this.anyValue()
+      return { ...declared, status, bare, success: bare, isGuarded: false, isForeign: true }
+    }
     const maySucceed = isSuccess(status) || status === 'default'
     const success = maySucceed ? this.#compile(declared.schema, true, []) : bare
+    if (success.model !== bare.model && !keepsRules(success, bare)) {
+      const problem =
+        'its "schema" does not hold the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
+      throw new errorCodes.FST_VIEWS_INVALID_OPTION('"envelope"', problem)
+    }
     const isGuarded = success.isGuarded || (maySucceed && this.view.paths !== undefined)
-    return { ...declared, status, bare, success, isGuarded }
+    return { ...declared, status, bare, success, isGuarded, isForeign: false }
+  }
+
+  /** Whether a mark, a mixin or an option could make a reply differ from that of plain Fastify. */
+  #mayChange(status: string, schema: unknown): boolean {
+    const { registration, options, view, site } = this
+    const shapesIt = view.shapesReplies && (isSuccess(status) || status === 'default')
+    return (
+      shapesIt ||
+      handlesEveryResponse({ ...registration, shared: options }) ||
+      reachesMarks(schema, site.documents) ||
+      hasKeyword('writeOnly', schema, site.documents)
+    )
   }
 
   #compile(schema: unknown, succeeds: boolean, extra: readonly Mixin[]): CompiledSchema {

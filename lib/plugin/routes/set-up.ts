@@ -3,7 +3,7 @@ import { once } from '../../core/cache.js'
 import { withoutMarks } from '../../core/json-schema/unmarked.js'
 import { OPERATION_KEY, publishedSchema } from '../../openapi/published-schema.js'
 import { BodyHandler } from '../body/body-handler.js'
-import { validatorCompilerOf } from '../fastify/internals.js'
+import { serializerCompilerOf, validatorCompilerOf } from '../fastify/internals.js'
 import type { ReplyClasses } from '../fastify/reply-class.js'
 import {
   addHook,
@@ -84,11 +84,14 @@ export function setUpRoute(
     // Only our own serializer compiler gets these, so hooks can see them as they were declared.
     ...(schema.response !== undefined && { response: { ...responsesOf(schema) } })
   }
-  const serializerCompiler: SchemaCompiler<Serializer> = ({ httpStatus, contentType }) => {
+  const ownCompiler = options.serializerCompiler as SchemaCompiler<Serializer> | undefined
+  const serializerCompiler: SchemaCompiler<Serializer> = (given) => {
     const response = route.responses.find(
-      ({ status, mediaType }) => status === httpStatus && mediaType === contentType
-    )
-    return errorSerializer(route, response as ResponseSchema, replyClasses)
+      ({ status, mediaType }) => status === given.httpStatus && mediaType === given.contentType
+    ) as ResponseSchema
+    return response.isForeign
+      ? (ownCompiler ?? serializerCompilerOf(scope))(given)
+      : errorSerializer(route, response, replyClasses)
   }
   Object.assign(published, { [OPERATION_KEY]: number })
   if (validator) Object.assign(options, { validatorCompiler: validator })
@@ -99,8 +102,11 @@ export function setUpRoute(
     if (route.queryParameters.length > 0) {
       addHook(context, 'preValidation', 'last', queryOptionsHook(route))
     }
+    // The body's resolver reads the parameters, and their check reuses its answer.
+    const guard = route.parameters.length > 0 && guardParameters(route, context, validatorOptions)
+    if (guard) addHook(context, 'preValidation', 'last', guard.preValidation)
     bodies?.connect(context, afterCompiling)
-    if (route.parameters.length > 0) guardParameters(route, context, validatorOptions)
+    if (guard) addHook(context, 'preHandler', 'last', guard.preHandler)
     const custom = new CustomSerializers(route, {
       replyClasses,
       compiler,
@@ -112,6 +118,11 @@ export function setUpRoute(
       'last',
       new PreSerialization(planner, formats, custom).hook
     )
-    addHook(context, 'onSend', 'first', onSendGuard(planner, new Rows(planner, negotiation)))
+    addHook(
+      context,
+      'onSend',
+      'first',
+      onSendGuard(planner, new Rows(planner, negotiation), formats)
+    )
   }
 }

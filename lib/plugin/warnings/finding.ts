@@ -8,6 +8,8 @@ export interface Finding {
   slot: Slot
   /** What is wrong and how to cure it, as words to follow the field's path. */
   problem: string
+  /** Findings with the same subject have one cure, and so are one warning for all their routes. */
+  subject?: readonly unknown[]
 }
 
 /** The fields that a narrowed model has, at any depth. */

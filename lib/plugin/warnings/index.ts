@@ -3,7 +3,7 @@ import { once } from '../../core/cache.js'
 import type { CompiledSchema } from '../../core/compiled-schema.js'
 import { errorCodes } from '../../core/errors.js'
 import { findSlots, mentions, tryToParse } from '../../core/schema/inspect.js'
-import { placeOf, type Model } from '../../core/schema/model.js'
+import type { Model } from '../../core/schema/model.js'
 import type { Documents } from '../../core/schema/references.js'
 import { reachesMarks } from '../../core/schema/scan.js'
 import { quote } from '../../core/suggest.js'
@@ -16,7 +16,9 @@ import { nameOfRoute, type Registration, type Route, type RouteSite } from '../r
 import { patchDefaults, unwritableFields } from './bodies.js'
 import { fieldsIn, type Finding } from './finding.js'
 import { emptyMarks, lostMarks } from './lost-marks.js'
+import { mergeSightings } from './merge.js'
 import { Originals } from './originals.js'
+import { unmarkedInputs } from './unmarked-inputs.js'
 
 /** The `name` of our process warnings. */
 export const WARNING_NAME = 'FastifyViewsWarning'
@@ -33,35 +35,44 @@ export interface Audited {
 export function raiseWarnings(application: Audited): Warning[] {
   const { routes, registrations } = application
   const originals = originalsOf(application)
-  const warnings = new Map<string, Warning>()
-  const fatal = new Set<Warning>()
-  for (const { site, registration, handled, allowed } of routes) {
+  const sightings = routes.flatMap(({ site, registration, handled, allowed }) => {
     // A route outside the scope of every registration answers to all of them.
     const owners = registration ? [registration] : registrations
-    const findings = handled
-      ? checkHandled(handled, originals)
-      : owners.flatMap((owner) => checkUnhandled(site, owner, originals))
+    const findings = [
+      ...(handled
+        ? checkHandled(handled, originals)
+        : owners.flatMap((owner) => checkUnhandled(site, owner, originals))),
+      ...owners.flatMap((owner) => unmarkedInputs(site, owner, handled, originals))
+    ]
     const route = nameOfRoute(auditedMethods(site), site.url)
-    for (const { code, slot, problem } of findings) {
-      const path = slot.path.replaceAll('[]', '').replace(/^\./, '')
-      const key = JSON.stringify([code, route, path])
-      if (allowed.includes(code) || warnings.has(key)) continue
-      const message = `${route}: ${placeOf(path)} ${problem}`
-      const warning = { code, route, path, message }
-      warnings.set(key, warning)
-      if (owners.some(({ strict }) => strict)) fatal.add(warning)
-    }
-  }
+    return withoutRepeats(findings)
+      .filter(({ code }) => !allowed.includes(code))
+      .map((finding) => ({
+        ...finding,
+        route,
+        isFatal: owners.some(({ fatalWarnings }) => fatalWarnings.includes(finding.code))
+      }))
+  })
+  const merged = mergeSightings(sightings)
+  const warnings = merged.map(({ warning }) => warning)
 
-  const [first, ...more] = fatal
+  const [first, ...more] = merged.filter(({ isFatal }) => isFatal).map(({ warning }) => warning)
   if (first) {
     const others = more.map(({ code, message }) => `${code}: ${message}`)
     throw new errorCodes[first.code]([first.message, ...others].join('\n'))
   }
-  for (const { code, message } of warnings.values()) {
+  for (const { code, message } of warnings) {
     process.emitWarning(message, { type: WARNING_NAME, code })
   }
-  return [...warnings.values()]
+  return warnings
+}
+
+/** A body that has lost a mark needs no second warning for the same field. */
+function withoutRepeats(findings: readonly Finding[]): Finding[] {
+  const lost = new Set(
+    findings.flatMap(({ code, slot }) => (code === 'FST_VIEWS_LOST_MARK' ? slot : []))
+  )
+  return findings.filter(({ code, slot }) => code !== 'FST_VIEWS_UNMARKED_INPUT' || !lost.has(slot))
 }
 
 /** Collects the models that others may be copies of: mixins' targets, routes' and shared schemas. */

@@ -1,4 +1,11 @@
-import { alternativesOf, isNull, type Field, type Shape } from '../../core/schema/model.js'
+import {
+  alternativesOf,
+  isLiteral,
+  isNull,
+  literalsIn,
+  type Field,
+  type Shape
+} from '../../core/schema/model.js'
 
 /** Keys that unrelated models have in common, and that therefore say nothing of a copy. */
 const COMMON_KEY =
@@ -18,10 +25,18 @@ function kindsOf(shape: Shape): string[] {
 }
 
 /** Whether two fields can hold the same value, null and constraints aside. */
-function haveLikeValues(first: Field, second: Field): boolean {
+export function haveLikeValues(first: Field, second: Field): boolean {
   const [own, other] = [kindsOf(first.slot.shape), kindsOf(second.slot.shape)]
   const isOpen = (kinds: string[]): boolean => kinds.length === 0 || kinds.includes('any')
   return isOpen(own) || isOpen(other) || own.some((kind) => other.includes(kind))
+}
+
+/** Whether two fields are constants that differ, as `object: 'card'` and `object: 'bank_account'` do. */
+function areOtherTags(first: Field, second: Field): boolean {
+  const [own, other] = [first, second].map(({ slot }) =>
+    isLiteral(slot.shape) ? literalsIn(slot.shape) : []
+  )
+  return own?.length === 1 && other?.length === 1 && own[0] !== other[0]
 }
 
 /**
@@ -42,6 +57,7 @@ export function looksLikeCopy(
   })
   const others = shared.filter((own) => own !== field)
   if (!shared.includes(field) || others.length === 0) return false
+  if (others.some((own) => areOtherTags(own, byKey.get(own.key) as Field))) return false
 
   const isExtension = shared.length === originals.length
   const isExcerpt = shared.length === fields.length

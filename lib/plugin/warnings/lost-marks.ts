@@ -1,5 +1,6 @@
 import { getOrCreate } from '../../core/cache.js'
-import { findSlots } from '../../core/schema/inspect.js'
+import { nameOf } from '../../core/json-schema/standalone-schema.js'
+import { declaringTableOf, findSlots } from '../../core/schema/inspect.js'
 import type { Field, Model } from '../../core/schema/model.js'
 import { quote } from '../../core/suggest.js'
 import { hasEffect, runTimeRulesOf } from '../../core/views/rules.js'
@@ -37,12 +38,15 @@ export function lostMarks(exposed: Exposed, originals: Originals): Finding[] {
           callersOf(field).some((caller) => isLostTo(other, caller))
       )
     if (!original) continue
-    const { fromMixin, place } = original
+    const { fromMixin } = original
+    const name = nameOf({ shape: original.field.owner })
+    const place = name === undefined ? original.place : `the model ${quote(name)}`
     const [verb, rule] = isBody ? ['accepted', 'write'] : ['sent', 'read']
     const cure = fromMixin ? 'Give this copy a mixin or a mark of its own' : 'Mark it here too'
     findings.push({
       code: 'FST_VIEWS_LOST_MARK',
       slot: field.slot,
+      subject: [declaringTableOf(field), field.key, direction],
       problem: `is ${verb} openly, but its object looks like a copy of ${place}, where ${quote(field.key)} is restricted. ${cure}, or mark it { ${rule}: true } if it is meant to be open`
     })
   }
@@ -59,7 +63,7 @@ function suspectsIn(model: Model, visibility: Visibility, originals: Originals):
 }
 
 /** Whether someone has decided on this very field, be it to open it. */
-function hasOwnRule(field: Field, visibility: Visibility): boolean {
+export function hasOwnRule(field: Field, visibility: Visibility): boolean {
   const { marks } = visibility.marksOfMember(field, undefined)
   return (
     marks.some((mark) => !mark.inherited && hasEffect(mark, 'access')) ||

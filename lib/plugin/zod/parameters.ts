@@ -9,7 +9,11 @@ import { cloneWith, wrappedBy, type ZodSchema } from '../../core/zod/internals.j
 import { parserFor } from '../../core/zod/view-schema.js'
 import { validationErrorOf } from '../fastify/body-validation.js'
 import type { RouteContext } from '../fastify/route-context.js'
-import type { MarkedParameters, ParameterPart } from '../parameters/marked-parameters.js'
+import {
+  propertyOf,
+  type MarkedParameters,
+  type ParameterPart
+} from '../parameters/marked-parameters.js'
 import type { SentParameters } from '../request-state.js'
 import type { Route } from '../routes/route.js'
 import { asProviderErrors, errorsOf } from './errors.js'
@@ -38,7 +42,7 @@ export class ZodPartGuard {
     this.#context = context
     this.#marked = marked
     this.#schema = schema
-    this.#property = marked.part === 'querystring' ? 'query' : marked.part
+    this.#property = propertyOf(marked.part)
     const object = objectIn(schema)
     const fields = object?._zod.def.shape ?? {}
     const shape = copyOf(fields, marked.names)

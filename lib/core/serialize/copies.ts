@@ -1,0 +1,52 @@
+import { isDeepStrictEqual } from 'node:util'
+import { once } from '../cache.js'
+import {
+  hasToJson,
+  isContainer,
+  isMapLike,
+  readScalar,
+  storedAt,
+  storedItemsOf
+} from '../read-value.js'
+import { isDictionary, isList, isThenable } from '../values.js'
+
+/** A copy is plain data. An instance of a class is an original that `toJSON` passed on. */
+export function isCopy(value: unknown): value is object {
+  if (!isContainer(value)) return false
+  const prototype = Object.getPrototypeOf(value) as object | null
+  return isList(value) || isMapLike(value) || !prototype || !Object.getPrototypeOf(prototype)
+}
+
+export function idOf(value: unknown): unknown {
+  const id = storedAt(value, '_id') ?? storedAt(value, 'id') ?? undefined
+  return isContainer(id) ? readScalar(id) : id
+}
+
+/**
+ * Whether every value in `copy`, at any depth, is at the same place in `original` or in its `toJSON`.
+ * Sending the copy then sends nothing but the original's own data, so its rules are the right ones.
+ */
+export function isPartOf(copy: unknown, original: unknown): boolean {
+  if (copy === original || copy === undefined) return true
+  if (typeof original !== 'object' || original === null || isThenable(original)) {
+    return Object.is(copy, original)
+  }
+  const json = once(() => (hasToJson(original) ? original.toJSON() : undefined))
+  if (!isCopy(copy))
+    return isDeepStrictEqual(copy, original) || copy === idOf(original) || copy === json()
+  if (isList(copy)) {
+    const items = storedItemsOf(original)
+    return (
+      items?.length === copy.length && copy.every((item, index) => isPartOf(item, items[index]))
+    )
+  }
+  const entries = isMapLike(copy) ? [...copy] : Object.entries(copy)
+  return (
+    isDictionary(original) &&
+    entries.every(
+      ([key, item]) =>
+        isPartOf(item, storedAt(original, String(key))) ||
+        isPartOf(item, storedAt(json(), String(key)))
+    )
+  )
+}

@@ -1,0 +1,54 @@
+import { getOrCreate } from '../cache.js'
+import { sameShape } from '../unions/structural-equality.js'
+import {
+  visibleBranches,
+  type Branch,
+  type Node,
+  type ObjectNode,
+  type UnionNode
+} from './nodes.js'
+
+const known = new WeakMap<UnionNode, readonly Branch[]>()
+
+/**
+ * The branches of a union for which a body may be valid.
+ *
+ *   { properties: { mobile: hidden, desk }, anyOf: [{ required: ['mobile'] }, { required: ['desk'] }] }
+ *
+ * A hidden field is not required, so the first branch would take anything. It stands for a choice that
+ * this caller does not have, and is left out. That leaves `desk` as the one way to meet the demand.
+ */
+export function writableBranches(union: UnionNode): readonly Branch[] {
+  return getOrCreate(known, union, () => {
+    const branches = visibleBranches(union)
+    if (union.shape.spelling === 'if') return branches
+    return branches.filter(({ node }) => !branches.some((other) => givesWayTo(node, other.node)))
+  })
+}
+
+/** Whether `other` has the same fields, and asks for visible ones where `node` asks for a hidden one. */
+function givesWayTo(node: Node, other: Node): boolean {
+  if (node.kind !== 'object' || other.kind !== 'object') return false
+  const isChoice = (key: string): boolean =>
+    node.hidden.has(key) && !other.shape.required.includes(key)
+  if (!node.shape.required.some(isChoice)) return false
+  const [own, theirs] = [requiredKeysOf(node), requiredKeysOf(other)]
+  return (
+    own.length < theirs.length &&
+    own.every((key) => theirs.includes(key)) &&
+    haveSameFields(node, other)
+  )
+}
+
+function requiredKeysOf({ fields }: ObjectNode): string[] {
+  return fields.filter(({ required }) => required).map(({ key }) => key)
+}
+
+function haveSameFields({ shape }: ObjectNode, { shape: other }: ObjectNode): boolean {
+  return (
+    shape.fields.length === other.fields.length &&
+    shape.fields.every(({ key, slot }) =>
+      other.fields.some((field) => field.key === key && sameShape(field.slot.shape, slot.shape))
+    )
+  )
+}

@@ -1,0 +1,44 @@
+import type { FastifyRequest } from 'fastify'
+import { copyData } from '../../core/filter/filter-run.js'
+import type { Validator } from '../fastify/body-validation.js'
+import { andThen, type MaybePromise } from '../hooks.js'
+import { propertyOf, type ParameterPart } from '../parameters/marked-parameters.js'
+import type { Route } from '../routes/route.js'
+
+/**
+ * Runs `task` while the request shows its parameters as the handler will get them. A body's view is
+ * needed before Fastify validates anything, and a resolver must not find `'1'` where it expects `1`.
+ *
+ * Copies are validated, because Fastify still validates the originals, and a transform must not run
+ * on its own result. A part that is invalid stays as it was sent, and `task` is told of it.
+ */
+export function withValidatedParameters<Result>(
+  route: Route,
+  parts: readonly ParameterPart[],
+  request: FastifyRequest,
+  task: (invalid: readonly ParameterPart[]) => MaybePromise<Result>,
+  invalid: readonly ParameterPart[] = []
+): MaybePromise<Result> {
+  const [part, ...others] = parts
+  if (!part) return task(invalid)
+  const property = propertyOf(part)
+  const sent = request[property]
+  const validator = request.getValidationFunction(part) as Validator
+  return andThen(route.validate(validator, copyData(sent)), ({ value, errors }) => {
+    if (errors !== undefined) {
+      return withValidatedParameters(route, others, request, task, [...invalid, part])
+    }
+    // Fastify lays assigned headers over Node's own, and an assignment of nothing undoes that.
+    const restore = (): void => {
+      Reflect.set(request, property, sent === request.raw.headers ? undefined : sent)
+    }
+    Reflect.set(request, property, value)
+    let result: MaybePromise<Result> | undefined
+    try {
+      result = withValidatedParameters(route, others, request, task, invalid)
+      return result instanceof Promise ? result.finally(restore) : result
+    } finally {
+      if (!(result instanceof Promise)) restore()
+    }
+  })
+}
