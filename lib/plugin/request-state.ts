@@ -69,6 +69,12 @@ export class RequestState {
   hasFailed = false
   /** Whether `reply.send` was called, and the reply now waits for something async. */
   isPending = false
+
+  /** The error handler's reply is a new one, and may have a view of its own. */
+  beginErrorReply(): void {
+    this.isViewFinal = false
+    this.hasFailed = true
+  }
 }
 
 /** Every reply of a route that the plugin handles has a state. */

@@ -105,9 +105,7 @@ function extend(Base: BaseClass, classes: ReplyClasses): ReplyClass {
       state.isNarrowed = payload instanceof Error
       if (!state.isNarrowed) return super.send(payload)
 
-      // The error handler's reply is a new one, and may have a view of its own.
-      state.isViewFinal = false
-      state.hasFailed = true
+      state.beginErrorReply()
       const outer = classes.sendingError
       classes.sendingError = this as unknown as FastifyReply
       try {

@@ -12,6 +12,7 @@ interface Hooks {
   preHandler: RequestHook
   preSerialization: PayloadHook
   onSend: PayloadHook
+  onError: PayloadHook
 }
 
 /** What Fastify keeps of one route. A route at the root of a prefix has two of these. */

@@ -2,6 +2,7 @@ import { refusePending } from '../../core/serialize/loads.js'
 import { Run } from '../../core/serialize/step.js'
 import type { ReplyClasses } from '../fastify/reply-class.js'
 import type { Serializer } from '../fastify/route-context.js'
+import type { PayloadHook } from '../hooks.js'
 import { stateOf } from '../request-state.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
 import { knownCaller } from './reply-view.js'
@@ -29,4 +30,10 @@ export function errorSerializer(
     // Fastify cannot wait here. An error is better sent without its loaded fields than not at all.
     return serializer.toJson(reply ? run : refusePending(run))
   }
+}
+
+/** The `onError` hook. An error from a later hook or from a stream does not pass through `reply.send`. */
+export const noteError: PayloadHook = (_request, reply, _error, done) => {
+  stateOf(reply).beginErrorReply()
+  done()
 }

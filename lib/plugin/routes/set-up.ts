@@ -27,7 +27,7 @@ import { PreSerialization } from '../reply/pre-serialization.js'
 import { queryOptionsHook } from '../reply/query-options.js'
 import { ReplyPlanner } from '../reply/reply-planner.js'
 import { Rows } from '../reply/rows.js'
-import { errorSerializer } from '../reply/thrown-errors.js'
+import { errorSerializer, noteError } from '../reply/thrown-errors.js'
 import { refuseMarkedMessages } from './bypasses.js'
 import { responsesOf } from './route-schemas.js'
 import type { ResponseSchema, Route } from './route.js'
@@ -124,5 +124,6 @@ export function setUpRoute(
       'first',
       onSendGuard(planner, new Rows(planner, negotiation), formats)
     )
+    addHook(context, 'onError', 'first', noteError)
   }
 }

@@ -14,6 +14,9 @@ import { haveLikeValues, looksLikeCopy } from './likeness.js'
 import { hasOwnRule } from './lost-marks.js'
 import { isRestricted, type Original, type Originals } from './originals.js'
 
+const PAGING_KEY =
+  /^(limit|offset|skip|take|page|per_?page|page_?size|cursor|after|before|(sort|order)(_?by)?|q|search)$/i
+
 type Ruled = Pick<Original, 'field' | 'visibility'>
 
 /**
@@ -153,9 +156,9 @@ function isHidden({ field, visibility }: Ruled, caller: Caller): boolean {
 
 /** A `Pick` of a mixin's target may have a single key, and may be joined with parameters for paging. */
 function isExcerptOf(field: Field, { field: original, fromMixin }: Original): boolean {
-  const isPicked =
-    field.slot.shape.sources[0] === original.slot.shape.sources[0] ||
-    field.owner.fields.every(({ key }) => original.owner.fields.some((other) => other.key === key))
+  const isPicked = field.owner.fields.every(
+    ({ key }) => PAGING_KEY.test(key) || original.owner.fields.some((other) => other.key === key)
+  )
   return (
     (fromMixin && isPicked && haveLikeValues(field, original)) ||
     looksLikeCopy(field, original, { fromMixin, isBody: false })
