@@ -3,7 +3,18 @@ import { execFileSync } from 'node:child_process'
 import { availableParallelism, cpus } from 'node:os'
 import { fileURLToPath } from 'node:url'
 
-const SECTIONS = ['plain', 'unions', 'rules', 'github', 'http', 'conduit', 'zod', 'scale', 'memory']
+const SECTIONS = [
+  'plain',
+  'unions',
+  'rules',
+  'github',
+  'http',
+  'conduit',
+  'zod',
+  'scale',
+  'memory',
+  'worst'
+]
 
 const FLAGS = {
   // The servers inherit this one.
