@@ -34,6 +34,13 @@ export async function makeApp(t, options = {}, serverOptions = {}) {
   return { app }
 }
 
+/** The same, with the lines that it logs from the level `warn` up. */
+export async function makeLoggingApp(t, options = {}) {
+  const lines = []
+  const logger = { level: 'warn', stream: { write: (line) => lines.push(JSON.parse(line)) } }
+  return { ...(await makeApp(t, options, { logger })), lines }
+}
+
 export function get(app, url, view?, headers = {}) {
   return app.inject({ url, headers: { ...(view && { 'x-view': view }), ...headers } })
 }

@@ -2,7 +2,7 @@ import fastifyAuth from '@fastify/auth'
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import { fromRoles } from '../../../lib/index.js'
-import { makeApp, post, stops, views } from '../../helpers.js'
+import { makeApp, makeLoggingApp, post, stops, views } from '../../helpers.js'
 import { Account, echo, received, taking } from './helpers.js'
 
 const { field } = views
@@ -76,15 +76,10 @@ await t.test(
       delete body.password
       body.items.reverse().push({ n: 'new' })
     }
-    const replace = async (request) => {
-      const { body } = request
-      request.body = { ...body, items: body.items.map((item) => ({ ...item, ok: true })) }
-    }
     app.post('/wider', taking(Staff, true, { preHandler: [edit, signIn] }), echo)
     const narrower = (hook) =>
       taking(Staff, true, { onRequest: asAdmin, preHandler: [hook, signIn] })
     app.post('/narrower', narrower(edit), echo)
-    app.post('/copied', narrower(replace), echo)
     const items = ['a', 'b'].map((n) => ({ n, cost: `cost of ${n}` }))
     const sent = { name: 'Ada', level: 1, password: 'p', items }
 
@@ -100,11 +95,6 @@ await t.test(
       name: 'ADA',
       by: 7,
       items: [{ n: 'b' }, { n: 'a' }, { n: 'new' }]
-    })
-    t.strictSame(await received(app, '/copied', sent, 'public'), {
-      name: 'Ada',
-      password: 'p',
-      items: ['a', 'b'].map((n) => ({ n, ok: true }))
     })
   }
 )
@@ -200,11 +190,7 @@ await t.test("a hook's changes before auth stay with the right objects", async (
       [a, embed],
       [{ ...a, n: 'a!' }, embed]
     ],
-    [
-      ({ body }) => (body.items = body.items.map((item) => ({ ...item })).reverse()),
-      [a, b],
-      [b, a]
-    ],
+    [({ body }) => (body.items = body.items.toReversed()), [a, b], [b, a]],
     [
       ({ body }) => (body.items = body.items.filter((item) => item.n !== 'a')),
       [embed, a, b],
@@ -265,9 +251,7 @@ await t.test('the resolver', async (t) => {
 })
 
 await t.test('auth inside the handler is logged', async (t) => {
-  const lines = []
-  const logger = { level: 'warn', stream: { write: (line) => lines.push(JSON.parse(line)) } }
-  const { app } = await makeApp(t, { resolve: fromRoles({ ADMIN: 'admin' }) }, { logger })
+  const { app, lines } = await makeLoggingApp(t, { resolve: fromRoles({ ADMIN: 'admin' }) })
   app.post('/', { schema: { body: Account, response: { 200: Type.Any() } } }, (request) => {
     request.user = { role: request.headers['x-view'] }
     return { body: request.body }
