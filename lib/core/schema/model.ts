@@ -9,7 +9,8 @@ import type { Test } from './validator.js'
  * backup applies only when the mark that it copies is gone.
  */
 export interface MarkBackup {
-  of: 'field' | 'model'
+  /** A `part` was taken out of a marked value. Its backup hides, and never opens. */
+  of: 'field' | 'model' | 'part'
   mark: Mark
   fingerprint: string
 }
