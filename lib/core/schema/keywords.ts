@@ -7,6 +7,10 @@ export const EARLIER_FIELDS = 'x-view-earlier'
 export const EARLIER_MODELS = 'x-view-model-earlier'
 /** On a property: backups of its object's marks, which TypeBox drops from a derived model. */
 export const BACKUPS = 'x-view-records'
+/** On a schema inside a marked one: copies of the marks around it. */
+export const COPIES = 'x-view-copies'
+/** The same, where JSON must not show them. Ajv refuses two different schemas with one `$id`. */
+export const HIDDEN_COPIES = Symbol.for('fastify-json-views.copies')
 /** On an entry of `views.byView`: the view that it is for. */
 export const ENTRY = 'x-view-entry'
 /** From `views.keyOf`: `{ model }`, a function that returns the model, which clones keep as it is. */
@@ -18,7 +22,10 @@ export const PAYLOAD = 'x-views-payload'
 export const ACCESS_RULE_NAMES = ['read', 'except', 'write'] as const
 export type AccessRule = (typeof ACCESS_RULE_NAMES)[number]
 
-export const MARK_KEYWORDS = [FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, ENTRY, KEY_OF]
+export const MARK_KEYWORDS = [
+  ...[FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS],
+  ...[BACKUPS, COPIES, ENTRY, KEY_OF]
+]
 
 /**
  * A `$ref` that cannot be resolved, which the helpers add to every marked schema. Fastify's own

@@ -12,18 +12,28 @@ import {
 } from '../values.js'
 import { isZod, type ZodSchema } from '../zod/internals.js'
 import { byViewUnion, helperMarksOf, keyOfString, withMarks } from '../zod/marks.js'
+import {
+  addMark,
+  beforeCopies,
+  fitsInBackups,
+  further,
+  mapUnder,
+  STEPS,
+  type MarkCopy
+} from './mark-copies.js'
 import { adviceFor, isForAnotherLibrary } from './other-libraries.js'
 
 // These helpers do not check rules. That happens at start-up, where an error can name the route and
 // the field.
 
-const { ACCESS_RULE_NAMES, KIND_0, KIND_1, GUARD } = keywords
+const { ACCESS_RULE_NAMES, BACKUPS, COPIES, HIDDEN_COPIES, KIND_0, KIND_1, GUARD } = keywords
 const MIXIN = Symbol.for('fastify-json-views.mixin')
 const MODIFIERS_1 = ['~optional', '~readonly']
+const REPLACED_KINDS_1: unknown[] = ['Ref', 'Deferred', 'Call']
 
 /** The access rules of an object's mark, as they are written on each of its properties. */
 export interface RawBackup extends Dictionary {
-  of: 'field' | 'model'
+  of: 'field' | 'model' | 'part'
 }
 
 /** Spells out the short forms, which stand for `{ read }`. */
@@ -53,9 +63,10 @@ export function byView(entries: unknown): object {
     throw new errorCodes.FST_VIEWS_INVALID_RULE('views.byView', 'expected { view: schema }')
   }
   if (Object.values(entries).every(isZod)) return byViewUnion(entries as Record<string, ZodSchema>)
-  const anyOf = Object.entries(entries).map(([view, schema]) =>
-    withGuard(Object.assign(markableCopy(schema, 'views.byView'), { [keywords.ENTRY]: view }))
-  )
+  const anyOf = Object.entries(entries).map(([view, schema]) => {
+    const entry = withGuard(markableCopy(schema, 'views.byView'))
+    return addCopies(entry, addMark(entry, keywords.ENTRY, view))
+  })
   const union: Dictionary = { anyOf }
   if (anyOf.some((entry) => KIND_0 in entry)) Reflect.set(union, KIND_0, 'Union')
   return anyOf.some(isTypeBox1) ? withHidden(union, KIND_1, 'Union') : union
@@ -88,19 +99,14 @@ export function isMixin(value: unknown): value is Mixin {
   return isDictionary(value) && MIXIN in value
 }
 
-function mark(schema: unknown, of: RawBackup['of'], rules: Dictionary): object {
+function mark(schema: unknown, of: 'field' | 'model', rules: Dictionary): object {
   const copy = isZod(schema) ? { ...helperMarksOf(schema) } : markableCopy(schema, `views.${of}`)
-  const [keyword, earlier] =
-    of === 'field'
-      ? [keywords.FIELD, keywords.EARLIER_FIELDS]
-      : [keywords.MODEL, keywords.EARLIER_MODELS]
-  if (copy[keyword] !== undefined) copy[earlier] = [copy[keyword], ...toList(copy[earlier])]
-  copy[keyword] = rules
+  const added = addMark(copy, of === 'field' ? keywords.FIELD : keywords.MODEL, rules)
   const backup = backupOf(of, rules)
   const hasAccessRules = Object.keys(backup).length > 1
-  if (isZod(schema)) return withMarks(schema, copy, hasAccessRules ? backup : undefined)
+  if (isZod(schema)) return withMarks(schema, copy, added, hasAccessRules ? backup : undefined)
   if (hasAccessRules) addBackups(copy, backup)
-  return withGuard(copy)
+  return addCopies(withGuard(copy), added)
 }
 
 /** A copy of `schema` that can take a keyword. */
@@ -116,8 +122,12 @@ function markableCopy(schema: unknown, helper: string): Dictionary {
     throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(helper, 'the first argument must be a schema')
   }
   if (schema.isFluentSchema === true) return copyOf(schema.valueOf())
-  if (schema[KIND_1] !== 'Ref') return copyOf(schema)
-  // TypeBox 1.x replaces a reference inside a module, mark and all, but keeps a wrapper's keywords.
+  // A module replaces these kinds, mark and all, but keeps a wrapper's keywords.
+  if (Reflect.get(schema, KIND_0) === 'Computed') {
+    const allOf = [{ [KIND_0]: 'Unknown' }, schema]
+    return { ...copyOf(schema, Object.keys(schema)), [KIND_0]: 'Intersect', allOf }
+  }
+  if (!REPLACED_KINDS_1.includes(schema[KIND_1])) return copyOf(schema)
   const wrapper = withHidden({ allOf: [copyOf(schema, MODIFIERS_1)] }, KIND_1, 'Intersect')
   for (const modifier of MODIFIERS_1) if (modifier in schema) withHidden(wrapper, modifier, true)
   return wrapper
@@ -127,9 +137,8 @@ function markableCopy(schema: unknown, helper: string): Dictionary {
 function addBackups(copy: Dictionary, backup: RawBackup): Dictionary {
   const withBackup = (property: unknown): unknown => {
     if (!isDictionary(property)) return property
-    const marked = markableCopy(property, 'a property')
-    marked[keywords.BACKUPS] = [backup, ...toList(marked[keywords.BACKUPS])]
-    return withGuard(marked)
+    const marked = withGuard(markableCopy(property, 'a property'))
+    return addCopies(marked, addMark(marked, BACKUPS, backup))
   }
   const { properties, patternProperties } = copy
   if (isDictionary(properties)) {
@@ -147,6 +156,33 @@ function addBackups(copy: Dictionary, backup: RawBackup): Dictionary {
     )
   }
   return copy
+}
+
+/** Leaves copies of a mark on the TypeBox schemas inside. It changes `schema`, as `addBackups` does. */
+function addCopies(
+  schema: Dictionary,
+  mark: MarkCopy,
+  ancestors: readonly Dictionary[] = []
+): Dictionary {
+  if (mark.path.at(-1) === 'field') return schema
+  const hasBackups = mark.path.length === 0 && mark.keyword !== BACKUPS && fitsInBackups(mark)
+  for (const [keyword, steps] of STEPS) {
+    if (!(keyword in schema) || (keyword === 'properties' && hasBackups)) continue
+    const copy = further(mark, steps)
+    const before = schema[keyword]
+    schema[keyword] = mapUnder(schema, keyword, (inner) => {
+      if (!(KIND_0 in inner || isTypeBox1(inner)) || ancestors.includes(inner)) return inner
+      // A module of TypeBox 1.x drops a record's own mark, so this copy has to outlast it.
+      const marked =
+        keyword === 'patternProperties' ? markableCopy(inner, 'a record') : copyOf(inner)
+      const path = [...ancestors, inner]
+      const key = path.some((outer) => '$id' in outer) ? HIDDEN_COPIES : COPIES
+      Reflect.set(marked, key, [copy, ...toList<unknown>(Reflect.get(marked, key))])
+      return addCopies(key === COPIES ? withGuard(marked) : marked, copy, path)
+    })
+    if (schema[keyword] !== before) beforeCopies.set(schema[keyword] as object, { mark, before })
+  }
+  return schema
 }
 
 /** Adds the guard that stops Fastify's own compiler, in a place that TypeBox's checks ignore. */

@@ -5,6 +5,7 @@ import { isGuard } from './marking.js'
 import { alternativesOf, type ObjectShape, type Origin } from './model.js'
 import { parseSchema } from './parse.js'
 import { References, type Documents, type Scope, type Target } from './references.js'
+import { restoreMarks } from './restore-marks.js'
 import { zodSourceOf } from '../zod/convert.js'
 import { hasFieldsOf } from '../zod/marks.js'
 
@@ -87,9 +88,10 @@ function originalOf(properties: Dictionary): unknown {
 const OWN_MARKS = MARK_KEYWORDS.filter((keyword) => keyword !== BACKUPS)
 
 /** A schema without the keywords that a helper adds when it marks an enclosing schema. */
-function comparable(schema: unknown): unknown {
-  if (isList(schema)) return schema.filter((member) => !isGuard(member)).map(comparable)
-  if (!isDictionary(schema)) return schema
+function comparable(given: unknown): unknown {
+  if (isList(given)) return given.filter((member) => !isGuard(member)).map(comparable)
+  if (!isDictionary(given)) return given
+  const schema = restoreMarks(given)
   const marks = OWN_MARKS.filter((key) => key in schema).map((key) => [key, schema[key]] as const)
   // TypeBox rebuilds a union of one as its member.
   if (isList(schema.anyOf) && schema.anyOf.length === 1) {

@@ -7,8 +7,9 @@ import {
   unique,
   type Dictionary
 } from '../values.js'
-import { MARK_KEYWORDS, MODEL } from './keywords.js'
+import { GUARD, MARK_KEYWORDS, MODEL } from './keywords.js'
 import { isGuard } from './marking.js'
+import { restoreMarks } from './restore-marks.js'
 import { isMarked } from './scan.js'
 import { mapSubschemas, subschemas } from './subschemas.js'
 
@@ -21,7 +22,8 @@ export class StoredSchemas {
   readonly #byComment = new Map<unknown, { original: Dictionary; text: string }>()
 
   /** The schema of what a handler returns. It has no marks, and requires no marked field. */
-  withoutMarks(original: Dictionary): Dictionary {
+  withoutMarks(given: Dictionary): Dictionary {
+    const original = restoreMarks(given)
     const copy = mapSubschemas(copyOf(original, MARK_KEYWORDS), (inner) => this.withoutMarks(inner))
     // On a TypeBox 1.x schema, `definitions` that are not enumerable hold our guard.
     if (!Object.prototype.propertyIsEnumerable.call(copy, 'definitions')) delete copy.definitions
@@ -59,14 +61,18 @@ export class StoredSchemas {
   }
 }
 
-function hasMarks(schema: Dictionary): boolean {
-  return isMarked(schema) || schema.writeOnly === true || subschemas(schema).some(hasMarks)
+function hasMarks(given: Dictionary): boolean {
+  const schema = restoreMarks(given)
+  // A schema that only had the copy of a mark still has the guard.
+  const isGuarded = isGuard(schema) || GUARD in Object(schema.definitions)
+  if (isGuarded || isMarked(schema) || schema.writeOnly === true) return true
+  return subschemas(schema).some(hasMarks)
 }
 
 function mayBeHidden(property: unknown): boolean {
   return (
     isDictionary(property) &&
-    (isMarked(property) ||
+    (isMarked(restoreMarks(property)) ||
       property.writeOnly === true ||
       (!('properties' in property) && subschemas(property).some(mayBeHidden)))
   )

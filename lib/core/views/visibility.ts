@@ -223,7 +223,11 @@ function collectMarks(
     }
   }
   visit(start, intactAround)
-  for (const { of, mark } of lost) if (of === 'field') marks.push({ ...mark, inherited: true })
+  for (const { of, mark } of lost) {
+    if (of === 'field') marks.push({ ...mark, inherited: true })
+    // As at a self-reference, the mark must allow the value, which still counts as unmarked.
+    if (of === 'part') marks.push({ ...mark, inherited: true, isSelfReference: true })
+  }
   return {
     marks,
     restoredDefaults: lost.filter(({ of }) => of === 'model').map(({ mark }) => mark)

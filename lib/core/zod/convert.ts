@@ -2,7 +2,14 @@ import { isDeepStrictEqual } from 'node:util'
 import { getOrCreate, once } from '../cache.js'
 import { errorCodes } from '../errors.js'
 import { ANNOTATIONS } from '../schema/annotations.js'
-import { FIELD, UNREADABLE, ZOD_CODEC, ZOD_SOURCE } from '../schema/keywords.js'
+import {
+  FIELD,
+  HIDDEN_COPIES,
+  KEY_OF,
+  UNREADABLE,
+  ZOD_CODEC,
+  ZOD_SOURCE
+} from '../schema/keywords.js'
 import type { Codec } from '../schema/codec.js'
 import { fingerprint, mapValues, type Dictionary } from '../values.js'
 import { constraintsOf } from './checks.js'
@@ -16,12 +23,14 @@ import {
   type Payload,
   type ZodSchema
 } from './internals.js'
-import { keywordsOf } from './marks.js'
+import { keywordsOf, withoutCopies } from './marks.js'
 
 /** A function that builds a new schema for each level has no end, and so no JSON Schema. */
 const MAX_LEVELS = 200
 const MAX_PER_LEVEL = 20_000
 const ENDLESS = 'it has no end. Let a recursive schema refer to a constant'
+
+type Convert = (inner: ZodSchema) => Dictionary
 
 const SCALARS: Readonly<Record<string, Dictionary | undefined>> = {
   string: { type: 'string' },
@@ -87,7 +96,7 @@ class Converter {
     } catch (error) {
       json[UNREADABLE] = `one of its getters throws ${String(error)}`
     }
-    if (!('allOf' in json)) json[ZOD_SOURCE] = () => schema
+    if (!('allOf' in json)) json[ZOD_SOURCE] = () => withoutCopies(schema)
     if (isDefault(schema)) {
       // A default may be a function of the application's, which looking for marks must not call.
       Object.defineProperty(json, 'default', {
@@ -98,14 +107,15 @@ class Converter {
   }
 
   #structureOf(schema: ZodSchema): Dictionary {
-    const convert = this.#jsonOf
+    // While a schema has its marks, their copies inside it must make no difference.
+    const convert: Convert = (inner) => this.#jsonOf(withoutCopies(inner, schema))
     const { def, values = [] } = schema._zod
     switch (def.type) {
       case 'object':
-        return this.#object(def.shape, def.catchall)
+        return this.#object(def, convert)
       case 'record':
       case 'map':
-        return this.#record(def)
+        return this.#record(def, convert)
       case 'array':
         return { type: 'array', items: convert(def.element), ...constraintsOf(schema) }
       case 'set':
@@ -127,9 +137,10 @@ class Converter {
       case 'literal':
         return literalsSchema([...values])
       case 'pipe':
-        return this.#pipe(def)
+        return this.#pipe(schema, convert)
       case 'success':
-        return this.#isInput ? { allOf: wrappedBy(schema).map(convert) } : { type: 'boolean' }
+        if (this.#isInput) return { allOf: wrappedBy(schema).map(convert) }
+        return { type: 'boolean', allOf: marksOf(layersOf(schema).slice(1)) }
       case 'template_literal':
         return childrenOf(schema).some((part) => containsMarks(part))
           ? unfollowable('a part of a template literal has a mark')
@@ -143,21 +154,21 @@ class Converter {
     return scalar ? { ...scalar, ...constraintsOf(schema) } : {}
   }
 
-  #object(shape: Definition['shape'], catchall: ZodSchema | undefined): Dictionary {
+  #object({ shape, catchall }: Definition, convert: Convert): Dictionary {
     const required = Object.keys(shape).filter((key) => this.#isRequired(shape[key] as ZodSchema))
     const others = catchall && catchall._zod.def.type !== 'never' && this.#jsonOf(catchall)
     return {
       type: 'object',
-      properties: mapValues(shape, this.#jsonOf),
+      properties: mapValues(shape, convert),
       ...(required.length > 0 && { required }),
       ...(catchall && { additionalProperties: others })
     }
   }
 
-  #record(def: Definition): Dictionary {
+  #record(def: Definition, convert: Convert): Dictionary {
     const keyType = def.keyType as ZodSchema
     if (containsMarks(keyType)) return unfollowable('the keys of a record have a mark')
-    const value = this.#jsonOf(def.valueType)
+    const value = convert(def.valueType)
     // A reply has only the keys that the schema allows. In input, Zod refuses the others.
     const keys = keyType._zod.values && [...keyType._zod.values].map(String)
     const { pattern } = constraintsOf(keyType)
@@ -175,10 +186,11 @@ class Converter {
   }
 
   /** One side of a pipe describes the JSON. The marks on the other side as a whole count too. */
-  #pipe(def: Definition): Dictionary {
+  #pipe(schema: ZodSchema, convert: Convert): Dictionary {
+    const { def } = schema._zod
     const isCodec = def.reverseTransform !== undefined
     const side = isCodec ? 'in' : this.#isInput ? inputSideOf(def) : 'out'
-    const others = layersOf(def[side === 'in' ? 'out' : 'in'])
+    const others = layersOf(withoutCopies(def[side === 'in' ? 'out' : 'in'], schema))
     if (others.flatMap(childrenOf).some((child) => containsMarks(child))) {
       return unfollowable(
         'a transform, a pipe or a codec stands between its marks and the JSON. Mark the side that describes the JSON, or use "compute"'
@@ -193,9 +205,8 @@ class Converter {
         [UNREADABLE]: 'nothing describes what its transform returns. Add .pipe() with that schema'
       } as Dictionary
     }
-    const marks = others.map(keywordsOf).filter(hasMarkKeyword)
     return {
-      allOf: [this.#jsonOf(def[side]), ...marks],
+      allOf: [convert(def[side]), ...marksOf(others)],
       ...(isCodec && !this.#isInput && { [ZOD_CODEC]: () => codecOf(def) })
     }
   }
@@ -290,20 +301,33 @@ function unfollowable(problem: string): Dictionary {
 
 function layersOf(schema: ZodSchema): ZodSchema[] {
   const layers = new Set([schema])
-  for (const layer of layers) for (const inner of wrappedBy(layer)) layers.add(inner)
+  for (const layer of layers) {
+    for (const inner of wrappedBy(layer)) layers.add(withoutCopies(inner, layer))
+  }
   return [...layers]
 }
 
-function childrenOf({ _zod: { def } }: ZodSchema): ZodSchema[] {
+function childrenOf(schema: ZodSchema): ZodSchema[] {
+  const { def } = schema._zod
   const { element, items, parts, rest, keyType, valueType, options, left, right, catchall } = def
   const fields = def.type === 'object' ? Object.values(def.shape) : []
   return [fields, element, items, parts, rest, keyType, valueType, options, left, right, catchall]
     .flat()
     .filter(isZod)
+    .map((child) => withoutCopies(child, schema))
+}
+
+/** The marks of schemas that do not describe the JSON. `views.keyOf` is read only on a string. */
+function marksOf(layers: readonly ZodSchema[]): Dictionary[] {
+  const marks = layers.map(keywordsOf).filter(hasMarkKeyword)
+  return marks.map((mark) => (KEY_OF in mark ? { ...mark, type: 'string' } : mark))
 }
 
 function hasMarkKeyword(keywords: Dictionary): boolean {
-  return Object.keys(keywords).some((keyword) => /^x-?(view|veiw)/i.test(keyword))
+  return (
+    HIDDEN_COPIES in keywords ||
+    Object.keys(keywords).some((keyword) => /^x-?(view|veiw)/i.test(keyword))
+  )
 }
 
 function containsMarks(schema: ZodSchema, visited = new Set<ZodSchema>()): boolean {

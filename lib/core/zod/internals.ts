@@ -1,5 +1,6 @@
 import { once } from '../cache.js'
-import { isDictionary, type Dictionary } from '../values.js'
+import type { Step } from '../schema/mark-copies.js'
+import { isDictionary, isList, mapValues, type Dictionary } from '../values.js'
 
 // Zod is never imported, so that it stays optional and any copy of it works. This file says what is
 // read of its schemas, and makes new ones from those at hand. It uses `_zod`, which Zod documents
@@ -120,6 +121,52 @@ export function shapeOf(keys: readonly string[], fieldAt: (key: string) => ZodSc
     Object.defineProperty(shape, key, { enumerable: true, get: once(() => fieldAt(key)) })
   }
   return shape
+}
+
+/** The parts of a definition that hold the same value, and those that hold its items. */
+const INNER_PARTS: [string[], Step[]][] = [
+  [['innerType', 'in', 'out', 'options', 'left', 'right'], []],
+  [['element', 'items', 'rest', 'valueType'], ['item']]
+]
+
+/** A clone with each schema directly inside it replaced. It inherits the schema's metadata. */
+export function cloneWithInner(
+  schema: ZodSchema,
+  change: (inner: ZodSchema, steps: readonly Step[]) => ZodSchema,
+  changes: Dictionary
+): ZodSchema {
+  const { def } = schema._zod
+  for (const [parts, steps] of INNER_PARTS) {
+    const visit = (inner: unknown): unknown => (isZod(inner) ? change(inner, steps) : inner)
+    for (const part of parts.filter((name) => name in def)) {
+      const inner: unknown = Reflect.get(def, part)
+      changes[part] = isList(inner) ? inner.map(visit) : visit(inner)
+    }
+  }
+  if (def.type === 'lazy') {
+    changes.getter = once(() => change(schema._zod.innerType as ZodSchema, []))
+    changes._cachedInner = undefined
+  }
+  if (def.type === 'object') {
+    // Reading a recursive object's shape would call its getters before it has been assigned.
+    const described = Object.getOwnPropertyDescriptor(def, 'shape') as { get?: { raw?: object } }
+    const unread = described.get ? described.get.raw : def.shape
+    const changed = (field: unknown): ZodSchema => change(field as ZodSchema, ['field'])
+    // Zod takes a shape with getters for a recursive one, which it will not compile.
+    const isPlain = Object.values(Object.getOwnPropertyDescriptors(unread ?? {})).every(
+      (field) => 'value' in field
+    )
+    const shape = once(() =>
+      unread && isPlain
+        ? mapValues(unread as Dictionary, changed)
+        : shapeOf(Object.keys(unread ?? def.shape), (key) => changed(def.shape[key]))
+    )
+    const descriptor = unread ? { value: shape() } : { get: shape }
+    Object.defineProperty(changes, 'shape', { ...descriptor, enumerable: true, configurable: true })
+  }
+  const clone = cloneWith(schema, changes)
+  clone._zod.parent = schema
+  return clone
 }
 
 /** Applies `change` to a schema, and to each clone that Zod's methods make of it. */

@@ -1,26 +1,37 @@
-import { once } from '../cache.js'
 import { errorCodes } from '../errors.js'
 import * as keywords from '../schema/keywords.js'
+import {
+  addMark,
+  copiesOn,
+  fitsInBackups,
+  further,
+  marksOn,
+  type MarkCopy
+} from '../schema/mark-copies.js'
 import { isDictionary, isList, mapValues, toList, unique, type Dictionary } from '../values.js'
 import {
   cloneWith,
+  cloneWithInner,
   customSchema,
   forEveryClone,
   globalRegistry,
+  isZod,
   lineageOf,
   metadataOf,
   parseWithFirst,
-  shapeOf,
   type ZodSchema
 } from './internals.js'
 
 // The helpers keep their keywords in a schema's definition, which Zod copies into every schema that
 // it derives. Metadata would not survive `pick` or `extend`.
 
-const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, ENTRY, KEY_OF } = keywords
+const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, HIDDEN_COPIES, ENTRY, KEY_OF } =
+  keywords
 const MARKS = Symbol.for('fastify-json-views.marks')
 /** On a property that was cloned to take a backup: the property as it was. */
 const BACKED_UP = Symbol.for('fastify-json-views.backed-up')
+/** On a schema that differs from its parent only by the copy of a mark. Its clones lack this. */
+const HAS_COPY = Symbol.for('fastify-json-views.has-copy')
 /** In metadata: the keywords that only repeat the definition's. */
 const REPEATED = Symbol.for('fastify-json-views.repeated')
 
@@ -58,42 +69,65 @@ export function keywordsOf(schema: ZodSchema): Dictionary {
 }
 
 /**
- * A copy of a schema with these keywords in place of its earlier ones. An object's properties get
- * the `backup`, because `merge` and a spread of `shape` keep nothing else of the object.
+ * A copy of a schema with these keywords in place of its earlier ones, and with copies of the `added`
+ * mark inside. An object's properties get the `backup`, because `merge` and a spread of `shape` keep
+ * nothing else of the object.
  */
-export function withMarks(schema: ZodSchema, marks: Dictionary, backup?: Dictionary): ZodSchema {
+export function withMarks(
+  schema: ZodSchema,
+  marks: Dictionary,
+  added: MarkCopy,
+  backup?: Dictionary
+): ZodSchema {
   const { def } = schema._zod
-  const changes = { [MARKS]: marks, [BACKED_UP]: undefined }
-  if (def.type === 'object') {
-    // Reading a recursive object's shape would call its getters before it has been assigned.
-    const described = Object.getOwnPropertyDescriptor(def, 'shape') as { get?: { raw?: object } }
-    const unread = described.get ? described.get.raw : def.shape
-    const shape = once(() =>
-      shapeOf(Object.keys(unread ?? def.shape), (key) => {
-        const property = def.shape[key] as ZodSchema
-        return backup ? withBackup(property, backup) : property
-      })
-    )
-    const descriptor = unread ? { value: shape() } : { get: shape }
-    Object.defineProperty(changes, 'shape', { ...descriptor, enumerable: true, configurable: true })
-  }
-  const copy = cloneWith(schema, changes)
-  copy._zod.parent = schema
-  return MARKS in def ? copy : forEveryClone(copy, protect)
+  const isCopy = copiesOn(marks).includes(added)
+  const hasBackups = !isCopy && added.keyword !== BACKUPS && fitsInBackups(added)
+  // A list may hold itself through `z.lazy`, so the copies would have no end there.
+  const isLast = added.path.at(-1) === 'field' || (def.type === 'lazy' && added.path.length > 0)
+  const marked = cloneWithInner(
+    schema,
+    (given, steps) => {
+      const isField = steps[0] === 'field'
+      const inner = isField && backup ? withBackup(given, backup) : given
+      return isLast || (isField && hasBackups) ? inner : withCopy(inner, further(added, steps))
+    },
+    { [MARKS]: marks, [BACKED_UP]: undefined }
+  )
+  // `z.instanceof` and others add to a schema what a clone of it lacks.
+  if (isCopy) marked._zod.run = (payload, context) => schema._zod.run(payload, context)
+  return MARKS in def ? marked : forEveryClone(marked, protect)
+}
+
+function withMark(schema: ZodSchema, keyword: string, value: unknown): ZodSchema {
+  const marks = { ...helperMarksOf(schema) }
+  return withMarks(schema, marks, addMark(marks, keyword, value))
 }
 
 function withBackup(property: ZodSchema, backup: Dictionary): ZodSchema {
-  const marks = helperMarksOf(property)
-  const copy = withMarks(property, { ...marks, [BACKUPS]: [backup, ...toList(marks[BACKUPS])] })
+  const copy = withMark(property, BACKUPS, backup)
   Reflect.set(copy._zod.def, BACKED_UP, property)
   return copy
 }
 
+function withCopy(schema: ZodSchema, mark: MarkCopy): ZodSchema {
+  const marks = helperMarksOf(schema)
+  const copy = withMarks(schema, { ...marks, [HIDDEN_COPIES]: [mark, ...copiesOn(marks)] }, mark)
+  Reflect.set(copy._zod, HAS_COPY, true)
+  return copy
+}
+
+/** A schema as it was before it took copies. With a `holder`, only those of its marks are taken off. */
+export function withoutCopies(schema: ZodSchema, holder?: ZodSchema): ZodSchema {
+  if (!isZod(schema) || !(HAS_COPY in schema._zod)) return schema
+  const [copy] = copiesOn(helperMarksOf(schema))
+  const marks = helperMarksOf(holder ?? schema)
+  const isHeld = [...marksOn(marks), ...copiesOn(marks)].some(({ value }) => value === copy?.value)
+  return isHeld ? withoutCopies(schema._zod.parent as ZodSchema, holder) : schema
+}
+
 /** A union of the entries, each of which knows its view. */
 export function byViewUnion(entries: Readonly<Record<string, ZodSchema>>): ZodSchema {
-  const options = Object.entries(entries).map(([view, entry]) =>
-    withMarks(entry, { ...helperMarksOf(entry), [ENTRY]: view })
-  )
+  const options = Object.entries(entries).map(([view, entry]) => withMark(entry, ENTRY, view))
   const [first] = options as [ZodSchema]
   if (first.or) return cloneWith(first.or(first), { options })
   return customSchema(
@@ -137,7 +171,8 @@ export function hasFieldsOf(object: ZodSchema, target: ZodSchema): boolean {
 }
 
 /** A field as it was before `partial`, `required` or a backup. */
-function baseOf(field: ZodSchema): ZodSchema {
+function baseOf(given: ZodSchema): ZodSchema {
+  const field = withoutCopies(given)
   const { def } = field._zod
   const original = Reflect.get(def, BACKED_UP) as ZodSchema | undefined
   const inner = original ?? (def.type.endsWith('optional') ? def.innerType : undefined)

@@ -1,0 +1,137 @@
+import { isDeepStrictEqual } from 'node:util'
+import { getOrCreate } from '../cache.js'
+import { quote } from '../suggest.js'
+import { copyOf, type Dictionary } from '../values.js'
+import { BACKUPS, COPIES, ENTRY, FIELD, HIDDEN_COPIES, MODEL, UNREADABLE } from './keywords.js'
+import {
+  addMark,
+  beforeCopies,
+  copiesOn,
+  fitsInBackups,
+  further,
+  innerUnder,
+  mapUnder,
+  marksOn,
+  otherRulesOf,
+  STEPS,
+  type MarkCopy,
+  type Step
+} from './mark-copies.js'
+import { backupOf } from './marking.js'
+
+/** The results of the next two functions. A shape is known by the identity of its schemas. */
+const written = new WeakMap<Dictionary, Dictionary>()
+const restored = new WeakMap<Dictionary, Dictionary>()
+
+/** A schema without the copies of the marks that it still has. */
+export function withoutOwnCopies(schema: Dictionary): Dictionary {
+  if (!(FIELD in schema || MODEL in schema || BACKUPS in schema || ENTRY in schema)) return schema
+  return getOrCreate(written, schema, () => {
+    const result = withoutCopiesOf(marksOn(schema), schema, [])
+    written.set(result, result)
+    return result
+  })
+}
+
+/** A schema with the marks that it lost, as far as their copies show them. */
+export function restoreMarks(given: Dictionary): Dictionary {
+  const schema = withoutOwnCopies(given)
+  return getOrCreate(restored, schema, () => {
+    const lost = lostBy(schema, [])
+    if (lost.length === 0) return schema
+    const result = withOnly([], withoutCopiesOf(lost, schema, []))
+    for (const mark of lost.toReversed()) restore(mark, result)
+    written.set(result, result)
+    return result
+  })
+}
+
+/** The copies on a schema, and those that every schema inside it has. */
+function lostBy(schema: Dictionary, ancestors: Dictionary[], isField = false): MarkCopy[] {
+  const own = copiesOn(schema)
+  const around = [...ancestors, schema]
+  let shared: MarkCopy[] | undefined
+  for (const [keyword, [step]] of STEPS) {
+    if (!(keyword in schema) || (isField && step) || ancestors.includes(schema)) continue
+    for (const inner of innerUnder(schema, keyword)) {
+      const lost = lostBy(withoutOwnCopies(inner), around, isField || step === 'field')
+        .filter((mark) => !step || mark.path.at(-1) === step)
+        .filter((mark) => step !== 'field' || !fitsInBackups(mark))
+        .map((mark) => (step ? { ...mark, path: mark.path.slice(0, -1) } : mark))
+      shared = shared ? except(shared, except(shared, lost)) : lost
+      if (shared.length === 0) return own
+    }
+  }
+  return [...own, ...except(shared ?? [], own)]
+}
+
+/** Takes one copy of each mark from the schemas inside. Any other copy is of a mark that is gone. */
+function withoutCopiesOf(
+  marks: readonly MarkCopy[],
+  schema: Dictionary,
+  ancestors: readonly Dictionary[]
+): Dictionary {
+  let result = schema
+  for (const [keyword, steps] of STEPS) {
+    if (!(keyword in schema) || ancestors.includes(schema)) continue
+    const value = strip(keyword, steps)
+    if (value !== schema[keyword]) result = Object.assign(copyOf(result), { [keyword]: value })
+  }
+  return result
+
+  function strip(keyword: string, steps: readonly Step[]): unknown {
+    // Where it can, it goes back to the very schemas that were marked, which others may share.
+    const known = beforeCopies.get(schema[keyword] as object)
+    const rest = known ? except(marks, [known.mark]) : marks
+    if (known && rest.length < marks.length) {
+      const earlier = { $ref: schema.$ref, [keyword]: known.before }
+      return withoutCopiesOf(rest, earlier, [...ancestors, schema])[keyword]
+    }
+    const copies = marks
+      .filter(({ path }) => steps.length === 0 || path.at(-1) !== 'field')
+      .map((mark) => further(mark, steps))
+    if (copies.length === 0) return schema[keyword]
+    return mapUnder(schema, keyword, (inner) => {
+      const stripped = withoutCopiesOf(copies, inner, [...ancestors, schema])
+      const left = except(copiesOn(inner), copies)
+      return left.length < copiesOn(inner).length ? withOnly(left, stripped) : stripped
+    })
+  }
+}
+
+/** On a part of the marked value, such as one field among others, a mark can only hide. */
+function restore(mark: MarkCopy, schema: Dictionary): void {
+  const { keyword, value, path } = mark
+  // A model's rules are for the objects of a union, and not for its other variants.
+  if (keyword === MODEL && path.length === 0 && (schema.type ?? 'object') !== 'object') return
+  if (path.length === 0 && !(keyword === ENTRY && ENTRY in schema)) {
+    addMark(schema, keyword, value)
+    return
+  }
+  const rules = keyword === ENTRY ? { read: value } : (value as Dictionary)
+  const isOwnField = keyword === MODEL && !path.includes('item')
+  addMark(schema, BACKUPS, backupOf(isOwnField ? 'model' : 'part', rules))
+  const rule = otherRulesOf(mark).find((name) => name !== 'name' && name !== 'needs')
+  if (rule === undefined) return
+  schema[UNREADABLE] =
+    `it was taken out of an object or a list that has the rule ${quote(rule)}, which cannot apply to a part. Derive the model first, and mark the result`
+}
+
+function withOnly(copies: readonly MarkCopy[], schema: Dictionary): Dictionary {
+  return Object.assign(copyOf(schema, [COPIES]), { [HIDDEN_COPIES]: copies })
+}
+
+/** Two schemas may have had equal marks, so each of `others` takes only one of `marks` away. */
+function except(marks: readonly MarkCopy[], others: readonly MarkCopy[]): MarkCopy[] {
+  const left = [...marks]
+  for (const { keyword, value, path } of others) {
+    const index = left.findIndex(
+      (mark) =>
+        mark.keyword === keyword &&
+        mark.path.length === path.length &&
+        isDeepStrictEqual(mark.value, value)
+    )
+    if (index >= 0) left.splice(index, 1)
+  }
+  return left
+}
