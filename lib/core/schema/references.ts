@@ -1,6 +1,7 @@
 import { once, getOrCreate } from '../cache.js'
 import { FIELD, MODEL } from './keywords.js'
 import { isDictionary, isList, type Dictionary } from '../values.js'
+import { withoutOwnCopies } from './restore-marks.js'
 import { DEFINITIONS, subschemas } from './subschemas.js'
 
 /** A schema that references can be resolved against, and those around it. */
@@ -152,6 +153,7 @@ export class References {
     const steps: string[] = []
     let { schema, scope } = resource
     for (const spelling of fragment.slice(1).split('/')) {
+      if (isDictionary(schema)) schema = withoutOwnCopies(schema)
       const holder = typeof schema === 'object' && schema !== null ? schema : {}
       // Ajv decodes a step, and fast-json-stringify takes it as it is written.
       const step = [decodeStep(spelling), spelling].find((key) => Object.hasOwn(holder, key))
@@ -169,7 +171,8 @@ export class References {
     return getOrCreate(this.#indexes, document, () => {
       const index = new Map<string, Located>()
       const visited = new Set<Dictionary>()
-      const visit = (schema: Dictionary, scope: Scope | undefined): void => {
+      const visit = (given: Dictionary, scope: Scope | undefined): void => {
+        const schema = withoutOwnCopies(given)
         if (visited.has(schema)) return
         visited.add(schema)
         const inner = enter(schema, scope)

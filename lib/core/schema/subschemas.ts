@@ -2,6 +2,7 @@ import { copyOf, isDictionary, isList, mapValues, type Dictionary } from '../val
 import { replySchemaOf } from '../zod/convert.js'
 import { isZod } from '../zod/internals.js'
 import { isForAnotherLibrary, standInFor } from './other-libraries.js'
+import { restoreMarks } from './restore-marks.js'
 
 export const DEFINITIONS = ['$defs', 'definitions']
 
@@ -49,13 +50,16 @@ export function mapSubschemas(
 
 /**
  * The JSON Schema that a route's schema stands for, be it of fluent-json-schema, of Zod or of a library
- * that we cannot read. For a Zod schema of input, call `inputSchemaOf` first.
+ * that we cannot read, with the marks that it lost. For a Zod schema of input, call `inputSchemaOf` first.
  */
 export function plainSchema(schema: unknown): unknown {
   if (isForAnotherLibrary(schema)) return standInFor(schema)
-  if (!isDictionary(schema) || isZod(schema)) return replySchemaOf(schema)
+  if (!isDictionary(schema)) return schema
+  if (isZod(schema)) return restoreMarks(replySchemaOf(schema) as Dictionary)
   if (schema.isFluentSchema === true) return schema.valueOf()
   // The Zod providers take `{ description, properties: schema }` for a response.
   const { properties, description } = schema
-  return isZod(properties) ? { description, allOf: [replySchemaOf(properties)] } : schema
+  return isZod(properties)
+    ? { description, allOf: [replySchemaOf(properties)] }
+    : restoreMarks(schema)
 }

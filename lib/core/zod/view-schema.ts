@@ -22,7 +22,7 @@ import {
   type Payload,
   type ZodSchema
 } from './internals.js'
-import { helperMarksOf } from './marks.js'
+import { helperMarksOf, withoutCopies } from './marks.js'
 
 /** The nodes that may describe one value, with unions replaced by their visible branches. */
 type Nodes = readonly Node[]
@@ -255,7 +255,8 @@ function alternativesOf(nodes: Nodes): Node[] {
 
 function isMadeFrom(node: Node, schema: ZodSchema): boolean {
   if (isKeyOf(schema)) return keysIn(node).length > 0
-  return 'shape' in node && node.shape.sources.some((source) => zodSourceOf(source) === schema)
+  const written = withoutCopies(schema)
+  return 'shape' in node && node.shape.sources.some((source) => zodSourceOf(source) === written)
 }
 
 /** Those of `nodes` that stand for a schema. There are none if the view hides it. */
