@@ -88,3 +88,18 @@ await t.test('a JSON Schema with a function for a keyword is still a JSON Schema
   const email = views.field({ type: 'string', validate: () => true }, 'admin')
   t.equal(views.writer({ type: 'object', properties: { email } }, 'public').stringify(user), '{}')
 })
+
+await t.test('Valibot and ArkType lose a mark where the docs say so', async (t) => {
+  const isKept = (schema) => !views.writer(schema, 'public').stringify(user).includes('SECRET')
+  const [text, marked] = [v.string(), v.metadata(mark)]
+  const inModes = (...steps) =>
+    ['input', 'output'].map((typeMode) =>
+      isKept(toJsonSchema(v.object({ email: v.pipe(text, ...steps) }), { typeMode }))
+    )
+  t.strictSame(inModes(marked, v.transform(String), text), [true, false])
+  t.strictSame(inModes(v.transform(String), text, marked), [false, true])
+  t.strictSame(inModes(marked, v.transform(String), text, marked), [true, true])
+
+  t.notOk(isKept(arktype.and({ email: 'string > 1' }).toJsonSchema()))
+  t.ok(isKept(arktype.and({ 'other?': 'string' }).toJsonSchema()))
+})
