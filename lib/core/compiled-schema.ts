@@ -153,7 +153,7 @@ export class CompiledSchema {
     const { node } = this.narrow({ ...options, grantable, direction: 'request' })
     const filter = this.#shared(options.partial ? 'partial body' : 'body', node, () => {
       const names = this.model.objects.flatMap(({ fields }) =>
-        fields.map((field) => this.visibility.nameOf(field))
+        fields.flatMap((field) => this.visibility.namesOf(field))
       )
       return new BodyFilter(node, new Set(names), this.#settings.maxDepth)
     })
@@ -178,7 +178,7 @@ export class CompiledSchema {
   /** The first path of a spec that no view has. */
   unknownPathOf(spec: ParsedSpec): UnknownPath | undefined {
     const levelOf = (shape: Shape): ReturnType<typeof levelOfShape> =>
-      levelOfShape(shape, (field) => this.visibility.nameOf(field))
+      levelOfShape(shape, (field) => this.visibility.namesOf(field))
     return findUnknownPath(spec, payloadOf(this.model), levelOf)
   }
 }

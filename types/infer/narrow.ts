@@ -297,20 +297,39 @@ type KeyPresence<Fields extends Field> = And<
   [true] extends [Extract<Fields['valued'], [true]>[0]] ? true : boolean
 >
 
-type GivenName<Fields> = Fields extends Field
-  ? Outermost<MarksOf<Fields['node']>, 'name', never>
+type EntryName<Entry, Targets, Key> = Entry extends unknown
+  ? Outermost<MarksOf<NodeOf<Entry, Targets>>, 'name', Key>
   : never
 
-/** A `name` that is only known as a `string` leaves its field out. */
-type WireName<Fields, Key> = [GivenName<Fields>] extends [never]
-  ? Key
-  : string extends GivenName<Fields>
-    ? never
-    : GivenName<Fields>
+type NameInEntries<Core extends Node, Own extends Viewer, Key> = Core['schema'] extends {
+  '~entries': infer Entries
+}
+  ? EntryName<Entries[Winners<Entries, Own> & keyof Entries], Core['targets'], Key>
+  : never
 
-type KeyWhere<Fields, Key, Verdict, Keys> = [Fields] extends [infer All extends Field]
-  ? [KeyPresence<All>, Verdict] extends [Verdict, KeyPresence<All>]
-    ? (Keys extends 'wire' ? WireName<Fields, Key> : Key) & PropertyKey
+type GivenName<Fields, Key> =
+  Fields extends Field<infer At, infer Own>
+    ? Outermost<MarksOf<At>, 'name', NameInEntries<Innermost<At>, Own, Key>>
+    : never
+
+/** A `name` that is only known as a `string` leaves its field out. */
+type WireName<Given, Key> = [Given] extends [never] ? Key : string extends Given ? never : Given
+
+/** Where entries with different names can win, none of those names is certain to be there. */
+type IsCertain<Name, All = Name> = Name extends unknown
+  ? [All] extends [Name]
+    ? true
+    : boolean
+  : never
+
+type KeyWhere<Fields, Key, Verdict, Keys> = [
+  Fields,
+  Keys extends 'wire' ? WireName<GivenName<Fields, Key>, Key> : Key
+] extends [infer All extends Field, infer Name]
+  ? [And<KeyPresence<All>, IsCertain<Name>>] extends [infer Presence]
+    ? [Presence, Verdict] extends [Verdict, Presence]
+      ? Name & PropertyKey
+      : never
     : never
   : never
 

@@ -51,12 +51,17 @@ type Replaced<Names, Replacements> = Names extends keyof Replacements
   ? NamesIn<Replacements[Names]>
   : Names
 
+/** For each view: itself if the table has it, or else the highest that it extends and the table has. */
+type NearestIn<Table, Graph, Names> = Names extends unknown
+  ? Highest<Graph, WithAncestors<Graph, Names> & keyof Table>
+  : never
+
 type Switched<Who extends Viewer, As> = As extends string | readonly unknown[]
   ? Viewer<Who['setting'], Holding<Who['setting']['graph'], NamesIn<As>>, never>
   : Viewer<
       Who['setting'],
       Holding<Who['setting']['graph'], Replaced<Who['held'], As>>,
-      Replaced<Who['granted'] & keyof As, As>
+      Replaced<NearestIn<As, Who['setting']['graph'], Who['granted']>, As>
     >
 
 type SwitchedByEach<Who, Marks> = Who extends Viewer

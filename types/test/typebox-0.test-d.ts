@@ -274,6 +274,11 @@ expectTypeOf<Out<typeof AnyGrant>>().toEqualTypeOf<{
   email?: string
 }>()
 expectTypeOf<Out<typeof ListedGrant>>().toEqualTypeOf<{ name?: string }>()
+export const Shelf = views.model(
+  Type.Object({ author: views.field(Author, { as: { summary: 'summary' } }) }),
+  { grant: () => 'detail' as const, grants: ['detail'] }
+)
+expectTypeOf<Out<typeof Shelf>>().toEqualTypeOf<{ author: { name?: string } }>()
 
 // byView
 export const Order = Type.Object({
@@ -292,6 +297,19 @@ expectTypeOf<Out<typeof Order, ['member', 'auditor']>['card']>().toEqualTypeOf<
   string | boolean | undefined
 >()
 expectTypeOf<In<typeof Order, 'admin'>>().toEqualTypeOf<{ card?: string }>()
+export const Titled = Type.Object({
+  title: views.byView({
+    admin: Type.String(),
+    member: views.field(Type.String(), { name: 'heading' }),
+    auditor: views.field(Type.String(), { name: 'label' })
+  })
+})
+expectTypeOf<Out<typeof Titled, 'admin'>>().toEqualTypeOf<{ title: string }>()
+expectTypeOf<Out<typeof Titled, 'member'>>().toEqualTypeOf<{ heading: string }>()
+expectTypeOf<Out<typeof Titled, ['member', 'auditor']>>().toEqualTypeOf<{
+  heading?: string
+  label?: string
+}>()
 expectTypeOf<Static<typeof Order>['buyer']>().toEqualTypeOf<Static<typeof User> | number>()
 
 // Only what follows differs between the two TypeBoxes.

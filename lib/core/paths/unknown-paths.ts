@@ -98,16 +98,19 @@ export function levelOfNode(start: Node): Level<Node> {
 }
 
 /** The names that a model has at `start`, whoever may see them. */
-export function levelOfShape(start: Shape, nameOf: (field: Field) => string): Level<Shape> {
+export function levelOfShape(
+  start: Shape,
+  namesOf: (field: Field) => readonly string[]
+): Level<Shape> {
   const shapes = shapesUpToObjects([start])
   const objects = shapes.filter((shape) => shape.kind === 'object')
   return {
     isOpen: shapes.some((shape) => shape.kind === 'any'),
-    names: () => objects.flatMap(({ fields }) => fields.map(nameOf)),
+    names: () => objects.flatMap(({ fields }) => fields.flatMap(namesOf)),
     step: (name) =>
       objects.flatMap((shape) => {
         if (name === undefined) return childSlots(shape).map((slot) => slot.shape)
-        const field = shape.fields.find((candidate) => nameOf(candidate) === name)
+        const field = shape.fields.find((candidate) => namesOf(candidate).includes(name))
         return (field ? [field] : matchingCatchAlls(shape.catchAlls, name)).map(
           ({ slot }) => slot.shape
         )

@@ -80,9 +80,9 @@ const TABLES = ['properties', 'patternProperties', '$defs']
 /** The schemas under a keyword. Of the definitions, only that of a `Type.Cyclic` itself counts. */
 export function innerUnder(schema: Dictionary, keyword: string): Dictionary[] {
   const value = schema[keyword]
-  const isTable = isDictionary(value) && TABLES.includes(keyword)
-  const all = isTable ? Object.values(value) : toList(value)
-  return (isTable && keyword === '$defs' ? [value[String(schema.$ref)]] : all)
+  const hasKeys = isDictionary(value) && TABLES.includes(keyword)
+  const all = hasKeys ? Object.values(value) : toList(value)
+  return (hasKeys && keyword === '$defs' ? [value[String(schema.$ref)]] : all)
     .filter(isDictionary)
     .filter((inner) => inner.$ref !== keywords.GUARD)
 }

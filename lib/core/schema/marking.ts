@@ -5,6 +5,7 @@ import {
   copyOf,
   isDictionary,
   isList,
+  isTable,
   mapValues,
   toList,
   withHidden,
@@ -38,7 +39,7 @@ export interface RawBackup extends Dictionary {
 
 /** Spells out the short forms, which stand for `{ read }`. */
 export function longForm(rules: unknown): Dictionary {
-  return isDictionary(rules) && !('all' in rules) ? rules : { read: rules ?? null }
+  return isTable(rules) && !('all' in rules) ? rules : { read: rules ?? null }
 }
 
 export function backupOf(of: RawBackup['of'], rules: Dictionary): RawBackup {

@@ -111,7 +111,9 @@ function restore(mark: MarkCopy, schema: Dictionary): void {
   const rules = keyword === ENTRY ? { read: value } : (value as Dictionary)
   const isOwnField = keyword === MODEL && !path.includes('item')
   addMark(schema, BACKUPS, backupOf(isOwnField ? 'model' : 'part', rules))
-  const rule = otherRulesOf(mark).find((name) => name !== 'name' && name !== 'needs')
+  // These say how the whole is named or obtained, so a part loses nothing with them.
+  const ofWhole = ['name', 'needs', 'load', ...(path.includes('item') ? ['as', 'compute'] : [])]
+  const rule = otherRulesOf(mark).find((name) => !ofWhole.includes(name))
   if (rule === undefined) return
   schema[UNREADABLE] =
     `it was taken out of an object or a list that has the rule ${quote(rule)}, which cannot apply to a part. Derive the model first, and mark the result`

@@ -64,15 +64,23 @@ function isClosedToAll({ marks }: MarkSet): boolean {
 }
 
 function checkNames(shape: ObjectShape, visibility: Visibility): void {
-  const keysByName = new Map<string, string>()
-  for (const field of shape.fields) {
-    const name = visibility.nameOf(field)
-    const other = keysByName.get(name)
-    if (other !== undefined) {
-      const [first, second] = [other, field.key].map((key) => quote(joinPath(shape.path, key)))
-      throw new errorCodes.FST_VIEWS_NAME_CLASH(first, second, quote(name))
+  const { hierarchy } = visibility
+  // Two views are enough to pick any entry of one `byView` together with any of another.
+  const holders = shape.fields.some((field) => visibility.namesOf(field).length > 1)
+    ? hierarchy.names.flatMap((one) => hierarchy.names.map((other) => [one, other]))
+    : [[]]
+  for (const views of holders) {
+    const held = hierarchy.hold(views, 'byView')
+    const keysByName = new Map<string, string>()
+    for (const field of shape.fields) {
+      const name = visibility.nameOf(field, held)
+      const other = keysByName.get(name)
+      if (other !== undefined) {
+        const [first, second] = [other, field.key].map((key) => quote(joinPath(shape.path, key)))
+        throw new errorCodes.FST_VIEWS_NAME_CLASH(first, second, quote(name))
+      }
+      keysByName.set(name, field.key)
     }
-    keysByName.set(name, field.key)
   }
 }
 

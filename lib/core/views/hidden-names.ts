@@ -16,7 +16,7 @@ export function hiddenNamesOf(
   const sent = objects.flatMap(({ fields }) => fields)
   const shown = new Set(sent.flatMap(({ key, name }) => [key, name]))
   const declared = model.objects.flatMap(({ fields }) =>
-    fields.flatMap((field) => [field.key, visibility.nameOf(field)])
+    fields.flatMap((field) => [field.key, ...visibility.namesOf(field)])
   )
   const hiddenVariants = nodes.flatMap((node) =>
     node.kind === 'union' ? node.branches.filter(isWithheld) : []

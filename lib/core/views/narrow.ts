@@ -122,7 +122,7 @@ class Narrowing {
     this.#lookup = {
       isBody,
       isHidden,
-      keyOf: (field) => (isBody ? visibility.nameOf(field) : field.key),
+      keyOf: (field) => (isBody ? visibility.nameOf(field, options.caller.held) : field.key),
       isStored: (field) =>
         isBody ||
         getOrCreate(stored, field, () =>
@@ -335,10 +335,10 @@ class Narrowing {
     const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
     for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
       const { key } = field
-      const name = this.#visibility.nameOf(field)
+      const name = this.#visibility.nameOf(field, this.#viewsOf(field, place, granted).held)
       const isTaken = node.reserved.has(key) || node.reserved.has(name)
       if (isTaken && extra?.fields.includes(field)) continue
-      node.reserved.add(key).add(name)
+      for (const taken of [key, ...this.#visibility.namesOf(field)]) node.reserved.add(taken)
       const inner = inEnvelope ? selection : selection?.child(name)
       const { edge, markSet } = this.#member(
         field,
@@ -379,10 +379,16 @@ class Narrowing {
     return node
   }
 
-  #member(member: Member, place: Place, granted: Granted): { edge: Edge; markSet: MarkSet } {
-    const { hierarchy, unmarked } = this.#visibility
+  /** The views that a member is checked against, and those of them that a `grant` gave. */
+  #viewsOf(member: Member, place: Place, granted: Granted): { held: ViewSet; given: ViewSet[] } {
+    const { hierarchy } = this.#visibility
     const given = grantsOf(member).map((callback) => granted.get(callback) ?? hierarchy.none)
-    const fieldViews = given.reduce((held, views) => hierarchy.join(held, views), place.held)
+    return { held: given.reduce((held, views) => hierarchy.join(held, views), place.held), given }
+  }
+
+  #member(member: Member, place: Place, granted: Granted): { edge: Edge; markSet: MarkSet } {
+    const { unmarked } = this.#visibility
+    const { held: fieldViews, given } = this.#viewsOf(member, place, granted)
     const markSet = this.#visibility.marksOfMember(member, fieldViews)
     const isRecordValue = isRecord(member.owner)
     const allowsUnmarked = unmarked === 'include' || place.inEnvelope || isRecordValue

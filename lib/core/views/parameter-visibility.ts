@@ -18,8 +18,8 @@ export class ParameterVisibility extends Visibility {
     this.replies = replies
   }
 
-  override nameOf(field: Field): string {
-    return field.key
+  override namesOf(field: Field): readonly string[] {
+    return [field.key]
   }
 
   override allows({ marks, groups }: MarkSet, _direction: Direction, caller: Caller): boolean {

@@ -211,9 +211,9 @@ export function hasEffect(mark: Mark, effect: Effect): boolean {
   return rulesWith(effect, [mark]).length > 0
 }
 
-/** The key that marks give a field on the wire. They come outermost first, and the first wins. */
-export function wireNameOf(marks: readonly Mark[]): string | undefined {
-  return rulesWith('wire-name', marks)[0] as string | undefined
+/** The keys that marks give a field on the wire. They come outermost first, and the first wins. */
+export function wireNamesOf(marks: readonly Mark[]): string[] {
+  return rulesWith('wire-name', marks) as string[]
 }
 
 /** How marks change the views inside a field, in the order in which the changes apply. */

@@ -25,7 +25,7 @@ import {
   mayReplace,
   nestedViewsOf,
   runTimeRulesOf,
-  wireNameOf,
+  wireNamesOf,
   type Audience,
   type Mark
 } from './rules.js'
@@ -55,6 +55,9 @@ interface Group {
   defaults: readonly (readonly Mark[])[]
 }
 
+/** Hides a `byView` from a caller who sees none of its entries. */
+const NO_ENTRY: Mark = { read: [], inherited: true }
+
 /** The rules of visibility. Nothing else decides whether a caller reads or writes a value. */
 export class Visibility {
   readonly hierarchy: Hierarchy
@@ -62,7 +65,7 @@ export class Visibility {
   readonly #mixins: readonly ParsedMixin[]
   readonly #naming: Naming | undefined
   readonly #mixinsByShape = new WeakMap<ObjectShape, ParsedMixin[]>()
-  readonly #names = new WeakMap<Field, string>()
+  readonly #names = new WeakMap<Field, readonly string[]>()
 
   constructor(
     hierarchy: Hierarchy,
@@ -82,11 +85,23 @@ export class Visibility {
     )
   }
 
-  /** A field's name on the wire, which is the same in every view. */
-  nameOf(field: Field): string {
+  /** A field's name on the wire. Only the entries of a `byView` can make it differ by view. */
+  nameOf(field: Field, held: ViewSet): string {
+    const [first, ...others] = this.namesOf(field) as [string, ...string[]]
+    if (others.length === 0) return first
+    const { marks } = this.marksOfMember(field, held)
+    if (marks.includes(NO_ENTRY)) return first
+    return wireNamesOf(marks)[0] ?? applyNaming(field.key, this.#naming)
+  }
+
+  /** The names on the wire that a field may have in any view. */
+  namesOf(field: Field): readonly string[] {
     return getOrCreate(this.#names, field, () => {
-      const { marks } = this.marksOfMember(field, undefined)
-      return wireNameOf(marks) ?? applyNaming(field.key, this.#naming)
+      const given = wireNamesOf(this.marksOfMember(field, undefined).marks)
+      if (given.length === 0) return [applyNaming(field.key, this.#naming)]
+      const [outsideEntries] = wireNamesOf(this.marksOfMember(field, this.hierarchy.none).marks)
+      if (outsideEntries !== undefined) return [outsideEntries]
+      return unique([...given, applyNaming(field.key, this.#naming)])
     })
   }
 
@@ -138,7 +153,9 @@ export class Visibility {
       if (change instanceof Map) {
         names = [
           ...names.flatMap((name) => change.get(name) ?? name),
-          ...extra.flatMap((name) => change.get(name) ?? [])
+          ...extra
+            .flatMap((name) => this.#nearestIn(change, name))
+            .flatMap((name) => change.get(name) ?? [])
         ]
       } else {
         names = change
@@ -146,6 +163,14 @@ export class Visibility {
       extra = []
     }
     return names === held.names ? held : this.hierarchy.hold(unique(names), 'as')
+  }
+
+  /** A view if a table has it, or else the highest views that it extends and the table has. */
+  #nearestIn(table: ReadonlyMap<string, unknown>, view: string): readonly string[] {
+    const inTable = [view, ...this.hierarchy.hold(view, 'as').seen].filter((name) =>
+      table.has(name)
+    )
+    return this.hierarchy.hold(inTable, 'as').names
   }
 }
 
@@ -209,7 +234,7 @@ function collectMarks(
       const firstOfEntries = marks.length
       for (const slot of entries) visit(slot, intactMarks)
       // With no entry the value is hidden. An entry is writable only if it has its own `write`.
-      if (entries.length === 0) marks.push({ read: [], inherited: true }, { never: 'request' })
+      if (entries.length === 0) marks.push(NO_ENTRY, { never: 'request' })
       else if (!marks.slice(firstOfEntries).some((mark) => mark.write !== undefined)) {
         marks.push({ never: 'request' })
       }

@@ -133,7 +133,7 @@ function ruledFieldsOf({ successResponses }: Route): Map<string, Ruled[]> {
   const byName = new Map<string, Ruled[]>()
   for (const ruled of all.filter(mayBeHidden)) {
     const { field, visibility } = ruled
-    for (const name of [field.key, visibility.nameOf(field)])
+    for (const name of [field.key, ...visibility.namesOf(field)])
       byName.set(name, [...(byName.get(name) ?? []), ruled])
   }
   // An open field of the same name, nearer to the root, is the likelier one to be meant.

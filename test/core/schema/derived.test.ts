@@ -65,6 +65,9 @@ for (const [version, T] of Object.entries({ '0.34': Type, '1.x': Type1 })) {
         ['{}', '{"a":"x"}']
       )
       t.throws(() => views.writer(itemOf(masked)), partOfWhole)
+      for (const rules of [{ load: () => [] }, { compute: () => [] }, { as: 'public' }]) {
+        t.equal(write(itemOf(rules), 'public', { a: 'x' }), '{"a":"x"}')
+      }
       const spread = T.Object({ ...field(Pay, masked).properties, id: text })
       t.throws(() => views.writer(spread), partOfWhole)
     }

@@ -39,7 +39,10 @@ export function nestedCaller(caller, granted, as) {
   if (as === undefined) return caller
   if (typeof as === 'string' || Array.isArray(as)) return holding(caller, [as].flat())
   const isMapped = (view) => Object.hasOwn(as, view)
-  const passing = [...caller.held, ...highest(caller.definition, granted).filter(isMapped)]
+  const { definition } = caller
+  const nearestMapped = (view) =>
+    highest(definition, viewsSeenBy(definition, view).filter(isMapped))
+  const passing = [...caller.held, ...highest(definition, granted).flatMap(nearestMapped)]
   return holding(
     caller,
     passing.map((view) => (isMapped(view) ? as[view] : view))
