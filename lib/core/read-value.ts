@@ -109,8 +109,9 @@ export function storedAt(holder: unknown, key: string): unknown {
 
 /** The entities in a collection. MikroORM's collections throw if they are read before they are loaded. */
 export function storedItemsOf(value: unknown): readonly unknown[] | undefined {
-  if (!isContainer(value) || !isIterable(value) || isMapLike(value) || ArrayBuffer.isView(value))
+  if (!isContainer(value) || !isIterable(value) || isMapLike(value) || ArrayBuffer.isView(value)) {
     return undefined
+  }
   const { isInitialized } = value as { isInitialized?: unknown }
   const isLoaded = typeof isInitialized !== 'function' || Boolean(isInitialized.call(value))
   return isLoaded ? itemsOf(value).map(dereferenced) : []

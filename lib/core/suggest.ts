@@ -11,8 +11,9 @@ export function quote(name: unknown): string {
 /** A sentence that offers the known name nearest to a misspelt one, or else lists the known names. */
 export function suggest(name: unknown, known: readonly string[]): string {
   if (known.length === 0) return 'There are none'
-  const nearest = closest(String(name), [...known])
-  const isNear = distance(String(name), nearest) <= Math.max(2, nearest.length / 2)
+  const text = typeof name === 'string' ? name : ''
+  const nearest = closest(text, [...known])
+  const isNear = distance(text, nearest) <= Math.max(2, nearest.length / 2)
   return isNear || known.length > MOST_LISTED
     ? `Did you mean ${quote(nearest)}?`
     : `Use one of ${known.map(quote).join(', ')}`

@@ -16,6 +16,13 @@ export function isTable(value: unknown): value is Dictionary {
   return isPlain || (!(Symbol.iterator in value) && Object.keys(value).length > 0)
 }
 
+/** The property names in a list such as `required`. An object names no property. */
+export function toKeys(list: unknown): string[] {
+  return toList(list)
+    .filter((key) => typeof key !== 'object')
+    .map(String)
+}
+
 export function isList(value: unknown): value is readonly unknown[] {
   return Array.isArray(value)
 }

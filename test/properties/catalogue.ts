@@ -6,6 +6,14 @@ import {
 } from './checks/bodies.js'
 import { formatsCarryOnlyTheView } from './checks/formats.js'
 import {
+  damagedBodiesAreSafe,
+  damagedLockFilesAreExplained,
+  damagedRequestsAreSafe,
+  damagedSchemasGiveCodedErrors,
+  readerRefusesOnlyAsBadRequest,
+  viewerAnswersForAnyPath
+} from './checks/fuzz.js'
+import {
   fieldsMatchPaths,
   fuzzedFieldsAreSafe,
   fuzzedPathsAreSafe,
@@ -137,6 +145,52 @@ export const properties = [
     check: fuzzedFieldsAreSafe,
     profile: replyOverHttp,
     share: 1
+  },
+  {
+    name: 'a fuzzed body gives a short 400, or reaches the handler with no forbidden marker',
+    check: damagedBodiesAreSafe,
+    profile: { ...body, avoidsProto: true },
+    share: 2,
+    reaches: ['damaged body accepted', 'damaged body refused']
+  },
+  {
+    name: 'in Zod, a fuzzed body gives a short 400, or has no forbidden marker',
+    check: damagedBodiesAreSafe,
+    profile: { ...body, ...zod },
+    share: 2,
+    reaches: ['damaged body accepted', 'damaged body refused']
+  },
+  {
+    name: 'a reader leaves fuzzed input unchanged, and refuses it only with a short 400',
+    check: readerRefusesOnlyAsBadRequest,
+    profile: body,
+    share: 5
+  },
+  {
+    name: 'a fuzzed schema works, or gives a coded error',
+    check: damagedSchemasGiveCodedErrors,
+    profile: { ...reply, dialect: 'plain' },
+    share: 2,
+    reaches: ['damaged schema accepted', 'damaged schema refused']
+  },
+  {
+    name: 'a fuzzed Accept and query give a 400 or a part of the view',
+    check: damagedRequestsAreSafe,
+    profile: replyOverHttp,
+    share: 1
+  },
+  {
+    name: 'canRead and canWrite answer for a fuzzed path',
+    check: viewerAnswersForAnyPath,
+    profile: replyOverHttp,
+    share: 1
+  },
+  {
+    name: 'a fuzzed lock file is compared or refused with its code, and stays as it is',
+    check: damagedLockFilesAreExplained,
+    profile: reply,
+    share: 1,
+    reaches: ['check exits with 1', 'check exits with 2']
   },
   {
     name: 'JSON, XML, JSONP and streams carry the visible markers and no others',

@@ -360,8 +360,9 @@ export class Emitter {
       return { ...notes, ...conditionOf(node), then, else: otherwise }
     }
 
-    if (this.#dialect.isForOpenApi)
+    if (this.#dialect.isForOpenApi) {
       return openApiUnion(node, isBody, this.#owner, (edge) => this.#edge(edge))
+    }
 
     const shared =
       this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined

@@ -269,8 +269,12 @@ export class Flattener {
     if (schema[keywords.ENTRY] !== undefined) {
       flat.entryView ??= rules.viewNames(schema[keywords.ENTRY], place)[0]
     }
-    for (const backup of toList(schema[keywords.BACKUPS]) as RawBackup[]) {
-      const { of, ...rawMark } = backup
+    for (const backup of toList(schema[keywords.BACKUPS])) {
+      if (!isDictionary(backup)) {
+        const problem = `${quote(keywords.BACKUPS)} is the plugin's own keyword, and it is damaged`
+        throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+      }
+      const { of, ...rawMark } = backup as RawBackup
       flat.backups.push({
         of,
         mark: rules.field(rawMark, place),

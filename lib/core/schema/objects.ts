@@ -1,6 +1,6 @@
 import { errorCodes } from '../errors.js'
 import { quote } from '../suggest.js'
-import { isDictionary, isList, toList, unique, type Dictionary } from '../values.js'
+import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../values.js'
 import {
   matchingCatchAlls,
   placeOf,
@@ -113,7 +113,7 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], parser: M
 /** The keys that an object's conditions name, as `dependencies: { card: ['cvc'] }` names two. */
 function keysInConditions(schema: Dictionary): string[] {
   const keysIn = (inner: unknown): string[] => {
-    if (isList(inner)) return inner.map(String)
+    if (isList(inner)) return toKeys(inner)
     if (!isDictionary(inner)) return []
     const members = [inner.allOf, inner.anyOf, inner.oneOf, inner.then, inner.else].flatMap(toList)
     return [

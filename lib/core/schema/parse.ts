@@ -3,7 +3,7 @@ import { errorCodes } from '../errors.js'
 import type { Hierarchy } from '../views/hierarchy.js'
 import { KEY_OF, MODEL, ZOD_CODEC } from './keywords.js'
 import { quote } from '../suggest.js'
-import { isDictionary, isList, unique, type Dictionary } from '../values.js'
+import { isDictionary, isList, toKeys, unique, type Dictionary } from '../values.js'
 import { modelAnnotationsOf } from './annotations.js'
 import {
   constraintsOf,
@@ -381,7 +381,7 @@ function objectShape(common: Common, parts: readonly Part[], path: string): Obje
     fields: [],
     catchAlls: [],
     bodyOnly: { fields: [], catchAlls: [] },
-    required: unique(parts.flatMap(({ schema }) => listOf(schema, 'required', path).map(String))),
+    required: unique(parts.flatMap(({ schema }) => toKeys(listOf(schema, 'required', path)))),
     closed: parts.some(({ schema }) => schema.additionalProperties === false),
     defaults: parts.flatMap((part) => part.defaults.flat()),
     path

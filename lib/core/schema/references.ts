@@ -184,8 +184,9 @@ export class References {
           const known = index.get(key)?.schema
           if (!isDictionary(known) || rank(schema) > rank(known)) index.set(key, { schema, scope })
         }
-        for (const subschema of [...subschemas(schema), ...vendorObjectsOf(schema)])
+        for (const subschema of [...subschemas(schema), ...vendorObjectsOf(schema)]) {
           visit(subschema, inner)
+        }
       }
       if (isDictionary(document)) visit(document, around)
       return index

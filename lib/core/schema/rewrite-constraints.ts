@@ -1,4 +1,4 @@
-import { isDictionary, isList, toList, type Dictionary } from '../values.js'
+import { isDictionary, isList, toKeys, toList, type Dictionary } from '../values.js'
 import type { Shape } from './model.js'
 import { mapSubschemas } from './subschemas.js'
 
@@ -36,8 +36,7 @@ export function renameKeys(
   isHidden: (key: string) => boolean
 ): Dictionary {
   const namesOf = (keys: readonly unknown[]): string[] =>
-    keys
-      .map(String)
+    toKeys(keys)
       .filter((key) => !isHidden(key))
       .map(nameOf)
 
@@ -50,8 +49,9 @@ export function renameKeys(
   for (const keyword of ['anyOf', 'oneOf']) {
     const alternatives = toList(constraints[keyword])
     const open = alternatives.map((alternative) => !requiresOnly(alternative, isHidden))
-    if (open.includes(true))
+    if (open.includes(true)) {
       result[keyword] = toList(result[keyword]).filter((_, index) => open[index])
+    }
   }
   if (isList(result.required)) result.required = namesOf(result.required)
   for (const keyword of TABLES_BY_KEY) {
@@ -69,6 +69,6 @@ export function renameKeys(
 
 function requiresOnly(schema: unknown, isHidden: (key: string) => boolean): boolean {
   const { required, ...others } = isDictionary(schema) ? schema : ({} as Dictionary)
-  const keys = toList(required).map(String)
+  const keys = toKeys(required)
   return Object.keys(others).length === 0 && keys.length > 0 && keys.every(isHidden)
 }

@@ -32,8 +32,9 @@ export function isPartOf(copy: unknown, original: unknown): boolean {
     return Object.is(copy, original)
   }
   const json = once(() => (hasToJson(original) ? original.toJSON() : undefined))
-  if (!isCopy(copy))
+  if (!isCopy(copy)) {
     return isDeepStrictEqual(copy, original) || copy === idOf(original) || copy === json()
+  }
   if (isList(copy)) {
     const items = storedItemsOf(original)
     return (

@@ -44,8 +44,9 @@ function find(copy: object, holder: unknown, key: string): unknown {
   if (isPartOf(copy, given)) return given
   const relations = relationsOf(holder)
   const passedOn = new Set(relations.flatMap((it) => storedItemsOf(it) ?? [it, storedAt(it, key)]))
-  if (passedOn.has(copy) || (isList(copy) && !copy.some((it) => isCopy(it) && !passedOn.has(it))))
+  if (passedOn.has(copy) || (isList(copy) && !copy.some((it) => isCopy(it) && !passedOn.has(it)))) {
     return copy
+  }
 
   const first: unknown = toList(copy).find(isCopy)
   const renamed = idOf(first) === undefined ? [] : relations.filter((it) => isPartOf(copy, it))

@@ -62,7 +62,7 @@ export class InnerMatchers {
       const answers = getOrCreate(
         memo.of<Map<unknown, Set<Shape>>>(matcher),
         [...among].join(),
-        () => new Map()
+        () => new Map<unknown, Set<Shape>>()
       )
       return getOrCreate(answers, value, match)
     }
@@ -283,8 +283,9 @@ class ElementMatcher {
       const end = start === this.#elements.length - 1 ? Infinity : start + 1
       for (let index = start; index < end && index < values.length && left.length > 0; index++) {
         const fit = elements.matcher()(values[index], members, depthLeft, memo)
-        if (fit.size > 0)
+        if (fit.size > 0) {
           left = left.filter(({ shape }) => fit.has(elementShape(shape, index) as Shape))
+        }
       }
     }
     return unique(left.map(({ id }) => id))

@@ -96,8 +96,9 @@ export class BranchPicker {
       const counts = this.#validator.countKnownKeys(shapes, value)
       const most = Math.max(...counts)
       const isTied = isBody && counts.indexOf(most) !== counts.lastIndexOf(most)
-      if (isTied)
+      if (isTied) {
         best = shapes.findIndex((shape, index) => counts[index] === most && isValid(shape))
+      }
       if (best < 0) best = counts.indexOf(most)
     }
     return best === 0 ? fit : [elementAt(fit, best), ...fit.toSpliced(best, 1)]

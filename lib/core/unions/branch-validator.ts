@@ -39,7 +39,7 @@ export class BranchValidator {
   ): (shape: Shape) => boolean {
     let shared: Map<string, boolean> | undefined
     const isShared = (key: string, inner: Shape): boolean =>
-      getOrCreate((shared ??= new Map()), key, () =>
+      getOrCreate((shared ??= new Map<string, boolean>()), key, () =>
         shapes.every(
           (shape) => shape.kind === 'object' && this.#fieldsOf(shape).get(key)?.slot.shape === inner
         )
@@ -48,7 +48,11 @@ export class BranchValidator {
       if (item === value || typeof item !== 'object' || item === null) {
         return decide(inner, item, levels)
       }
-      const answers = getOrCreate(memo.of<Map<unknown, boolean>>(this), inner, () => new Map())
+      const answers = getOrCreate(
+        memo.of<Map<unknown, boolean>>(this),
+        inner,
+        () => new Map<unknown, boolean>()
+      )
       return getOrCreate(answers, item, () => decide(inner, item, levels))
     }
     const decide = (inner: Shape, given: unknown, levels: number): boolean => {

@@ -74,8 +74,9 @@ export class BranchIntersections {
   member(objects: readonly ObjectNode[], name: string): FieldNode | CatchAllNode | undefined {
     for (const object of objects) {
       const field = fieldsByName(object).get(name)
-      if (field)
+      if (field) {
         return this.#within(field, object, objects, (other) => counterpartsOf(field, other))
+      }
     }
     if (name === '__proto__' || objects.some(({ reserved }) => reserved.has(name))) return undefined
     for (const object of objects) {

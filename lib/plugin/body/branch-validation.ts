@@ -229,8 +229,9 @@ export class BranchValidation {
 
   #changeIn(result: unknown, value: unknown): Change {
     if (Object.is(result, value)) return 'nothing'
-    if (typeof result !== 'object' || typeof value !== 'object' || !result || !value)
+    if (typeof result !== 'object' || typeof value !== 'object' || !result || !value) {
       return 'coerced'
+    }
     let most = this.#changes.get(result)
     if (most) return most
     most = 'nothing'

@@ -133,8 +133,9 @@ class PartGuard {
       inner.kind === 'object' ? inner.fields : []
     )
     for (const { key, slot } of declared.filter((field) => hasKeyOf(field.slot.shape))) {
-      for (const text of textsInDefaults(slot))
+      for (const text of textsInDefaults(slot)) {
         getOrCreate(this.#defaultKeys, key, () => new Set()).add(text)
+      }
     }
     this.#isAlwaysDue =
       shape.kind !== 'object' ||

@@ -30,8 +30,9 @@ export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats)
     const state = stateOf(reply)
     const { isNarrowed } = state
     state.isNarrowed = false
-    if (reply.statusCode === 304 || (payload === undefined && request.method === 'HEAD'))
+    if (reply.statusCode === 304 || (payload === undefined && request.method === 'HEAD')) {
       varyAsSuccess(reply)
+    }
     if (isNarrowed || payload === undefined) {
       state.isViewFinal = true
       done()

@@ -42,8 +42,9 @@ export class PreSerialization {
   ): unknown => {
     const status = reply.statusCode
     const response = this.#responseOf(reply)
-    if (response?.isForeign && !this.#planner.isGuarded(reply, response))
+    if (response?.isForeign && !this.#planner.isGuarded(reply, response)) {
       return this.#handOn(reply, payload)
+    }
     const isDeclared = response !== undefined || this.#formats.areListedFor(status)
     // Rows are written in the `onSend` hook, where Fastify also sends streams.
     if (isAsyncIterable(payload) && (isDeclared || this.#planner.isGuarded(reply))) {

@@ -82,8 +82,9 @@ export function unmarkedInputs(
   }
 
   const filters = parameters.flatMap(({ field }) => {
-    if (isHiddenInReply(field.key, () => true))
+    if (isHiddenInReply(field.key, () => true)) {
       return finding(field, 'response', "the route's reply")
+    }
     return isCopied(field)
       ? finding(field, 'response', 'the model that it seems to be taken from')
       : []
@@ -133,14 +134,16 @@ function ruledFieldsOf({ successResponses }: Route): Map<string, Ruled[]> {
   const byName = new Map<string, Ruled[]>()
   for (const ruled of all.filter(mayBeHidden)) {
     const { field, visibility } = ruled
-    for (const name of [field.key, ...visibility.namesOf(field)])
+    for (const name of [field.key, ...visibility.namesOf(field)]) {
       byName.set(name, [...(byName.get(name) ?? []), ruled])
+    }
   }
   // An open field of the same name, nearer to the root, is the likelier one to be meant.
   const depthOf = ({ field }: Ruled): number => field.slot.path.split('.').length
   for (const open of all.filter((ruled) => byName.has(ruled.field.key) && !mayBeHidden(ruled))) {
-    if (byName.get(open.field.key)?.every((ruled) => depthOf(open) < depthOf(ruled)))
+    if (byName.get(open.field.key)?.every((ruled) => depthOf(open) < depthOf(ruled))) {
       byName.delete(open.field.key)
+    }
   }
   return byName
 }

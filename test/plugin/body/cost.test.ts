@@ -101,7 +101,12 @@ await t.test('a union of any size asks a row for each key once, after any other 
     const rows = times(count, (index) => ({ [`k${index}`]: 'a' }))
     t.strictSame(writer.project(rows), rows)
     let reads = 0
-    const watched = new Proxy(rows.at(-1), { get: (row, key) => (reads++, row[key]) })
+    const watched = new Proxy(rows.at(-1), {
+      get: (row, key) => {
+        reads++
+        return row[key]
+      }
+    })
     writer.project([watched])
     t.ok(reads < count + 20, `${reads} reads for ${count} branches`)
   }
@@ -110,7 +115,13 @@ await t.test('a union of any size asks a row for each key once, after any other 
 
 await t.test('branches that both lead on do not multiply the work', async (t) => {
   let checks = 0
-  const counted = { type: 'string', validate: (value) => (checks++, value === 'good') }
+  const counted = {
+    type: 'string',
+    validate: (value) => {
+      checks++
+      return value === 'good'
+    }
+  }
   const { app } = await makeApp(t, {}, { ajv: { customOptions: { formats: { counted } } } })
   const Chain = Type.Recursive((Self) =>
     Type.Union(
@@ -179,7 +190,10 @@ await t.test('a validator compiler never gets the same view twice', async (t) =>
   const ajv = new Ajv({ coerceTypes: true })
   const compiled = { body: 0, querystring: 0 }
   const { app } = await makeApp(t, { views: many, defaultView: undefined })
-  app.setValidatorCompiler(({ schema, httpPart }) => (compiled[httpPart]++, ajv.compile(schema)))
+  app.setValidatorCompiler(({ schema, httpPart }) => {
+    compiled[httpPart]++
+    return ajv.compile(schema)
+  })
   const querystring = Type.Object({ sort: many.keyOf(Wide) })
   app.post('/', { schema: { body: Wide, querystring } }, echo)
   const rotate = async () => {
@@ -202,7 +216,10 @@ await t.test("Fastify's own Ajv gets at most 256 views of a body", async (t) => 
   const [shared] = instances
   let compilations = 0
   const { compile } = shared
-  shared.compile = (schema) => (compilations++, compile.call(shared, schema))
+  shared.compile = (schema) => {
+    compilations++
+    return compile.call(shared, schema)
+  }
 
   const [bodies, expected] = [[], []]
   for (let number = 1; number <= 300; number++) {
@@ -217,7 +234,10 @@ await t.test("Fastify's own Ajv gets at most 256 views of a body", async (t) => 
 
 await t.test('a large invalid body is not validated once for each view', async (t) => {
   let checks = 0
-  const counted = () => (checks++, false)
+  const counted = () => {
+    checks++
+    return false
+  }
   const options = { views: many, defaultView: undefined }
   const { app } = await makeApp(t, options, { ajv: { customOptions: { formats: { counted } } } })
   const note = Type.String({ format: 'counted' })

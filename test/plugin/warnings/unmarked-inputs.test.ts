@@ -24,8 +24,9 @@ await t.test('an unmarked input of a field that the reply hides', async (t) => {
   ])
   const page = Type.Object({ items: Type.Array(Ticket) })
   for (const input of [...inputs, { query: open }, { params: open }]) {
-    for (const reply of [Ticket, page])
+    for (const reply of [Ticket, page]) {
       t.strictSame(await warningsOf(t, route(input, reply)), WARNING)
+    }
   }
   t.strictSame(
     await warningsOf(t, route({ querystring: open }, ticketWith({ when: () => true }))),

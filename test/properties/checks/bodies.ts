@@ -12,7 +12,7 @@ import {
   withApp
 } from './support.js'
 
-const server = {
+export const server = {
   // Prototype keys must get past the parser to be a test of the plugin.
   onProtoPoisoning: 'ignore',
   onConstructorPoisoning: 'ignore',
@@ -20,9 +20,9 @@ const server = {
 }
 
 /** Generated objects share their keys, so many look like a copy that has lost a mark. */
-const quiet = { onForbidden: 'strip', allow: ['FST_VIEWS_LOST_MARK'] }
+export const quiet = { onForbidden: 'strip', allow: ['FST_VIEWS_LOST_MARK'] }
 
-const posting = (url, value, type = 'application/json') => ({
+export const posting = (url, value, type = 'application/json') => ({
   method: 'POST',
   url,
   headers: { 'content-type': type },

@@ -37,9 +37,10 @@ export function expectedBody(world, views) {
       case 'byView':
         return accept(winningEntry(caller, node), value)
       case 'array':
-        return value.map((inner) => accept(node.item, inner))
+        // Ajv puts a single value into a list.
+        return [value].flat().map((inner) => accept(node.item, inner))
       case 'tuple': {
-        const items = node.items.map((item, index) => accept(item, value[index]))
+        const items = node.items.map((item, index) => accept(item, [value].flat()[index]))
         return items.every(isShown) ? items : HIDDEN
       }
       case 'union':
