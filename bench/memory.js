@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
 import fastifyViews, { defineViews } from 'fastify-json-views'
+import * as z from 'zod'
 import { elapsed, interleave, liveMemory, printFigure, printRatios, ratiosOf } from './measure.js'
 import { makeRow, User, views } from './models.js'
 
@@ -20,6 +21,9 @@ const many = defineViews(Object.fromEntries(names.map((name) => [name, []])))
 const Marked = Type.Object(
   Object.fromEntries(names.map((name) => [name, many.field(Type.String(), name)]))
 )
+const MarkedInZod = z.object(
+  Object.fromEntries(names.map((name) => [name, many.field(z.string(), name)]))
+)
 
 const app = Fastify()
 app.register(async (scope) => {
@@ -28,6 +32,9 @@ app.register(async (scope) => {
     resolve: (request) => request.query.views?.split(',') ?? '*'
   })
   scope.get('/', { schema: { response: { 200: Marked } }, view: { fields: true } }, () => value)
+  const keysOfBody = ({ body }) => Object.keys(body)
+  scope.post('/typebox', { schema: { body: Marked } }, keysOfBody)
+  scope.post('/zod', { schema: { body: MarkedInZod } }, keysOfBody)
 })
 app.register(async (scope) => {
   await scope.register(fastifyViews, { views, defaultView: 'member' })
@@ -47,6 +54,14 @@ async function ask(parameter, count, next) {
     const chosen = subset(next())
     const reply = await open(`/?${parameter}=${chosen}`)
     assert.deepEqual(Object.keys(JSON.parse((await reply.toArray()).join(''))), chosen)
+  }
+}
+
+async function post(path, count, next) {
+  for (let sent = 0; sent < count; sent++) {
+    const chosen = subset(next())
+    const reply = await app.inject({ method: 'POST', url: `${path}?views=${chosen}`, body: value })
+    assert.deepEqual(reply.json(), chosen)
   }
 }
 
@@ -85,6 +100,27 @@ printFigure(
   await growthDuring(() => ask('views', 10_000, fresh)),
   FLAT_MB
 )
+
+for (const [library, path] of Object.entries({ TypeBox: '/typebox', Zod: '/zod' })) {
+  console.log(`A marked ${library} body, and 30 views`)
+  const rotating = () => fresh() % 300
+  printFigure(
+    'growth during 2,000 combinations, as caches fill',
+    await growthDuring(() => post(path, 2000, fresh)),
+    30
+  )
+  await post(path, 600, rotating)
+  printFigure(
+    'growth during 3,000 requests in 300 combinations',
+    await growthDuring(() => post(path, 3000, rotating)),
+    FLAT_MB
+  )
+  printFigure(
+    'growth during 3,000 new combinations',
+    await growthDuring(() => post(path, 3000, fresh)),
+    FLAT_MB
+  )
+}
 
 console.log('A stream of 2 million rows')
 const before = liveMemory()
