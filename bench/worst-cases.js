@@ -72,7 +72,13 @@ export const cases = {
     route: (admin) => ({ schema: { body: untagged(30, admin) } }),
     body: (size) => times(size / 90, (seed) => mixed(30, seed))
   },
-  'the same items, sent back': {
+  'empty items that match 30 untagged branches': {
+    route: (admin) => ({
+      schema: { body: Type.Array(Type.Partial(untagged(30, admin).items)) }
+    }),
+    body: (size) => times(size / 3, () => ({}))
+  },
+  'mixed items, sent back': {
     route: (admin) => ({ schema: { response: { 200: untagged(30, admin) } } }),
     body: (size) => times(size / 90, (seed) => mixed(30, seed)),
     isEchoed: true

@@ -34,10 +34,12 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
   const override = readReplyOverride(view, route.registration, state.override)
   if (state.isViewFinal) {
     const err = new errorCodes.FST_VIEWS_LATE_VIEW()
-    // After a timeout the handler goes on, and a throw from one of its callbacks would end the process.
-    if (!state.hasFailed || !this.raw.writableEnded) throw err
+    if (!this.raw.writableEnded) throw err
+    // Fastify does not log what a handler throws once it has sent its reply.
     this.log.error({ err }, `${route.name}: ${err.message}`)
-    return this
+    // After a timeout the handler goes on, and a throw from one of its callbacks would end the process.
+    if (state.hasFailed) return this
+    throw err
   }
   if (override.use !== state.override?.use) state.resolved = undefined
   state.override = override
@@ -46,16 +48,21 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
 
 function makeViewerMethod(application: Application): (this: FastifyRequest) => Promise<Viewer> {
   const selections = new WeakMap<Route, Selections>()
+  const remember = <Result extends object>(result: Result): Result => {
+    application.viewers.add(result)
+    return result
+  }
   return function viewer() {
     const { server, routeOptions } = this
     const route =
       routeOf(routeOptions.config) ??
       application.bareRoute(server, registrationOf(server) as Registration)
-    return viewerOf(
+    const promise = viewerOf(
       getOrCreate(selections, route, () => new Selections(route)),
       this,
       replyTo(this)
-    )
+    ).then(remember)
+    return remember(promise)
   }
 }
 
@@ -73,7 +80,7 @@ function untilAssigned(viewer: unknown, application: Application): object {
         enumerable: true,
         configurable: true
       })
-      if (application.ownsViewer) return
+      if (application.ownsViewer || application.viewers.has(value as object)) return
       application.ownsViewer = true
       const err = new errorCodes.FST_VIEWS_VIEWER_ASSIGNED()
       this.log.error({ err }, err.message)

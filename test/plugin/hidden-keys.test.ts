@@ -127,3 +127,14 @@ await t.test("an application's own request.viewer withdraws ours", async (t) => 
   other.app.get('/', async (request) => (await request.viewer()).views)
   t.strictSame((await get(other.app, '/')).json(), ['public'], 'and only from that application')
 })
+
+await t.test('a hook may keep our own viewer in request.viewer', async (t) => {
+  const { app, lines } = await makeLoggingApp(t)
+  app.get('/', async (request) => {
+    request.viewer = request.viewer()
+    request.viewer = await request.viewer
+    return request.viewer.views
+  })
+  for (const view of ['admin', 'public']) t.strictSame((await get(app, '/', view)).json(), [view])
+  t.strictSame(lines, [])
+})

@@ -53,6 +53,7 @@ export class FilterRun {
   #refusals: ProblemList | undefined
   #invalidValues: ProblemList | undefined
   #memo: Memo | undefined
+  #lastMatch: Match | undefined
   #branches: Map<UnionShape, Map<unknown, Match>> | undefined
 
   constructor(options: FilterRunOptions) {
@@ -100,8 +101,15 @@ export class FilterRun {
     if (typeof value !== 'object' || value === null) return
     // A renamed copy may be validated next, by someone who has only the first run.
     this.#options.earlier?.noteBranches(value, node, ids)
+    // A megabyte holds 300,000 empty objects, and a list of branches for each would fill the heap.
+    const last = this.#lastMatch
+    const isSame =
+      last?.node === node &&
+      (last.ids === ids ||
+        (last.ids.length === ids.length && last.ids.every((id, index) => id === ids[index])))
+    this.#lastMatch = isSame ? last : { node, ids }
     this.#branches ??= new Map()
-    getOrCreate(this.#branches, node.shape, () => new Map()).set(value, { node, ids })
+    getOrCreate(this.#branches, node.shape, () => new Map()).set(value, this.#lastMatch)
   }
 
   #visit(value: unknown, node: Node): unknown {

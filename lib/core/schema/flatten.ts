@@ -16,7 +16,7 @@ import {
   type RuleParser
 } from '../views/rules.js'
 import { intendedMark, isMarked } from './scan.js'
-import { DEFINITIONS, plainSchema } from './subschemas.js'
+import { markedVendorKeysOf, DEFINITIONS, plainSchema } from './subschemas.js'
 import { isZod } from '../zod/internals.js'
 
 /** Keywords that flattening handles itself. A schema with only these adds no part. */
@@ -362,7 +362,9 @@ function asSchema(given: unknown, path: string): Dictionary {
   }
   // A table of fields without `properties` would be a schema that allows anything, and the value
   // would be sent whole.
-  const field = Object.keys(schema).find((key) => isFieldOfShorthand(key, schema))
+  const field =
+    Object.keys(schema).find((key) => isFieldOfShorthand(key, schema)) ??
+    markedVendorKeysOf(schema)[0]
   if (field === undefined) return schema
   const problem = `${quote(field)} is no keyword. Put fields under { type: 'object', properties }`
   throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), problem)

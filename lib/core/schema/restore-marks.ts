@@ -48,7 +48,8 @@ export function restoreMarks(given: Dictionary): Dictionary {
 
 /** The copies on a schema, and those that every schema inside it has. */
 function lostBy(schema: Dictionary, ancestors: Dictionary[], isField = false): MarkCopy[] {
-  const own = copiesOn(schema)
+  // A module of TypeBox 0.34 merges a `byView` with its only entry, and so marks with their copies.
+  const own = except(copiesOn(schema), ENTRY in schema ? marksOn(schema) : [])
   const around = [...ancestors, schema]
   let shared: MarkCopy[] | undefined
   for (const [keyword, [step]] of STEPS) {

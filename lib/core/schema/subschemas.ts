@@ -1,4 +1,13 @@
-import { copyOf, isDictionary, isList, mapValues, toList, type Dictionary } from '../values.js'
+import { FIELD, MODEL } from './keywords.js'
+import {
+  copyOf,
+  isDictionary,
+  isList,
+  isTextOrTexts,
+  mapValues,
+  toList,
+  type Dictionary
+} from '../values.js'
 import { replySchemaOf } from '../zod/convert.js'
 import { isZod } from '../zod/internals.js'
 import { isForAnotherLibrary, standInFor } from './other-libraries.js'
@@ -31,6 +40,17 @@ export function subschemas(schema: Dictionary): Dictionary[] {
   return Object.keys(schema)
     .filter(holdsSchemas)
     .flatMap((keyword) => subschemasUnder(keyword, schema[keyword]))
+    .concat(markedVendorKeysOf(schema).map((keyword) => schema[keyword] as Dictionary))
+}
+
+/** With nothing to annotate, an `x-` key with a mark is a field in a table that lacks `properties`. */
+export function markedVendorKeysOf(schema: Dictionary): string[] {
+  const { type, $ref, allOf, anyOf, oneOf } = schema
+  if (isTextOrTexts(type) || ($ref ?? allOf ?? anyOf ?? oneOf) !== undefined) return []
+  return Object.keys(schema).filter((key) => {
+    const value = schema[key]
+    return key.startsWith('x-') && isDictionary(value) && (FIELD in value || MODEL in value)
+  })
 }
 
 /** The objects inside vendor keywords. A `$ref` may still lead to one of them by its `$id`. */

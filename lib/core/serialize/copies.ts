@@ -22,6 +22,10 @@ export function idOf(value: unknown): unknown {
   return isContainer(id) ? readScalar(id) : id
 }
 
+export function scalarsOf(copy: object): [string, unknown][] {
+  return Object.entries(copy).filter(([, value]) => !isContainer(value))
+}
+
 /**
  * Whether every value in `copy`, at any depth, is at the same place in `original` or in its `toJSON`.
  * Sending the copy then sends nothing but the original's own data, so its rules are the right ones.

@@ -1,15 +1,14 @@
 import { getOrCreate } from '../cache.js'
 import { dereferenced, isContainer, storedAt, storedItemsOf } from '../read-value.js'
 import { isList, toList } from '../values.js'
-import { idOf, isCopy, isPartOf } from './copies.js'
+import { idOf, isCopy, isPartOf, scalarsOf } from './copies.js'
+import { firstOf, groupBy, Relations } from './relations.js'
 import { UNKNOWN, type Run } from './step.js'
 
 // The `toJSON` of an ORM's document also copies the documents inside it, and the copies have no
 // virtuals, getters or methods. What is sent still comes from the copies, because `toJSON` may have
-// left something out on purpose. A rule, however, must get the object that the handler gave.
-//
-// A copy belongs to the object under the same key if it has only that object's values, or its id.
-// Under another key it needs both. Any other copy has an unknown original, and no rule runs on it.
+// left something out on purpose. A rule, however, must get the object that the handler gave, and it
+// does not run on a copy whose original is unknown. docs/orms.md lists what counts as proof.
 
 export function originalOf(value: unknown, run: Run): unknown {
   return run.originals?.get(value) ?? dereferenced(value)
@@ -17,62 +16,67 @@ export function originalOf(value: unknown, run: Run): unknown {
 
 /** Notes the original of `copy`, which stands under `key` in a copy of `holder`. */
 export function linkProperty(copy: unknown, holder: unknown, key: string, run: Run): void {
-  if (isCopy(copy)) link(copy, holder === UNKNOWN ? UNKNOWN : find(copy, holder, key), run)
+  if (isCopy(copy)) link(copy, holder === UNKNOWN ? UNKNOWN : find(copy, holder, key, run), run)
 }
 
 /** Notes the originals of a list's items. A `toJSON` may have sorted, filtered or changed them. */
-export function linkItems(copies: readonly unknown[], collection: unknown, run: Run): void {
-  const source =
-    collection === UNKNOWN || storedItemsOf(collection) ? collection : find(copies, collection, '')
+export function linkItems(copies: readonly unknown[], list: unknown, run: Run): void {
+  const source = list === UNKNOWN || storedItemsOf(list) ? list : find(copies, list, '', run)
   if (source === copies) return
   const originals = storedItemsOf(source) ?? []
   const isInOrder = isPartOf(copies, originals)
-  const byId = new Map<unknown, unknown[]>()
-  for (const original of isInOrder ? [] : new Set(originals)) {
-    for (const id of [original, idOf(original)]) getOrCreate(byId, id, () => []).push(original)
+  const distinct = new Set(originals)
+  const indexes = new Map<string | undefined, Map<unknown, unknown[]>>()
+  /** The one original that has this value under a key, or as its id. */
+  const onlyWith = (value: unknown, key?: string): unknown => {
+    const read = (original: unknown): unknown => (key ? storedAt(original, key) : idOf(original))
+    const found = getOrCreate(indexes, key, () => groupBy(distinct, read)).get(value)
+    return found?.length === 1 ? found[0] : undefined
   }
-  byId.delete(undefined)
+  const findItem = (copy: object): unknown => {
+    if (distinct.has(copy)) return copy
+    const byId = onlyWith(idOf(copy))
+    if (byId) return hasOtherSource(copy, byId, byId, run) ? UNKNOWN : byId
+    const shared = scalarsOf(copy).filter(([key]) => storedAt(originals[0], key) !== undefined)
+    const candidate = shared.map(([key, value]) => onlyWith(value, key)).find(Boolean)
+    const isExtended = isCopy(candidate) && isPartOf(candidate, copy)
+    return isExtended || isPartOf(copy, candidate) ? candidate : UNKNOWN
+  }
   copies.forEach((copy, index) => {
-    if (!isCopy(copy)) return
-    const found = isInOrder ? [originals[index]] : (byId.get(copy) ?? byId.get(idOf(copy)) ?? [])
-    link(copy, found.length === 1 ? found[0] : UNKNOWN, run)
+    if (isCopy(copy)) link(copy, isInOrder ? originals[index] : findItem(copy), run)
   })
 }
 
-function find(copy: object, holder: unknown, key: string): unknown {
+function find(copy: object, holder: unknown, key: string, run: Run): unknown {
   const given = storedAt(holder, key)
   if (isPartOf(copy, given)) return given
-  const relations = relationsOf(holder)
-  const passedOn = new Set(relations.flatMap((it) => storedItemsOf(it) ?? [it, storedAt(it, key)]))
-  if (passedOn.has(copy) || (isList(copy) && !copy.some((it) => isCopy(it) && !passedOn.has(it)))) {
-    return copy
-  }
-
-  const first: unknown = toList(copy).find(isCopy)
-  const renamed = idOf(first) === undefined ? [] : relations.filter((it) => isPartOf(copy, it))
+  const { held, byId } = Relations.of(holder, run)
+  const copies = toList(copy).filter(isCopy)
+  if (copies.every((one) => held().has(one))) return copy
+  const renamed = (byId().get(idOf(copies[0])) ?? []).filter((one) => isPartOf(copy, one))
   if (renamed.length > 0) return renamed.length === 1 ? renamed[0] : UNKNOWN
-
-  // This can only refuse: another relation has a field of the copy that nothing else accounts for.
-  const has = (object: unknown, name: string): boolean =>
-    storedAt(storedItemsOf(object)?.[0] ?? object, name) !== undefined
-  const mayBeSource = (relation: unknown): boolean =>
-    Object.keys(first ?? {}).some(
-      (name) =>
-        has(relation, name) &&
-        !has(given, name) &&
-        !(isCopy(relation) && !isList(relation) && has(holder, name))
-    )
-  if (relations.some(mayBeSource)) return UNKNOWN
+  if (hasOtherSource(copies[0], given, holder, run)) return UNKNOWN
   // With nothing to be a copy of, it is an object that `toJSON` has made up.
   if (!isContainer(given)) return copy
-  return isList(copy) || (idOf(copy) ?? UNKNOWN) === idOf(given) ? given : UNKNOWN
+  if (isList(copy)) return given
+  if (hasOtherSource(copy, given, given, run)) return UNKNOWN
+  if (idOf(copy) !== undefined) return idOf(copy) === idOf(given) ? given : UNKNOWN
+  const isKept = scalarsOf(copy).map(([name, value]) => value === storedAt(given, name))
+  return isKept.length === 0 || isKept.includes(true) ? given : UNKNOWN
 }
 
-/** An ORM's fields are often accessors on the prototype, which `Object.keys` would miss. */
-function relationsOf(holder: unknown): unknown[] {
-  const relations = new Set<unknown>()
-  for (const key in holder as object) relations.add(storedAt(holder, key))
-  return [...relations].filter(isContainer)
+/** Whether another relation of `holder` has a field of the copy that `given` does not account for. */
+function hasOtherSource(copy: unknown, given: unknown, holder: unknown, run: Run): boolean {
+  const own = firstOf(given)
+  const mayBeChanged = own !== given || idOf(copy) !== undefined
+  return Object.entries(copy as object).some(([name, value]) => {
+    const [inOwn, inHolder] = [storedAt(own, name), storedAt(holder, name)]
+    if (mayBeChanged ? inOwn !== undefined : isPartOf(value, inOwn)) return false
+    // An ORM keeps an object's own fields in a plain object, such as `_doc`.
+    const isOther = (one: object): boolean =>
+      one !== given && (inHolder === undefined || !isCopy(one) || isList(one))
+    return !isPartOf(value, inHolder) && Relations.of(holder, run).having(name).some(isOther)
+  })
 }
 
 function link(copy: object, original: unknown, run: Run): void {

@@ -17,7 +17,7 @@ export class Run {
   hasBigInt = false
   /** The objects that the handler gave, by the copies that a `toJSON` made of them. */
   originals: Map<unknown, unknown> | undefined = undefined
-  /** What choosing the branches of unions has found out so far. */
+  /** What choosing branches and finding originals have found out so far. */
   memo: Memo | undefined = undefined
   /** Whether TypeBox's codecs apply, because the application's serializer compiler applies them. */
   readonly compilerEncodes: boolean
@@ -86,7 +86,7 @@ export const UNKNOWN = Symbol('unknown')
 export function certain(original: unknown): unknown {
   if (original !== UNKNOWN) return original
   throw new UnwritableValue(
-    'was copied by a toJSON, and it is not certain from which object, so its rules cannot be asked. Have toJSON return that object itself, or keep its key and its id'
+    'was copied by a toJSON, and it is not certain from which object, so its rules cannot be asked. Have toJSON return that object itself, or keep its key and give it an id'
   )
 }
 

@@ -1,4 +1,4 @@
-import { elementAt, unique } from '../values.js'
+import { elementAt } from '../values.js'
 import type { Candidate } from './discriminators.js'
 
 /** The candidates that one value has not ruled out yet. Each is known by its position. */
@@ -30,8 +30,12 @@ export class Remaining {
   }
 
   get ids(): number[] {
-    if (this.isUndecided) return unique(this.candidates.map(({ id }) => id))
-    return this.count === 0 ? [] : [elementAt(this.#candidates, this.first).id]
+    const ids: number[] = []
+    for (let position = this.first; position <= this.#last; position++) {
+      const { id } = elementAt(this.#candidates, position)
+      if (this.has(position) && id !== ids[ids.length - 1]) ids.push(id)
+    }
+    return ids
   }
 
   has(position: number): boolean {

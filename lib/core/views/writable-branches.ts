@@ -1,4 +1,5 @@
 import { getOrCreate } from '../cache.js'
+import { isLiteral } from '../schema/model.js'
 import { sameShape } from '../unions/structural-equality.js'
 import {
   visibleBranches,
@@ -26,7 +27,10 @@ export function writableBranches(union: UnionNode): readonly Branch[] {
   })
 }
 
-/** Whether `other` has the same fields, and asks for visible ones where `node` asks for a hidden one. */
+/**
+ * Whether `other` asks for visible fields where `node` asks for a hidden one, and is no other kind of
+ * object: it has the same fields, or `node` is nothing but that hidden field.
+ */
 function givesWayTo(node: Node, other: Node): boolean {
   if (node.kind !== 'object' || other.kind !== 'object') return false
   const isChoice = (key: string): boolean =>
@@ -36,7 +40,16 @@ function givesWayTo(node: Node, other: Node): boolean {
   return (
     own.length < theirs.length &&
     own.every((key) => theirs.includes(key)) &&
-    haveSameFields(node, other)
+    (haveSameFields(node, other) || isOneField(node))
+  )
+}
+
+/** A constant is a tag, and makes its object a kind of its own. */
+function isOneField({ shape: { fields }, catchAlls }: ObjectNode): boolean {
+  return (
+    fields.length === 1 &&
+    catchAlls.length === 0 &&
+    !fields.some(({ slot }) => isLiteral(slot.shape))
   )
 }
 

@@ -1,4 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { once } from '../../core/cache.js'
 import { isLarger } from '../../core/depth.js'
 import { errorCodes } from '../../core/errors.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
@@ -29,7 +30,7 @@ import type { BodySchema, Route } from '../routes/route.js'
 import { BodyValidators } from './body-validators.js'
 import { unwatchBody, watchBody } from './body-watch.js'
 import { withHookChanges } from './hook-changes.js'
-import { hasMore, isUntouched, Snapshot } from './snapshot.js'
+import { hasMore, isUntouched, objectsIn, Snapshot } from './snapshot.js'
 import { withValidatedParameters } from './validated-parameters.js'
 import { isZod } from '../../core/zod/internals.js'
 import type { Compilers } from '../routes/compilers.js'
@@ -352,7 +353,8 @@ export class BodyHandler {
           before: pending.snapshot,
           after: request.body,
           target: value,
-          outlines: [pending.filter.outline(pending.sent), filter.outline(pending.sent)]
+          outlines: [pending.filter.outline(pending.sent), filter.outline(pending.sent)],
+          remaining: once(() => objectsIn(request.body))
         })
     request.body = hasParts(merged) ? withOwnFields(merged) : merged
     return errors === undefined ? undefined : validationErrorOf(this.#context, errors)

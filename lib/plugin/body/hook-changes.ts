@@ -1,7 +1,7 @@
 import { isData } from '../../core/depth.js'
 import { errorCodes } from '../../core/errors.js'
 import { isDictionary, isList, readProperty, setOwn, type Dictionary } from '../../core/values.js'
-import { contradicts, isEqual, isUntouched, Snapshot } from './snapshot.js'
+import { confusableKeys, contradicts, isEqual, Snapshot } from './snapshot.js'
 
 /** One place in a body whose view has changed. */
 export interface Versions {
@@ -13,6 +13,8 @@ export interface Versions {
   target: unknown
   /** What the old and the new view keep of the client's input, with a gap for each dropped item. */
   outlines: readonly unknown[]
+  /** All the objects in the body that the hooks left. */
+  remaining: () => ReadonlySet<unknown>
 }
 
 /**
@@ -23,24 +25,28 @@ export interface Versions {
  *   target: { name: 'a', tag: 'x', role: 'boss' }
  *   result: { name: 'A', role: 'boss', by: 7 }
  *
- * A field is known by its key, and an item of a list only by its identity. Where a hook has replaced
- * something that the two views disagree on, there is no right result, so this throws.
+ * A field is known by its key, and an item of a list only by its identity. Where a hook has moved or
+ * replaced something that the two views disagree on, there is no right result, so this throws.
  */
-export function withHookChanges(versions: Versions): unknown {
-  const { before, after, target } = versions
-  if (target === after || isUntouched(after, before)) return target
-  if (after === undefined || before === undefined) return after
-  if (!(before instanceof Snapshot)) return target === undefined ? refuse() : after
-  if (target === undefined && after === before.source) return undefined
+export function withHookChanges(versions: Versions, isKeyCertain = true): unknown {
+  const { before, after, target, remaining } = versions
+  if (target === after || isEqual(after, before)) return target
+  if (before === undefined) return after
+  if (!(before instanceof Snapshot)) {
+    return target === undefined && after !== undefined ? refuse() : after
+  }
+  if (after !== before.source) {
+    if (remaining().has(before.source)) return keep(versions)
+    if (after === undefined) return after
+    if (!isKeyCertain || before.standsElsewhere(after)) return keep(versions)
+  } else if (target === undefined) return undefined
 
   const { content } = before
   if (isList(content) && isList(after) && isList(target)) {
-    return mergeLists(content, after, target, versions.outlines) ?? keep(versions)
+    return mergeLists(content, after, target, versions) ?? keep(versions)
   }
   const areObjects = isDictionary(content) && isDictionary(after) && isDictionary(target)
-  return areObjects && !before.standsElsewhere(after)
-    ? mergeObjects(content, after, target, versions.outlines)
-    : keep(versions)
+  return areObjects ? mergeObjects(content, after, target, versions) : keep(versions)
 }
 
 function keep({ before, after, target }: Versions): unknown {
@@ -59,17 +65,22 @@ function mergeObjects(
   before: Dictionary,
   after: Dictionary,
   target: Dictionary,
-  outlines: readonly unknown[]
+  { outlines, remaining }: Versions
 ): Dictionary {
+  const confusable = confusableKeys(before, after)
   // An instance may keep its fields behind setters, which a copy would lack.
   const result = isData(after) ? { ...target, ...after } : after
   for (const key of Object.keys({ ...target, ...before })) {
-    const value = withHookChanges({
-      before: readProperty(before, key),
-      after: readProperty(after, key),
-      target: readProperty(target, key),
-      outlines: inside(outlines, key)
-    })
+    const value = withHookChanges(
+      {
+        before: readProperty(before, key),
+        after: readProperty(after, key),
+        target: readProperty(target, key),
+        outlines: inside(outlines, key),
+        remaining
+      },
+      !confusable.has(key)
+    )
     if (result === after && readProperty(after, key) === value) continue
     if (result !== after) setOwn(result, key, value)
     else if (!Reflect.set(result, key, value)) refuse()
@@ -83,7 +94,7 @@ function mergeLists(
   before: readonly unknown[],
   after: readonly unknown[],
   target: readonly unknown[],
-  outlines: readonly unknown[]
+  { outlines, remaining }: Versions
 ): unknown[] | undefined {
   const [sentBefore = [], sentTarget = []] = outlines.map((outline) =>
     isList(outline) ? [...outline.keys()].filter((index) => outline[index] !== undefined) : []
@@ -96,21 +107,22 @@ function mergeLists(
     const source = item instanceof Snapshot ? item.source : item
     const own = target[unseen.get(sent) ?? target.length]
     // A validator's transform may have put the two lists in different orders.
-    if (contradicts(own, item)) return undefined
+    if (contradicts(own, item, inside(outlines, sent)[0])) return undefined
     byIdentity.set(source, {
       before: item,
       after: source,
       target: own,
-      outlines: inside(outlines, sent)
+      outlines: inside(outlines, sent),
+      remaining
     })
     unseen.delete(sent)
   }
 
-  if (!after.every((item) => byIdentity.has(item))) {
-    const kept = new Set(after)
-    const isReplaced = (old: Versions): boolean =>
-      !kept.has(old.after) && !isEqual(old.target, old.before)
-    if ([...byIdentity.values()].some(isReplaced)) return undefined
+  const kept = new Set(after)
+  const hasNewItems = !after.every((item) => byIdentity.has(item))
+  for (const old of byIdentity.values()) {
+    if (kept.has(old.after) || isEqual(old.target, old.before)) continue
+    if (hasNewItems || remaining().has(old.after)) return undefined
   }
   // The items that only the new view has go where the client put them, or as near as can be.
   const waiting = [...unseen.values()].reverse()

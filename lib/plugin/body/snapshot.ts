@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import { getOrCreate } from '../../core/cache.js'
 import { isOpaque } from '../../core/filter/instances.js'
 import { isPart } from '../../core/filter/multipart.js'
 import { isList, readProperty, setOwn, type Dictionary } from '../../core/values.js'
@@ -8,6 +9,8 @@ export class Snapshot {
   readonly source: object
   readonly content: Dictionary | readonly unknown[]
   isUntouched: boolean | undefined = undefined
+  /** The last value that it was compared with, so that a deep body is compared only once. */
+  compared: { value: unknown; isEqual: boolean } | undefined = undefined
   readonly #everySource: Set<unknown>
 
   private constructor(source: object, everySource: Set<unknown>) {
@@ -41,18 +44,46 @@ export function isUntouched(value: unknown, snapshot: unknown): boolean {
 }
 
 export function isEqual(value: unknown, snapshot: unknown): boolean {
-  return snapshot instanceof Snapshot
-    ? hasSameEntries(value, snapshot, isEqual)
-    : isDeepStrictEqual(value, snapshot)
+  if (!(snapshot instanceof Snapshot)) return isDeepStrictEqual(value, snapshot)
+  if (!snapshot.compared || snapshot.compared.value !== value) {
+    const isOfSameClass =
+      isObject(value) && Object.getPrototypeOf(value) === Object.getPrototypeOf(snapshot.source)
+    snapshot.compared = {
+      value,
+      isEqual: isOfSameClass && hasSameEntries(value, snapshot, isEqual)
+    }
+  }
+  return snapshot.compared.isEqual
 }
 
-/** Whether a value is another scalar than its snapshot, or has another one under the same key. */
-export function contradicts(value: unknown, snapshot: unknown): boolean {
-  const differ = (own: unknown, other: unknown): boolean =>
-    [own, other].every((it) => it !== undefined && typeof it !== 'object') && !Object.is(own, other)
-  if (!(snapshot instanceof Snapshot) || !isObject(value)) return differ(value, snapshot)
+/** Whether a value and its snapshot have different scalars at a place that the client has `sent`. */
+export function contradicts(value: unknown, snapshot: unknown, sent: unknown): boolean {
+  if (sent === undefined || value === undefined || snapshot === undefined) return false
+  if (!(snapshot instanceof Snapshot)) return !isObject(snapshot) && !Object.is(value, snapshot)
   const { content } = snapshot
-  return !isList(content) && keysOf(value).some((key) => differ(value[key], content[key]))
+  if (isList(content) || !isObject(value)) return false
+  return keysOf(value).some((key) =>
+    contradicts(value[key], readProperty(content, key), isObject(sent) ? sent[key] : sent)
+  )
+}
+
+/** The keys whose objects have all been replaced and have a field in common, so may have been swapped. */
+export function confusableKeys(before: Dictionary, after: Dictionary): Set<string> {
+  const byField = new Map<string, string[]>()
+  for (const [key, snapshot] of Object.entries(before)) {
+    if (!(snapshot instanceof Snapshot) || isList(snapshot.content)) continue
+    if (readProperty(after, key) === snapshot.source) continue
+    for (const field of Object.keys(snapshot.content))
+      getOrCreate(byField, field, () => []).push(key)
+  }
+  return new Set([...byField.values()].filter((keys) => keys.length > 1).flat())
+}
+
+/** Every object and list in a value. */
+export function objectsIn(value: unknown): Set<unknown> {
+  const objects = new Set<unknown>()
+  Snapshot.of(value, objects)
+  return objects
 }
 
 /** Whether a value has a key or an item, at any depth, that its snapshot lacks. */

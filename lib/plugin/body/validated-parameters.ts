@@ -1,5 +1,7 @@
 import type { FastifyRequest } from 'fastify'
+import { isData } from '../../core/depth.js'
 import { copyData } from '../../core/filter/filter-run.js'
+import { isDictionary } from '../../core/values.js'
 import type { Validator } from '../fastify/body-validation.js'
 import { andThen, type MaybePromise } from '../hooks.js'
 import { propertyOf, type ParameterPart } from '../parameters/marked-parameters.js'
@@ -32,7 +34,9 @@ export function withValidatedParameters<Result>(
     const restore = (): void => {
       Reflect.set(request, property, sent === request.raw.headers ? undefined : sent)
     }
-    Reflect.set(request, property, value)
+    // A key that the schema drops, such as a token, may still be meant for the resolver.
+    const areObjects = isDictionary(sent) && isDictionary(value) && isData(value)
+    Reflect.set(request, property, areObjects ? { ...sent, ...value } : value)
     let result: MaybePromise<Result> | undefined
     try {
       result = withValidatedParameters(route, others, request, task, invalid)

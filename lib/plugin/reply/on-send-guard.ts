@@ -11,6 +11,7 @@ import { waitAsSent } from './pending-reply.js'
 import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
 import { release, type Rows } from './rows.js'
+import { addVary } from './vary.js'
 
 /** The first `onSend` hook. It narrows or stops a payload that went around `preSerialization`. */
 export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats): PayloadHook {
@@ -22,8 +23,13 @@ export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats)
   const check: Work = (_request, reply, payload) => {
     if (isAsyncIterable(payload) && rows.mayBeRows(reply, payload)) return rows.send(reply, payload)
     stateOf(reply).isViewFinal = true
-    if (isResponse(payload) && payload.status === 304) varyAsSuccess(reply)
-    return checkRaw(planner, reply, payload)
+    if (!isResponse(payload) || payload.status !== 304) return checkRaw(planner, reply, payload)
+    // Fastify would let the Response's own Vary replace ours.
+    const headers = new Headers(payload.headers)
+    addVary(reply, headers.get('vary') ?? '')
+    headers.delete('vary')
+    varyAsSuccess(reply)
+    return new Response(null, { status: 304, headers })
   }
 
   return (request, reply, payload, done) => {

@@ -1,10 +1,12 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { spacesOf } from '../../core/options.js'
 import { isAsyncIterable } from '../../core/read-value.js'
+import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
 import { Run, synchronous } from '../../core/serialize/step.js'
 import { toPlainData } from '../../core/serialize/view-serializer.js'
 import type { Caller } from '../../core/views/visibility.js'
-import { runHook, type PayloadHook } from '../hooks.js'
+import { isZod } from '../../core/zod/internals.js'
+import { andThen, runHook, type PayloadHook } from '../hooks.js'
 import { stateOf } from '../request-state.js'
 import { hasNoBody, listedAs } from '../routes/route-schemas.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
@@ -43,7 +45,7 @@ export class PreSerialization {
     const status = reply.statusCode
     const response = this.#responseOf(reply)
     if (response?.isForeign && !this.#planner.isGuarded(reply, response)) {
-      return this.#handOn(reply, payload)
+      return this.#handOnForeign(reply, payload, response)
     }
     const isDeclared = response !== undefined || this.#formats.areListedFor(status)
     // Rows are written in the `onSend` hook, where Fastify also sends streams.
@@ -57,6 +59,17 @@ export class PreSerialization {
     return caller instanceof Promise
       ? caller.then(this.#chooseFormat.bind(this, reply, payload, isDeclared))
       : this.#chooseFormat(reply, payload, isDeclared, caller)
+  }
+
+  /** Fastify takes `{ id: Type.Number() }` for "anything", so the names that the route hides must go. */
+  #handOnForeign(reply: FastifyReply, payload: unknown, { schema }: ResponseSchema): unknown {
+    const mayLeak = this.#route.isGuarded && !isZod(schema) && !isForAnotherLibrary(schema)
+    if (!mayLeak) return this.#handOn(reply, payload)
+    return andThen(resolveCaller(this.#route, reply), (caller) => {
+      const { serializer, mask } = this.#planner.planUndeclared(reply, caller)
+      const { data } = serializer.project(payload, new Run(reply.request), mask)
+      return this.#handOn(reply, toPlainData(data))
+    })
   }
 
   #chooseFormat(

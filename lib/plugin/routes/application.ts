@@ -68,6 +68,8 @@ export class Application {
   warnings: readonly Warning[] = []
   /** Whether the application has assigned `request.viewer` a value of its own. */
   ownsViewer = false
+  /** What `request.viewer()` has given. To keep that in `request.viewer` is not to own it. */
+  readonly viewers = new WeakSet<object>()
   readonly #root: FastifyInstance
   readonly #services: Services
   readonly #readyTasks: (() => void)[] = []

@@ -84,6 +84,13 @@ for (const [version, T] of Object.entries({ '0.34': Type, '1.x': Type1 })) {
     t.equal(closed.writer(Model, 'admin').stringify({ id: '1', a: 'x' }), '{"id":"1"}')
   })
 
+  await t.test(`a byView of one entry in a module, in TypeBox ${version}`, async (t) => {
+    const Member = T.Object({ pay: field(text, 'member') })
+    const as = { admin: 'member', member: 'public' }
+    const A = holding(field(byView({ admin: Member }), { as }))
+    t.equal(write(moduleOf({ A }), 'admin', { a: { pay: '9' } }), '{"a":{"pay":"9"}}')
+  })
+
   await t.test(`a module keeps the mark of what it computes, in TypeBox ${version}`, async (t) => {
     const A = T.Object({ a: T.Optional(field(T.Partial(T.Ref('Pay')), 'admin')) })
     const { app } = await makeApp(t)

@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox'
+import mongoose from 'mongoose'
 import t from 'tap'
 import { views, write } from '../../helpers.js'
 
@@ -101,8 +102,25 @@ for (const [rule, Row] of Object.entries(models)) {
     )
     t.match(send(withIds, changedAndSorted), /^{"rows":\[{"email":"open"},{}\]}$/i)
 
+    t.equal(
+      send(withoutIds, (rows) => rows.map(copy).reverse()),
+      '{"rows":[{"email":"open"},{}]}',
+      'an unchanged row is known by a value that no other has'
+    )
+
+    t.equal(
+      send(plain, (rows) => rows.map((row, at) => ({ ...row, at })).reverse()),
+      '{"rows":[{"email":"open"},{}]}'
+    )
+
+    const twins = plain.map(({ isPrivate }) => new Entity({ email: 'same', isPrivate }))
+    t.throws(() => send(twins, (rows) => rows.slice(1).map(copy)), refusal)
+    const ranked = withoutIds.map((row, rank) => new Entity({ ...row, rank }))
+    const reranked = (rows) => rows.toReversed().map((row, rank) => ({ ...copy(row), rank }))
+    t.throws(() => send(ranked, reranked), refusal)
+    const joins = [new Entity({ id: 0, isPrivate: false, user: withIds[0] })]
+    t.throws(() => send(joins, (rows) => rows.map(({ user }) => copy(user))), refusal)
     t.throws(() => send(withoutIds, changedAndSorted), refusal)
-    t.throws(() => send(withoutIds, (rows) => rows.map(copy).reverse()), refusal)
     t.throws(() => send(withoutIds, changedAndSorted, 'all'), refusal)
     t.throws(
       () =>
@@ -129,4 +147,64 @@ await t.test('only a rule needs an original', async (t) => {
     ...refusal,
     message: /"author" was copied/
   })
+})
+
+await t.test('a part of a Mongoose document has no id, and may be changed', async (t) => {
+  const person = { email: String, isPrivate: Boolean }
+  const born = { type: Date, transform: (date) => date.getUTCFullYear() }
+  const transform = (_document, json) => {
+    json.team.people = json.team.people.filter(({ email }) => email !== 'gone').map(copy)
+    delete json.profile.isPrivate
+  }
+  const Document = mongoose.model(
+    'WithParts',
+    new mongoose.Schema(
+      {
+        profile: { ...person, born },
+        team: { people: [new mongoose.Schema(person, { _id: false })] }
+      },
+      { toJSON: { transform } }
+    )
+  )
+  const people = [{ email: 'gone' }, { email: 'secret', isPrivate: true }, { email: 'open' }]
+  const document = new Document({ profile: { ...people[1], born: new Date(0) }, team: { people } })
+  const Model = Type.Object({
+    profile: models.when,
+    team: Type.Object({ people: Type.Array(models.when) })
+  })
+  t.equal(
+    write(Model, 'public', document),
+    '{"profile":{},"team":{"people":[{},{"email":"open"}]}}'
+  )
+})
+
+await t.test('a changed object without an id may not have another source', async (t) => {
+  const [open, secret] = [false, true].map(
+    (isPrivate) => new Entity({ role: 'user', email: isPrivate ? 'secret' : 'open', isPrivate })
+  )
+  const Post = Type.Object({ author: models.when })
+  const toJSON = () => ({ author: changed(secret) })
+  for (const author of [open, new Entity({ ...open, deputy: secret })]) {
+    const others = author === open ? { editor: secret } : {}
+    t.throws(() => write(Post, 'public', holding({ author, ...others }, toJSON)), refusal)
+  }
+})
+
+await t.test("a record's rows are read a few times, and not once for each key", async (t) => {
+  let reads = 0
+  const rows = {}
+  for (let id = 0; id < 200; id++) {
+    const row = { id, email: 'secret', isPrivate: true }
+    const get = () => {
+      reads++
+      return row
+    }
+    Object.defineProperty(rows, `k${id}`, { get, enumerable: true })
+  }
+  const json = Object.fromEntries(
+    Object.entries(rows).map(([key, row]) => [key, { ...changed(row), key }])
+  )
+  Object.defineProperty(rows, 'toJSON', { value: () => json })
+  t.notMatch(write(Type.Record(text, models.when), 'public', rows), /secret/i)
+  t.ok(reads < 1000, `${reads} reads`)
 })

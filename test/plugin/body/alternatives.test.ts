@@ -19,6 +19,8 @@ await t.test('a caller who may not write one alternative needs another', async (
     { ...phones, oneOf: requiring('desk', 'mobile') },
     { allOf: [phones, { anyOf: requiring('mobile', 'desk') }] },
     { ...phones, dependencies: { home: { anyOf: requiring('mobile', 'desk') } } },
+    Type.Union([Type.Object({ mobile: admin(text) }), Type.Object({ desk: text })]),
+    z.union([z.object({ mobile: admin(z.string()) }), z.object({ desk: z.string() })]),
     z.union([ZodPhones.required({ mobile: true }), ZodPhones.required({ desk: true })])
   ]
   const { app } = await makeApp(t)

@@ -38,8 +38,8 @@ await t.test('a list whose items a hook has replaced is refused', async (t) => {
     'changed in their places': (list) => list.map((it) => ({ ...it, seen: true })),
     'made to look like each other': (list) =>
       list.map((it, at) => ({ ...it, name: list[1 - at].name })),
-    cloned: structuredClone,
-    'one replaced': ([first, second]) => [first, { ...second }],
+    'cloned and reversed': (list) => structuredClone(list).reverse(),
+    'one replaced': ([first, second]) => [first, { ...second, seen: true }],
     wrapped: (list) => ({ list })
   }
   const ZodUser = z.object({ name: z.string(), salary: admin(z.int()).optional() })
@@ -103,6 +103,12 @@ await t.test('a transform that sorts by a hidden field', async (t) => {
   refused(t, await post(app, '/wider', [ada, bo], 'admin'), 500, 'FST_VIEWS_BODY_REPLACED')
 })
 
+await t.test("a body's resolver still sees a parameter that the schema drops", async (t) => {
+  const { app } = await makeApp(t, { resolve: ({ query }) => query.token })
+  app.post('/', { schema: { body: User, querystring: z.object({}) } }, echo)
+  t.strictSame(await received(app, '/?token=admin', ada), ada)
+})
+
 await t.test('objects under keys', async (t) => {
   const Transfer = Type.Object({ from: User, to: User })
   const sent = { from: ada, to: bo }
@@ -115,6 +121,34 @@ await t.test('objects under keys', async (t) => {
   refused(t, await post(swapped.app, '/wider', sent, 'admin'), 500, 'FST_VIEWS_BODY_REPLACED')
   const doubled = await appWith(t, User, (user) => ({ ...user, salary: user.salary * 2 }))
   refused(t, await post(doubled.app, '/narrower', ada, 'public'), 500, 'FST_VIEWS_BODY_REPLACED')
+})
+
+await t.test('objects that a hook may have swapped, or has moved, are refused', async (t) => {
+  const Pair = Type.Object({ from: User, to: User, all: Type.Array(User) })
+  const sent = { from: ada, to: bo, all: [ada] }
+  const changes = {
+    'swapped as copies': (body) => ({ ...body, from: { ...body.to }, to: { ...body.from } }),
+    renamed: ({ from, ...rest }) => ({ ...rest, sender: from }),
+    wrapped: (body) => ({ pair: body }),
+    'taken out of a list': (body) => Object.assign(body, { last: body.all.pop() })
+  }
+  for (const change of Object.values(changes)) {
+    const { app } = await appWith(t, Pair, change)
+    refused(t, await post(app, '/wider', sent, 'admin'), 500, 'FST_VIEWS_BODY_REPLACED')
+    refused(t, await post(app, '/narrower', sent, 'public'), 500, 'FST_VIEWS_BODY_REPLACED')
+  }
+  const { app } = await appWith(t, Pair, structuredClone)
+  t.strictSame(await received(app, '/wider', sent, 'admin'), sent, 'an equal copy is no change')
+})
+
+await t.test('a default that differs each time does not make another item', async (t) => {
+  let lastId = 0
+  const Row = z.object({ id: z.int().default(() => ++lastId), salary: admin(z.int()) })
+  const { app } = await appWith(t, z.array(Row), (list) => {
+    for (const row of list) row.seen = true
+    return list
+  })
+  t.match(await received(app, '/wider', [{ salary: 1 }], 'admin'), [{ salary: 1, seen: true }])
 })
 
 await t.test('a hook that signs the caller in, and reads the body too', async (t) => {

@@ -49,3 +49,13 @@ await t.test('a reply without a body has the Vary of the 200', async (t) => {
     }
   }
 })
+
+await t.test("a Response's own Vary is joined with ours", async (t) => {
+  const { app } = await makeApp(t)
+  const headers = { vary: 'Origin', etag: '"a"' }
+  app.get('/', returning(User), () => new Response(null, { status: 304, headers }))
+  t.match(await get(app, '/'), {
+    statusCode: 304,
+    headers: { vary: 'Origin, Authorization, Cookie', etag: '"a"' }
+  })
+})

@@ -50,10 +50,11 @@ await t.test(
 await t.test('the marked statuses beside it keep their marks', async (t) => {
   const { app } = await makeApp(t)
   app.get('/', { schema: { response: { 200: User, 404: shorthand } } }, ({ query }, reply) =>
-    query.none ? reply.code(404).send({ id: 0 }) : user
+    query.none ? reply.code(404).send({ id: 0, nearest: user }) : user
   )
   t.equal((await get(app, '/')).body, '{"id":1}')
-  t.equal((await get(app, '/?none=1')).body, '{"id":0}')
+  t.equal((await get(app, '/?none=1')).body, '{"id":0,"nearest":{"id":1}}')
+  t.strictSame((await get(app, '/?none=1', 'admin')).json(), { id: 0, nearest: user })
 })
 
 await t.test('start-up still stops where something would have applied to it', async (t) => {
@@ -61,6 +62,10 @@ await t.test('start-up still stops where something would have applied to it', as
   const route = (reply, view?) => (app) =>
     app.post('/', { schema: { body: User, response: { 201: reply } }, view }, created)
   await stops(t, code, /response 201/, route(User.properties))
+  for (const others of [shorthand, {}]) {
+    const table = { ...others, 'x-email': User.properties.email }
+    await stops(t, code, /is no keyword/, (app) => app.get('/', returning(table), () => user))
+  }
   await stops(t, code, /response 201/, route({ pin: Type.String({ writeOnly: true }) }))
   await stops(t, code, /response 201/, route(shorthand, { paths: 'id' }))
   await stops(t, code, /response 201/, route(shorthand), { naming: 'snake_case' })

@@ -4,12 +4,15 @@ import { expectedBody } from '../oracle/body.js'
 import { expectedReply, unwrapped } from '../oracle/reply.js'
 import { withApp } from './support.js'
 
+/** In a list, a database would take `0` or `*` for a position. */
+const isOrdinaryKey = (key) => !(key in Object.prototype) && key !== '0' && key !== '*'
+
 /** Each marker in a value, with the dotted path that leads to it through any arrays. */
 function* leavesOf(given, keys = []) {
   const value = unwrapped(given)
   if (typeof value !== 'object' || value === null) {
     const path = keys.map((key) => key.replace(/[\\.]/g, '\\$&')).join('.')
-    const isOrdinary = keys.length > 0 && keys.every((key) => !(key in Object.prototype))
+    const isOrdinary = keys.length > 0 && keys.every(isOrdinaryKey)
     if (isOrdinary) for (const marker of markersIn(String(value))) yield { path, marker }
   } else if (Array.isArray(value)) {
     for (const item of value) yield* leavesOf(item, keys)
