@@ -35,7 +35,7 @@ export function isPartOf(copy: unknown, original: unknown): boolean {
   if (typeof original !== 'object' || original === null || isThenable(original)) {
     return Object.is(copy, original)
   }
-  const json = once(() => (hasToJson(original) ? original.toJSON() : undefined))
+  const json = once(() => jsonOf(original))
   if (!isCopy(copy)) {
     return isDeepStrictEqual(copy, original) || copy === idOf(original) || copy === json()
   }
@@ -54,4 +54,13 @@ export function isPartOf(copy: unknown, original: unknown): boolean {
         isPartOf(item, storedAt(json(), String(key)))
     )
   )
+}
+
+/** The holder may have given `toJSON` an argument that it cannot do without. That proves nothing. */
+function jsonOf(original: object): unknown {
+  try {
+    return hasToJson(original) ? original.toJSON() : undefined
+  } catch {
+    return undefined
+  }
 }

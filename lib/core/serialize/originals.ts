@@ -72,6 +72,8 @@ function hasOtherSource(copy: unknown, given: unknown, holder: unknown, run: Run
   return Object.entries(copy as object).some(([name, value]) => {
     const [inOwn, inHolder] = [storedAt(own, name), storedAt(holder, name)]
     if (mayBeChanged ? inOwn !== undefined : isPartOf(value, inOwn)) return false
+    // An object in its own place gets its own check.
+    if (holder === given && isContainer(inOwn)) return false
     // An ORM keeps an object's own fields in a plain object, such as `_doc`.
     const isOther = (one: object): boolean =>
       one !== given && (inHolder === undefined || !isCopy(one) || isList(one))

@@ -73,8 +73,9 @@ export function confusableKeys(before: Dictionary, after: Dictionary): Set<strin
   for (const [key, snapshot] of Object.entries(before)) {
     if (!(snapshot instanceof Snapshot) || isList(snapshot.content)) continue
     if (readProperty(after, key) === snapshot.source) continue
-    for (const field of Object.keys(snapshot.content))
+    for (const field of Object.keys(snapshot.content)) {
       getOrCreate(byField, field, () => []).push(key)
+    }
   }
   return new Set([...byField.values()].filter((keys) => keys.length > 1).flat())
 }

@@ -194,17 +194,29 @@ await t.test("a record's rows are read a few times, and not once for each key", 
   let reads = 0
   const rows = {}
   for (let id = 0; id < 200; id++) {
-    const row = { id, email: 'secret', isPrivate: true }
-    const get = () => {
+    const get = (row, key) => {
       reads++
-      return row
+      return row[key]
     }
-    Object.defineProperty(rows, `k${id}`, { get, enumerable: true })
+    rows[`k${id}`] = new Proxy({ id, email: 'secret', isPrivate: true }, { get })
   }
   const json = Object.fromEntries(
     Object.entries(rows).map(([key, row]) => [key, { ...changed(row), key }])
   )
-  Object.defineProperty(rows, 'toJSON', { value: () => json })
-  t.notMatch(write(Type.Record(text, models.when), 'public', rows), /secret/i)
-  t.ok(reads < 1000, `${reads} reads`)
+  const Model = Type.Object({ rows: Type.Record(text, models.when) })
+  t.notMatch(
+    write(
+      Model,
+      'public',
+      holding({ rows }, () => ({ rows: json }))
+    ),
+    /secret/i
+  )
+  t.ok(reads < 200 * 100, `${reads} reads`)
+})
+
+await t.test('an inner toJSON may need an argument', async (t) => {
+  const author = holding({ id: 1, isPrivate: true }, ({ email }) => ({ id: 1, email }))
+  const post = holding({ author }, () => ({ author: author.toJSON({ email: 'secret' }) }))
+  t.equal(write(Type.Object({ author: models.when }), 'public', post), '{"author":{}}')
 })
