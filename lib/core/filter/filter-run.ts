@@ -100,7 +100,11 @@ export class FilterRun {
   noteBranches(value: unknown, node: UnionNode, ids: readonly number[]): void {
     if (typeof value !== 'object' || value === null) return
     // A renamed copy may be validated next, by someone who has only the first run.
-    this.#options.earlier?.noteBranches(value, node, ids)
+    const { earlier } = this.#options
+    if (earlier) {
+      earlier.noteBranches(value, node, ids)
+      return
+    }
     // A megabyte holds 300,000 empty objects, and a list of branches for each would fill the heap.
     const last = this.#lastMatch
     const isSame =
@@ -250,10 +254,12 @@ export class FilterRun {
   /** A validated value has lost its hidden tag, and may have been coerced into another branch. */
   #choose(value: unknown, node: UnionNode): readonly number[] {
     const { maxDepth, earlier } = this.#options
-    const now = node.picker().choose(value, maxDepth, this.memo)
+    const picker = node.picker()
     const before = earlier?.branchesOf(value, node)
-    if (!before) return now
-    return before.some((id) => now.includes(id)) ? before : [...before, ...now]
+    const now = picker.matches(value, maxDepth, this.memo)
+    if (before?.some((id) => now.includes(id))) return before
+    const ordered = picker.bestFirst(now, value, maxDepth, this.memo)
+    return before ? [...before, ...ordered] : ordered
   }
 
   #refuse(isDeclared: boolean): typeof LEFT_OUT {

@@ -64,10 +64,13 @@ export class BranchPicker {
 
   /** The branches that `value` matches. The first is the one to write it with. */
   choose(value: unknown, depthLeft: number, memo: Memo): BranchIds {
+    return this.bestFirst(this.matches(value, depthLeft, memo), value, depthLeft, memo)
+  }
+
+  /** The same in no particular order. */
+  matches(value: unknown, depthLeft: number, memo: Memo): BranchIds {
     if (this.#condition) return this.#condition.holds(this.#read(value)) ? THEN : ELSE
-    const fit = this.#matcher.match(value, depthLeft, memo)
-    if (fit.length === 0) return this.#coercible(value)
-    return fit.length === 1 ? fit : this.#bestFirst(fit, value, depthLeft, memo)
+    return this.#matcher.match(value, depthLeft, memo)
   }
 
   /** The keys of an object that choosing may read. */
@@ -86,7 +89,8 @@ export class BranchPicker {
    * Moves the best branch to the front. For a reply that is the first valid one, as in Fastify. For
    * a body, or if none is valid, it is the one that keeps the most keys.
    */
-  #bestFirst(fit: BranchIds, value: unknown, depthLeft: number, memo: Memo): BranchIds {
+  bestFirst(fit: BranchIds, value: unknown, depthLeft: number, memo: Memo): BranchIds {
+    if (fit.length <= 1) return fit.length === 1 ? fit : this.#coercible(value)
     const shapes = fit.map((id) => elementAt(this.#shapes, id))
     const test = this.#validator.testFor(value, shapes, depthLeft, memo)
     const isValid = (shape: Shape): boolean => shape.codec?.accepts?.(value) ?? test(shape)

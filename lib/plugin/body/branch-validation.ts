@@ -66,10 +66,11 @@ export class BranchValidation {
   readonly #run: FilterRun
   readonly #maxDepth: number
   /** Unions inside unions would otherwise validate one object once for each way down to it. */
-  #results: Map<UnionNode, Map<unknown, unknown>> | undefined
+  readonly #results = new Map<UnionNode, Map<unknown, unknown>>()
   /** What was changed in the result of each union, so that the unions above need not look again. */
   readonly #changes = new Map<unknown, Change>()
   #body: unknown
+  #unionsAbove = 0
   #isWrapping = false
 
   constructor(
@@ -161,14 +162,23 @@ export class BranchValidation {
 
   #union(value: unknown, node: UnionNode, place: Place): unknown {
     if (typeof value !== 'object' || value === null) return this.#tryBranches(value, node, place)
-    this.#results ??= new Map()
-    const results = getOrCreate(this.#results, node, () => new Map<unknown, unknown>())
-    return getOrCreate(results, value, () => {
+    const validate = (): unknown => {
+      this.#unionsAbove++
       const result = this.#tryBranches(value, node, place)
+      this.#unionsAbove--
       const ids = this.#run.branchesOf(value, node)
       if (ids) this.#run.noteBranches(result, node, ids)
       return result
-    })
+    }
+    if (this.#unionsAbove > 0) {
+      const results = getOrCreate(this.#results, node, () => new Map<unknown, unknown>())
+      return getOrCreate(results, value, validate)
+    }
+    // No other way leads down to this value, so nothing about it needs to be kept.
+    const result = validate()
+    this.#results.clear()
+    this.#changes.clear()
+    return result
   }
 
   #tryBranches(value: unknown, node: UnionNode, place: Place): unknown {

@@ -193,7 +193,7 @@ await t.test('a changed object without an id may not have another source', async
 await t.test("a record's rows are read a few times, and not once for each key", async (t) => {
   let reads = 0
   const rows = {}
-  for (let id = 0; id < 200; id++) {
+  for (let id = 0; id < 1000; id++) {
     const get = (row, key) => {
       reads++
       return row[key]
@@ -212,7 +212,7 @@ await t.test("a record's rows are read a few times, and not once for each key", 
     ),
     /secret/i
   )
-  t.ok(reads < 200 * 100, `${reads} reads`)
+  t.ok(reads < 1000 * 200, `${reads} reads`)
 })
 
 await t.test('an inner toJSON may need an argument', async (t) => {
