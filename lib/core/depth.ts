@@ -1,4 +1,5 @@
 import { isPart } from './filter/multipart.js'
+import { hasPlainPrototype } from './values.js'
 
 /** Thrown deep inside a walk, and turned into a coded error where the limit is known. */
 class TooDeep extends RangeError {}
@@ -46,8 +47,6 @@ export function isLarger(value: unknown, characters: number): boolean {
 
 /** Whether a parser made this object from a client's text, unlike a file, a Buffer or a Date. */
 export function isData(value: object): boolean {
-  // This is the common case, and is much faster to test.
-  if (value.constructor === Object) return true
-  const prototype = Object.getPrototypeOf(value) as object | null
-  return prototype === null || Object.getPrototypeOf(prototype) === null
+  // The first is the common case, and is much faster to test.
+  return value.constructor === Object || hasPlainPrototype(value)
 }

@@ -5,15 +5,19 @@ export function isDictionary(value: unknown): value is Dictionary {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+/** Whether an object belongs to no class. It may come from another realm, or have no prototype. */
+export function hasPlainPrototype(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null
+  return prototype === null || Object.getPrototypeOf(prototype) === null
+}
+
 /**
  * Whether the keys of `value` are what it has to say, as in a table of options or of rules. A promise,
  * a `Set` or a `Map` has no keys, and would pass for a table with nothing in it.
  */
 export function isTable(value: unknown): value is Dictionary {
   if (!isDictionary(value) || isThenable(value)) return false
-  const prototype = Object.getPrototypeOf(value) as object | null
-  const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null
-  return isPlain || (!(Symbol.iterator in value) && Object.keys(value).length > 0)
+  return hasPlainPrototype(value) || (!(Symbol.iterator in value) && Object.keys(value).length > 0)
 }
 
 /** The property names in a list such as `required`. An object names no property. */

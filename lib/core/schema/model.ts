@@ -213,7 +213,9 @@ export function isRecord(shape: ObjectShape): boolean {
 export function matchingCatchAlls<Rule extends { pattern: Pattern | undefined }>(
   rules: readonly Rule[],
   key: string
-): Rule[] {
+): readonly Rule[] {
+  // Most objects have none, and this is asked for each key of each branch that a value matches.
+  if (rules.length === 0) return rules
   const matches = rules.filter((rule) => rule.pattern?.expression.test(key))
   return matches.length > 0 ? matches : rules.filter((rule) => !rule.pattern)
 }

@@ -8,13 +8,11 @@ import {
   storedAt,
   storedItemsOf
 } from '../read-value.js'
-import { isDictionary, isList, isThenable } from '../values.js'
+import { hasPlainPrototype, isDictionary, isList, isThenable } from '../values.js'
 
 /** A copy is plain data. An instance of a class is an original that `toJSON` passed on. */
 export function isCopy(value: unknown): value is object {
-  if (!isContainer(value)) return false
-  const prototype = Object.getPrototypeOf(value) as object | null
-  return isList(value) || isMapLike(value) || !prototype || !Object.getPrototypeOf(prototype)
+  return isContainer(value) && (isList(value) || isMapLike(value) || hasPlainPrototype(value))
 }
 
 export function idOf(value: unknown): unknown {

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate, once } from '../cache.js'
 import { dereferenced, isContainer, storedAt, storedItemsOf } from '../read-value.js'
 import { isList, toList } from '../values.js'
 import { idOf, isCopy, isPartOf, scalarsOf } from './copies.js'
@@ -25,16 +25,16 @@ export function linkItems(copies: readonly unknown[], list: unknown, run: Run): 
   if (source === copies) return
   const originals = storedItemsOf(source) ?? []
   const isInOrder = isPartOf(copies, originals)
-  const distinct = new Set(originals)
+  const distinct = once(() => new Set(originals))
   const indexes = new Map<string | undefined, Map<unknown, unknown[]>>()
   /** The one original that has this value under a key, or as its id. */
   const onlyWith = (value: unknown, key?: string): unknown => {
     const read = (original: unknown): unknown => (key ? storedAt(original, key) : idOf(original))
-    const found = getOrCreate(indexes, key, () => groupBy(distinct, read)).get(value)
+    const found = getOrCreate(indexes, key, () => groupBy(distinct(), read)).get(value)
     return found?.length === 1 ? found[0] : undefined
   }
   const findItem = (copy: object): unknown => {
-    if (distinct.has(copy)) return copy
+    if (distinct().has(copy)) return copy
     const byId = onlyWith(idOf(copy))
     if (byId) return hasOtherSource(copy, byId, byId, run) ? UNKNOWN : byId
     const shared = scalarsOf(copy).filter(([key]) => storedAt(originals[0], key) !== undefined)

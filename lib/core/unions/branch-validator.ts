@@ -141,7 +141,7 @@ export class BranchValidator {
 }
 
 function hasCatchAll({ catchAlls }: ObjectShape, key: string): boolean {
-  return catchAlls.length > 0 && matchingCatchAlls(catchAlls, key).length > 0
+  return matchingCatchAlls(catchAlls, key).length > 0
 }
 
 function isValidScalar(shape: ScalarShape, value: unknown): boolean {

@@ -1,5 +1,13 @@
 import { isNull, matchingCatchAlls } from '../schema/model.js'
-import { edgesOf, isSentAsStored, restricts, variantsOf, type Edge, type Node } from './nodes.js'
+import {
+  fieldsByKey,
+  edgesOf,
+  isSentAsStored,
+  restricts,
+  variantsOf,
+  type Edge,
+  type Node
+} from './nodes.js'
 
 /** An index, or what stands for some or all items, as `$`, `$[]` and `*` do. */
 const POSITION = /^\s*[+-]?\d+\s*$|^[$*#[]/
@@ -62,7 +70,7 @@ function isAmbiguous(node: Node, key: string, isInList: boolean): boolean {
 }
 
 function edgesFor(node: Node, key: string): readonly Edge[] {
-  const field = node.kind === 'object' && node.fields.find((candidate) => candidate.key === key)
+  const field = node.kind === 'object' && fieldsByKey(node).get(key)
   if (field) return [field]
   if (key === '' || key in Object.prototype) return []
   if (node.kind !== 'object') return [{ node, annotations: {} }]

@@ -62,7 +62,6 @@ export class BranchIntersections {
 
   /** The combination of the catch-alls that match an undeclared key, if any do. */
   catchAll(node: ObjectNode, key: string): CatchAllNode | undefined {
-    if (node.catchAlls.length === 0) return undefined
     const matches = matchingCatchAlls(node.catchAlls, key)
     return matches.length === 0 ? undefined : this.combine(matches)
   }
@@ -251,9 +250,7 @@ class Intersection {
 
 /** The edges of another branch that apply to the key of one of the base's fields. */
 function counterpartsOf(field: FieldNode, other: ObjectNode): readonly RuledEdge[] {
-  if (!other.reserved.has(field.key)) {
-    return other.catchAlls.length > 0 ? matchingCatchAlls(other.catchAlls, field.key) : NO_EDGES
-  }
+  if (!other.reserved.has(field.key)) return matchingCatchAlls(other.catchAlls, field.key)
   if (other.hidden.has(field.key)) return [HIDDEN_EDGE]
   const counterpart = fieldsByKey(other).get(field.key)
   if (!counterpart) return NO_EDGES

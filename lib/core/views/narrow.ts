@@ -335,7 +335,8 @@ class Narrowing {
     const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
     for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
       const { key } = field
-      const name = this.#visibility.nameOf(field, this.#viewsOf(field, place, granted).held)
+      const views = this.#viewsOf(field, place, granted)
+      const name = this.#visibility.nameOf(field, views.held)
       const isTaken = node.reserved.has(key) || node.reserved.has(name)
       if (isTaken && extra?.fields.includes(field)) continue
       for (const taken of [key, ...this.#visibility.namesOf(field)]) node.reserved.add(taken)
@@ -343,7 +344,7 @@ class Narrowing {
       const { edge, markSet } = this.#member(
         field,
         { ...place, selection: inner || undefined },
-        granted
+        views
       )
       if (edge.node.kind === 'hidden') node.hidden.set(key, name)
       const isLeaf = !hasInside(field.slot.shape)
@@ -368,7 +369,11 @@ class Narrowing {
       const isMasked = selection !== undefined && !inEnvelope
       this.#needsMask ||= isMasked
       const inner = isMasked ? { ...place, selection: undefined, loose: true } : place
-      const { edge, markSet } = this.#member(catchAll, inner, granted)
+      const { edge, markSet } = this.#member(
+        catchAll,
+        inner,
+        this.#viewsOf(catchAll, place, granted)
+      )
       node.catchAlls.push({
         ...edge,
         pattern: catchAll.pattern,
@@ -379,16 +384,15 @@ class Narrowing {
     return node
   }
 
-  /** The views that a member is checked against, and those of them that a `grant` gave. */
-  #viewsOf(member: Member, place: Place, granted: Granted): { held: ViewSet; given: ViewSet[] } {
+  #viewsOf(member: Member, place: Place, granted: Granted): MemberViews {
     const { hierarchy } = this.#visibility
     const given = grantsOf(member).map((callback) => granted.get(callback) ?? hierarchy.none)
     return { held: given.reduce((held, views) => hierarchy.join(held, views), place.held), given }
   }
 
-  #member(member: Member, place: Place, granted: Granted): { edge: Edge; markSet: MarkSet } {
+  #member(member: Member, place: Place, views: MemberViews): { edge: Edge; markSet: MarkSet } {
     const { unmarked } = this.#visibility
-    const { held: fieldViews, given } = this.#viewsOf(member, place, granted)
+    const { held: fieldViews, given } = views
     const markSet = this.#visibility.marksOfMember(member, fieldViews)
     const isRecordValue = isRecord(member.owner)
     const allowsUnmarked = unmarked === 'include' || place.inEnvelope || isRecordValue
@@ -399,7 +403,7 @@ class Narrowing {
         edge: { node: isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN, annotations: {} }
       }
     }
-    const names = given.flatMap((views) => [...views.names])
+    const names = given.flatMap(({ names }) => names)
     const inner = isRecordValue ? place : this.#inside(place, markSet, fieldViews, names, false)
     return { markSet, edge: this.#edge(member.slot, { ...inner, stored: undefined }) }
   }
@@ -425,6 +429,12 @@ class Narrowing {
       this.#fillObject(emptyObject(shape, place), place, granted)
     )
   }
+}
+
+/** The views that a member is checked against, and those of them that a `grant` gave. */
+interface MemberViews {
+  held: ViewSet
+  given: readonly ViewSet[]
 }
 
 interface Variant {

@@ -1,7 +1,14 @@
 import { Memo } from '../cache.js'
 import { DEFAULT_MAX_DEPTH } from '../options.js'
 import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../values.js'
-import { isSentAsStored, restricts, type Edge, type Node, type ObjectNode } from './nodes.js'
+import {
+  fieldsByKey,
+  isSentAsStored,
+  restricts,
+  type Edge,
+  type Node,
+  type ObjectNode
+} from './nodes.js'
 import { BranchIntersections } from './intersect-branches.js'
 
 /**
@@ -16,7 +23,7 @@ export function narrowSample(sample: unknown, root: Node): unknown {
   const visitObject = (value: Dictionary, node: ObjectNode): Dictionary => {
     const result: Dictionary = {}
     for (const [key, item] of Object.entries(value)) {
-      const field = node.fields.find((candidate) => candidate.key === key)
+      const field = fieldsByKey(node).get(key)
       const edge = node.reserved.has(key) ? field : intersections.catchAll(node, key)
       const visible = visitEdge(item, edge)
       if (visible !== undefined) setOwn(result, field?.name ?? key, visible)

@@ -269,11 +269,7 @@ function testOfKeys(
   const declares = (id: number, name: string): boolean => {
     const { node } = elementAt(branches, id)
     if (node.kind !== 'object') return node.kind !== 'hidden'
-    const { catchAlls } = node
-    return (
-      fieldsByName(node).has(name) ||
-      (catchAlls.length > 0 && matchingCatchAlls(catchAlls, name).length > 0)
-    )
+    return fieldsByName(node).has(name) || matchingCatchAlls(node.catchAlls, name).length > 0
   }
   const declaresAll = (id: number, keys: readonly string[]): boolean =>
     keys.every((name) => declares(id, name))

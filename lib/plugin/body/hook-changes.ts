@@ -106,13 +106,14 @@ function mergeLists(
     const sent = sentBefore[index] as number
     const source = item instanceof Snapshot ? item.source : item
     const own = target[unseen.get(sent) ?? target.length]
+    const ownOutlines = inside(outlines, sent)
     // A validator's transform may have put the two lists in different orders.
-    if (contradicts(own, item, inside(outlines, sent)[0])) return undefined
+    if (contradicts(own, item, ownOutlines[0])) return undefined
     byIdentity.set(source, {
       before: item,
       after: source,
       target: own,
-      outlines: inside(outlines, sent),
+      outlines: ownOutlines,
       remaining
     })
     unseen.delete(sent)

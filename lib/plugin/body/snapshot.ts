@@ -8,7 +8,6 @@ import { isList, readProperty, setOwn, type Dictionary } from '../../core/values
 export class Snapshot {
   readonly source: object
   readonly content: Dictionary | readonly unknown[]
-  isUntouched: boolean | undefined = undefined
   /** The last value that it was compared with, so that a deep body is compared only once. */
   compared: { value: unknown; isEqual: boolean } | undefined = undefined
   readonly #everySource: Set<unknown>
@@ -39,8 +38,7 @@ export class Snapshot {
 /** Whether a value is the very one of a snapshot, with nothing changed at any depth. */
 export function isUntouched(value: unknown, snapshot: unknown): boolean {
   if (!(snapshot instanceof Snapshot)) return Object.is(value, snapshot)
-  if (value !== snapshot.source) return false
-  return (snapshot.isUntouched ??= hasSameEntries(value, snapshot, isUntouched))
+  return value === snapshot.source && hasSameEntries(value, snapshot, isUntouched)
 }
 
 export function isEqual(value: unknown, snapshot: unknown): boolean {

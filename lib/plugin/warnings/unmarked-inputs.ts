@@ -1,4 +1,4 @@
-import { once } from '../../core/cache.js'
+import { getOrCreate, once } from '../../core/cache.js'
 import { mayHaveMarks, mentions, tryToParse } from '../../core/schema/inspect.js'
 import type { Field, Model } from '../../core/schema/model.js'
 import { quote } from '../../core/suggest.js'
@@ -135,7 +135,7 @@ function ruledFieldsOf({ successResponses }: Route): Map<string, Ruled[]> {
   for (const ruled of all.filter(mayBeHidden)) {
     const { field, visibility } = ruled
     for (const name of [field.key, ...visibility.namesOf(field)]) {
-      byName.set(name, [...(byName.get(name) ?? []), ruled])
+      getOrCreate(byName, name, () => []).push(ruled)
     }
   }
   // An open field of the same name, nearer to the root, is the likelier one to be meant.
