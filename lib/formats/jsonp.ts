@@ -1,7 +1,7 @@
 import type { Format } from '../../types/format.js'
-import { errorCodes } from '../core/errors.js'
-import { checkOptions, mustBe } from '../core/options.js'
-import { unicodeEscape } from '../core/values.js'
+import { errorCodes } from '../util/errors.js'
+import { checkOptions, mustBe } from '../util/options.js'
+import { unicodeEscape } from '../util/values.js'
 import { stringifyExactly } from '../core/serialize/stringifier.js'
 
 /** The options of `jsonp`. */

@@ -1,8 +1,8 @@
 import XmlBuilder from 'fast-xml-builder'
 import type { Format } from '../../types/format.js'
-import { getOrCreate } from '../core/cache.js'
-import { checkOptions, mustBe } from '../core/options.js'
-import { isList, type Dictionary } from '../core/values.js'
+import { getOrCreate } from '../util/cache.js'
+import { checkOptions, mustBe } from '../util/options.js'
+import { isList, type Dictionary } from '../util/values.js'
 
 /** The options of `xml`. */
 export interface XmlOptions {

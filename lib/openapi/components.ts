@@ -2,7 +2,7 @@ import { Emitter } from '../core/json-schema/emitter.js'
 import { freeName, nameOf } from '../core/json-schema/standalone-schema.js'
 import { reachable, type Edge, type Node } from '../core/views/nodes.js'
 import type { Direction } from '../core/views/visibility.js'
-import { fingerprint, toList, type Dictionary } from '../core/values.js'
+import { fingerprint, toList, type Dictionary } from '../util/values.js'
 import { toOpenApiDialect, withExample, type Version } from './dialect.js'
 
 /** Where and for whom a schema is used, which decides its content and its name. */

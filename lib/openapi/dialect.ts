@@ -7,7 +7,7 @@ import {
   isList,
   toList,
   type Dictionary
-} from '../core/values.js'
+} from '../util/values.js'
 
 /** Swagger 2.0 is written nearly as OpenAPI 3.0 is. */
 export type Version = '2.0' | '3.0' | '3.1'

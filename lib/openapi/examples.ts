@@ -1,4 +1,4 @@
-import { isList, type Dictionary } from '../core/values.js'
+import { isList, type Dictionary } from '../util/values.js'
 
 /**
  * A schema with its examples beside it, where @fastify/swagger puts them. They come from `samples`

@@ -1,4 +1,4 @@
-import { isDictionary, isList, type Dictionary } from '../core/values.js'
+import { isDictionary, isList, type Dictionary } from '../util/values.js'
 import type { Route } from '../plugin/routes/route.js'
 import { OPERATION_KEY } from './published-schema.js'
 

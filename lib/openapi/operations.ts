@@ -1,4 +1,4 @@
-import type { CompiledSchema } from '../core/compiled-schema.js'
+import type { CompiledSchema } from '../core/engine/compiled-schema.js'
 import { annotationsOf } from '../core/json-schema/annotations.js'
 import { mentionsHidden } from '../core/json-schema/hidden-words.js'
 import { isReference } from '../core/schema/notes.js'
@@ -8,8 +8,8 @@ import {
   isDictionary,
   toList,
   type Dictionary
-} from '../core/values.js'
-import type { ViewSet } from '../core/views/hierarchy.js'
+} from '../util/values.js'
+import type { ViewSet } from '../core/rules/hierarchy.js'
 import { reachable, type Edge, type Node } from '../core/views/nodes.js'
 import type { Caller, Direction } from '../core/views/visibility.js'
 import { JSON_TYPE, type Declared } from '../plugin/routes/route-schemas.js'

@@ -1,8 +1,8 @@
 import { declaredKeys } from '../core/schema/model.js'
 import { serializationOf } from '../core/schema/notes.js'
-import { isDictionary, toList, unique, type Dictionary } from '../core/values.js'
+import { isDictionary, toList, unique, type Dictionary } from '../util/values.js'
 import { objectsOf, type Edge, type Node } from '../core/views/nodes.js'
-import type { MarkedParameters } from '../plugin/parameters/marked-parameters.js'
+import type { MarkedParameters } from '../plugin/routes/marked-parameters.js'
 import { FIELDS, VIEW, type Route } from '../plugin/routes/route.js'
 import { mediaOf } from './examples.js'
 

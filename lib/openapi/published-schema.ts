@@ -1,18 +1,18 @@
 import type { FastifySchema } from 'fastify'
-import { locateErrors } from '../core/errors.js'
+import { locateErrors } from '../util/errors.js'
 import { withoutMarks } from '../core/json-schema/unmarked.js'
 import { declaredKeys } from '../core/schema/model.js'
-import { isForAnotherLibrary } from '../core/schema/other-libraries.js'
+import { isForAnotherLibrary } from '../libraries/unsupported/index.js'
 import { reachesMarks } from '../core/schema/scan.js'
 import { plainSchema } from '../core/schema/subschemas.js'
-import { inputSchemaOf } from '../core/zod/convert.js'
-import { isZod } from '../core/zod/internals.js'
-import { copyOf, isDictionary, mapValues, withHidden, type Dictionary } from '../core/values.js'
+import { inputSchemaOf } from '../libraries/zod/convert.js'
+import { isZod } from '../libraries/zod/internals.js'
+import { copyOf, isDictionary, mapValues, withHidden, type Dictionary } from '../util/values.js'
 import {
   PARAMETER_PARTS,
   schemaOfPart,
   type MarkedParameters
-} from '../plugin/parameters/marked-parameters.js'
+} from '../plugin/routes/marked-parameters.js'
 import { mapDeclared, responsesOf, type Declared } from '../plugin/routes/route-schemas.js'
 import type { Route } from '../plugin/routes/route.js'
 

@@ -1,10 +1,10 @@
 import type { FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
-import { errorCodes } from '../core/errors.js'
-import { toList, type Dictionary } from '../core/values.js'
+import { errorCodes } from '../util/errors.js'
+import { toList, type Dictionary } from '../util/values.js'
 import { addVary } from '../plugin/reply/vary.js'
-import { RequestState } from '../plugin/request-state.js'
-import { resolveViews } from '../plugin/resolver.js'
-import { Application, registrationOf } from '../plugin/routes/application.js'
+import { RequestState } from '../plugin/routes/request-state.js'
+import { resolveViews } from '../plugin/routes/resolver.js'
+import { Application, registrationOf } from '../plugin/application.js'
 
 /** The options of @fastify/swagger-ui that are added to. Its own types may not be installed. */
 interface UiOptions {

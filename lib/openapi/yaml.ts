@@ -1,4 +1,4 @@
-import { unicodeEscape } from '../core/values.js'
+import { unicodeEscape } from '../util/values.js'
 import loadYaml from './load-yaml.cjs'
 
 /** Names, paths and versions, which need no quotes unless they spell a word such as `yes`. */

@@ -1,6 +1,6 @@
 import type { FieldReport, Report, RouteReport } from '../../types/report.js'
-import { errorCodes } from '../core/errors.js'
-import { isDictionary, isList, isTextOrTexts, unique } from '../core/values.js'
+import { errorCodes } from '../util/errors.js'
+import { isDictionary, isList, isTextOrTexts, unique } from '../util/values.js'
 import { printable } from './print.js'
 import { compareText } from './report.js'
 

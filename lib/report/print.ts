@@ -1,5 +1,5 @@
 import type { FieldReport, PartReport, Report, RouteReport, Warning } from '../../types/report.js'
-import { unicodeEscape } from '../core/values.js'
+import { unicodeEscape } from '../util/values.js'
 
 const LEGEND =
   'read, write: always. read?: on a condition. (computed): not the stored value. ungoverned: no model checks what is inside.'

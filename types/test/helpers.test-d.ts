@@ -1,7 +1,7 @@
 import { type TSchema, Type } from '@sinclair/typebox'
 import { expectTypeOf } from 'expect-type'
 import { Type as Type1 } from 'typebox'
-import { defineViews } from '../../lib/core/index.js'
+import { defineViews } from '../../lib/standalone.js'
 import type {
   FieldRules,
   InputOf,
@@ -10,7 +10,7 @@ import type {
   ViewOf,
   Views,
   WriterOptions
-} from '../../lib/core/index.js'
+} from '../../lib/standalone.js'
 
 declare const text: string
 

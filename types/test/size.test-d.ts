@@ -3,8 +3,8 @@
 import { type Static as Static0, Type as Type0 } from '@sinclair/typebox'
 import { expectTypeOf } from 'expect-type'
 import { type Static as Static1, type TSchema, Type as Type1 } from 'typebox'
-import { defineViews } from '../../lib/core/index.js'
-import type { InputOf, ViewOf } from '../../lib/core/index.js'
+import { defineViews } from '../../lib/standalone.js'
+import type { InputOf, ViewOf } from '../../lib/standalone.js'
 import type { ViewsTypeProvider } from '../../lib/typebox/index.js'
 
 const views = defineViews({

@@ -3,8 +3,8 @@
 import { type Static, type StaticDecode, Type } from 'typebox'
 import { Value } from 'typebox/value'
 import { expectTypeOf } from 'expect-type'
-import { defineViews } from '../../lib/core/index.js'
-import type { InputOf, ParsedOf, ViewList, ViewName, ViewOf } from '../../lib/core/index.js'
+import { defineViews } from '../../lib/standalone.js'
+import type { InputOf, ParsedOf, ViewList, ViewName, ViewOf } from '../../lib/standalone.js'
 
 const views = defineViews({
   public: [],

@@ -1,11 +1,11 @@
 import type { OnForbidden } from '../../../types/options.js'
-import { isTooDeep, nestsDeeper } from '../depth.js'
-import { errorCodes } from '../errors.js'
+import { isTooDeep, nestsDeeper } from '../../util/depth.js'
+import { errorCodes } from '../../util/errors.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { reachable, restricts, nullableInner, type Node } from '../views/nodes.js'
 import { FilterRun, type FilterRunOptions, type FilterTables } from './filter-run.js'
-import { hasParts, withOwnFields } from './multipart.js'
-import type { Problem } from './problems.js'
+import { hasParts, withOwnFields } from '../../util/multipart.js'
+import type { Problem } from '../../util/problems.js'
 
 /** A filtered input, and what was noted on the way. */
 export interface Filtered {

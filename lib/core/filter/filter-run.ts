@@ -1,13 +1,13 @@
-import { isData } from '../depth.js'
+import { isData } from '../../util/depth.js'
 import type { ArrayNode, Branch, Edge, Node, ObjectNode, UnionNode } from '../views/nodes.js'
 import { nullableInner, restricts } from '../views/nodes.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
-import { getOrCreate, Memo } from '../cache.js'
+import { getOrCreate, Memo } from '../../util/cache.js'
 import type { Shape, UnionShape } from '../schema/model.js'
-import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../values.js'
-import { hasFromClass, isOpaque } from './instances.js'
-import { isPart, type Part } from './multipart.js'
-import { problemAt, ProblemList, type Problem } from './problems.js'
+import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
+import { hasFromClass, isOpaque } from '../../util/instances.js'
+import { isPart, type Part } from '../../util/multipart.js'
+import { problemAt, ProblemList, type Problem } from '../../util/problems.js'
 
 /** The lookup tables of one narrowed model, which all its inputs share. */
 export interface FilterTables {

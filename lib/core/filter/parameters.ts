@@ -1,5 +1,5 @@
-import { getOrCreate, Memo } from '../cache.js'
-import { isData } from '../depth.js'
+import { getOrCreate, Memo } from '../../util/cache.js'
+import { isData } from '../../util/depth.js'
 import { declaredKeys, matchingCatchAlls, reachableShapes, type Shape } from '../schema/model.js'
 import {
   elementAt,
@@ -9,7 +9,7 @@ import {
   toList,
   unique,
   type Dictionary
-} from '../values.js'
+} from '../../util/values.js'
 import {
   anyReachable,
   fieldsByKey,
@@ -21,7 +21,7 @@ import {
   type Node,
   type UnionNode
 } from '../views/nodes.js'
-import { problemAt, type Problem } from './problems.js'
+import { problemAt, type Problem } from '../../util/problems.js'
 
 // A parameter outside the view is refused and never stripped, since a DELETE that lost its filter
 // would delete everything. These functions find such parameters in a narrowed model.

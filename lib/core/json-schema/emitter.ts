@@ -1,4 +1,4 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate } from '../../util/cache.js'
 import {
   isComputed,
   isConditional,
@@ -29,7 +29,7 @@ import {
   toList,
   unique,
   type Dictionary
-} from '../values.js'
+} from '../../util/values.js'
 import {
   originalScalar,
   scalarKindOf,

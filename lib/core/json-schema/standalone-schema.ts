@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import type { Shape } from '../schema/model.js'
 import { isFromTypeBox0 } from '../schema/typebox.js'
 import { reachable, type Edge, type Node } from '../views/nodes.js'
-import { mapValues, type Dictionary } from '../values.js'
+import { mapValues, type Dictionary } from '../../util/values.js'
 import { Emitter, type Dialect } from './emitter.js'
 import { withKind } from './typebox-kinds.js'
 

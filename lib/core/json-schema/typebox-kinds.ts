@@ -1,7 +1,7 @@
 import { KIND_0, KIND_1, REFINEMENTS } from '../schema/keywords.js'
 import type { ScalarShape, Shape } from '../schema/model.js'
 import { refinementsOf, typeBoxSourcesOf } from '../schema/typebox.js'
-import { withHidden, type Dictionary } from '../values.js'
+import { withHidden, type Dictionary } from '../../util/values.js'
 
 /** Adds the kind without which the compiler of TypeBox 0.34 refuses a schema. */
 export function withKind(schema: Dictionary, kind: string): Dictionary {

@@ -8,7 +8,7 @@ import {
 } from '../views/nodes.js'
 import { intersect } from '../views/intersect-branches.js'
 import { writableBranches } from '../views/writable-branches.js'
-import type { Dictionary } from '../values.js'
+import type { Dictionary } from '../../util/values.js'
 import { annotationsOf } from './annotations.js'
 
 /**

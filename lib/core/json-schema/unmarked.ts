@@ -1,9 +1,9 @@
-import type { Hierarchy } from '../views/hierarchy.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
 import { narrow } from '../views/narrow.js'
 import { Visibility } from '../views/visibility.js'
 import { parseSchema } from '../schema/parse.js'
 import { References, type Documents } from '../schema/references.js'
-import type { Dictionary } from '../values.js'
+import type { Dictionary } from '../../util/values.js'
 import { standaloneSchema } from './standalone-schema.js'
 
 /** A self-contained schema for a validator, as if nothing in it were marked. It does not require the `optional` keys. */

@@ -1,5 +1,5 @@
-import { quote } from '../suggest.js'
-import { toList } from '../values.js'
+import { quote } from '../../util/suggest.js'
+import { toList } from '../../util/values.js'
 
 const MAX_LEVELS = 32
 

@@ -1,4 +1,4 @@
-import { fingerprint, isDictionary, isList, type Dictionary } from '../values.js'
+import { fingerprint, isDictionary, isList, type Dictionary } from '../../util/values.js'
 
 /** Annotations whose value is data of the kind that the schema describes. */
 const SAMPLES = ['default', 'example', 'examples', 'x-examples']

@@ -1,5 +1,5 @@
-import { errorCodes } from '../errors.js'
-import { copyOf, isDictionary, type Dictionary } from '../values.js'
+import { errorCodes } from '../../util/errors.js'
+import { copyOf, isDictionary, type Dictionary } from '../../util/values.js'
 import { placeOf, type ArrayShape, type ScalarShape } from './model.js'
 import { SHAPELESS, type Part } from './flatten.js'
 import { enter, type References, type Scope } from './references.js'

@@ -1,9 +1,9 @@
-import { errorCodes } from '../errors.js'
+import { errorCodes } from '../../util/errors.js'
 import { ANNOTATIONS } from './annotations.js'
 import * as keywords from './keywords.js'
 import { isGuard, longForm, backupOf, type RawBackup } from './marking.js'
-import { quote } from '../suggest.js'
-import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../values.js'
+import { quote } from '../../util/suggest.js'
+import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
 import { placeOf, type Origin, type MarkBackup } from './model.js'
 import { enter, type Located, type References, type Scope, type Target } from './references.js'
 import {
@@ -14,10 +14,10 @@ import {
   type Defaults,
   type Mark,
   type RuleParser
-} from '../views/rules.js'
+} from '../rules/rules.js'
 import { intendedMark, isMarked } from './scan.js'
 import { markedVendorKeysOf, DEFINITIONS, plainSchema } from './subschemas.js'
-import { isZod } from '../zod/internals.js'
+import { isZod } from '../../libraries/zod/internals.js'
 
 /** Keywords that flattening handles itself. A schema with only these adds no part. */
 export const SHAPELESS = new Set([

@@ -1,5 +1,5 @@
-import type { Hierarchy } from '../views/hierarchy.js'
-import { isDictionary } from '../values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
+import { isDictionary } from '../../util/values.js'
 import { FallbackReferences } from './mixin-target.js'
 import { childSlots, isRecord, type Field, type Model, type Shape, type Slot } from './model.js'
 import { parseSchema } from './parse.js'

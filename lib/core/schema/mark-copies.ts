@@ -1,5 +1,5 @@
-import { isDictionary, isList, mapValues, toList, withHidden } from '../values.js'
-import type { Dictionary } from '../values.js'
+import { isDictionary, isList, mapValues, toList, withHidden } from '../../util/values.js'
+import type { Dictionary } from '../../util/values.js'
 import * as keywords from './keywords.js'
 
 // `Type.Exclude`, Zod's `unwrap` and the like drop a schema and keep what is inside it. So a helper

@@ -1,5 +1,5 @@
 import type { Mixin } from '../../../types/options.js'
-import { errorCodes } from '../errors.js'
+import { errorCodes } from '../../util/errors.js'
 import * as keywords from './keywords.js'
 import {
   copyOf,
@@ -10,9 +10,9 @@ import {
   toList,
   withHidden,
   type Dictionary
-} from '../values.js'
-import { isZod, type ZodSchema } from '../zod/internals.js'
-import { byViewUnion, helperMarksOf, keyOfString, withMarks } from '../zod/marks.js'
+} from '../../util/values.js'
+import { isZod, type ZodSchema } from '../../libraries/zod/internals.js'
+import { byViewUnion, helperMarksOf, keyOfString, withMarks } from '../../libraries/zod/marks.js'
 import {
   addMark,
   beforeCopies,
@@ -22,7 +22,7 @@ import {
   STEPS,
   type MarkCopy
 } from './mark-copies.js'
-import { adviceFor, isForAnotherLibrary } from './other-libraries.js'
+import { adviceFor, isForAnotherLibrary } from '../../libraries/unsupported/index.js'
 
 // These helpers do not check rules. That happens at start-up, where an error can name the route and
 // the field.

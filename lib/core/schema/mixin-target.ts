@@ -1,13 +1,20 @@
-import { fingerprint, isDictionary, isList, toList, unique, type Dictionary } from '../values.js'
-import type { Hierarchy } from '../views/hierarchy.js'
+import {
+  fingerprint,
+  isDictionary,
+  isList,
+  toList,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
 import { MARK_KEYWORDS, ORIGINAL, BACKUPS } from './keywords.js'
 import { isGuard } from './marking.js'
 import { alternativesOf, type ObjectShape, type Origin } from './model.js'
 import { parseSchema } from './parse.js'
 import { References, type Documents, type Scope, type Target } from './references.js'
 import { restoreMarks } from './restore-marks.js'
-import { zodSourceOf } from '../zod/convert.js'
-import { hasFieldsOf } from '../zod/marks.js'
+import { zodSourceOf } from '../../libraries/zod/convert.js'
+import { hasFieldsOf } from '../../libraries/zod/marks.js'
 
 /** What is needed to recognise the target of a mixin inside another model. */
 export interface MixinTarget {

@@ -1,5 +1,5 @@
-import type { Dictionary } from '../values.js'
-import type { Defaults, Mark } from '../views/rules.js'
+import type { Dictionary } from '../../util/values.js'
+import type { Defaults, Mark } from '../rules/rules.js'
 import type { Codec } from './codec.js'
 import type { Test } from './validator.js'
 

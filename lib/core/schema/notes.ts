@@ -1,4 +1,4 @@
-import { isDictionary, type Dictionary } from '../values.js'
+import { isDictionary, type Dictionary } from '../../util/values.js'
 import type { ObjectShape, Shape } from './model.js'
 
 // What OpenAPI documents need to know of a schema beyond its model. Most of it is about notes: the

@@ -1,6 +1,6 @@
-import { errorCodes } from '../errors.js'
-import { quote } from '../suggest.js'
-import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../values.js'
+import { errorCodes } from '../../util/errors.js'
+import { quote } from '../../util/suggest.js'
+import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../../util/values.js'
 import {
   matchingCatchAlls,
   placeOf,

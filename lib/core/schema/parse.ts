@@ -1,9 +1,9 @@
-import { Identities } from '../cache.js'
-import { errorCodes } from '../errors.js'
-import type { Hierarchy } from '../views/hierarchy.js'
+import { Identities } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
 import { KEY_OF, MODEL, ZOD_CODEC } from './keywords.js'
-import { quote } from '../suggest.js'
-import { isDictionary, isList, toKeys, unique, type Dictionary } from '../values.js'
+import { quote } from '../../util/suggest.js'
+import { isDictionary, isList, toKeys, unique, type Dictionary } from '../../util/values.js'
 import { modelAnnotationsOf } from './annotations.js'
 import {
   constraintsOf,
@@ -29,7 +29,7 @@ import {
 import { fillObject } from './objects.js'
 import { Flattener, listOf, NOTHING_INHERITED, type Flattened, type Part } from './flatten.js'
 import type { Located, References } from './references.js'
-import { RuleParser, type Mark } from '../views/rules.js'
+import { RuleParser, type Mark } from '../rules/rules.js'
 import { isMarked, someSchema } from './scan.js'
 import {
   admits,
@@ -44,7 +44,7 @@ import { codecOf } from './typebox.js'
 import { LenientReferences } from './unknown-references.js'
 import { Validator } from './validator.js'
 import { plainSchema } from './subschemas.js'
-import { zodCodecOf } from '../zod/convert.js'
+import { zodCodecOf } from '../../libraries/zod/convert.js'
 
 /**
  * Parses a JSON Schema into a model, without changing the schema. Marks are ignored if there is no

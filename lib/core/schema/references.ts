@@ -1,6 +1,6 @@
-import { once, getOrCreate } from '../cache.js'
+import { once, getOrCreate } from '../../util/cache.js'
 import { FIELD, MODEL } from './keywords.js'
-import { isDictionary, isList, type Dictionary } from '../values.js'
+import { isDictionary, isList, type Dictionary } from '../../util/values.js'
 import { withoutOwnCopies } from './restore-marks.js'
 import { DEFINITIONS, subschemas, vendorObjectsOf } from './subschemas.js'
 

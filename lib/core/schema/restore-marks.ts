@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
-import { getOrCreate } from '../cache.js'
-import { quote } from '../suggest.js'
-import { copyOf, type Dictionary } from '../values.js'
+import { getOrCreate } from '../../util/cache.js'
+import { quote } from '../../util/suggest.js'
+import { copyOf, type Dictionary } from '../../util/values.js'
 import { BACKUPS, COPIES, ENTRY, FIELD, HIDDEN_COPIES, MODEL, UNREADABLE } from './keywords.js'
 import {
   addMark,

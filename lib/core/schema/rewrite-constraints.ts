@@ -1,4 +1,4 @@
-import { isDictionary, isList, toKeys, toList, type Dictionary } from '../values.js'
+import { isDictionary, isList, toKeys, toList, type Dictionary } from '../../util/values.js'
 import type { Shape } from './model.js'
 import { mapSubschemas } from './subschemas.js'
 

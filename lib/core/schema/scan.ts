@@ -1,10 +1,10 @@
 import { distance } from 'fastest-levenshtein'
 import { FIELD, GUARD, KEY_OF, MARK_KEYWORDS, MODEL } from './keywords.js'
-import { isDictionary, isList, type Dictionary } from '../values.js'
+import { isDictionary, isList, type Dictionary } from '../../util/values.js'
 import { enter, References, type Documents, type Located } from './references.js'
 import { plainSchema, subschemas } from './subschemas.js'
-import { inputSchemaOf } from '../zod/convert.js'
-import { isZod } from '../zod/internals.js'
+import { inputSchemaOf } from '../../libraries/zod/convert.js'
+import { isZod } from '../../libraries/zod/internals.js'
 
 /** The mark that a keyword such as `x-veiw` was meant to be. Ignoring it would expose its field. */
 export function intendedMark(keyword: string): string | undefined {

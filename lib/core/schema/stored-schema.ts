@@ -6,7 +6,7 @@ import {
   toList,
   unique,
   type Dictionary
-} from '../values.js'
+} from '../../util/values.js'
 import { GUARD, MARK_KEYWORDS, MODEL } from './keywords.js'
 import { isGuard } from './marking.js'
 import { restoreMarks } from './restore-marks.js'

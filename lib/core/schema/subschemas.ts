@@ -7,10 +7,10 @@ import {
   mapValues,
   toList,
   type Dictionary
-} from '../values.js'
-import { replySchemaOf } from '../zod/convert.js'
-import { isZod } from '../zod/internals.js'
-import { isForAnotherLibrary, standInFor } from './other-libraries.js'
+} from '../../util/values.js'
+import { replySchemaOf } from '../../libraries/zod/convert.js'
+import { isZod } from '../../libraries/zod/internals.js'
+import { isForAnotherLibrary, standInFor } from '../../libraries/unsupported/index.js'
 import { restoreMarks } from './restore-marks.js'
 
 export const DEFINITIONS = ['$defs', 'definitions']

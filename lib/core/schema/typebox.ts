@@ -1,4 +1,4 @@
-import { copyOf, isList, withHidden, type Dictionary } from '../values.js'
+import { copyOf, isList, withHidden, type Dictionary } from '../../util/values.js'
 import {
   CODEC_0,
   CODEC_1,

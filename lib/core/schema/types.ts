@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
-import { errorCodes } from '../errors.js'
-import { quote } from '../suggest.js'
-import { isDictionary, isList, toList, unique, type Dictionary } from '../values.js'
+import { errorCodes } from '../../util/errors.js'
+import { quote } from '../../util/suggest.js'
+import { isDictionary, isList, toList, unique, type Dictionary } from '../../util/values.js'
 import { placeOf, type ScalarType } from './model.js'
 
 export type JsonType = ScalarType | 'object' | 'array'

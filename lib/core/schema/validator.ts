@@ -1,7 +1,7 @@
 import { Ajv } from 'ajv'
 import ajvFormats, { type FormatsPlugin } from 'ajv-formats'
-import { getOrCreate, once } from '../cache.js'
-import { fingerprint, isDictionary, toList, type Dictionary } from '../values.js'
+import { getOrCreate, once } from '../../util/cache.js'
+import { fingerprint, isDictionary, toList, type Dictionary } from '../../util/values.js'
 import { mapSubschemas } from './subschemas.js'
 
 export type Test = (value: unknown) => boolean

@@ -1,5 +1,5 @@
-import { tooDeep } from '../depth.js'
-import { readList, UnwritableValue } from '../read-value.js'
+import { tooDeep } from '../../util/depth.js'
+import { readList, UnwritableValue } from '../../util/read-value.js'
 import type { ArrayNode, Node } from '../views/nodes.js'
 import { linkItems, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'

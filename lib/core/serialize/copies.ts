@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { once } from '../cache.js'
+import { once } from '../../util/cache.js'
 import {
   hasToJson,
   isContainer,
@@ -7,8 +7,8 @@ import {
   readScalar,
   storedAt,
   storedItemsOf
-} from '../read-value.js'
-import { hasPlainPrototype, isDictionary, isList, isThenable } from '../values.js'
+} from '../../util/read-value.js'
+import { hasPlainPrototype, isDictionary, isList, isThenable } from '../../util/values.js'
 
 /** A copy is plain data. An instance of a class is an original that `toJSON` passed on. */
 export function isCopy(value: unknown): value is object {

@@ -1,4 +1,4 @@
-import { UnwritableValue } from '../read-value.js'
+import { UnwritableValue } from '../../util/read-value.js'
 
 const ZERO = '0'.charCodeAt(0)
 const DASH = '-'.charCodeAt(0)

@@ -1,4 +1,4 @@
-import { isList } from '../values.js'
+import { isList } from '../../util/values.js'
 import type { Grant } from '../views/nodes.js'
 import { originalOf } from './originals.js'
 import { StepCode } from './step-code.js'

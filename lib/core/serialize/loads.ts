@@ -1,9 +1,9 @@
-import { getOrCreate } from '../cache.js'
-import { errorCodes } from '../errors.js'
-import { ignoreRejections } from '../rejections.js'
-import { quote } from '../suggest.js'
-import { isList, isThenable, setOwn } from '../values.js'
-import type { Callback } from '../views/rules.js'
+import { getOrCreate } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import { ignoreRejections } from '../../util/rejections.js'
+import { quote } from '../../util/suggest.js'
+import { isList, isThenable, setOwn } from '../../util/values.js'
+import type { Callback } from '../rules/rules.js'
 import { located, type PendingField, type Run } from './step.js'
 
 // A projection is synchronous. Where it meets a loaded field, it leaves a gap in its data and notes

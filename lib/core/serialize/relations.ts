@@ -1,5 +1,5 @@
-import { getOrCreate, Memo, once } from '../cache.js'
-import { isContainer, storedAt, storedItemsOf } from '../read-value.js'
+import { getOrCreate, Memo, once } from '../../util/cache.js'
+import { isContainer, storedAt, storedItemsOf } from '../../util/read-value.js'
 import { idOf } from './copies.js'
 import type { Run } from './step.js'
 

@@ -1,5 +1,5 @@
 import type { ScalarType } from '../schema/model.js'
-import { unique } from '../values.js'
+import { unique } from '../../util/values.js'
 import { codecAt, isSentAsStored, type Node, type ScalarNode } from '../views/nodes.js'
 import { DATE_FORMATS } from './dates.js'
 import { literal } from './step-code.js'

@@ -1,5 +1,5 @@
 import { types } from 'node:util'
-import { isContainer, readScalar, readValue, UnwritableValue } from '../read-value.js'
+import { isContainer, readScalar, readValue, UnwritableValue } from '../../util/read-value.js'
 import { admits, typeOfValue } from '../schema/types.js'
 import { DATE_FORMATS, dateText } from './dates.js'
 import type { ScalarForm } from './scalar-types.js'

@@ -1,5 +1,5 @@
-import { getOrCreate } from '../cache.js'
-import { errorCodes } from '../errors.js'
+import { getOrCreate } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
 import { escapeName, keysOfPath } from '../paths/parse.js'
 import type { Mask } from '../paths/selection.js'
 import {
@@ -11,8 +11,8 @@ import {
   type ObjectShape,
   type Shape
 } from '../schema/model.js'
-import { quote } from '../suggest.js'
-import { unique } from '../values.js'
+import { quote } from '../../util/suggest.js'
+import { unique } from '../../util/values.js'
 import {
   codecAt,
   edgesOf,
@@ -24,7 +24,7 @@ import {
   type Node,
   type ObjectNode
 } from '../views/nodes.js'
-import type { RunTimeRule } from '../views/rules.js'
+import type { RunTimeRule } from '../rules/rules.js'
 
 /** Past this many places, a client's selection is ignored, which only lists more paths. */
 const MAX_MASKED_PLACES = 10_000

@@ -1,4 +1,4 @@
-import type { Dictionary } from '../values.js'
+import type { Dictionary } from '../../util/values.js'
 import type { Step } from './step.js'
 
 /** The only way in which a user's text enters generated code. */

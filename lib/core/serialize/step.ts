@@ -1,11 +1,11 @@
-import type { Memo } from '../cache.js'
-import { errorCodes } from '../errors.js'
+import type { Memo } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
 import type { Mask } from '../paths/selection.js'
-import { UnwritableValue } from '../read-value.js'
-import { ignoreRejections } from '../rejections.js'
-import { isThenable, type Dictionary } from '../values.js'
+import { UnwritableValue } from '../../util/read-value.js'
+import { ignoreRejections } from '../../util/rejections.js'
+import { isThenable, type Dictionary } from '../../util/values.js'
 import type { Node } from '../views/nodes.js'
-import type { Callback, RunTimeRule } from '../views/rules.js'
+import type { Callback, RunTimeRule } from '../rules/rules.js'
 
 /** One run of a projection over one value. */
 export class Run {

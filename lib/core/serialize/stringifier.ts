@@ -1,7 +1,7 @@
 import fastJson from 'fast-json-stringify'
 import { configure } from 'safe-stable-stringify'
-import { boundedCache, getOrCreate } from '../cache.js'
-import type { Dictionary } from '../values.js'
+import { boundedCache, getOrCreate } from '../../util/cache.js'
+import type { Dictionary } from '../../util/values.js'
 import { nullableInner, type Node } from '../views/nodes.js'
 import { scalarFormOf } from './scalar-types.js'
 

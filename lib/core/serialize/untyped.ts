@@ -1,8 +1,8 @@
-import { tooDeep } from '../depth.js'
+import { tooDeep } from '../../util/depth.js'
 import type { Mask } from '../paths/selection.js'
-import { isContainer, readValue, UnwritableValue } from '../read-value.js'
+import { isContainer, readValue, UnwritableValue } from '../../util/read-value.js'
 import { matchingLiteral } from '../unions/literals.js'
-import { isList, setOwn, type Dictionary } from '../values.js'
+import { isList, setOwn, type Dictionary } from '../../util/values.js'
 import { exactInteger } from './scalars.js'
 import { located, type Run, type Step } from './step.js'
 

@@ -1,11 +1,11 @@
-import { once } from '../cache.js'
-import { isTooDeep } from '../depth.js'
-import { errorCodes, isViewsError } from '../errors.js'
+import { once } from '../../util/cache.js'
+import { isTooDeep } from '../../util/depth.js'
+import { errorCodes, isViewsError } from '../../util/errors.js'
 import { bothMasks, type Mask } from '../paths/selection.js'
-import { UnwritableValue } from '../read-value.js'
-import { ignoreRejections } from '../rejections.js'
-import { quote } from '../suggest.js'
-import { isDictionary, isList, setOwn, type Dictionary } from '../values.js'
+import { UnwritableValue } from '../../util/read-value.js'
+import { ignoreRejections } from '../../util/rejections.js'
+import { quote } from '../../util/suggest.js'
+import { isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
 import type { Narrowed } from '../views/narrow.js'
 import {
   anyReachable,

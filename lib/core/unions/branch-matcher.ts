@@ -1,9 +1,9 @@
 import { types } from 'node:util'
-import { getOrCreate, Identities, once, type Memo } from '../cache.js'
-import { isData, tooDeep } from '../depth.js'
+import { getOrCreate, Identities, once, type Memo } from '../../util/cache.js'
+import { isData, tooDeep } from '../../util/depth.js'
 import { isRecord, type Shape, type UnionShape } from '../schema/model.js'
 import { admits, typeOfValue, type JsonType } from '../schema/types.js'
-import { isList, readProperty, unique, type Dictionary } from '../values.js'
+import { isList, readProperty, unique, type Dictionary } from '../../util/values.js'
 import {
   allOf,
   differenceIn,

@@ -1,6 +1,6 @@
-import { once, type Memo } from '../cache.js'
+import { once, type Memo } from '../../util/cache.js'
 import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
-import { elementAt, isDictionary, unique } from '../values.js'
+import { elementAt, isDictionary, unique } from '../../util/values.js'
 import { BranchValidator } from './branch-validator.js'
 import {
   allOf,

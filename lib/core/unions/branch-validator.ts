@@ -1,5 +1,5 @@
-import { getOrCreate, type Memo } from '../cache.js'
-import { tooDeep } from '../depth.js'
+import { getOrCreate, type Memo } from '../../util/cache.js'
+import { tooDeep } from '../../util/depth.js'
 import {
   matchingCatchAlls,
   type ArrayShape,
@@ -9,7 +9,7 @@ import {
   type Shape
 } from '../schema/model.js'
 import { admits, typeOfValue } from '../schema/types.js'
-import { readProperty, type Dictionary } from '../values.js'
+import { readProperty, type Dictionary } from '../../util/values.js'
 import { isPresent, type FieldLookup } from './discriminators.js'
 import { matchingLiteral } from './literals.js'
 import { valueReaderFor, type ValueReader } from './value-reader.js'

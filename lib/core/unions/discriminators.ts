@@ -1,4 +1,4 @@
-import { getOrCreate, once } from '../cache.js'
+import { getOrCreate, once } from '../../util/cache.js'
 import {
   alternativesOf,
   isLiteral,
@@ -6,7 +6,7 @@ import {
   type Field,
   type Shape
 } from '../schema/model.js'
-import { elementAt, readProperty, type Dictionary } from '../values.js'
+import { elementAt, readProperty, type Dictionary } from '../../util/values.js'
 import { firstOfSameShape } from './structural-equality.js'
 
 /**

@@ -1,5 +1,5 @@
-import { readValue } from '../read-value.js'
-import { fingerprint, isDictionary, isList, readProperty } from '../values.js'
+import { readValue } from '../../util/read-value.js'
+import { fingerprint, isDictionary, isList, readProperty } from '../../util/values.js'
 
 /**
  * The one of an enum's objects and arrays that a value stands for. The value may have further

@@ -1,4 +1,4 @@
-import { elementAt } from '../values.js'
+import { elementAt } from '../../util/values.js'
 import type { Candidate } from './discriminators.js'
 
 /** The candidates that one value has not ruled out yet. Each is known by its position. */

@@ -1,6 +1,6 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate } from '../../util/cache.js'
 import { childSlots, type Shape } from '../schema/model.js'
-import { elementAt, fingerprint } from '../values.js'
+import { elementAt, fingerprint } from '../../util/values.js'
 
 /** Compares two graphs that may have cycles. A pair that is met again counts as equal. */
 export function graphsEqual<Item>(

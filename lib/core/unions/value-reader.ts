@@ -1,6 +1,12 @@
-import { isIterable, readScalar, readValue, UnwritableValue, type Expected } from '../read-value.js'
+import {
+  isIterable,
+  readScalar,
+  readValue,
+  UnwritableValue,
+  type Expected
+} from '../../util/read-value.js'
 import { isNull, type Shape, type UnionShape } from '../schema/model.js'
-import { isDictionary, isList, readProperty, type Dictionary } from '../values.js'
+import { isDictionary, isList, readProperty, type Dictionary } from '../../util/values.js'
 
 /** Gives the scalar, array or object that a handler's value stands for. */
 export type ValueReader = (given: unknown) => unknown

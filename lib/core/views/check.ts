@@ -1,4 +1,4 @@
-import { errorCodes } from '../errors.js'
+import { errorCodes } from '../../util/errors.js'
 import {
   childSlots,
   isRecord,
@@ -10,9 +10,9 @@ import {
   type Slot,
   type UnionShape
 } from '../schema/model.js'
-import { quote } from '../suggest.js'
+import { quote } from '../../util/suggest.js'
 import { ParameterVisibility } from './parameter-visibility.js'
-import { needsField, runTimeRulesOf } from './rules.js'
+import { needsField, runTimeRulesOf } from '../rules/rules.js'
 import {
   transparentSlots,
   isField,

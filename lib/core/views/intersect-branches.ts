@@ -1,6 +1,6 @@
-import { boundedCache, Identities, getOrCreate } from '../cache.js'
+import { boundedCache, Identities, getOrCreate } from '../../util/cache.js'
 import { matchingCatchAlls } from '../schema/model.js'
-import { elementAt, unique } from '../values.js'
+import { elementAt, unique } from '../../util/values.js'
 import {
   fieldsByKey,
   fieldsByName,
@@ -17,7 +17,7 @@ import {
   type ObjectNode,
   type UnionNode
 } from './nodes.js'
-import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from './rules.js'
+import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from '../rules/rules.js'
 import { sameOutput } from './same-output.js'
 
 const CACHED_COMBINATIONS = 128

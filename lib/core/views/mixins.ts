@@ -1,13 +1,13 @@
 import type { Mixin } from '../../../types/options.js'
-import { errorCodes } from '../errors.js'
-import type { Hierarchy } from './hierarchy.js'
-import { checkOptions, mustBe } from '../options.js'
+import { errorCodes } from '../../util/errors.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
+import { checkOptions, mustBe } from '../../util/options.js'
 import { containsTarget, parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 import type { ObjectShape } from '../schema/model.js'
 import type { Documents } from '../schema/references.js'
-import { RuleParser, type Mark } from './rules.js'
-import { quote, suggest } from '../suggest.js'
-import { isList, isTable, isTextOrTexts } from '../values.js'
+import { RuleParser, type Mark } from '../rules/rules.js'
+import { quote, suggest } from '../../util/suggest.js'
+import { isList, isTable, isTextOrTexts } from '../../util/values.js'
 
 /** A mixin whose rules and options have been checked. */
 export interface ParsedMixin {

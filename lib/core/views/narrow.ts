@@ -1,7 +1,7 @@
-import { Identities, once, getOrCreate } from '../cache.js'
+import { Identities, once, getOrCreate } from '../../util/cache.js'
 import { BranchPicker } from '../unions/branch-picker.js'
 import type { FieldLookup } from '../unions/discriminators.js'
-import type { ViewSet } from './hierarchy.js'
+import type { ViewSet } from '../rules/hierarchy.js'
 import type { Selection } from '../paths/selection.js'
 import {
   hasInside,
@@ -15,7 +15,7 @@ import {
   type Slot,
   type UnionShape
 } from '../schema/model.js'
-import { copyOf } from '../values.js'
+import { copyOf } from '../../util/values.js'
 import { grantOf, grantsOf, type Granted } from './grants.js'
 import {
   HIDDEN,
@@ -28,7 +28,7 @@ import {
 } from './nodes.js'
 import { keysNode } from './keys.js'
 import { ParameterVisibility } from './parameter-visibility.js'
-import { nestedViewsOf, runTimeRulesOf, type RunTimeRule } from './rules.js'
+import { nestedViewsOf, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
 import {
   transparentSlots,
   isStored,

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate } from '../../util/cache.js'
 import type { BranchPicker } from '../unions/branch-picker.js'
 import {
   isNull,
@@ -11,8 +11,8 @@ import {
   type UnionShape
 } from '../schema/model.js'
 import type { Codec } from '../schema/codec.js'
-import { unique, type Dictionary } from '../values.js'
-import { mayHide, mayReplace, type Callback, type RunTimeRule } from './rules.js'
+import { unique, type Dictionary } from '../../util/values.js'
+import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
 
 /** A link to a node, with the annotations of this use of it. */
 export interface Edge {

@@ -1,7 +1,7 @@
 import type { Field } from '../schema/model.js'
-import type { Hierarchy } from './hierarchy.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
 import type { ParsedMixin } from './mixins.js'
-import { runTimeRulesOf } from './rules.js'
+import { runTimeRulesOf } from '../rules/rules.js'
 import { Visibility, type Caller, type Direction, type MarkSet } from './visibility.js'
 
 /**

@@ -1,6 +1,6 @@
-import { Memo } from '../cache.js'
-import { DEFAULT_MAX_DEPTH } from '../options.js'
-import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../values.js'
+import { Memo } from '../../util/cache.js'
+import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
+import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
 import {
   fieldsByKey,
   isSentAsStored,

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { Identities } from '../cache.js'
+import type { Identities } from '../../util/cache.js'
 import { edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
 /** A cache key that is equal for two narrowings of one model if they treat every value alike. */

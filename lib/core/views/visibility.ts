@@ -1,6 +1,6 @@
 import type { Naming } from '../../../types/options.js'
-import { getOrCreate } from '../cache.js'
-import type { Hierarchy, ViewSet } from './hierarchy.js'
+import { getOrCreate } from '../../util/cache.js'
+import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import {
   childSlots,
   isNull,
@@ -15,9 +15,9 @@ import {
   type UnionShape
 } from '../schema/model.js'
 import type { AccessRule } from '../schema/keywords.js'
-import { unique } from '../values.js'
+import { unique } from '../../util/values.js'
 import { occursIn, type ParsedMixin } from './mixins.js'
-import { applyNaming } from './naming.js'
+import { applyNaming } from '../rules/naming.js'
 import {
   effectOf,
   filterMark,
@@ -28,7 +28,7 @@ import {
   wireNamesOf,
   type Audience,
   type Mark
-} from './rules.js'
+} from '../rules/rules.js'
 
 export type Direction = 'response' | 'request'
 export type Unmarked = 'include' | 'exclude' | 'error'

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../cache.js'
+import { getOrCreate } from '../../util/cache.js'
 import { isLiteral } from '../schema/model.js'
 import { sameShape } from '../unions/structural-equality.js'
 import {

@@ -1,15 +1,15 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { once } from '../../core/cache.js'
-import { isLarger } from '../../core/depth.js'
-import { errorCodes } from '../../core/errors.js'
+import { once } from '../../util/cache.js'
+import { isLarger } from '../../util/depth.js'
+import { errorCodes } from '../../util/errors.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
-import { hasParts, withOwnFields } from '../../core/filter/multipart.js'
-import type { Problem } from '../../core/filter/problems.js'
-import { elementAt, fingerprint, isList } from '../../core/values.js'
+import { hasParts, withOwnFields } from '../../util/multipart.js'
+import type { Problem } from '../../util/problems.js'
+import { elementAt, fingerprint, isList } from '../../util/values.js'
 import { grantedFor, type Granted } from '../../core/views/grants.js'
-import type { ViewSet } from '../../core/views/hierarchy.js'
-import { validationErrorOf, ValidationStep } from '../fastify/body-validation.js'
-import { addBetweenHooks, addHook, hooksOf, type RouteContext } from '../fastify/route-context.js'
+import type { ViewSet } from '../../core/rules/hierarchy.js'
+import { validationErrorOf, ValidationStep } from '../../host/body-validation.js'
+import { addBetweenHooks, addHook, hooksOf, type RouteContext } from '../../host/route-context.js'
 import {
   andThen,
   asFailure,
@@ -17,14 +17,10 @@ import {
   runHook,
   type MaybePromise,
   type RequestHook
-} from '../hooks.js'
-import {
-  PARAMETER_PARTS,
-  schemaOfPart,
-  type ParameterPart
-} from '../parameters/marked-parameters.js'
-import { stateOf, type PendingBody, type RequestState } from '../request-state.js'
-import { resolveViews } from '../resolver.js'
+} from '../routes/hooks.js'
+import { PARAMETER_PARTS, schemaOfPart, type ParameterPart } from '../routes/marked-parameters.js'
+import { stateOf, type PendingBody, type RequestState } from '../routes/request-state.js'
+import { resolveViews } from '../routes/resolver.js'
 import { listedAs, mapDeclared, mediaTypeOf, type Declared } from '../routes/route-schemas.js'
 import type { BodySchema, Route } from '../routes/route.js'
 import { BodyValidators } from './body-validators.js'
@@ -32,9 +28,9 @@ import { unwatchBody, watchBody } from './body-watch.js'
 import { withHookChanges } from './hook-changes.js'
 import { hasMore, isUntouched, objectsIn, Snapshot } from './snapshot.js'
 import { withValidatedParameters } from './validated-parameters.js'
-import { isZod } from '../../core/zod/internals.js'
+import { isZod } from '../../libraries/zod/internals.js'
 import type { Compilers } from '../routes/compilers.js'
-import { asProviderErrors } from '../zod/errors.js'
+import { asProviderErrors } from '../../libraries/zod/errors.js'
 
 interface Body extends BodySchema {
   validators: BodyValidators

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { stateOf } from '../request-state.js'
+import { stateOf } from '../routes/request-state.js'
 
 /** From now on, notes whether a hook reads a body from which a field is still kept back. */
 export function watchBody(request: FastifyRequest, reply: FastifyReply): void {

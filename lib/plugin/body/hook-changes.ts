@@ -1,6 +1,6 @@
-import { isData } from '../../core/depth.js'
-import { errorCodes } from '../../core/errors.js'
-import { isDictionary, isList, readProperty, setOwn, type Dictionary } from '../../core/values.js'
+import { isData } from '../../util/depth.js'
+import { errorCodes } from '../../util/errors.js'
+import { isDictionary, isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import { confusableKeys, contradicts, isEqual, Snapshot } from './snapshot.js'
 
 /** One place in a body whose view has changed. */

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util'
-import { getOrCreate } from '../../core/cache.js'
-import { isOpaque } from '../../core/filter/instances.js'
-import { isPart } from '../../core/filter/multipart.js'
-import { isList, readProperty, setOwn, type Dictionary } from '../../core/values.js'
+import { getOrCreate } from '../../util/cache.js'
+import { isOpaque } from '../../util/instances.js'
+import { isPart } from '../../util/multipart.js'
+import { isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
 
 /** What one object or list of a body held before the hooks ran. A scalar is its own snapshot. */
 export class Snapshot {

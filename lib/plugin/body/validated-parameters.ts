@@ -1,10 +1,10 @@
 import type { FastifyRequest } from 'fastify'
-import { isData } from '../../core/depth.js'
+import { isData } from '../../util/depth.js'
 import { copyData } from '../../core/filter/filter-run.js'
-import { isDictionary } from '../../core/values.js'
-import type { Validator } from '../fastify/body-validation.js'
-import { andThen, type MaybePromise } from '../hooks.js'
-import { propertyOf, type ParameterPart } from '../parameters/marked-parameters.js'
+import { isDictionary } from '../../util/values.js'
+import type { Validator } from '../../host/body-validation.js'
+import { andThen, type MaybePromise } from '../routes/hooks.js'
+import { propertyOf, type ParameterPart } from '../routes/marked-parameters.js'
 import type { Route } from '../routes/route.js'
 
 /**

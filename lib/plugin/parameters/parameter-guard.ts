@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { getOrCreate } from '../../core/cache.js'
+import { getOrCreate } from '../../util/cache.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
 import { copyData } from '../../core/filter/filter-run.js'
 import {
@@ -10,15 +10,15 @@ import {
   withoutHiddenDefaults
 } from '../../core/filter/parameters.js'
 import { alternativesOf, childSlots, reachableShapes, type Slot } from '../../core/schema/model.js'
-import { copyOf, isDictionary, type Dictionary } from '../../core/values.js'
-import { EVERY_VIEW } from '../../core/views/hierarchy.js'
+import { copyOf, isDictionary, type Dictionary } from '../../util/values.js'
+import { EVERY_VIEW } from '../../core/rules/hierarchy.js'
 import { objectsOf, type Node } from '../../core/views/nodes.js'
 import type { Caller } from '../../core/views/visibility.js'
-import { validationErrorOf, type Validator } from '../fastify/body-validation.js'
-import type { RouteContext, SchemaCompiler } from '../fastify/route-context.js'
-import { requestHook, type MaybePromise, type RequestHook } from '../hooks.js'
+import { validationErrorOf, type Validator } from '../../host/body-validation.js'
+import type { RouteContext, SchemaCompiler } from '../../host/route-context.js'
+import { requestHook, type MaybePromise, type RequestHook } from '../routes/hooks.js'
 import { knownCaller, resolveCaller } from '../reply/reply-view.js'
-import { stateOf, type SentParameters } from '../request-state.js'
+import { stateOf, type SentParameters } from '../routes/request-state.js'
 import type { Route } from '../routes/route.js'
 import { compilersByView, type Compile } from '../routes/view-validators.js'
 import {
@@ -26,9 +26,9 @@ import {
   schemaOfPart,
   type MarkedParameters,
   type ParameterPart
-} from './marked-parameters.js'
-import { isZod } from '../../core/zod/internals.js'
-import { ZodPartGuard } from '../zod/parameters.js'
+} from '../routes/marked-parameters.js'
+import { isZod } from '../../libraries/zod/internals.js'
+import { ZodPartGuard } from './parsed-part.js'
 
 export interface ValidatorOptions {
   /** Absent in Ajv's standalone mode, which can compile no further schema. */

@@ -1,12 +1,12 @@
 import type { FastifyReply } from 'fastify'
-import { getOrCreate, keeping } from '../../core/cache.js'
+import { getOrCreate, keeping } from '../../util/cache.js'
 import { schemaWithCodec } from '../../core/schema/typebox.js'
 import type { ViewSerializer } from '../../core/serialize/view-serializer.js'
-import type { ReplyClasses } from '../fastify/reply-class.js'
-import type { SchemaCompiler, Serializer } from '../fastify/route-context.js'
+import type { ReplyClasses } from '../../host/reply-class.js'
+import type { SchemaCompiler, Serializer } from '../../host/route-context.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
 import type { Plan } from './reply-planner.js'
-import { isZod } from '../../core/zod/internals.js'
+import { isZod } from '../../libraries/zod/internals.js'
 
 /** This serializer takes itself off the reply, so that a later error reply keeps its usual form. */
 function passThrough(this: FastifyReply, payload: unknown): unknown {

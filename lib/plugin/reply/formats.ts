@@ -1,15 +1,15 @@
 import type { FastifyReply } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import { once } from '../../core/cache.js'
+import { once } from '../../util/cache.js'
 import { synchronous, type Run } from '../../core/serialize/step.js'
 import {
   safeError,
   toPlainData,
   type ViewSerializer
 } from '../../core/serialize/view-serializer.js'
-import { toList } from '../../core/values.js'
-import { andThen, type MaybePromise } from '../hooks.js'
-import { stateOf } from '../request-state.js'
+import { toList } from '../../util/values.js'
+import { andThen, type MaybePromise } from '../routes/hooks.js'
+import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 import { isNegotiable, type Negotiation } from './negotiation.js'

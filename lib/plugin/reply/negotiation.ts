@@ -1,7 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import type Negotiator from 'negotiator'
-import type { MaybePromise } from '../hooks.js'
-import { stateOf } from '../request-state.js'
+import type { MaybePromise } from '../routes/hooks.js'
+import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
 import { addVary } from './vary.js'
 

@@ -1,7 +1,7 @@
 import type { FastifyReply } from 'fastify'
-import { errorCodes } from '../../core/errors.js'
-import { asFailure, type Done } from '../hooks.js'
-import { stateOf } from '../request-state.js'
+import { errorCodes } from '../../util/errors.js'
+import { asFailure, type Done } from '../routes/hooks.js'
+import { stateOf } from '../routes/request-state.js'
 
 /** Ends a hook once `pending` settles, and has the reply count as sent until then. */
 export function waitAsSent(reply: FastifyReply, pending: Promise<unknown>, done: Done): void {

@@ -1,15 +1,15 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { errorCodes } from '../../core/errors.js'
+import { errorCodes } from '../../util/errors.js'
 import { parseSpec } from '../../core/paths/parse.js'
 import { tryToParse } from '../../core/schema/inspect.js'
 import { declaredKeys } from '../../core/schema/model.js'
-import { quote } from '../../core/suggest.js'
-import { isDictionary, isTextOrTexts } from '../../core/values.js'
-import { requestHook, type RequestHook } from '../hooks.js'
-import { schemaOfPart } from '../parameters/marked-parameters.js'
-import { stateOf, type QueryOptions } from '../request-state.js'
+import { quote } from '../../util/suggest.js'
+import { isDictionary, isTextOrTexts } from '../../util/values.js'
+import { requestHook, type RequestHook } from '../routes/hooks.js'
+import { schemaOfPart } from '../routes/marked-parameters.js'
+import { stateOf, type QueryOptions } from '../routes/request-state.js'
 import { FIELDS, VIEW, type Route } from '../routes/route.js'
-import { inputSchemaOf } from '../../core/zod/convert.js'
+import { inputSchemaOf } from '../../libraries/zod/convert.js'
 
 const MAX_CLIENT_SPEC_BYTES = 4096
 

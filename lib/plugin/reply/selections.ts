@@ -1,19 +1,19 @@
 import type { FastifyRequest } from 'fastify'
-import { boundedCache, getOrCreate } from '../../core/cache.js'
+import { boundedCache, getOrCreate } from '../../util/cache.js'
 import {
   checkServerSpec,
   parseServerSpec,
   type CompiledSchema
-} from '../../core/compiled-schema.js'
-import { errorCodes } from '../../core/errors.js'
+} from '../../core/engine/compiled-schema.js'
+import { errorCodes } from '../../util/errors.js'
 import { bothMasks, Selection, type Mask } from '../../core/paths/selection.js'
-import { findUnknownPath, levelOfNode, type Level } from '../../core/paths/unknown-paths.js'
+import { findUnknownPath, levelOfNode, type Level } from '../../core/views/unknown-paths.js'
 import { synchronous } from '../../core/serialize/step.js'
-import { quote } from '../../core/suggest.js'
-import { isTextOrTexts } from '../../core/values.js'
+import { quote } from '../../util/suggest.js'
+import { isTextOrTexts } from '../../util/values.js'
 import type { Node } from '../../core/views/nodes.js'
-import type { PathSource } from '../options.js'
-import type { RequestState } from '../request-state.js'
+import type { PathSource } from '../routes/options.js'
+import type { RequestState } from '../routes/request-state.js'
 import { FIELDS, type Route } from '../routes/route.js'
 import { invalidQuery } from './query-options.js'
 

@@ -1,11 +1,11 @@
-import type { CompiledSchema } from '../../core/compiled-schema.js'
-import type { CompileOptions, Engine } from '../../core/engine.js'
-import { errorCodes, isUnreadableSchemaError } from '../../core/errors.js'
+import type { CompiledSchema } from '../../core/engine/compiled-schema.js'
+import type { CompileOptions, Engine } from '../../core/engine/engine.js'
+import { errorCodes, isUnreadableSchemaError } from '../../util/errors.js'
 import { hasKeyword, reachesMarks } from '../../core/schema/scan.js'
-import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
-import { inputSchemaOf, replySchemaOf } from '../../core/zod/convert.js'
-import { isZod } from '../../core/zod/internals.js'
-import type { RouteView } from '../options.js'
+import { isForAnotherLibrary } from '../../libraries/unsupported/index.js'
+import { inputSchemaOf, replySchemaOf } from '../../libraries/zod/convert.js'
+import { isZod } from '../../libraries/zod/internals.js'
+import type { RouteView } from './options.js'
 import { hasMixinTarget } from './mixin-targets.js'
 
 /**

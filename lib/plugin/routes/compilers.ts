@@ -1,17 +1,17 @@
 import type { RouteOptions } from 'fastify'
-import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
-import { isDictionary, toList, type Dictionary } from '../../core/values.js'
-import { isZod, type ZodSchema } from '../../core/zod/internals.js'
-import { defaultValidatorCompilerOf, disposableCompilerOf } from '../fastify/ajv-options.js'
-import type { Validator } from '../fastify/body-validation.js'
+import { isForAnotherLibrary } from '../../libraries/unsupported/index.js'
+import { isDictionary, toList, type Dictionary } from '../../util/values.js'
+import { isZod, type ZodSchema } from '../../libraries/zod/internals.js'
+import { defaultValidatorCompilerOf, disposableCompilerOf } from '../../host/ajv-options.js'
+import type { Validator } from '../../host/body-validation.js'
 import {
   customSerializerCompilerOf,
   hasCustomValidator,
   hasStandaloneValidator,
   validatorCompilerOf
-} from '../fastify/internals.js'
-import type { SchemaCompiler, Serializer } from '../fastify/route-context.js'
-import { errorsOf } from '../zod/errors.js'
+} from '../../host/internals.js'
+import type { SchemaCompiler, Serializer } from '../../host/route-context.js'
+import { errorsOf } from '../../libraries/zod/errors.js'
 import { inputSchemasOf } from './route-schemas.js'
 import type { Route } from './route.js'
 import type { Compile } from './view-validators.js'

@@ -1,4 +1,4 @@
-import type { CompiledSchema } from '../../core/compiled-schema.js'
+import type { CompiledSchema } from '../../core/engine/compiled-schema.js'
 import { reachableShapes, type Shape } from '../../core/schema/model.js'
 import { hasReadRule } from '../../core/views/visibility.js'
 

@@ -1,4 +1,4 @@
-import type { RouteContext } from '../fastify/route-context.js'
+import type { RouteContext } from '../../host/route-context.js'
 import type { Registration, Route, RouteSite } from './route.js'
 
 /** A route of the application, whether the plugin handles it or not. */

@@ -1,10 +1,10 @@
 import type { Mixin } from '../../../types/options.js'
-import type { Engine } from '../../core/engine.js'
-import { isUnreadableSchemaError } from '../../core/errors.js'
+import type { Engine } from '../../core/engine/engine.js'
+import { isUnreadableSchemaError } from '../../util/errors.js'
 import type { Documents } from '../../core/schema/references.js'
-import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
+import { isForAnotherLibrary } from '../../libraries/unsupported/index.js'
 import { occursIn } from '../../core/views/mixins.js'
-import { inputSchemaOf } from '../../core/zod/convert.js'
+import { inputSchemaOf } from '../../libraries/zod/convert.js'
 
 /** A mixin marks its target, in a body or a parameter as anywhere else. */
 export function hasMixinTarget(

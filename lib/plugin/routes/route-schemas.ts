@@ -1,10 +1,10 @@
 import type { FastifySchema } from 'fastify'
-import { errorCodes } from '../../core/errors.js'
+import { errorCodes } from '../../util/errors.js'
 import { isMarked } from '../../core/schema/scan.js'
 import { plainSchema } from '../../core/schema/subschemas.js'
-import { isDictionary, mapValues, type Dictionary } from '../../core/values.js'
-import { isForAnotherLibrary } from '../../core/schema/other-libraries.js'
-import { isZod } from '../../core/zod/internals.js'
+import { isDictionary, mapValues, type Dictionary } from '../../util/values.js'
+import { isForAnotherLibrary } from '../../libraries/unsupported/index.js'
+import { isZod } from '../../libraries/zod/internals.js'
 
 /** One schema of a body or of a response. */
 export interface Declared {

@@ -1,25 +1,25 @@
 import type { FastifyInstance, FastifySchema } from 'fastify'
 import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { Envelope, SharedOptions } from '../../../types/plugin.js'
-import { getOrCreate } from '../../core/cache.js'
-import type { Engine, CompileOptions } from '../../core/engine.js'
-import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../core/errors.js'
-import type { ViewSet } from '../../core/views/hierarchy.js'
+import { getOrCreate } from '../../util/cache.js'
+import type { Engine, CompileOptions } from '../../core/engine/engine.js'
+import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../util/errors.js'
+import type { ViewSet } from '../../core/rules/hierarchy.js'
 import type { Edge } from '../../core/views/nodes.js'
 import type { Caller } from '../../core/views/visibility.js'
-import { DEFAULT_MAX_DEPTH } from '../../core/options.js'
+import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import {
   checkServerSpec,
   parseServerSpec,
   type CompiledSchema
-} from '../../core/compiled-schema.js'
+} from '../../core/engine/compiled-schema.js'
 import { asPayload } from '../../core/schema/payload.js'
 import type { Documents } from '../../core/schema/references.js'
 import { hasKeyword, reachesMarks } from '../../core/schema/scan.js'
-import { quote } from '../../core/suggest.js'
-import { isDictionary, toList, type Dictionary } from '../../core/values.js'
-import { validateAsIn, type Validate } from '../fastify/body-validation.js'
-import { serializerOptionsOf } from '../fastify/internals.js'
+import { quote } from '../../util/suggest.js'
+import { isDictionary, toList, type Dictionary } from '../../util/values.js'
+import { validateAsIn, type Validate } from '../../host/body-validation.js'
+import { serializerOptionsOf } from '../../host/internals.js'
 import {
   handlesEveryResponse,
   readRouteView,
@@ -27,9 +27,9 @@ import {
   type Resolve,
   type RouteView,
   type ViewSource
-} from '../options.js'
-import { markedParametersOf, type MarkedParameters } from '../parameters/marked-parameters.js'
-import { roleViewsOf } from '../roles.js'
+} from './options.js'
+import { markedParametersOf, type MarkedParameters } from './marked-parameters.js'
+import { roleViewsOf } from './roles.js'
 import { compileBody } from './body-schemas.js'
 import { keepsRules } from './envelope.js'
 import {

@@ -1,6 +1,6 @@
-import { getOrCreate, keeping } from '../../core/cache.js'
+import { getOrCreate, keeping } from '../../util/cache.js'
 import type { BodyFilter } from '../../core/filter/body-filter.js'
-import type { Validator } from '../fastify/body-validation.js'
+import type { Validator } from '../../host/body-validation.js'
 
 /** How many views of one body, or of one part's parameters, Fastify's own Ajv is given. */
 const VIEWS_IN_SHARED_AJV = 256

@@ -1,7 +1,7 @@
 import type { Warning } from '../../../types/report.js'
-import { getOrCreate, Identities } from '../../core/cache.js'
+import { getOrCreate, Identities } from '../../util/cache.js'
 import { placeOf } from '../../core/schema/model.js'
-import { elementAt } from '../../core/values.js'
+import { elementAt } from '../../util/values.js'
 import type { Finding } from './finding.js'
 
 /** A message shows only the end of a longer path. */

@@ -1,8 +1,8 @@
-import { getOrCreate, Identities } from '../../core/cache.js'
+import { getOrCreate, Identities } from '../../util/cache.js'
 import type { Field, Model, ObjectShape } from '../../core/schema/model.js'
 import { mayHaveMarks } from '../../core/schema/inspect.js'
-import { fingerprint } from '../../core/values.js'
-import { runTimeRulesOf } from '../../core/views/rules.js'
+import { fingerprint } from '../../util/values.js'
+import { runTimeRulesOf } from '../../core/rules/rules.js'
 import type { Caller, Direction, Visibility } from '../../core/views/visibility.js'
 
 /** A field with a rule that a copy of its model may have lost. */

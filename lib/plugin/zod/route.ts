@@ -1,4 +1,4 @@
-import { isZod } from '../../core/zod/internals.js'
+import { isZod } from '../../libraries/zod/internals.js'
 import { declaredIn, responsesOf } from '../routes/route-schemas.js'
 import type { RouteSite } from '../routes/route.js'
 

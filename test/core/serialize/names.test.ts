@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
 import t from 'tap'
-import { defineViews } from '../../../lib/core/index.js'
+import { defineViews } from '../../../lib/standalone.js'
 
 const text = Type.String()
 

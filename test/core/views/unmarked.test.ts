@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { defineViews } from '../../../lib/core/index.js'
+import { defineViews } from '../../../lib/standalone.js'
 import { User, user, views } from '../../helpers.js'
 
 const { field, model } = views

@@ -1,0 +1,129 @@
+import { boundedCache, getOrCreate } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import { ignoreRejections } from '../../util/rejections.js'
+import { quote, suggest } from '../../util/suggest.js'
+import { isList, isTable, isTextOrTexts, toList, unique } from '../../util/values.js'
+
+export const EVERY_VIEW = '*'
+const CACHED_COMBINATIONS = 512
+
+/** A set of views held at once. */
+export interface ViewSet {
+  /** Equal for equal sets. */
+  readonly key: string
+  /** Sorted, and without any view that another of them extends. */
+  readonly names: readonly string[]
+  /** The names, and all that they extend. */
+  readonly seen: ReadonlySet<string>
+  /** Whether `'*'` is held. */
+  readonly seesAll: boolean
+}
+
+/** The declared views, and which extends which. */
+export class Hierarchy {
+  readonly names: readonly string[]
+  readonly none: ViewSet
+  readonly #ancestors = new Map<string, ReadonlySet<string>>()
+  readonly #singles = new Map<unknown, ViewSet>()
+  readonly #combinations = boundedCache<ViewSet>(CACHED_COMBINATIONS)
+
+  constructor(definition: unknown) {
+    const parents = readDefinition(definition)
+    this.names = [...parents.keys()]
+    for (const name of this.names) this.#collectAncestors(name, parents, [])
+    this.none = this.#makeSet([])
+    for (const name of [...this.names, EVERY_VIEW]) this.#singles.set(name, this.#makeSet([name]))
+  }
+
+  /** Throws unless `name` is a declared view. */
+  check(name: unknown, place: string): void {
+    if (this.#ancestors.has(name as string)) return
+    throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(
+      `${quote(name)} in ${place}. ${suggest(name, this.names)}`
+    )
+  }
+
+  /** Returns `name`, or throws if a mark cannot use it. */
+  checkInMark(name: unknown, place: string): string {
+    if (name === EVERY_VIEW) {
+      const problem = '"*" can be held, but cannot stand in a mark. For everyone, use read: true'
+      throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+    }
+    this.check(name, `the mark at ${place}`)
+    return name as string
+  }
+
+  /** The set for a view, a list of views, or nothing. */
+  hold(view: unknown, place: string): ViewSet {
+    const single = this.#singles.get(isList(view) && view.length === 1 ? view[0] : view)
+    if (single) return single
+    if (view === undefined || view === null) return this.none
+    const names = toList(view) as readonly string[]
+    for (const name of names) if (name !== EVERY_VIEW) this.check(name, place)
+    if (names.length === 0) return this.none
+    return getOrCreate(this.#combinations, JSON.stringify(names), () => this.#makeSet(names))
+  }
+
+  /**
+   * Like `hold`, for a name that may come from a request. The error's message does not quote it.
+   */
+  holdAtRunTime(view: unknown, source: string): ViewSet {
+    try {
+      return this.hold(view, source)
+    } catch (cause) {
+      ignoreRejections(view)
+      throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(`from ${source}`, { cause })
+    }
+  }
+
+  join(first: ViewSet, second: ViewSet): ViewSet {
+    if (second.names.length === 0) return first
+    return getOrCreate(this.#combinations, first.key + second.key, () =>
+      this.#makeSet([...first.names, ...second.names])
+    )
+  }
+
+  #makeSet(held: readonly string[]): ViewSet {
+    const seesAll = held.includes(EVERY_VIEW)
+    const extended = new Set(held.flatMap((name) => [...(this.#ancestors.get(name) ?? [])]))
+    const names = seesAll ? [EVERY_VIEW] : unique(held.filter((name) => !extended.has(name))).sort()
+    const seen = new Set(seesAll ? this.names : [...names, ...extended])
+    return { key: JSON.stringify(names), names, seen, seesAll }
+  }
+
+  #collectAncestors(
+    name: string,
+    parents: ReadonlyMap<string, readonly string[]>,
+    descendants: readonly string[]
+  ): ReadonlySet<string> {
+    if (descendants.includes(name)) {
+      const cycle = [...descendants.slice(descendants.indexOf(name)), name]
+        .map(quote)
+        .join(' extends ')
+      throw new errorCodes.FST_VIEWS_INVALID_VIEWS(`they form a cycle: ${cycle}`)
+    }
+    return getOrCreate(this.#ancestors, name, () => {
+      const ancestors = (parents.get(name) ?? []).flatMap((parent) => {
+        if (!parents.has(parent)) {
+          throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(
+            `${quote(parent)}, which ${quote(name)} extends. ${suggest(parent, [...parents.keys()])}`
+          )
+        }
+        return [parent, ...this.#collectAncestors(parent, parents, [...descendants, name])]
+      })
+      return new Set(ancestors)
+    })
+  }
+}
+
+function readDefinition(definition: unknown): Map<string, readonly string[]> {
+  const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_VIEWS(problem)
+  if (!isTable(definition)) throw invalid('expected { name: [views it extends] }')
+  return new Map(
+    Object.entries(definition).map(([name, parents]) => {
+      if (name === '' || name === EVERY_VIEW) throw invalid(`${quote(name)} cannot name a view`)
+      if (!isTextOrTexts(parents)) throw invalid(`${quote(name)} must list the views it extends`)
+      return [name, [...toList(parents)]]
+    })
+  )
+}

@@ -1,0 +1,304 @@
+import { errorCodes } from '../../util/errors.js'
+import { checks, findProblem, mustBe, type Check } from '../../util/options.js'
+import { keysOfPath } from '../paths/parse.js'
+import type { AccessRule } from '../schema/keywords.js'
+import { longForm } from '../schema/marking.js'
+import {
+  isDictionary,
+  isList,
+  isTable,
+  isTextOrTexts,
+  mapValues,
+  toList
+} from '../../util/values.js'
+import type { Hierarchy } from './hierarchy.js'
+
+/** Everyone, nobody, or alternatives that each list the views to be held at once. */
+export type Audience = boolean | readonly (readonly string[])[]
+
+/** The views to hold inside a field, or the views that each held view turns into. */
+type NestedViews = readonly string[] | Map<string, readonly string[]>
+
+export type Callback = (parent: unknown, context: unknown) => unknown
+
+/**
+ * What a rule does. The rest of the code goes by a rule's effect, and not by its name.
+ *
+ * - `access` says which views may read or write the field.
+ * - `nested-views` changes the views that are held inside the field.
+ * - `wire-name` gives the field another key.
+ * - `condition` decides for each object whether the field is sent.
+ * - `value` sends something else than the stored value.
+ * - `loaded-value` does so too, for all objects at once, and may take time.
+ * - `needs` lists the stored properties that the mark's functions read.
+ */
+export type Effect =
+  'access' | 'nested-views' | 'wire-name' | 'condition' | 'value' | 'loaded-value' | 'needs'
+
+/** Checks that a view, or each of a list, is declared, and returns the names. */
+type ViewNames = (given: unknown) => readonly string[]
+
+interface Syntax<Parsed> {
+  check: Check
+  parse: (given: unknown, viewNames: ViewNames) => Parsed
+}
+
+const viewList: Syntax<readonly string[]> = {
+  check: mustBe('a view or a list of views', isTextOrTexts),
+  parse: (given, viewNames) => viewNames(given)
+}
+
+const audience: Syntax<Audience> = {
+  check: mustBe(
+    'a view, a list, { all: [...] }, true or false',
+    (given) =>
+      typeof given === 'boolean' ||
+      toList(given).every((item) => typeof item === 'string' || isAllOf(item))
+  ),
+  parse: (given, viewNames) =>
+    typeof given === 'boolean'
+      ? given
+      : toList(given).map((item) => viewNames(isAllOf(item) ? item.all : item))
+}
+
+const nestedViews: Syntax<NestedViews> = {
+  check: mustBe('a view, a list, or { held view: view }', (given) =>
+    (pairsOf(given)?.map(([, to]) => to) ?? [given]).every(isTextOrTexts)
+  ),
+  parse(given, viewNames) {
+    const pairs = pairsOf(given)
+    if (!pairs) return viewNames(given)
+    viewNames(pairs.map(([from]) => from))
+    return new Map(pairs.map(([from, to]) => [from, viewNames(to)]))
+  }
+}
+
+const text: Syntax<string> = {
+  check: mustBe('a string', (given) => typeof given === 'string' && given !== ''),
+  parse: (given) => given as string
+}
+
+const callback: Syntax<Callback> = { check: checks.function, parse: (given) => given as Callback }
+
+const pathList: Syntax<readonly string[]> = {
+  check: mustBe(
+    'a list of dotted paths',
+    (given) => isTextOrTexts(given) && toList(given).every((path) => !keysOfPath(path).includes(''))
+  ),
+  parse: (given) => toList(given) as readonly string[]
+}
+
+/** A new access rule does not compile until it is backed up and visibility.ts tests it. */
+const ACCESS_RULES = {
+  read: { ...audience, effect: 'access' },
+  except: { ...viewList, effect: 'access' },
+  write: { ...audience, effect: 'access' }
+} satisfies Record<AccessRule, Syntax<unknown> & { effect: 'access' }>
+
+/**
+ * The first three effects are known before any value is. A rule with any other effect must be parsed into a
+ * function, which makes it a `RunTimeRule`, so that no rule can be ignored.
+ */
+type OtherRule =
+  | (Syntax<NestedViews> & { effect: 'nested-views' })
+  | (Syntax<string> & { effect: 'wire-name' })
+  | (Syntax<readonly string[]> & { effect: 'needs' })
+  | (Syntax<Callback> & {
+      effect: Exclude<Effect, 'access' | 'nested-views' | 'wire-name' | 'needs'>
+    })
+
+const OTHER_RULES = {
+  as: { ...nestedViews, effect: 'nested-views' },
+  name: { ...text, effect: 'wire-name' },
+  compute: { ...callback, effect: 'value' },
+  load: { ...callback, effect: 'loaded-value' },
+  when: { ...callback, effect: 'condition' },
+  needs: { ...pathList, effect: 'needs' }
+} satisfies Record<string, OtherRule>
+
+/** Every rule that a field can have. */
+const FIELD_RULES = { ...ACCESS_RULES, ...OTHER_RULES }
+
+const MODEL_RULES = {
+  read: audience,
+  write: audience,
+  grant: callback,
+  grants: viewList,
+  needs: pathList
+}
+
+type Parsed<Rules extends Record<string, Syntax<unknown>>> = {
+  [Name in keyof Rules]?: ReturnType<Rules[Name]['parse']>
+}
+
+type RuleName = keyof typeof FIELD_RULES
+
+/** The checked rules of one `x-view`. */
+export interface Mark extends Parsed<typeof FIELD_RULES> {
+  /** `writeOnly` keeps a field out of every response, and `readOnly` out of every request. */
+  never?: 'response' | 'request'
+  /** The mark comes from an enclosing schema. It must allow the field, but replaces no default. */
+  inherited?: true
+  /** The mark is a recursive model's own, met again at a self-reference, which stays unmarked. */
+  isSelfReference?: true
+}
+
+/** The checked rules of one `x-view-model`. */
+export type Defaults = Parsed<typeof MODEL_RULES>
+
+/** A rule that narrowing cannot apply, because it is a function of each object that is sent. */
+export interface RunTimeRule {
+  name: string
+  effect: Effect
+  callback: Callback
+  /** The stored properties that it reads, if its mark lists them. */
+  needs: readonly string[] | undefined
+}
+
+/** Checks the rules of marks against the declared views, and expands their short forms. */
+export class RuleParser {
+  readonly #hierarchy: Hierarchy
+
+  constructor(hierarchy: Hierarchy) {
+    this.#hierarchy = hierarchy
+  }
+
+  field(given: unknown, place: string): Mark {
+    const mark = this.#parse(given, FIELD_RULES, place)
+    const [first, second] = Object.keys(mark).filter((name) => givesValue(effectOf(name)))
+    if (second === undefined) return mark
+    const problem = `"${String(first)}" and "${second}" both give the value. Keep one of them`
+    throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+  }
+
+  model(given: unknown, place: string): Defaults {
+    return this.#parse(given, MODEL_RULES, place)
+  }
+
+  viewNames(given: unknown, place: string): string[] {
+    return toList(given).map((name) => this.#hierarchy.checkInMark(name, place))
+  }
+
+  #parse<Rules extends Record<string, Syntax<unknown>>>(
+    given: unknown,
+    known: Rules,
+    place: string
+  ): Parsed<Rules> {
+    const rules = longForm(given)
+    // A typo such as `read: roles.admn` must not pass for a field without a rule.
+    const unset = Object.keys(rules).find(
+      (name) => effectOf(name) === 'access' && rules[name] === undefined
+    )
+    const ruleChecks = mapValues(known, ({ check }) => check)
+    const problem = unset ? `"${unset}" is undefined` : findProblem(rules, ruleChecks)
+    if (problem !== undefined) throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+
+    const viewNames: ViewNames = (names) => this.viewNames(names, place)
+    const parsed = Object.entries(known)
+      .filter(([name]) => rules[name] !== undefined)
+      .map(([name, { parse }]) => [name, parse(rules[name], viewNames)])
+    return Object.fromEntries(parsed) as Parsed<Rules>
+  }
+}
+
+/** The effect of a rule. The other keys of a mark, such as `inherited`, have none. */
+export function effectOf(name: string): Effect | undefined {
+  return Object.hasOwn(FIELD_RULES, name) ? FIELD_RULES[name as RuleName].effect : undefined
+}
+
+function rulesWith(effect: Effect, marks: readonly Mark[]): unknown[] {
+  return marks.flatMap((mark) =>
+    Object.entries(mark).flatMap(([name, rule]): unknown[] =>
+      effectOf(name) === effect ? [rule] : []
+    )
+  )
+}
+
+export function hasEffect(mark: Mark, effect: Effect): boolean {
+  return rulesWith(effect, [mark]).length > 0
+}
+
+/** The keys that marks give a field on the wire. They come outermost first, and the first wins. */
+export function wireNamesOf(marks: readonly Mark[]): string[] {
+  return rulesWith('wire-name', marks) as string[]
+}
+
+/** How marks change the views inside a field, in the order in which the changes apply. */
+export function nestedViewsOf(marks: readonly Mark[]): NestedViews[] {
+  return rulesWith('nested-views', marks) as NestedViews[]
+}
+
+/** A copy of a mark with only the keys that `keeps` accepts. */
+export function filterMark(mark: Mark, keeps: (name: string) => boolean): Mark {
+  return Object.fromEntries(Object.entries(mark).filter(([name]) => keeps(name)))
+}
+
+/** Whether a rule makes sense only for a field as a whole, and not for a variant or a catch-all. */
+export function needsField(name: string): boolean {
+  return effectOf(name) === 'wire-name' || givesValue(effectOf(name))
+}
+
+function givesValue(effect: Effect | undefined): boolean {
+  return effect === 'value' || effect === 'loaded-value'
+}
+
+/** The run-time rules of a value's marks, which come outermost first. Only one gives the value. */
+export function runTimeRulesOf(marks: readonly Mark[]): RunTimeRule[] {
+  // A mark with no function, such as a mixin's, lists what the functions of the others need.
+  const shared = marks.find((mark) => mark.needs && !Object.values(mark).some(isCallback))?.needs
+  const rules = marks.flatMap((mark) =>
+    Object.entries(mark).flatMap(([name, rule]) => {
+      const effect = effectOf(name)
+      return effect && isCallback(rule)
+        ? { name, effect, callback: rule, needs: mark.needs ?? shared }
+        : []
+    })
+  )
+  const outermost = rules.find(({ effect }) => givesValue(effect))
+  return distinctRules(rules.filter((rule) => !givesValue(rule.effect) || rule === outermost))
+}
+
+/** Each rule once, so that no function is called twice for one value. */
+export function distinctRules(rules: readonly RunTimeRule[]): RunTimeRule[] {
+  return rules.filter(
+    (rule, index) => rules.findIndex((other) => isSameRule(rule, other)) === index
+  )
+}
+
+export function isSameRule(first: RunTimeRule, second: RunTimeRule): boolean {
+  return first.name === second.name && first.callback === second.callback
+}
+
+// Each of the next two tests names the effects that are known to be harmless. A rule with a new
+// effect therefore counts as both, and its field is never taken to be sent as it is stored.
+
+/** Whether a rule may leave its field out. */
+export function mayHide({ effect }: RunTimeRule): boolean {
+  return !givesValue(effect)
+}
+
+/** Whether a rule may send something else than the stored value. */
+export function mayReplace({ effect }: RunTimeRule): boolean {
+  return effect !== 'condition'
+}
+
+function isCallback(rule: unknown): rule is Callback {
+  return typeof rule === 'function'
+}
+
+function isAllOf(given: unknown): given is { all: string | readonly string[] } {
+  return (
+    isDictionary(given) &&
+    Object.keys(given).length === 1 &&
+    isTextOrTexts(given.all) &&
+    given.all.length > 0
+  )
+}
+
+/** The entries of an `as` table. `views.field` stores a table with a `__proto__` key as pairs. */
+function pairsOf(given: unknown): (readonly [string, unknown])[] | undefined {
+  if (isTable(given)) return Object.entries(given)
+  return isList(given) && given.length > 0 && given.every(isList)
+    ? given.map(([from, to]) => [String(from), to])
+    : undefined
+}

@@ -1,0 +1,283 @@
+import { getOrCreate, once } from '../../util/cache.js'
+import { isData } from '../../util/depth.js'
+import { copyData, type FilterRun } from '../filter/filter-run.js'
+import { shallowCopy } from '../../util/instances.js'
+import { pointerTo, problemAt, type Problem } from '../../util/problems.js'
+import type { BranchSchemas } from './branch-schemas.js'
+import { matchingCatchAlls } from '../schema/model.js'
+import {
+  elementAt,
+  isDictionary,
+  isList,
+  readProperty,
+  type Dictionary
+} from '../../util/values.js'
+import {
+  fieldsByName,
+  type ArrayNode,
+  type Node,
+  type ObjectNode,
+  type UnionNode
+} from '../views/nodes.js'
+import { writableBranches } from '../views/writable-branches.js'
+import type { ValidationResult, Validator } from '../../host/body-validation.js'
+
+/** How many errors of one branch are kept. Nested unions would multiply them. */
+const MAX_ERRORS = 10
+
+/** Where a value is. Ajv writes a coerced value there, and custom keywords read its siblings. */
+interface Place {
+  parentData: Dictionary
+  parentDataProperty: string | number
+}
+
+/** The most that a validator did to a value. Filling in a default counts as nothing. */
+type Change = 'nothing' | 'coerced' | 'removed a key'
+
+class Failure {
+  /** With paths from the value that failed. */
+  readonly errors: readonly Problem[]
+
+  constructor(errors: readonly Problem[]) {
+    this.errors = errors
+  }
+
+  under(step: string | number): Failure {
+    const pointer = pointerTo(step)
+    return new Failure(
+      this.errors.map((error) => ({ ...error, instancePath: pointer + error.instancePath }))
+    )
+  }
+}
+
+/**
+ * Validates one body that has unions, without changing the value that it is given.
+ *
+ * Ajv tries a union's branches on the value itself, so a branch that fails still leaves its changes
+ * behind. Given `0` for `null | number`, it coerces the value to `null`. Given `{ kind: 'b', y: 1 }`,
+ * a closed branch `{ kind: 'a' }` removes `y` before it looks at `kind`.
+ *
+ * So each branch has a validator of its own, which gets a copy of the value. A branch that takes the
+ * value as it is wins. The schema around a union is validated last, and takes any value there.
+ */
+export class BranchValidation {
+  readonly #schemas: BranchSchemas
+  readonly #validatorOf: (schema: Dictionary) => Validator
+  readonly #run: FilterRun
+  readonly #maxDepth: number
+  /** Unions inside unions would otherwise validate one object once for each way down to it. */
+  readonly #results = new Map<UnionNode, Map<unknown, unknown>>()
+  /** What was changed in the result of each union, so that the unions above need not look again. */
+  readonly #changes = new Map<unknown, Change>()
+  #body: unknown
+  #unionsAbove = 0
+  #isWrapping = false
+
+  constructor(
+    schemas: BranchSchemas,
+    validatorOf: (schema: Dictionary) => Validator,
+    run: FilterRun,
+    maxDepth: number
+  ) {
+    this.#schemas = schemas
+    this.#validatorOf = validatorOf
+    this.#run = run
+    this.#maxDepth = maxDepth
+  }
+
+  validate(value: unknown, root: Node): ValidationResult {
+    this.#body = value
+    const place = { parentData: {}, parentDataProperty: 'body' }
+    const result = this.#check(value, root, this.#schemas.root, place)
+    return result instanceof Failure
+      ? { value, errors: result.errors }
+      : { value: result, errors: undefined }
+  }
+
+  /** Validates the root or a branch. Like the methods below, it returns a value or a `Failure`. */
+  #check(value: unknown, node: Node, schema: Dictionary, place: Place): unknown {
+    const copy = this.#copy(value, node, place)
+    if (copy instanceof Failure) return copy
+    const { parentData, parentDataProperty } = place
+    const validator = this.#validatorOf(schema)
+    parentData[parentDataProperty] = copy
+    const isValid = validator(copy, { parentData, parentDataProperty, rootData: this.#body })
+    return isValid ? parentData[parentDataProperty] : new Failure(validator.errors as Problem[])
+  }
+
+  /** Copies a value down to its unions, and validates those. */
+  #copy(value: unknown, node: Node, place: Place): unknown {
+    if (node.kind === 'union' && this.#schemas.isSplit(node)) return this.#union(value, node, place)
+    if (node.kind === 'array') return this.#array(value, node, place)
+    return node.kind === 'object' && isDictionary(value) ? this.#object(value, node) : value
+  }
+
+  #object(value: Dictionary, node: ObjectNode): unknown {
+    // An instance may have private fields, which a copy would lack.
+    const copy = isData(value) ? shallowCopy(value) : value
+    for (const field of node.fields) {
+      const failure = this.#member(copy, field.name, field.node)
+      if (failure) return failure
+    }
+    if (node.catchAlls.length === 0 || ArrayBuffer.isView(value)) return copy
+    for (const name of Object.keys(copy)) {
+      for (const { pattern, node: inner } of matchingCatchAlls(node.catchAlls, name)) {
+        const failure = (pattern ?? !node.reserved.has(name)) && this.#member(copy, name, inner)
+        if (failure) return failure
+      }
+    }
+    return copy
+  }
+
+  #array(value: unknown, { prefix, items }: ArrayNode, place: Place): unknown {
+    if (isList(value)) {
+      const copy = [...value]
+      for (let index = 0; index < copy.length; index++) {
+        const edge = prefix[index] ?? items
+        const failure = edge && this.#member(copy as unknown as Dictionary, index, edge.node)
+        if (failure) return failure
+      }
+      return copy
+    }
+    const first = prefix[0] ?? items
+    if (!first || isDictionary(value)) return value
+    // Ajv may wrap a scalar in a list, so it must be valid as an item. In a recursive model, that
+    // would never end.
+    if (this.#isWrapping) return new Failure([problemAt([], 'type', 'must be array')])
+    this.#isWrapping = true
+    const item = this.#copy(value, first.node, place)
+    this.#isWrapping = false
+    return isList(item) ? [item] : item
+  }
+
+  #member(parentData: Dictionary, key: string | number, node: Node): Failure | undefined {
+    if (node.kind === 'scalar' || node.kind === 'any') return undefined
+    const value = typeof key === 'string' ? readProperty(parentData, key) : parentData[key]
+    if (value === undefined) return undefined
+    const result = this.#copy(value, node, { parentData, parentDataProperty: key })
+    if (result instanceof Failure) return result.under(key)
+    if (parentData[key] !== result) parentData[key] = result
+    return undefined
+  }
+
+  #union(value: unknown, node: UnionNode, place: Place): unknown {
+    if (typeof value !== 'object' || value === null) return this.#tryBranches(value, node, place)
+    const validate = (): unknown => {
+      this.#unionsAbove++
+      const result = this.#tryBranches(value, node, place)
+      this.#unionsAbove--
+      const ids = this.#run.branchesOf(value, node)
+      if (ids) this.#run.noteBranches(result, node, ids)
+      return result
+    }
+    if (this.#unionsAbove > 0) {
+      const results = getOrCreate(this.#results, node, () => new Map<unknown, unknown>())
+      return getOrCreate(results, value, validate)
+    }
+    // No other way leads down to this value, so nothing about it needs to be kept.
+    const result = validate()
+    this.#results.clear()
+    this.#changes.clear()
+    return result
+  }
+
+  #tryBranches(value: unknown, node: UnionNode, place: Place): unknown {
+    const { condition, branches, isExclusive } = this.#schemas.of(node)
+    const results: unknown[] = []
+    const check = (id: number): unknown =>
+      (results[id] ??= this.#check(
+        value,
+        elementAt(node.branches, id).node,
+        elementAt(branches, id),
+        place
+      ))
+    if (condition) {
+      const holds = this.#validatorOf(condition.schema)(copyData(value, condition.levels))
+      return this.#noteChange(check(holds ? 0 : 1), value)
+    }
+
+    const matching =
+      this.#run.branchesOf(value, node) ??
+      node.picker().choose(value, this.#maxDepth, this.#run.memo)
+    const [asIs, coerced, errors]: [unknown[], unknown[], Problem[]] = [[], [], []]
+    // A branch that hiding or `partial` has emptied takes any object, without checking its keys.
+    const checksKeys =
+      isDictionary(value) && this.#schemas.isLoosened(node)
+        ? testOfKeys(value, node, matching, check)
+        : undefined
+    const writable = writableBranches(node)
+    const attempt = (id: number): void => {
+      const branch = elementAt(node.branches, id)
+      if (branch.node.kind === 'object' && !writable.includes(branch)) return
+      const result = check(id)
+      if (result instanceof Failure) errors.push(...result.errors.slice(0, MAX_ERRORS))
+      if (result instanceof Failure || checksKeys?.(id) === false) return
+      const change = this.#changeIn(this.#noteChange(result, value), value)
+      if (change === 'nothing') asIs.push(result)
+      // Only the branch that matches best may remove a key.
+      else if (id === matching[0] || change === 'coerced') coerced.push(result)
+    }
+    for (const id of matching) if (isExclusive || asIs.length === 0) attempt(id)
+    if (asIs.length + coerced.length === 0) {
+      for (const id of branches.keys()) if (!matching.includes(id)) attempt(id)
+    }
+
+    const valid = asIs.length > 0 ? asIs : coerced
+    if (valid.length === 1 || (valid.length > 1 && !isExclusive)) return valid[0]
+    const problem = isExclusive
+      ? problemAt([], 'oneOf', 'must match exactly one schema in oneOf')
+      : problemAt([], 'anyOf', 'must match a schema in anyOf')
+    return new Failure(valid.length > 1 ? [problem] : [...errors, problem])
+  }
+
+  #noteChange(result: unknown, value: unknown): unknown {
+    if (typeof result === 'object' && result !== null && !(result instanceof Failure)) {
+      this.#changes.set(result, this.#changeIn(result, value))
+    }
+    return result
+  }
+
+  #changeIn(result: unknown, value: unknown): Change {
+    if (Object.is(result, value)) return 'nothing'
+    if (typeof result !== 'object' || typeof value !== 'object' || !result || !value) {
+      return 'coerced'
+    }
+    let most = this.#changes.get(result)
+    if (most) return most
+    most = 'nothing'
+    for (const key of isList(value) ? value.keys() : Object.keys(value)) {
+      const change = Object.hasOwn(result, key)
+        ? this.#changeIn((result as Dictionary)[key], (value as Dictionary)[key])
+        : 'removed a key'
+      if (change === 'removed a key') return change
+      if (change === 'coerced') most = change
+    }
+    return most
+  }
+}
+
+/**
+ * Returns a test of whether a branch declares every key of a value. A key that it lacks may instead
+ * be checked by another matching branch, unless one branch declares them all and so should be the one.
+ */
+function testOfKeys(
+  value: Dictionary,
+  { branches }: UnionNode,
+  matching: readonly number[],
+  check: (id: number) => unknown
+): (id: number) => boolean {
+  const declares = (id: number, name: string): boolean => {
+    const { node } = elementAt(branches, id)
+    if (node.kind !== 'object') return node.kind !== 'hidden'
+    return fieldsByName(node).has(name) || matchingCatchAlls(node.catchAlls, name).length > 0
+  }
+  const declaresAll = (id: number, keys: readonly string[]): boolean =>
+    keys.every((name) => declares(id, name))
+  const isChecked = (name: string): boolean =>
+    matching.some((id) => declares(id, name) && !(check(id) instanceof Failure))
+  const names = Object.keys(value)
+  const unchecked = once(() =>
+    matching.some((id) => declaresAll(id, names)) ? names : names.filter((name) => !isChecked(name))
+  )
+  return (id) => declaresAll(id, names) || declaresAll(id, unchecked())
+}

@@ -1,0 +1,153 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { withinLimits } from '../util/problems.js'
+import { isDictionary, isThenable } from '../util/values.js'
+import type { MaybePromise } from '../plugin/routes/hooks.js'
+import type { RouteContext } from './route-context.js'
+import { symbolOn } from './symbols.js'
+
+export interface Validator {
+  (data: unknown, context?: object): unknown
+  errors?: unknown
+  /** Only Ajv's validators have this. */
+  schemaEnv?: unknown
+  $async?: boolean
+}
+
+type ValidationError = NonNullable<FastifyRequest['validationError']>
+
+/** What a validator made of a value. */
+export interface ValidationResult {
+  value: unknown
+  errors: unknown
+}
+
+export type Validate = (validator: Validator, value: unknown) => MaybePromise<ValidationResult>
+
+/** From this version on, Fastify takes an async validator's answer only as a pass or a failure. */
+const IGNORES_ASYNC_RESULTS = '5.12.2'
+
+/**
+ * Returns a function that calls a validator, and reads its answer as this version of Fastify does.
+ * `request.validateInput` would lose the errors, and a value that the validator coerced or returned.
+ */
+export function validateAsIn({ version }: FastifyInstance): Validate {
+  const readsAsyncResults = isOlder(version, IGNORES_ASYNC_RESULTS)
+  return (validator, value) => {
+    const result: ValidationResult = { value, errors: undefined }
+    const data = value ?? null
+    const answer = validator.schemaEnv
+      ? validator(data, { parentData: result, parentDataProperty: 'value' })
+      : validator(data)
+    if (answer === true) return result
+    if (!isThenable(answer)) return readAnswer(answer, validator, result)
+    return Promise.resolve(answer).then(
+      (resolved) => {
+        // A validator may resolve to the data, whose own keys must not pass for a result.
+        const isResult = readsAsyncResults && isDictionary(resolved) && resolved !== data
+        if (!isResult) return readAnswer(resolved !== false, validator, result)
+        const hasOwnValue = isDictionary(data) && 'value' in data
+        return readAnswer(hasOwnValue ? { error: resolved.error } : resolved, validator, result)
+      },
+      (errors: unknown) => failure(result, errors)
+    )
+  }
+}
+
+function isOlder(version: string, other: string): boolean {
+  const [own = [], theirs = []] = [version, other].map((text) =>
+    text.split('.', 3).map((part) => parseInt(part, 10))
+  )
+  return (own.map((part, index) => part - (theirs[index] ?? 0)).find(Boolean) ?? 0) < 0
+}
+
+function readAnswer(
+  answer: unknown,
+  validator: Validator,
+  passed: ValidationResult
+): ValidationResult {
+  if (answer === false) return failure(passed, validator.errors)
+  if (!isDictionary(answer)) return passed
+  if (answer.error) return failure(passed, answer.error)
+  return 'value' in answer ? { value: answer.value, errors: undefined } : passed
+}
+
+function failure({ value }: ValidationResult, errors: unknown): ValidationResult {
+  return { value, errors: withinLimits(errors) ?? new Error('body is invalid') }
+}
+
+/** The error that Fastify makes of a failure. It has no API for one that is found after its step. */
+export function validationErrorOf(
+  context: RouteContext,
+  errors: unknown,
+  part = 'body'
+): ValidationError {
+  const isError = errors instanceof Error
+  const error = (
+    isError ? errors : context.schemaErrorFormatter.call(undefined, errors, part)
+  ) as Partial<ValidationError> & { statusCode?: number; code?: string }
+  error.statusCode ??= 400
+  error.code ??= 'FST_ERR_VALIDATION'
+  if (!isError) error.validation = errors
+  error.validationContext = part
+  return error as ValidationError
+}
+
+interface HeldResult extends ValidationResult {
+  request: FastifyRequest
+  /** What `request.body` is until Fastify asks for the result. */
+  key: object
+}
+
+/**
+ * Has Fastify's validation step report a result that the plugin found with the view's own
+ * validator, so that `schemaErrorFormatter` and `attachValidation` apply as usual.
+ *
+ * Fastify has one body validator for a route. A route's `validatorCompiler` could supply it, but
+ * would also change how the headers are validated. So the compiled validator is replaced. It is
+ * given no request, and must find the result by the body, which is therefore made an object.
+ */
+export class ValidationStep {
+  /** Fastify nearly always asks right away, which spares the cost of the map. */
+  #latest: HeldResult | undefined
+  readonly #earlier = new WeakMap<object, HeldResult>()
+
+  #original: Validator | Record<string, Validator> = {}
+
+  /** The validator that Fastify had compiled for a media type. */
+  original(mediaType: string | undefined): Validator {
+    const original = this.#original
+    return typeof original === 'function' ? original : (original[mediaType ?? ''] as Validator)
+  }
+
+  /** Replaces the validator that Fastify has compiled for the body. */
+  takeOver(context: RouteContext): void {
+    const key = symbolOn(context, 'body-schema')
+    const original = Reflect.get(context, key) as Validator | Record<string, Validator>
+    const report: Validator = (body) => {
+      const result = this.#take(body)
+      if (result) return result.errors === undefined || { error: result.errors }
+      // This is no request's body, so the application is calling `request.validateInput`.
+      const answer = typeof original === 'function' && original(body)
+      report.errors = original.errors
+      return answer
+    }
+    Reflect.set(context, key, report)
+    this.#original = original
+  }
+
+  hold(request: FastifyRequest, value: unknown, errors: unknown): void {
+    const key = typeof value === 'object' && value !== null ? value : {}
+    request.body = key
+    if (this.#latest) this.#earlier.set(this.#latest.key, this.#latest)
+    this.#latest = { request, key, value, errors }
+  }
+
+  #take(body: unknown): ValidationResult | undefined {
+    const isLatest = this.#latest !== undefined && this.#latest.key === body
+    const result = isLatest ? this.#latest : this.#earlier.get(body as object)
+    if (isLatest) this.#latest = undefined
+    else this.#earlier.delete(body as object)
+    if (result) result.request.body = result.value
+    return result
+  }
+}

@@ -1,0 +1,34 @@
+import type { FastifyInstance, RouteOptions } from 'fastify'
+import { errorCodes } from '../util/errors.js'
+import type { Documents } from '../core/schema/references.js'
+import { reachesMarks } from '../core/schema/scan.js'
+import { notFoundSchemaOf } from '../host/internals.js'
+import { everySchemaOf } from './routes/route-schemas.js'
+import { isSuccess, type Route } from './routes/route.js'
+
+// Some replies never pass through Fastify's serialization. Marks on their schemas would promise
+// what nothing enforces, so they stop start-up.
+
+const EVENT_STREAM = 'text/event-stream'
+const CURE = 'Write each message with the writer of request.viewer()'
+
+/** Refuses a marked schema for the messages of an event stream or of a WebSocket. */
+export function refuseMarkedMessages(route: Route, options: RouteOptions): void {
+  if (route.view.raw) return
+  const { sse, websocket } = options as { sse?: unknown; websocket?: unknown }
+  for (const { status, mediaType, isGuarded } of route.responses) {
+    const isEventStream = mediaType?.toLowerCase().startsWith(EVENT_STREAM) === true
+    const isForMessages = mediaType === undefined && isSuccess(status) && Boolean(sse ?? websocket)
+    if (!isGuarded || !(isEventStream || isForMessages)) continue
+    throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
+      `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would not hold. ${CURE}, and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
+    )
+  }
+}
+
+export function refuseMarkedNotFoundSchema(scope: FastifyInstance, documents: Documents): void {
+  if (!everySchemaOf(notFoundSchemaOf(scope)).some((part) => reachesMarks(part, documents))) return
+  throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(
+    `The not-found handler of "${scope.prefix || '/'}": Fastify does not apply its schema, so its marks would not hold. Remove the schema, and write the reply with the writer of request.viewer()`
+  )
+}

@@ -1,0 +1,87 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Format } from '../../../types/format.js'
+import type { BodyFilter } from '../../core/filter/body-filter.js'
+import type { ParsedSpec } from '../../core/paths/parse.js'
+import type { Dictionary } from '../../util/values.js'
+import type { ViewSet } from '../../core/rules/hierarchy.js'
+import type { ReplyOverride } from './options.js'
+
+export const STATE = Symbol.for('fastify-json-views.state')
+
+/** What the client asked for with `?fields=`, `?view=` or a format's parameter. */
+export interface QueryOptions {
+  fields?: ParsedSpec
+  choice?: ViewSet
+  format?: { format: Format; argument: string }
+}
+
+/** A body whose view may still change, from its first narrowing until the last `preHandler`. */
+export interface PendingBody {
+  /** The position of its schema among the route's bodies. */
+  index: number
+  /** What the client sent. */
+  sent: unknown
+  held: ViewSet
+  filter: BodyFilter
+  narrowed: { value: unknown; errors: unknown; strippedField: boolean }
+  /** The narrowed value as it was before any hook could change it. */
+  snapshot: unknown
+  /** Its validation error, unless Fastify was told of it. */
+  error: FastifyRequest['validationError']
+}
+
+/** One part of a request with marked parameters, as the client sent it. */
+export interface SentParameters {
+  part: 'params' | 'querystring' | 'headers'
+  sent: Dictionary
+  /** The same after validation with the widest schema. */
+  coerced: Dictionary
+  /** Whether the marked ones were invalid, and so were taken off the request. */
+  isWithheld: boolean
+  /** What the widest schema found wrong. */
+  errors?: unknown
+}
+
+/** What is known of one request. It lives on the reply, so nothing crosses to another request. */
+export class RequestState {
+  /** What `reply.useView` set. */
+  override: ReplyOverride | undefined = undefined
+  queryOptions: QueryOptions | undefined = undefined
+  /** What the reply's resolver last returned. */
+  resolved: ViewSet | undefined = undefined
+  /** Whether a resolver failed, and so must not be asked again for the error reply. */
+  hasBrokenResolver = false
+  /** The views under which a declared field was stripped from the body. */
+  strippedUnder: ViewSet | undefined = undefined
+  pendingBody: PendingBody | undefined = undefined
+  /** Whether `request.body` was read since the latest `preHandler` began, where that is watched. */
+  wasBodyRead = false
+  sentParameters: readonly SentParameters[] | undefined = undefined
+  /** The body's validation error, while it waits for the last `preHandler`. */
+  heldBackError: Error | undefined = undefined
+  /** Whether the content type was set before `reply.send`, and so is not Fastify's default. */
+  hasOwnType = false
+  /** Whether the payload on its way out has been narrowed. */
+  isNarrowed = false
+  /** Whether the reply's views have been decided, so that `reply.useView` could change nothing. */
+  isViewFinal = false
+  /** Whether an error was sent in place of the handler's reply. */
+  hasFailed = false
+  /** Whether `reply.send` was called, and the reply now waits for something async. */
+  isPending = false
+
+  /** The error handler's reply is a new one, and may have a view of its own. */
+  beginErrorReply(): void {
+    this.isViewFinal = false
+    this.hasFailed = true
+  }
+}
+
+/** Every reply of a route that the plugin handles has a state. */
+export function stateOf(reply: FastifyReply): RequestState {
+  return (reply as FastifyReply & { [STATE]: RequestState })[STATE]
+}
+
+export function stateIfHandled(reply: FastifyReply): RequestState | undefined {
+  return Reflect.get(reply, STATE) as RequestState | undefined
+}

@@ -1,0 +1,60 @@
+import type { FastifyRequest } from 'fastify'
+import type { FromRoles } from '../../../types/plugin.js'
+import { errorCodes } from '../../util/errors.js'
+import { isDictionary, isTable, isTextOrTexts, isThenable, toList } from '../../util/values.js'
+
+const TABLE = Symbol.for('fastify-json-views.roles')
+
+type Table = ReadonlyMap<string, string | readonly string[]>
+
+/** The views that the roles of a resolver from `fromRoles` confer. Nothing, for any other. */
+export function roleViewsOf(resolver: unknown): string[] | undefined {
+  const table =
+    typeof resolver === 'function' ? (Reflect.get(resolver, TABLE) as Table | undefined) : undefined
+  return table && [...table.values()].flat()
+}
+
+function rolesOfUser(request: FastifyRequest): unknown {
+  const { user } = request as { user?: unknown }
+  return isDictionary(user) ? (user.roles ?? user.role) : undefined
+}
+
+function makeResolver(
+  given: unknown,
+  getRoles: unknown = rolesOfUser
+): (request: FastifyRequest) => unknown {
+  if (
+    !isTable(given) ||
+    !Object.values(given).every(isTextOrTexts) ||
+    typeof getRoles !== 'function'
+  ) {
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION(
+      'fromRoles',
+      'expected { role: view } and, if any, a function'
+    )
+  }
+  const table = new Map(Object.entries(given)) as Table
+  const viewsOfRole = (role: unknown): string | readonly string[] | undefined =>
+    table.get(typeof role === 'number' ? String(role) : (role as string))
+  const viewsOf = (roles: unknown): unknown => {
+    if (typeof roles === 'string') return viewsOfRole(roles)
+    const list = roles instanceof Set ? [...roles] : toList(roles)
+    return list.length === 1
+      ? viewsOfRole(list[0])
+      : list.flatMap((role) => viewsOfRole(role) ?? [])
+  }
+  const resolver = (request: FastifyRequest): unknown => {
+    const roles = (getRoles as typeof rolesOfUser)(request)
+    return isThenable(roles) ? roles.then(viewsOf) : viewsOf(roles)
+  }
+  return Object.assign(resolver, { [TABLE]: table })
+}
+
+/**
+ * Makes a resolver from a table of roles. By default it reads `request.user.roles`, else
+ * `request.user.role`. A role that is not in the table counts for nothing.
+ *
+ * @example
+ * await app.register(fastifyViews, { views, resolve: fromRoles({ USER: 'member', ADMIN: 'admin' }) })
+ */
+export const fromRoles = makeResolver as unknown as FromRoles
