@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { inspect, parseArgs } from 'node:util'
-import { isViewsError } from '../util/errors.js'
-import { quote, suggest } from '../util/suggest.js'
 import { describeChanges, formatLock, lockOf, parseLock } from '../report/lock.js'
 import { printMarkdown, printReport, printWarning } from '../report/print.js'
+import { isViewsError } from '../util/errors.js'
+import { quote, suggest } from '../util/suggest.js'
 import { reportOn, UsageError } from './load.js'
 
 const HELP = `Usage:

@@ -4,9 +4,9 @@ import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import type { Report } from '../../types/report.js'
-import { isDictionary } from '../util/values.js'
 import { Application } from '../plugin/application.js'
 import { reportOf, unknownToVersion1 } from '../report/report.js'
+import { isDictionary } from '../util/values.js'
 
 /** A mistake in how the command was called. It is printed without a stack trace. */
 export class UsageError extends Error {}

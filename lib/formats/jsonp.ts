@@ -1,8 +1,8 @@
 import type { Format } from '../../types/format.js'
+import { stringifyExactly } from '../core/index.js'
 import { errorCodes } from '../util/errors.js'
 import { checkOptions, mustBe } from '../util/options.js'
 import { unicodeEscape } from '../util/values.js'
-import { stringifyExactly } from '../core/serialize/stringifier.js'
 
 /** The options of `jsonp`. */
 export interface JsonpOptions {

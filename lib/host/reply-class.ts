@@ -1,10 +1,34 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { getOrCreate } from '../util/cache.js'
-import { RequestState, STATE } from '../plugin/routes/request-state.js'
-import type { ReplyClass, RouteContext } from './route-context.js'
+import { memoize } from '../util/cache.js'
+import type { HostRoute, ReplyClass } from './route.js'
 import { incompatible, privateValue, symbolOn } from './symbols.js'
 
 const REPLY = Symbol.for('fastify-json-views.reply')
+
+/** The key of the plugin's state on a reply. */
+export const STATE = Symbol.for('fastify-json-views.state')
+
+/** The part of that state which `reply.send` reads and writes. */
+export class ReplyState {
+  /** The body's validation error, while it waits for the last `preHandler`. */
+  heldBackError: Error | undefined = undefined
+  /** Whether the content type was set before `reply.send`, and so is not Fastify's default. */
+  hasOwnType = false
+  /** Whether the payload on its way out has been narrowed. */
+  isNarrowed = false
+  /** Whether the reply's views have been decided, so that `reply.useView` could change nothing. */
+  isViewFinal = false
+  /** Whether an error was sent in place of the handler's reply. */
+  hasFailed = false
+  /** Whether `reply.send` was called, and the reply now waits for something async. */
+  isPending = false
+
+  /** The error handler's reply is a new one, and may have a view of its own. */
+  beginErrorReply(): void {
+    this.isViewFinal = false
+    this.hasFailed = true
+  }
+}
 
 type BaseClass = new (...given: unknown[]) => {
   get sent(): boolean
@@ -23,11 +47,12 @@ export class ReplyClasses {
    * gives the serializer no request. It does call the serializer from within `send`.
    */
   sendingError: FastifyReply | undefined
-  readonly #linked = new Map<ReplyClass, ReplyClass>()
-  readonly #subclasses = new Map<ReplyClass, ReplyClass>()
+  readonly #linked = memoize(linked)
+  readonly #extended: (Base: ReplyClass) => ReplyClass
   readonly #serializerKey: symbol
 
-  constructor(root: FastifyInstance) {
+  constructor(root: FastifyInstance, State: typeof ReplyState) {
+    this.#extended = memoize((Base) => extend(this.#linked(Base), this, State))
     const reply = new (privateValue(root, 'fastify.Reply') as ReplyClass)()
     const missing = ['sent', 'then'].find((member) => !(member in reply))
     if (missing) throw incompatible(`reply.${missing}`)
@@ -35,22 +60,32 @@ export class ReplyClasses {
   }
 
   /** Lets the requests of a route find their reply. Fastify links the two only the other way. */
-  link(context: RouteContext): void {
-    const { Reply } = context
-    if (typeof Reply !== 'function') throw incompatible('reply class for each route')
-    context.Reply = getOrCreate(this.#linked, Reply, () => linked(Reply))
+  link(route: HostRoute): void {
+    route.replaceReplyClass(this.#linked)
   }
 
-  install(context: RouteContext): void {
-    this.link(context)
-    const { Reply } = context
-    context.Reply = getOrCreate(this.#subclasses, Reply, () => extend(Reply, this))
+  install(route: HostRoute): void {
+    route.replaceReplyClass(this.#extended)
   }
 
-  /** What `reply.serializer()` set. It has no getter, and a serializer set there skips the schema. */
-  serializerOf(reply: FastifyReply): unknown {
-    return (reply as unknown as Record<symbol, unknown>)[this.#serializerKey]
+  /** Whether the application has called `reply.serializer()`, which has no getter. */
+  hasSerializer(reply: FastifyReply): boolean {
+    const serializer = (reply as unknown as Record<symbol, unknown>)[this.#serializerKey]
+    if (serializer === passThrough) reply.serializer(null as never)
+    return Boolean(serializer) && serializer !== passThrough
   }
+}
+
+/** This serializer takes itself off the reply, so that a later error reply keeps its usual form. */
+function passThrough(this: FastifyReply, payload: unknown): unknown {
+  this.serializer(null as never)
+  return payload
+}
+
+/** Keeps Fastify from serializing a payload that is already written. */
+export function sendAsItIs(reply: FastifyReply, payload: unknown): unknown {
+  reply.serializer(passThrough as never)
+  return payload
 }
 
 /** The reply to a request. A not-found handler's request has no link to it. */
@@ -68,14 +103,14 @@ function linked(Base: BaseClass): ReplyClass {
   return LinkedReply as unknown as ReplyClass
 }
 
-function extend(Base: BaseClass, classes: ReplyClasses): ReplyClass {
+function extend(Base: BaseClass, classes: ReplyClasses, State: typeof ReplyState): ReplyClass {
   class ViewsReply extends Base {
-    declare readonly [STATE]: RequestState
+    declare readonly [STATE]: ReplyState
 
     // A field initializer and the default constructor would each cost every request a call.
     constructor(response: unknown, request: unknown, log: unknown) {
       super(response, request, log)
-      this[STATE] = new RequestState()
+      this[STATE] = new State()
     }
 
     /**

@@ -1,7 +1,5 @@
-import { Emitter } from '../core/json-schema/emitter.js'
-import { freeName, nameOf } from '../core/json-schema/standalone-schema.js'
-import { reachable, type Edge, type Node } from '../core/views/nodes.js'
-import type { Direction } from '../core/views/visibility.js'
+import { Emitter, nameOf, reachable, type Direction, type Edge, type Node } from '../core/index.js'
+import { freeName } from '../util/suggest.js'
 import { fingerprint, toList, type Dictionary } from '../util/values.js'
 import { toOpenApiDialect, withExample, type Version } from './dialect.js'
 
@@ -85,7 +83,7 @@ export class Components {
 /** A node's schema with numbers in place of names, so that two can be compared by content. */
 function contentOf(root: Node, { direction, formatsDates }: Use): Dictionary[] {
   const containers = new Set<Node>(
-    [...reachable(root)].filter((node) => node.kind !== 'scalar' && node.kind !== 'any')
+    reachable(root).filter((node) => node.kind !== 'scalar' && node.kind !== 'any')
   )
   const numbers = new Map<Node, number>()
   const definitions: Dictionary[] = []

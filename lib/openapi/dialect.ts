@@ -1,5 +1,4 @@
-import { isNote } from '../core/schema/notes.js'
-import { mapSubschemas } from '../core/schema/subschemas.js'
+import { isNote, mapSubschemas } from '../core/index.js'
 import {
   distinctSchemas,
   fingerprint,

@@ -1,13 +1,18 @@
-import { once } from '../util/cache.js'
-import { hasFieldsOf } from '../core/schema/notes.js'
-import { reachableShapes, type Shape } from '../core/schema/model.js'
-import type { ViewSet } from '../core/rules/hierarchy.js'
-import { containsMarks, looksLikeModel } from '../core/schema/scan.js'
-import { fingerprint, isDictionary, toList, type Dictionary } from '../util/values.js'
+import {
+  containsMarks,
+  hasFieldsOf,
+  looksLikeModel,
+  reachableShapes,
+  type Shape,
+  type ViewSet
+} from '../core/index.js'
+import { librariesOf } from '../plugin/routes/route-schemas.js'
 import type { Registration, Route } from '../plugin/routes/route.js'
-import { hasZodSchema } from '../plugin/zod/route.js'
+import { once } from '../util/cache.js'
+import { fingerprint, isDictionary, toList, unique, type Dictionary } from '../util/values.js'
+import { objectsIn, reach } from '../util/walk.js'
 import { Components } from './components.js'
-import { findOperations, objectsIn } from './find-operations.js'
+import { findOperations } from './find-operations.js'
 import { OperationFiller } from './operations.js'
 import { isMarkedParameter } from './parameters.js'
 
@@ -21,7 +26,7 @@ export interface DocumentRequest {
    * The registration that `held` belongs to. The routes of any other registration are shown as an
    * anonymous caller sees them.
    */
-  registration: Registration | undefined
+  registration: Registration
   held: ViewSet | undefined
 }
 
@@ -49,7 +54,7 @@ export function documentFor(base: Dictionary, request: DocumentRequest): string 
   for (const [operation, route] of operations) {
     const held =
       (route.registration === request.registration ? request.held : undefined) ??
-      route.registration.engine.hierarchy.none
+      route.hierarchy.none
     const grantable = (route.unconferred ?? []).filter((name) => !otherwiseUsed.has(name))
     new OperationFiller(route, { held, grantable }, components).fill(operation)
   }
@@ -110,12 +115,12 @@ function retainedSchemas(
         ? $ref.slice(prefix.length).split('/', 1)
         : []
     )
-  // The Zod type providers list every schema that has an id, as a pair such as `User` and `UserInput`.
-  const usesZod = once(() => [...routes, ...otherRoutes].some(({ site }) => hasZodSchema(site)))
+  // A library's own transform may list every schema that has an id.
+  const libraries = once(() =>
+    unique([...routes, ...otherRoutes].flatMap(({ site }) => librariesOf(site.schema)))
+  )
   const isFromProvider = (name: string): boolean =>
-    [name, name.replace(/Input$/, '')].some(
-      (id) => Object.hasOwn(schemas, id) && Object.hasOwn(schemas, `${id}Input`)
-    ) && usesZod()
+    libraries().some(({ publishing }) => publishing.mayHaveListed?.(name, schemas))
   // Any other `transformObject` may list the routes' models too.
   const models = once(() => namedShapesOf(routes))
   const isCopy = (name: string): boolean =>
@@ -123,23 +128,16 @@ function retainedSchemas(
       const shape = models().get(id)
       return shape !== undefined && (shape.kind !== 'object' || hasFieldsOf(schemas[name], shape))
     })
-  const behindMarks = new Set(Object.keys(schemas).filter(isMarked))
-  for (const name of behindMarks) {
-    for (const inner of referencesIn(schemas[name])) behindMarks.add(inner)
-  }
+  const marked = Object.keys(schemas).filter(isMarked)
+  const behindMarks = new Set(reach(marked, (name) => referencesIn(schemas[name])))
   const isShared = (name: string): boolean =>
     name.startsWith('def-') ||
     behindMarks.has(name) ||
     sharedIds.some((id) => name.includes(id)) ||
     isFromProvider(name) ||
     isCopy(name)
-  const names = new Set([
-    ...referencesIn(document),
-    ...Object.keys(schemas).filter((name) => !isShared(name))
-  ])
-  for (const name of names) {
-    if (!isMarked(name)) for (const inner of referencesIn(schemas[name])) names.add(inner)
-  }
+  const used = [...referencesIn(document), ...Object.keys(schemas).filter((it) => !isShared(it))]
+  const names = new Set(reach(used, (name) => (isMarked(name) ? [] : referencesIn(schemas[name]))))
   return Object.fromEntries(
     Object.entries(schemas)
       .filter(([name]) => names.has(name))

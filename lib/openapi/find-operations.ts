@@ -1,15 +1,7 @@
-import { isDictionary, isList, type Dictionary } from '../util/values.js'
 import type { Route } from '../plugin/routes/route.js'
+import { isDictionary, type Dictionary } from '../util/values.js'
+import { objectsIn } from '../util/walk.js'
 import { OPERATION_KEY } from './published-schema.js'
-
-/** Every object inside `value`, itself included. */
-export function objectsIn(value: unknown, found: Dictionary[] = []): Dictionary[] {
-  if (isDictionary(value)) found.push(value)
-  if (isDictionary(value) || isList(value)) {
-    for (const inner of Object.values(value)) objectsIn(inner, found)
-  }
-  return found
-}
 
 /** A method and a URL, with the parameters of Fastify's spelling or of OpenAPI's left nameless. */
 function addressOf(method: string, url: string): string {

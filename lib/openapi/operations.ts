@@ -1,17 +1,15 @@
-import type { CompiledSchema } from '../core/engine/compiled-schema.js'
-import { annotationsOf } from '../core/json-schema/annotations.js'
-import { mentionsHidden } from '../core/json-schema/hidden-words.js'
-import { isReference } from '../core/schema/notes.js'
 import {
-  distinctSchemas,
-  elementAt,
-  isDictionary,
-  toList,
-  type Dictionary
-} from '../util/values.js'
-import type { ViewSet } from '../core/rules/hierarchy.js'
-import { reachable, type Edge, type Node } from '../core/views/nodes.js'
-import type { Caller, Direction } from '../core/views/visibility.js'
+  annotationsOf,
+  isReference,
+  mentionsHidden,
+  reachable,
+  type Caller,
+  type CompiledSchema,
+  type Direction,
+  type Edge,
+  type Node,
+  type ViewSet
+} from '../core/index.js'
 import { JSON_TYPE, type Declared } from '../plugin/routes/route-schemas.js'
 import {
   isSuccess,
@@ -19,6 +17,13 @@ import {
   type ResponseSchema,
   type Route
 } from '../plugin/routes/route.js'
+import {
+  distinctSchemas,
+  elementAt,
+  isDictionary,
+  toList,
+  type Dictionary
+} from '../util/values.js'
 import { pascalCase, type Components, type Use } from './components.js'
 import { withExample } from './dialect.js'
 import { mediaOf } from './examples.js'
@@ -201,7 +206,7 @@ export class OperationFiller {
 
 /** Whether the view gets nothing of a body or a reply, except perhaps its envelope. */
 function hidesPayload(root: Node, { model }: CompiledSchema): boolean {
-  const nodes = model.hasPayload ? [...reachable(root)] : []
+  const nodes = model.hasPayload ? reachable(root) : []
   const payload = nodes.find((node) => node.kind === 'payload')?.inner ?? root
   return payload.kind === 'hidden'
 }

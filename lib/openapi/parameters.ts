@@ -1,9 +1,7 @@
-import { declaredKeys } from '../core/schema/model.js'
-import { serializationOf } from '../core/schema/notes.js'
-import { isDictionary, toList, unique, type Dictionary } from '../util/values.js'
-import { objectsOf, type Edge, type Node } from '../core/views/nodes.js'
-import type { MarkedParameters } from '../plugin/routes/marked-parameters.js'
+import { declaredKeys, objectsOf, serializationOf, type Edge, type Node } from '../core/index.js'
+import type { MarkedParameters } from '../plugin/routes/input-models.js'
 import { FIELDS, VIEW, type Route } from '../plugin/routes/route.js'
+import { isDictionary, toList, unique, type Dictionary } from '../util/values.js'
 import { mediaOf } from './examples.js'
 
 const PLACES = { querystring: 'query', params: 'path', headers: 'header' }

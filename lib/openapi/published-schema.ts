@@ -1,20 +1,17 @@
 import type { FastifySchema } from 'fastify'
-import { locateErrors } from '../util/errors.js'
-import { withoutMarks } from '../core/json-schema/unmarked.js'
-import { declaredKeys } from '../core/schema/model.js'
-import { isForAnotherLibrary } from '../libraries/unsupported/index.js'
-import { reachesMarks } from '../core/schema/scan.js'
-import { plainSchema } from '../core/schema/subschemas.js'
-import { inputSchemaOf } from '../libraries/zod/convert.js'
-import { isZod } from '../libraries/zod/internals.js'
-import { copyOf, isDictionary, mapValues, withHidden, type Dictionary } from '../util/values.js'
+import { declaredKeys, withoutMarks } from '../core/index.js'
+import { LIBRARIES, libraryOf } from '../libraries/index.js'
+import type { MarkedParameters } from '../plugin/routes/input-models.js'
 import {
+  mapDeclared,
   PARAMETER_PARTS,
+  responsesOf,
   schemaOfPart,
-  type MarkedParameters
-} from '../plugin/routes/marked-parameters.js'
-import { mapDeclared, responsesOf, type Declared } from '../plugin/routes/route-schemas.js'
+  type Declared
+} from '../plugin/routes/route-schemas.js'
 import type { Route } from '../plugin/routes/route.js'
+import { locateErrors } from '../util/errors.js'
+import { copyOf, isDictionary, mapValues, type Dictionary } from '../util/values.js'
 
 /** The key of a route's number in its schema, from where @fastify/swagger copies it to the operation. */
 export const OPERATION_KEY = 'x-views-route'
@@ -27,46 +24,44 @@ const RESPONSE_KEYS = ['description', 'headers', 'x-response-description']
  * each view has its own.
  */
 export function publishedSchema(
-  { site, registration, bodies, parameters, responses }: Route,
-  keepsTypeBox: boolean
+  { site, name, hierarchy, bodies, parameters, responses }: Route,
+  number: number
 ): FastifySchema {
-  const { schema, documents } = site
+  const { schema, reader } = site
   // Fastify refuses both spellings of the query, and may have added the second for another route.
-  const published = copyOf(schema, ['query'])
+  const published = Object.assign(copyOf(schema, ['query']), {
+    [OPERATION_KEY]: number
+  }) as Dictionary
   // A transform that rebuilds the schema may drop the route's number, so each blank repeats it.
   const numbered = (blank: Dictionary): Dictionary =>
-    readableByZod(
-      Object.defineProperty(blank, OPERATION_KEY, {
-        enumerable: true,
-        get: () => published[OPERATION_KEY]
-      })
-    )
+    disguised({ ...blank, [OPERATION_KEY]: number })
   const sameForAll = (given: unknown, part: string): unknown => {
-    if (!isDictionary(given) || isForAnotherLibrary(given)) return given
-    if (!isZod(given) && !reachesMarks(given, documents)) {
-      return readableByZod(copyOf(plainSchema(given) as Dictionary))
-    }
-    return locateErrors(`${site.methods.join()} ${site.url}, ${part}`, () =>
-      readableByZod(
-        withoutMarks(inputSchemaOf(given), documents, registration.engine.hierarchy, keepsTypeBox)
-      )
+    const { isSupported, isJsonSchema } = libraryOf(given)
+    if (!isDictionary(given) || !isSupported) return given
+    const json = reader.toJsonSchema(given, 'request') as Dictionary
+    if (isJsonSchema && !reader.reachesMarks(given)) return disguised(copyOf(json))
+    return locateErrors(`${name}, ${part}`, () =>
+      disguised(withoutMarks(json, reader, hierarchy, undefined))
     )
   }
+
   for (const part of PARAMETER_PARTS) {
     const given = schemaOfPart(schema, part)
     if (given === undefined) continue
     const marked = parameters.find((candidate) => candidate.part === part)
-    published[part] = marked ? readableByZod(blankParameters(marked)) : sameForAll(given, part)
+    published[part] = marked ? disguised(blankParameters(marked)) : sameForAll(given, part)
   }
   if (bodies.length > 0) {
-    published.body = readableByZod(
+    published.body = disguised(
       mapDeclared(schema.body, (declared) =>
         bodies.some(({ mediaType }) => mediaType === declared.mediaType)
           ? numbered({ type: 'object', properties: {} })
           : sameForAll(declared.schema, 'body')
       ) as Dictionary
     )
-  } else if (isZod(schema.body)) published.body = sameForAll(schema.body, 'body')
+  } else if (libraryOf(schema.body).validation.parser) {
+    published.body = sameForAll(schema.body, 'body')
+  }
   if (schema.response !== undefined) {
     const foreign = responses.flatMap((response) => (response.isForeign ? [response.schema] : []))
     const publish = ({ schema: given }: Declared): unknown =>
@@ -74,19 +69,14 @@ export function publishedSchema(
     published.response = mapValues(responsesOf(schema), (declaration) =>
       foreign.includes(declaration)
         ? declaration
-        : readableByZod(mapDeclared(declaration, publish) as Dictionary)
+        : disguised(mapDeclared(declaration, publish) as Dictionary)
     )
   }
   return published
 }
 
 function blankResponse(schema: unknown): Dictionary {
-  const plain = isZod(schema) ? plainSchema(schema) : schema
-  const entries = isDictionary(plain) ? Object.entries(plain) : []
-  // This is how a Zod route says that a reply has no content.
-  if (isZod(schema) && ['undefined', 'void'].includes(schema._zod.def.type)) {
-    entries.push(['type', 'null'])
-  }
+  const entries = Object.entries(libraryOf(schema).publishing.describeReply(schema))
   return Object.fromEntries(
     entries.filter(
       ([key, value]) => RESPONSE_KEYS.includes(key) || (key === 'type' && value === 'null')
@@ -102,14 +92,8 @@ function blankParameters({ part, compiled, names }: MarkedParameters): Dictionar
   return { type: 'object', properties: Object.fromEntries(open.map((key) => [key, {}])) }
 }
 
-/**
- * The transforms of the Zod type providers throw for anything but a Zod schema. Zod knows its
- * schemas by their `_zod`, and lets one give its own JSON Schema, so Zod need not be loaded.
- */
-function readableByZod(blank: Dictionary): Dictionary {
-  return withHidden(blank, '_zod', {
-    traits: new Set(['$ZodType']),
-    def: { type: 'any' },
-    toJSONSchema: () => ({ ...blank })
-  })
+/** An application may give @fastify/swagger the transform of any library, for all of its routes. */
+function disguised(schema: Dictionary): Dictionary {
+  for (const { publishing } of LIBRARIES) publishing.disguise?.(schema)
+  return schema
 }

@@ -1,10 +1,10 @@
 import type { FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
-import { errorCodes } from '../util/errors.js'
-import { toList, type Dictionary } from '../util/values.js'
+import { Application, registrationOf } from '../plugin/application.js'
 import { addVary } from '../plugin/reply/vary.js'
 import { RequestState } from '../plugin/routes/request-state.js'
 import { resolveViews } from '../plugin/routes/resolver.js'
-import { Application, registrationOf } from '../plugin/application.js'
+import { errorCodes } from '../util/errors.js'
+import { toList, type Dictionary } from '../util/values.js'
 
 /** The options of @fastify/swagger-ui that are added to. Its own types may not be installed. */
 interface UiOptions {
@@ -54,14 +54,15 @@ export function swaggerUiOptions<Others extends object>(
 async function documentOfCaller(request: FastifyRequest, reply: FastifyReply): Promise<Dictionary> {
   const { server } = request
   const registration = registrationOf(server)
-  if (!registration) {
+  const application = Application.find(server)
+  if (!registration || !application) {
     throw new errorCodes.FST_VIEWS_NOT_READY(
       'swaggerUiOptions needs fastify-json-views. Register it in the scope of the UI, or in one above'
     )
   }
   // A shared cache must not keep one caller's document, whatever `Vary` says.
   reply.header('cache-control', 'private, no-cache')
-  addVary(reply, Application.of(server).bareRoute(server, registration).vary)
+  addVary(reply, application.bareRoute(server, registration).vary)
   const { resolve } = registration
   const held = resolve && (await resolveViews(registration, resolve, request, new RequestState()))
   return server.views.openapi(held?.names)

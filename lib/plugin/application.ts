@@ -1,38 +1,34 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
 import type { Warning } from '../../types/report.js'
-import { getOrCreate } from '../util/cache.js'
-import { StoredSchemas } from '../core/schema/stored-schema.js'
-import { errorCodes } from '../util/errors.js'
-import type { Documents } from '../core/schema/references.js'
-import { reachesMarks } from '../core/schema/scan.js'
-import { isDictionary, mapValues, toList, type Dictionary } from '../util/values.js'
+import { SchemaReader, StoredSchemas } from '../core/index.js'
+import { ReplyClasses } from '../host/reply-class.js'
+import type { HostRoute } from '../host/route.js'
 import {
   beforeCompiling,
   beforeReady,
   rootOf,
   scopesOf,
-  serializerOptionsOf
-} from '../host/internals.js'
-import { ReplyClasses } from '../host/reply-class.js'
-import type { RouteContext } from '../host/route-context.js'
+  serializerOptionsOf,
+  setDecorator
+} from '../host/server.js'
+import { LIBRARIES, libraryOf } from '../libraries/index.js'
+import { getOrCreate, memoize } from '../util/cache.js'
+import { errorCodes } from '../util/errors.js'
+import { isDictionary, mapValues, toList, type Dictionary } from '../util/values.js'
 import { refuseMarkedNotFoundSchema } from './bypasses.js'
-import { setUpRoute, type Services } from './set-up.js'
 import { Negotiation } from './reply/negotiation.js'
 import { checkAllowed, handlesEveryResponse, splitAllowed } from './routes/options.js'
-import { raiseWarnings } from './warnings/index.js'
-import { hasMixinTarget } from './routes/mixin-targets.js'
-import { Inventory } from './routes/inventory.js'
+import { RequestState } from './routes/request-state.js'
+import { hasMarks, inputsOf, mapDeclared, repliesOf, responsesOf } from './routes/route-schemas.js'
 import {
-  declaredIn,
-  everySchemaOf,
-  inputSchemasOf,
-  mapDeclared,
-  responsesOf
-} from './routes/route-schemas.js'
-import { nameOfRoute, Route, type Registration } from './routes/route.js'
-import { isForAnotherLibrary } from '../libraries/unsupported/index.js'
-import { plainSchema } from '../core/schema/subschemas.js'
-import { isZod } from '../libraries/zod/internals.js'
+  auditedMethods,
+  nameOfRoute,
+  Route,
+  type ListedRoute,
+  type Registration
+} from './routes/route.js'
+import { setUpRoute, type Publish, type Services } from './set-up.js'
+import { raiseWarnings } from './warnings/index.js'
 
 const APPLICATION = Symbol.for('fastify-json-views.application')
 export const REGISTRATION = Symbol.for('fastify-json-views.registration')
@@ -46,7 +42,7 @@ interface Declaration {
   options: RouteOptions & { view?: unknown }
   /** Whether other plugins were shown the responses without their marks. */
   lacksMarks: boolean
-  settled?: { route: Route; connect: (context: RouteContext) => void } | false
+  settled?: { route: Route; connect: (host: HostRoute) => void } | false
 }
 
 /** The registration nearest to a scope. */
@@ -63,7 +59,8 @@ export function routeOf(config: object): Route | undefined {
 export class Application {
   /** The routes that the plugin handles. */
   readonly routes: Route[] = []
-  readonly inventory = new Inventory()
+  /** Every route of the application, each once, except those that only answer HEAD. */
+  readonly inventory: ListedRoute[] = []
   readonly registrations: Registration[] = []
   warnings: readonly Warning[] = []
   /** Whether the application has assigned `request.viewer` a value of its own. */
@@ -73,26 +70,29 @@ export class Application {
   readonly #root: FastifyInstance
   readonly #services: Services
   readonly #readyTasks: (() => void)[] = []
-  readonly #documents = new WeakMap<FastifyInstance, Documents>()
+  readonly #readerOf = memoize(
+    (scope: FastifyInstance) =>
+      new SchemaReader(LIBRARIES, { ...serializerOptionsOf(scope).schema, ...scope.getSchemas() })
+  )
+
   readonly #bareRoutes = new WeakMap<FastifyInstance, Route>()
   readonly #storedSchemas = new StoredSchemas()
   readonly #unsettled = new Set<Declaration>()
 
-  private constructor(root: FastifyInstance) {
+  private constructor(root: FastifyInstance, publish: Publish) {
     this.#root = root
     this.#services = {
       negotiation: new Negotiation(),
-      replyClasses: new ReplyClasses(root),
+      replyClasses: new ReplyClasses(root, RequestState),
+      publish,
       afterCompiling: this.beforeReady.bind(this)
     }
     beforeCompiling(root, this.#settle.bind(this))
     beforeReady(root, () => {
-      for (const scope of this.scopes()) refuseMarkedNotFoundSchema(scope, this.#documentsOf(scope))
+      for (const scope of this.scopes()) refuseMarkedNotFoundSchema(scope, this.#readerOf(scope))
       this.#refuseUnseenRoutes()
       for (const task of this.#readyTasks.splice(0)) task()
-      const { inventory, registrations } = this
-      const documents = this.sharedSchemas()
-      this.warnings = raiseWarnings({ routes: inventory.routes, registrations, documents })
+      this.warnings = raiseWarnings(this.inventory, this.registrations, this.sharedSchemas())
     })
   }
 
@@ -100,12 +100,12 @@ export class Application {
     return Reflect.get(scope, APPLICATION) as Application | undefined
   }
 
-  static of(scope: FastifyInstance): Application {
+  static of(scope: FastifyInstance, publish: Publish): Application {
     const known = Application.find(scope)
     if (known) return known
     const root = rootOf(scope)
-    const application = new Application(root)
-    Object.defineProperty(root, APPLICATION, { value: application })
+    const application = new Application(root, publish)
+    setDecorator(root, APPLICATION, application)
     return application
   }
 
@@ -114,15 +114,21 @@ export class Application {
   }
 
   /** The shared schemas of every scope. */
-  sharedSchemas(): Documents {
-    return new Map(this.scopes().flatMap((scope) => Object.entries(scope.getSchemas())))
+  sharedSchemas(): SchemaReader {
+    const entries = this.scopes().flatMap((scope) => Object.entries(scope.getSchemas()))
+    return new SchemaReader(LIBRARIES, Object.fromEntries(entries))
   }
 
   /** A route with no schemas and no options of its own, for the viewer of an unhandled route. */
   bareRoute(scope: FastifyInstance, registration: Registration): Route {
     return getOrCreate(this.#bareRoutes, scope, () => {
-      const documents = this.#documentsOf(scope)
-      const site = { scope, methods: [], url: scope.prefix, schema: {}, documents }
+      const site = {
+        scope,
+        methods: [],
+        url: scope.prefix,
+        schema: {},
+        reader: this.#readerOf(scope)
+      }
       return new Route(registration, site, undefined)
     })
   }
@@ -138,7 +144,8 @@ export class Application {
     options.config = Object.assign({}, options.config, { [DECLARATION]: declaration })
     this.#unsettled.add(declaration)
     const { schema } = options
-    if (!scope.hasPlugin(RESPONSE_VALIDATION) || !reachesMarks(schema?.response, new Map())) return
+    if (!scope.hasPlugin(RESPONSE_VALIDATION)) return
+    if (!new SchemaReader(LIBRARIES).reachesMarks(schema?.response)) return
     // That plugin compiles the schemas as soon as it sees the route, and Ajv refuses marks.
     declaration.lacksMarks = true
     options.schema = mapResponses(schema, (inner) => this.#storedSchemas.withoutMarks(inner))
@@ -157,34 +164,35 @@ export class Application {
     }
   }
 
-  #settle(scope: FastifyInstance, context: RouteContext): void {
-    const declaration = Reflect.get(context.config, DECLARATION) as Declaration | undefined
-    if (!declaration) {
-      this.#listUndeclared(scope, context)
-      if (registrationOf(scope)) this.#services.replyClasses.link(context)
-      return
+  #settle(host: HostRoute): void {
+    const declaration = Reflect.get(host.config, DECLARATION) as Declaration | undefined
+    if (declaration) {
+      this.#unsettled.delete(declaration)
+      declaration.settled ??= this.#decide(declaration, host)
+    } else this.#listUndeclared(host)
+
+    if (declaration?.settled) declaration.settled.connect(host)
+    else if (registrationOf(host.scope)) {
+      Reflect.deleteProperty(host.config, DECLARATION)
+      this.#services.replyClasses.link(host)
     }
-    this.#unsettled.delete(declaration)
-    declaration.settled ??= this.#decide(declaration, scope, context)
-    if (declaration.settled) {
-      declaration.settled.connect(context)
-      return
-    }
-    Reflect.deleteProperty(context.config, DECLARATION)
-    this.#services.replyClasses.link(context)
+  }
+
+  #list(route: ListedRoute): void {
+    if (auditedMethods(route.site).length > 0) this.inventory.push(route)
   }
 
   #decide(
     { registration, options, lacksMarks }: Declaration,
-    scope: FastifyInstance,
-    context: RouteContext
+    host: HostRoute
   ): NonNullable<Declaration['settled']> {
+    const { scope } = host
     const name = nameOfRoute(options.method, options.url)
     const schema = lacksMarks
-      ? mapResponses(context.schema, (inner) => this.#storedSchemas.withMarks(inner))
-      : (context.schema ?? {})
-    const documents = this.#documentsOf(scope)
-    const inConfig = splitAllowed(context.config.view)
+      ? mapResponses(host.schema, (inner) => this.#storedSchemas.withMarks(inner))
+      : host.schema
+    const reader = this.#readerOf(scope)
+    const inConfig = splitAllowed(host.config.view)
     const inOptions = splitAllowed(options.view)
     const view = inConfig.view === undefined ? inOptions.view : inConfig.view
     if (inOptions.view !== undefined && inOptions.view !== view) {
@@ -195,17 +203,17 @@ export class Application {
     }
     const allowed = [...inConfig.allowed, ...inOptions.allowed]
     checkAllowed(name, allowed)
-    if (view === false && hasMarks(schema, documents)) {
+    if (view === false && hasMarks(schema, reader)) {
       throw new errorCodes.FST_VIEWS_INVALID_OPTION(
         name,
         '"view" is false, but its schemas have marks. Remove one or the other'
       )
     }
     const isHandled =
-      view === undefined ? isMeantForViews(registration, schema, documents) : view !== false
-    const site = { scope, methods: toList(options.method), url: options.url, schema, documents }
+      view === undefined ? isMeantForViews(registration, schema, reader) : view !== false
+    const site = { scope, methods: toList(options.method), url: options.url, schema, reader }
     const route = isHandled ? new Route(registration, site, view) : undefined
-    this.inventory.add({ site, registration, handled: route, allowed })
+    this.#list({ site, registration, handled: route, allowed })
     if (!route) return false
     const connect = setUpRoute(route, options, this.routes.length, this.#services)
     this.routes.push(route)
@@ -214,36 +222,26 @@ export class Application {
   }
 
   /** Lists a route that the plugin cannot reach, or stops start-up if it was meant to be handled. */
-  #listUndeclared(scope: FastifyInstance, context: RouteContext): void {
-    const { config } = context
-    const schema = context.schema ?? {}
+  #listUndeclared({ scope, config, schema, isRepeat }: HostRoute): void {
     const name = nameOfRoute(config.method, config.url)
     const { view, allowed } = splitAllowed(config.view)
     const registration = registrationOf(scope)
-    const documents = this.#documentsOf(scope)
+    const reader = this.#readerOf(scope)
     // Outside every registration, `config.view` may belong to another plugin.
     if (registration) checkAllowed(name, allowed)
     const hasView = registration !== undefined && view !== undefined
     const isMeant = hasView
-      ? view !== false || hasMarks(schema, documents)
-      : isMeantForViews(registration, schema, documents)
+      ? view !== false || hasMarks(schema, reader)
+      : isMeantForViews(registration, schema, reader)
     if (!isMeant) {
-      const site = { scope, methods: toList(config.method), url: config.url, schema, documents }
-      this.inventory.addUndeclared({ site, registration, handled: undefined, allowed }, context)
+      const site = { scope, methods: toList(config.method), url: config.url, schema, reader }
+      if (!isRepeat) this.#list({ site, registration, handled: undefined, allowed })
       return
     }
     const cure = registration
       ? 'it was declared before fastify-json-views had loaded. Use await app.register(fastifyViews, …) before the route, or set config.view to false'
       : 'its schemas have marks, but fastify-json-views is not registered in its scope. Register it in this scope or in one above'
     throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(`${name}: ${cure}`)
-  }
-
-  #documentsOf(scope: FastifyInstance): Documents {
-    return getOrCreate(
-      this.#documents,
-      scope,
-      () => new Map(Object.entries({ ...serializerOptionsOf(scope).schema, ...scope.getSchemas() }))
-    )
   }
 }
 
@@ -253,48 +251,31 @@ function mapResponses(
 ): FastifySchema {
   const response = mapValues(responsesOf(schema), (declared) =>
     mapDeclared(declared, ({ schema: inner }) =>
-      isDictionary(inner) && !isForeignSchema(inner) ? change(inner) : inner
+      isDictionary(inner) && libraryOf(inner).isJsonSchema ? change(inner) : inner
     )
   )
   return { ...schema, response }
 }
 
-function hasMarks(schema: FastifySchema | undefined, documents: Documents): boolean {
-  return everySchemaOf(schema).some((part) => reachesMarks(part, documents))
-}
-
 /** Whether a route without a `view` is one that the plugin handles. */
 function isMeantForViews(
   registration: Registration | undefined,
-  schema: FastifySchema | undefined,
-  documents: Documents
+  schema: FastifySchema,
+  reader: SchemaReader
 ): boolean {
-  if (hasMarks(schema, documents)) return true
-  if (!registration || !schema) return false
+  if (hasMarks(schema, reader)) return true
+  if (!registration) return false
   const { engine, shared } = registration
-  const replies = Object.values(responsesOf(schema))
-    .flatMap(declaredIn)
-    .map((reply) => reply.schema)
-  // Options for the form of replies leave a route of Zod or of another library to its own compiler.
-  const isForeign = engine.unmarked === 'include' && replies.some(isForeignSchema)
-  if (schema.response !== undefined && handlesEveryResponse(registration) && !isForeign) return true
-  const mixins = shared.mixins ?? []
-  return [...inputSchemasOf(schema), ...replies].some(
-    (part) =>
-      hasMixinTarget(engine, mixins, part, documents) ||
-      hasMixinTarget(
-        engine,
-        mixins,
-        isForeignSchema(part) ? plainSchema(part) : undefined,
-        documents
-      )
-  )
-}
-
-function isForeignSchema(schema: unknown): boolean {
-  return (
-    isZod(schema) ||
-    isForAnotherLibrary(schema) ||
-    (isDictionary(schema) && isZod(schema.properties))
-  )
+  const replies = repliesOf(schema)
+  // Options for the form of replies leave a route of another library to that library's compiler.
+  const isLeftAlone =
+    engine.unmarked === 'include' && replies.some((reply) => !libraryOf(reply).isJsonSchema)
+  if (schema.response !== undefined && handlesEveryResponse(registration) && !isLeftAlone)
+    return true
+  const { mixins = [] } = shared
+  const hasTarget = (part: unknown): boolean =>
+    engine.hasMixinTarget(mixins, reader.toJsonSchema(part, 'request'), reader) ||
+    engine.hasMixinTarget(mixins, part, reader)
+  const inputs = inputsOf(schema).map((input) => input.schema)
+  return mixins.length > 0 && [...inputs, ...replies].some(hasTarget)
 }

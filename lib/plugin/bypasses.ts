@@ -1,9 +1,8 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
+import type { SchemaReader } from '../core/index.js'
+import { notFoundSchemaOf } from '../host/server.js'
 import { errorCodes } from '../util/errors.js'
-import type { Documents } from '../core/schema/references.js'
-import { reachesMarks } from '../core/schema/scan.js'
-import { notFoundSchemaOf } from '../host/internals.js'
-import { everySchemaOf } from './routes/route-schemas.js'
+import { hasMarks } from './routes/route-schemas.js'
 import { isSuccess, type Route } from './routes/route.js'
 
 // Some replies never pass through Fastify's serialization. Marks on their schemas would promise
@@ -26,8 +25,8 @@ export function refuseMarkedMessages(route: Route, options: RouteOptions): void 
   }
 }
 
-export function refuseMarkedNotFoundSchema(scope: FastifyInstance, documents: Documents): void {
-  if (!everySchemaOf(notFoundSchemaOf(scope)).some((part) => reachesMarks(part, documents))) return
+export function refuseMarkedNotFoundSchema(scope: FastifyInstance, reader: SchemaReader): void {
+  if (!hasMarks(notFoundSchemaOf(scope), reader)) return
   throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(
     `The not-found handler of "${scope.prefix || '/'}": Fastify does not apply its schema, so its marks would not hold. Remove the schema, and write the reply with the writer of request.viewer()`
   )

@@ -2,12 +2,12 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { FastifyViews } from '../../types/plugin.js'
 import type { Viewer } from '../../types/viewer.js'
-import { getOrCreate } from '../util/cache.js'
+import { replyTo } from '../host/reply-class.js'
+import { allowLateDecorators } from '../host/request.js'
+import { ownDecoratorOf } from '../host/server.js'
+import { memoize } from '../util/cache.js'
 import { errorCodes, locateErrors } from '../util/errors.js'
-import type { Dictionary } from '../util/values.js'
-import { Swagger } from '../openapi/swagger.js'
-import { printReport } from '../report/print.js'
-import { reportOf } from '../report/report.js'
+import { mapValues, type Dictionary } from '../util/values.js'
 import {
   Application,
   REGISTRATION,
@@ -15,12 +15,25 @@ import {
   RESPONSE_VALIDATION,
   routeOf
 } from './application.js'
-import { stateOf } from './routes/request-state.js'
-import { readPluginOptions, readReplyOverride } from './routes/options.js'
-import { replyTo } from '../host/reply-class.js'
 import { Selections } from './reply/selections.js'
+import { readPluginOptions, readReplyOverride } from './routes/options.js'
+import { stateOf } from './routes/request-state.js'
 import type { Registration, Route } from './routes/route.js'
+import type { Publish } from './set-up.js'
 import { viewerOf } from './viewer.js'
+
+/** Something that reads the plugin's routes. It returns the methods that it adds to `app.views`. */
+export type Feature = (
+  application: Application,
+  registration: Registration,
+  scope: FastifyInstance
+) => Record<string, (argument?: unknown) => unknown>
+
+/** What the entry point puts into the plugin, which imports no feature itself. */
+export interface Wiring {
+  features: readonly Feature[]
+  publish: Publish
+}
 
 function useView(this: FastifyReply, view: unknown): FastifyReply {
   const route = routeOf(this.routeOptions.config)
@@ -47,7 +60,7 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
 }
 
 function makeViewerMethod(application: Application): (this: FastifyRequest) => Promise<Viewer> {
-  const selections = new WeakMap<Route, Selections>()
+  const selectionsOf = memoize((route: Route) => new Selections(route))
   const remember = <Result extends object>(result: Result): Result => {
     application.viewers.add(result)
     return result
@@ -57,11 +70,7 @@ function makeViewerMethod(application: Application): (this: FastifyRequest) => P
     const route =
       routeOf(routeOptions.config) ??
       application.bareRoute(server, registrationOf(server) as Registration)
-    const promise = viewerOf(
-      getOrCreate(selections, route, () => new Selections(route)),
-      this,
-      replyTo(this)
-    ).then(remember)
+    const promise = viewerOf(selectionsOf(route), this, replyTo(this)).then(remember)
     return remember(promise)
   }
 }
@@ -89,7 +98,7 @@ function untilAssigned(viewer: unknown, application: Application): object {
 }
 
 function refuseConflicts(scope: FastifyInstance): void {
-  if (Object.hasOwn(scope, REGISTRATION)) {
+  if (ownDecoratorOf(scope, REGISTRATION)) {
     throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
       'fastify-json-views is registered twice in one scope. Give each registration a scope of its own'
     )
@@ -101,11 +110,10 @@ function refuseConflicts(scope: FastifyInstance): void {
   }
 }
 
-// eslint-disable-next-line @typescript-eslint/require-await -- Fastify reports what an async plugin throws
-async function register(scope: FastifyInstance, given: Dictionary): Promise<void> {
+function register(scope: FastifyInstance, given: Dictionary, { features, publish }: Wiring): void {
   const options = readPluginOptions(given)
   refuseConflicts(scope)
-  const application = Application.of(scope)
+  const application = Application.of(scope, publish)
   const registration: Registration = {
     ...options,
     routes: [],
@@ -113,54 +121,46 @@ async function register(scope: FastifyInstance, given: Dictionary): Promise<void
     validatorSchemas: new WeakMap()
   }
   application.registrations.push(registration)
-  const swagger = new Swagger(application, scope)
   let isReady = false
-  const whenReady = <Result>(task: () => Result): Result => {
-    if (!isReady) {
-      throw new errorCodes.FST_VIEWS_NOT_READY('app.views can be used only after app.ready()')
-    }
-    return task()
-  }
+  const methods = features.flatMap((feature) =>
+    Object.entries(feature(application, registration, scope))
+  )
+  const api = mapValues(Object.fromEntries(methods), (method) => (argument?: unknown) => {
+    if (isReady) return method(argument)
+    throw new errorCodes.FST_VIEWS_NOT_READY('app.views can be used only after app.ready()')
+  })
 
   if (!registrationOf(scope)) scope.decorateReply('useView', useView)
-  const viewer = makeViewerMethod(application)
-  // Fastify skips a request class that has no decorator yet when it compiles the routes.
-  scope.decorateRequest(Symbol('fastify-json-views.viewer'), viewer)
+  allowLateDecorators(scope)
   scope.decorate(REGISTRATION, registration)
-  scope.decorate('views', {
-    openapi: (view?: unknown) =>
-      whenReady(() =>
-        swagger.documentFor(registration, options.engine.hierarchy.hold(view, 'app.views.openapi'))
-      ),
-    report: () => whenReady(() => reportOf(application, registration.routes)),
-    print: () => whenReady(() => printReport(reportOf(application, registration.routes)))
-  })
+  scope.decorate('views', api as never)
   scope.addHook('onRoute', function (route) {
     if (registrationOf(this) === registration) application.declare(registration, this, route)
   })
   application.beforeReady(() => {
     // A mixin is checked even where no route has met it. Its target may name a schema of any scope.
-    const documents = application.sharedSchemas()
+    const reader = application.sharedSchemas()
     for (const mixin of options.shared.mixins ?? []) {
-      locateErrors('"mixins"', () => options.engine.parsedMixinOf(mixin, documents))
+      locateErrors('"mixins"', () => options.engine.parsedMixinOf(mixin, reader))
     }
-    swagger.install()
     // This comes last, so that an application with a `viewer` of its own still starts, and keeps it.
     if (!scope.hasRequestDecorator('viewer')) {
-      scope.decorateRequest('viewer', untilAssigned(viewer, application) as never)
+      scope.decorateRequest(
+        'viewer',
+        untilAssigned(makeViewerMethod(application), application) as never
+      )
     }
     isReady = true
   })
 }
 
-/**
- * The Fastify plugin. Await its registration before declaring routes.
- *
- * @example
- * await app.register(fastifyViews, { views, defaultView: 'public', resolve: fromRoles({ ADMIN: 'admin' }) })
- * app.get('/users/:id', { schema: { response: { 200: User } } }, getUser)
- */
-export const fastifyViews = fastifyPlugin(register, {
-  name: 'fastify-json-views',
-  fastify: '5.x'
-}) as unknown as FastifyViews
+export function createPlugin(wiring: Wiring): FastifyViews {
+  // eslint-disable-next-line @typescript-eslint/require-await -- Fastify reports what an async plugin throws
+  const plugin = async (scope: FastifyInstance, options: Dictionary): Promise<void> => {
+    register(scope, options, wiring)
+  }
+  return fastifyPlugin(plugin, {
+    name: 'fastify-json-views',
+    fastify: '5.x'
+  }) as unknown as FastifyViews
+}

@@ -1,25 +1,27 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { WriterOptions } from '../../types/options.js'
 import type { Viewer } from '../../types/viewer.js'
-import type { CompiledSchema } from '../core/engine/compiled-schema.js'
+import {
+  allowsPath,
+  bothMasks,
+  keysOfPath,
+  makeReader,
+  sourcePathsWithin,
+  Writer,
+  type Caller,
+  type CompiledSchema,
+  type Node,
+  type Selected,
+  type ViewSet
+} from '../core/index.js'
 import { errorCodes } from '../util/errors.js'
-import { keysOfPath } from '../core/paths/parse.js'
-import { bothMasks } from '../core/paths/selection.js'
-import { sourcePathsWithin, type Selected } from '../core/serialize/source-paths.js'
-import { makeReader } from '../core/engine/standalone.js'
-import { allowsPath } from '../core/views/access.js'
-import type { ViewSet } from '../core/rules/hierarchy.js'
-import type { Node } from '../core/views/nodes.js'
-import type { Caller } from '../core/views/visibility.js'
-import { Writer } from '../core/engine/writer.js'
-import type { ViewSource } from './routes/options.js'
 import { queryOptionsOf } from './reply/query-options.js'
 import type { Selections } from './reply/selections.js'
 import { addVary } from './reply/vary.js'
+import type { ViewSource } from './routes/options.js'
 import { RequestState, stateIfHandled } from './routes/request-state.js'
 import { resolveViews } from './routes/resolver.js'
 import type { Route } from './routes/route.js'
-import { inputSchemaOf } from '../libraries/zod/convert.js'
 
 /** What a request may read and write, by the views that it holds now. */
 export async function viewerOf(
@@ -38,11 +40,12 @@ export async function viewerOf(
   const own = await viewsFrom(route, source, request)
   const writing =
     route.bodyViewSource === source ? own : await viewsFrom(route, route.bodyViewSource, request)
-  const reader = route.callerOf(own, override?.add ?? route.view.add, queryOptions.choice)
-  const writer = { own: writing, held: writing }
+  const reader = route.hierarchy.callerOf(own, override?.add ?? route.view.add, queryOptions.choice)
+  const writer = route.hierarchy.callerOf(writing)
 
   const forReply = (model: object): CompiledSchema => route.compile(model, override?.mixins)
-  const forBody = (model: object): CompiledSchema => route.compile(inputSchemaOf(model))
+  const forBody = (model: object): CompiledSchema =>
+    route.compile(route.site.reader.toJsonSchema(model, 'request'))
   const allows = (root: Node, path: unknown): boolean => {
     const keys = typeof path === 'string' ? keysOfPath(path) : []
     return keys.length > 0 && keys.length <= route.maxDepth && allowsPath(root, keys)
@@ -87,7 +90,7 @@ function sourcePathsOf(
   caller: Caller
 ): string[] {
   const { route } = selections
-  const isModel = route.registration.engine.testForModel(model, route.site.documents)
+  const isModel = route.registration.engine.testForModel(model, route.site.reader)
   const replies = route.successResponses
     .map((response) => route.compiledFor(response, true, state.override?.mixins))
     .filter((compiled) => compiled.model.objects.some(isModel))

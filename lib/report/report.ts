@@ -1,16 +1,16 @@
 import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
-import { getOrCreate } from '../util/cache.js'
-import { EVERY_VIEW, type ViewSet } from '../core/rules/hierarchy.js'
-import { setOwn } from '../util/values.js'
+import { exposuresOf, type Exposure, type ViewSet } from '../core/index.js'
 import type { Application } from '../plugin/application.js'
-import { auditedMethods } from '../plugin/routes/inventory.js'
-import { isSuccess, type Route, type RouteSite } from '../plugin/routes/route.js'
-import { hasZodSchema } from '../plugin/zod/route.js'
-import { exposuresOf, type Exposure } from './fields.js'
+import type { Feature } from '../plugin/index.js'
+import { librariesOf } from '../plugin/routes/route-schemas.js'
+import { auditedMethods, isSuccess, type Route, type RouteSite } from '../plugin/routes/route.js'
+import { getOrCreate } from '../util/cache.js'
+import { setOwn } from '../util/values.js'
+import { printReport } from './print.js'
 
 const ANONYMOUS = '(anonymous)'
 
-interface Part extends Omit<PartReport, 'fields'> {
+interface ReportedPart extends Omit<PartReport, 'fields'> {
   /** What a caller who holds `held` gets, for each choice that the route offers. */
   exposuresFor: (held: ViewSet) => Map<string, Exposure>[]
   /** Whether paths that are picked per request may leave any field out. */
@@ -21,9 +21,15 @@ export function compareText(first: string, second: string): number {
   return first < second ? -1 : Number(first > second)
 }
 
+/** Adds `app.views.report` and `app.views.print`. */
+export const reporting: Feature = (application, { routes }) => ({
+  report: () => reportOf(application, routes),
+  print: () => printReport(reportOf(application, routes))
+})
+
 /** Reports on `routes`. What no registration handles, and the warnings, are the whole application's. */
 export function reportOf({ inventory, warnings }: Application, routes: readonly Route[]): Report {
-  const unhandled = inventory.routes.filter(({ handled }) => !handled)
+  const unhandled = inventory.filter(({ handled }) => !handled)
   return {
     routes: byName(routes).map(([name, route]) => ({ route: name, ...reportOfRoute(route) })),
     unhandled: byName(unhandled).map(([name]) => name),
@@ -32,12 +38,12 @@ export function reportOf({ inventory, warnings }: Application, routes: readonly 
 }
 
 /**
- * The routes that the release which wrote version 1 lock files left alone: those in Zod, and those
+ * The routes that the release which wrote version 1 lock files left alone: those whose library parses input, and those
  * that are handled only for their parameters.
  */
 export function unknownToVersion1(routes: readonly Route[]): string[] {
   const isUnknown = ({ site, parameters, responses, bodies }: Route): boolean =>
-    hasZodSchema(site) ||
+    librariesOf(site.schema).some(({ validation }) => validation.parser) ||
     (parameters.length > 0 &&
       responses.length === 0 &&
       bodies.every(({ compiled }) => !compiled.isGuarded))
@@ -64,17 +70,13 @@ function byName<Listed extends { site: RouteSite }>(routes: readonly Listed[]): 
 }
 
 function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
-  const { hierarchy } = route.registration.engine
-  const columns = new Map([
-    [ANONYMOUS, hierarchy.none],
-    ...[...hierarchy.names, EVERY_VIEW].map(
-      (name) => [name, hierarchy.hold(name, 'the report')] as const
-    )
-  ])
+  const { hierarchy } = route
+  const holdings = [...hierarchy.singles, hierarchy.all]
+  const columns = new Map(holdings.map((held) => [held.names[0] ?? ANONYMOUS, held]))
   const named = (part: string, mediaType: string | undefined): string =>
     mediaType ? `${part} ${mediaType}` : part
   const parts = [
-    ...route.responses.map(({ status, mediaType, success }): Part => ({
+    ...route.responses.map(({ status, mediaType, success }): ReportedPart => ({
       name: named(`response ${status}`, mediaType),
       direction: 'read',
       exposuresFor: (held) =>
@@ -87,13 +89,13 @@ function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
           ),
       isMasked: isSuccess(status) && typeof route.view.paths === 'function'
     })),
-    ...route.bodies.map((body): Part => ({
+    ...route.bodies.map((body): ReportedPart => ({
       name: named('body', body.mediaType),
       direction: 'write',
       ...(route.view.partial && { partial: true }),
       exposuresFor: (held) => [exposuresOf(route.bodyFor(body, held).node)]
     })),
-    ...route.parameters.map(({ part, compiled }): Part => ({
+    ...route.parameters.map(({ part, compiled }): ReportedPart => ({
       name: part,
       direction: 'read',
       exposuresFor: (held) =>
@@ -108,7 +110,7 @@ function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
 }
 
 function reportOfPart(
-  { exposuresFor, isMasked, ...heading }: Part,
+  { exposuresFor, isMasked, ...heading }: ReportedPart,
   columns: ReadonlyMap<string, ViewSet>
 ): PartReport {
   const fields = new Map<string, FieldReport>()

@@ -1,5 +1,6 @@
 import { isData } from './depth.js'
-import type { Dictionary } from './values.js'
+import { isPart } from './multipart.js'
+import { isDictionary, isList, type Dictionary } from './values.js'
 
 /** Whether an object is one value, such as a Buffer, a stream or a Date, and not a set of fields. */
 export function isOpaque(value: object): boolean {
@@ -23,4 +24,16 @@ export function shallowCopy(value: Dictionary): Dictionary {
   return prototype === Object.prototype
     ? copy
     : (Object.setPrototypeOf(copy, prototype) as Dictionary)
+}
+
+/** A deep copy of plain data. What is more than `levels` deep is shared with the original. */
+export function copyData(value: unknown, levels = Infinity): unknown {
+  if (levels <= 0) return value
+  if (isList(value)) return value.map((item) => copyData(item, levels - 1))
+  if (!isDictionary(value) || !isData(value) || isPart(value)) return value
+  const copy: Dictionary = {}
+  for (const key of Object.keys(value)) {
+    if (key !== '__proto__') copy[key] = copyData(value[key], levels - 1)
+  }
+  return copy
 }

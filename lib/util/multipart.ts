@@ -4,13 +4,13 @@ import { isDictionary, isList, setOwn, toList, type Dictionary } from './values.
  * One file or field of a form, as @fastify/multipart puts it in the body. `fields` leads back to
  * the whole form, and so to the parts that the caller may not write.
  */
-export type Part = Dictionary & { fields: Dictionary }
+export type FormPart = Dictionary & { fields: Dictionary }
 
 /** Listing a large form's keys again for each of its parts would take quadratic time. */
 const knownForms = new WeakSet<object>()
 
 /** A part refers back to itself through `fields`. JSON cannot, so a client cannot fake one. */
-export function isPart(value: unknown): value is Part {
+export function isPart(value: unknown): value is FormPart {
   if (!isDictionary(value) || typeof value.fieldname !== 'string') return false
   const { fields } = value
   if (!isDictionary(fields)) return false

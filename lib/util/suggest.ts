@@ -18,3 +18,15 @@ export function suggest(name: unknown, known: readonly string[]): string {
     ? `Did you mean ${quote(nearest)}?`
     : `Use one of ${known.map(quote).join(', ')}`
 }
+
+/** A path as an error message names it. */
+export function placeOf(path: string): string {
+  return path === '' ? 'the root' : `"${path}"`
+}
+
+/** The first of `name`, `name2`, `name3`, … that is free. */
+export function freeName(name: string, isTaken: (name: string) => boolean): string {
+  let candidate = name
+  for (let number = 2; isTaken(candidate); number++) candidate = `${name}${number}`
+  return candidate
+}

@@ -5,6 +5,11 @@ export function isDictionary(value: unknown): value is Dictionary {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+/** Whether `value` is an object or an array. */
+export function isObject(value: unknown): value is Dictionary {
+  return typeof value === 'object' && value !== null
+}
+
 /** Whether an object belongs to no class. It may come from another realm, or have no prototype. */
 export function hasPlainPrototype(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null
@@ -115,4 +120,14 @@ export function elementAt<Item>(items: readonly Item[], index: number): Item {
 /** Adds a property that is not enumerable. */
 export function withHidden(target: Dictionary, key: PropertyKey, value: unknown): Dictionary {
   return Object.defineProperty(target, key, { value, writable: true, configurable: true })
+}
+
+/** A resolver may be async, but most are not, and a request should not wait a tick for those. */
+export type MaybePromise<Value> = Value | Promise<Value>
+
+export function andThen<From, To>(
+  value: MaybePromise<From>,
+  next: (value: From) => MaybePromise<To>
+): MaybePromise<To> {
+  return value instanceof Promise ? value.then(next) : next(value)
 }

@@ -1,26 +1,29 @@
 import type { Mixin, PathSpec } from '../../../types/options.js'
+import { boundedCache, getOrCreate, Identities, once, weakCache } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import type { Dictionary } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
 import { BodyFilter } from '../filter/body-filter.js'
-import { boundedCache, Identities, getOrCreate, once, weakCache } from '../../util/cache.js'
 import type { Dialect } from '../json-schema/emitter.js'
 import { standaloneSchema } from '../json-schema/standalone-schema.js'
-import { errorCodes } from '../../util/errors.js'
+import { parseSpec, type ParsedSpec } from '../paths/parse.js'
+import { Selection, type Mask } from '../paths/selection.js'
+import type { Caller } from '../rules/hierarchy.js'
+import { childSlots, isNull, type Model, type Shape } from '../schema/model.js'
+import { ViewSerializer, type SerializerOptions } from '../serialize/view-serializer.js'
 import { checkModel } from '../views/check.js'
 import type { Granted } from '../views/grants.js'
+import { hiddenNamesOf } from '../views/hidden-names.js'
 import { narrow, type NarrowOptions } from '../views/narrow.js'
 import type { Edge, Node } from '../views/nodes.js'
 import { signatureOf } from '../views/signature.js'
-import type { Caller, Visibility } from '../views/visibility.js'
 import {
   describeUnknown,
   findUnknownPath,
   levelOfShape,
   type UnknownPath
 } from '../views/unknown-paths.js'
-import { parseSpec, type ParsedSpec } from '../paths/parse.js'
-import { Selection } from '../paths/selection.js'
-import { childSlots, isNull, type Model, type Shape } from '../schema/model.js'
-import type { Dictionary } from '../../util/values.js'
-import { ViewSerializer, type SerializerOptions } from '../serialize/view-serializer.js'
+import type { Visibility } from '../views/visibility.js'
 
 const CALLERS_PER_MODEL = 256
 const MAX_SERVER_SPEC_BYTES = 65536
@@ -31,12 +34,8 @@ export interface Settings extends SerializerOptions {
   grantable: readonly string[] | undefined
 }
 
-export function keyOfCaller({ own, held }: Caller): string {
-  return own === held ? own.key : own.key + held.key
-}
-
 /** Parses a spec that the server gave. */
-export function parseServerSpec(spec: PathSpec): ParsedSpec {
+function parseServerSpec(spec: PathSpec): ParsedSpec {
   return parseSpec(
     spec,
     MAX_SERVER_SPEC_BYTES,
@@ -46,19 +45,23 @@ export function parseServerSpec(spec: PathSpec): ParsedSpec {
 
 /** A cache by the caller's views. */
 class ByCaller<Result> {
-  readonly #byCaller = boundedCache<Result>(CALLERS_PER_MODEL)
-  #latest: (Caller & { result: Result }) | undefined
+  readonly #make: (caller: Caller) => Result
+  readonly #byKey = once(() => boundedCache<Result>(CALLERS_PER_MODEL))
+  #latest: { caller: Caller; result: Result } | undefined
 
-  known(caller: Caller): Result | undefined {
-    const latest = this.#latest
-    if (latest?.own === caller.own && latest.held === caller.held) return latest.result
-    const result = this.#byCaller.get(keyOfCaller(caller))
-    if (result) this.#latest = { own: caller.own, held: caller.held, result }
-    return result
+  constructor(make: (caller: Caller) => Result) {
+    this.#make = make
   }
 
-  add(caller: Caller, result: Result): Result {
-    this.#byCaller.set(keyOfCaller(caller), result)
+  get(caller: Caller): Result {
+    const latest = this.#latest
+    const isLatest = latest?.caller.own === caller.own && latest.caller.held === caller.held
+    return isLatest ? latest.result : this.#find(caller)
+  }
+
+  #find(caller: Caller): Result {
+    const result = getOrCreate(this.#byKey(), caller.key, () => this.#make(caller))
+    this.#latest = { caller, result }
     return result
   }
 }
@@ -72,8 +75,11 @@ export class CompiledSchema {
   readonly #settings: Settings
   readonly #selection: Selection | undefined
 
-  readonly #serializers = new ByCaller<ViewSerializer>()
-  readonly #filters = new ByCaller<BodyFilter>()
+  readonly #serializers = new ByCaller((caller) => this.#makeSerializer(caller))
+  readonly #filters = new ByCaller((caller) => this.#makeFilter({ caller }))
+  readonly #hiddenNames = new ByCaller((caller) =>
+    hiddenNamesOf(this.model, this.serializer(caller).root, this.visibility)
+  )
   /** Callers for whom the model narrows alike share one serializer, and one filter. */
   readonly #bySignature = once(() => weakCache<ViewSerializer | BodyFilter>())
   readonly #identities = new Identities()
@@ -117,20 +123,28 @@ export class CompiledSchema {
   }
 
   serializer(caller: Caller): ViewSerializer {
-    return this.#serializers.known(caller) ?? this.#makeSerializer(caller)
+    return this.#serializers.get(caller)
+  }
+
+  /** A test for the names of the fields that are not sent to the caller as they are stored. */
+  hiddenNames(caller: Caller): (name: string) => boolean {
+    return this.#hiddenNames.get(caller)
   }
 
   /** `stored` is what the model's `grant` gave for the record that the body will change. */
   filter(caller: Caller, partial = false, stored?: Granted): BodyFilter {
-    const filters = partial || stored ? this.#filtersFor(partial, stored) : this.#filters
-    return filters.known(caller) ?? this.#makeFilter(filters, { caller, partial, stored })
+    return (partial || stored ? this.#filtersFor(partial, stored) : this.#filters).get(caller)
   }
 
   #filtersFor(partial: boolean, stored: Granted | undefined): ByCaller<BodyFilter> {
     const granted = [...(stored?.values() ?? [])]
     if (!partial && granted.every(({ names }) => names.length === 0)) return this.#filters
     const keys = granted.some(({ names }) => names.length > 0) ? granted.map(({ key }) => key) : []
-    return getOrCreate(this.#filtersByOptions(), [partial, ...keys].join(), () => new ByCaller())
+    return getOrCreate(
+      this.#filtersByOptions(),
+      [partial, ...keys].join(),
+      () => new ByCaller((caller) => this.#makeFilter({ caller, partial, stored }))
+    )
   }
 
   #makeSerializer(caller: Caller): ViewSerializer {
@@ -141,23 +155,18 @@ export class CompiledSchema {
       grantable,
       selection: this.#selection
     })
-    const make = (): ViewSerializer => new ViewSerializer(narrowed, this.#settings)
-    return this.#serializers.add(caller, this.#shared('reply', narrowed.root, make))
+    return this.#shared('reply', narrowed.root, () => new ViewSerializer(narrowed, this.#settings))
   }
 
-  #makeFilter(
-    filters: ByCaller<BodyFilter>,
-    options: Omit<NarrowOptions, 'direction'>
-  ): BodyFilter {
+  #makeFilter(options: Omit<NarrowOptions, 'direction'>): BodyFilter {
     const { grantable } = this.#settings
     const { node } = this.narrow({ ...options, grantable, direction: 'request' })
-    const filter = this.#shared(options.partial ? 'partial body' : 'body', node, () => {
+    return this.#shared(options.partial ? 'partial body' : 'body', node, () => {
       const names = this.model.objects.flatMap(({ fields }) =>
         fields.flatMap((field) => this.visibility.namesOf(field))
       )
       return new BodyFilter(node, new Set(names), this.#settings.maxDepth)
     })
-    return filters.add(options.caller, filter)
   }
 
   #shared<Result extends ViewSerializer | BodyFilter>(
@@ -169,7 +178,7 @@ export class CompiledSchema {
     return getOrCreate(this.#bySignature(), key, make) as Result
   }
 
-  schemaOf(node: Node, dialect: Omit<Dialect, 'refer' | 'addsKinds' | 'formatsDates'>): Dictionary {
+  schemaOf(node: Node, dialect: Omit<Dialect, 'refer' | 'formatsDates'>): Dictionary {
     const formatsDates = dialect.direction === 'response' && this.#settings.formatDate !== undefined
     const annotations = node.kind === 'hidden' ? {} : this.model.root.annotations
     return standaloneSchema({ node, annotations }, { ...dialect, formatsDates })
@@ -183,20 +192,15 @@ export class CompiledSchema {
   }
 }
 
-/** Refuses a spec of the server's with a path that none of the models has. */
-export function checkServerSpec(spec: ParsedSpec, models: readonly CompiledSchema[]): void {
-  const unknown = models.map((compiled) => compiled.unknownPathOf(spec))
-  const [first] = unknown
-  if (first && unknown.every(Boolean)) {
-    throw new errorCodes.FST_VIEWS_INVALID_PATHS(describeUnknown(first))
-  }
+/** The selection for a spec that the server gave. Each of its paths must be in one of the models. */
+export function selectionFor(spec: PathSpec, models: readonly CompiledSchema[]): Mask | undefined {
+  const parsed = parseServerSpec(spec)
+  const unknown = models.map((compiled) => compiled.unknownPathOf(parsed))
+  if (!unknown[0] || !unknown.every(Boolean)) return Selection.of(parsed)
+  throw new errorCodes.FST_VIEWS_INVALID_PATHS(describeUnknown(unknown[0]))
 }
 
 function payloadOf({ root }: Model): Shape {
-  const slots = new Set([root])
-  for (const slot of slots) {
-    if (slot.isPayload) return slot.shape
-    for (const inner of childSlots(slot.shape)) slots.add(inner)
-  }
-  return root.shape
+  const slots = reach([root], ({ shape }) => childSlots(shape))
+  return (slots.find(({ isPayload }) => isPayload) ?? root).shape
 }

@@ -1,16 +1,19 @@
 import type { Mixin, Naming } from '../../../types/options.js'
-import { boundedCache, Identities, getOrCreate } from '../../util/cache.js'
+import { boundedCache, getOrCreate, Identities, memoize } from '../../util/cache.js'
+import { isUnreadableSchemaError } from '../../util/errors.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
+import type { Environment } from '../schema/library.js'
+import { containsTarget, parseTarget } from '../schema/mixin-target.js'
+import type { Model, Shape } from '../schema/model.js'
+import { parseSchema } from '../schema/parse.js'
+import { References } from '../schema/references.js'
+import type { SchemaReader } from '../schema/schema-reader.js'
+import { LenientReferences } from '../schema/unknown-references.js'
+import { Stringifiers } from '../serialize/stringifier.js'
 import { parseMixin, type ParsedMixin } from '../views/mixins.js'
 import { ParameterVisibility } from '../views/parameter-visibility.js'
 import { Visibility, type Unmarked } from '../views/visibility.js'
 import { CompiledSchema, type Settings } from './compiled-schema.js'
-import { containsTarget, parseTarget } from '../schema/mixin-target.js'
-import type { Model, Shape } from '../schema/model.js'
-import { parseSchema } from '../schema/parse.js'
-import { References, type Documents } from '../schema/references.js'
-import { LenientReferences } from '../schema/unknown-references.js'
-import { Stringifiers } from '../serialize/stringifier.js'
 
 const SETTINGS_PER_MODEL = 256
 const READINGS_PER_SCHEMA = 16
@@ -19,7 +22,7 @@ const READINGS_PER_SCHEMA = 16
 export const ENGINE = Symbol.for('fastify-json-views.engine')
 
 export interface CompileOptions extends Omit<Settings, 'stringifiers'> {
-  documents: Documents
+  reader: SchemaReader
   mixins: readonly Mixin[]
   naming: Naming | undefined
   /** Whether a `$ref` that cannot be resolved is left to the validator. */
@@ -31,7 +34,7 @@ export interface CompileOptions extends Omit<Settings, 'stringifiers'> {
 /** A parsed schema. It is valid only where its references lead to the same documents. */
 interface Reading {
   model: Model
-  used: Documents
+  used: Environment['documents']
   allowsUnknownReferences: boolean
   compiled: ReturnType<typeof boundedCache<CompiledSchema>>
 }
@@ -53,8 +56,8 @@ export class Engine {
 
   /** Parses and checks a schema, so that it can be narrowed for any view. */
   compile(schema: unknown, options: CompileOptions): CompiledSchema {
-    const { documents, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
-    const { model, compiled } = this.#read(schema, documents, options.allowsUnknownReferences)
+    const { reader, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
+    const { model, compiled } = this.#read(schema, reader, options.allowsUnknownReferences)
     const key = this.identities.key([
       naming,
       JSON.stringify([paths, grantable]),
@@ -65,7 +68,7 @@ export class Engine {
       ...mixins
     ])
     return getOrCreate(compiled, key, () => {
-      const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, documents))
+      const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
       const usual = new Visibility(this.hierarchy, this.unmarked, parsed, naming)
       const visibility = options.isForParameters
         ? new ParameterVisibility(this.hierarchy, parsed, usual)
@@ -82,25 +85,33 @@ export class Engine {
     })
   }
 
-  modelOf(schema: unknown, documents: Documents, allowsUnknownReferences = false): Model {
-    return this.#read(schema, documents, allowsUnknownReferences).model
+  /** Whether a mixin applies somewhere in a schema. One that cannot be read holds no target. */
+  hasMixinTarget(mixins: readonly Mixin[], schema: unknown, reader: SchemaReader): boolean {
+    if (mixins.length === 0 || schema === undefined) return false
+    try {
+      const { objects } = this.#read(schema, reader, true).model
+      return mixins.some((mixin) =>
+        objects.some((shape) => containsTarget(shape, this.parsedMixinOf(mixin, reader).target))
+      )
+    } catch (error) {
+      if (isUnreadableSchemaError(error)) return false
+      throw error
+    }
   }
 
   /** Returns a test for the objects that are `model`, or its items if it is a list. */
-  testForModel(model: object, documents: Documents): (shape: Shape) => boolean {
+  testForModel(model: object, reader: SchemaReader): (shape: Shape) => boolean {
     return getOrCreate(this.#modelTests, model, () => {
-      const target = parseTarget(model, documents, this.hierarchy, true)
-      const results = new WeakMap<Shape, boolean>()
-      return (shape) =>
-        shape.kind === 'object' && getOrCreate(results, shape, () => containsTarget(shape, target))
+      const target = parseTarget(model, reader, this.hierarchy, true)
+      return memoize((shape: Shape) => shape.kind === 'object' && containsTarget(shape, target))
     })
   }
 
-  parsedMixinOf(mixin: Mixin, documents: Documents): ParsedMixin {
-    return getOrCreate(this.#mixins, mixin, () => parseMixin(mixin, documents, this.hierarchy))
+  parsedMixinOf(mixin: Mixin, reader: SchemaReader): ParsedMixin {
+    return getOrCreate(this.#mixins, mixin, () => parseMixin(mixin, reader, this.hierarchy))
   }
 
-  #read(schema: unknown, documents: Documents, allowsUnknownReferences = false): Reading {
+  #read(schema: unknown, reader: SchemaReader, allowsUnknownReferences = false): Reading {
     const readings =
       typeof schema === 'object' && schema !== null
         ? getOrCreate(this.#readings, schema, () => [])
@@ -108,12 +119,12 @@ export class Engine {
     const known = readings.find(
       (reading) =>
         reading.allowsUnknownReferences === allowsUnknownReferences &&
-        [...reading.used].every(([id, document]) => documents.get(id) === document)
+        [...reading.used].every(([id, document]) => reader.documents.get(id) === document)
     )
     if (known) return known
     const references = new (allowsUnknownReferences ? LenientReferences : References)(
       schema,
-      documents
+      reader
     )
     const model = parseSchema(schema, references, this.hierarchy)
     const reading = {

@@ -1,16 +1,18 @@
 import type { OnForbidden, ReaderOptions, WriterOptions } from '../../../types/options.js'
 import type { Reader } from '../../../types/views.js'
-import { boundedCache, once, getOrCreate, type Store } from '../../util/cache.js'
-import type { Engine } from './engine.js'
+import { boundedCache, getOrCreate, once, type Store } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
+import { checkOptions, DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import type { BodyFilter } from '../filter/body-filter.js'
-import type { Caller } from '../views/visibility.js'
-import { checkOptions, checks, DEFAULT_MAX_DEPTH } from '../../util/options.js'
-import { checkServerSpec, parseServerSpec, type CompiledSchema } from './compiled-schema.js'
-import { toDocuments } from '../schema/references.js'
+import type { Caller } from '../rules/hierarchy.js'
+import { convert } from '../schema/library.js'
+import { SchemaReader } from '../schema/schema-reader.js'
 import type { ViewSerializer } from '../serialize/view-serializer.js'
+import { selectionFor, type CompiledSchema } from './compiled-schema.js'
+import type { Engine } from './engine.js'
+import { checks } from './options.js'
+import type { SchemaLibrary } from './schema-library.js'
 import { Writer } from './writer.js'
-import { inputSchemaOf } from '../../libraries/zod/convert.js'
 
 const INDENTS_PER_SERIALIZER = 16
 
@@ -22,10 +24,12 @@ const READER_OPTIONS = { ...SHARED, onForbidden }
 /** Writers and readers for use outside HTTP. */
 export class Standalone {
   readonly #engine: Engine
+  readonly #libraries: readonly SchemaLibrary[]
   readonly #writers = new WeakMap<ViewSerializer, Store<string, Writer>>()
   readonly #readers = new WeakMap<object, Map<string, Reader>>()
 
-  constructor(engine: Engine) {
+  constructor(engine: Engine, libraries: readonly SchemaLibrary[]) {
+    this.#libraries = libraries
     this.#engine = engine
   }
 
@@ -37,14 +41,14 @@ export class Standalone {
       boundedCache<Writer>(INDENTS_PER_SERIALIZER)
     )
     return getOrCreate(writers, this.#engine.identities.key([options.indent]), () => {
-      if (options.paths !== undefined) checkServerSpec(parseServerSpec(options.paths), [compiled])
+      if (options.paths !== undefined) selectionFor(options.paths, [compiled])
       return new Writer(compiled, serializer, options)
     })
   }
 
   reader(schema: unknown, view: unknown, options: ReaderOptions = {}): Reader {
     checkOptions('views.reader', options, READER_OPTIONS)
-    const compiled = this.#compile(inputSchemaOf(schema), options)
+    const compiled = this.#compile(convert(this.#libraries, schema, 'request'), options)
     const filter = compiled.filter(this.#callerOf(view, 'views.reader'))
     const mode = options.onForbidden ?? 'strip'
     const readers = getOrCreate(this.#readers, filter, () => new Map<string, Reader>())
@@ -52,8 +56,8 @@ export class Standalone {
   }
 
   #callerOf(view: unknown, place: string): Caller {
-    const held = this.#engine.hierarchy.hold(view, place)
-    return { own: held, held }
+    const { hierarchy } = this.#engine
+    return hierarchy.callerOf(hierarchy.hold(view, place))
   }
 
   #compile(schema: unknown, options: WriterOptions): CompiledSchema {
@@ -61,7 +65,7 @@ export class Standalone {
       throw new errorCodes.FST_VIEWS_INVALID_SCHEMA('the root', 'it is undefined')
     }
     return this.#engine.compile(schema, {
-      documents: toDocuments(options.references),
+      reader: new SchemaReader(this.#libraries, options.references),
       mixins: options.mixins ?? [],
       naming: options.naming,
       paths: options.paths,

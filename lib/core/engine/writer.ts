@@ -1,12 +1,13 @@
 import type { WriterOptions } from '../../../types/options.js'
 import { once } from '../../util/cache.js'
-import type { CompiledSchema } from './compiled-schema.js'
-import { DEFAULT_MAX_DEPTH, spacesOf } from '../../util/options.js'
+import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
+import type { Dictionary } from '../../util/values.js'
 import { refusePending } from '../serialize/loads.js'
 import { sourcePathsOf } from '../serialize/source-paths.js'
 import { Run } from '../serialize/step.js'
 import { safeError, toPlainData, type ViewSerializer } from '../serialize/view-serializer.js'
-import type { Dictionary } from '../../util/values.js'
+import type { CompiledSchema } from './compiled-schema.js'
+import { spacesOf } from './options.js'
 
 /** This is a class because the engine reads `stringify` slowly from an object literal with getters. */
 export class Writer {

@@ -1,11 +1,11 @@
 import type { OnForbidden } from '../../../types/options.js'
 import { isTooDeep, nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
-import { BranchIntersections } from '../views/intersect-branches.js'
-import { reachable, restricts, nullableInner, type Node } from '../views/nodes.js'
-import { FilterRun, type FilterRunOptions, type FilterTables } from './filter-run.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
 import type { Problem } from '../../util/problems.js'
+import { BranchIntersections } from '../views/intersect-branches.js'
+import { nullableInner, reachable, restricts, type Node } from '../views/nodes.js'
+import { FilterRun, type FilterRunOptions, type FilterTables } from './filter-run.js'
 
 /** A filtered input, and what was noted on the way. */
 export interface Filtered {
@@ -28,7 +28,7 @@ export class BodyFilter {
     this.root = root
     this.keepsEveryField = !restricts(root)
     this.#maxDepth = maxDepth
-    const nodes = [...reachable(root)]
+    const nodes = reachable(root)
     const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
     this.#hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
     this.#needsFinish =

@@ -1,13 +1,21 @@
-import { isData } from '../../util/depth.js'
-import type { ArrayNode, Branch, Edge, Node, ObjectNode, UnionNode } from '../views/nodes.js'
-import { nullableInner, restricts } from '../views/nodes.js'
-import type { BranchIntersections } from '../views/intersect-branches.js'
 import { getOrCreate, Memo } from '../../util/cache.js'
-import type { Shape, UnionShape } from '../schema/model.js'
-import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
-import { hasFromClass, isOpaque } from '../../util/instances.js'
-import { isPart, type Part } from '../../util/multipart.js'
+import { isData } from '../../util/depth.js'
+import { copyData, hasFromClass, isOpaque } from '../../util/instances.js'
+import { isPart, type FormPart } from '../../util/multipart.js'
 import { problemAt, ProblemList, type Problem } from '../../util/problems.js'
+import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
+import type { Shape, UnionShape } from '../schema/model.js'
+import type { BranchIntersections } from '../views/intersect-branches.js'
+import {
+  nullableInner,
+  restricts,
+  type ArrayNode,
+  type Branch,
+  type Edge,
+  type Node,
+  type ObjectNode,
+  type UnionNode
+} from '../views/nodes.js'
 
 /** The lookup tables of one narrowed model, which all its inputs share. */
 export interface FilterTables {
@@ -179,7 +187,7 @@ export class FilterRun {
   }
 
   /** The parser chose a part's keys, so they all stay, except those that the model hides. */
-  #part(part: Part, nodes: readonly ObjectNode[]): Dictionary {
+  #part(part: FormPart, nodes: readonly ObjectNode[]): Dictionary {
     // A catch-all applies only to `value`, which holds what the client sent.
     const isModelled = (name: string): boolean =>
       nodes.some(({ reserved }) => reserved.has(name)) ||
@@ -283,16 +291,4 @@ export class FilterRun {
 
 function emptied(value: object): unknown {
   return isList(value) ? [] : {}
-}
-
-/** A deep copy of plain data. What is more than `levels` deep is shared with the original. */
-export function copyData(value: unknown, levels = Infinity): unknown {
-  if (levels <= 0) return value
-  if (isList(value)) return value.map((item) => copyData(item, levels - 1))
-  if (!isDictionary(value) || !isData(value) || isPart(value)) return value
-  const copy: Dictionary = {}
-  for (const key of Object.keys(value)) {
-    if (key !== '__proto__') copy[key] = copyData(value[key], levels - 1)
-  }
-  return copy
 }

@@ -1,7 +1,8 @@
 import { getOrCreate, Memo } from '../../util/cache.js'
 import { isData } from '../../util/depth.js'
-import { declaredKeys, matchingCatchAlls, reachableShapes, type Shape } from '../schema/model.js'
+import { problemAt, type Problem } from '../../util/problems.js'
 import {
+  copyOf,
   elementAt,
   isDictionary,
   isList,
@@ -10,6 +11,15 @@ import {
   unique,
   type Dictionary
 } from '../../util/values.js'
+import { reach, valuesIn } from '../../util/walk.js'
+import {
+  childSlots,
+  declaredFields,
+  declaredKeys,
+  matchingCatchAlls,
+  reachableShapes,
+  type Shape
+} from '../schema/model.js'
 import {
   anyReachable,
   fieldsByKey,
@@ -19,9 +29,9 @@ import {
   visibleAlternatives,
   type Edge,
   type Node,
+  type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
-import { problemAt, type Problem } from '../../util/problems.js'
 
 // A parameter outside the view is refused and never stripped, since a DELETE that lost its filter
 // would delete everything. These functions find such parameters in a narrowed model.
@@ -130,16 +140,35 @@ export function withKeysInCode(
   return inside(value, branchesFor(value, node, depthLeft, memo).find(isOwn))
 }
 
-/** Whether `views.keyOf` stands anywhere in a shape. */
-export function hasKeyOf(shape: Shape): boolean {
-  return reachableShapes([shape]).some((inner) => inner.kind === 'scalar' && inner.keysOf)
+/** For each parameter that has `views.keyOf` in it, the texts in its defaults, if it has any. */
+export function defaultKeysOf(root: Shape): Map<string, Set<string>> {
+  const defaults = new Map<string, Set<string>>()
+  for (const { key, slot } of declaredFields(root)) {
+    const slots = reach([slot], ({ shape }) => childSlots(shape))
+    if (!slots.some(({ shape }) => shape.kind === 'scalar' && shape.keysOf)) continue
+    for (const text of valuesIn(slots.map(({ annotations }) => annotations.default))) {
+      if (typeof text === 'string') getOrCreate(defaults, key, () => new Set()).add(text)
+    }
+  }
+  return defaults
+}
+
+/** An object of parameters with only some of its fields, and without their defaults. */
+export function withOnly(names: readonly string[], root: ObjectNode): ObjectNode {
+  const fields = root.fields
+    .filter(({ key }) => names.includes(key))
+    .map((field) => ({
+      ...field,
+      required: field.required && field.annotations.default === undefined,
+      annotations: copyOf(field.annotations, ['default'])
+    }))
+  const shape = { ...root.shape, constraints: [], required: [], closed: false }
+  return { ...root, shape, fields, catchAlls: [] }
 }
 
 /** The fields, by their names in code, that some `views.keyOf` beneath `roots` does not accept. */
 export function hiddenKeysIn(roots: readonly Node[]): Set<string> {
-  const nodes = roots
-    .flatMap((root) => [...reachable(root)])
-    .filter((node) => node.kind === 'scalar')
+  const nodes = roots.flatMap((root) => reachable(root)).filter((node) => node.kind === 'scalar')
   const shapes = reachableShapes(roots.flatMap((root) => ('shape' in root ? root.shape : [])))
   const models = shapes.flatMap((shape) => (shape.kind === 'scalar' ? (shape.keysOf ?? []) : []))
   return new Set(

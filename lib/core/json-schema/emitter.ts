@@ -1,5 +1,23 @@
 import { getOrCreate } from '../../util/cache.js'
 import {
+  copyOf,
+  distinctSchemas,
+  elementAt,
+  fingerprint,
+  mapValues,
+  toList,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
+import type { Direction } from '../schema/library.js'
+import { declares, isNote } from '../schema/notes.js'
+import {
+  isUpload,
+  publishableConstraints,
+  renameKeys,
+  withStandardKeywords
+} from '../schema/rewrite-constraints.js'
+import {
   isComputed,
   isConditional,
   mayOmit,
@@ -14,29 +32,7 @@ import {
   type ScalarNode,
   type UnionNode
 } from '../views/nodes.js'
-import type { Shape } from '../schema/model.js'
-import { declares, isNote } from '../schema/notes.js'
-import { isUpload, publishableConstraints, renameKeys } from '../schema/rewrite-constraints.js'
-import { withStandardKeywords } from '../schema/typebox.js'
-import type { Direction } from '../views/visibility.js'
 import { writableBranches } from '../views/writable-branches.js'
-import {
-  copyOf,
-  distinctSchemas,
-  elementAt,
-  fingerprint,
-  mapValues,
-  toList,
-  unique,
-  type Dictionary
-} from '../../util/values.js'
-import {
-  originalScalar,
-  scalarKindOf,
-  withHiddenKind,
-  withKind,
-  withRefinements
-} from './typebox-kinds.js'
 import { annotationsOf, visibleNotes } from './annotations.js'
 import { discriminatorOfObject, openApiUnion } from './openapi-unions.js'
 import { discriminatorOf, overlapsOf, sharedDefaults, staysExclusive } from './unions.js'
@@ -44,14 +40,23 @@ import { discriminatorOf, overlapsOf, sharedDefaults, staysExclusive } from './u
 /** A part with more schemas than this is inlined only once. Later uses refer to a definition. */
 const MAX_INLINED_SIZE = 200
 
+/** What a schema library adds to a view's JSON Schema. */
+export interface SchemaExtension {
+  /** Changes or replaces each schema. A `$ref`, and the `anyOf` of a field's forms, have no node. */
+  extend: (schema: Dictionary, node?: Node) => Dictionary
+  /** These two replace `#/$defs/name` and `$defs`, for a library that refers in its own way. */
+  referTo?: (name: string) => string
+  bundle?: (schema: Dictionary, definitions: Record<string, Dictionary>) => Dictionary
+}
+
 export interface Dialect {
   direction: Direction
   /** Whether the schema is for a validator, which needs every constraint, or for publishing. */
   validates?: boolean
   /** Whether it is for an OpenAPI document, which keeps `discriminator` and notes such as `xml`. */
   isForOpenApi?: boolean
-  /** Whether that validator is the application's own, and so may know TypeBox. */
-  keepsTypeBox?: boolean
+  /** For the application's own compiler, which may need more than JSON Schema has. */
+  extension?: ((root: Node, direction: Direction) => SchemaExtension) | undefined
   /** Whether that validator knows only draft 2020-12's spelling of a tuple. */
   usesPrefixItems?: boolean
   /** Whether a union is written as "any value", because its branches are validated one by one. */
@@ -60,8 +65,6 @@ export interface Dialect {
   mergesUnion?: (node: UnionNode) => boolean
   /** If this is given, only these fields and what is inside them keep their defaults. */
   defaultsOnlyFor?: readonly Edge[] | undefined
-  /** Whether each schema needs its TypeBox 0.34 kind. */
-  addsKinds?: boolean
   /** Whether `formatDate` is set, so that a date-time field may hold any text. */
   formatsDates?: boolean
   /** Whether a node is always written as a `$ref`. A recursive node is, whatever this says. */
@@ -78,6 +81,7 @@ interface Emitted {
 /** Turns a narrowed model back into JSON Schema, with no marks and nothing hidden. */
 export class Emitter {
   readonly #dialect: Dialect
+  readonly #extend: SchemaExtension['extend']
   /** The finished schemas, with their defaults and without them. */
   readonly #emitted = [new Map<Node, Emitted>(), new Map<Node, Emitted>()] as const
   readonly #inProgress = new Set<Node>()
@@ -89,7 +93,8 @@ export class Emitter {
   /** The object whose fields are being written. */
   #owner: ObjectNode | undefined
 
-  constructor(dialect: Dialect) {
+  constructor(dialect: Dialect, extend: SchemaExtension['extend'] = (schema) => schema) {
+    this.#extend = extend
     this.#dialect = dialect
     this.#dropsDefaults = dialect.defaultsOnlyFor !== undefined
   }
@@ -133,11 +138,6 @@ export class Emitter {
       : Object.assign(copyOf(schema), annotations)
   }
 
-  #kind(schema: Dictionary, kind: string): Dictionary {
-    if (this.#dialect.addsKinds) return withKind(schema, kind)
-    return this.#dialect.keepsTypeBox ? withHiddenKind(schema, kind) : schema
-  }
-
   #node(node: Node): Dictionary {
     if (this.#inProgress.has(node)) this.#recursive.add(node)
     const emitted = this.#emitted[this.#dropsDefaults ? 1 : 0]
@@ -173,24 +173,24 @@ export class Emitter {
       this.#dropsDefaults = dropped
       return schema
     })
-    return this.#kind({ $ref }, 'Ref')
+    return this.#extend({ $ref })
   }
 
   #define(node: Node): Dictionary {
+    if (node.kind === 'payload') return this.#node(node.inner)
+    return this.#extend(this.#structureOf(node), node)
+  }
+
+  #structureOf(node: Exclude<Node, { kind: 'payload' }>): Dictionary {
     switch (node.kind) {
       case 'hidden':
-        return this.#kind({ not: {} }, 'Never')
-      case 'payload':
-        return this.#node(node.inner)
+        return { not: {} }
       case 'any':
-        if (!this.#dialect.validates && isUpload(node.shape)) {
-          return { type: 'string', format: 'binary' }
-        }
-        return this.#original(node.shape) ?? this.#constrained(this.#kind({}, 'Unknown'), node)
+        return !this.#dialect.validates && isUpload(node.shape)
+          ? { type: 'string', format: 'binary' }
+          : this.#constrained({}, node)
       case 'scalar':
-        return (
-          this.#original(node.shape) ?? this.#kind(this.#scalar(node), scalarKindOf(node.shape))
-        )
+        return this.#scalar(node)
       case 'array':
         return this.#array(node)
       case 'object':
@@ -200,15 +200,9 @@ export class Emitter {
     }
   }
 
-  /** A projected value is no longer the Date or the decoded value that its author's schema takes. */
-  #original(shape: Shape): Dictionary | undefined {
-    const { keepsTypeBox, direction } = this.#dialect
-    return keepsTypeBox && direction === 'request' ? originalScalar(shape) : undefined
-  }
-
   /** Adds a shape's constraints. Where two members of an `allOf` use one keyword, both stay. */
   #constrained(schema: Dictionary, node: Extract<Node, { shape: unknown }>): Dictionary {
-    const { validates, keepsTypeBox, isForOpenApi } = this.#dialect
+    const { validates, isForOpenApi } = this.#dialect
     for (const given of node.shape.constraints) {
       let constraints = given
       if (!validates && node.kind !== 'scalar' && restricts(node)) {
@@ -227,7 +221,7 @@ export class Emitter {
     if (isForOpenApi || (!validates && (node.kind === 'scalar' || !restricts(node)))) {
       Object.assign(schema, visibleNotes(node, node.shape, undefined, this.#owner))
     }
-    return keepsTypeBox ? withRefinements(schema, node.shape) : schema
+    return schema
   }
 
   #scalar(node: ScalarNode): Dictionary {
@@ -245,7 +239,6 @@ export class Emitter {
   #array(node: ArrayNode): Dictionary {
     const { prefix, items } = node
     const rest = items && items.node.kind !== 'hidden' ? this.#edge(items) : undefined
-    const isTuple = prefix.length > 0 || !items
     const schema: Dictionary = { type: 'array' }
     if (prefix.length > 0) {
       const { usesPrefixItems } = this.#dialect
@@ -259,8 +252,7 @@ export class Emitter {
     if (items && mayOmit(items.node) && this.#dialect.direction === 'response') {
       delete schema.minItems
     }
-    if (!isTuple && !rest && this.#dialect.addsKinds) schema.items = this.#node({ kind: 'hidden' })
-    return this.#kind(schema, isTuple ? 'Tuple' : 'Array')
+    return schema
   }
 
   #object(node: ObjectNode): Dictionary {
@@ -318,16 +310,7 @@ export class Emitter {
     if (additional) schema.additionalProperties = Object.keys(additional).length === 0 || additional
     // What a grant adds is not always known, so such an object is left open.
     else if (node.shape.closed && !node.grant) schema.additionalProperties = false
-    this.#constrained(schema, node)
-    if (!this.#dialect.addsKinds || isRecord || patterns.length === 0) {
-      return this.#kind(schema, isRecord ? 'Record' : 'Object')
-    }
-    const { patternProperties, additionalProperties, ...declared } = schema
-    const allOf = [
-      withKind(declared, 'Object'),
-      withKind({ type: 'object', patternProperties }, 'Record')
-    ]
-    return withKind({ type: 'object', allOf }, 'Intersect')
+    return this.#constrained(schema, node)
   }
 
   #distinct(edges: readonly Edge[]): Dictionary[] {
@@ -337,7 +320,7 @@ export class Emitter {
 
   #anyOf(edges: readonly Edge[]): Dictionary {
     const schemas = this.#distinct(edges)
-    return schemas.length === 1 ? elementAt(schemas, 0) : this.#kind({ anyOf: schemas }, 'Union')
+    return schemas.length === 1 ? elementAt(schemas, 0) : this.#extend({ anyOf: schemas })
   }
 
   #union(node: UnionNode): Dictionary {
@@ -381,10 +364,7 @@ export class Emitter {
     if (propertyName !== undefined && this.#dialect.validates) {
       Object.assign(schema, { type: 'object', discriminator: { propertyName } })
     }
-    return this.#kind(
-      this.#dialect.keepsTypeBox ? withRefinements(schema, node.shape) : schema,
-      'Union'
-    )
+    return schema
   }
 }
 

@@ -1,6 +1,6 @@
 import { getOrCreate } from '../../util/cache.js'
-import { childSlots, type Shape } from '../schema/model.js'
 import { fingerprint } from '../../util/values.js'
+import { childSlots, type Shape } from '../schema/model.js'
 import { isSentAsStored, reachable, type Node } from '../views/nodes.js'
 
 /** A shorter word counts only where it stands alone, since it is part of too many others. */

@@ -1,6 +1,6 @@
+import { distinctSchemas, elementAt, type Dictionary } from '../../util/values.js'
 import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
 import { declaredDiscriminator, objectKeywordsOf } from '../schema/notes.js'
-import { distinctSchemas, elementAt, type Dictionary } from '../../util/values.js'
 import {
   isSentAsStored,
   objectsOf,

@@ -1,3 +1,5 @@
+import type { Dictionary } from '../../util/values.js'
+import { intersect } from '../views/intersect-branches.js'
 import {
   restricts,
   type Branch,
@@ -6,9 +8,7 @@ import {
   type Node,
   type UnionNode
 } from '../views/nodes.js'
-import { intersect } from '../views/intersect-branches.js'
 import { writableBranches } from '../views/writable-branches.js'
-import type { Dictionary } from '../../util/values.js'
 import { annotationsOf } from './annotations.js'
 
 /**

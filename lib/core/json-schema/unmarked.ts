@@ -1,22 +1,24 @@
+import type { Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
+import type { Environment } from '../schema/library.js'
+import { parseSchema } from '../schema/parse.js'
+import { References } from '../schema/references.js'
 import { narrow } from '../views/narrow.js'
 import { Visibility } from '../views/visibility.js'
-import { parseSchema } from '../schema/parse.js'
-import { References, type Documents } from '../schema/references.js'
-import type { Dictionary } from '../../util/values.js'
+import type { Dialect } from './emitter.js'
 import { standaloneSchema } from './standalone-schema.js'
 
 /** A self-contained schema for a validator, as if nothing in it were marked. It does not require the `optional` keys. */
 export function withoutMarks(
   schema: unknown,
-  documents: Documents,
+  environment: Environment,
   hierarchy: Hierarchy,
-  keepsTypeBox: boolean,
+  extension: Dialect['extension'],
   optional: readonly string[] = []
 ): Dictionary {
-  const model = parseSchema(schema, new References(schema, documents), undefined)
+  const model = parseSchema(schema, new References(schema, environment), undefined)
   const visibility = new Visibility(hierarchy, 'include', [], undefined)
-  const caller = { own: hierarchy.none, held: hierarchy.none }
+  const caller = hierarchy.callerOf(hierarchy.none)
   const { root } = narrow(model, visibility, { direction: 'request', caller })
   // In a union, a branch that required nothing would let any request pass.
   for (const field of root.kind === 'object' ? root.fields : []) {
@@ -24,6 +26,6 @@ export function withoutMarks(
   }
   return standaloneSchema(
     { node: root, annotations: model.root.annotations },
-    { direction: 'request', validates: true, keepsTypeBox }
+    { direction: 'request', validates: true, extension }
   )
 }

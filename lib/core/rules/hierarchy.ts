@@ -4,7 +4,7 @@ import { ignoreRejections } from '../../util/rejections.js'
 import { quote, suggest } from '../../util/suggest.js'
 import { isList, isTable, isTextOrTexts, toList, unique } from '../../util/values.js'
 
-export const EVERY_VIEW = '*'
+const EVERY_VIEW = '*'
 const CACHED_COMBINATIONS = 512
 
 /** A set of views held at once. */
@@ -19,10 +19,37 @@ export interface ViewSet {
   readonly seesAll: boolean
 }
 
+/** Who is reading or writing, at one place in a model. `Hierarchy.callerOf` makes one. */
+export class Caller {
+  /** The caller's own views, before `add`, `choose`, `grant` and `as`. */
+  readonly own: ViewSet
+  /** The views held at this place. */
+  readonly held: ViewSet
+
+  constructor(own: ViewSet, held: ViewSet) {
+    this.own = own
+    this.held = held
+  }
+
+  /** Equal for callers with equal views. */
+  get key(): string {
+    return this.own === this.held ? this.own.key : this.own.key + this.held.key
+  }
+
+  /** The same caller, at a place where a rule has changed the views. */
+  holding(held: ViewSet): Caller {
+    return new Caller(this.own, held)
+  }
+}
+
 /** The declared views, and which extends which. */
 export class Hierarchy {
   readonly names: readonly string[]
   readonly none: ViewSet
+  /** The set that `'*'` stands for. */
+  readonly all: ViewSet
+  /** No view, and then each declared view on its own. */
+  readonly singles: readonly ViewSet[]
   readonly #ancestors = new Map<string, ReadonlySet<string>>()
   readonly #singles = new Map<unknown, ViewSet>()
   readonly #combinations = boundedCache<ViewSet>(CACHED_COMBINATIONS)
@@ -33,6 +60,13 @@ export class Hierarchy {
     for (const name of this.names) this.#collectAncestors(name, parents, [])
     this.none = this.#makeSet([])
     for (const name of [...this.names, EVERY_VIEW]) this.#singles.set(name, this.#makeSet([name]))
+    this.all = this.hold(EVERY_VIEW)
+    this.singles = [this.none, ...this.names.map((name) => this.hold(name))]
+  }
+
+  /** The caller who holds `own`, and what a route adds and what the client chooses. */
+  callerOf(own: ViewSet, added = this.none, chosen = this.none): Caller {
+    return new Caller(own, this.join(this.join(own, added), chosen))
   }
 
   /** Throws unless `name` is a declared view. */
@@ -54,7 +88,7 @@ export class Hierarchy {
   }
 
   /** The set for a view, a list of views, or nothing. */
-  hold(view: unknown, place: string): ViewSet {
+  hold(view: unknown, place = 'the views'): ViewSet {
     const single = this.#singles.get(isList(view) && view.length === 1 ? view[0] : view)
     if (single) return single
     if (view === undefined || view === null) return this.none

@@ -1,17 +1,20 @@
 import { errorCodes } from '../../util/errors.js'
-import { checks, findProblem, mustBe, type Check } from '../../util/options.js'
-import { keysOfPath } from '../paths/parse.js'
-import type { AccessRule } from '../schema/keywords.js'
-import { longForm } from '../schema/marking.js'
+import { findProblem, isFunction, mustBe, type Check } from '../../util/options.js'
 import {
   isDictionary,
   isList,
   isTable,
   isTextOrTexts,
   mapValues,
-  toList
+  toList,
+  type Dictionary
 } from '../../util/values.js'
+import { keysOfPath } from '../paths/parse.js'
 import type { Hierarchy } from './hierarchy.js'
+
+/** The rules that say who may read or write a field. Only these are backed up. */
+export const ACCESS_RULE_NAMES = ['read', 'except', 'write'] as const
+export type AccessRule = (typeof ACCESS_RULE_NAMES)[number]
 
 /** Everyone, nobody, or alternatives that each list the views to be held at once. */
 export type Audience = boolean | readonly (readonly string[])[]
@@ -78,7 +81,7 @@ const text: Syntax<string> = {
   parse: (given) => given as string
 }
 
-const callback: Syntax<Callback> = { check: checks.function, parse: (given) => given as Callback }
+const callback: Syntax<Callback> = { check: isFunction, parse: (given) => given as Callback }
 
 const pathList: Syntax<readonly string[]> = {
   check: mustBe(
@@ -199,6 +202,11 @@ export class RuleParser {
       .map(([name, { parse }]) => [name, parse(rules[name], viewNames)])
     return Object.fromEntries(parsed) as Parsed<Rules>
   }
+}
+
+/** Spells out the short forms, which stand for `{ read }`. */
+export function longForm(rules: unknown): Dictionary {
+  return isTable(rules) && !('all' in rules) ? rules : { read: rules ?? null }
 }
 
 /** The effect of a rule. The other keys of a mark, such as `inherited`, have none. */

@@ -1,23 +1,24 @@
 import { errorCodes } from '../../util/errors.js'
-import { ANNOTATIONS } from './annotations.js'
-import * as keywords from './keywords.js'
-import { isGuard, longForm, backupOf, type RawBackup } from './marking.js'
-import { quote } from '../../util/suggest.js'
+import { placeOf, quote } from '../../util/suggest.js'
 import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
-import { placeOf, type Origin, type MarkBackup } from './model.js'
-import { enter, type Located, type References, type Scope, type Target } from './references.js'
 import {
   effectOf,
   filterMark,
   hasEffect,
+  longForm,
   needsField,
   type Defaults,
   type Mark,
   type RuleParser
 } from '../rules/rules.js'
+import { ANNOTATIONS } from './annotations.js'
+import * as keywords from './keywords.js'
+import { convert, findLibrary, type Environment } from './library.js'
+import { backupOf, isGuard, type RawBackup } from './marking.js'
+import type { MarkBackup, Origin } from './model.js'
+import { enter, type Located, type References, type Scope, type Target } from './references.js'
 import { intendedMark, isMarked } from './scan.js'
-import { markedVendorKeysOf, DEFINITIONS, plainSchema } from './subschemas.js'
-import { isZod } from '../../libraries/zod/internals.js'
+import { DEFINITIONS, markedVendorKeysOf } from './subschemas.js'
 
 /** Keywords that flattening handles itself. A schema with only these adds no part. */
 export const SHAPELESS = new Set([
@@ -124,7 +125,7 @@ export class Flattener {
     path: string,
     ancestors: unknown[]
   ): Mark[] {
-    const schema = asSchema(target.schema, path)
+    const schema = asSchema(target.schema, this.#references.environment, path)
     if (ancestors.includes(schema)) {
       throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
         placeOf(path),
@@ -347,16 +348,18 @@ function isInsideSchemaWithId(scope: Scope | undefined): boolean {
 const ANYTHING: Dictionary = Object.freeze({})
 const NOTHING: Dictionary = Object.freeze({ not: ANYTHING })
 
-function asSchema(given: unknown, path: string): Dictionary {
-  const schema = plainSchema(given)
+function asSchema(given: unknown, { libraries }: Environment, path: string): Dictionary {
+  const schema = convert(libraries, given)
   if (typeof schema === 'boolean') return schema ? ANYTHING : NOTHING
   if (!isDictionary(schema)) {
     throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), 'expected a JSON Schema')
   }
-  // Inside a JSON Schema, nothing would run a Zod schema's checks.
-  const unreadable = isZod(given)
-    ? 'a Zod schema cannot stand inside a JSON Schema. Write the whole schema in one of the two'
-    : schema[keywords.UNREADABLE]
+  // Inside a JSON Schema, nothing would run the checks of another library's schema.
+  const { name, isJsonSchema, isSupported } = findLibrary(libraries, given)
+  const unreadable =
+    isSupported && !isJsonSchema
+      ? `a ${name} schema cannot stand inside a JSON Schema. Write the whole schema in one of the two`
+      : schema[keywords.UNREADABLE]
   if (typeof unreadable === 'string') {
     throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), unreadable)
   }

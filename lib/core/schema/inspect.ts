@@ -1,42 +1,5 @@
-import type { Hierarchy } from '../rules/hierarchy.js'
 import { isDictionary } from '../../util/values.js'
-import { FallbackReferences } from './mixin-target.js'
 import { childSlots, isRecord, type Field, type Model, type Shape, type Slot } from './model.js'
-import { parseSchema } from './parse.js'
-import type { Documents } from './references.js'
-import { someSchema } from './scan.js'
-
-// Warnings also look at schemas that the plugin does not serve. Those may be written for another
-// validator, or be too many to parse at start-up.
-
-/** The model of a schema, without what its references cannot reach. Nothing, if it is not ours to read. */
-export function tryToParse(
-  schema: unknown,
-  documents: Documents,
-  hierarchy: Hierarchy | undefined
-): Model | undefined {
-  try {
-    return parseSchema(schema, new FallbackReferences(schema, documents), hierarchy)
-  } catch {
-    return undefined
-  }
-}
-
-/** Whether a schema has `keyword` set, or a property with one of `keys`. It is quicker than parsing. */
-export function mentions(
-  schema: unknown,
-  documents: Documents,
-  keyword: 'readOnly' | 'writeOnly' | undefined,
-  keys: { has: (key: string) => boolean }
-): boolean {
-  return someSchema(
-    { schema, scope: undefined },
-    new FallbackReferences(schema, documents),
-    (inner) =>
-      (keyword !== undefined && inner[keyword] === true) ||
-      (isDictionary(inner.properties) && Object.keys(inner.properties).some((key) => keys.has(key)))
-  )
-}
 
 /** The outermost slots of a model that pass `test`. */
 export function findSlots({ root }: Model, test: (slot: Slot) => boolean): Slot[] {

@@ -18,10 +18,6 @@ export const KEY_OF = 'x-view-key-of'
 /** On the reply's own schema, inside an envelope. */
 export const PAYLOAD = 'x-views-payload'
 
-/** The rules that say who may read or write a field. Only these are backed up. */
-export const ACCESS_RULE_NAMES = ['read', 'except', 'write'] as const
-export type AccessRule = (typeof ACCESS_RULE_NAMES)[number]
-
 export const MARK_KEYWORDS = [
   ...[FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS],
   ...[BACKUPS, COPIES, ENTRY, KEY_OF]
@@ -37,15 +33,6 @@ export const GUARD =
 
 /** On a `properties` object that a helper copied: the one that it was copied from. */
 export const ORIGINAL = Symbol.for('fastify-json-views.original')
-
-/** Where TypeBox 0.34 and 1.x keep a schema's kind. */
-export const KIND_0 = Symbol.for('TypeBox.Kind')
-export const KIND_1 = '~kind'
-/** Where they keep the functions of `Type.Transform` and `Type.Codec`. */
-export const CODEC_0 = Symbol.for('TypeBox.Transform')
-export const CODEC_1 = '~codec'
-/** Where TypeBox 1.x keeps the checks that `Refine` added. */
-export const REFINEMENTS = '~refine'
 
 /** On a schema that was converted from Zod: functions that return the Zod schema, and its codec. */
 export const ZOD_SOURCE = '~zod'

@@ -1,8 +1,15 @@
-import { isDictionary, isList, mapValues, toList, withHidden } from '../../util/values.js'
-import type { Dictionary } from '../../util/values.js'
+import {
+  isDictionary,
+  isList,
+  mapValues,
+  toList,
+  withHidden,
+  type Dictionary
+} from '../../util/values.js'
+import { ACCESS_RULE_NAMES } from '../rules/rules.js'
 import * as keywords from './keywords.js'
 
-// `Type.Exclude`, Zod's `unwrap` and the like drop a schema and keep what is inside it. So a helper
+// `Type.Exclude`, `unwrap` and the like drop a schema and keep what is inside it. So a helper
 // leaves a copy of its mark on each schema inside, down to the fields of the first object.
 
 const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, ENTRY } = keywords
@@ -60,7 +67,7 @@ export function addMark(schema: Dictionary, keyword: string, value: unknown): Ma
 
 /** The rules of a field's mark other than its access rules. */
 export function otherRulesOf({ keyword, value }: MarkCopy): string[] {
-  const accessRules: readonly string[] = keywords.ACCESS_RULE_NAMES
+  const accessRules: readonly string[] = ACCESS_RULE_NAMES
   return Object.entries(keyword === FIELD ? (value as Dictionary) : {})
     .filter(([name, rule]) => rule !== undefined && !accessRules.includes(name))
     .map(([name]) => name)

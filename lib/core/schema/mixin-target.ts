@@ -7,44 +7,35 @@ import {
   type Dictionary
 } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { MARK_KEYWORDS, ORIGINAL, BACKUPS } from './keywords.js'
+import { BACKUPS, MARK_KEYWORDS, ORIGINAL } from './keywords.js'
+import type { Environment } from './library.js'
 import { isGuard } from './marking.js'
 import { alternativesOf, type ObjectShape, type Origin } from './model.js'
 import { parseSchema } from './parse.js'
-import { References, type Documents, type Scope, type Target } from './references.js'
+import { FallbackReferences } from './references.js'
 import { restoreMarks } from './restore-marks.js'
-import { zodSourceOf } from '../../libraries/zod/convert.js'
-import { hasFieldsOf } from '../../libraries/zod/marks.js'
 
 /** What is needed to recognise the target of a mixin inside another model. */
 export interface MixinTarget {
   id: string | undefined
+  libraries: Environment['libraries']
   keys: readonly string[]
   /** For each object that the target can be, the schemas that declare its fields. */
   objects: readonly (readonly Dictionary[])[]
 }
 
-/**
- * Accepts a `$ref` that cannot be resolved. A target's fields may refer to the larger schema that
- * it was taken from, and only the target's own keys matter here.
- */
-export class FallbackReferences extends References {
-  override resolve(reference: string, scope: Scope): Target {
-    return super.resolve(reference, scope) ?? { schema: true, scope }
-  }
-}
-
 export function parseTarget(
   schema: unknown,
-  documents: Documents,
+  environment: Environment,
   hierarchy: Hierarchy,
   mayBeList = false
 ): MixinTarget {
-  const { root } = parseSchema(schema, new FallbackReferences(schema, documents), hierarchy)
+  const { root } = parseSchema(schema, new FallbackReferences(schema, environment), hierarchy)
   const slot = mayBeList && root.shape.kind === 'array' ? (root.shape.items ?? root) : root
   const shapes = alternativesOf(slot.shape).filter((shape) => shape.kind === 'object')
   return {
     id: isDictionary(schema) && typeof schema.$id === 'string' ? schema.$id : undefined,
+    libraries: environment.libraries,
     keys: unique(shapes.flatMap((shape) => shape.fields.map((field) => field.key))),
     objects: shapes
       .map((shape) => shape.sources.filter((source) => isDictionary(source.properties)))
@@ -53,22 +44,31 @@ export function parseTarget(
 }
 
 /** Whether an object is the target, or has the target as a member of its `allOf`. */
-export function containsTarget(shape: ObjectShape, { id, objects }: MixinTarget): boolean {
+export function containsTarget(
+  shape: ObjectShape,
+  { id, objects, libraries }: MixinTarget
+): boolean {
   const origins = unique(
     shape.fields.flatMap(({ declarations }) => declarations.flatMap(({ origins }) => origins))
   )
   if (id !== undefined && origins.some(({ schema }) => schema.$id === id)) return true
   return objects.some((schemas) =>
-    schemas.every((schema) => origins.some((origin) => isSameModel(origin, schema)))
+    schemas.every((schema) => origins.some((origin) => isSameModel(origin, schema, libraries)))
   )
 }
 
 /** Compares by identity, and by content only where a library is known to have made a copy. */
-function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolean {
+function isSameModel(
+  { schema, mayBeClone }: Origin,
+  target: Dictionary,
+  libraries: Environment['libraries']
+): boolean {
   const { properties } = schema
   if (!isDictionary(properties)) return false
-  const [zod, zodTarget] = [schema, target].map(zodSourceOf)
-  if (zod ?? zodTarget) return Boolean(zod && zodTarget && hasFieldsOf(zod, zodTarget))
+  for (const library of libraries) {
+    const isSame = library.isSameModel?.(schema, target)
+    if (isSame !== undefined) return isSame
+  }
   if (originalOf(properties) === originalOf(target.properties as Dictionary)) return true
   // `Partial` and `Required` copy each property, and leave none or all of them required.
   const required = toList(schema.required).length

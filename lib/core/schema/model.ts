@@ -249,11 +249,6 @@ export function shapesUpToObjects(roots: readonly Shape[]): Shape[] {
   return [...shapes]
 }
 
-/** A path as an error message names it. */
-export function placeOf(path: string): string {
-  return path === '' ? 'the root' : `"${path}"`
-}
-
 export function joinPath(path: string, key: string): string {
   return path === '' ? key : `${path}.${key}`
 }
@@ -265,9 +260,11 @@ export function hasInside(shape: Shape, ancestors: readonly Shape[] = []): boole
   return childSlots(shape).some((slot) => hasInside(slot.shape, [...ancestors, shape]))
 }
 
-/** The keys that an object, or any variant of a union, declares. */
+/** The fields that an object, or any variant of a union, declares. */
+export function declaredFields(shape: Shape): Field[] {
+  return alternativesOf(shape).flatMap((inner) => (inner.kind === 'object' ? inner.fields : []))
+}
+
 export function declaredKeys(shape: Shape): string[] {
-  return alternativesOf(shape).flatMap((inner) =>
-    inner.kind === 'object' ? inner.fields.map(({ key }) => key) : []
-  )
+  return declaredFields(shape).map(({ key }) => key)
 }

@@ -1,15 +1,14 @@
 import { errorCodes } from '../../util/errors.js'
-import { quote } from '../../util/suggest.js'
+import { placeOf, quote } from '../../util/suggest.js'
 import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../../util/values.js'
+import type { Part } from './flatten.js'
 import {
   matchingCatchAlls,
-  placeOf,
   type Member,
   type ObjectShape,
   type Pattern,
   type Slot
 } from './model.js'
-import type { Part } from './flatten.js'
 import type { Located } from './references.js'
 import { DYNAMIC_REFERENCES, UNKNOWN_REFERENCE } from './unknown-references.js'
 

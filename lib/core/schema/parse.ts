@@ -1,22 +1,24 @@
 import { Identities } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
-import type { Hierarchy } from '../rules/hierarchy.js'
-import { KEY_OF, MODEL, ZOD_CODEC } from './keywords.js'
-import { quote } from '../../util/suggest.js'
+import { placeOf, quote } from '../../util/suggest.js'
 import { isDictionary, isList, toKeys, unique, type Dictionary } from '../../util/values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
+import { RuleParser, type Mark } from '../rules/rules.js'
 import { modelAnnotationsOf } from './annotations.js'
 import {
   constraintsOf,
+  inlineReferences,
   lengthLimitsOf,
   refuseUnsupportedMarks,
-  scalarConstraintsOf,
-  inlineReferences
+  scalarConstraintsOf
 } from './constraints.js'
+import { Flattener, listOf, NOTHING_INHERITED, type Flattened, type Part } from './flatten.js'
+import { KEY_OF, MODEL, ZOD_CODEC } from './keywords.js'
+import { convert } from './library.js'
 import {
   declaredKeys,
   isNull,
   joinPath,
-  placeOf,
   type ArrayShape,
   type Model,
   type ObjectShape,
@@ -27,9 +29,7 @@ import {
   type UnionShape
 } from './model.js'
 import { fillObject } from './objects.js'
-import { Flattener, listOf, NOTHING_INHERITED, type Flattened, type Part } from './flatten.js'
 import type { Located, References } from './references.js'
-import { RuleParser, type Mark } from '../rules/rules.js'
 import { isMarked, someSchema } from './scan.js'
 import {
   admits,
@@ -40,11 +40,8 @@ import {
   typesOf,
   type JsonType
 } from './types.js'
-import { codecOf } from './typebox.js'
 import { LenientReferences } from './unknown-references.js'
-import { Validator } from './validator.js'
-import { plainSchema } from './subschemas.js'
-import { zodCodecOf } from '../../libraries/zod/convert.js'
+import { ConstraintTests } from './validator.js'
 
 /**
  * Parses a JSON Schema into a model, without changing the schema. Marks are ignored if there is no
@@ -55,7 +52,9 @@ export function parseSchema(
   references: References,
   hierarchy: Hierarchy | undefined
 ): Model {
-  return new SchemaParser(references, hierarchy).parse(plainSchema(schema))
+  return new SchemaParser(references, hierarchy).parse(
+    convert(references.environment.libraries, schema)
+  )
 }
 
 type Common = Pick<Shape, 'name' | 'constraints' | 'sources' | 'annotations' | 'codec'>
@@ -66,7 +65,7 @@ class SchemaParser {
   readonly #hierarchy: Hierarchy | undefined
   readonly #shapes = new Map<string, Shape>()
   readonly #identities = new Identities()
-  readonly #validator = new Validator()
+  readonly #validator = new ConstraintTests()
   readonly #objects: ObjectShape[] = []
   /** How many unions enclose the schema that is being parsed. */
   #openUnions = 0
@@ -150,7 +149,9 @@ class SchemaParser {
       name: parts[0]?.name,
       sources,
       annotations: modelAnnotationsOf(sources[0] ?? {}),
-      codec: zodCodecOf(unexpanded) ?? codecOf(unexpanded),
+      codec: this.#references.environment.libraries
+        .map((library) => library.codecOf?.(unexpanded))
+        .find(Boolean),
       constraints: parts
         .map((part) => constraintsOf(part, this.#references, path))
         .filter((constraints) => Object.keys(constraints).length > 0)
@@ -345,7 +346,7 @@ function nextUnionKeyword({ schema, expandedUnions }: Part): 'anyOf' | 'oneOf' |
 function scalarShape(
   common: Common,
   types: readonly ScalarType[],
-  validator: Validator
+  validator: ConstraintTests
 ): ScalarShape {
   const { constraints, sources } = common
   const literals = literalsOf(sources)?.filter((value) => admits(types, typeOfValue(value)))

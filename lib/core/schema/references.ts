@@ -1,6 +1,7 @@
-import { once, getOrCreate } from '../../util/cache.js'
+import { getOrCreate, once } from '../../util/cache.js'
+import { isDictionary, type Dictionary } from '../../util/values.js'
 import { FIELD, MODEL } from './keywords.js'
-import { isDictionary, isList, type Dictionary } from '../../util/values.js'
+import type { Environment } from './library.js'
 import { withoutOwnCopies } from './restore-marks.js'
 import { DEFINITIONS, subschemas, vendorObjectsOf } from './subschemas.js'
 
@@ -27,8 +28,6 @@ export interface Target extends Located {
   isAncestor?: boolean
 }
 
-export type Documents = ReadonlyMap<string, unknown>
-
 const ROOT_BASE = 'schema://root/'
 
 function absolute(id: string, base: string): string {
@@ -54,32 +53,27 @@ export function enter(schema: Dictionary, parent: Scope | undefined): Scope {
   }
 }
 
-export function toDocuments(references: object | undefined): Documents {
-  if (!isList(references)) return new Map(Object.entries(references ?? {}))
-  return new Map(references.map((schema) => [(schema as { $id: string }).$id, schema]))
-}
-
 /** Finds what a `$ref` names: in the schema itself, or in the documents beside it. */
 export class References {
   /** The documents that a reference led into. */
   readonly used: Map<string, unknown>
-  readonly #documents: Documents
+  readonly environment: Environment
   readonly #indexes = new Map<unknown, Map<string, Located>>()
   readonly #keysByAddress: () => Map<string, string>
   readonly #root: unknown
 
-  constructor(root: unknown, documents: Documents, used = new Map<string, unknown>()) {
+  constructor(root: unknown, environment: Environment, used = new Map<string, unknown>()) {
     this.used = used
+    this.environment = environment
     this.#root = root
-    this.#documents = documents
     this.#keysByAddress = once(
-      () => new Map([...documents.keys()].map((key) => [absolute(key, ROOT_BASE), key]))
+      () => new Map([...environment.documents.keys()].map((key) => [absolute(key, ROOT_BASE), key]))
     )
   }
 
   /** The references of another schema that this one depends on. */
   forRoot(root: unknown): References {
-    return new References(root, this.#documents, this.used)
+    return new References(root, this.environment, this.used)
   }
 
   resolve(reference: string, scope: Scope): Target | undefined {
@@ -99,7 +93,7 @@ export class References {
     // Most references give a document's own key, which saves parsing the address of every other.
     const keyAt = (from: string): string | undefined =>
       this.#keysByAddress().get(absolute(id, from))
-    const key = this.#documents.has(id) ? id : (keyAt(base) ?? keyAt(ROOT_BASE))
+    const key = this.environment.documents.has(id) ? id : (keyAt(base) ?? keyAt(ROOT_BASE))
     return key === undefined ? undefined : { schema: this.#use(key), scope: undefined, name: key }
   }
 
@@ -135,12 +129,12 @@ export class References {
     }
     const inline = findIn(outermost.schema) ?? findIn(this.#root)
     if (inline) return inline
-    const containing = [...this.#documents].find(([, document]) => findIn(document))
+    const containing = [...this.environment.documents].find(([, document]) => findIn(document))
     return containing && findIn(this.#use(containing[0]))
   }
 
   #use(key: string): unknown {
-    const document = this.#documents.get(key)
+    const document = this.environment.documents.get(key)
     this.used.set(key, document)
     return document
   }
@@ -207,4 +201,14 @@ function decodeStep(step: string): string {
     Buffer.from(bytes.replaceAll('%', ''), 'hex').toString()
   )
   return decoded.replaceAll('~1', '/').replaceAll('~0', '~')
+}
+
+/**
+ * Accepts a `$ref` that cannot be resolved. A target's fields may refer to the larger schema that
+ * it was taken from, and only the target's own keys matter here.
+ */
+export class FallbackReferences extends References {
+  override resolve(reference: string, scope: Scope): Target {
+    return super.resolve(reference, scope) ?? { schema: true, scope }
+  }
 }

@@ -72,3 +72,13 @@ function requiresOnly(schema: unknown, isHidden: (key: string) => boolean): bool
   const keys = toKeys(required)
   return Object.keys(others).length === 0 && keys.length > 0 && keys.every(isHidden)
 }
+
+/** A copy of a schema with the keywords of `Type.RegExp` and `Type.Date` replaced or dropped. */
+export function withStandardKeywords(schema: Dictionary, { sources }: Shape): Dictionary {
+  const isRegExp = sources.some(({ type }) => type === 'RegExp')
+  if (!isRegExp && !sources.some(({ type }) => type === 'Date')) return { ...schema }
+  const entries = Object.entries(isRegExp ? { ...schema, pattern: schema.source } : schema)
+  return Object.fromEntries(
+    entries.filter(([keyword]) => !/^(source|flags)$|Timestamp$/.test(keyword))
+  )
+}

@@ -1,10 +1,11 @@
 import { distance } from 'fastest-levenshtein'
+import { isData } from '../../util/depth.js'
+import { isDictionary, type Dictionary } from '../../util/values.js'
+import { objectsIn } from '../../util/walk.js'
 import { FIELD, GUARD, KEY_OF, MARK_KEYWORDS, MODEL } from './keywords.js'
-import { isDictionary, isList, type Dictionary } from '../../util/values.js'
-import { enter, References, type Documents, type Located } from './references.js'
-import { plainSchema, subschemas } from './subschemas.js'
-import { inputSchemaOf } from '../../libraries/zod/convert.js'
-import { isZod } from '../../libraries/zod/internals.js'
+import { convert } from './library.js'
+import { enter, type Located, type References } from './references.js'
+import { subschemas } from './subschemas.js'
 
 /** The mark that a keyword such as `x-veiw` was meant to be. Ignoring it would expose its field. */
 export function intendedMark(keyword: string): string | undefined {
@@ -34,7 +35,7 @@ export function someSchema(
   for (let next = pending.pop(); next; next = pending.pop()) {
     if (visited.has(next.schema)) continue
     visited.add(next.schema)
-    const schema = plainSchema(next.schema)
+    const schema = convert(references.environment.libraries, next.schema)
     if (!isDictionary(schema)) continue
     if (test(schema)) return true
     const scope = enter(schema, next.scope)
@@ -46,40 +47,16 @@ export function someSchema(
   return false
 }
 
-/** Whether a schema has a mark, or refers into a document with one, which Ajv would refuse. */
-export function reachesMarks(schema: unknown, documents: Documents): boolean {
-  const references = new References(schema, documents)
-  const hasMarks = (start: unknown): boolean =>
-    someSchema({ schema: start, scope: undefined }, references, isMarked)
-  if (hasMarks(schema) || (isZod(schema) && hasMarks(inputSchemaOf(schema)))) return true
-  for (const document of references.used.values()) if (hasMarks(document)) return true
-  return false
-}
-
-export function hasKeyword(
-  keyword: 'readOnly' | 'writeOnly',
-  schema: unknown,
-  documents: Documents
-): boolean {
-  const references = new References(schema, documents)
-  return someSchema({ schema, scope: undefined }, references, (inner) => inner[keyword] === true)
-}
-
-export function hasKeyOfInside(schema: unknown): boolean {
-  const references = new References(schema, new Map())
-  return someSchema({ schema, scope: undefined }, references, (inner) => KEY_OF in inner)
-}
-
 /** Whether there is a mark at any depth of some JSON, which need not be a schema. */
 export function containsMarks(value: unknown): boolean {
-  if (isDictionary(value) && hasMarkKeyword(value)) return true
-  return (isDictionary(value) || isList(value)) && Object.values(value).some(containsMarks)
+  return objectsIn(value).some(hasMarkKeyword)
 }
 
-/** Whether an annotation holds a marked schema, or a reference that could lead into one. */
+/** Whether an annotation holds a marked schema, a reference, or a schema of another library. */
 export function mayHoldModel(value: unknown): boolean {
-  if (isDictionary(value) && (hasMarkKeyword(value) || '$ref' in value || isZod(value))) return true
-  return (isDictionary(value) || isList(value)) && Object.values(value).some(mayHoldModel)
+  return objectsIn(value).some(
+    (inner) => hasMarkKeyword(inner) || '$ref' in inner || ('~standard' in inner && !isData(inner))
+  )
 }
 
 /** Whether a part of a larger document, such as an OpenAPI document, seems to be a model. */
@@ -89,4 +66,8 @@ export function looksLikeModel(value: unknown): boolean {
 
 function hasMarkKeyword(object: Dictionary): boolean {
   return MARK_KEYWORDS.some((keyword) => keyword in object)
+}
+
+export function hasKeyOfInside(schema: unknown): boolean {
+  return objectsIn(schema).some((inner) => KEY_OF in inner)
 }

@@ -1,4 +1,3 @@
-import { FIELD, MODEL } from './keywords.js'
 import {
   copyOf,
   isDictionary,
@@ -8,10 +7,7 @@ import {
   toList,
   type Dictionary
 } from '../../util/values.js'
-import { replySchemaOf } from '../../libraries/zod/convert.js'
-import { isZod } from '../../libraries/zod/internals.js'
-import { isForAnotherLibrary, standInFor } from '../../libraries/unsupported/index.js'
-import { restoreMarks } from './restore-marks.js'
+import { FIELD, MODEL } from './keywords.js'
 
 export const DEFINITIONS = ['$defs', 'definitions']
 
@@ -74,20 +70,4 @@ export function mapSubschemas(
     else copy[keyword] = visit(value)
   }
   return copy
-}
-
-/**
- * The JSON Schema that a route's schema stands for, be it of fluent-json-schema, of Zod or of a library
- * that we cannot read, with the marks that it lost. For a Zod schema of input, call `inputSchemaOf` first.
- */
-export function plainSchema(schema: unknown): unknown {
-  if (isForAnotherLibrary(schema)) return standInFor(schema)
-  if (!isDictionary(schema)) return schema
-  if (isZod(schema)) return restoreMarks(replySchemaOf(schema) as Dictionary)
-  if (schema.isFluentSchema === true) return schema.valueOf()
-  // The Zod providers take `{ description, properties: schema }` for a response.
-  const { properties, description } = schema
-  return isZod(properties)
-    ? { description, allOf: [replySchemaOf(properties)] }
-    : restoreMarks(schema)
 }

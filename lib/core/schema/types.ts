@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util'
 import { errorCodes } from '../../util/errors.js'
-import { quote } from '../../util/suggest.js'
+import { placeOf, quote } from '../../util/suggest.js'
 import { isDictionary, isList, toList, unique, type Dictionary } from '../../util/values.js'
-import { placeOf, type ScalarType } from './model.js'
+import type { ScalarType } from './model.js'
 
 export type JsonType = ScalarType | 'object' | 'array'
 

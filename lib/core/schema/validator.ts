@@ -16,7 +16,7 @@ const NEEDS_TO_JSON = 'needsToJSON'
  * Each model has its own validator. It compiles only schemas from that model, each at most once,
  * and is freed with the model.
  */
-export class Validator {
+export class ConstraintTests {
   readonly #ajv = once(createAjv)
   readonly #compiled = new Map<string, Test>()
 

@@ -1,7 +1,10 @@
 import { getOrCreate } from '../../util/cache.js'
 import { nestsDeeper } from '../../util/depth.js'
-import { constrainsOnlyItsType } from '../schema/constraints.js'
 import type { Dictionary } from '../../util/values.js'
+import { conditionOf } from '../json-schema/emitter.js'
+import { standaloneSchema } from '../json-schema/standalone-schema.js'
+import { discriminatorOf, sharedFields, staysExclusive } from '../json-schema/unions.js'
+import { constrainsOnlyItsType } from '../schema/constraints.js'
 import {
   edgesOf,
   isLoosenedObject,
@@ -13,9 +16,6 @@ import {
   type UnionNode
 } from '../views/nodes.js'
 import { writableBranches } from '../views/writable-branches.js'
-import { conditionOf } from '../json-schema/emitter.js'
-import { standaloneSchema } from '../json-schema/standalone-schema.js'
-import { discriminatorOf, sharedFields, staysExclusive } from '../json-schema/unions.js'
 
 export interface UnionSchemas {
   /** If the union is spelt with `if`: the schema that picks the branch, and how deep it can reach. */
@@ -44,7 +44,7 @@ export class BranchSchemas {
 
   constructor(root: Node, usesPrefixItems: boolean) {
     this.#usesPrefixItems = usesPrefixItems
-    this.#splitUnions = new Set([...reachable(root)].filter(hasUnlikeBranches))
+    this.#splitUnions = new Set(reachable(root).filter(hasUnlikeBranches))
     this.#withDefaults = new Set([root])
     for (const node of this.#withDefaults) {
       if (node.kind === 'union' && triesBranches(node) && discriminatorOf(node) === undefined) {
@@ -63,7 +63,7 @@ export class BranchSchemas {
 
   /** Whether Ajv could change a value of this body for a branch that is not its own. */
   static areNeededFor(root: Node): boolean {
-    return [...reachable(root)].some((node) => hasUnlikeBranches(node) && triesBranches(node))
+    return reachable(root).some((node) => hasUnlikeBranches(node) && triesBranches(node))
   }
 
   /**
@@ -73,7 +73,7 @@ export class BranchSchemas {
   get isAmbiguouslyRecursive(): boolean {
     return [...this.#splitUnions].some((union) => {
       const kinds = union.branches
-        .filter(({ node }) => reachable(node).has(union))
+        .filter(({ node }) => reachable(node).includes(union))
         .map(({ node }) => node.kind === 'array')
       const isTried = triesBranches(union) && discriminatorOf(union) === undefined
       return isTried && new Set(kinds).size < kinds.length
@@ -110,7 +110,7 @@ export class BranchSchemas {
     if (hasDefaults && (!triesBranches(union) || discriminatorOf(union) !== undefined)) {
       return undefined
     }
-    const isRecursive = branch.node.kind === 'object' && reachable(branch.node).has(union)
+    const isRecursive = branch.node.kind === 'object' && reachable(branch.node).includes(union)
     if (isRecursive && this.#withDefaults.has(branch.node)) return undefined
     return hasDefaults ? sharedFields(branch, writableBranches(union)) : []
   }

@@ -1,10 +1,8 @@
 import { getOrCreate, once } from '../../util/cache.js'
 import { isData } from '../../util/depth.js'
-import { copyData, type FilterRun } from '../filter/filter-run.js'
-import { shallowCopy } from '../../util/instances.js'
+import { copyData, shallowCopy } from '../../util/instances.js'
 import { pointerTo, problemAt, type Problem } from '../../util/problems.js'
-import type { BranchSchemas } from './branch-schemas.js'
-import { matchingCatchAlls } from '../schema/model.js'
+import type { ValidationResult, Validator } from '../../util/validation.js'
 import {
   elementAt,
   isDictionary,
@@ -12,6 +10,8 @@ import {
   readProperty,
   type Dictionary
 } from '../../util/values.js'
+import type { FilterRun } from '../filter/filter-run.js'
+import { matchingCatchAlls } from '../schema/model.js'
 import {
   fieldsByName,
   type ArrayNode,
@@ -20,7 +20,7 @@ import {
   type UnionNode
 } from '../views/nodes.js'
 import { writableBranches } from '../views/writable-branches.js'
-import type { ValidationResult, Validator } from '../../host/body-validation.js'
+import type { BranchSchemas } from './branch-schemas.js'
 
 /** How many errors of one branch are kept. Nested unions would multiply them. */
 const MAX_ERRORS = 10

@@ -1,7 +1,7 @@
 import { isNull, matchingCatchAlls } from '../schema/model.js'
 import {
-  fieldsByKey,
   edgesOf,
+  fieldsByKey,
   isSentAsStored,
   restricts,
   variantsOf,

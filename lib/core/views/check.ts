@@ -1,22 +1,21 @@
 import { errorCodes } from '../../util/errors.js'
+import { placeOf, quote } from '../../util/suggest.js'
+import { needsField, runTimeRulesOf } from '../rules/rules.js'
 import {
   childSlots,
   isRecord,
   joinPath,
-  placeOf,
   type Model,
   type ObjectShape,
   type Shape,
   type Slot,
   type UnionShape
 } from '../schema/model.js'
-import { quote } from '../../util/suggest.js'
 import { ParameterVisibility } from './parameter-visibility.js'
-import { needsField, runTimeRulesOf } from '../rules/rules.js'
 import {
-  transparentSlots,
-  isField,
   hasReadRule,
+  isField,
+  transparentSlots,
   type MarkSet,
   type Visibility
 } from './visibility.js'
@@ -70,7 +69,7 @@ function checkNames(shape: ObjectShape, visibility: Visibility): void {
     ? hierarchy.names.flatMap((one) => hierarchy.names.map((other) => [one, other]))
     : [[]]
   for (const views of holders) {
-    const held = hierarchy.hold(views, 'byView')
+    const held = hierarchy.hold(views)
     const keysByName = new Map<string, string>()
     for (const field of shape.fields) {
       const name = visibility.nameOf(field, held)

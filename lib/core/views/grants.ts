@@ -1,11 +1,11 @@
-import { boundedCache, once, getOrCreate } from '../../util/cache.js'
+import { boundedCache, getOrCreate, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
-import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
 import { isThenable, unique } from '../../util/values.js'
-import type { Grant, ObjectNode } from './nodes.js'
+import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Callback } from '../rules/rules.js'
+import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
+import type { Grant, ObjectNode } from './nodes.js'
 
 const VARIANTS_PER_OBJECT = 64
 

@@ -11,7 +11,7 @@ export function hiddenNamesOf(
   root: Node,
   visibility: Visibility
 ): (name: string) => boolean {
-  const nodes = [...reachable(root)]
+  const nodes = reachable(root)
   const objects = nodes.filter((node) => node.kind === 'object')
   const sent = objects.flatMap(({ fields }) => fields)
   const shown = new Set(sent.flatMap(({ key, name }) => [key, name]))

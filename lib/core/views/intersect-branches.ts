@@ -1,6 +1,7 @@
-import { boundedCache, Identities, getOrCreate } from '../../util/cache.js'
-import { matchingCatchAlls } from '../schema/model.js'
+import { boundedCache, getOrCreate, Identities } from '../../util/cache.js'
 import { elementAt, unique } from '../../util/values.js'
+import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from '../rules/rules.js'
+import { matchingCatchAlls } from '../schema/model.js'
 import {
   fieldsByKey,
   fieldsByName,
@@ -10,14 +11,13 @@ import {
   rulesOf,
   type ArrayNode,
   type CatchAllNode,
-  type RuledEdge,
   type Edge,
   type FieldNode,
   type Node,
   type ObjectNode,
+  type RuledEdge,
   type UnionNode
 } from './nodes.js'
-import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from '../rules/rules.js'
 import { sameOutput } from './same-output.js'
 
 const CACHED_COMBINATIONS = 128

@@ -1,13 +1,12 @@
 import type { Mixin } from '../../../types/options.js'
 import { errorCodes } from '../../util/errors.js'
-import type { Hierarchy } from '../rules/hierarchy.js'
 import { checkOptions, mustBe } from '../../util/options.js'
-import { containsTarget, parseTarget, type MixinTarget } from '../schema/mixin-target.js'
-import type { ObjectShape } from '../schema/model.js'
-import type { Documents } from '../schema/references.js'
-import { RuleParser, type Mark } from '../rules/rules.js'
 import { quote, suggest } from '../../util/suggest.js'
 import { isList, isTable, isTextOrTexts } from '../../util/values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
+import { RuleParser, type Mark } from '../rules/rules.js'
+import type { Environment } from '../schema/library.js'
+import { parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 
 /** A mixin whose rules and options have been checked. */
 export interface ParsedMixin {
@@ -20,14 +19,18 @@ export interface ParsedMixin {
   order: readonly string[]
 }
 
-export function parseMixin(mixin: Mixin, documents: Documents, hierarchy: Hierarchy): ParsedMixin {
+export function parseMixin(
+  mixin: Mixin,
+  environment: Environment,
+  hierarchy: Hierarchy
+): ParsedMixin {
   const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_MIXIN(problem)
   const { rules, options } = mixin
   if (!isTable(rules)) throw invalid('expected { key: rules }')
   checkOptions('views.mixin', options, {
     order: mustBe('a list of keys', (value) => isList(value) && isTextOrTexts(value))
   })
-  const target = parseTarget(mixin.target, documents, hierarchy)
+  const target = parseTarget(mixin.target, environment, hierarchy)
   const { keys } = target
   if (keys.length === 0) throw invalid('its target must be an object with fields, or refer to one')
   const order = options.order ?? []
@@ -41,9 +44,4 @@ export function parseMixin(mixin: Mixin, documents: Documents, hierarchy: Hierar
     ([key, raw]) => [key, parser.field(raw, `the mixin's ${quote(key)}`)] as const
   )
   return { mixin, target, keys, rules: new Map(marks), order }
-}
-
-/** Whether a mixin applies to an object. */
-export function occursIn({ target }: ParsedMixin, shape: ObjectShape): boolean {
-  return containsTarget(shape, target)
 }

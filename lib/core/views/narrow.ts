@@ -1,8 +1,9 @@
-import { Identities, once, getOrCreate } from '../../util/cache.js'
-import { BranchPicker } from '../unions/branch-picker.js'
-import type { FieldLookup } from '../unions/discriminators.js'
-import type { ViewSet } from '../rules/hierarchy.js'
+import { getOrCreate, Identities, once } from '../../util/cache.js'
+import { copyOf } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
+import type { Caller, ViewSet } from '../rules/hierarchy.js'
+import { nestedViewsOf, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
+import type { Direction } from '../schema/library.js'
 import {
   hasInside,
   isRecord,
@@ -15,8 +16,10 @@ import {
   type Slot,
   type UnionShape
 } from '../schema/model.js'
-import { copyOf } from '../../util/values.js'
+import { BranchPicker } from '../unions/branch-picker.js'
+import type { FieldLookup } from '../unions/discriminators.js'
 import { grantOf, grantsOf, type Granted } from './grants.js'
+import { keysNode } from './keys.js'
 import {
   HIDDEN,
   restricts,
@@ -26,15 +29,11 @@ import {
   type Node,
   type ObjectNode
 } from './nodes.js'
-import { keysNode } from './keys.js'
 import { ParameterVisibility } from './parameter-visibility.js'
-import { nestedViewsOf, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
 import {
-  transparentSlots,
   isStored,
+  transparentSlots,
   winningEntry,
-  type Caller,
-  type Direction,
   type MarkSet,
   type Visibility
 } from './visibility.js'
@@ -158,7 +157,7 @@ class Narrowing {
 
   #allows(markSet: MarkSet, held: ViewSet, allowsUnmarked: boolean): boolean {
     const { direction, caller } = this.#options
-    return this.#visibility.allows(markSet, direction, { own: caller.own, held }, allowsUnmarked)
+    return this.#visibility.allows(markSet, direction, caller.holding(held), allowsUnmarked)
   }
 
   #rules(markSet: MarkSet): RunTimeRule[] {

@@ -1,5 +1,8 @@
 import { getOrCreate } from '../../util/cache.js'
-import type { BranchPicker } from '../unions/branch-picker.js'
+import { unique, type Dictionary } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
+import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
+import type { Codec } from '../schema/codec.js'
 import {
   isNull,
   type AnyShape,
@@ -10,9 +13,7 @@ import {
   type Shape,
   type UnionShape
 } from '../schema/model.js'
-import type { Codec } from '../schema/codec.js'
-import { unique, type Dictionary } from '../../util/values.js'
-import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
+import type { BranchPicker } from '../unions/branch-picker.js'
 
 /** A link to a node, with the annotations of this use of it. */
 export interface Edge {
@@ -137,6 +138,10 @@ export function edgesOf(node: Node): readonly Edge[] {
   }
 }
 
+export function childrenOf(node: Node): Node[] {
+  return edgesOf(node).map((edge) => edge.node)
+}
+
 /** The objects that a value at `node` can be, with unions replaced by their branches. */
 export function objectsOf(node: Node): ObjectNode[] {
   if (node.kind === 'union') return node.branches.flatMap((branch) => objectsOf(branch.node))
@@ -173,10 +178,8 @@ export function variantsOf(node: ObjectNode): readonly ObjectNode[] {
 }
 
 /** Every node that can be reached, breadth first. A grant's variants are not followed. */
-export function reachable(root: Node): Set<Node> {
-  const nodes = new Set([root])
-  for (const node of nodes) for (const edge of edgesOf(node)) nodes.add(edge.node)
-  return nodes
+export function reachable(root: Node): Node[] {
+  return reach([root], childrenOf)
 }
 
 /**
@@ -185,7 +188,7 @@ export function reachable(root: Node): Set<Node> {
  */
 export function anyReachable(test: (node: Node) => boolean): (root: Node) => boolean {
   const answers = new WeakMap<Node, boolean>()
-  return (root) => getOrCreate(answers, root, () => [...reachable(root)].some(test))
+  return (root) => getOrCreate(answers, root, () => reachable(root).some(test))
 }
 
 /** Makes a function that gives an object's fields as a table. The graph must be complete, as above. */

@@ -1,8 +1,9 @@
-import type { Field } from '../schema/model.js'
-import type { Hierarchy } from '../rules/hierarchy.js'
-import type { ParsedMixin } from './mixins.js'
+import type { Caller, Hierarchy } from '../rules/hierarchy.js'
 import { runTimeRulesOf } from '../rules/rules.js'
-import { Visibility, type Caller, type Direction, type MarkSet } from './visibility.js'
+import type { Direction } from '../schema/library.js'
+import type { Field } from '../schema/model.js'
+import type { ParsedMixin } from './mixins.js'
+import { Visibility, type MarkSet } from './visibility.js'
 
 /**
  * Who may use a parameter. A filter gives away the field that it tests, so a caller may use those

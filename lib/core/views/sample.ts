@@ -1,6 +1,7 @@
 import { Memo } from '../../util/cache.js'
 import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
+import { BranchIntersections } from './intersect-branches.js'
 import {
   fieldsByKey,
   isSentAsStored,
@@ -9,7 +10,6 @@ import {
   type Node,
   type ObjectNode
 } from './nodes.js'
-import { BranchIntersections } from './intersect-branches.js'
 
 /**
  * The part of a `default` or an example that a view may see, with wire names. It is undefined if

@@ -1,4 +1,9 @@
-import { edgesOf, variantsOf, type Node } from './nodes.js'
+import { memoize } from '../../util/cache.js'
+import { quote, suggest } from '../../util/suggest.js'
+import { unique } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
+import { isLeaf, type ParsedSpec, type PathTree } from '../paths/parse.js'
+import type { Mask } from '../paths/selection.js'
 import {
   childSlots,
   joinPath,
@@ -7,10 +12,7 @@ import {
   type Field,
   type Shape
 } from '../schema/model.js'
-import { quote, suggest } from '../../util/suggest.js'
-import { unique } from '../../util/values.js'
-import { isLeaf, type ParsedSpec, type PathTree } from '../paths/parse.js'
-import type { Mask } from '../paths/selection.js'
+import { childrenOf, edgesOf, variantsOf, type Node } from './nodes.js'
 
 /** A path that leads nowhere, and the names that its last step could have been. */
 export interface UnknownPath {
@@ -69,18 +71,25 @@ export function findUnknownPath<Place>(
   return visit(spec.keep, [root], '', mask) ?? visit(spec.remove, [root], '', mask)
 }
 
+/** The first path of a client's spec that names nothing in its view. */
+export function unknownPathInView(
+  spec: ParsedSpec,
+  root: Node,
+  mask?: Mask
+): UnknownPath | undefined {
+  return findUnknownPath(spec, root, levelOfNode, mask)
+}
+
 /** The names that a view has at `start`, through arrays, unions and an envelope. */
-export function levelOfNode(start: Node): Level<Node> {
-  const nodes = new Set([start])
-  for (const node of nodes) {
-    if (node.kind === 'object' && !node.inEnvelope) continue
-    for (const edge of edgesOf(node)) nodes.add(edge.node)
-  }
-  const objects = [...nodes].flatMap((node) =>
+const levelOfNode = memoize((start: Node): Level<Node> => {
+  const nodes = reach([start], (node) =>
+    node.kind === 'object' && !node.inEnvelope ? [] : childrenOf(node)
+  )
+  const objects = nodes.flatMap((node) =>
     node.kind === 'object' && !node.inEnvelope ? variantsOf(node) : []
   )
   return {
-    isOpen: [...nodes].some((node) => node.kind === 'any'),
+    isOpen: nodes.some((node) => node.kind === 'any'),
     names: () => objects.flatMap(({ fields }) => fields.map(({ name }) => name)),
     step: (name) =>
       objects
@@ -95,7 +104,7 @@ export function levelOfNode(start: Node): Level<Node> {
         .map((edge) => edge.node)
         .filter((node) => node.kind !== 'hidden')
   }
-}
+})
 
 /** The names that a model has at `start`, whoever may see them. */
 export function levelOfShape(

@@ -1,22 +1,7 @@
 import type { Naming } from '../../../types/options.js'
 import { getOrCreate } from '../../util/cache.js'
-import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
-import {
-  childSlots,
-  isNull,
-  isRecord,
-  type Declaration,
-  type Field,
-  type Member,
-  type ObjectShape,
-  type MarkBackup,
-  type Shape,
-  type Slot,
-  type UnionShape
-} from '../schema/model.js'
-import type { AccessRule } from '../schema/keywords.js'
 import { unique } from '../../util/values.js'
-import { occursIn, type ParsedMixin } from './mixins.js'
+import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import { applyNaming } from '../rules/naming.js'
 import {
   effectOf,
@@ -26,20 +11,28 @@ import {
   nestedViewsOf,
   runTimeRulesOf,
   wireNamesOf,
+  type AccessRule,
   type Audience,
   type Mark
 } from '../rules/rules.js'
+import type { Direction } from '../schema/library.js'
+import { containsTarget } from '../schema/mixin-target.js'
+import {
+  childSlots,
+  isNull,
+  isRecord,
+  type Declaration,
+  type Field,
+  type MarkBackup,
+  type Member,
+  type ObjectShape,
+  type Shape,
+  type Slot,
+  type UnionShape
+} from '../schema/model.js'
+import type { ParsedMixin } from './mixins.js'
 
-export type Direction = 'response' | 'request'
 export type Unmarked = 'include' | 'exclude' | 'error'
-
-/** The views of the caller at one place in a model. */
-export interface Caller {
-  /** The caller's own views, before `add`, `choose`, `grant` and `as`. */
-  own: ViewSet
-  /** The views held at this place. */
-  held: ViewSet
-}
 
 /** All the marks that apply to one value. Every one of them must allow it. */
 export interface MarkSet {
@@ -81,7 +74,7 @@ export class Visibility {
 
   mixinsOf(shape: ObjectShape): readonly ParsedMixin[] {
     return getOrCreate(this.#mixinsByShape, shape, () =>
-      this.#mixins.filter((mixin) => occursIn(mixin, shape))
+      this.#mixins.filter(({ target }) => containsTarget(shape, target))
     )
   }
 
@@ -162,15 +155,13 @@ export class Visibility {
       }
       extra = []
     }
-    return names === held.names ? held : this.hierarchy.hold(unique(names), 'as')
+    return names === held.names ? held : this.hierarchy.hold(unique(names))
   }
 
   /** A view if a table has it, or else the highest views that it extends and the table has. */
   #nearestIn(table: ReadonlyMap<string, unknown>, view: string): readonly string[] {
-    const inTable = [view, ...this.hierarchy.hold(view, 'as').seen].filter((name) =>
-      table.has(name)
-    )
-    return this.hierarchy.hold(inTable, 'as').names
+    const inTable = [view, ...this.hierarchy.hold(view).seen].filter((name) => table.has(name))
+    return this.hierarchy.hold(inTable).names
   }
 }
 

@@ -1,52 +1,46 @@
-import { getOrCreate } from '../../util/cache.js'
-import { isData } from '../../util/depth.js'
+import { keywords, type SchemaLibrary } from '../../core/index.js'
+import { memoize } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
 import { isDictionary, type Dictionary } from '../../util/values.js'
-import { isZod } from '../zod/internals.js'
-import { FIELD, UNREADABLE } from '../../core/schema/keywords.js'
 
 /** Ends the search of a schema that builds a new one at each level. */
 const MAX_PARTS = 100_000
 
-const JSON_KEYWORDS = ['$schema', '$ref', 'type', 'properties', 'enum', 'allOf', 'anyOf', 'oneOf']
-
-const standIns = new WeakMap<object, Dictionary>()
-
 const CONVERSIONS: Readonly<Record<string, string | undefined>> = {
-  zod: "it is a schema of Zod 3. Use Zod 4, which zod 3.25 has under 'zod/v4'",
   valibot:
     'it is a Valibot schema. Convert it first with toJsonSchema of @valibot/to-json-schema, which keeps the marks of v.metadata',
   arktype:
     'it is an ArkType schema. Convert it first with its toJsonSchema(), which keeps the marks of configure'
 }
 
-/** Whether a schema is one of Joi, Yup, Valibot, ArkType, Zod 3 or the like, which we cannot read. */
-export function isForAnotherLibrary(schema: unknown): boolean {
-  if (!isDictionary(schema)) return typeof schema === 'function'
-  if (isZod(schema)) return false
-  if (typeof schema['~run'] === 'function') return true
-  // A conversion may leave `~standard` on a JSON Schema, and `validate` may be a keyword for Ajv.
-  if (isData(schema) && JSON_KEYWORDS.some((keyword) => keyword in schema)) return false
-  return (
-    '~standard' in schema || [schema.parse, schema.validate].some((it) => typeof it === 'function')
-  )
-}
-
-/** What to do about such a schema. */
-export function adviceFor(schema: unknown): string {
-  const { vendor } = standardOf(schema)
-  const isZod3 = isDictionary(schema) && isDictionary(schema._def) && 'typeName' in schema._def
-  return (
-    CONVERSIONS[isZod3 ? 'zod' : String(vendor)] ??
-    'expected a JSON Schema or a schema of Zod 4. Convert it to JSON Schema first'
-  )
-}
-
-/** A schema that cannot be parsed, and has a mark if one can be seen in the other library's. */
-export function standInFor(schema: unknown): Dictionary {
-  return getOrCreate(standIns, schema as object, () => ({
-    [UNREADABLE]: adviceFor(schema),
-    ...(showsMarks(schema) && { [FIELD]: false })
+/**
+ * An adapter for schemas that the plugin cannot read, such as Joi's and Yup's. One without marks is
+ * left to the application's compilers. One with a mark is refused, and the error gives `advice`.
+ */
+export function unsupported(owns: SchemaLibrary['owns'], advice: string): SchemaLibrary {
+  const adviceFor = (schema: unknown): string =>
+    CONVERSIONS[String(standardOf(schema).vendor)] ?? advice
+  const refuse = (helper: string, schema: unknown): never => {
+    throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(helper, adviceFor(schema))
+  }
+  const standInFor = memoize((schema: object) => ({
+    [keywords.UNREADABLE]: adviceFor(schema),
+    ...(showsMarks(schema) && { [keywords.FIELD]: false })
   }))
+  return {
+    name: 'another library',
+    isJsonSchema: false,
+    isSupported: false,
+    owns,
+    toJsonSchema: (schema) => standInFor(schema as object),
+    marks: {
+      mark: (schema, of) => refuse(`views.${of}`, schema),
+      byView: (entries) => refuse('views.byView', Object.values(entries).find(owns)),
+      keyOf: (model) => refuse('views.keyOf', model)
+    },
+    validation: {},
+    publishing: { describeReply: () => ({}) }
+  }
 }
 
 function standardOf(schema: unknown): Dictionary {

@@ -1,36 +1,33 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { grantedFor, type BodyFilter, type Granted, type ViewSet } from '../../core/index.js'
+import { watchBody } from '../../host/request.js'
+import type { HostRoute, RequestHook } from '../../host/route.js'
+import { ValidationStep } from '../../host/validation.js'
+import { libraryOf } from '../../libraries/index.js'
 import { once } from '../../util/cache.js'
 import { isLarger } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
-import type { BodyFilter } from '../../core/filter/body-filter.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
 import type { Problem } from '../../util/problems.js'
-import { elementAt, fingerprint, isList } from '../../util/values.js'
-import { grantedFor, type Granted } from '../../core/views/grants.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import { validationErrorOf, ValidationStep } from '../../host/body-validation.js'
-import { addBetweenHooks, addHook, hooksOf, type RouteContext } from '../../host/route-context.js'
-import {
-  andThen,
-  asFailure,
-  requestHook,
-  runHook,
-  type MaybePromise,
-  type RequestHook
-} from '../routes/hooks.js'
-import { PARAMETER_PARTS, schemaOfPart, type ParameterPart } from '../routes/marked-parameters.js'
+import { andThen, elementAt, fingerprint, isList, type MaybePromise } from '../../util/values.js'
+import type { Compilers } from '../routes/compilers.js'
+import { asFailure, requestHook, runHook } from '../routes/hooks.js'
 import { stateOf, type PendingBody, type RequestState } from '../routes/request-state.js'
 import { resolveViews } from '../routes/resolver.js'
-import { listedAs, mapDeclared, mediaTypeOf, type Declared } from '../routes/route-schemas.js'
+import {
+  listedAs,
+  mapDeclared,
+  mediaTypeOf,
+  PARAMETER_PARTS,
+  schemaOfPart,
+  type Declared,
+  type ParameterPart
+} from '../routes/route-schemas.js'
 import type { BodySchema, Route } from '../routes/route.js'
 import { BodyValidators } from './body-validators.js'
-import { unwatchBody, watchBody } from './body-watch.js'
 import { withHookChanges } from './hook-changes.js'
-import { hasMore, isUntouched, objectsIn, Snapshot } from './snapshot.js'
+import { containersIn, hasMore, isUntouched, Snapshot } from './snapshot.js'
 import { withValidatedParameters } from './validated-parameters.js'
-import { isZod } from '../../libraries/zod/internals.js'
-import type { Compilers } from '../routes/compilers.js'
-import { asProviderErrors } from '../../libraries/zod/errors.js'
 
 interface Body extends BodySchema {
   validators: BodyValidators
@@ -53,7 +50,7 @@ export class BodyHandler {
   readonly #route: Route
   readonly #bodies: readonly Body[]
   readonly #step = new ValidationStep()
-  #context!: RouteContext
+  #host!: HostRoute
   /** Whether a `preHandler` hook may change what the resolver says. */
   #resolvesAgain = false
   #hasWarnedOfHook = false
@@ -80,21 +77,21 @@ export class BodyHandler {
     })
   }
 
-  connect(context: RouteContext, afterCompiling: (task: () => void) => void): void {
+  connect(host: HostRoute, afterCompiling: (task: () => void) => void): void {
     const { bodyViewSource, view } = this.#route
-    this.#context = context
+    this.#host = host
     this.#resolvesAgain =
       typeof bodyViewSource === 'function' &&
-      hooksOf(context, 'preHandler').length > 0 &&
+      host.hooksOf('preHandler').length > 0 &&
       this.#bodies.some(({ compiled }) => compiled.isGuarded)
-    addHook(context, 'preValidation', 'last', requestHook(this.#narrowFirst))
+    host.addHook('preValidation', 'last', requestHook(this.#narrowFirst))
     if (this.#resolvesAgain) {
-      addBetweenHooks(context, 'preHandler', requestHook(this.#followView))
-      addHook(context, 'preHandler', 'first', requestHook(watchBody))
+      host.addHook('preHandler', 'between', requestHook(this.#followView))
+      host.addHook('preHandler', 'first', requestHook(noteReads))
     }
-    if (this.#resolvesAgain || view.stored) addHook(context, 'preHandler', 'last', this.#lastHook)
+    if (this.#resolvesAgain || view.stored) host.addHook('preHandler', 'last', this.#lastHook)
     afterCompiling(() => {
-      this.#step.takeOver(context)
+      this.#step.takeOver(host)
       for (const { validators, mediaType } of this.#bodies) {
         validators.adopt(this.#step.original(mediaType))
       }
@@ -142,8 +139,8 @@ export class BodyHandler {
     if (this.#parts.length === 0) return this.#resolveFirst(request, state)
     return withValidatedParameters(route, this.#parts, request, (invalid) =>
       // Fastify refuses invalid params before it looks at the body, so the resolver is spared them.
-      invalid.includes('params') && !this.#context.attachValidation
-        ? route.registration.engine.hierarchy.none
+      invalid.includes('params') && !this.#host.attachesValidation
+        ? route.hierarchy.none
         : this.#resolveFirst(request, state)
     )
   }
@@ -152,7 +149,7 @@ export class BodyHandler {
   #resolveFirst(request: FastifyRequest, state: RequestState): MaybePromise<ViewSet> {
     if (!this.#resolvesAgain) return this.#resolve(request, state)
     const noViews = (error: unknown): ViewSet => {
-      if (error instanceof TypeError) return this.#route.registration.engine.hierarchy.none
+      if (error instanceof TypeError) return this.#route.hierarchy.none
       throw error
     }
     try {
@@ -173,7 +170,7 @@ export class BodyHandler {
   }
 
   #filterOf({ compiled }: Body, held: ViewSet, granted?: Granted): BodyFilter {
-    return compiled.filter({ own: held, held }, this.#route.view.partial, granted)
+    return compiled.filter(this.#route.hierarchy.callerOf(held), this.#route.view.partial, granted)
   }
 
   #narrow(
@@ -184,7 +181,7 @@ export class BodyHandler {
     const filtered = filter.filter(sent)
     const { value, run } = filtered
     const asErrors = (problems: readonly Problem[]): readonly Problem[] =>
-      isZod(schema) ? asProviderErrors(problems) : problems
+      libraryOf(schema).validation.parser?.asErrors(problems) ?? problems
     const isRejected =
       run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)
     const result = isRejected
@@ -221,8 +218,8 @@ export class BodyHandler {
       return
     }
     return this.#failsAlikeInEveryView(body, pending).then((isCertain) => {
-      if (!isCertain) pending.error = validationErrorOf(this.#context, errors)
-      if (!this.#context.attachValidation) state.heldBackError = pending.error
+      if (!isCertain) pending.error = this.#host.validationError(errors)
+      if (!this.#host.attachesValidation) state.heldBackError = pending.error
       else if (pending.error) request.validationError = pending.error
       this.#step.hold(request, value, isCertain ? errors : undefined)
     })
@@ -261,11 +258,11 @@ export class BodyHandler {
         if (wasBodyRead) this.#warnIfOpened(request, pending, narrowed)
         const error = this.#replaceBody(request, pending, filter, narrowed)
         state.pendingBody = { ...pending, held, filter, narrowed, snapshot, error }
-        if (!this.#context.attachValidation) state.heldBackError = error
+        if (!this.#host.attachesValidation) state.heldBackError = error
       })
     }
     return andThen(andThen(this.#resolveFirst(request, state), follow), () => {
-      watchBody(request, reply)
+      noteReads(request, reply)
     })
   }
 
@@ -289,7 +286,7 @@ export class BodyHandler {
     const state = stateOf(reply)
     const { pendingBody: pending, wasBodyRead } = state
     if (!pending) return undefined
-    unwatchBody(request)
+    watchBody(request)
     state.pendingBody = state.heldBackError = undefined
     const body = elementAt(this.#bodies, pending.index)
     const resolves = this.#resolvesAgain && body.compiled.isGuarded
@@ -307,7 +304,7 @@ export class BodyHandler {
             narrowed === pending.narrowed
               ? pending.error
               : this.#replaceBody(request, pending, filter, narrowed)
-          if (!this.#context.attachValidation) return error
+          if (!this.#host.attachesValidation) return error
           // Fastify reports the first part that fails, and only the params come before the body.
           const part = request.validationError?.validationContext
           const isReplaced = error
@@ -321,10 +318,10 @@ export class BodyHandler {
   }
 
   #granted(request: FastifyRequest, { compiled }: Body): MaybePromise<Granted | undefined> {
-    const { view, registration } = this.#route
+    const { view, hierarchy } = this.#route
     if (!view.stored) return undefined
     return Promise.resolve(view.stored(request)).then((record) =>
-      grantedFor(compiled.model.root.shape, record, request, registration.engine.hierarchy)
+      grantedFor(compiled.model.root.shape, record, request, hierarchy)
     )
   }
 
@@ -350,11 +347,21 @@ export class BodyHandler {
           after: request.body,
           target: value,
           outlines: [pending.filter.outline(pending.sent), filter.outline(pending.sent)],
-          remaining: once(() => objectsIn(request.body))
+          remaining: once(() => containersIn(request.body))
         })
     request.body = hasParts(merged) ? withOwnFields(merged) : merged
-    return errors === undefined ? undefined : validationErrorOf(this.#context, errors)
+    return errors === undefined ? undefined : this.#host.validationError(errors)
   }
+}
+
+/** From now on, notes whether a hook reads a body from which a field is still kept back. */
+function noteReads(request: FastifyRequest, reply: FastifyReply): void {
+  const state = stateOf(reply)
+  const note = (): void => {
+    state.wasBodyRead = true
+  }
+  watchBody(request, state.pendingBody?.narrowed.strippedField ? note : undefined)
+  state.wasBodyRead = false
 }
 
 function declaredFor<Candidate extends Declared>(

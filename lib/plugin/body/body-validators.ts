@@ -1,23 +1,24 @@
-import { getOrCreate, once } from '../../util/cache.js'
+import {
+  reachable,
+  validatorByBranches,
+  type BodyFilter,
+  type Filtered,
+  type Parser,
+  type ViewSet
+} from '../../core/index.js'
+import { libraryOf } from '../../libraries/index.js'
+import { getOrCreate, memoize, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
-import type { BodyFilter, Filtered } from '../../core/filter/body-filter.js'
-import { BranchSchemas } from '../../core/validate/branch-schemas.js'
-import { reachesMarks } from '../../core/schema/scan.js'
-import { plainSchema } from '../../core/schema/subschemas.js'
-import { distinctSchemas, unique, type Dictionary } from '../../util/values.js'
-import { EVERY_VIEW } from '../../core/rules/hierarchy.js'
-import { reachable } from '../../core/views/nodes.js'
-import type { ValidationResult, Validator } from '../../host/body-validation.js'
-import { validatorCompilerOf } from '../../host/internals.js'
-import type { SchemaCompiler } from '../../host/route-context.js'
-import { andThen, type MaybePromise } from '../routes/hooks.js'
+import type { ValidationResult, Validator } from '../../util/validation.js'
+import {
+  andThen,
+  distinctSchemas,
+  unique,
+  type Dictionary,
+  type MaybePromise
+} from '../../util/values.js'
+import type { Compile, Compilers } from '../routes/compilers.js'
 import type { BodySchema, Route } from '../routes/route.js'
-import { BranchValidation } from '../../core/validate/branch-validation.js'
-import { isZod } from '../../libraries/zod/internals.js'
-import { parserFor } from '../../libraries/zod/view-schema.js'
-import type { Compilers } from '../routes/compilers.js'
-import { compilersByView, type Compile } from '../routes/view-validators.js'
-import { errorsOf } from '../../libraries/zod/errors.js'
 
 /** Validates a body that the filter has narrowed, and gives it the names in code. */
 type ValidateBody = (filtered: Filtered) => MaybePromise<ValidationResult>
@@ -28,13 +29,13 @@ export class BodyValidators {
   readonly declaration: unknown
   /** What each view on its own, no view and all views may write, with the widest first. */
   readonly possibleFilters: () => readonly BodyFilter[]
+  readonly validatorFor = memoize((filter: BodyFilter) => this.#create(filter))
   readonly #route: Route
   readonly #body: BodySchema
-  readonly #routeCompiler: SchemaCompiler<Validator> | undefined
-  readonly #isCustom: boolean
+  readonly #compilers: Compilers
+  readonly #parser: Parser | undefined
   readonly #isStandalone: boolean
   readonly #compilerFor: (filter: BodyFilter) => Compile
-  readonly #byFilter = new WeakMap<BodyFilter, ValidateBody>()
   /** The filter that `declaration` is for, and the validator that Fastify made of it. */
   readonly #declaredFilter: BodyFilter
   #declared: Validator | undefined
@@ -43,19 +44,17 @@ export class BodyValidators {
   constructor(route: Route, body: BodySchema, compilers: Compilers) {
     this.#route = route
     this.#body = body
-    this.#routeCompiler = compilers.validator
-    this.#compilerFor = compilersByView(this.#compile, compilers.makeDisposable)
-    this.#isCustom = compilers.isCustom
-    this.#isStandalone = compilers.isStandalone && !isZod(body.schema)
-    const { hierarchy } = route.registration.engine
-    const filterFor = (names: string | readonly string[]): BodyFilter => {
-      const held = hierarchy.hold(names, 'the body')
-      return body.compiled.filter({ own: held, held }, route.view.partial)
-    }
-    this.possibleFilters = once(() => unique([EVERY_VIEW, [], ...hierarchy.names].map(filterFor)))
+    this.#compilers = compilers
+    this.#compilerFor = compilers.byView('body', body.mediaType)
+    this.#parser = libraryOf(body.schema).validation.parser
+    this.#isStandalone = compilers.isStandalone && !this.#parser
+    const { hierarchy } = route
+    const filterFor = (held: ViewSet): BodyFilter =>
+      body.compiled.filter(hierarchy.callerOf(held), route.view.partial)
+    this.possibleFilters = once(() => unique([hierarchy.all, ...hierarchy.singles].map(filterFor)))
     const { bodyViewSource: source } = route
     const isFixed = typeof source === 'object' && !route.view.stored
-    this.#declaredFilter = filterFor(this.#isStandalone && isFixed ? source.names : EVERY_VIEW)
+    this.#declaredFilter = filterFor(this.#isStandalone && isFixed ? source : hierarchy.all)
     this.declaration = this.#declare(this.#declaredFilter)
     if (this.#isStandalone && !isFixed) this.#refuseDifferentSchemas()
   }
@@ -65,23 +64,11 @@ export class BodyValidators {
     this.#declared = validator
   }
 
-  validatorFor(filter: BodyFilter): ValidateBody {
-    return (
-      this.#byFilter.get(filter) ?? getOrCreate(this.#byFilter, filter, () => this.#create(filter))
-    )
-  }
-
   /** This is the one place where a narrowed body gets its validator. */
   #create(filter: BodyFilter): ValidateBody {
-    const { schema } = this.#body
-    if (isZod(schema)) {
-      // Zod's refinements and transforms expect the names in code, and may return any value.
-      const parse = parserFor(schema, filter.root)
-      return async ({ value, run }) => {
-        const parsed = await parse(filter.finish(value, run) ?? null, run)
-        return { value: parsed.value, errors: errorsOf(parsed.issues) }
-      }
-    }
+    // A parser's refinements and transforms expect the names in code, and may return any value.
+    const parse = this.#parser?.forView(this.#body.schema, filter.root)
+    if (parse) return ({ value, run }) => parse(filter.finish(value, run) ?? null, run)
     const validateBody = this.#forJsonSchema(filter)
     return (filtered) =>
       andThen(validateBody(filtered), ({ value, errors }) => ({
@@ -95,59 +82,20 @@ export class BodyValidators {
       filter === this.#declaredFilter || this.#isStandalone ? this.#declared : undefined
     const whole = declared ?? this.#compilerFor(filter)(this.#schemaOf(filter))
     const isAjv = whole.schemaEnv !== undefined && !whole.$async && !this.#isStandalone
-    if (isAjv && BranchSchemas.areNeededFor(filter.root)) return this.#byBranches(filter, whole)
-    return ({ value }) => this.#route.validate(whole, value)
-  }
-
-  #byBranches(filter: BodyFilter, whole: Validator): ValidateBody {
-    const schemas = new BranchSchemas(filter.root, this.#usesPrefixItems)
-    const { validate } = this.#route
-    const compile = this.#compilerFor(filter)
-    const wouldMultiply = once(() => schemas.isAmbiguouslyRecursive)
-    // A part may not compile on its own, as when its `$data` points outside it.
-    let canSplit = true
-    const validatorOf = (schema: Dictionary): Validator => {
-      canSplit = false
-      const validator = compile(schema)
-      canSplit = true
-      return validator
-    }
-    const byBranches = ({ value, run }: Filtered): ValidationResult | undefined => {
-      try {
-        const quick =
-          schemas.merged && (validate(validatorOf(schemas.merged), value) as ValidationResult)
-        if (quick && quick.errors === undefined) return quick
-        const validation = new BranchValidation(schemas, validatorOf, run, this.#route.maxDepth)
-        return validation.validate(value, filter.root)
-      } catch (error) {
-        if (canSplit) throw error
-        return undefined
-      }
-    }
-    return (filtered) => {
-      const result = canSplit && filtered.value !== undefined ? byBranches(filtered) : undefined
-      if (result && (result.errors === undefined || wouldMultiply())) return result
-      // The whole schema gives the errors that Fastify would give.
-      const plain = validate(whole, filtered.value) as ValidationResult
-      return plain.errors === undefined ? (result ?? plain) : plain
-    }
-  }
-
-  readonly #compile = (schema: unknown): Validator => {
-    const { methods, url, scope } = this.#route.site
-    const { mediaType } = this.#body
-    return (this.#routeCompiler ?? validatorCompilerOf(scope, !this.#declared))({
-      schema,
-      method: methods[0],
-      url,
-      httpPart: 'body',
-      ...(mediaType !== undefined && { contentType: mediaType })
-    })
+    const validate = (validator: Validator, value: unknown): ValidationResult =>
+      this.#route.validate(validator, value) as ValidationResult
+    const byBranches =
+      isAjv &&
+      validatorByBranches(filter.root, {
+        ...{ whole, validate, compile: this.#compilerFor(filter) },
+        ...{ usesPrefixItems: this.#usesPrefixItems, maxDepth: this.#route.maxDepth }
+      })
+    return byBranches || (({ value }) => this.#route.validate(whole, value))
   }
 
   #compiles(schema: unknown): boolean {
     try {
-      return Boolean(this.#compile(schema))
+      return Boolean(this.#compilers.compile(schema, 'body', this.#body.mediaType, true))
     } catch {
       return false
     }
@@ -157,9 +105,9 @@ export class BodyValidators {
   #declare(filter: BodyFilter): unknown {
     const { site, view } = this.#route
     const { compiled, schema } = this.#body
-    if (isZod(schema)) return schema
+    if (this.#parser) return schema
     // A validator does not say which draft it knows, so it is asked to compile the older spelling.
-    const hasPrefixItems = [...reachable(filter.root)].some(
+    const hasPrefixItems = reachable(filter.root).some(
       (node) => node.kind === 'array' && node.shape.hasPrefixItems
     )
     if (hasPrefixItems && !this.#isStandalone) {
@@ -169,10 +117,10 @@ export class BodyValidators {
       filter.keepsEveryField &&
       !view.partial &&
       compiled.matchedMixins.length === 0 &&
-      !reachesMarks(schema, site.documents)
-    const written = plainSchema(schema)
+      !site.reader.reachesMarks(schema)
+    const written = site.reader.toJsonSchema(schema)
     // Fastify's Ajv refuses some schemas that the plugin can respell, such as `Type.Date()`.
-    if (isAsWritten && (this.#isCustom || this.#compiles(written))) return written
+    if (isAsWritten && (this.#compilers.isCustom || this.#compiles(written))) return written
     return this.#schemaOf(filter)
   }
 
@@ -180,7 +128,7 @@ export class BodyValidators {
   #schemaOf(filter: BodyFilter): Dictionary {
     const { validatorSchemas } = this.#route.registration
     const schemas = getOrCreate(validatorSchemas, filter, () => new Map<string, Dictionary>())
-    return getOrCreate(schemas, [this.#isCustom, this.#usesPrefixItems].join(), () =>
+    return getOrCreate(schemas, [this.#compilers.isCustom, this.#usesPrefixItems].join(), () =>
       this.#emit(filter)
     )
   }
@@ -189,7 +137,7 @@ export class BodyValidators {
     return this.#body.compiled.schemaOf(filter.root, {
       direction: 'request',
       validates: true,
-      keepsTypeBox: this.#isCustom && !this.#isStandalone,
+      extension: this.#compilers.extensionFor(this.#body.schema),
       usesPrefixItems: this.#usesPrefixItems
     })
   }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { getOrCreate } from '../../util/cache.js'
 import { isOpaque } from '../../util/instances.js'
 import { isPart } from '../../util/multipart.js'
-import { isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
+import { isList, isObject, readProperty, setOwn, type Dictionary } from '../../util/values.js'
 
 /** What one object or list of a body held before the hooks ran. A scalar is its own snapshot. */
 export class Snapshot {
@@ -79,7 +79,7 @@ export function confusableKeys(before: Dictionary, after: Dictionary): Set<strin
 }
 
 /** Every object and list in a value. */
-export function objectsIn(value: unknown): Set<unknown> {
+export function containersIn(value: unknown): Set<unknown> {
   const objects = new Set<unknown>()
   Snapshot.of(value, objects)
   return objects
@@ -112,10 +112,6 @@ function hasSameEntries(
     keys.length === Object.keys(content).length &&
     keys.every((key) => Object.hasOwn(content, key) && isSame(value[key], content[key]))
   )
-}
-
-function isObject(value: unknown): value is Dictionary {
-  return typeof value === 'object' && value !== null
 }
 
 /** The `fields` of an uploaded part lead back to the whole body, and are set anew in the end. */

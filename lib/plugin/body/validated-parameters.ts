@@ -1,10 +1,10 @@
 import type { FastifyRequest } from 'fastify'
+import { setPart } from '../../host/request.js'
 import { isData } from '../../util/depth.js'
-import { copyData } from '../../core/filter/filter-run.js'
-import { isDictionary } from '../../util/values.js'
-import type { Validator } from '../../host/body-validation.js'
-import { andThen, type MaybePromise } from '../routes/hooks.js'
-import { propertyOf, type ParameterPart } from '../routes/marked-parameters.js'
+import { copyData } from '../../util/instances.js'
+import type { Validator } from '../../util/validation.js'
+import { andThen, isDictionary, type MaybePromise } from '../../util/values.js'
+import { propertyOf, type ParameterPart } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 
 /**
@@ -30,13 +30,10 @@ export function withValidatedParameters<Result>(
     if (errors !== undefined) {
       return withValidatedParameters(route, others, request, task, [...invalid, part])
     }
-    // Fastify lays assigned headers over Node's own, and an assignment of nothing undoes that.
-    const restore = (): void => {
-      Reflect.set(request, property, sent === request.raw.headers ? undefined : sent)
-    }
+    const restore = setPart.bind(undefined, request, property, sent)
     // A key that the schema drops, such as a token, may still be meant for the resolver.
     const areObjects = isDictionary(sent) && isDictionary(value) && isData(value)
-    Reflect.set(request, property, areObjects ? { ...sent, ...value } : value)
+    setPart(request, property, areObjects ? { ...sent, ...value } : value)
     let result: MaybePromise<Result> | undefined
     try {
       result = withValidatedParameters(route, others, request, task, invalid)

@@ -1,14 +1,14 @@
 import type { FastifyReply } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import { once } from '../../util/cache.js'
-import { synchronous, type Run } from '../../core/serialize/step.js'
 import {
   safeError,
+  synchronous,
   toPlainData,
+  type Run,
   type ViewSerializer
-} from '../../core/serialize/view-serializer.js'
-import { toList } from '../../util/values.js'
-import { andThen, type MaybePromise } from '../routes/hooks.js'
+} from '../../core/index.js'
+import { once } from '../../util/cache.js'
+import { andThen, toList, type MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import type Negotiator from 'negotiator'
-import type { MaybePromise } from '../routes/hooks.js'
+import type { MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
 import { addVary } from './vary.js'

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify'
+import type { Done } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
-import { asFailure, type Done } from '../routes/hooks.js'
+import { asFailure } from '../routes/hooks.js'
 import { stateOf } from '../routes/request-state.js'
 
 /** Ends a hook once `pending` settles, and has the reply count as sent until then. */

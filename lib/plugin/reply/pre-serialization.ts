@@ -1,16 +1,15 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { spacesOf } from '../../util/options.js'
+import { Run, spacesOf, synchronous, toPlainData, type Caller } from '../../core/index.js'
+import { sendAsItIs } from '../../host/reply-class.js'
+import type { PayloadHook } from '../../host/route.js'
+import { libraryOf } from '../../libraries/index.js'
 import { isAsyncIterable } from '../../util/read-value.js'
-import { isForAnotherLibrary } from '../../libraries/unsupported/index.js'
-import { Run, synchronous } from '../../core/serialize/step.js'
-import { toPlainData } from '../../core/serialize/view-serializer.js'
-import type { Caller } from '../../core/views/visibility.js'
-import { isZod } from '../../libraries/zod/internals.js'
-import { andThen, runHook, type PayloadHook } from '../routes/hooks.js'
+import { andThen } from '../../util/values.js'
+import { runHook } from '../routes/hooks.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, listedAs } from '../routes/route-schemas.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
-import { sendAsItIs, type CustomSerializers } from './custom-serializers.js'
+import type { CustomSerializers } from './custom-serializers.js'
 import type { ChosenFormat, Formats } from './formats.js'
 import { mediaTypeOfReply } from './negotiation.js'
 import { isAwaited, waitAsSent, withinHandlerTimeout } from './pending-reply.js'
@@ -63,7 +62,7 @@ export class PreSerialization {
 
   /** Fastify takes `{ id: Type.Number() }` for "anything", so the names that the route hides must go. */
   #handOnForeign(reply: FastifyReply, payload: unknown, { schema }: ResponseSchema): unknown {
-    const mayLeak = this.#route.isGuarded && !isZod(schema) && !isForAnotherLibrary(schema)
+    const mayLeak = this.#route.isGuarded && libraryOf(schema).isJsonSchema
     if (!mayLeak) return this.#handOn(reply, payload)
     return andThen(resolveCaller(this.#route, reply), (caller) => {
       const { serializer, mask } = this.#planner.planUndeclared(reply, caller)

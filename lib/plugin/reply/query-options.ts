@@ -1,15 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { declaredKeys, parseSpec } from '../../core/index.js'
+import type { RequestHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
-import { parseSpec } from '../../core/paths/parse.js'
-import { tryToParse } from '../../core/schema/inspect.js'
-import { declaredKeys } from '../../core/schema/model.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, isTextOrTexts } from '../../util/values.js'
-import { requestHook, type RequestHook } from '../routes/hooks.js'
-import { schemaOfPart } from '../routes/marked-parameters.js'
+import { requestHook } from '../routes/hooks.js'
 import { stateOf, type QueryOptions } from '../routes/request-state.js'
+import { schemaOfPart } from '../routes/route-schemas.js'
 import { FIELDS, VIEW, type Route } from '../routes/route.js'
-import { inputSchemaOf } from '../../libraries/zod/convert.js'
 
 const MAX_CLIENT_SPEC_BYTES = 4096
 
@@ -23,8 +21,8 @@ export function invalidQuery(parameter: string, problem: string): Error {
  */
 export function queryOptionsHook(route: Route): RequestHook {
   const { site, queryParameters } = route
-  const schema = inputSchemaOf(schemaOfPart(site.schema, 'querystring'))
-  const model = schema !== undefined && tryToParse(schema, site.documents, undefined)
+  const schema = site.reader.toJsonSchema(schemaOfPart(site.schema, 'querystring'), 'request')
+  const model = schema !== undefined && site.reader.tryToParse(schema, undefined)
   const declared = model ? declaredKeys(model.root.shape) : queryParameters
   const undeclared = queryParameters.filter((name) => !declared.includes(name))
   return requestHook(({ query }, reply) => {

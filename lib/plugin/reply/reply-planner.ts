@@ -1,19 +1,18 @@
 import type { FastifyReply } from 'fastify'
-import { boundedCache, getOrCreate } from '../../util/cache.js'
-import { keyOfCaller, type CompiledSchema } from '../../core/engine/compiled-schema.js'
+import {
+  hidingNames,
+  type Caller,
+  type CompiledSchema,
+  type Mask,
+  type ViewSerializer
+} from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
-import { hidingNames, type Mask } from '../../core/paths/selection.js'
-import type { ViewSerializer } from '../../core/serialize/view-serializer.js'
 import { quote } from '../../util/suggest.js'
-import { hiddenNamesOf } from '../../core/views/hidden-names.js'
-import type { Caller } from '../../core/views/visibility.js'
 import { stateOf } from '../routes/request-state.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
 import { knownCaller } from './reply-view.js'
 import { Selections } from './selections.js'
 import { addVary } from './vary.js'
-
-const NAME_MASKS_PER_ROUTE = 64
 
 /** What one reply is written with. */
 export interface Plan {
@@ -30,7 +29,6 @@ export class ReplyPlanner {
   readonly route: Route
   readonly #compilerEncodes: () => boolean
   readonly #selections: Selections
-  readonly #nameMasks = boundedCache<Mask>(NAME_MASKS_PER_ROUTE)
 
   constructor(route: Route, compilerEncodes: () => boolean) {
     this.route = route
@@ -70,17 +68,12 @@ export class ReplyPlanner {
   planUndeclared(reply: FastifyReply, caller: Caller): Plan {
     const { route } = this
     const mixins = stateOf(reply).override?.mixins
-    const makeMask = (): Mask => {
-      const models = [
-        ...route.responses.map((response) => route.compiledFor(response, false, mixins)),
-        ...route.bodies.map(({ compiled }) => compiled)
-      ]
-      const tests = models.map((compiled) =>
-        hiddenNamesOf(compiled.model, compiled.serializer(caller).root, compiled.visibility)
-      )
-      return hidingNames((name) => tests.some((isHidden) => isHidden(name)))
-    }
-    const mask = mixins ? makeMask() : getOrCreate(this.#nameMasks, keyOfCaller(caller), makeMask)
+    const models = [
+      ...route.responses.map((response) => route.compiledFor(response, false, mixins)),
+      ...route.bodies.map(({ compiled }) => compiled)
+    ]
+    const tests = models.map((model) => model.hiddenNames(caller))
+    const mask = hidingNames((name) => tests.some((isHidden) => isHidden(name)))
     const compiled = route.anyValue()
     return { compiled, serializer: compiled.serializer(caller), mask, compilerEncodes: false }
   }

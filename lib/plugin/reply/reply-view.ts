@@ -1,8 +1,7 @@
 import type { FastifyReply } from 'fastify'
+import type { Caller, ViewSet } from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import type { Caller } from '../../core/views/visibility.js'
-import type { MaybePromise } from '../routes/hooks.js'
+import type { MaybePromise } from '../../util/values.js'
 import type { Resolve } from '../routes/options.js'
 import { stateOf, type RequestState } from '../routes/request-state.js'
 import { resolveViews } from '../routes/resolver.js'
@@ -42,11 +41,10 @@ export function resolveCaller(
 
 /** The views that are fixed or already resolved. A request whose views are not known holds none. */
 export function knownCaller(route: Route, state: RequestState | undefined): Caller {
-  const { engine, defaultView } = route.registration
+  const { defaultView } = route.registration
   const source = state?.override?.use ?? route.replyViewSource ?? defaultView
   const own = typeof source === 'function' ? state?.resolved : source
-  const { none } = engine.hierarchy
-  return own && state ? callerOf(route, own, state) : { own: none, held: none }
+  return own && state ? callerOf(route, own, state) : route.hierarchy.callerOf(route.hierarchy.none)
 }
 
 function resolvedCaller(
@@ -73,5 +71,5 @@ function resolvedCaller(
 }
 
 function callerOf(route: Route, own: ViewSet, { override, queryOptions }: RequestState): Caller {
-  return route.callerOf(own, override?.add ?? route.view.add, queryOptions?.choice)
+  return route.hierarchy.callerOf(own, override?.add ?? route.view.add, queryOptions?.choice)
 }

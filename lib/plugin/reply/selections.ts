@@ -1,17 +1,18 @@
 import type { FastifyRequest } from 'fastify'
-import { boundedCache, getOrCreate } from '../../util/cache.js'
 import {
-  checkServerSpec,
-  parseServerSpec,
-  type CompiledSchema
-} from '../../core/engine/compiled-schema.js'
+  bothMasks,
+  Selection,
+  selectionFor,
+  synchronous,
+  unknownPathInView,
+  type CompiledSchema,
+  type Mask,
+  type Node
+} from '../../core/index.js'
+import { boundedCache, getOrCreate } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
-import { bothMasks, Selection, type Mask } from '../../core/paths/selection.js'
-import { findUnknownPath, levelOfNode, type Level } from '../../core/views/unknown-paths.js'
-import { synchronous } from '../../core/serialize/step.js'
 import { quote } from '../../util/suggest.js'
 import { isTextOrTexts } from '../../util/values.js'
-import type { Node } from '../../core/views/nodes.js'
 import type { PathSource } from '../routes/options.js'
 import type { RequestState } from '../routes/request-state.js'
 import { FIELDS, type Route } from '../routes/route.js'
@@ -23,7 +24,6 @@ const SPECS_PER_ROUTE = 512
 export class Selections {
   readonly route: Route
   readonly #specs = boundedCache<{ mask: Mask | undefined }>(SPECS_PER_ROUTE)
-  readonly #levels = new WeakMap<Node, Level<Node>>()
 
   constructor(route: Route) {
     this.route = route
@@ -45,13 +45,10 @@ export class Selections {
     }
     if (!queryOptions?.fields) return mask
 
-    const unknown = findUnknownPath(queryOptions.fields, root, this.#levelOf, mask)
+    const unknown = unknownPathInView(queryOptions.fields, root, mask)
     if (unknown) return invalidQuery(FIELDS, `has the unknown field ${quote(unknown.path)}`)
     return bothMasks(mask, Selection.of(queryOptions.fields))
   }
-
-  readonly #levelOf = (node: Node): Level<Node> =>
-    getOrCreate(this.#levels, node, () => levelOfNode(node))
 
   #maskOf(source: PathSource, request: FastifyRequest, compiled: CompiledSchema): Mask | undefined {
     const spec = typeof source === 'function' ? synchronous(source(request), 'paths') : source
@@ -62,10 +59,8 @@ export class Selections {
         if (!isTextOrTexts(spec)) {
           throw new TypeError('A path spec is a string or a list of strings')
         }
-        const parsed = parseServerSpec(spec)
         const others = this.route.successes.filter((other) => other.model !== compiled.model)
-        checkServerSpec(parsed, [compiled, ...others])
-        return { mask: Selection.of(parsed) }
+        return { mask: selectionFor(spec, [compiled, ...others]) }
       } catch (cause) {
         // The message of the cause may suggest a hidden field's name, so it is only logged.
         throw new errorCodes.FST_VIEWS_INVALID_PATHS('the one for this request cannot be used', {

@@ -1,106 +1,135 @@
 import type { RouteOptions } from 'fastify'
-import { isForAnotherLibrary } from '../../libraries/unsupported/index.js'
-import { isDictionary, toList, type Dictionary } from '../../util/values.js'
-import { isZod, type ZodSchema } from '../../libraries/zod/internals.js'
-import { defaultValidatorCompilerOf, disposableCompilerOf } from '../../host/ajv-options.js'
-import type { Validator } from '../../host/body-validation.js'
+import type { BodyFilter, SchemaLibrary } from '../../core/index.js'
 import {
-  customSerializerCompilerOf,
-  hasCustomValidator,
-  hasStandaloneValidator,
-  validatorCompilerOf
-} from '../../host/internals.js'
-import type { SchemaCompiler, Serializer } from '../../host/route-context.js'
-import { errorsOf } from '../../libraries/zod/errors.js'
-import { inputSchemasOf } from './route-schemas.js'
+  defaultValidatorCompilerOf,
+  disposableCompilerOf,
+  withLowerCaseKeys
+} from '../../host/ajv.js'
+import {
+  hasCustomCompiler,
+  hasFactory,
+  serializerCompilerOf,
+  storesCode,
+  validatorCompilerOf,
+  type SchemaCompiler,
+  type Serializer
+} from '../../host/compilers.js'
+import { libraryOf } from '../../libraries/index.js'
+import { keeping, memoize, once } from '../../util/cache.js'
+import type { Validator } from '../../util/validation.js'
+import { isDictionary, type Dictionary } from '../../util/values.js'
+import { probe, PROBE_KEY } from './compiler-probe.js'
+import { inputsOf } from './route-schemas.js'
 import type { Route } from './route.js'
-import type { Compile } from './view-validators.js'
 
-/** What compiles a route's schemas. A Zod provider's compilers never get a JSON Schema. */
-export interface Compilers {
-  /** The application's own compiler for replies, if it takes JSON Schema. */
-  serializer: SchemaCompiler<Serializer> | undefined
-  /** The compiler for requests, if it is not the scope's. */
-  validator: SchemaCompiler<Validator> | undefined
-  /** Whether JSON Schema is validated by a compiler of the application's, and not by Ajv. */
-  isCustom: boolean
-  isStandalone: boolean
-  /** Makes another compiler like the route's. Only Fastify's own can be made again. */
-  makeDisposable: (() => Compile) | undefined
-}
+/** How many views of one body, or of one part's parameters, Fastify's own Ajv is given. */
+const VIEWS_IN_SHARED_AJV = 256
 
-export function compilersOf(route: Route, options: RouteOptions): Compilers {
-  const { scope, schema, documents } = route.site
-  const own = options.validatorCompiler as SchemaCompiler<Validator> | undefined
-  const custom = own ?? (hasCustomValidator(scope) ? validatorCompilerOf(scope, true) : undefined)
-  const serializer =
-    (options.serializerCompiler as SchemaCompiler<Serializer> | undefined) ??
-    customSerializerCompilerOf(scope)
-  const [validatesZod, serializesZod] = [custom, serializer].map(takesOnlyZod)
-  const isCustom = custom !== undefined && !validatesZod
-  const compilers = {
-    serializer: serializesZod ? undefined : serializer,
-    validator: own,
-    isCustom,
-    isStandalone: !own && hasStandaloneValidator(scope),
-    makeDisposable: isCustom ? undefined : () => disposableCompilerOf(scope)
+export type Compile = (schema: object) => Validator
+
+/** What compiles a route's schemas. A compiler for another library never gets a JSON Schema. */
+export class Compilers {
+  /** What Fastify is to compile the route's input with, if that is not the scope's compiler. */
+  readonly validator: SchemaCompiler<Validator> | undefined
+  /** Whether JSON Schema is validated by a compiler of the application's, and not by Fastify's Ajv. */
+  readonly isCustom: boolean
+  /** Whether the route has one validator that was built ahead, whatever schema it is asked for. */
+  readonly isStandalone: boolean
+  /** The application's own compiler for replies, if it has one that takes JSON Schema. */
+  readonly serializer: () => SchemaCompiler<Serializer> | undefined
+  readonly #route: Route
+
+  constructor(route: Route, options: RouteOptions) {
+    const { scope, schema } = route.site
+    this.#route = route
+    const ownSerializer = options.serializerCompiler as SchemaCompiler<Serializer> | undefined
+    this.serializer = once(() => this.#findSerializer(ownSerializer))
+
+    const own = options.validatorCompiler as SchemaCompiler<Validator> | undefined
+    const inputs = inputsOf(schema).map((input) => ({ ...input, ...libraryOf(input.schema) }))
+    const json = inputs.find(({ isJsonSchema }) => isJsonSchema)
+    const custom =
+      own ?? (hasCustomCompiler(scope, 'Validator') ? validatorCompilerOf(scope, true) : undefined)
+    const probed = custom && json && probe(custom, this.#place(json.part, json.mediaType))
+    const isForOtherLibrary = probed?.use === 'calls'
+    // Each validator that Ajv has generated sets `errors`.
+    const isRestored = probed?.use === 'ignores' && 'errors' in (probed.compiled ?? {})
+    this.isStandalone =
+      !own && hasFactory(scope, 'Validator') && (isRestored || storesCode(scope, 'Validator'))
+    this.isCustom = custom !== undefined && !isForOtherLibrary
+    const isMixed = isForOtherLibrary || inputs.some(({ validation }) => validation.parser)
+    this.validator = isMixed ? (given) => this.#compileMixed(given, custom) : own
   }
-  if (!validatesZod && !inputSchemasOf(schema).some(isZod)) return compilers
 
-  const validator: SchemaCompiler<Validator> = (given) => {
-    const { schema: part, httpPart } = given
-    // The guard of marked parameters does all their parsing.
-    if (isZod(part) && route.parameters.some((marked) => marked.part === httpPart)) {
-      return () => true
+  /** What a view's JSON Schema needs for the application's own validator compiler. */
+  extensionFor(schema: unknown): SchemaLibrary['validation']['extension'] {
+    return this.isCustom && !this.isStandalone ? libraryOf(schema).validation.extension : undefined
+  }
+
+  compile(schema: unknown, part: string, mediaType?: string, isStarting = false): Validator {
+    const compiler = this.validator ?? validatorCompilerOf(this.#route.site.scope, isStarting)
+    return compiler({ schema, ...this.#place(part, mediaType) })
+  }
+
+  /**
+   * Compiles the validators for the views of one schema. Ajv never lets go of what it has compiled,
+   * and callers can hold a great many combinations of views. So past a limit, each further view gets
+   * an Ajv of its own, which is freed along with that view's filter.
+   */
+  byView(part: string, mediaType?: string): (filter: BodyFilter) => Compile {
+    let count = 0
+    return memoize((filter) => {
+      const compile: Compile =
+        !this.isCustom && ++count > VIEWS_IN_SHARED_AJV
+          ? disposableCompilerOf(this.#route.site.scope)
+          : (schema) => this.compile(schema, part, mediaType)
+      return memoize((schema) => compile(keeping(schema, filter)))
+    })
+  }
+
+  #place(httpPart: string, contentType: string | undefined): Dictionary {
+    const { methods, url } = this.#route.site
+    return { method: methods[0], url, httpPart, ...(contentType !== undefined && { contentType }) }
+  }
+
+  /** Gives each schema to a compiler that can read it. */
+  #compileMixed(given: Dictionary, custom: SchemaCompiler<Validator> | undefined): Validator {
+    const { schema, httpPart } = given
+    const { isJsonSchema, validation } = libraryOf(schema)
+    if (validation.parser) {
+      // The guard of marked parameters does all their parsing.
+      if (this.#route.parameters.some(({ part }) => part === httpPart)) return () => true
+      try {
+        return custom?.(given) ?? validation.parser.validatorFor(schema)
+      } catch {
+        return validation.parser.validatorFor(schema)
+      }
     }
-    if (isZod(part)) return zodValidator(part, () => custom?.(given))
-    if (custom && (!validatesZod || isForAnotherLibrary(part))) return custom(given)
+    if (custom && (this.isCustom || !isJsonSchema)) return custom(given)
+    const { scope, reader } = this.#route.site
     const ajv = custom
-      ? defaultValidatorCompilerOf(scope, documents)
+      ? defaultValidatorCompilerOf(scope, reader.documents)
       : validatorCompilerOf(scope, true)
-    return ajv(httpPart === 'headers' ? { ...given, schema: withLowerCaseKeys(part) } : given)
+    return ajv(httpPart === 'headers' ? { ...given, schema: withLowerCaseKeys(schema) } : given)
   }
-  return { ...compilers, validator }
-}
 
-/** Only a compiler that looks like Zod's is tried, so that no other gets a schema that is no route's. */
-function takesOnlyZod(compiler: SchemaCompiler<(data: unknown) => unknown> | undefined): boolean {
-  if (!compiler || !/safe(Parse|Decode|Encode)|\.parse\(|zod/i.test(String(compiler))) return false
-  try {
-    compiler({ schema: { type: 'string' }, method: 'GET', url: '/', httpPart: 'body' })('')
-    return false
-  } catch {
-    return true
+  #findSerializer(
+    own: SchemaCompiler<Serializer> | undefined
+  ): SchemaCompiler<Serializer> | undefined {
+    const { scope, methods, url } = this.#route.site
+    if (!own && (!hasCustomCompiler(scope, 'Serializer') || storesCode(scope, 'Serializer'))) {
+      return undefined
+    }
+    const compiler = own ?? serializerCompilerOf(scope)
+    const httpStatus = this.#route.responses[0]?.status
+    const probed = probe(compiler, { method: methods[0], url, httpStatus })
+    if (probed.use !== 'ignores') return probed.use === 'reads' ? compiler : undefined
+    // A standalone serializer was built ahead for the whole schema, so it writes only that one's keys.
+    const { answer } = probed
+    const hasFixedKeys =
+      typeof answer === 'string'
+        ? /^[[{]/.test(answer) && !answer.includes(PROBE_KEY)
+        : isDictionary(answer) && 'error' in answer
+    return !own && hasFixedKeys && hasFactory(scope, 'Serializer') ? undefined : compiler
   }
-}
-
-/** The application's validator for a Zod schema, or else one that does what a provider's does. */
-function zodValidator(schema: ZodSchema, compile: () => Validator | undefined): Validator {
-  const parse: Validator = (input) => {
-    const { data, error } = schema.safeParse(input)
-    return error ? { error: errorsOf(error.issues) } : { value: data }
-  }
-  try {
-    return compile() ?? parse
-  } catch {
-    return parse
-  }
-}
-
-/** Fastify does this to a schema of headers, but not on a route that has a compiler of its own. */
-function withLowerCaseKeys(schema: unknown): unknown {
-  if (!isDictionary(schema)) return schema
-  const { properties, required } = schema
-  const lower = (key: unknown): string => String(key).toLowerCase()
-  const copy: Dictionary = { ...schema }
-  if (isDictionary(properties)) {
-    copy.properties = Object.fromEntries(
-      Object.entries(properties).map(([key, property]) => [lower(key), property])
-    )
-  }
-  if (required !== undefined) copy.required = toList(required).map(lower)
-  for (const keyword of ['allOf', 'anyOf', 'oneOf']) {
-    if (keyword in schema) copy[keyword] = toList(schema[keyword]).map(withLowerCaseKeys)
-  }
-  return copy
 }

@@ -1,23 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-
-export type Done = (error?: Error | null, payload?: unknown) => void
-export type RequestHook = (request: FastifyRequest, reply: FastifyReply, done: Done) => unknown
-export type PayloadHook = (
-  request: FastifyRequest,
-  reply: FastifyReply,
-  payload: unknown,
-  done: Done
-) => unknown
-
-/** A resolver may be async, but most are not, and a request should not wait a tick for those. */
-export type MaybePromise<Value> = Value | Promise<Value>
-
-export function andThen<From, To>(
-  value: MaybePromise<From>,
-  next: (value: From) => MaybePromise<To>
-): MaybePromise<To> {
-  return value instanceof Promise ? value.then(next) : next(value)
-}
+import type { Done, RequestHook } from '../../host/route.js'
 
 /** What a hook does. It returns the new payload, if there is one, or a promise of it. */
 export type Work = (request: FastifyRequest, reply: FastifyReply, payload: unknown) => unknown

@@ -1,12 +1,9 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import type { BodyFilter } from '../../core/filter/body-filter.js'
-import type { ParsedSpec } from '../../core/paths/parse.js'
+import type { BodyFilter, ParsedSpec, ViewSet } from '../../core/index.js'
+import { ReplyState, STATE } from '../../host/reply-class.js'
 import type { Dictionary } from '../../util/values.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
 import type { ReplyOverride } from './options.js'
-
-export const STATE = Symbol.for('fastify-json-views.state')
 
 /** What the client asked for with `?fields=`, `?view=` or a format's parameter. */
 export interface QueryOptions {
@@ -43,7 +40,7 @@ export interface SentParameters {
 }
 
 /** What is known of one request. It lives on the reply, so nothing crosses to another request. */
-export class RequestState {
+export class RequestState extends ReplyState {
   /** What `reply.useView` set. */
   override: ReplyOverride | undefined = undefined
   queryOptions: QueryOptions | undefined = undefined
@@ -57,24 +54,6 @@ export class RequestState {
   /** Whether `request.body` was read since the latest `preHandler` began, where that is watched. */
   wasBodyRead = false
   sentParameters: readonly SentParameters[] | undefined = undefined
-  /** The body's validation error, while it waits for the last `preHandler`. */
-  heldBackError: Error | undefined = undefined
-  /** Whether the content type was set before `reply.send`, and so is not Fastify's default. */
-  hasOwnType = false
-  /** Whether the payload on its way out has been narrowed. */
-  isNarrowed = false
-  /** Whether the reply's views have been decided, so that `reply.useView` could change nothing. */
-  isViewFinal = false
-  /** Whether an error was sent in place of the handler's reply. */
-  hasFailed = false
-  /** Whether `reply.send` was called, and the reply now waits for something async. */
-  isPending = false
-
-  /** The error handler's reply is a new one, and may have a view of its own. */
-  beginErrorReply(): void {
-    this.isViewFinal = false
-    this.hasFailed = true
-  }
 }
 
 /** Every reply of a route that the plugin handles has a state. */

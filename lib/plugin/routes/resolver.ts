@@ -1,7 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { isThenable } from '../../util/values.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import type { MaybePromise } from './hooks.js'
+import type { ViewSet } from '../../core/index.js'
+import { isThenable, type MaybePromise } from '../../util/values.js'
 import type { PluginOptions, Resolve } from './options.js'
 import type { RequestState } from './request-state.js'
 

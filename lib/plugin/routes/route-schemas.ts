@@ -1,10 +1,8 @@
 import type { FastifySchema } from 'fastify'
+import { isMarked, type SchemaLibrary, type SchemaReader } from '../../core/index.js'
+import { libraryOf } from '../../libraries/index.js'
 import { errorCodes } from '../../util/errors.js'
-import { isMarked } from '../../core/schema/scan.js'
-import { plainSchema } from '../../core/schema/subschemas.js'
-import { isDictionary, mapValues, type Dictionary } from '../../util/values.js'
-import { isForAnotherLibrary } from '../../libraries/unsupported/index.js'
-import { isZod } from '../../libraries/zod/internals.js'
+import { isDictionary, mapValues, unique, type Dictionary } from '../../util/values.js'
 
 /** One schema of a body or of a response. */
 export interface Declared {
@@ -14,12 +12,22 @@ export interface Declared {
 }
 
 export const JSON_TYPE = 'application/json'
-export const REQUEST_PARTS = ['params', 'querystring', 'query', 'headers'] as const
+export const PARAMETER_PARTS = ['params', 'querystring', 'headers'] as const
+export type ParameterPart = (typeof PARAMETER_PARTS)[number]
+
+/** Where a request has one of its parts. */
+export function propertyOf(part: ParameterPart): 'params' | 'query' | 'headers' {
+  return part === 'querystring' ? 'query' : part
+}
+
+export function schemaOfPart(schema: FastifySchema, part: ParameterPart): unknown {
+  return schema[part] ?? (part === 'querystring' ? (schema as Dictionary).query : undefined)
+}
 
 /** The table under `content`, where a body or a response has a schema for each media type. */
 function contentOf(declaration: unknown): Dictionary | undefined {
-  if (isZod(declaration) || isForAnotherLibrary(declaration)) return undefined
-  const plain = plainSchema(declaration)
+  const library = libraryOf(declaration)
+  const plain = library.isJsonSchema && library.toJsonSchema(declaration, 'response')
   return isDictionary(plain) && isDictionary(plain.content) ? plain.content : undefined
 }
 
@@ -74,18 +82,40 @@ export function responsesOf(schema: FastifySchema | undefined): Dictionary {
   return isDictionary(schema?.response) ? schema.response : {}
 }
 
+/** The schemas of a route's responses. */
+export function repliesOf(schema: FastifySchema): unknown[] {
+  return Object.values(responsesOf(schema)).flatMap((response) =>
+    declaredIn(response).map((declared) => declared.schema)
+  )
+}
+
 /** The schemas of a route's parameters and bodies. */
-export function inputSchemasOf(schema: FastifySchema): unknown[] {
-  const parts = REQUEST_PARTS.map((part) => (schema as Dictionary)[part])
-  const bodies = declaredIn(schema.body).map((body) => body.schema)
-  return [...parts, ...bodies].filter((part) => part !== undefined)
+export function inputsOf(schema: FastifySchema): (Declared & { part: ParameterPart | 'body' })[] {
+  return [
+    ...PARAMETER_PARTS.map((part) => ({
+      part,
+      mediaType: undefined,
+      schema: schemaOfPart(schema, part)
+    })),
+    ...declaredIn(schema.body).map((body) => ({ ...body, part: 'body' as const }))
+  ].filter((input) => input.schema !== undefined)
+}
+
+export function hasMarks(schema: FastifySchema | undefined, reader: SchemaReader): boolean {
+  return everySchemaOf(schema).some((part) => reader.reachesMarks(part))
 }
 
 /** Everything of a route in which a mark may stand. */
-export function everySchemaOf(schema: FastifySchema | undefined): unknown[] {
-  const parts = REQUEST_PARTS.map((part) => (schema as Dictionary | undefined)?.[part])
-  const declarations = [schema?.body, ...Object.values(responsesOf(schema))]
-  return [...parts, ...declarations].filter((part) => part !== undefined)
+export function everySchemaOf(schema: FastifySchema = {}): unknown[] {
+  const { params, querystring, query, headers, body } = schema as Dictionary
+  const all = [params, querystring, query, headers, body, ...Object.values(responsesOf(schema))]
+  return all.filter((part) => part !== undefined)
+}
+
+/** The libraries that a route's schemas are written in. */
+export function librariesOf(schema: FastifySchema): SchemaLibrary[] {
+  const schemas = [...inputsOf(schema).map((input) => input.schema), ...repliesOf(schema)]
+  return unique(schemas.map(libraryOf))
 }
 
 export function mediaTypeOf(header: unknown): string {

@@ -1,25 +1,27 @@
 import type { FastifyInstance, FastifySchema } from 'fastify'
 import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { Envelope, SharedOptions } from '../../../types/plugin.js'
-import { getOrCreate } from '../../util/cache.js'
-import type { Engine, CompileOptions } from '../../core/engine/engine.js'
-import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../util/errors.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import type { Edge } from '../../core/views/nodes.js'
-import type { Caller } from '../../core/views/visibility.js'
-import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import {
-  checkServerSpec,
-  parseServerSpec,
-  type CompiledSchema
-} from '../../core/engine/compiled-schema.js'
-import { asPayload } from '../../core/schema/payload.js'
-import type { Documents } from '../../core/schema/references.js'
-import { hasKeyword, reachesMarks } from '../../core/schema/scan.js'
+  asPayload,
+  keepsRules,
+  selectionFor,
+  type Caller,
+  type CompiledSchema,
+  type CompileOptions,
+  type Edge,
+  type Engine,
+  type Hierarchy,
+  type SchemaReader,
+  type ViewSet
+} from '../../core/index.js'
+import { serializerOptionsOf } from '../../host/server.js'
+import { validateAsIn, type Validate } from '../../host/validation.js'
+import { getOrCreate } from '../../util/cache.js'
+import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../util/errors.js'
+import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, toList, type Dictionary } from '../../util/values.js'
-import { validateAsIn, type Validate } from '../../host/body-validation.js'
-import { serializerOptionsOf } from '../../host/internals.js'
+import { compileBody, compileParameters, type MarkedParameters } from './input-models.js'
 import {
   handlesEveryResponse,
   readRouteView,
@@ -28,16 +30,15 @@ import {
   type RouteView,
   type ViewSource
 } from './options.js'
-import { markedParametersOf, type MarkedParameters } from './marked-parameters.js'
 import { roleViewsOf } from './roles.js'
-import { compileBody } from './body-schemas.js'
-import { keepsRules } from './envelope.js'
 import {
   declaredIn,
   everySchemaOf,
   listedAs,
+  PARAMETER_PARTS,
   refuseStrayMarks,
   responsesOf,
+  schemaOfPart,
   type Declared
 } from './route-schemas.js'
 
@@ -77,7 +78,7 @@ export interface RouteSite {
   methods: readonly string[]
   url: string
   schema: FastifySchema
-  documents: Documents
+  reader: SchemaReader
 }
 
 export function nameOfRoute(methods: string | readonly string[], url: string): string {
@@ -91,6 +92,7 @@ export function isSuccess(status: string): boolean {
 /** A route that the plugin handles: its checked options, and the model of each of its schemas. */
 export class Route {
   readonly registration: Registration
+  readonly hierarchy: Hierarchy
   readonly site: RouteSite
   readonly name: string
   readonly view: RouteView
@@ -120,6 +122,7 @@ export class Route {
   constructor(registration: Registration, site: RouteSite, given: unknown) {
     const { engine, resolve, shared } = registration
     this.registration = registration
+    this.hierarchy = engine.hierarchy
     this.site = site
     this.validate = validateAsIn(site.scope)
     this.name = nameOfRoute(site.methods, site.url)
@@ -135,7 +138,7 @@ export class Route {
     this.bodyViewSource = view.write ?? resolver
     this.unconferred = unconferredViews(engine, resolver)
     this.#compileOptions = {
-      documents: site.documents,
+      reader: site.reader,
       mixins,
       naming: options.naming,
       paths: undefined,
@@ -160,20 +163,18 @@ export class Route {
     }))
     this.bodies = bodies.filter((body): body is BodySchema => body.compiled !== undefined)
     this.foreignBodies = bodies.filter(({ compiled }) => !compiled)
-    this.parameters = markedParametersOf(this.name, site.schema, engine, this.#compileOptions)
+    this.parameters = PARAMETER_PARTS.flatMap(
+      (part) =>
+        locateErrors(`${this.name}, ${part}`, () =>
+          compileParameters(engine, part, schemaOfPart(site.schema, part), this.#compileOptions)
+        ) ?? []
+    )
     this.queryParameters =
       this.responses.length > 0 || view.raw ? queryParametersOf(options, view) : []
     this.isGuarded = this.responses.some((response) => response.isGuarded)
     locateErrors(this.name, () => {
       this.#check(given !== undefined)
     })
-  }
-
-  /** The caller who holds `own`, with what the route and the client add. */
-  callerOf(own: ViewSet, add: ViewSet, choice: ViewSet | undefined): Caller {
-    const { hierarchy } = this.registration.engine
-    const held = hierarchy.join(own, add)
-    return { own, held: choice ? hierarchy.join(held, choice) : held }
   }
 
   /** The views that `source` gives a caller who holds `held`, for documents and reports. */
@@ -187,13 +188,12 @@ export class Route {
     const { add, choose } = this.view
     const choices = choose.size > 0 ? [...choose.values()] : [undefined]
     return choices.map((choice) =>
-      this.callerOf(this.viewsFrom(this.replyViewSource, held), add, choice)
+      this.hierarchy.callerOf(this.viewsFrom(this.replyViewSource, held), add, choice)
     )
   }
 
   writerOf(held: ViewSet): Caller {
-    const own = this.viewsFrom(this.bodyViewSource, held)
-    return { own, held: own }
+    return this.hierarchy.callerOf(this.viewsFrom(this.bodyViewSource, held))
   }
 
   /**
@@ -282,8 +282,8 @@ export class Route {
     return (
       shapesIt ||
       handlesEveryResponse({ ...registration, shared: options }) ||
-      reachesMarks(schema, site.documents) ||
-      hasKeyword('writeOnly', schema, site.documents)
+      site.reader.reachesMarks(schema) ||
+      site.reader.mentions(schema, 'writeOnly')
     )
   }
 
@@ -294,7 +294,8 @@ export class Route {
     if (!succeeds) return engine.compile(schema, options)
     options.paths = this.#fixedPaths
     if (!envelope) return engine.compile(schema, options)
-    const wrap = (): unknown => envelope.schema(asPayload(schema) as never)
+    const wrap = (): unknown =>
+      envelope.schema(asPayload(this.site.reader.toJsonSchema(schema)) as never)
     const bySchema = getOrCreate(enveloped, envelope, () => new WeakMap<object, unknown>())
     return engine.compile(
       isDictionary(schema) ? getOrCreate(bySchema, schema, wrap) : wrap(),
@@ -336,7 +337,7 @@ export class Route {
       throw new errorCodes.FST_VIEWS_NO_WRITE_VIEW()
     }
     const paths = this.#fixedPaths
-    if (paths !== undefined) checkServerSpec(parseServerSpec(paths), this.successes)
+    if (paths !== undefined) selectionFor(paths, this.successes)
     const models = [
       ...responses.map(({ success }) => success),
       ...[...bodies, ...this.parameters].map(({ compiled }) => compiled)
@@ -349,7 +350,7 @@ export class Route {
       models.every((model) => !model.matchedMixins.includes(mixin))
     )
     if (!unmatched) return
-    const { keys } = this.registration.engine.parsedMixinOf(unmatched, this.site.documents)
+    const { keys } = this.registration.engine.parsedMixinOf(unmatched, this.site.reader)
     throw new errorCodes.FST_VIEWS_INVALID_MIXIN(
       `its target, with the keys ${keys.map(quote).join(', ')}, occurs in none of the route's schemas`
     )
@@ -371,4 +372,19 @@ function unconferredViews(
   const roleViews = roleViewsOf(resolver)?.filter((name) => hierarchy.names.includes(name))
   const conferred = roleViews && hierarchy.hold(roleViews, 'the fromRoles table').seen
   return conferred && hierarchy.names.filter((name) => !conferred.has(name))
+}
+
+/** A route of the application, whether the plugin handles it or not. */
+export interface ListedRoute {
+  site: RouteSite
+  /** Absent for a route outside the scope of every registration. */
+  registration: Registration | undefined
+  handled: Route | undefined
+  /** The codes of the warnings that it silences. */
+  allowed: readonly string[]
+}
+
+/** The methods that the report and the warnings cover. A HEAD reply has no body. */
+export function auditedMethods({ methods }: RouteSite): string[] {
+  return methods.filter((method) => method !== 'HEAD')
 }

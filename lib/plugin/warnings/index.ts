@@ -1,51 +1,46 @@
 import type { Warning } from '../../../types/report.js'
-import { once } from '../../util/cache.js'
-import type { CompiledSchema } from '../../core/engine/compiled-schema.js'
+import { Audit, type AuditedRoute, type SchemaReader } from '../../core/index.js'
+import { fillsDefaults } from '../../host/ajv.js'
 import { errorCodes } from '../../util/errors.js'
-import { findSlots, mentions, tryToParse } from '../../core/schema/inspect.js'
-import type { Model } from '../../core/schema/model.js'
-import type { Documents } from '../../core/schema/references.js'
-import { reachesMarks } from '../../core/schema/scan.js'
-import { quote } from '../../util/suggest.js'
-import type { Dictionary } from '../../util/values.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import { Visibility, type Caller, type Direction } from '../../core/views/visibility.js'
-import { auditedMethods, type ListedRoute } from '../routes/inventory.js'
-import { declaredIn, REQUEST_PARTS, responsesOf } from '../routes/route-schemas.js'
-import { nameOfRoute, type Registration, type Route, type RouteSite } from '../routes/route.js'
-import { patchDefaults, unwritableFields } from './bodies.js'
-import { fieldsIn, type Finding } from './finding.js'
-import { emptyMarks, lostMarks } from './lost-marks.js'
+import { roleViewsOf } from '../routes/roles.js'
+import { declaredIn, inputsOf, repliesOf } from '../routes/route-schemas.js'
+import {
+  auditedMethods,
+  nameOfRoute,
+  type ListedRoute,
+  type Registration
+} from '../routes/route.js'
 import { mergeSightings } from './merge.js'
-import { Originals } from './originals.js'
-import { unmarkedInputs } from './unmarked-inputs.js'
 
 /** The `name` of our process warnings. */
 export const WARNING_NAME = 'FastifyViewsWarning'
 
-/** An application whose routes are all known. */
-export interface Audited {
-  routes: readonly ListedRoute[]
-  registrations: readonly Registration[]
-  /** The shared schemas of every scope. */
-  documents: Documents
-}
-
 /** Finds an application's warnings, and emits them. With `strict`, it throws them instead. */
-export function raiseWarnings(application: Audited): Warning[] {
-  const { routes, registrations } = application
-  const originals = originalsOf(application)
-  const sightings = routes.flatMap(({ site, registration, handled, allowed }) => {
+export function raiseWarnings(
+  routes: readonly ListedRoute[],
+  registrations: readonly Registration[],
+  shared: SchemaReader
+): Warning[] {
+  const audit = new Audit()
+  for (const registration of registrations) {
+    const models = routes.flatMap(({ handled, site }) =>
+      handled?.registration === registration
+        ? [
+            ...handled.responses.map(({ success }) => success),
+            ...handled.bodies.map(({ compiled }) => compiled)
+          ].map(({ model }) => ({ model, route: nameOfRoute(auditedMethods(site), site.url) }))
+        : []
+    )
+    // A route's own mixins say nothing of what other routes may show.
+    audit.learn(registration.engine, registration.shared.mixins ?? [], models, shared)
+  }
+  const sightings = routes.flatMap((listed) => {
+    const { site, registration, allowed } = listed
     // A route outside the scope of every registration answers to all of them.
     const owners = registration ? [registration] : registrations
-    const findings = [
-      ...(handled
-        ? checkHandled(handled, originals)
-        : owners.flatMap((owner) => checkUnhandled(site, owner, originals))),
-      ...owners.flatMap((owner) => unmarkedInputs(site, owner, handled, originals))
-    ]
     const route = nameOfRoute(auditedMethods(site), site.url)
-    return withoutRepeats(findings)
+    return owners
+      .flatMap((owner) => audit.check(describe(listed, owner)))
       .filter(({ code }) => !allowed.includes(code))
       .map((finding) => ({
         ...finding,
@@ -67,120 +62,34 @@ export function raiseWarnings(application: Audited): Warning[] {
   return warnings
 }
 
-/** A body that has lost a mark needs no second warning for the same field. */
-function withoutRepeats(findings: readonly Finding[]): Finding[] {
-  const lost = new Set(
-    findings.flatMap(({ code, slot }) => (code === 'FST_VIEWS_LOST_MARK' ? slot : []))
-  )
-  return findings.filter(({ code, slot }) => code !== 'FST_VIEWS_UNMARKED_INPUT' || !lost.has(slot))
-}
-
-/** Collects the models that others may be copies of: mixins' targets, routes' and shared schemas. */
-function originalsOf({ routes, registrations, documents }: Audited): Originals {
-  const originals = new Originals()
-  for (const registration of registrations) {
-    const { engine, shared } = registration
-    const { hierarchy } = engine
-    // A route's own mixins say nothing of what other routes may show.
-    const mixins = (shared.mixins ?? []).map((mixin) => engine.parsedMixinOf(mixin, documents))
-    const visibility = new Visibility(hierarchy, 'include', mixins, undefined)
-    const add = (model: Model | undefined, place: string): void => {
-      if (model) originals.add(model, visibility, place)
-    }
-    for (const { mixin } of mixins) {
-      add(tryToParse(mixin.target, documents, hierarchy), "a mixin's target")
-    }
-    for (const { handled, site } of routes) {
-      if (handled?.registration !== registration) continue
-      const place = `a model of ${nameOfRoute(auditedMethods(site), site.url)}`
-      for (const { model } of schemasOf(handled)) if (model.marked) add(model, place)
-    }
-    for (const [id, document] of documents) {
-      if (!reachesMarks(document, new Map())) continue
-      add(tryToParse(document, documents, hierarchy), `the shared schema ${quote(id)}`)
-    }
-  }
-  return originals
-}
-
-function schemasOf({ responses, bodies }: Route): CompiledSchema[] {
-  return [...responses.map(({ success }) => success), ...bodies.map(({ compiled }) => compiled)]
-}
-
-function checkHandled(route: Route, originals: Originals): Finding[] {
-  const { registration, responses, bodies, site } = route
-  const { hierarchy } = registration.engine
-
-  const check = (
-    compiled: CompiledSchema,
-    direction: Direction,
-    callersHolding: (held: ViewSet) => Caller[]
-  ): Finding[] => {
-    const reachOf = (held: ViewSet): { caller: Caller; fields: Set<unknown> }[] =>
-      callersHolding(held).map((caller) => ({
-        caller,
-        fields: fieldsIn(compiled.narrow({ direction, caller }).node)
-      }))
-    const anonymous = once(() => reachOf(hierarchy.none))
-    const others = once(() =>
-      hierarchy.names.flatMap((name) => reachOf(hierarchy.hold(name, 'a warning')))
-    )
-    const callersOf = (field: unknown): Caller[] => {
-      const open = anonymous().filter(({ fields }) => fields.has(field))
-      const reaching = open.length > 0 ? open : others().filter(({ fields }) => fields.has(field))
-      return reaching.map(({ caller }) => caller)
-    }
-    const { model, visibility } = compiled
-    return [
-      ...lostMarks({ model, visibility, direction, callersOf }, originals),
-      ...emptyMarks(model)
-    ]
-  }
-
-  const parameters = REQUEST_PARTS.map((part) => (site.schema as Dictionary)[part])
-    .filter((schema) => schema !== undefined && reachesMarks(schema, site.documents))
-    .flatMap((schema) => tryToParse(schema, site.documents, hierarchy) ?? [])
-  return [
-    ...responses.flatMap(({ success }) =>
-      check(success, 'response', (held) => route.readersOf(held))
+function describe(
+  { site, handled }: ListedRoute,
+  { engine, defaultView }: Registration
+): AuditedRoute {
+  const { hierarchy } = engine
+  // On a route that the plugin does not handle, everyone gets every field.
+  const anyone = hierarchy.callerOf(defaultView)
+  const inputs = inputsOf(site.schema)
+  return {
+    hierarchy,
+    defaultView,
+    reader: site.reader,
+    isHandled: handled !== undefined,
+    replies:
+      handled?.responses.map(({ schema, success }) => ({ schema, compiled: success })) ??
+      repliesOf(site.schema).map((schema) => ({ schema })),
+    bodies: handled ? [...handled.bodies, ...handled.foreignBodies] : declaredIn(site.schema.body),
+    parameters: inputs.flatMap((input) =>
+      input.part === 'body'
+        ? []
+        : (handled?.parameters.find(({ part }) => part === input.part) ?? input)
     ),
-    ...bodies.flatMap(({ compiled }) =>
-      check(compiled, 'request', (held) => [route.writerOf(held)])
-    ),
-    ...parameters.flatMap(emptyMarks),
-    ...patchDefaults(route),
-    ...unwritableFields(route)
-  ]
-}
-
-function checkUnhandled(
-  { schema, documents }: RouteSite,
-  { engine: { hierarchy }, defaultView }: Registration,
-  originals: Originals
-): Finding[] {
-  // Everyone gets every field, the caller with the default view included.
-  const visibility = new Visibility(hierarchy, 'include', [], undefined)
-  const callersOf = (): Caller[] => [{ own: defaultView, held: defaultView }]
-
-  const check = (declaration: unknown, direction: Direction): Finding[] =>
-    declaredIn(declaration).flatMap(({ schema: declared }) => {
-      const keyword = direction === 'response' ? 'writeOnly' : 'readOnly'
-      const model =
-        mentions(declared, documents, keyword, originals.candidatesByKey) &&
-        tryToParse(declared, documents, hierarchy)
-      if (!model) return []
-      const problem = `is ${keyword}, but is ${direction === 'response' ? 'sent' : 'accepted'}, because the plugin does not handle this route. Set its "view" to true, in the plugin's scope`
-      const ignored = findSlots(model, ({ marks }) =>
-        marks.some(({ never }) => never === direction)
-      )
-      return [
-        ...lostMarks({ model, visibility, direction, callersOf }, originals),
-        ...ignored.map((slot): Finding => ({ code: 'FST_VIEWS_IGNORED_KEYWORD', slot, problem }))
-      ]
-    })
-
-  return [
-    ...Object.values(responsesOf(schema)).flatMap((response) => check(response, 'response')),
-    ...check(schema.body, 'request')
-  ]
+    successes: handled?.successResponses.map(({ bare }) => bare) ?? [],
+    readersOf: (held) => handled?.readersOf(held) ?? [anyone],
+    writerOf: (held) => handled?.writerOf(held) ?? anyone,
+    patchesWithDefaults: site.methods.includes('PATCH') && fillsDefaults(site.scope),
+    isPartial: handled?.view.partial === true,
+    hasStored: handled?.view.stored !== undefined,
+    roleViews: roleViewsOf(handled?.bodyViewSource)
+  }
 }

@@ -1,8 +1,8 @@
 import type { Warning } from '../../../types/report.js'
+import type { Finding } from '../../core/index.js'
 import { getOrCreate, Identities } from '../../util/cache.js'
-import { placeOf } from '../../core/schema/model.js'
+import { placeOf } from '../../util/suggest.js'
 import { elementAt } from '../../util/values.js'
-import type { Finding } from './finding.js'
 
 /** A message shows only the end of a longer path. */
 const MOST_KEYS_SHOWN = 3

@@ -5,7 +5,7 @@ import {
   literalsIn,
   type Field,
   type Shape
-} from '../../core/schema/model.js'
+} from '../schema/model.js'
 
 /** Keys that unrelated models have in common, and that therefore say nothing of a copy. */
 const COMMON_KEY =

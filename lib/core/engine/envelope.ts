@@ -1,6 +1,14 @@
-import type { CompiledSchema } from '../../core/engine/compiled-schema.js'
-import { reachableShapes, type Shape } from '../../core/schema/model.js'
-import { hasReadRule } from '../../core/views/visibility.js'
+import { copyOf, isDictionary, type Dictionary } from '../../util/values.js'
+import { PAYLOAD } from '../schema/keywords.js'
+import { reachableShapes, type Shape } from '../schema/model.js'
+import { hasReadRule } from '../views/visibility.js'
+import type { CompiledSchema } from './compiled-schema.js'
+
+/** A copy of a reply's JSON Schema that can be found again inside the envelope built around it. */
+export function asPayload(schema: unknown): Dictionary {
+  const copy = isDictionary(schema) ? copyOf(schema) : { allOf: [schema] }
+  return Object.assign(copy, { [PAYLOAD]: true })
+}
 
 /**
  * Whether the rules of a reply's model still hold inside its envelope. An envelope that does not hold

@@ -1,12 +1,14 @@
 import { getOrCreate, Identities } from '../../util/cache.js'
-import type { Field, Model, ObjectShape } from '../../core/schema/model.js'
-import { mayHaveMarks } from '../../core/schema/inspect.js'
 import { fingerprint } from '../../util/values.js'
-import { runTimeRulesOf } from '../../core/rules/rules.js'
-import type { Caller, Direction, Visibility } from '../../core/views/visibility.js'
+import type { Caller } from '../rules/hierarchy.js'
+import { runTimeRulesOf } from '../rules/rules.js'
+import { mayHaveMarks } from '../schema/inspect.js'
+import type { Direction } from '../schema/library.js'
+import type { Field, Model, ObjectShape } from '../schema/model.js'
+import type { Visibility } from '../views/visibility.js'
 
 /** A field with a rule that a copy of its model may have lost. */
-export interface Original {
+export interface RestrictedField {
   field: Field
   visibility: Visibility
   fromMixin: boolean
@@ -19,7 +21,7 @@ export interface Original {
  * and functions count for every caller, since they may hide it from others or for some objects.
  */
 export function isRestricted(
-  { field, visibility }: Pick<Original, 'field' | 'visibility'>,
+  { field, visibility }: Pick<RestrictedField, 'field' | 'visibility'>,
   direction: Direction,
   caller: Caller
 ): boolean {
@@ -34,10 +36,10 @@ export function isRestricted(
 }
 
 /** The fields of an application's models that a mark or one of the plugin's mixins restricts. */
-export class Originals {
+export class RestrictedFields {
   /** The fields that may be restricted. Only those whose key is open somewhere are looked into. */
-  readonly candidatesByKey = new Map<string, Original[]>()
-  readonly #restrictedByKey = new Map<string, Original[]>()
+  readonly candidatesByKey = new Map<string, RestrictedField[]>()
+  readonly #restrictedByKey = new Map<string, RestrictedField[]>()
   readonly #models = new Map<Visibility, Set<Model>>()
   readonly #outlines = new Map<ObjectShape, string>()
   readonly #identities = new Identities()
@@ -58,9 +60,9 @@ export class Originals {
   }
 
   /** Many routes repeat one model. Comparing with each repeat would slow start-up, so one is kept. */
-  withKey(key: string): readonly Original[] {
+  withKey(key: string): readonly RestrictedField[] {
     return getOrCreate(this.#restrictedByKey, key, () => {
-      const distinct = new Map<string, Original>()
+      const distinct = new Map<string, RestrictedField>()
       for (const candidate of this.candidatesByKey.get(key) ?? []) {
         getOrCreate(distinct, this.#signatureOf(candidate), () => candidate)
       }
@@ -68,7 +70,7 @@ export class Originals {
     })
   }
 
-  #signatureOf({ field, visibility, fromMixin }: Original): string {
+  #signatureOf({ field, visibility, fromMixin }: RestrictedField): string {
     const { groups, marks } = visibility.marksOfMember(field, undefined)
     const rules = [this.#identities.of(visibility), fromMixin, groups, runTimeRulesOf(marks)]
     return (
@@ -77,9 +79,9 @@ export class Originals {
   }
 }
 
-function isClosedToSomeone(original: Original): boolean {
-  const { none } = original.visibility.hierarchy
-  const anonymous = { own: none, held: none }
+function isClosedToSomeone(original: RestrictedField): boolean {
+  const { hierarchy } = original.visibility
+  const anonymous = hierarchy.callerOf(hierarchy.none)
   return (
     isRestricted(original, 'response', anonymous) || isRestricted(original, 'request', anonymous)
   )

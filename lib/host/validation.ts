@@ -1,25 +1,8 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { withinLimits } from '../util/problems.js'
-import { isDictionary, isThenable } from '../util/values.js'
-import type { MaybePromise } from '../plugin/routes/hooks.js'
-import type { RouteContext } from './route-context.js'
-import { symbolOn } from './symbols.js'
-
-export interface Validator {
-  (data: unknown, context?: object): unknown
-  errors?: unknown
-  /** Only Ajv's validators have this. */
-  schemaEnv?: unknown
-  $async?: boolean
-}
-
-type ValidationError = NonNullable<FastifyRequest['validationError']>
-
-/** What a validator made of a value. */
-export interface ValidationResult {
-  value: unknown
-  errors: unknown
-}
+import type { ValidationResult, Validator } from '../util/validation.js'
+import { isDictionary, isThenable, type MaybePromise } from '../util/values.js'
+import type { HostRoute } from './route.js'
 
 export type Validate = (validator: Validator, value: unknown) => MaybePromise<ValidationResult>
 
@@ -75,23 +58,6 @@ function failure({ value }: ValidationResult, errors: unknown): ValidationResult
   return { value, errors: withinLimits(errors) ?? new Error('body is invalid') }
 }
 
-/** The error that Fastify makes of a failure. It has no API for one that is found after its step. */
-export function validationErrorOf(
-  context: RouteContext,
-  errors: unknown,
-  part = 'body'
-): ValidationError {
-  const isError = errors instanceof Error
-  const error = (
-    isError ? errors : context.schemaErrorFormatter.call(undefined, errors, part)
-  ) as Partial<ValidationError> & { statusCode?: number; code?: string }
-  error.statusCode ??= 400
-  error.code ??= 'FST_ERR_VALIDATION'
-  if (!isError) error.validation = errors
-  error.validationContext = part
-  return error as ValidationError
-}
-
 interface HeldResult extends ValidationResult {
   request: FastifyRequest
   /** What `request.body` is until Fastify asks for the result. */
@@ -120,19 +86,17 @@ export class ValidationStep {
   }
 
   /** Replaces the validator that Fastify has compiled for the body. */
-  takeOver(context: RouteContext): void {
-    const key = symbolOn(context, 'body-schema')
-    const original = Reflect.get(context, key) as Validator | Record<string, Validator>
+  takeOver(route: HostRoute): void {
     const report: Validator = (body) => {
       const result = this.#take(body)
       if (result) return result.errors === undefined || { error: result.errors }
       // This is no request's body, so the application is calling `request.validateInput`.
+      const original = this.#original
       const answer = typeof original === 'function' && original(body)
       report.errors = original.errors
       return answer
     }
-    Reflect.set(context, key, report)
-    this.#original = original
+    this.#original = route.replaceBodyValidator(report)
   }
 
   hold(request: FastifyRequest, value: unknown, errors: unknown): void {

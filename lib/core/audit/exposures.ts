@@ -1,3 +1,5 @@
+import { escapeName } from '../paths/parse.js'
+import { alternativesOf, joinPath, literalsIn, type Shape } from '../schema/model.js'
 import {
   isComputed,
   isConditional,
@@ -8,9 +10,7 @@ import {
   type Node,
   type ObjectNode,
   type UnionNode
-} from '../core/views/nodes.js'
-import { escapeName } from '../core/paths/parse.js'
-import { alternativesOf, joinPath, literalsIn, type Shape } from '../core/schema/model.js'
+} from '../views/nodes.js'
 
 /** How one narrowed model exposes one path. */
 export interface Exposure {

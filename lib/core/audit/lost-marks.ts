@@ -1,13 +1,15 @@
 import { getOrCreate } from '../../util/cache.js'
-import { nameOf } from '../../core/json-schema/standalone-schema.js'
-import { declaringTableOf, findSlots } from '../../core/schema/inspect.js'
-import type { Field, Model } from '../../core/schema/model.js'
 import { quote } from '../../util/suggest.js'
-import { hasEffect, runTimeRulesOf } from '../../core/rules/rules.js'
-import type { Caller, Direction, Visibility } from '../../core/views/visibility.js'
+import { nameOf } from '../json-schema/standalone-schema.js'
+import type { Caller } from '../rules/hierarchy.js'
+import { hasEffect, runTimeRulesOf } from '../rules/rules.js'
+import { declaringTableOf, findSlots } from '../schema/inspect.js'
+import type { Direction } from '../schema/library.js'
+import type { Field, Model } from '../schema/model.js'
+import type { Visibility } from '../views/visibility.js'
 import type { Finding } from './finding.js'
 import { looksLikeCopy } from './likeness.js'
-import { isRestricted, type Original, type Originals } from './originals.js'
+import { isRestricted, type RestrictedField, type RestrictedFields } from './restricted-fields.js'
 
 /** What `hasOwnRule` said. Routes share their models, so each field is asked once. */
 const ownRules = new WeakMap<Visibility, WeakMap<Field, boolean>>()
@@ -22,15 +24,15 @@ export interface Exposed {
 }
 
 /** The open fields of objects that look like copies of a model in which those are restricted. */
-export function lostMarks(exposed: Exposed, originals: Originals): Finding[] {
+export function lostMarks(exposed: Exposed, restricted: RestrictedFields): Finding[] {
   const { model, visibility, direction, callersOf } = exposed
   const isBody = direction === 'request'
   const findings: Finding[] = []
-  for (const field of suspectsIn(model, visibility, originals)) {
-    const isLostTo = (original: Original, caller: Caller): boolean =>
+  for (const field of suspectsIn(model, visibility, restricted)) {
+    const isLostTo = (original: RestrictedField, caller: Caller): boolean =>
       isRestricted(original, direction, caller) &&
       !isRestricted({ field, visibility }, direction, caller)
-    const original = originals
+    const original = restricted
       .withKey(field.key)
       .find(
         (other) =>
@@ -54,10 +56,10 @@ export function lostMarks(exposed: Exposed, originals: Originals): Finding[] {
 }
 
 /** The fields without a rule of their own, whose key has one in some model. */
-function suspectsIn(model: Model, visibility: Visibility, originals: Originals): Field[] {
+function suspectsIn(model: Model, visibility: Visibility, restricted: RestrictedFields): Field[] {
   const answers = getOrCreate(ownRules, visibility, () => new WeakMap())
   const isSuspect = (field: Field): boolean =>
-    originals.candidatesByKey.has(field.key) &&
+    restricted.candidatesByKey.has(field.key) &&
     !getOrCreate(answers, field, () => hasOwnRule(field, visibility))
   return model.objects.flatMap(({ fields }) => fields.filter(isSuspect))
 }

@@ -2,10 +2,9 @@ import { Ajv, type AnySchema, type Options } from 'ajv'
 import ajvFormats from 'ajv-formats'
 import type { FastifyInstance } from 'fastify'
 import { getOrCreate } from '../util/cache.js'
-import type { Documents } from '../core/schema/references.js'
-import { toList } from '../util/values.js'
-import type { Validator } from './body-validation.js'
-import type { SchemaCompiler } from './route-context.js'
+import type { Validator } from '../util/validation.js'
+import { isDictionary, toList, type Dictionary } from '../util/values.js'
+import type { SchemaCompiler } from './compilers.js'
 import { privateValue } from './symbols.js'
 
 type AjvPlugin = (ajv: Ajv, options?: unknown) => unknown
@@ -33,12 +32,12 @@ export function fillsDefaults(scope: FastifyInstance): boolean {
   return ajvOptionsOf(scope).customOptions?.useDefaults !== false
 }
 
-const instances = new WeakMap<Documents, Ajv>()
+const instances = new WeakMap<object, Ajv>()
 
 /** A compiler like Fastify's own, which cannot be had once the application has set another. */
 export function defaultValidatorCompilerOf(
   scope: FastifyInstance,
-  documents: Documents
+  documents: ReadonlyMap<string, unknown>
 ): SchemaCompiler<Validator> {
   const ajv = getOrCreate(instances, documents, () => {
     const made = createAjv(scope, {})
@@ -59,8 +58,27 @@ function createAjv(scope: FastifyInstance, options: Options): Ajv {
   const ajv = new Ajv({ ...DEFAULTS, ...customOptions, ...options })
   const pairs = plugins.map((plugin) => toList<unknown>(plugin) as [AjvPlugin, unknown?])
   const addFormats = ajvFormats as unknown as AjvPlugin
+  // Fastify also goes by the name, since the application may have another copy of ajv-formats.
   if (!pairs.some(([{ name }]) => name === addFormats.name)) pairs.push([addFormats])
   for (const [plugin, given] of pairs) plugin(ajv, given)
   onCreate?.(ajv)
   return ajv
+}
+
+/** Fastify does this to a schema of headers, but not on a route that has a compiler of its own. */
+export function withLowerCaseKeys(schema: unknown): unknown {
+  if (!isDictionary(schema)) return schema
+  const { properties, required } = schema
+  const lower = (key: unknown): string => String(key).toLowerCase()
+  const copy: Dictionary = { ...schema }
+  if (isDictionary(properties)) {
+    copy.properties = Object.fromEntries(
+      Object.entries(properties).map(([key, property]) => [lower(key), property])
+    )
+  }
+  if (required !== undefined) copy.required = toList(required).map(lower)
+  for (const keyword of ['allOf', 'anyOf', 'oneOf']) {
+    if (keyword in schema) copy[keyword] = toList(schema[keyword]).map(withLowerCaseKeys)
+  }
+  return copy
 }

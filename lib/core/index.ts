@@ -1,0 +1,59 @@
+// The door of the core. Code outside lib/core imports it from here, and from nowhere else.
+export { Audit } from './audit/audit.js'
+export { exposuresOf, type Exposure } from './audit/exposures.js'
+export type { AuditedRoute, Finding } from './audit/finding.js'
+export { selectionFor, type CompiledSchema } from './engine/compiled-schema.js'
+export { makeViews } from './engine/define-views.js'
+export { ENGINE, type CompileOptions, type Engine } from './engine/engine.js'
+export { asPayload, keepsRules } from './engine/envelope.js'
+export { checks, spacesOf } from './engine/options.js'
+export type { ParametersParser, Parser, SchemaLibrary } from './engine/schema-library.js'
+export { makeReader } from './engine/standalone.js'
+export { Writer } from './engine/writer.js'
+export type { BodyFilter, Filtered } from './filter/body-filter.js'
+export {
+  defaultKeysOf,
+  dependentNames,
+  NOT_ALLOWED,
+  refusalOfPart,
+  withKeysInCode,
+  withOnly,
+  withoutHiddenDefaults
+} from './filter/parameters.js'
+export { annotationsOf } from './json-schema/annotations.js'
+export { Emitter, type SchemaExtension } from './json-schema/emitter.js'
+export { mentionsHidden } from './json-schema/hidden-words.js'
+export { nameOf } from './json-schema/standalone-schema.js'
+export { withoutMarks } from './json-schema/unmarked.js'
+export { keysOfPath, parseSpec, type ParsedSpec } from './paths/parse.js'
+export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.js'
+export type { Caller, Hierarchy, ViewSet } from './rules/hierarchy.js'
+export type { Codec } from './schema/codec.js'
+export { findLibrary, type Direction } from './schema/library.js'
+export {
+  addMark,
+  beforeCopies,
+  fitsInBackups,
+  further,
+  mapUnder,
+  STEPS,
+  type MarkCopy
+} from './schema/mark-copies.js'
+export { addHelperMark, isGuard, type RawBackup } from './schema/marking.js'
+export { declaredKeys, hasInside, reachableShapes, type Shape } from './schema/model.js'
+export { hasFieldsOf, isNote, isReference, serializationOf } from './schema/notes.js'
+export { containsMarks, isMarked, looksLikeModel } from './schema/scan.js'
+export { SchemaReader } from './schema/schema-reader.js'
+export { StoredSchemas } from './schema/stored-schema.js'
+export { mapSubschemas } from './schema/subschemas.js'
+export { refusePending } from './serialize/loads.js'
+export { sourcePathsWithin, type Selected } from './serialize/source-paths.js'
+export { Run, synchronous } from './serialize/step.js'
+export { stringifyExactly } from './serialize/stringifier.js'
+export { safeError, toPlainData, type ViewSerializer } from './serialize/view-serializer.js'
+export { validatorByBranches } from './validate/index.js'
+export { allowsPath } from './views/access.js'
+export { grantedFor, type Granted } from './views/grants.js'
+export { objectsOf, reachable, type Edge, type Node } from './views/nodes.js'
+export { unknownPathInView } from './views/unknown-paths.js'
+export * as keywords from './schema/keywords.js'

@@ -1,0 +1,60 @@
+import { isList, unique, type Dictionary } from '../../util/values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
+import { convert, type Direction, type Environment } from './library.js'
+import type { Model } from './model.js'
+import { parseSchema } from './parse.js'
+import { FallbackReferences, References } from './references.js'
+import { isMarked, someSchema } from './scan.js'
+
+/** Answers questions about a schema of any library, with the shared schemas of one scope. */
+export class SchemaReader implements Environment {
+  readonly libraries: Environment['libraries']
+  readonly documents: Environment['documents']
+
+  /** `shared` is a list of schemas with an `$id`, or a table of schemas. */
+  constructor(libraries: Environment['libraries'], shared: object = {}) {
+    this.libraries = libraries
+    this.documents = new Map(
+      isList(shared)
+        ? shared.map((schema) => [(schema as { $id: string }).$id, schema])
+        : Object.entries(shared)
+    )
+  }
+
+  toJsonSchema(schema: unknown, direction?: Direction): unknown {
+    return convert(this.libraries, schema, direction)
+  }
+
+  /** Whether a schema has a mark, or refers into a document with one, which Ajv would refuse. */
+  reachesMarks(schema: unknown): boolean {
+    const references = new References(schema, this)
+    const hasMarks = (start: unknown): boolean =>
+      someSchema({ schema: start, scope: undefined }, references, isMarked)
+    const forms = unique([this.toJsonSchema(schema), this.toJsonSchema(schema, 'request')])
+    if (forms.some(hasMarks)) return true
+    // The loop also meets the documents that are added to `used` while it runs.
+    for (const document of references.used.values()) if (hasMarks(document)) return true
+    return false
+  }
+
+  /** Whether a schema sets `keyword`, or has a property with one of `keys`. It is quicker than parsing. */
+  mentions(
+    schema: unknown,
+    keyword: 'readOnly' | 'writeOnly' | undefined,
+    keys?: { has: (key: string) => boolean }
+  ): boolean {
+    const test = (inner: Dictionary): boolean =>
+      (keyword !== undefined && inner[keyword] === true) ||
+      (keys !== undefined && Object.keys(inner.properties ?? {}).some((key) => keys.has(key)))
+    return someSchema({ schema, scope: undefined }, new References(schema, this), test)
+  }
+
+  /** The model of a schema that the plugin does not serve, or undefined if it cannot be read. */
+  tryToParse(schema: unknown, hierarchy: Hierarchy | undefined): Model | undefined {
+    try {
+      return parseSchema(schema, new FallbackReferences(schema, this), hierarchy)
+    } catch {
+      return undefined
+    }
+  }
+}

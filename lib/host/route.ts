@@ -1,0 +1,123 @@
+import type {
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  FastifySchema,
+  RouteOptions
+} from 'fastify'
+import type { Validator } from '../util/validation.js'
+import type { Dictionary } from '../util/values.js'
+import { incompatible, privateValue, symbolOn } from './symbols.js'
+
+export type Done = (error?: Error | null, payload?: unknown) => void
+export type RequestHook = (request: FastifyRequest, reply: FastifyReply, done: Done) => unknown
+export type PayloadHook = (
+  request: FastifyRequest,
+  reply: FastifyReply,
+  payload: unknown,
+  done: Done
+) => unknown
+
+export type ReplyClass = new (...given: unknown[]) => FastifyReply
+type ValidationError = NonNullable<FastifyRequest['validationError']>
+
+interface Hooks {
+  preValidation: RequestHook
+  preHandler: RequestHook
+  preSerialization: PayloadHook
+  onSend: PayloadHook
+  onError: PayloadHook
+}
+
+/** What Fastify keeps of one route. */
+export type RouteContext = { [Name in keyof Hooks]: Hooks[Name][] | null } & {
+  schema: FastifySchema | undefined
+  config: FastifyRequest['routeOptions']['config'] & Dictionary
+  Reply: ReplyClass
+  attachValidation: boolean
+  schemaErrorFormatter: (errors: unknown, part: string) => Error
+  prefixTrailingSlash: string
+}
+
+/**
+ * A route at the moment before Fastify compiles it. An `onRoute` hook comes too early to change one:
+ * shared schemas and the scope's hooks may still be added, later `onRoute` hooks may change it, and
+ * a hook that is added there cannot run before the scope's own hooks.
+ */
+export class HostRoute {
+  readonly scope: FastifyInstance
+  readonly schema: FastifySchema
+  readonly config: RouteContext['config']
+  readonly attachesValidation: boolean
+  /** Fastify adds the route at the root of a prefix twice: without the last slash, and then with it. */
+  readonly isRepeat: boolean
+  readonly #context: RouteContext
+
+  constructor(scope: FastifyInstance, context: RouteContext, isRepeat: boolean) {
+    this.scope = scope
+    this.schema = context.schema ?? {}
+    this.config = context.config
+    this.attachesValidation = context.attachValidation
+    this.isRepeat = isRepeat
+    this.#context = context
+  }
+
+  /** Whether `setReplySerializer` applies. Fastify ignores one that was set after the route. */
+  get hasScopeSerializer(): boolean {
+    return Boolean(privateValue(this.#context, 'fastify.replySerializerDefault'))
+  }
+
+  hooksOf(name: keyof Hooks): readonly unknown[] {
+    if (!(name in this.#context)) throw incompatible(`list of ${name} hooks`)
+    return this.#context[name] ?? []
+  }
+
+  addHook<Name extends keyof Hooks>(
+    name: Name,
+    position: 'first' | 'between' | 'last',
+    hook: Hooks[Name]
+  ): void {
+    const others = this.hooksOf(name)
+    const hooks = {
+      first: [hook, ...others],
+      between: others.flatMap((other, index) => (index > 0 ? [hook, other] : [other])),
+      last: [...others, hook]
+    }
+    Object.assign(this.#context, { [name]: hooks[position] })
+  }
+
+  /**
+   * Fastify compiles `schema`, and `request.routeOptions` shows it. It reads the route's compilers
+   * from `options` only now, and other plugins, which kept that object, find its new `schema` there.
+   */
+  replaceSchemas(schema: FastifySchema, options: RouteOptions, changes: Dictionary): void {
+    this.#context.schema = schema
+    Object.assign(options, changes)
+  }
+
+  replaceReplyClass(replace: (current: ReplyClass) => ReplyClass): void {
+    if (typeof this.#context.Reply !== 'function') throw incompatible('reply class for each route')
+    this.#context.Reply = replace(this.#context.Reply)
+  }
+
+  /** Call it once Fastify has compiled the route. It returns what Fastify had compiled. */
+  replaceBodyValidator(validator: Validator): Validator | Record<string, Validator> {
+    const key = symbolOn(this.#context, 'body-schema')
+    const original = Reflect.get(this.#context, key) as Validator
+    Reflect.set(this.#context, key, validator)
+    return original
+  }
+
+  /** The error that Fastify makes of a failure. It has no API for one that is found after its step. */
+  validationError(errors: unknown, part = 'body'): ValidationError {
+    const isError = errors instanceof Error
+    const error = (
+      isError ? errors : this.#context.schemaErrorFormatter.call(undefined, errors, part)
+    ) as Partial<ValidationError> & { statusCode?: number; code?: string }
+    error.statusCode ??= 400
+    error.code ??= 'FST_ERR_VALIDATION'
+    if (!isError) error.validation = errors
+    error.validationContext = part
+    return error as ValidationError
+  }
+}

@@ -1,0 +1,45 @@
+import type { Codec } from '../../core/index.js'
+import { isData } from '../../util/depth.js'
+import { isDictionary, withHidden, type Dictionary } from '../../util/values.js'
+
+/** Where TypeBox 0.34 and 1.x keep a schema's kind. */
+export const KIND_0 = Symbol.for('TypeBox.Kind')
+export const KIND_1 = '~kind'
+/** Where they keep the functions of `Type.Transform` and `Type.Codec`. */
+export const CODEC_0 = Symbol.for('TypeBox.Transform')
+export const CODEC_1 = '~codec'
+/** Where TypeBox 1.x keeps the checks that `Refine` added. */
+export const REFINEMENTS = '~refine'
+
+const JSON_KEYWORDS = ['$schema', '$ref', 'type', 'properties', 'enum', 'allOf', 'anyOf', 'oneOf']
+
+/** False for a schema with methods, as Joi, Yup, Valibot, ArkType and the like make them. */
+export function isJsonSchema(schema: unknown): boolean {
+  if (!isDictionary(schema)) return typeof schema !== 'function'
+  if (typeof schema['~run'] === 'function') return false
+  // A conversion may leave `~standard` on a JSON Schema, and `validate` may be a keyword for Ajv.
+  if (isData(schema) && JSON_KEYWORDS.some((keyword) => keyword in schema)) return true
+  const hasMethod = typeof schema.parse === 'function' || typeof schema.validate === 'function'
+  return !hasMethod && !('~standard' in schema)
+}
+
+/** The `Type.Transform` or `Type.Codec` of the first of `schemas` that has one. */
+export function codecOf(schemas: readonly Dictionary[]): Codec | undefined {
+  type Functions = Partial<Record<'Encode' | 'encode', Codec['encode']>> | undefined
+  const functions = schemas
+    .map((schema) => (Reflect.get(schema, CODEC_0) ?? schema[CODEC_1]) as Functions)
+    .find(Boolean)
+  const encode = functions?.Encode ?? functions?.encode
+  return encode && { encode, isUpToCompiler: true }
+}
+
+/** A string schema with a codec, in the form of both TypeBox 0.34 and 1.x. */
+export function withCodec(encode: Codec['encode']): Dictionary {
+  const decode = (value: unknown): unknown => value
+  const schema = {
+    type: 'string',
+    [KIND_0]: 'String',
+    [CODEC_0]: { Decode: decode, Encode: encode }
+  }
+  return withHidden(withHidden(schema, KIND_1, 'String'), CODEC_1, { decode, encode })
+}
