@@ -79,7 +79,7 @@ async function dispatch(args: string[]): Promise<Outcome> {
     throw new UsageError(`${command} takes one APP: the path of your application's module`)
   }
   const foreign = Object.keys(values).find((option) => !allowed.includes(option))
-  if (foreign !== undefined) throw new UsageError(`--${foreign} is no option of ${command}`)
+  if (foreign !== undefined) throw new UsageError(`--${foreign} is not an option of ${command}`)
   if (values.json && values.markdown) throw new UsageError('Give --json or --markdown, not both')
 
   if (command === 'check') {

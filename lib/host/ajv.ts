@@ -1,26 +1,13 @@
-import { Ajv, type AnySchema, type Options } from 'ajv'
-import ajvFormats from 'ajv-formats'
+import AjvCompiler from '@fastify/ajv-compiler'
 import type { FastifyInstance } from 'fastify'
-import { getOrCreate } from '../util/cache.js'
-import type { Validator } from '../util/validation.js'
+import { memoize } from '../util/cache.js'
+import type { Validator } from '../util/problems.js'
 import { isDictionary, toList, type Dictionary } from '../util/values.js'
 import type { SchemaCompiler } from './compilers.js'
 import { privateValue } from './symbols.js'
 
-type AjvPlugin = (ajv: Ajv, options?: unknown) => unknown
-
 interface AjvOptions {
-  customOptions?: Options
-  plugins?: (AjvPlugin | [AjvPlugin, unknown])[]
-  onCreate?: (ajv: Ajv) => void
-}
-
-/** The options that Fastify gives Ajv. */
-const DEFAULTS: Options = {
-  coerceTypes: 'array',
-  useDefaults: true,
-  removeAdditional: true,
-  addUsedSchema: false
+  customOptions?: Dictionary
 }
 
 /** `initialConfig` leaves out the server's `ajv` option. */
@@ -32,37 +19,25 @@ export function fillsDefaults(scope: FastifyInstance): boolean {
   return ajvOptionsOf(scope).customOptions?.useDefaults !== false
 }
 
-const instances = new WeakMap<object, Ajv>()
+/** Fastify's own compiler, which it no longer offers once the application has set another. */
+export const defaultValidatorCompilerOf = memoize((scope: FastifyInstance) =>
+  createCompiler(scope, scope.getSchemas(), {})
+)
 
-/** A compiler like Fastify's own, which cannot be had once the application has set another. */
-export function defaultValidatorCompilerOf(
+/** The same with an Ajv that nothing else holds on to, for schemas that the plugin wrote. */
+export function disposableCompilerOf(scope: FastifyInstance): SchemaCompiler<Validator> {
+  return createCompiler(scope, {}, { validateSchema: false })
+}
+
+function createCompiler(
   scope: FastifyInstance,
-  documents: ReadonlyMap<string, unknown>
+  shared: object,
+  more: object
 ): SchemaCompiler<Validator> {
-  const ajv = getOrCreate(instances, documents, () => {
-    const made = createAjv(scope, {})
-    for (const [id, document] of documents) made.addSchema(document as AnySchema, id)
-    return made
-  })
-  return ({ schema }) => ajv.compile(schema as AnySchema) as Validator
-}
-
-/** A compiler like Fastify's own that nothing else holds on to, for schemas that the plugin wrote. */
-export function disposableCompilerOf(scope: FastifyInstance): (schema: object) => Validator {
-  const ajv = createAjv(scope, { validateSchema: false })
-  return (schema) => ajv.compile(schema) as Validator
-}
-
-function createAjv(scope: FastifyInstance, options: Options): Ajv {
-  const { customOptions, plugins = [], onCreate } = ajvOptionsOf(scope)
-  const ajv = new Ajv({ ...DEFAULTS, ...customOptions, ...options })
-  const pairs = plugins.map((plugin) => toList<unknown>(plugin) as [AjvPlugin, unknown?])
-  const addFormats = ajvFormats as unknown as AjvPlugin
-  // Fastify also goes by the name, since the application may have another copy of ajv-formats.
-  if (!pairs.some(([{ name }]) => name === addFormats.name)) pairs.push([addFormats])
-  for (const [plugin, given] of pairs) plugin(ajv, given)
-  onCreate?.(ajv)
-  return ajv
+  const options = ajvOptionsOf(scope)
+  const build = AjvCompiler() as (shared: object, options: object) => unknown
+  const customOptions = { ...options.customOptions, ...more }
+  return build(shared, { ...options, customOptions }) as SchemaCompiler<Validator>
 }
 
 /** Fastify does this to a schema of headers, but not on a route that has a compiler of its own. */

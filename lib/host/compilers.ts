@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { memoize } from '../util/cache.js'
-import type { Validator } from '../util/validation.js'
+import type { Validator } from '../util/problems.js'
 import type { Dictionary } from '../util/values.js'
 import { privateValue } from './symbols.js'
 

@@ -5,7 +5,7 @@ import type {
   FastifySchema,
   RouteOptions
 } from 'fastify'
-import type { Validator } from '../util/validation.js'
+import type { Validator } from '../util/problems.js'
 import type { Dictionary } from '../util/values.js'
 import { incompatible, privateValue, symbolOn } from './symbols.js'
 

@@ -1,20 +1,18 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { withinLimits } from '../util/problems.js'
-import type { ValidationResult, Validator } from '../util/validation.js'
+import { withinLimits, type ValidationResult, type Validator } from '../util/problems.js'
 import { isDictionary, isThenable, type MaybePromise } from '../util/values.js'
 import type { HostRoute } from './route.js'
 
 export type Validate = (validator: Validator, value: unknown) => MaybePromise<ValidationResult>
-
-/** From this version on, Fastify takes an async validator's answer only as a pass or a failure. */
-const IGNORES_ASYNC_RESULTS = '5.12.2'
 
 /**
  * Returns a function that calls a validator, and reads its answer as this version of Fastify does.
  * `request.validateInput` would lose the errors, and a value that the validator coerced or returned.
  */
 export function validateAsIn({ version }: FastifyInstance): Validate {
-  const readsAsyncResults = isOlder(version, IGNORES_ASYNC_RESULTS)
+  const [, minor = 0, patch = 0] = version.split('.').map((part) => parseInt(part, 10))
+  // From 5.12.2 on, Fastify takes an async validator's answer only as a pass or a failure.
+  const readsAsyncResults = minor < 12 || (minor === 12 && patch < 2)
   return (validator, value) => {
     const result: ValidationResult = { value, errors: undefined }
     const data = value ?? null
@@ -34,13 +32,6 @@ export function validateAsIn({ version }: FastifyInstance): Validate {
       (errors: unknown) => failure(result, errors)
     )
   }
-}
-
-function isOlder(version: string, other: string): boolean {
-  const [own = [], theirs = []] = [version, other].map((text) =>
-    text.split('.', 3).map((part) => parseInt(part, 10))
-  )
-  return (own.map((part, index) => part - (theirs[index] ?? 0)).find(Boolean) ?? 0) < 0
 }
 
 function readAnswer(

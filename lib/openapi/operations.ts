@@ -25,8 +25,7 @@ import {
   type Dictionary
 } from '../util/values.js'
 import { pascalCase, type Components, type Use } from './components.js'
-import { withExample } from './dialect.js'
-import { mediaOf } from './examples.js'
+import { mediaOf, withExample } from './dialect.js'
 import { formParameters, withMarkedParameters, withQueryOptions } from './parameters.js'
 
 const NO_DESCRIPTION = 'Default Response'

@@ -2,7 +2,7 @@ import { declaredKeys, objectsOf, serializationOf, type Edge, type Node } from '
 import type { MarkedParameters } from '../plugin/routes/input-models.js'
 import { FIELDS, VIEW, type Route } from '../plugin/routes/route.js'
 import { isDictionary, toList, unique, type Dictionary } from '../util/values.js'
-import { mediaOf } from './examples.js'
+import { mediaOf } from './dialect.js'
 
 const PLACES = { querystring: 'query', params: 'path', headers: 'header' }
 

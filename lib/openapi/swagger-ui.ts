@@ -1,8 +1,7 @@
 import type { FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
 import { Application, registrationOf } from '../plugin/application.js'
-import { addVary } from '../plugin/reply/vary.js'
-import { RequestState } from '../plugin/routes/request-state.js'
-import { resolveViews } from '../plugin/routes/resolver.js'
+import { addVary } from '../plugin/reply/negotiation.js'
+import { RequestState, resolveViews } from '../plugin/routes/request-state.js'
 import { errorCodes } from '../util/errors.js'
 import { toList, type Dictionary } from '../util/values.js'
 

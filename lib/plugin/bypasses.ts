@@ -20,7 +20,7 @@ export function refuseMarkedMessages(route: Route, options: RouteOptions): void 
     const isForMessages = mediaType === undefined && isSuccess(status) && Boolean(sse ?? websocket)
     if (!isGuarded || !(isEventStream || isForMessages)) continue
     throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
-      `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would not hold. ${CURE}, and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
+      `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would be ignored. ${CURE}, and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
     )
   }
 }
@@ -28,6 +28,6 @@ export function refuseMarkedMessages(route: Route, options: RouteOptions): void 
 export function refuseMarkedNotFoundSchema(scope: FastifyInstance, reader: SchemaReader): void {
   if (!hasMarks(notFoundSchemaOf(scope), reader)) return
   throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(
-    `The not-found handler of "${scope.prefix || '/'}": Fastify does not apply its schema, so its marks would not hold. Remove the schema, and write the reply with the writer of request.viewer()`
+    `The not-found handler of "${scope.prefix || '/'}": Fastify does not apply its schema, so its marks would be ignored. Remove the schema, and write the reply with the writer of request.viewer()`
   )
 }

@@ -15,12 +15,11 @@ import {
   type ViewSet
 } from '../core/index.js'
 import { errorCodes } from '../util/errors.js'
+import { addVary } from './reply/negotiation.js'
 import { queryOptionsOf } from './reply/query-options.js'
 import type { Selections } from './reply/selections.js'
-import { addVary } from './reply/vary.js'
 import type { ViewSource } from './routes/options.js'
-import { RequestState, stateIfHandled } from './routes/request-state.js'
-import { resolveViews } from './routes/resolver.js'
+import { RequestState, resolveViews, stateIfHandled } from './routes/request-state.js'
 import type { Route } from './routes/route.js'
 
 /** What a request may read and write, by the views that it holds now. */

@@ -74,41 +74,27 @@ function asVersion1({ routes }: Lock, locked: Lock, unknown: readonly string[]):
 
 /** JSON with one line for each field, so that a diff shows just the fields that changed. */
 export function formatLock(lock: Lock): string {
-  const block = (entries: readonly (readonly [string, string])[], level: number): string => {
-    const lines = entries.map(
-      ([key, text]) => `${'  '.repeat(level + 1)}${JSON.stringify(key)}: ${text}`
-    )
-    return lines.length === 0 ? '{}' : `{\n${lines.join(',\n')}\n${'  '.repeat(level)}}`
+  const block = (entries: Iterable<readonly [string, string]>): string => {
+    const lines = [...entries].map(([key, text]) => `${JSON.stringify(key)}: ${text}`)
+    return lines.length === 0 ? '{}' : `{\n  ${lines.join(',\n').replaceAll('\n', '\n  ')}\n}`
   }
+  const table = <Value>(
+    map: Map<string, Value>,
+    write: (value: Value) => string
+  ): [string, string][] => [...map].map(([key, value]) => [key, write(value)])
   const inline = (field: LockedField): string =>
     JSON.stringify(field, null, 1)
       .replace(/\[\n +/g, '[')
       .replace(/\n +\]/g, ']')
       .replace(/\n */g, ' ')
-  const routes = [...lock.routes].map(([name, { raw, partial, parts }]) => {
-    const tables = [...parts].map(
-      ([part, fields]) =>
-        [
-          part,
-          block(
-            [...fields].map(([path, field]) => [path, inline(field)]),
-            3
-          )
-        ] as const
-    )
-    const flags = Object.entries({ raw, partial })
-      .filter(([, isSet]) => isSet)
-      .map(([flag]) => [flag, 'true'] as const)
-    return [name, block([...flags, ...tables], 2)] as const
-  })
-  return `${block(
-    [
-      ['version', String(lock.version)],
-      ['routes', block(routes, 1)],
-      ['unhandled', JSON.stringify(lock.unhandled, null, 2).replaceAll('\n', '\n  ')]
-    ],
-    0
-  )}\n`
+  const route = ({ raw, partial, parts }: LockedRoute): string => {
+    const flags = Object.entries({ raw, partial }).filter(([, isSet]) => isSet)
+    const tables = table(parts, (fields) => block(table(fields, inline)))
+    return block([...flags.map(([flag]) => [flag, 'true'] as const), ...tables])
+  }
+  const routes = block(table(lock.routes, route))
+  const unhandled = JSON.stringify(lock.unhandled, null, 2)
+  return `${block(Object.entries({ version: String(lock.version), routes, unhandled }))}\n`
 }
 
 function isTexts(value: unknown): value is readonly string[] {
@@ -118,7 +104,7 @@ function isTexts(value: unknown): value is readonly string[] {
 export function parseLock(text: string, file: string): Lock {
   const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_LOCK(file, problem)
   const damaged = (): Error =>
-    invalid('it is no lock file. Restore it, or delete it and run check --update')
+    invalid('it is not a lock file. Restore it, or delete it and run check --update')
   const entriesOf = (value: unknown): [string, unknown][] => {
     if (isDictionary(value)) return Object.entries(value)
     throw damaged()
@@ -176,6 +162,17 @@ export function describeChanges(
   return [...handled, ...added, ...removed].map(printable)
 }
 
+const FLAG_CHANGES = {
+  raw: {
+    set: 'it can now send what no model governs',
+    unset: 'it can no longer send what no model governs'
+  },
+  partial: {
+    set: 'its body is now partial, so no field is required or gets a default',
+    unset: 'its body is no longer partial, so required fields and defaults apply'
+  }
+}
+
 function routeChanges(before: LockedRoute | undefined, after: LockedRoute | undefined): string[] {
   if (!after) return ['the route is gone, or no longer handled by the plugin']
   const parts = unique([...after.parts.keys(), ...(before?.parts.keys() ?? [])]).flatMap((part) => {
@@ -191,19 +188,10 @@ function routeChanges(before: LockedRoute | undefined, after: LockedRoute | unde
     const isUsual = part === 'body' || part === 'response 200'
     return changes.map((change) => (isUsual ? change : `${change} (${part})`))
   })
-  const raw =
-    after.raw === (before?.raw ?? false)
-      ? []
-      : [`it can ${after.raw ? 'now' : 'no longer'} send what no model governs`]
-  const partial =
-    after.partial === (before?.partial ?? false)
-      ? []
-      : [
-          after.partial
-            ? 'its body is now partial, so no field is required or gets a default'
-            : 'its body is no longer partial, so required fields and defaults apply'
-        ]
-  return [...(before ? [] : ['the route is new']), ...raw, ...partial, ...parts]
+  const flags = (['raw', 'partial'] as const)
+    .filter((flag) => after[flag] !== (before?.[flag] ?? false))
+    .map((flag) => FLAG_CHANGES[flag][after[flag] ? 'set' : 'unset'])
+  return [...(before ? [] : ['the route is new']), ...flags, ...parts]
 }
 
 function verbFor(part: string): string {

@@ -1,16 +1,18 @@
-import createError from '@fastify/error'
+import createError, { type FastifyErrorConstructor } from '@fastify/error'
+import { placeOf } from './suggest.js'
+import { mapValues } from './values.js'
 
 /** The mistakes that cannot be proved. Each is a process warning, and with `strict` an error. */
 const warnings = {
-  FST_VIEWS_LOST_MARK: createError('FST_VIEWS_LOST_MARK', '%s'),
-  FST_VIEWS_IGNORED_KEYWORD: createError('FST_VIEWS_IGNORED_KEYWORD', '%s'),
-  FST_VIEWS_PATCH_DEFAULT: createError('FST_VIEWS_PATCH_DEFAULT', '%s'),
-  FST_VIEWS_UNWRITABLE_FIELD: createError('FST_VIEWS_UNWRITABLE_FIELD', '%s')
+  FST_VIEWS_LOST_MARK: '%s',
+  FST_VIEWS_IGNORED_KEYWORD: '%s',
+  FST_VIEWS_PATCH_DEFAULT: '%s',
+  FST_VIEWS_UNWRITABLE_FIELD: '%s'
 }
 
 /** `strict: true` does not cover these, because an application that starts must keep starting. */
 const laterWarnings = {
-  FST_VIEWS_UNMARKED_INPUT: createError('FST_VIEWS_UNMARKED_INPUT', '%s')
+  FST_VIEWS_UNMARKED_INPUT: '%s'
 }
 
 export const WARNING_CODES = Object.keys({ ...warnings, ...laterWarnings })
@@ -21,6 +23,22 @@ export function fatalWarningsFor(strict: unknown): readonly string[] {
   return strict === true ? Object.keys(warnings) : []
 }
 
+/** Each code has a message, or a message and a status other than 500. */
+type Messages = Record<string, string | readonly [string, number]>
+type Errors<Table extends Messages> = {
+  readonly [Code in keyof Table & string]: FastifyErrorConstructor<
+    Table[Code] extends string
+      ? { code: Code }
+      : { code: Code; statusCode: Table[Code][1] & number }
+  >
+}
+
+function createErrors<const Table extends Messages>(table: Table): Errors<Table> {
+  const create = (given: Messages[string], code: string): unknown =>
+    typeof given === 'string' ? createError(code, given) : createError(code, given[0], given[1])
+  return Object.freeze(mapValues(table, create)) as Errors<Table>
+}
+
 /**
  * Every error that this package raises, by code. Those raised during a request name no hidden
  * field and no value; what a developer needs beyond that is in their `cause`.
@@ -28,118 +46,71 @@ export function fatalWarningsFor(strict: unknown): readonly string[] {
  * @example
  * if (error instanceof errorCodes.FST_VIEWS_TOO_DEEP) reply.log.warn(error)
  */
-export const errorCodes = Object.freeze({
-  FST_VIEWS_INVALID_VIEWS: createError('FST_VIEWS_INVALID_VIEWS', 'Invalid views: %s'),
-  FST_VIEWS_UNKNOWN_VIEW: createError('FST_VIEWS_UNKNOWN_VIEW', 'Unknown view %s'),
-  FST_VIEWS_INVALID_RULE: createError('FST_VIEWS_INVALID_RULE', 'Invalid rule at %s: %s'),
-  FST_VIEWS_INVALID_OPTION: createError('FST_VIEWS_INVALID_OPTION', 'Invalid option in %s: %s'),
-  FST_VIEWS_INVALID_SCHEMA: createError('FST_VIEWS_INVALID_SCHEMA', 'Invalid schema at %s: %s'),
-  FST_VIEWS_UNRESOLVED_REFERENCE: createError(
-    'FST_VIEWS_UNRESOLVED_REFERENCE',
-    'Cannot resolve the reference %s at %s. Add its schema with addSchema, or to "references"'
-  ),
-  FST_VIEWS_UNSUPPORTED_KEYWORD: createError(
-    'FST_VIEWS_UNSUPPORTED_KEYWORD',
-    'The keyword "%s" at %s has %s beneath it, which views cannot follow. Use properties or a union'
-  ),
-  FST_VIEWS_UNMARKED: createError('FST_VIEWS_UNMARKED', 'No mark at %s: %s'),
-  FST_VIEWS_NAME_CLASH: createError(
-    'FST_VIEWS_NAME_CLASH',
-    'The fields %s and %s share the wire name %s. Give one of them another "name"'
-  ),
-  FST_VIEWS_INVALID_MIXIN: createError('FST_VIEWS_INVALID_MIXIN', 'Invalid mixin: %s'),
-  FST_VIEWS_INVALID_PATHS: createError('FST_VIEWS_INVALID_PATHS', 'Invalid path spec: %s'),
-  FST_VIEWS_NO_RESPONSE_SCHEMA: createError(
-    'FST_VIEWS_NO_RESPONSE_SCHEMA',
-    'A view needs a model of the reply. Declare one under schema.response, or write the reply with request.viewer() and set view.raw'
-  ),
-  FST_VIEWS_NO_WRITE_VIEW: createError(
-    'FST_VIEWS_NO_WRITE_VIEW',
-    'The body has marks, but nothing gives its view. Set the route\'s view.write or the plugin\'s "resolve"'
-  ),
-  FST_VIEWS_UNSAFE_CHOICE: createError(
-    'FST_VIEWS_UNSAFE_CHOICE',
-    '"choose" offers %s, which would give any caller the view %s. Offer only views that extend no role\'s view'
-  ),
-  FST_VIEWS_ROUTE_NOT_HANDLED: createError('FST_VIEWS_ROUTE_NOT_HANDLED', '%s'),
-  FST_VIEWS_INCOMPATIBLE: createError('FST_VIEWS_INCOMPATIBLE', '%s'),
-  FST_VIEWS_NOT_READY: createError('FST_VIEWS_NOT_READY', '%s'),
-  FST_VIEWS_INVALID_LOCK: createError('FST_VIEWS_INVALID_LOCK', 'Cannot read %s: %s'),
+export const errorCodes = createErrors({
+  FST_VIEWS_INVALID_VIEWS: 'Invalid views: %s',
+  FST_VIEWS_UNKNOWN_VIEW: 'Unknown view %s',
+  FST_VIEWS_INVALID_RULE: 'Invalid rule at %s: %s',
+  FST_VIEWS_INVALID_OPTION: 'Invalid option in %s: %s',
+  FST_VIEWS_INVALID_SCHEMA: 'Invalid schema at %s: %s',
+  FST_VIEWS_UNRESOLVED_REFERENCE:
+    'Cannot resolve the reference %s at %s. Add its schema with addSchema, or to "references"',
+  FST_VIEWS_UNSUPPORTED_KEYWORD:
+    'The keyword "%s" at %s contains %s, which is not supported under that keyword. Use properties or a union',
+  FST_VIEWS_UNMARKED: 'No mark at %s: %s',
+  FST_VIEWS_NAME_CLASH:
+    'The fields %s and %s share the wire name %s. Give one of them another "name"',
+  FST_VIEWS_INVALID_MIXIN: 'Invalid mixin: %s',
+  FST_VIEWS_INVALID_PATHS: 'Invalid path spec: %s',
+  FST_VIEWS_NO_RESPONSE_SCHEMA:
+    'A view needs a response schema. Declare one under schema.response, or write the reply with request.viewer() and set view.raw',
+  FST_VIEWS_NO_WRITE_VIEW:
+    'The body has marks, but the route has no view to apply to it. Set the route\'s view.write or the plugin\'s "resolve"',
+  FST_VIEWS_UNSAFE_CHOICE:
+    '"choose" offers %s, which would give any caller the view %s. Offer only views that extend no role\'s view',
+  FST_VIEWS_ROUTE_NOT_HANDLED: '%s',
+  FST_VIEWS_INCOMPATIBLE: '%s',
+  FST_VIEWS_NOT_READY: '%s',
+  FST_VIEWS_INVALID_LOCK: 'Cannot read %s: %s',
   ...warnings,
   ...laterWarnings,
 
-  FST_VIEWS_ROOT_HIDDEN: createError('FST_VIEWS_ROOT_HIDDEN', 'This view sees none of the value'),
-  FST_VIEWS_NO_BRANCH: createError('FST_VIEWS_NO_BRANCH', 'A value fits no branch of its union'),
-  FST_VIEWS_TOO_DEEP: createError(
-    'FST_VIEWS_TOO_DEEP',
-    'The value contains itself, or nests deeper than %d levels'
-  ),
-  FST_VIEWS_ASYNC_RULE: createError(
-    'FST_VIEWS_ASYNC_RULE',
-    '"%s" returned a promise, but must be synchronous'
-  ),
-  FST_VIEWS_WRITE_FAILED: createError('FST_VIEWS_WRITE_FAILED', 'Cannot write the value: %s'),
-  FST_VIEWS_LOAD_FAILED: createError('FST_VIEWS_LOAD_FAILED', 'A field could not be loaded'),
-  FST_VIEWS_LOAD_DUE: createError(
-    'FST_VIEWS_LOAD_DUE',
-    'The value has a field to load, which takes time. Use stringifyAsync or projectAsync'
-  ),
-  FST_VIEWS_MISSING_NEEDS: createError(
-    'FST_VIEWS_MISSING_NEEDS',
-    'It is not known which stored properties are read by %s. List them in "needs"'
-  ),
-  FST_VIEWS_UNDECLARED_REPLY: createError(
-    'FST_VIEWS_UNDECLARED_REPLY',
-    'The route has no response schema for %s. Declare one'
-  ),
-  FST_VIEWS_RAW_REPLY: createError(
-    'FST_VIEWS_RAW_REPLY',
-    'The reply is already text or bytes, so no view can narrow it. Send the object. If a cache sent it, cache the record instead of the reply'
-  ),
-  FST_VIEWS_LATE_AUTH: createError(
-    'FST_VIEWS_LATE_AUTH',
-    "The request's view changed inside the handler, after a field was stripped from its body. Move auth to a hook"
-  ),
-  FST_VIEWS_BODY_REPLACED: createError(
-    'FST_VIEWS_BODY_REPLACED',
-    "A preHandler hook replaced a part of the body, and then the request's view changed. Put auth first, before any hook that changes the body"
-  ),
-  FST_VIEWS_HOOK_MISSED_FIELD: createError(
-    'FST_VIEWS_HOOK_MISSED_FIELD',
-    "A preHandler hook read the body and changed the request's view, so it did not see the fields that the new view opened. Sign the caller in with a hook of its own, before that one"
-  ),
-  FST_VIEWS_LATE_VIEW: createError(
-    'FST_VIEWS_LATE_VIEW',
-    'reply.useView came too late, because the reply is already being written. Call it before send, or before the first row of a stream'
-  ),
-  FST_VIEWS_VIEWER_ASSIGNED: createError(
-    'FST_VIEWS_VIEWER_ASSIGNED',
-    "The application assigns request.viewer, so request.viewer() of fastify-json-views is withdrawn. Until now, it was set on every request. Declare yours with app.decorateRequest('viewer', null), or rename it"
-  ),
-  FST_VIEWS_RESOLVER_TIMEOUT: createError(
-    'FST_VIEWS_RESOLVER_TIMEOUT',
-    'The reply waited for its resolver or for a load past the handlerTimeout of %d ms',
+  FST_VIEWS_ROOT_HIDDEN: 'The whole value is hidden from this view',
+  FST_VIEWS_NO_BRANCH: 'A value fits no branch of its union',
+  FST_VIEWS_TOO_DEEP: 'The value contains itself, or nests deeper than %d levels',
+  FST_VIEWS_ASYNC_RULE: '"%s" returned a promise, but must be synchronous',
+  FST_VIEWS_WRITE_FAILED: 'Cannot write the value: %s',
+  FST_VIEWS_LOAD_FAILED: 'A field could not be loaded',
+  FST_VIEWS_LOAD_DUE:
+    'The value has a field to load, which takes time. Use stringifyAsync or projectAsync',
+  FST_VIEWS_MISSING_NEEDS:
+    'The plugin cannot tell which stored properties are read by %s. List them in "needs"',
+  FST_VIEWS_UNDECLARED_REPLY: 'The route has no response schema for %s. Declare one',
+  FST_VIEWS_RAW_REPLY:
+    'The reply is already text or bytes, so hidden fields cannot be removed from it. Send the object. If a cache sent it, cache the record instead of the reply',
+  FST_VIEWS_LATE_AUTH:
+    "The request's view changed inside the handler, after a field was stripped from its body. Move auth to a hook",
+  FST_VIEWS_BODY_REPLACED:
+    "A preHandler hook replaced a part of the body, and then the request's view changed. Put auth first, before any hook that changes the body",
+  FST_VIEWS_HOOK_MISSED_FIELD:
+    "A preHandler hook read the body and changed the request's view, so it did not see the fields that the new view opened. Sign the caller in with a hook of its own, before that one",
+  FST_VIEWS_LATE_VIEW:
+    'reply.useView came too late, because the reply is already being written. Call it before send, or before the first row of a stream',
+  FST_VIEWS_VIEWER_ASSIGNED:
+    "The application assigns request.viewer, so fastify-json-views no longer provides request.viewer(). Until now, that function made request.viewer truthy on every request. Declare yours with app.decorateRequest('viewer', null), or rename it",
+  FST_VIEWS_RESOLVER_TIMEOUT: [
+    'The resolver or a load function did not finish within the handlerTimeout of %d ms',
     503
-  ),
+  ],
 
-  FST_VIEWS_FORBIDDEN_FIELD: createError('FST_VIEWS_FORBIDDEN_FIELD', '%s', 400),
-  FST_VIEWS_INVALID_INPUT: createError('FST_VIEWS_INVALID_INPUT', '%s', 400),
-  FST_VIEWS_INPUT_TOO_DEEP: createError(
-    'FST_VIEWS_INPUT_TOO_DEEP',
-    'The input nests deeper than %d levels',
-    400
-  ),
-  FST_VIEWS_UNDECLARED_BODY: createError(
-    'FST_VIEWS_UNDECLARED_BODY',
-    'The route has no body schema for this media type',
-    415
-  ),
-  FST_VIEWS_INVALID_QUERY: createError('FST_VIEWS_INVALID_QUERY', 'querystring/%s %s', 400),
-  FST_VIEWS_JSONP_CREDENTIALS: createError(
-    'FST_VIEWS_JSONP_CREDENTIALS',
+  FST_VIEWS_FORBIDDEN_FIELD: ['%s', 400],
+  FST_VIEWS_INVALID_INPUT: ['%s', 400],
+  FST_VIEWS_INPUT_TOO_DEEP: ['The input nests deeper than %d levels', 400],
+  FST_VIEWS_UNDECLARED_BODY: ['The route has no body schema for this media type', 415],
+  FST_VIEWS_INVALID_QUERY: ['querystring/%s %s', 400],
+  FST_VIEWS_JSONP_CREDENTIALS: [
     'JSONP is refused for a request with a cookie or an Authorization header',
     403
-  )
+  ]
 })
 
 /** Whether `error` was raised by this package, in either of its builds. */
@@ -160,4 +131,18 @@ export function locateErrors<Result>(place: string, task: () => Result): Result 
     if (isViewsError(error)) error.message = `${place}: ${error.message}`
     throw error
   }
+}
+
+/** The error for a mistake in a schema, at a dotted path. */
+export function invalidSchema(path: string, problem: string, cause?: unknown): Error {
+  return new errorCodes.FST_VIEWS_INVALID_SCHEMA(
+    placeOf(path),
+    problem,
+    ...(cause ? [{ cause }] : [])
+  )
+}
+
+/** The error for a mistake in a mark, at a dotted path. */
+export function invalidRule(path: string, problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(path), problem)
 }

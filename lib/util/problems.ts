@@ -85,3 +85,18 @@ export function withinLimits(errors: unknown): unknown {
     ? listProblems(errors as unknown as Problem[], (problem) => problem)
     : errors
 }
+
+/** What a validator compiler returns. */
+export interface Validator {
+  (data: unknown, context?: object): unknown
+  errors?: unknown
+  /** Only Ajv's validators have this. */
+  schemaEnv?: unknown
+  $async?: boolean
+}
+
+/** What a validator made of a value. */
+export interface ValidationResult {
+  value: unknown
+  errors: unknown
+}

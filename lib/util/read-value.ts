@@ -36,14 +36,14 @@ export function readValue(value: unknown, expected?: Expected, key?: string): un
 export function readObject(value: unknown): Dictionary | null {
   const object = readValue(value, 'object') ?? null
   if (object === null || isDictionary(object)) return object
-  throw new UnwritableValue('is no object')
+  throw new UnwritableValue('should be an object, but is not')
 }
 
 /** The items of an array or of another collection, or null. */
 export function readList(value: unknown): readonly unknown[] | null {
   const list = readValue(value, 'array') ?? null
   if (list === null || isList(list)) return list
-  throw new UnwritableValue('is no array')
+  throw new UnwritableValue('should be an array, but is not')
 }
 
 /**
@@ -140,7 +140,8 @@ function isCollection(value: Iterable<unknown>, expected: Expected): boolean {
 
 function keyOf(key: unknown): unknown {
   const scalar = typeof key === 'object' && key !== null ? readScalar(key) : key
-  if (scalar === undefined) throw new UnwritableValue('is a map with a key that is no text')
+  if (scalar === undefined)
+    throw new UnwritableValue('is a map with a key that cannot be converted to a string')
   return types.isDate(key) ? key.toISOString() : scalar
 }
 

@@ -1,6 +1,7 @@
 import { types } from 'node:util'
 import { isData } from './depth.js'
-import { isList } from './values.js'
+import { isList, isObject } from './values.js'
+import { reach } from './walk.js'
 
 const BUILT_IN_ITERATOR = /^\[object (Array|Map|Set) Iterator\]$/
 
@@ -9,16 +10,8 @@ const BUILT_IN_ITERATOR = /^\[object (Array|Map|Set) Iterator\]$/
  * and an unhandled rejection ends the process. It calls no getter, and starts no generator.
  */
 export function ignoreRejections(refused: unknown): void {
-  const objects = new Set([refused])
-  for (const value of objects) {
+  for (const value of reach([refused], contentOf)) {
     if (types.isPromise(value)) value.catch(() => undefined)
-    else if (typeof value === 'object' && value !== null && !ArrayBuffer.isView(value)) {
-      // An ORM's document leads on to its whole connection, so only its own promises are taken.
-      const goesDeeper = isList(value) || isCollection(value) || isData(value)
-      for (const item of contentOf(value)) {
-        if (typeof item === 'object' && (goesDeeper || types.isPromise(item))) objects.add(item)
-      }
-    }
   }
 }
 
@@ -30,7 +23,10 @@ function isCollection(value: object): value is Iterable<unknown> {
   )
 }
 
-function contentOf(value: object): Iterable<unknown> {
-  if (isList(value) || isCollection(value)) return value
-  return Object.values(Object.getOwnPropertyDescriptors(value)).map((own): unknown => own.value)
+function contentOf(value: unknown): unknown[] {
+  if (!isObject(value) || types.isPromise(value) || ArrayBuffer.isView(value)) return []
+  if (isList(value) || isCollection(value)) return [...value].filter(isObject)
+  const own = Object.values(Object.getOwnPropertyDescriptors(value)).map((it): unknown => it.value)
+  // An ORM's document leads on to its whole connection, so only its own promises are taken.
+  return own.filter(isData(value) ? isObject : types.isPromise)
 }

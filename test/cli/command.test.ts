@@ -131,7 +131,7 @@ await t.test('a wrong call says what is wrong, with no stack trace', async (t) =
     [['report'], /takes one APP/],
     [['report', APP, APP], /takes one APP/],
     [['report', APP, '--jsn'], /--jsn/],
-    [['report', APP, '--update'], /--update is no option of report/],
+    [['report', APP, '--update'], /--update is not an option of report/],
     [['report', APP, '--json', '--markdown'], /not both/],
     [['check', APP, '--lock'], /--lock/],
     [['check', APP, '--lock', folder], /views-lock-/],

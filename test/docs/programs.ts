@@ -23,6 +23,7 @@ export function writePrograms(t, programs) {
   t.teardown(() => rmSync(folder, { recursive: true }))
   const paths = {
     'fastify-json-views': ['../../lib/index.ts'],
+    'fastify-json-views/core': ['../../lib/standalone.ts'],
     'fastify-json-views/*': ['../../lib/*/index.ts']
   }
   const config = {

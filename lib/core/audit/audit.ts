@@ -3,13 +3,18 @@ import { memoize } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
 import type { Engine } from '../engine/engine.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
-import { findSlots } from '../schema/inspect.js'
 import type { Direction } from '../schema/library.js'
 import type { Field, Model } from '../schema/model.js'
 import { SchemaReader } from '../schema/schema-reader.js'
 import { Visibility } from '../views/visibility.js'
 import { patchDefaults, unwritableFields } from './bodies.js'
-import { fieldsFor, type AuditedRoute, type AuditedSchema, type Finding } from './finding.js'
+import {
+  fieldsFor,
+  findSlots,
+  type AuditedRoute,
+  type AuditedSchema,
+  type Finding
+} from './finding.js'
 import { emptyMarks, lostMarks } from './lost-marks.js'
 import { RestrictedFields } from './restricted-fields.js'
 import { unmarkedInputs } from './unmarked-inputs.js'

@@ -82,7 +82,7 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
         const cure = isGrantable
           ? "The model's grant counts in a body only if the route sets view.stored"
           : 'Add such a role, or give the field another "write"'
-        const problem = `is required, but no caller can write it: no role of the fromRoles table confers ${needed.map(quote).join(' or ')}. ${cure}`
+        const problem = `is required, but no caller can write it: no role in the fromRoles table has the view ${needed.map(quote).join(' or ')}. ${cure}`
         return [{ code: 'FST_VIEWS_UNWRITABLE_FIELD', slot: field.slot, problem }]
       })
     })

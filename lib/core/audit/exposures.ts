@@ -1,6 +1,7 @@
 import { escapeName } from '../paths/parse.js'
 import { alternativesOf, joinPath, literalsIn, type Shape } from '../schema/model.js'
 import {
+  edgesOf,
   isComputed,
   isConditional,
   nullableInner,
@@ -8,7 +9,6 @@ import {
   type Branch,
   type Edge,
   type Node,
-  type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
 
@@ -20,102 +20,59 @@ export interface Exposure {
 }
 
 const ROOT_PATH = '(root)'
+const PLAIN: Exposure = { isConditional: false, isComputed: false, isUngoverned: false }
 
 /** What one narrowed model exposes, by path. A recursive model is followed until it repeats. */
 export function exposuresOf(root: Node, isForParameters = false): Map<string, Exposure> {
   const exposures = new Map<string, Exposure>()
-  const addExposure = (path: string, exposure: Exposure): void => {
-    const known = exposures.get(path)
+  const add = (path: string, exposure: Exposure): void => {
+    const known = exposures.get(path) ?? exposure
     exposures.set(path, {
-      isConditional: exposure.isConditional && (known?.isConditional ?? true),
-      isComputed: exposure.isComputed && (known?.isComputed ?? true),
-      isUngoverned: exposure.isUngoverned || (known?.isUngoverned ?? false)
+      isConditional: exposure.isConditional && known.isConditional,
+      isComputed: exposure.isComputed && known.isComputed,
+      isUngoverned: exposure.isUngoverned || known.isUngoverned
     })
   }
 
-  const visitEdge = (
-    edge: Edge,
-    path: string,
-    conditional: boolean,
-    ancestors: readonly Node[],
-    isComputed = false
-  ): void => {
-    if (edge.node.kind === 'hidden') return
-    const exposure = {
-      isConditional: conditional || isConditional(edge),
-      isComputed,
-      isUngoverned: false
-    }
-    if (path !== '') addExposure(path, exposure)
-    visit(edge.node, path, exposure, ancestors)
-  }
-
-  const visitObject = (
-    node: ObjectNode,
-    path: string,
-    conditional: boolean,
-    ancestors: readonly Node[]
-  ): void => {
-    for (const variant of variantsOf(node)) {
-      const isGranted = conditional || variant !== node
-      for (const field of variant.fields) {
-        visitEdge(
-          field,
-          joinPath(path, escapeName(field.name)),
-          isGranted,
-          ancestors,
-          isComputed(field)
-        )
-      }
-      for (const rule of variant.catchAlls) {
-        const isOnly = variant.catchAlls.length === 1 || !rule.pattern
-        visitEdge(
-          rule,
-          joinPath(path, isOnly ? '*' : `*<${rule.pattern?.source ?? ''}>`),
-          isGranted,
-          ancestors
-        )
-      }
-    }
-  }
-
-  const visit = (
-    node: Node,
-    path: string,
-    exposure: Exposure,
-    ancestors: readonly Node[]
-  ): void => {
+  const visit = (edge: Edge, path: string, outer: Exposure, ancestors: readonly Node[]): void => {
+    const { node } = edge
+    if (node.kind === 'hidden') return
+    const exposure = { ...outer, isConditional: outer.isConditional || isConditional(edge) }
+    if (path !== '') add(path, exposure)
     if (ancestors.includes(node)) return
-    const deeper = [...ancestors, node]
-    const { isConditional: conditional, isComputed } = exposure
-    const inside = (edge: Edge, label = ''): void => {
-      visitEdge(edge, path + label, conditional, deeper, isComputed)
+    const inside = (inner: Edge, innerPath = path, passed = exposure): void => {
+      visit(inner, innerPath, passed, [...ancestors, node])
     }
     if (node.kind === 'any' || (node.kind === 'scalar' && path === '')) {
-      addExposure(path || ROOT_PATH, {
-        ...exposure,
-        isUngoverned: node.kind === 'any' && !node.shape.literals
-      })
+      const isUngoverned = node.kind === 'any' && !node.shape.literals
+      add(path || ROOT_PATH, { ...exposure, isUngoverned })
     } else if (node.kind === 'scalar') {
-      for (const name of node.keys?.keys() ?? []) addExposure(`${path}<${name}>`, exposure)
+      for (const name of node.keys?.keys() ?? []) add(`${path}<${name}>`, exposure)
     } else if (node.kind === 'object') {
-      visitObject(node, path, conditional, deeper)
-    } else if (node.kind === 'payload') {
-      inside({ node: node.inner, annotations: {} })
-    } else if (node.kind === 'array') {
-      node.prefix.forEach((edge, index) => {
-        inside(edge, `[${index}]`)
-      })
-      if (node.items) inside(node.items)
+      for (const variant of variantsOf(node)) {
+        const passed = { ...PLAIN, isConditional: exposure.isConditional || variant !== node }
+        for (const field of variant.fields) {
+          const own = { ...passed, isComputed: isComputed(field) }
+          inside(field, joinPath(path, escapeName(field.name)), own)
+        }
+        for (const rule of variant.catchAlls) {
+          const pattern = variant.catchAlls.length > 1 ? rule.pattern : undefined
+          inside(rule, joinPath(path, pattern ? `*<${pattern.source}>` : '*'), passed)
+        }
+      }
     } else if (node.kind === 'union') {
       const inner = nullableInner(node)
       if (inner && !(isForParameters && inner.shape.kind === 'scalar')) inside(inner)
-      else {
-        for (const branch of node.branches) inside(branch, labelOf(node, branch, isForParameters))
+      else for (const one of node.branches) inside(one, path + labelOf(node, one, isForParameters))
+    } else {
+      const positions = node.kind === 'array' ? node.prefix.length : 0
+      for (const [index, inner] of edgesOf(node).entries()) {
+        inside(inner, index < positions ? `${path}[${index}]` : path)
       }
     }
   }
-  visitEdge({ node: root, annotations: {} }, '', false, [])
+
+  visit({ node: root, annotations: {} }, '', PLAIN, [])
   return exposures
 }
 
@@ -141,15 +98,11 @@ function labelOf(node: UnionNode, branch: Branch, isForParameters: boolean): str
       : ''
   }
   const fields = shape.kind === 'object' ? shape.fields : []
+  const others = node.branches.flatMap((other) =>
+    other !== branch && other.shape.kind === 'object' ? other.shape.fields : []
+  )
   const isOwnLiteral = (key: string, literal: unknown): boolean =>
-    node.branches.every(
-      (other) =>
-        other === branch ||
-        other.shape.kind !== 'object' ||
-        !other.shape.fields.some(
-          (field) => field.key === key && literalsIn(field.slot.shape).includes(literal)
-        )
-    )
+    !others.some((field) => field.key === key && literalsIn(field.slot.shape).includes(literal))
   for (const { key, slot } of fields) {
     const [literal, second] = slot.shape.kind === 'scalar' ? (slot.shape.literals ?? []) : []
     if (literal !== undefined && second === undefined && isOwnLiteral(key, literal)) {

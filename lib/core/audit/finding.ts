@@ -1,8 +1,9 @@
 import type { WarningCode } from '../../../types/report.js'
+import { reach } from '../../util/walk.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Direction } from '../schema/library.js'
-import type { Field, Slot } from '../schema/model.js'
+import { childSlots, type Field, type Model, type Slot } from '../schema/model.js'
 import type { SchemaReader } from '../schema/schema-reader.js'
 import { fieldsByKey, reachable, type Node } from '../views/nodes.js'
 
@@ -65,4 +66,9 @@ export function fieldsFor(
   caller: Caller
 ): Set<Field> {
   return fieldsIn(reachable(compiled.narrow({ direction, caller }).node))
+}
+
+/** The outermost slots of a model that pass `test`. */
+export function findSlots({ root }: Model, test: (slot: Slot) => boolean): Slot[] {
+  return reach([root], (slot) => (test(slot) ? [] : childSlots(slot.shape))).filter(test)
 }

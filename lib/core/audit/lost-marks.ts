@@ -1,18 +1,15 @@
-import { getOrCreate } from '../../util/cache.js'
+import { memoize } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
+import { isDictionary } from '../../util/values.js'
 import { nameOf } from '../json-schema/standalone-schema.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { hasEffect, runTimeRulesOf } from '../rules/rules.js'
-import { declaringTableOf, findSlots } from '../schema/inspect.js'
 import type { Direction } from '../schema/library.js'
 import type { Field, Model } from '../schema/model.js'
 import type { Visibility } from '../views/visibility.js'
-import type { Finding } from './finding.js'
+import { findSlots, type Finding } from './finding.js'
 import { looksLikeCopy } from './likeness.js'
 import { isRestricted, type RestrictedField, type RestrictedFields } from './restricted-fields.js'
-
-/** What `hasOwnRule` said. Routes share their models, so each field is asked once. */
-const ownRules = new WeakMap<Visibility, WeakMap<Field, boolean>>()
 
 /** One schema of a route, and who gets what of it. */
 export interface Exposed {
@@ -57,21 +54,19 @@ export function lostMarks(exposed: Exposed, restricted: RestrictedFields): Findi
 
 /** The fields without a rule of their own, whose key has one in some model. */
 function suspectsIn(model: Model, visibility: Visibility, restricted: RestrictedFields): Field[] {
-  const answers = getOrCreate(ownRules, visibility, () => new WeakMap())
   const isSuspect = (field: Field): boolean =>
-    restricted.candidatesByKey.has(field.key) &&
-    !getOrCreate(answers, field, () => hasOwnRule(field, visibility))
+    restricted.candidatesByKey.has(field.key) && !hasOwnRule(visibility)(field)
   return model.objects.flatMap(({ fields }) => fields.filter(isSuspect))
 }
 
-/** Whether someone has decided on this very field, be it to open it. */
-export function hasOwnRule(field: Field, visibility: Visibility): boolean {
-  const { marks } = visibility.marksOfMember(field, undefined)
-  return (
-    marks.some((mark) => !mark.inherited && hasEffect(mark, 'access')) ||
-    runTimeRulesOf(marks).length > 0
-  )
-}
+/** Whether a field has a rule of its own, even one that opens it. Many routes ask about one field. */
+export const hasOwnRule = memoize((visibility: Visibility) =>
+  memoize((field: Field): boolean => {
+    const { marks } = visibility.marksOfMember(field, undefined)
+    const hasAccessRule = marks.some((mark) => !mark.inherited && hasEffect(mark, 'access'))
+    return hasAccessRule || runTimeRulesOf(marks).length > 0
+  })
+)
 
 /** The marks without a rule, which is what JSON leaves of one that had only functions. */
 export function emptyMarks(model: Model): Finding[] {
@@ -84,4 +79,11 @@ export function emptyMarks(model: Model): Finding[] {
         'has a mark with no rule, which hides nothing. A copy through JSON drops functions such as "when". Use the schema itself, or remove the mark'
     })
   )
+}
+
+/** The `properties` that declare a field. Each route that uses its model finds the same object. */
+function declaringTableOf({ key, owner }: Field): unknown {
+  return owner.sources
+    .map(({ properties }) => properties)
+    .find((properties) => isDictionary(properties) && Object.hasOwn(properties, key))
 }

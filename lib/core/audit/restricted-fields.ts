@@ -1,10 +1,10 @@
 import { getOrCreate, Identities } from '../../util/cache.js'
 import { fingerprint } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { runTimeRulesOf } from '../rules/rules.js'
-import { mayHaveMarks } from '../schema/inspect.js'
 import type { Direction } from '../schema/library.js'
-import type { Field, Model, ObjectShape } from '../schema/model.js'
+import { childSlots, isRecord, type Field, type Model, type ObjectShape } from '../schema/model.js'
 import type { Visibility } from '../views/visibility.js'
 
 /** A field with a rule that a copy of its model may have lost. */
@@ -93,5 +93,16 @@ function outlineOf({ fields }: ObjectShape): string {
     fields.map(({ key, slot: { shape } }) =>
       shape.kind === 'scalar' ? key + shape.types.join() : key + shape.kind
     )
+  )
+}
+
+/** False if no mark can apply to a field. It is quicker than collecting the field's marks. */
+export function mayHaveMarks({ slot, declarations }: Field): boolean {
+  const slots = reach([slot], ({ shape }) =>
+    shape.kind === 'object' && !isRecord(shape) ? [] : childSlots(shape)
+  )
+  return (
+    slots.some((it) => it.marks.length + it.backups.length > 0 || it.entryView !== undefined) ||
+    declarations.some(({ memberMarks, defaults }) => memberMarks.length + defaults.length > 0)
   )
 }

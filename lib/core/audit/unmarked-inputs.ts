@@ -3,7 +3,6 @@ import { quote } from '../../util/suggest.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { mayHide, runTimeRulesOf } from '../rules/rules.js'
-import { mayHaveMarks } from '../schema/inspect.js'
 import type { Direction } from '../schema/library.js'
 import type { Field } from '../schema/model.js'
 import { Visibility } from '../views/visibility.js'
@@ -16,7 +15,12 @@ import {
 } from './finding.js'
 import { haveLikeValues, looksLikeCopy } from './likeness.js'
 import { hasOwnRule } from './lost-marks.js'
-import { isRestricted, type RestrictedField, type RestrictedFields } from './restricted-fields.js'
+import {
+  isRestricted,
+  mayHaveMarks,
+  type RestrictedField,
+  type RestrictedFields
+} from './restricted-fields.js'
 
 const PAGING_KEY =
   /^(limit|offset|skip|take|page|per_?page|page_?size|cursor|after|before|(sort|order)(_?by)?|q|search)$/i
@@ -40,7 +44,7 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
       (reader.mentions(input, undefined, keys) ? reader.tryToParse(input, hierarchy) : undefined)
     return (model?.objects ?? [])
       .flatMap(({ fields }) => fields)
-      .filter((field) => keys.has(field.key) && !hasOwnRule(field, compiled?.visibility ?? plain))
+      .filter((field) => keys.has(field.key) && !hasOwnRule(compiled?.visibility ?? plain)(field))
   }
 
   /** Whether the reply hides a field of this name from some caller, for whom `also` holds. */

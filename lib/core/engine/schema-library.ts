@@ -1,5 +1,4 @@
-import type { Problem } from '../../util/problems.js'
-import type { ValidationResult, Validator } from '../../util/validation.js'
+import type { Problem, ValidationResult, Validator } from '../../util/problems.js'
 import type { Dictionary } from '../../util/values.js'
 import type { FilterRun } from '../filter/filter-run.js'
 import type { Dialect } from '../json-schema/emitter.js'

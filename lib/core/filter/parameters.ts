@@ -16,18 +16,17 @@ import {
   childSlots,
   declaredFields,
   declaredKeys,
-  matchingCatchAlls,
   reachableShapes,
   type Shape
 } from '../schema/model.js'
 import {
   anyReachable,
+  edgesAt,
   fieldsByKey,
   objectsOf,
   reachable,
   restricts,
   visibleAlternatives,
-  type Edge,
   type Node,
   type ObjectNode,
   type UnionNode
@@ -79,6 +78,17 @@ function findRefusal(
   const inside = (item: unknown, inner: Node, ...keys: string[]): Problem | undefined =>
     findRefusal(item, inner, [...path, ...keys], depthLeft - 1, memo)
 
+  const firstInside = (entries: readonly [string, unknown][]): Problem | undefined => {
+    for (const [key, item] of entries) {
+      if (node.kind === 'object' && node.hidden.has(key))
+        return refusalAt([...path, key], NOT_ALLOWED)
+      const problem = edgesAt(node, key)
+        .map((edge) => inside(item, edge.node, key))
+        .find(Boolean)
+      if (problem) return problem
+    }
+    return undefined
+  }
   switch (node.kind) {
     case 'scalar':
       // Fastify takes a list of one item for that item.
@@ -86,10 +96,7 @@ function findRefusal(
         ? undefined
         : refusalAt(path, NO_SUCH_VALUE)
     case 'array':
-      return firstOf(toList(value), (item, index) => {
-        const edge = node.prefix[index] ?? node.items
-        return edge && inside(item, edge.node, String(index))
-      })
+      return firstInside(Object.entries(toList(value)))
     case 'union': {
       const search = (): Problem | false => {
         const branches = branchesFor(value, node, depthLeft, memo)
@@ -104,12 +111,7 @@ function findRefusal(
       return getOrCreate(memo.of<Problem | false>(node), place, search) || undefined
     }
     case 'object':
-      return firstOf(isDictionary(value) ? Object.entries(value) : [], ([key, item]) => {
-        if (node.hidden.has(key)) return refusalAt([...path, key], NOT_ALLOWED)
-        const field = fieldsByKey(node).get(key)
-        const edges: readonly Edge[] = field ? [field] : matchingCatchAlls(node.catchAlls, key)
-        return firstOf(edges, (edge) => inside(item, edge.node, key))
-      })
+      return firstInside(isDictionary(value) ? Object.entries(value) : [])
     default:
       return undefined
   }
@@ -130,7 +132,7 @@ export function withKeysInCode(
 
   if (node.kind === 'scalar') return node.keys?.get(value as string) ?? value
   if (node.kind === 'array' && isList(value)) {
-    return value.map((item, index) => inside(item, (node.prefix[index] ?? node.items)?.node))
+    return value.map((item, index) => inside(item, edgesAt(node, index)[0]?.node))
   }
   if (node.kind === 'object' && isDictionary(value)) {
     return mapValues(value, (item, key) => inside(item, fieldsByKey(node).get(key)?.node))
@@ -200,21 +202,8 @@ export function withoutHiddenDefaults(
   if (!isList(value) && !(isDictionary(value) && isData(value))) return value
 
   const kept = Object.entries(value).map(([key, item]) => {
-    const edges = nodes.flatMap((node): readonly Edge[] => {
-      if (node.kind === 'array') return toList(node.prefix[Number(key)] ?? node.items)
-      if (node.kind !== 'object') return []
-      return node.reserved.has(key)
-        ? toList(fieldsByKey(node).get(key))
-        : matchingCatchAlls(node.catchAlls, key)
-    })
-    return [
-      key,
-      withoutHiddenDefaults(
-        item,
-        edges.map(({ node }) => node),
-        defaults
-      )
-    ] as const
+    const inner = nodes.flatMap((node) => edgesAt(node, key)).map(({ node }) => node)
+    return [key, withoutHiddenDefaults(item, inner, defaults)] as const
   })
   // A direction such as 'desc' means nothing once its field is gone.
   const isNeeded = (key: string): boolean =>
@@ -244,15 +233,4 @@ function branchesFor(value: unknown, node: UnionNode, depthLeft: number, memo: M
   const branches =
     found.length > 0 ? found.map((id) => elementAt(node.branches, id)) : node.branches
   return branches.map((branch) => branch.node)
-}
-
-function firstOf<Item>(
-  items: readonly Item[],
-  find: (item: Item, index: number) => Problem | undefined
-): Problem | undefined {
-  for (const [index, item] of items.entries()) {
-    const problem = find(item, index)
-    if (problem) return problem
-  }
-  return undefined
 }

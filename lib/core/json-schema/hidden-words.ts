@@ -1,6 +1,7 @@
-import { getOrCreate } from '../../util/cache.js'
-import { fingerprint } from '../../util/values.js'
-import { childSlots, type Shape } from '../schema/model.js'
+import { memoize } from '../../util/cache.js'
+import { fingerprint, unique } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
+import { childShapes, declaredKeys, type Shape } from '../schema/model.js'
 import { isSentAsStored, reachable, type Node } from '../views/nodes.js'
 
 /** A shorter word counts only where it stands alone, since it is part of too many others. */
@@ -11,19 +12,13 @@ const SHORTEST_PART = 4
  * field, a variant or a model that is at or beneath `root` and that the view does not get as stored.
  */
 export function mentionsHidden(root: Node): (data: unknown) => boolean {
-  return (data) =>
-    mentions(
-      data,
-      getOrCreate(knownWords, root, () => hiddenWords(root))
-    )
+  return (data) => mentions(data, hiddenWords(root))
 }
 
 /** Whether free-form data mentions one of an object's own fields that the view hides. */
 export function namesHiddenField(owner: Node, data: unknown): boolean {
   return owner.kind === 'object' && mentions(data, [...owner.hidden].flat())
 }
-
-const knownWords = new WeakMap<Node, string[]>()
 
 function mentions(data: unknown, words: readonly string[]): boolean {
   const text = fingerprint([data]).toLowerCase()
@@ -38,24 +33,20 @@ function wordsOf(shape: Shape): string[] {
   return [...literals, shape.name ?? ''].filter(Boolean)
 }
 
-function hiddenWords(root: Node): string[] {
-  const shown = new Set<string>()
-  const words: string[] = []
-  const shapes = new Set<Shape>()
-  for (const node of reachable(root)) {
-    if (!('shape' in node)) continue
-    shapes.add(node.shape)
-    for (const word of wordsOf(node.shape)) shown.add(word)
-    if (node.kind !== 'object') continue
-    for (const field of node.fields) if (isSentAsStored(field)) shown.add(field.name)
-    // These count even if another object shows a field of the same name.
-    words.push(...[...node.hidden].flat())
-  }
-  for (const shape of shapes) {
-    const keys = shape.kind === 'object' ? shape.fields.map(({ key }) => key) : []
-    words.push(...[...keys, ...wordsOf(shape)].filter((word) => !shown.has(word)))
-    for (const slot of childSlots(shape)) shapes.add(slot.shape)
-    if (shape.kind === 'scalar' && shape.keysOf) shapes.add(shape.keysOf.root.shape)
-  }
-  return words
-}
+const hiddenWords = memoize((root: Node): string[] => {
+  const nodes = reachable(root).filter((node) => 'shape' in node)
+  const objects = nodes.filter((node) => node.kind === 'object')
+  const shown = new Set([
+    ...nodes.flatMap(({ shape }) => wordsOf(shape)),
+    ...objects.flatMap(({ fields }) => fields.filter(isSentAsStored).map(({ name }) => name))
+  ])
+  const shapes = reach<Shape>(
+    nodes.map(({ shape }) => shape),
+    (shape) =>
+      shape.kind === 'scalar' && shape.keysOf ? [shape.keysOf.root.shape] : childShapes(shape)
+  )
+  const declared = shapes.flatMap((shape) => [...declaredKeys(shape), ...wordsOf(shape)])
+  // A hidden field counts even if another object shows a field of the same name.
+  const hidden = objects.flatMap((node) => [...node.hidden].flat())
+  return unique([...hidden, ...declared.filter((word) => !shown.has(word))])
+})

@@ -1,7 +1,13 @@
 import { freeName } from '../../util/suggest.js'
 import type { Dictionary } from '../../util/values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
+import type { Environment } from '../schema/library.js'
 import type { Shape } from '../schema/model.js'
+import { parseSchema } from '../schema/parse.js'
+import { References } from '../schema/references.js'
+import { narrow } from '../views/narrow.js'
 import type { Edge, Node } from '../views/nodes.js'
+import { Visibility } from '../views/visibility.js'
 import { Emitter, type Dialect } from './emitter.js'
 
 /** The name that a model's author gave it, as an identifier. TypeBox's own `T0` does not count. */
@@ -34,4 +40,26 @@ export function standaloneSchema(root: Edge, dialect: Omit<Dialect, 'refer'>): D
   if (definitions.size === 0) return schema
   const $defs = Object.fromEntries(definitions)
   return bundle?.(schema, $defs) ?? Object.assign(schema, { $defs })
+}
+
+/** A self-contained schema for a validator, as if nothing in it were marked. It does not require the `optional` keys. */
+export function withoutMarks(
+  schema: unknown,
+  environment: Environment,
+  hierarchy: Hierarchy,
+  extension: Dialect['extension'],
+  optional: readonly string[] = []
+): Dictionary {
+  const model = parseSchema(schema, new References(schema, environment), undefined)
+  const visibility = new Visibility(hierarchy, 'include', [], undefined)
+  const caller = hierarchy.callerOf(hierarchy.none)
+  const { root } = narrow(model, visibility, { direction: 'request', caller })
+  // In a union, a branch that required nothing would let any request pass.
+  for (const field of root.kind === 'object' ? root.fields : []) {
+    if (optional.includes(field.key)) field.required = false
+  }
+  return standaloneSchema(
+    { node: root, annotations: model.root.annotations },
+    { direction: 'request', validates: true, extension }
+  )
 }

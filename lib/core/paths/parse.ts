@@ -96,7 +96,7 @@ class Parser {
       const next = this.#peek()
       if (next === '' || next === ')') {
         // A comma may end a line of a file, but not a list on one line.
-        if (comma !== undefined && !sawLineEnd) throw this.#problem('lacks a name')
+        if (comma !== undefined && !sawLineEnd) throw this.#problem('is missing a field name')
         return { count, keeps }
       }
       keeps = this.#path(prefix, removing) || keeps
@@ -123,7 +123,7 @@ class Parser {
     if (this.#take('(')) {
       const opening = this.#index - 1
       const inner = this.#list(steps, removing)
-      if (inner.count === 0) throw this.#problem('lacks a name')
+      if (inner.count === 0) throw this.#problem('is missing a field name')
       if (!this.#take(')')) throw this.#problem('has an unclosed "("', opening)
       // `address(-street)` keeps the rest of the address.
       if (inner.keeps || removing) return inner.keeps
@@ -148,7 +148,7 @@ class Parser {
       if (isEscaped || !BLANK.test(character)) trimmedLength = name.length
     }
     name = name.slice(0, trimmedLength)
-    if (name === '') throw this.#problem('lacks a name')
+    if (name === '') throw this.#problem('is missing a field name')
     if (stars > 0 && name !== '*') throw this.#problem('has a "*" inside a name', start)
     return stars > 0 ? WILDCARD : name
   }

@@ -80,7 +80,7 @@ export class Hierarchy {
   /** Returns `name`, or throws if a mark cannot use it. */
   checkInMark(name: unknown, place: string): string {
     if (name === EVERY_VIEW) {
-      const problem = '"*" can be held, but cannot stand in a mark. For everyone, use read: true'
+      const problem = '"*" is not allowed in a mark. For everyone, use read: true'
       throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
     }
     this.check(name, `the mark at ${place}`)
@@ -155,7 +155,8 @@ function readDefinition(definition: unknown): Map<string, readonly string[]> {
   if (!isTable(definition)) throw invalid('expected { name: [views it extends] }')
   return new Map(
     Object.entries(definition).map(([name, parents]) => {
-      if (name === '' || name === EVERY_VIEW) throw invalid(`${quote(name)} cannot name a view`)
+      if (name === '' || name === EVERY_VIEW)
+        throw invalid(`${quote(name)} is not allowed as the name of a view`)
       if (!isTextOrTexts(parents)) throw invalid(`${quote(name)} must list the views it extends`)
       return [name, [...toList(parents)]]
     })

@@ -170,7 +170,7 @@ export class RuleParser {
     const mark = this.#parse(given, FIELD_RULES, place)
     const [first, second] = Object.keys(mark).filter((name) => givesValue(effectOf(name)))
     if (second === undefined) return mark
-    const problem = `"${String(first)}" and "${second}" both give the value. Keep one of them`
+    const problem = `"${String(first)}" and "${second}" both supply the value of the field. Keep one of them`
     throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
   }
 

@@ -3,10 +3,15 @@ import { placeOf } from '../../util/suggest.js'
 import { copyOf, isDictionary, type Dictionary } from '../../util/values.js'
 import { SHAPELESS, type Part } from './flatten.js'
 import type { ArrayShape, ScalarShape } from './model.js'
-import { enter, type References, type Scope } from './references.js'
+import {
+  DYNAMIC_REFERENCES,
+  enter,
+  UNKNOWN_REFERENCE,
+  type References,
+  type Scope
+} from './references.js'
 import { isMarked, someSchema } from './scan.js'
 import { DEFINITIONS, mapSubschemas, subschemasUnder } from './subschemas.js'
-import { DYNAMIC_REFERENCES, UNKNOWN_REFERENCE } from './unknown-references.js'
 
 /** Keywords that become the structure of the model. All others are kept as constraints. */
 const STRUCTURAL = new Set([
@@ -23,6 +28,10 @@ const SCALAR_CONSTRAINTS = [
   ...['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum']
 ]
 
+function unsupportedKeyword(keyword: string, path: string, content: string): Error {
+  return new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(keyword, placeOf(path), content)
+}
+
 /** Throws for a mark under a keyword that views cannot follow, such as `not` or `contains`. */
 export function refuseUnsupportedMarks(
   { schema, scope }: Part,
@@ -32,17 +41,13 @@ export function refuseUnsupportedMarks(
   for (const [keyword, value] of Object.entries(schema)) {
     if (SHAPELESS.has(keyword) || (STRUCTURAL.has(keyword) && !CONDITIONAL.has(keyword))) continue
     if (DYNAMIC_REFERENCES.includes(keyword)) {
-      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(
-        keyword,
-        placeOf(path),
-        'an unknown schema'
-      )
+      throw unsupportedKeyword(keyword, path, 'an unknown schema')
     }
     const hasMarks = subschemasUnder(keyword, value).some((subschema) =>
       someSchema({ schema: subschema, scope }, references, isMarked)
     )
     if (hasMarks) {
-      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(keyword, placeOf(path), 'a mark')
+      throw unsupportedKeyword(keyword, path, 'a mark')
     }
   }
 }
@@ -55,13 +60,10 @@ export function constraintsOf(
 ): Dictionary {
   const constraints = Object.entries(schema)
     .filter(([keyword]) => isConstraint(keyword))
-    .map(
-      ([keyword, value]) =>
-        [
-          keyword === UNKNOWN_REFERENCE ? '$ref' : keyword,
-          typeof value === 'bigint' ? Number(value) : value
-        ] as const
-    )
+    .map(([keyword, value]): [string, unknown] => [
+      keyword === UNKNOWN_REFERENCE ? '$ref' : keyword,
+      typeof value === 'bigint' ? Number(value) : value
+    ])
   return inlineReferences(Object.fromEntries(constraints), scope, references, path)
 }
 
@@ -108,20 +110,12 @@ export function inlineReferences(
     ancestors: unknown[]
   ): unknown => {
     if (ancestors.includes(inner)) {
-      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(
-        keyword,
-        placeOf(path),
-        'a recursive schema'
-      )
+      throw unsupportedKeyword(keyword, path, 'a recursive schema')
     }
     if (UNKNOWN_REFERENCE in inner) {
       // The plugin's own validator must be able to decide an `if`.
       if (keyword !== 'if') return { $ref: inner[UNKNOWN_REFERENCE] }
-      throw new errorCodes.FST_VIEWS_UNSUPPORTED_KEYWORD(
-        keyword,
-        placeOf(path),
-        'an unknown schema'
-      )
+      throw unsupportedKeyword(keyword, path, 'an unknown schema')
     }
     const innerScope = enter(inner, around)
     const deeper = [...ancestors, inner]

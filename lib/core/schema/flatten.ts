@@ -1,4 +1,4 @@
-import { errorCodes } from '../../util/errors.js'
+import { errorCodes, invalidSchema } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
 import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
 import {
@@ -127,10 +127,7 @@ export class Flattener {
   ): Mark[] {
     const schema = asSchema(target.schema, this.#references.environment, path)
     if (ancestors.includes(schema)) {
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
-        placeOf(path),
-        'it refers to itself and nothing else'
-      )
+      throw invalidSchema(path, 'it is a circular $ref that never leads to a schema')
     }
     const scope = enter(schema, keywords.PAYLOAD in schema ? undefined : target.scope)
     const around = this.#passedDown(
@@ -352,7 +349,7 @@ function asSchema(given: unknown, { libraries }: Environment, path: string): Dic
   const schema = convert(libraries, given)
   if (typeof schema === 'boolean') return schema ? ANYTHING : NOTHING
   if (!isDictionary(schema)) {
-    throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), 'expected a JSON Schema')
+    throw invalidSchema(path, 'expected a JSON Schema')
   }
   // Inside a JSON Schema, nothing would run the checks of another library's schema.
   const { name, isJsonSchema, isSupported } = findLibrary(libraries, given)
@@ -361,7 +358,7 @@ function asSchema(given: unknown, { libraries }: Environment, path: string): Dic
       ? `a ${name} schema cannot stand inside a JSON Schema. Write the whole schema in one of the two`
       : schema[keywords.UNREADABLE]
   if (typeof unreadable === 'string') {
-    throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), unreadable)
+    throw invalidSchema(path, unreadable)
   }
   // A table of fields without `properties` would be a schema that allows anything, and the value
   // would be sent whole.
@@ -369,8 +366,8 @@ function asSchema(given: unknown, { libraries }: Environment, path: string): Dic
     Object.keys(schema).find((key) => isFieldOfShorthand(key, schema)) ??
     markedVendorKeysOf(schema)[0]
   if (field === undefined) return schema
-  const problem = `${quote(field)} is no keyword. Put fields under { type: 'object', properties }`
-  throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), problem)
+  const problem = `${quote(field)} is not a JSON Schema keyword. Put fields under { type: 'object', properties }`
+  throw invalidSchema(path, problem)
 }
 
 function isFieldOfShorthand(key: string, schema: Dictionary): boolean {
@@ -385,5 +382,5 @@ function isFieldOfShorthand(key: string, schema: Dictionary): boolean {
 export function listOf(schema: Dictionary, keyword: string, path: string): readonly unknown[] {
   const list = schema[keyword] ?? []
   if (isList(list)) return list
-  throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), `"${keyword}" must be a list`)
+  throw invalidSchema(path, `"${keyword}" must be a list`)
 }

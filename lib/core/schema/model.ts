@@ -1,4 +1,5 @@
 import type { Dictionary } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
 import type { Defaults, Mark } from '../rules/rules.js'
 import type { Codec } from './codec.js'
 import type { Test } from './validator.js'
@@ -233,20 +234,18 @@ export function childSlots(shape: Shape): readonly Slot[] {
   }
 }
 
+export function childShapes(shape: Shape): Shape[] {
+  return childSlots(shape).map((slot) => slot.shape)
+}
+
 /** The given shapes, and every shape inside them. */
 export function reachableShapes(roots: readonly Shape[]): Shape[] {
-  const shapes = new Set(roots)
-  for (const shape of shapes) for (const slot of childSlots(shape)) shapes.add(slot.shape)
-  return [...shapes]
+  return reach(roots, childShapes)
 }
 
 /** The given shapes, and those inside their arrays and unions. It does not enter an object. */
 export function shapesUpToObjects(roots: readonly Shape[]): Shape[] {
-  const shapes = new Set(roots)
-  for (const shape of shapes) {
-    if (shape.kind !== 'object') for (const slot of childSlots(shape)) shapes.add(slot.shape)
-  }
-  return [...shapes]
+  return reach(roots, (shape) => (shape.kind === 'object' ? [] : childShapes(shape)))
 }
 
 export function joinPath(path: string, key: string): string {
@@ -254,10 +253,9 @@ export function joinPath(path: string, key: string): string {
 }
 
 /** Whether a path can lead into values of this shape. */
-export function hasInside(shape: Shape, ancestors: readonly Shape[] = []): boolean {
-  if (shape.kind === 'object' || shape.kind === 'any') return true
-  if (ancestors.includes(shape)) return false
-  return childSlots(shape).some((slot) => hasInside(slot.shape, [...ancestors, shape]))
+export function hasInside(shape: Shape): boolean {
+  if (shape.kind === 'scalar') return false
+  return shapesUpToObjects([shape]).some(({ kind }) => kind === 'object' || kind === 'any')
 }
 
 /** The fields that an object, or any variant of a union, declares. */

@@ -1,5 +1,5 @@
-import { errorCodes } from '../../util/errors.js'
-import { placeOf, quote } from '../../util/suggest.js'
+import { invalidSchema } from '../../util/errors.js'
+import { quote } from '../../util/suggest.js'
 import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../../util/values.js'
 import type { Part } from './flatten.js'
 import {
@@ -9,8 +9,7 @@ import {
   type Pattern,
   type Slot
 } from './model.js'
-import type { Located } from './references.js'
-import { DYNAMIC_REFERENCES, UNKNOWN_REFERENCE } from './unknown-references.js'
+import { DYNAMIC_REFERENCES, UNKNOWN_REFERENCE, type Located } from './references.js'
 
 const KEY_CONDITIONS = ['dependencies', 'dependentRequired', 'dependentSchemas', 'if']
 
@@ -145,7 +144,7 @@ function compilePattern(source: string, path: string): Pattern {
   try {
     return { source, expression: new RegExp(source, /\\[pP]\{|\\u\{/.test(source) ? 'u' : '') }
   } catch (cause) {
-    const problem = `${quote(source)} is no regular expression`
-    throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), problem, { cause })
+    const problem = `${quote(source)} is not a valid regular expression`
+    throw invalidSchema(path, problem, cause)
   }
 }

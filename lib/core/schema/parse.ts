@@ -1,6 +1,6 @@
 import { Identities } from '../../util/cache.js'
-import { errorCodes } from '../../util/errors.js'
-import { placeOf, quote } from '../../util/suggest.js'
+import { invalidRule, invalidSchema } from '../../util/errors.js'
+import { quote } from '../../util/suggest.js'
 import { isDictionary, isList, toKeys, unique, type Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { RuleParser, type Mark } from '../rules/rules.js'
@@ -29,7 +29,7 @@ import {
   type UnionShape
 } from './model.js'
 import { fillObject } from './objects.js'
-import type { Located, References } from './references.js'
+import { LenientReferences, type Located, type References } from './references.js'
 import { isMarked, someSchema } from './scan.js'
 import {
   admits,
@@ -40,7 +40,6 @@ import {
   typesOf,
   type JsonType
 } from './types.js'
-import { LenientReferences } from './unknown-references.js'
 import { ConstraintTests } from './validator.js'
 
 /**
@@ -93,12 +92,12 @@ class SchemaParser {
       !isMergedVariant &&
       haveNoCommonType(slot.shape.sources, path)
     ) {
-      const problem = 'its schemas have different types, so no value fits them all'
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), problem)
+      const problem = 'its schemas have different types, so no value can match them all'
+      throw invalidSchema(path, problem)
     }
     if (flat.hasDefaults && slot.shape.kind !== 'object' && slot.shape.kind !== 'union') {
-      const problem = "a model's mark needs an object. For anything else, use views.field"
-      throw new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(path), problem)
+      const problem = 'views.model can only mark an object. For anything else, use views.field'
+      throw invalidRule(path, problem)
     }
     return slot
   }
@@ -232,8 +231,8 @@ class SchemaParser {
     const model = parseSchema(schema, this.#references.forRoot(schema), this.#hierarchy)
     if (declaredKeys(model.root.shape).length > 0) return model
     const problem =
-      'views.keyOf needs an object with fields, and does not survive a copy through JSON'
-    throw new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(path), problem)
+      'views.keyOf needs an object with fields. Its model is lost if the schema is copied through JSON'
+    throw invalidRule(path, problem)
   }
 
   /** A cache key for a part. It includes enclosing schemas, except a `$ref` that adds no rule. */
@@ -370,10 +369,7 @@ function objectShape(common: Common, parts: readonly Part[], path: string): Obje
   for (const { schema } of parts) {
     for (const keyword of ['properties', 'patternProperties']) {
       if (schema[keyword] === undefined || isDictionary(schema[keyword])) continue
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
-        placeOf(path),
-        `${quote(keyword)} must be an object`
-      )
+      throw invalidSchema(path, `${quote(keyword)} must be an object`)
     }
   }
   return {

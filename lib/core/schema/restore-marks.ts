@@ -117,7 +117,7 @@ function restore(mark: MarkCopy, schema: Dictionary): void {
   const rule = otherRulesOf(mark).find((name) => !ofWhole.includes(name))
   if (rule === undefined) return
   schema[UNREADABLE] =
-    `it was taken out of an object or a list that has the rule ${quote(rule)}, which cannot apply to a part. Derive the model first, and mark the result`
+    `it was taken out of an object or a list that has the rule ${quote(rule)}, which cannot apply to only a part of it. Derive the model first, and mark the result`
 }
 
 function withOnly(copies: readonly MarkCopy[], schema: Dictionary): Dictionary {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import { errorCodes } from '../../util/errors.js'
-import { placeOf, quote } from '../../util/suggest.js'
+import { invalidSchema } from '../../util/errors.js'
+import { quote } from '../../util/suggest.js'
 import { isDictionary, isList, toList, unique, type Dictionary } from '../../util/values.js'
 import type { ScalarType } from './model.js'
 
@@ -57,10 +57,7 @@ function statedTypes(schemas: readonly Dictionary[], path: string): JsonType[] {
     ...toList(schema.type).flatMap((type) => {
       const known = TYPES.get(type)
       if (known) return known
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
-        placeOf(path),
-        `JSON has no type ${quote(type)}`
-      )
+      throw invalidSchema(path, `JSON has no type ${quote(type)}`)
     }),
     ...(schema.nullable === true ? ['null' as const] : [])
   ])

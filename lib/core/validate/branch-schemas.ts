@@ -1,12 +1,13 @@
-import { getOrCreate } from '../../util/cache.js'
+import { memoize } from '../../util/cache.js'
 import { nestsDeeper } from '../../util/depth.js'
 import type { Dictionary } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
 import { conditionOf } from '../json-schema/emitter.js'
 import { standaloneSchema } from '../json-schema/standalone-schema.js'
 import { discriminatorOf, sharedFields, staysExclusive } from '../json-schema/unions.js'
 import { constrainsOnlyItsType } from '../schema/constraints.js'
 import {
-  edgesOf,
+  childrenOf,
   isLoosenedObject,
   nullableInner,
   reachable,
@@ -40,18 +41,15 @@ export class BranchSchemas {
   /** The nodes that can be reached without entering a branch in which Ajv fills in no default. */
   readonly #withDefaults: Set<Node>
   readonly #usesPrefixItems: boolean
-  readonly #byUnion = new Map<UnionNode, UnionSchemas>()
+  readonly of = memoize((node: UnionNode) => this.#split(node))
 
   constructor(root: Node, usesPrefixItems: boolean) {
     this.#usesPrefixItems = usesPrefixItems
     this.#splitUnions = new Set(reachable(root).filter(hasUnlikeBranches))
-    this.#withDefaults = new Set([root])
-    for (const node of this.#withDefaults) {
-      if (node.kind === 'union' && triesBranches(node) && discriminatorOf(node) === undefined) {
-        continue
-      }
-      for (const edge of edgesOf(node)) this.#withDefaults.add(edge.node)
-    }
+    const getsDefaults = (node: Node): boolean => node.kind !== 'union' || !triesEach(node)
+    this.#withDefaults = new Set(
+      reach([root], (node) => (getsDefaults(node) ? childrenOf(node) : []))
+    )
     this.root = this.#schemaOf(root, undefined)
     this.merged = [...this.#splitUnions].every(isNullableScalar)
       ? standaloneSchema(
@@ -75,8 +73,7 @@ export class BranchSchemas {
       const kinds = union.branches
         .filter(({ node }) => reachable(node).includes(union))
         .map(({ node }) => node.kind === 'array')
-      const isTried = triesBranches(union) && discriminatorOf(union) === undefined
-      return isTried && new Set(kinds).size < kinds.length
+      return triesEach(union) && new Set(kinds).size < kinds.length
     })
   }
 
@@ -85,10 +82,6 @@ export class BranchSchemas {
   /** Whether a branch requires less than its author wrote, because of the view or of `partial`. */
   isLoosened({ branches }: UnionNode): boolean {
     return branches.some(({ node }) => isLoosenedObject(node))
-  }
-
-  of(node: UnionNode): UnionSchemas {
-    return this.#byUnion.get(node) ?? getOrCreate(this.#byUnion, node, () => this.#split(node))
   }
 
   #split(node: UnionNode): UnionSchemas {
@@ -107,9 +100,7 @@ export class BranchSchemas {
   /** A branch gets the defaults that Ajv would fill in if it were given the whole schema. */
   #defaultsOnlyFor(branch: Branch, union: UnionNode): readonly Edge[] | undefined {
     const hasDefaults = this.#withDefaults.has(union)
-    if (hasDefaults && (!triesBranches(union) || discriminatorOf(union) !== undefined)) {
-      return undefined
-    }
+    if (hasDefaults && !triesEach(union)) return undefined
     const isRecursive = branch.node.kind === 'object' && reachable(branch.node).includes(union)
     if (isRecursive && this.#withDefaults.has(branch.node)) return undefined
     return hasDefaults ? sharedFields(branch, writableBranches(union)) : []
@@ -130,18 +121,19 @@ export class BranchSchemas {
 }
 
 function isNullableScalar(union: UnionNode): boolean {
-  return (
-    nullableInner(union) !== undefined &&
-    union.branches.every(
-      ({ node }) => node.kind === 'scalar' && constrainsOnlyItsType(node.shape)
-    ) &&
-    union.branches.filter(({ node }) => node.kind === 'scalar' && node.shape.types.includes('null'))
-      .length === 1
-  )
+  const shapes = union.branches.flatMap(({ node }) => (node.kind === 'scalar' ? node.shape : []))
+  const isPlain = shapes.length === 2 && shapes.every(constrainsOnlyItsType)
+  const nullable = shapes.filter(({ types }) => types.includes('null'))
+  return nullableInner(union) !== undefined && isPlain && nullable.length === 1
 }
 
 function triesBranches({ shape }: UnionNode): boolean {
   return shape.spelling === 'anyOf' || shape.spelling === 'oneOf'
+}
+
+/** With a `discriminator`, Ajv goes straight to one branch. */
+function triesEach(union: UnionNode): boolean {
+  return triesBranches(union) && discriminatorOf(union) === undefined
 }
 
 /** Scalars of one type, as in a union of literals, are coerced alike by every branch. */

@@ -1,8 +1,13 @@
 import { getOrCreate, once } from '../../util/cache.js'
 import { isData } from '../../util/depth.js'
 import { copyData, shallowCopy } from '../../util/instances.js'
-import { pointerTo, problemAt, type Problem } from '../../util/problems.js'
-import type { ValidationResult, Validator } from '../../util/validation.js'
+import {
+  pointerTo,
+  problemAt,
+  type Problem,
+  type ValidationResult,
+  type Validator
+} from '../../util/problems.js'
 import {
   elementAt,
   isDictionary,

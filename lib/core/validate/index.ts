@@ -1,5 +1,5 @@
 import { once } from '../../util/cache.js'
-import type { ValidationResult, Validator } from '../../util/validation.js'
+import type { ValidationResult, Validator } from '../../util/problems.js'
 import type { Dictionary } from '../../util/values.js'
 import type { Filtered } from '../filter/body-filter.js'
 import type { Node } from '../views/nodes.js'

@@ -1,8 +1,12 @@
-import { isNull, matchingCatchAlls } from '../schema/model.js'
+import { reach } from '../../util/walk.js'
+import { alternativesOf, isNull, type ScalarShape } from '../schema/model.js'
 import {
+  edgesAt,
   edgesOf,
-  fieldsByKey,
+  edgesUpToObjects,
+  HIDDEN,
   isSentAsStored,
+  objectsOf,
   restricts,
   variantsOf,
   type Edge,
@@ -24,39 +28,26 @@ const PATH_SYNTAX = /[.[\]*]|^\$/
 export function allowsPath(root: Node, keys: readonly string[]): boolean {
   let reached: readonly Edge[] = [{ node: root, annotations: {} }]
   for (const key of keys) {
-    const nodes = new Set(reached.map(({ node }) => node))
-    const objects = objectsAt(nodes)
-    const isInList = [...nodes].some(({ kind }) => kind === 'array')
-    const edges = objects?.map((object) =>
-      isAmbiguous(object, key, isInList) ? [] : edgesFor(object, key)
-    )
-    if (
-      !edges?.length ||
-      edges.some((found) => found.length === 0 || !found.every(isSentAsStored))
-    ) {
-      return false
-    }
-    reached = edges.flat()
+    const edges = edgesUpToObjects(reached)
+    const nodes = edges.map(({ node }) => node)
+    const isInList = nodes.some(({ kind }) => kind === 'array')
+    const found = nodes
+      .flatMap((node): readonly Node[] =>
+        node.kind === 'object' ? variantsOf(node) : isPassedThrough(node) ? [] : [node]
+      )
+      .map((node) => (isAmbiguous(node, key, isInList) ? [] : edgesFor(node, key)))
+    const isCertain = edges.every(isSentAsStored) && found.every(({ length }) => length > 0)
+    if (!isCertain || found.length === 0) return false
+    reached = found.flat()
   }
   return isWhole(reached)
 }
 
-/**
- * The objects that a path continues into, through arrays and unions, which it adds to `nodes`. It is
- * undefined if a value at one of `nodes` can be anything else than an object or null.
- */
-function objectsAt(nodes: Set<Node>): Node[] | undefined {
-  const objects: Node[] = []
-  for (const node of nodes) {
-    if (node.kind === 'object') objects.push(...variantsOf(node))
-    else if (node.kind === 'any' && !node.shape.literals) objects.push(node)
-    else if (node.kind === 'array' || node.kind === 'union') {
-      const edges = edgesOf(node)
-      if (!edges.every(isSentAsStored)) return undefined
-      for (const edge of edges) nodes.add(edge.node)
-    } else if (node.kind !== 'scalar' || !isNull(node.shape)) return undefined
-  }
-  return objects
+/** A path goes on through lists and unions, and a null on the way does not stop it. */
+function isPassedThrough(node: Node): boolean {
+  return (
+    node.kind === 'array' || node.kind === 'union' || (node.kind === 'scalar' && isNull(node.shape))
+  )
 }
 
 /**
@@ -70,23 +61,23 @@ function isAmbiguous(node: Node, key: string, isInList: boolean): boolean {
 }
 
 function edgesFor(node: Node, key: string): readonly Edge[] {
-  const field = node.kind === 'object' && fieldsByKey(node).get(key)
-  if (field) return [field]
-  if (key === '' || key in Object.prototype) return []
-  if (node.kind !== 'object') return [{ node, annotations: {} }]
-  return node.reserved.has(key) ? [] : matchingCatchAlls(node.catchAlls, key)
+  const isField = node.kind === 'object' && node.reserved.has(key)
+  if (!isField && (key === '' || key in Object.prototype)) return []
+  return node.kind === 'any' && !node.shape.literals
+    ? [{ node, annotations: {} }]
+    : edgesAt(node, key)
 }
 
 function isWhole(start: readonly Edge[]): boolean {
-  const edges = new Set(start)
-  for (const edge of edges) {
-    const { node } = edge
-    if (node.kind === 'hidden' || !isSentAsStored(edge) || edge.isLesserEntry) return false
-    const variants = node.kind === 'object' ? variantsOf(node) : [node]
-    if (variants.some(hidesField)) return false
-    for (const inner of variants.flatMap(edgesOf)) edges.add(inner)
-  }
-  return true
+  const formsOf = ({ node }: Edge): readonly Node[] =>
+    node.kind === 'object' ? variantsOf(node) : [node]
+  return reach(start, (edge) => formsOf(edge).flatMap(edgesOf)).every(
+    (edge) =>
+      edge.node.kind !== 'hidden' &&
+      isSentAsStored(edge) &&
+      !edge.isLesserEntry &&
+      !formsOf(edge).some(hidesField)
+  )
 }
 
 function hidesField(node: Node): boolean {
@@ -94,4 +85,26 @@ function hidesField(node: Node): boolean {
     node.kind === 'object' &&
     node.shape.fields.some(({ key, slot }) => node.hidden.has(key) && slot.shape.kind !== 'never')
   )
+}
+
+/** The node for `views.keyOf`, given its model as the caller reads it. */
+export function keysNode(shape: ScalarShape, model: Node): Node {
+  const keys = new Map<string, string>()
+  for (const object of objectsOf(model)) {
+    for (const { key, name } of object.fields) {
+      const declared = object.shape.fields.filter((field) => field.key === key)
+      const shapes = declared.flatMap(({ slot }) => alternativesOf(slot.shape))
+      const isScalar = shapes.every(({ kind }) => kind === 'scalar')
+      if (isScalar && allowsPath(model, [key])) keys.set(name, key)
+    }
+  }
+  if (keys.size === 0) return HIDDEN
+  const literals = [...keys.keys()]
+  const constraints = [...shape.constraints, { enum: literals }]
+  return {
+    kind: 'scalar',
+    shape: { ...shape, literals, constraints, sources: [] },
+    strict: false,
+    keys
+  }
 }

@@ -1,4 +1,4 @@
-import { errorCodes } from '../../util/errors.js'
+import { errorCodes, invalidRule } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
 import { needsField, runTimeRulesOf } from '../rules/rules.js'
 import {
@@ -24,10 +24,7 @@ import {
 export function checkModel(model: Model, visibility: Visibility): void {
   const [rule] = runTimeRulesOf(visibility.marksOfSlot(model.root, undefined).marks)
   if (rule) {
-    throw new errorCodes.FST_VIEWS_INVALID_RULE(
-      'the root',
-      `${quote(rule.name)} needs an object around it`
-    )
+    throw invalidRule('', `${quote(rule.name)} is only allowed on a field of an object`)
   }
   const visited = [new Set<Shape>(), new Set<Shape>()] as const
   const visit = (slot: Slot, wasInEnvelope: boolean, needsMarks: boolean): void => {
@@ -39,7 +36,7 @@ export function checkModel(model: Model, visibility: Visibility): void {
     if (shape.kind === 'scalar' && shape.keysOf && !(visibility instanceof ParameterVisibility)) {
       const problem =
         'views.keyOf is only for a querystring, params and headers. Elsewhere, check the name with viewer.canRead'
-      throw new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(slot.path), problem)
+      throw invalidRule(slot.path, problem)
     }
     if (shape.kind === 'union') checkUnion(shape, slot.path, visibility)
     if (shape.kind !== 'object') {
@@ -120,16 +117,13 @@ function checkUnion(shape: UnionShape, path: string, visibility: Visibility): vo
     const { seen } = visibility.hierarchy.hold(entry, 'views.byView')
     const winner = entries.slice(0, index).find((earlier) => seen.has(earlier))
     if (winner === undefined) return
-    const problem = `the byView entry ${quote(entry)} can never win. Put it before ${quote(winner)}`
-    throw new errorCodes.FST_VIEWS_INVALID_RULE(placeOf(path), problem)
+    const problem = `the byView entry ${quote(entry)} can never win, because an earlier entry matches first. Put it before ${quote(winner)}`
+    throw invalidRule(path, problem)
   })
 }
 
 function refuseFieldRules({ marks }: MarkSet, path: string, place: string): void {
   const rule = marks.flatMap((mark) => Object.keys(mark)).find(needsField)
   if (rule === undefined) return
-  throw new errorCodes.FST_VIEWS_INVALID_RULE(
-    placeOf(path),
-    `"${rule}" belongs on a field, not on ${place}`
-  )
+  throw invalidRule(path, `"${rule}" belongs on a field, not on ${place}`)
 }

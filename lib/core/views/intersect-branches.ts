@@ -1,8 +1,9 @@
-import { boundedCache, getOrCreate, Identities } from '../../util/cache.js'
+import { boundedCache, getOrCreate, Identities, memoize } from '../../util/cache.js'
 import { elementAt, unique } from '../../util/values.js'
 import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from '../rules/rules.js'
 import { matchingCatchAlls } from '../schema/model.js'
 import {
+  edgesAt,
   fieldsByKey,
   fieldsByName,
   HIDDEN,
@@ -18,7 +19,7 @@ import {
   type RuledEdge,
   type UnionNode
 } from './nodes.js'
-import { sameOutput } from './same-output.js'
+import { sameOutput } from './signature.js'
 
 const CACHED_COMBINATIONS = 128
 
@@ -39,7 +40,9 @@ const CACHED_COMBINATIONS = 128
 export class BranchIntersections {
   readonly #identities = new Identities()
   readonly #combinations = boundedCache<RuledEdge>(CACHED_COMBINATIONS)
-  readonly #takesAway = new WeakMap<Edge, WeakMap<Edge, boolean>>()
+  readonly #takesAway = memoize((first: Edge) =>
+    memoize((other: Edge) => new Intersection().limits(first, other))
+  )
 
   /**
    * The first of `edges`, without anything that the others hide. A client can choose which branches
@@ -48,12 +51,8 @@ export class BranchIntersections {
   combine<Kind extends RuledEdge>(edges: readonly Kind[]): Kind {
     const first = elementAt(edges, 0)
     if (edges.length === 1) return first
-    const answers = getOrCreate(this.#takesAway, first, () => new WeakMap())
-    const others = edges.filter(
-      (other) =>
-        other !== first &&
-        getOrCreate(answers, other, () => new Intersection().limits(first, other))
-    )
+    const takesAway = this.#takesAway(first)
+    const others = edges.filter((other) => other !== first && takesAway(other))
     if (others.length === 0) return first
     return getOrCreate(this.#combinations, this.#identities.key([first, ...others]), () =>
       intersect(first, others)
@@ -127,14 +126,8 @@ class Intersection {
   edge<Base extends Edge>(base: Base, others: readonly Edge[]): Base & RuledEdge {
     const rules = distinctRules([...rulesOf(base), ...others.flatMap(rulesOf).filter(mayHide)])
     this.#mayHaveTaken ||= rules.length > rulesOf(base).length
-    return {
-      ...base,
-      rules,
-      node: this.#node(
-        base.node,
-        others.map((other) => other.node)
-      )
-    }
+    const nodes = others.map((other) => other.node)
+    return { ...base, rules, node: this.#node(base.node, nodes) }
   }
 
   #node(base: Node, given: readonly Node[]): Node {
@@ -146,31 +139,19 @@ class Intersection {
     const key = this.#identities.key([base, ...others])
     const known = this.#nodes.get(key)
     if (known) return known
-    const cache = <Built extends Node>(node: Built): Built => {
-      this.#nodes.set(key, node)
-      return node
+    if (base.kind === 'any') {
+      // An untyped base would send everything, so a branch that restricts the value replaces it.
+      const [stricter = base, ...rest] = given.filter((other) => restricts(other))
+      return this.#node(stricter, rest)
     }
-    switch (base.kind) {
-      case 'any': {
-        // An untyped base would send everything, so a branch that restricts the value replaces it.
-        const [stricter = base, ...rest] = given.filter((other) => restricts(other))
-        return this.#node(stricter, rest)
-      }
-      case 'payload':
-        return cache({ ...base, inner: this.#node(base.inner, others) })
-      case 'union':
-        return this.#union(cache({ ...base }), others)
-      case 'array':
-        return this.#array(
-          cache({ ...base }),
-          others.filter((other) => other.kind === 'array')
-        )
-      case 'object':
-        return this.#object(
-          cache({ ...base }),
-          others.filter((other) => other.kind === 'object')
-        )
-    }
+    const node = { ...base }
+    this.#nodes.set(key, node)
+    if (node.kind === 'payload')
+      return Object.assign(node, { inner: this.#node(node.inner, others) })
+    if (node.kind === 'union') return this.#union(node, others)
+    const arrays = others.filter((other) => other.kind === 'array')
+    const objects = others.filter((other) => other.kind === 'object')
+    return node.kind === 'array' ? this.#array(node, arrays) : this.#object(node, objects)
   }
 
   #union(node: UnionNode, others: readonly Node[]): UnionNode {
@@ -181,12 +162,8 @@ class Intersection {
 
   #array(node: ArrayNode, others: readonly ArrayNode[]): ArrayNode {
     const { length } = node.prefix
-    node.prefix = node.prefix.map((edge, index) =>
-      this.edge(
-        edge,
-        others.flatMap((other) => other.prefix[index] ?? other.items ?? [])
-      )
-    )
+    const othersAt = (index: number): Edge[] => others.flatMap((other) => edgesAt(other, index))
+    node.prefix = node.prefix.map((edge, index) => this.edge(edge, othersAt(index)))
     const rest = others.flatMap((other) =>
       [...other.prefix.slice(length), other.items ?? []].flat()
     )
@@ -200,12 +177,10 @@ class Intersection {
     node.reserved = new Set(node.reserved)
     const adopted = this.#adoptedFields(node, others)
     for (const [key, name] of node.hidden) node.reserved.add(key).add(name)
-    const intersected = [...fields, ...adopted].map((field) =>
-      this.edge(
-        field,
-        others.flatMap((other) => counterpartsOf(field, other))
-      )
-    )
+    const intersected = [...fields, ...adopted].map((field) => {
+      const counterparts = others.flatMap((other) => counterpartsOf(field, other))
+      return this.edge(field, counterparts)
+    })
     node.fields = intersected.filter((field) => field.node.kind !== 'hidden')
     for (const { key, name, node: inner } of intersected) {
       if (inner.kind === 'hidden') node.hidden.set(key, name)
@@ -213,9 +188,9 @@ class Intersection {
     const otherCatchAlls = others.flatMap((other) => other.catchAlls)
     node.catchAlls = catchAlls.map((catchAll) => this.edge(catchAll, otherCatchAlls))
     if (grant) {
-      const variants = new WeakMap<ObjectNode, ObjectNode>()
-      const intersect = (variant: ObjectNode): ObjectNode =>
-        getOrCreate(variants, variant, () => new Intersection().#object({ ...variant }, others))
+      const intersect = memoize((variant: ObjectNode) =>
+        new Intersection().#object({ ...variant }, others)
+      )
       node.grant = {
         ...grant,
         variant: (results) => intersect(grant.variant(results)),
@@ -260,12 +235,10 @@ function counterpartsOf(field: FieldNode, other: ObjectNode): readonly RuledEdge
   return counterpart.rules.filter(mayReplace).every(isShared) ? [counterpart] : [HIDDEN_EDGE]
 }
 
-const comparisons = new WeakMap<Node, WeakMap<Node, boolean>>()
+const differsFrom = memoize((other: Node) => memoize((base: Node) => !sameOutput(other, base)))
 
 function hidesMore(other: Node, base: Node): boolean {
-  if (other === base || !restricts(other)) return false
-  const answers = getOrCreate(comparisons, other, () => new WeakMap())
-  return getOrCreate(answers, base, () => !sameOutput(other, base))
+  return other !== base && restricts(other) && differsFrom(other)(base)
 }
 
 /** Whether a node can send keys that are not among its fields. */

@@ -18,11 +18,12 @@ import {
 } from '../schema/model.js'
 import { BranchPicker } from '../unions/branch-picker.js'
 import type { FieldLookup } from '../unions/discriminators.js'
+import { keysNode } from './access.js'
 import { grantOf, grantsOf, type Granted } from './grants.js'
-import { keysNode } from './keys.js'
 import {
   HIDDEN,
   restricts,
+  type ArrayNode,
   type Branch,
   type Edge,
   type Grant,
@@ -178,18 +179,8 @@ class Narrowing {
     const held = changesViews
       ? this.#visibility.heldInside(markSet, place.held, granted)
       : place.held
-    const { selection, inEnvelope, loose, partial, stored } = place
-    return {
-      held,
-      fieldViews,
-      variantViews: changesViews ? held : fieldViews,
-      selection,
-      inEnvelope,
-      inByViewEntry,
-      loose,
-      partial,
-      stored
-    }
+    const variantViews = changesViews ? held : fieldViews
+    return { ...place, held, fieldViews, variantViews, inByViewEntry }
   }
 
   /** Narrows a slot whose marks have already allowed it. */
@@ -216,14 +207,11 @@ class Narrowing {
 
   #node(shape: Shape, place: Place): Node {
     if (shape.kind === 'never') return HIDDEN
-    if (
-      shape.kind === 'scalar' &&
-      shape.keysOf &&
-      this.#visibility instanceof ParameterVisibility
-    ) {
+    const visibility = this.#visibility
+    if (shape.kind === 'scalar' && shape.keysOf && visibility instanceof ParameterVisibility) {
       const { caller, grantable } = this.#options
       const options = { direction: 'response', caller, grantable } as const
-      return keysNode(shape, narrow(shape.keysOf, this.#visibility.replies, options).root)
+      return keysNode(shape, narrow(shape.keysOf, visibility.replies, options).root)
     }
     if (shape.kind === 'scalar') return { kind: 'scalar', shape, strict: place.inByViewEntry }
     if (shape.kind === 'any') {
@@ -266,12 +254,7 @@ class Narrowing {
   }
 
   #array(shape: ArrayShape, place: Place, cache: <Built extends Node>(node: Built) => Built): Node {
-    const node = cache<Node & { kind: 'array' }>({
-      kind: 'array',
-      shape,
-      prefix: [],
-      items: undefined
-    })
+    const node = cache<ArrayNode>({ kind: 'array', shape, prefix: [], items: undefined })
     // A list replaces the stored one, so its items must be complete.
     const inner = { ...place, partial: false, stored: undefined }
     node.prefix = shape.prefix.map((slot) => this.#edge(slot, inner))
@@ -340,11 +323,8 @@ class Narrowing {
       if (isTaken && extra?.fields.includes(field)) continue
       for (const taken of [key, ...this.#visibility.namesOf(field)]) node.reserved.add(taken)
       const inner = inEnvelope ? selection : selection?.child(name)
-      const { edge, markSet } = this.#member(
-        field,
-        { ...place, selection: inner || undefined },
-        views
-      )
+      const innerPlace = { ...place, selection: inner || undefined }
+      const { edge, markSet } = this.#member(field, innerPlace, views)
       if (edge.node.kind === 'hidden') node.hidden.set(key, name)
       const isLeaf = !hasInside(field.slot.shape)
       const isUnselected = inner === false || (!inEnvelope && isLeaf && inner?.isPartial === true)
@@ -353,32 +333,29 @@ class Narrowing {
         continue
       }
       const required = field.required && !place.partial && (inEnvelope || !place.loose)
+      // Every field gets its keys in this order, so that the engine sees one kind of object.
+      const { node: child, annotations, isLesserEntry } = edge
+      const rules = this.#rules(markSet)
       node.fields.push({
-        node: edge.node,
-        annotations: edge.annotations,
-        isLesserEntry: edge.isLesserEntry,
+        node: child,
+        annotations,
+        isLesserEntry,
         key,
         name,
         required,
         isLeaf,
-        rules: this.#rules(markSet)
+        rules
       })
     }
     for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
       const isMasked = selection !== undefined && !inEnvelope
       this.#needsMask ||= isMasked
       const inner = isMasked ? { ...place, selection: undefined, loose: true } : place
-      const { edge, markSet } = this.#member(
-        catchAll,
-        inner,
-        this.#viewsOf(catchAll, place, granted)
-      )
-      node.catchAlls.push({
-        ...edge,
-        pattern: catchAll.pattern,
-        isLeaf: !hasInside(catchAll.slot.shape),
-        rules: this.#rules(markSet)
-      })
+      const views = this.#viewsOf(catchAll, place, granted)
+      const { edge, markSet } = this.#member(catchAll, inner, views)
+      const { pattern, slot } = catchAll
+      const rules = this.#rules(markSet)
+      node.catchAlls.push({ ...edge, pattern, isLeaf: !hasInside(slot.shape), rules })
     }
     return node
   }
@@ -397,10 +374,8 @@ class Narrowing {
     const allowsUnmarked = unmarked === 'include' || place.inEnvelope || isRecordValue
     if (!this.#allows(markSet, fieldViews, allowsUnmarked)) {
       const isPayload = member.slot.isPayload && place.inEnvelope
-      return {
-        markSet,
-        edge: { node: isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN, annotations: {} }
-      }
+      const node: Node = isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN
+      return { markSet, edge: { node, annotations: {} } }
     }
     const names = given.flatMap(({ names }) => names)
     const inner = isRecordValue ? place : this.#inside(place, markSet, fieldViews, names, false)

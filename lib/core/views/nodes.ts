@@ -1,10 +1,11 @@
-import { getOrCreate } from '../../util/cache.js'
-import { unique, type Dictionary } from '../../util/values.js'
+import { memoize } from '../../util/cache.js'
+import { toList, unique, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
 import type { Codec } from '../schema/codec.js'
 import {
   isNull,
+  matchingCatchAlls,
   type AnyShape,
   type ArrayShape,
   type ObjectShape,
@@ -153,14 +154,9 @@ export function visibleAlternatives(
   nodes: readonly Node[],
   branchesOf: (union: UnionNode) => readonly Branch[] = visibleBranches
 ): Node[] {
-  const alternatives = nodes.flatMap((node) => {
-    if (node.kind !== 'union') return node.kind === 'hidden' ? [] : [node]
-    return visibleAlternatives(
-      branchesOf(node).map((branch) => branch.node),
-      branchesOf
-    )
-  })
-  return unique(alternatives)
+  const alternativesOf = (node: Node): Node[] =>
+    node.kind === 'union' ? branchesOf(node).flatMap((it) => alternativesOf(it.node)) : [node]
+  return unique(nodes.flatMap(alternativesOf)).filter(({ kind }) => kind !== 'hidden')
 }
 
 export function visibleBranches({ branches }: UnionNode): Branch[] {
@@ -187,20 +183,32 @@ export function reachable(root: Node): Node[] {
  * answer, because requests ask again, so it must not be called while the graph is being built.
  */
 export function anyReachable(test: (node: Node) => boolean): (root: Node) => boolean {
-  const answers = new WeakMap<Node, boolean>()
-  return (root) => getOrCreate(answers, root, () => reachable(root).some(test))
+  return memoize((root) => reachable(root).some(test))
 }
 
 /** Makes a function that gives an object's fields as a table. The graph must be complete, as above. */
 function fieldsBy(property: 'key' | 'name'): (node: ObjectNode) => ReadonlyMap<unknown, FieldNode> {
-  const tables = new WeakMap<ObjectNode, Map<unknown, FieldNode>>()
-  return (node) =>
-    tables.get(node) ??
-    getOrCreate(tables, node, () => new Map(node.fields.map((field) => [field[property], field])))
+  return memoize((node) => new Map(node.fields.map((field) => [field[property], field])))
 }
 
 export const fieldsByKey = fieldsBy('key')
 export const fieldsByName = fieldsBy('name')
+
+/** The edges that lead to what a value has at an index, or under a key with its name in code. */
+export function edgesAt(node: Node, step: string | number): readonly Edge[] {
+  if (node.kind === 'array') return toList(node.prefix[Number(step)] ?? node.items)
+  if (node.kind !== 'object') return []
+  const key = String(step)
+  if (!node.reserved.has(key)) return matchingCatchAlls(node.catchAlls, key)
+  return toList(fieldsByKey(node).get(key))
+}
+
+/** An edge and those inside its arrays and unions, up to the objects or scalars that it can hold. */
+export function edgesUpToObjects(starts: readonly Edge[]): Edge[] {
+  return reach(starts, ({ node }) =>
+    node.kind === 'array' || node.kind === 'union' ? edgesOf(node) : []
+  )
+}
 
 export function codecAt(node: Node): Codec | undefined {
   return 'shape' in node ? node.shape.codec : undefined
@@ -245,13 +253,15 @@ function changesValues(node: Node): boolean {
 export const restricts = anyReachable(changesValues)
 
 /** Whether writing a value at `node` can leave the value out. */
-export function mayOmit(node: Node, ancestors: readonly Node[] = []): boolean {
-  if (ancestors.includes(node)) return false
-  const omits = (edge: Edge): boolean =>
-    isConditional(edge) || mayOmit(edge.node, [...ancestors, node])
-  if (node.kind === 'union') return node.branches.some(omits)
+export function mayOmit(root: Node): boolean {
   // Leaving out one position of a tuple would shift the others, so the tuple goes with it.
-  return node.kind === 'array' ? node.prefix.some(omits) : node.kind === 'hidden'
+  const partsOf = (node: Node): readonly Edge[] =>
+    node.kind === 'union' ? node.branches : node.kind === 'array' ? node.prefix : []
+  const edges = reach(partsOf(root), ({ node }) => partsOf(node))
+  return (
+    root.kind === 'hidden' ||
+    edges.some((edge) => edge.node.kind === 'hidden' || isConditional(edge))
+  )
 }
 
 /** The other branch of a union of one branch and null. */

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { Identities } from '../../util/cache.js'
-import { edgesOf, reachable, rulesOf, type Node } from './nodes.js'
+import { graphsEqual, outline } from '../unions/structural-equality.js'
+import { childrenOf, edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
 /** A cache key that is equal for two narrowings of one model if they treat every value alike. */
 export function signatureOf(root: Node, identities: Identities): string {
@@ -28,4 +29,21 @@ export function signatureOf(root: Node, identities: Identities): string {
   ]
   const text = JSON.stringify([...numbers.keys()].map(describe))
   return createHash('sha256').update(text).digest('base64')
+}
+
+/** Whether two narrowed models send the same parts of every value. */
+export function sameOutput(first: Node, second: Node): boolean {
+  const factsOf = (node: Node): unknown[] => [
+    'shape' in node ? outline(node.shape) : node.kind,
+    ...(node.kind === 'object' ? [node.grant, ...node.fields.map(({ key }) => key)] : []),
+    ...edgesOf(node).flatMap((edge) => [
+      null,
+      ...rulesOf(edge).flatMap(({ name, callback }) => [name, callback])
+    ])
+  ]
+  const matches = (left: Node, right: Node): boolean => {
+    const [ours, theirs] = [factsOf(left), factsOf(right)]
+    return ours.length === theirs.length && ours.every((fact, index) => fact === theirs[index])
+  }
+  return graphsEqual(first, second, matches, childrenOf)
 }

@@ -5,7 +5,7 @@ import { reach } from '../../util/walk.js'
 import { isLeaf, type ParsedSpec, type PathTree } from '../paths/parse.js'
 import type { Mask } from '../paths/selection.js'
 import {
-  childSlots,
+  childShapes,
   joinPath,
   matchingCatchAlls,
   shapesUpToObjects,
@@ -31,7 +31,7 @@ export interface Level<Place> {
 }
 
 export function describeUnknown({ path, name, known }: UnknownPath): string {
-  return `${quote(path)} is no field${known.length > 0 ? `. ${suggest(name, known)}` : ''}`
+  return `${quote(path)} is not a field${known.length > 0 ? `. ${suggest(name, known)}` : ''}`
 }
 
 /** The first path of `spec` that names nothing, or nothing that `mask` lets through. */
@@ -60,13 +60,8 @@ export function findUnknownPath<Place>(
       const unknown = visit(child, next, place, inner || undefined)
       if (unknown) return unknown
     }
-    if (!tree.wildcard) return undefined
-    return visit(
-      tree.wildcard,
-      levels.flatMap((level) => level.step(undefined)),
-      joinPath(path, '*'),
-      undefined
-    )
+    const all = tree.wildcard ? levels.flatMap((level) => level.step(undefined)) : []
+    return tree.wildcard && visit(tree.wildcard, all, joinPath(path, '*'), undefined)
   }
   return visit(spec.keep, [root], '', mask) ?? visit(spec.remove, [root], '', mask)
 }
@@ -118,7 +113,7 @@ export function levelOfShape(
     names: () => objects.flatMap(({ fields }) => fields.flatMap(namesOf)),
     step: (name) =>
       objects.flatMap((shape) => {
-        if (name === undefined) return childSlots(shape).map((slot) => slot.shape)
+        if (name === undefined) return childShapes(shape)
         const field = shape.fields.find((candidate) => namesOf(candidate).includes(name))
         return (field ? [field] : matchingCatchAlls(shape.catchAlls, name)).map(
           ({ slot }) => slot.shape

@@ -1,5 +1,5 @@
 import type { Naming } from '../../../types/options.js'
-import { getOrCreate } from '../../util/cache.js'
+import { getOrCreate, memoize } from '../../util/cache.js'
 import { unique } from '../../util/values.js'
 import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import { applyNaming } from '../rules/naming.js'
@@ -57,7 +57,10 @@ export class Visibility {
   readonly unmarked: Unmarked
   readonly #mixins: readonly ParsedMixin[]
   readonly #naming: Naming | undefined
-  readonly #mixinsByShape = new WeakMap<ObjectShape, ParsedMixin[]>()
+  readonly mixinsOf = memoize((shape: ObjectShape): readonly ParsedMixin[] =>
+    this.#mixins.filter(({ target }) => containsTarget(shape, target))
+  )
+
   readonly #names = new WeakMap<Field, readonly string[]>()
 
   constructor(
@@ -70,12 +73,6 @@ export class Visibility {
     this.unmarked = unmarked
     this.#mixins = mixins
     this.#naming = naming
-  }
-
-  mixinsOf(shape: ObjectShape): readonly ParsedMixin[] {
-    return getOrCreate(this.#mixinsByShape, shape, () =>
-      this.#mixins.filter(({ target }) => containsTarget(shape, target))
-    )
   }
 
   /** A field's name on the wire. Only the entries of a `byView` can make it differ by view. */
@@ -231,12 +228,8 @@ function collectMarks(
       }
     }
     const declarations = shape.kind === 'object' ? (shape.catchAlls[0]?.declarations ?? []) : []
-    for (const inner of transparentSlots(shape)) {
-      visit(
-        inner,
-        declarations.flatMap((declaration) => declaration.intactMarks)
-      )
-    }
+    const intactInside = declarations.flatMap((declaration) => declaration.intactMarks)
+    for (const inner of transparentSlots(shape)) visit(inner, intactInside)
   }
   visit(start, intactAround)
   for (const { of, mark } of lost) {

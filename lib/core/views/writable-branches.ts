@@ -1,4 +1,4 @@
-import { getOrCreate } from '../../util/cache.js'
+import { memoize } from '../../util/cache.js'
 import { isLiteral } from '../schema/model.js'
 import { sameShape } from '../unions/structural-equality.js'
 import {
@@ -9,8 +9,6 @@ import {
   type UnionNode
 } from './nodes.js'
 
-const known = new WeakMap<UnionNode, readonly Branch[]>()
-
 /**
  * The branches of a union for which a body may be valid.
  *
@@ -19,13 +17,11 @@ const known = new WeakMap<UnionNode, readonly Branch[]>()
  * A hidden field is not required, so the first branch would take anything. It stands for a choice that
  * this caller does not have, and is left out. That leaves `desk` as the one way to meet the demand.
  */
-export function writableBranches(union: UnionNode): readonly Branch[] {
-  return getOrCreate(known, union, () => {
-    const branches = visibleBranches(union)
-    if (union.shape.spelling === 'if') return branches
-    return branches.filter(({ node }) => !branches.some((other) => givesWayTo(node, other.node)))
-  })
-}
+export const writableBranches = memoize((union: UnionNode): readonly Branch[] => {
+  const branches = visibleBranches(union)
+  if (union.shape.spelling === 'if') return branches
+  return branches.filter(({ node }) => !branches.some((other) => givesWayTo(node, other.node)))
+})
 
 /**
  * Whether `other` asks for visible fields where `node` asks for a hidden one, and is no other kind of

@@ -12,8 +12,12 @@ import type { Problem } from '../../util/problems.js'
 import { andThen, elementAt, fingerprint, isList, type MaybePromise } from '../../util/values.js'
 import type { Compilers } from '../routes/compilers.js'
 import { asFailure, requestHook, runHook } from '../routes/hooks.js'
-import { stateOf, type PendingBody, type RequestState } from '../routes/request-state.js'
-import { resolveViews } from '../routes/resolver.js'
+import {
+  resolveViews,
+  stateOf,
+  type PendingBody,
+  type RequestState
+} from '../routes/request-state.js'
 import {
   listedAs,
   mapDeclared,

@@ -9,7 +9,7 @@ import {
 import { libraryOf } from '../../libraries/index.js'
 import { getOrCreate, memoize, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
-import type { ValidationResult, Validator } from '../../util/validation.js'
+import type { ValidationResult, Validator } from '../../util/problems.js'
 import {
   andThen,
   distinctSchemas,

@@ -10,7 +10,7 @@ import {
 } from '../../core/index.js'
 import { memoize } from '../../util/cache.js'
 import { copyData } from '../../util/instances.js'
-import type { Validator } from '../../util/validation.js'
+import type { Validator } from '../../util/problems.js'
 import { isDictionary, type Dictionary } from '../../util/values.js'
 import type { Compilers } from '../routes/compilers.js'
 import type { MarkedParameters } from '../routes/input-models.js'

@@ -12,8 +12,7 @@ import { andThen, toList, type MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
-import { isNegotiable, type Negotiation } from './negotiation.js'
-import { addVary } from './vary.js'
+import { addVary, isNegotiable, type Negotiation } from './negotiation.js'
 
 export interface ChosenFormat {
   format: Format

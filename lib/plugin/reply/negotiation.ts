@@ -1,9 +1,9 @@
 import type { FastifyReply } from 'fastify'
 import type Negotiator from 'negotiator'
+import vary from 'vary'
 import type { MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
-import { addVary } from './vary.js'
 
 /** What Fastify sets where the handler named no type. */
 export const DEFAULT_TYPE = 'application/json; charset=utf-8'
@@ -51,4 +51,12 @@ function preferred(Library: typeof Negotiator, accept: string, offers: readonly 
     negotiator.mediaType()?.toLowerCase() === HTML_TYPE && !offers.includes(HTML_TYPE)
   if (isBrowser && negotiator.mediaType([JSON_TYPE])) return JSON_TYPE
   return negotiator.mediaType([JSON_TYPE, ...offers]) ?? JSON_TYPE
+}
+
+/** Adds header names, separated by commas, to those that `Vary` already has. */
+export function addVary(reply: FastifyReply, names: string): void {
+  if (names === '') return
+  const present = reply.getHeader('vary')
+  if (present === names) return
+  reply.header('vary', present === undefined ? names : vary.append(String(present), names))
 }

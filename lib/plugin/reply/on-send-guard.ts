@@ -8,11 +8,11 @@ import { runHook, type Work } from '../routes/hooks.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, mediaTypeOf } from '../routes/route-schemas.js'
 import type { Formats } from './formats.js'
+import { addVary } from './negotiation.js'
 import { waitAsSent } from './pending-reply.js'
 import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
 import { release, type Rows } from './rows.js'
-import { addVary } from './vary.js'
 
 /** The first `onSend` hook. It narrows or stops a payload that went around `preSerialization`. */
 export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats): PayloadHook {

@@ -10,9 +10,9 @@ import { errorCodes } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import { stateOf } from '../routes/request-state.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
+import { addVary } from './negotiation.js'
 import { knownCaller } from './reply-view.js'
 import { Selections } from './selections.js'
-import { addVary } from './vary.js'
 
 /** What one reply is written with. */
 export interface Plan {

@@ -3,12 +3,11 @@ import type { Caller, ViewSet } from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
 import type { MaybePromise } from '../../util/values.js'
 import type { Resolve } from '../routes/options.js'
-import { stateOf, type RequestState } from '../routes/request-state.js'
-import { resolveViews } from '../routes/resolver.js'
+import { resolveViews, stateOf, type RequestState } from '../routes/request-state.js'
 import type { Route } from '../routes/route.js'
+import { addVary } from './negotiation.js'
 import { withinHandlerTimeout } from './pending-reply.js'
 import { queryOptionsOf } from './query-options.js'
-import { addVary } from './vary.js'
 
 /**
  * The views that a reply is written in. The resolver is asked anew, since auth may run late. Unless

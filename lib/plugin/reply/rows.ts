@@ -90,7 +90,9 @@ export class Rows {
     const response = listed ?? route.responseFor(status, mediaType)
     if (!response) throw planner.undeclaredError(reply, mediaType)
     if (!response.bare.isList) {
-      throw new errorCodes.FST_VIEWS_WRITE_FAILED('rows need a response schema that is an array')
+      throw new errorCodes.FST_VIEWS_WRITE_FAILED(
+        'a stream of rows needs a response schema that is an array'
+      )
     }
 
     const plan = planner.plan(reply, response, await resolveCaller(route, reply))
@@ -147,7 +149,7 @@ export class Rows {
     }
     const [open, close, ...more] = stringifyExactly(run.data, spaces).split(`"${placeholder}"`)
     if (open === undefined || close === undefined || more.length > 0) {
-      const problem = 'an envelope must hold a stream of rows once, and as it is'
+      const problem = 'the envelope must contain the stream of rows exactly once, unchanged'
       throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem)
     }
     const margin = open.slice(open.trimEnd().length)

@@ -63,7 +63,7 @@ export class Selections {
         return { mask: selectionFor(spec, [compiled, ...others]) }
       } catch (cause) {
         // The message of the cause may suggest a hidden field's name, so it is only logged.
-        throw new errorCodes.FST_VIEWS_INVALID_PATHS('the one for this request cannot be used', {
+        throw new errorCodes.FST_VIEWS_INVALID_PATHS('the spec for this request cannot be used', {
           cause
         })
       }

@@ -4,8 +4,8 @@ import type { ReplyClasses } from '../../host/reply-class.js'
 import type { PayloadHook } from '../../host/route.js'
 import { stateOf } from '../routes/request-state.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
+import { addVary } from './negotiation.js'
 import { knownCaller } from './reply-view.js'
-import { addVary } from './vary.js'
 
 /**
  * The serializer that Fastify itself gets for a response. It calls it for a thrown error, which is

@@ -16,7 +16,7 @@ import {
 } from '../../host/compilers.js'
 import { libraryOf } from '../../libraries/index.js'
 import { keeping, memoize, once } from '../../util/cache.js'
-import type { Validator } from '../../util/validation.js'
+import type { Validator } from '../../util/problems.js'
 import { isDictionary, type Dictionary } from '../../util/values.js'
 import { probe, PROBE_KEY } from './compiler-probe.js'
 import { inputsOf } from './route-schemas.js'
@@ -79,11 +79,12 @@ export class Compilers {
   byView(part: string, mediaType?: string): (filter: BodyFilter) => Compile {
     let count = 0
     return memoize((filter) => {
-      const compile: Compile =
-        !this.isCustom && ++count > VIEWS_IN_SHARED_AJV
-          ? disposableCompilerOf(this.#route.site.scope)
-          : (schema) => this.compile(schema, part, mediaType)
-      return memoize((schema) => compile(keeping(schema, filter)))
+      const isPastLimit = !this.isCustom && ++count > VIEWS_IN_SHARED_AJV
+      const own = isPastLimit ? disposableCompilerOf(this.#route.site.scope) : undefined
+      return memoize((schema) => {
+        keeping(schema, filter)
+        return own?.({ schema }) ?? this.compile(schema, part, mediaType)
+      })
     })
   }
 
@@ -106,10 +107,8 @@ export class Compilers {
       }
     }
     if (custom && (this.isCustom || !isJsonSchema)) return custom(given)
-    const { scope, reader } = this.#route.site
-    const ajv = custom
-      ? defaultValidatorCompilerOf(scope, reader.documents)
-      : validatorCompilerOf(scope, true)
+    const { scope } = this.#route.site
+    const ajv = custom ? defaultValidatorCompilerOf(scope) : validatorCompilerOf(scope, true)
     return ajv(httpPart === 'headers' ? { ...given, schema: withLowerCaseKeys(schema) } : given)
   }
 

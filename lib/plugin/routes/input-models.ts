@@ -60,7 +60,7 @@ export function compileBody(
     const hasTarget = engine.hasMixinTarget(mixins, schema, reader)
     if (!hasTarget && engine.hasMixinTarget(mixins, given, reader)) {
       throw new errorCodes.FST_VIEWS_INVALID_MIXIN(
-        'a transform, a pipe or a codec stands between its target and the JSON'
+        'its target is behind a transform, a pipe or a codec, so it does not describe the JSON that the client sends'
       )
     }
     const isChanged = [hasTarget, naming, view.partial, view.stored, view.shared.onForbidden]

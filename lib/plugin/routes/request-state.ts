@@ -2,8 +2,8 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Format } from '../../../types/format.js'
 import type { BodyFilter, ParsedSpec, ViewSet } from '../../core/index.js'
 import { ReplyState, STATE } from '../../host/reply-class.js'
-import type { Dictionary } from '../../util/values.js'
-import type { ReplyOverride } from './options.js'
+import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
+import type { PluginOptions, ReplyOverride, Resolve } from './options.js'
 
 /** What the client asked for with `?fields=`, `?view=` or a format's parameter. */
 export interface QueryOptions {
@@ -63,4 +63,28 @@ export function stateOf(reply: FastifyReply): RequestState {
 
 export function stateIfHandled(reply: FastifyReply): RequestState | undefined {
   return Reflect.get(reply, STATE) as RequestState | undefined
+}
+
+/** Asks a resolver for the request's views. */
+export function resolveViews(
+  plugin: PluginOptions,
+  resolver: Resolve,
+  request: FastifyRequest,
+  state: RequestState
+): MaybePromise<ViewSet> {
+  // The flag stays set if the resolver throws, rejects or names an unknown view.
+  state.hasBrokenResolver = true
+  const result = resolver(request)
+  return isThenable(result)
+    ? Promise.resolve(result).then(toViews.bind(undefined, plugin, state))
+    : toViews(plugin, state, result)
+}
+
+function toViews(plugin: PluginOptions, state: RequestState, result: unknown): ViewSet {
+  const views = plugin.engine.hierarchy.holdAtRunTime(
+    result === '' || result === false ? undefined : result,
+    'the resolver'
+  )
+  state.hasBrokenResolver = false
+  return views.names.length === 0 ? plugin.defaultView : views
 }

@@ -30,7 +30,7 @@ function makeResolver(
   ) {
     throw new errorCodes.FST_VIEWS_INVALID_OPTION(
       'fromRoles',
-      'expected { role: view } and, if any, a function'
+      'expected a table { role: view }, optionally followed by a function that returns the roles'
     )
   }
   const table = new Map(Object.entries(given)) as Table

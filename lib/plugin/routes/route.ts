@@ -268,7 +268,7 @@ export class Route {
     const success = maySucceed ? this.#compile(declared.schema, true, []) : bare
     if (success.model !== bare.model && !keepsRules(success, bare)) {
       const problem =
-        'its "schema" does not hold the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
+        'its "schema" function does not use the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('"envelope"', problem)
     }
     const isGuarded = success.isGuarded || (maySucceed && this.view.paths !== undefined)
