@@ -77,6 +77,9 @@ module.exports = {
     doNotFollow: { path: 'node_modules' },
     // An import of types counts like any other.
     tsPreCompilationDeps: true,
-    enhancedResolveOptions: { exportsFields: ['exports'], conditionNames: ['import', 'require', 'node'] }
+    enhancedResolveOptions: {
+      exportsFields: ['exports'],
+      conditionNames: ['import', 'require', 'node']
+    }
   }
 }

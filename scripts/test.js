@@ -1,5 +1,6 @@
 // Runs the tests: npm test -- [files or folders]
 // With no arguments, it runs all but test/package, and checks the coverage of lib/.
+// With --oldest-fastify, the tests get Fastify 5.0.0.
 //
 // Loading tap, Fastify and TypeBox takes longer than most test files do. So the files under each
 // folder of test/ share one process, and the folders run side by side.
@@ -9,6 +10,7 @@ import { readdirSync, rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import { join, relative, resolve, sep } from 'node:path'
+import { parseArgs } from 'node:util'
 
 const COVERAGE_FOLDER = resolve('.tap/coverage')
 const TIMEOUT_SECONDS = 600
@@ -23,7 +25,14 @@ const SPEED_FLAGS = [...MEMORY_FLAGS, '--no-turbo-inlining']
 /** Many tests declare a doubtful model on purpose. Those about warnings listen for them. */
 const NODE_FLAGS = ['--import', 'tsx', '--disable-warning=FastifyViewsWarning', ...SPEED_FLAGS]
 
-const requested = process.argv.slice(2)
+const { values, positionals: requested } = parseArgs({
+  options: { 'oldest-fastify': { type: 'boolean' } },
+  allowPositionals: true
+})
+if (values['oldest-fastify']) {
+  NODE_FLAGS.push('--import', './scripts/oldest-fastify.js')
+  process.env.EXPECTED_FASTIFY_VERSION = '5.0.0'
+}
 const checksCoverage = requested.length === 0
 
 const isUnder = (path) => (file) => `${resolve(file)}${sep}`.startsWith(`${resolve(path)}${sep}`)

@@ -40,7 +40,7 @@ function createCompiler(
   return build(shared, { ...options, customOptions }) as SchemaCompiler<Validator>
 }
 
-/** Fastify does this to a schema of headers, but not on a route that has a compiler of its own. */
+/** Fastify lowers the keys in a schema of headers, unless the route has its own compiler. */
 export function withLowerCaseKeys(schema: unknown): unknown {
   if (!isDictionary(schema)) return schema
   const { properties, required } = schema

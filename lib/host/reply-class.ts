@@ -8,7 +8,7 @@ const REPLY = Symbol.for('fastify-json-views.reply')
 /** The key of the plugin's state on a reply. */
 export const STATE = Symbol.for('fastify-json-views.state')
 
-/** The part of that state which `reply.send` reads and writes. */
+/** The part of the plugin's state that `reply.send` reads and writes. */
 export class ReplyState {
   /** The body's validation error, while it waits for the last `preHandler`. */
   heldBackError: Error | undefined = undefined
@@ -59,7 +59,7 @@ export class ReplyClasses {
     this.#serializerKey = symbolOn(reply, 'fastify.reply.serializer')
   }
 
-  /** Lets the requests of a route find their reply. Fastify links the two only the other way. */
+  /** Lets a route's requests find their reply. Fastify has `reply.request`, but not the reverse. */
   link(route: HostRoute): void {
     route.replaceReplyClass(this.#linked)
   }
@@ -76,7 +76,7 @@ export class ReplyClasses {
   }
 }
 
-/** This serializer takes itself off the reply, so that a later error reply keeps its usual form. */
+/** Removes itself from the reply, so that a later error reply is serialized as usual. */
 function passThrough(this: FastifyReply, payload: unknown): unknown {
   this.serializer(null as never)
   return payload
@@ -88,7 +88,7 @@ export function sendAsItIs(reply: FastifyReply, payload: unknown): unknown {
   return payload
 }
 
-/** The reply to a request. A not-found handler's request has no link to it. */
+/** The reply to a request. It is undefined in a not-found handler. */
 export function replyTo(request: FastifyRequest): FastifyReply | undefined {
   return Reflect.get(request, REPLY) as FastifyReply | undefined
 }
@@ -134,7 +134,7 @@ function extend(Base: BaseClass, classes: ReplyClasses, State: typeof ReplyState
     override send(payload?: unknown): unknown {
       if (this.sent) return super.send(payload)
       const state = this[STATE]
-      // By the first hook, Fastify has made a handler's `application/json` look like its default.
+      // By the first hook, a handler's own `application/json` looks just like Fastify's default.
       state.hasOwnType = this.hasHeader('content-type')
       // An error is narrowed by the route's serializer.
       state.isNarrowed = payload instanceof Error
@@ -144,7 +144,8 @@ function extend(Base: BaseClass, classes: ReplyClasses, State: typeof ReplyState
       const outer = classes.sendingError
       classes.sendingError = this as unknown as FastifyReply
       try {
-        // A hook that trips over an invalid body would never have run without the plugin.
+        // A TypeError in a hook is likely due to the invalid body, which Fastify alone would have
+        // refused before that hook. So the validation error is sent instead.
         return super.send(payload instanceof TypeError ? (state.heldBackError ?? payload) : payload)
       } finally {
         classes.sendingError = outer

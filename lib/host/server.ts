@@ -9,13 +9,13 @@ interface SerializerOptions {
   schema?: Dictionary
 }
 
-/** Fastify has no way from a scope to the root, but a scope inherits from its parent. */
+/** Fastify has no getter for the root, but the prototype of each scope is its parent. */
 export function rootOf(scope: FastifyInstance): FastifyInstance {
   const parent = Object.getPrototypeOf(scope) as FastifyInstance | null
   return parent && 'register' in parent ? rootOf(parent) : scope
 }
 
-/** The root and every scope beneath it. `onRegister` does not see those that came before us. */
+/** The root and every scope beneath it. `onRegister` misses scopes made before the plugin. */
 export function scopesOf(root: FastifyInstance): FastifyInstance[] {
   const children = privateValue(root, 'fastify.children') as FastifyInstance[]
   return [root, ...children.flatMap(scopesOf)]

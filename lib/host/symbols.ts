@@ -1,10 +1,10 @@
 import { errorCodes } from '../util/errors.js'
 
-// This folder holds every use of Fastify beyond its public API, and each says why no public API
-// serves. All of it is looked up at start-up. If a piece is missing, start-up stops, so that
+// This folder holds every use of Fastify beyond its public API, and each says why the public API
+// is not enough. Every piece is looked up at start-up. If a piece is missing, start-up stops, so that
 // nothing is ever served unchecked.
 
-/** The symbols that were found last. Another copy of Fastify has other ones. */
+/** The symbol last found for each description. A second copy of Fastify has its own symbols. */
 const found = new Map<string, symbol>()
 
 /** Finds one of Fastify's private symbols on an object or on its prototypes. */

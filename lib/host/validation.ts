@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { withinLimits, type ValidationResult, type Validator } from '../util/problems.js'
-import { isDictionary, isThenable, type MaybePromise } from '../util/values.js'
+import { isDictionary, isObject, isThenable, type MaybePromise } from '../util/values.js'
 import type { HostRoute } from './route.js'
 
 export type Validate = (validator: Validator, value: unknown) => MaybePromise<ValidationResult>
@@ -23,7 +23,7 @@ export function validateAsIn({ version }: FastifyInstance): Validate {
     if (!isThenable(answer)) return readAnswer(answer, validator, result)
     return Promise.resolve(answer).then(
       (resolved) => {
-        // A validator may resolve to the data, whose own keys must not pass for a result.
+        // A validator may resolve to the data, whose `value` or `error` key is not a result.
         const isResult = readsAsyncResults && isDictionary(resolved) && resolved !== data
         if (!isResult) return readAnswer(resolved !== false, validator, result)
         const hasOwnValue = isDictionary(data) && 'value' in data
@@ -56,15 +56,15 @@ interface HeldResult extends ValidationResult {
 }
 
 /**
- * Has Fastify's validation step report a result that the plugin found with the view's own
+ * Makes Fastify's validation step report a result that the plugin found with the view's own
  * validator, so that `schemaErrorFormatter` and `attachValidation` apply as usual.
  *
  * Fastify has one body validator for a route. A route's `validatorCompiler` could supply it, but
- * would also change how the headers are validated. So the compiled validator is replaced. It is
- * given no request, and must find the result by the body, which is therefore made an object.
+ * would also change how the headers are validated. So the compiled validator is replaced. Fastify
+ * does not pass it the request, so it finds the result by the body, which must then be an object.
  */
 export class ValidationStep {
-  /** Fastify nearly always asks right away, which spares the cost of the map. */
+  /** Fastify nearly always asks for the result right away, so the map is seldom needed. */
   #latest: HeldResult | undefined
   readonly #earlier = new WeakMap<object, HeldResult>()
 
@@ -81,7 +81,7 @@ export class ValidationStep {
     const report: Validator = (body) => {
       const result = this.#take(body)
       if (result) return result.errors === undefined || { error: result.errors }
-      // This is no request's body, so the application is calling `request.validateInput`.
+      // No result is held for this value, so the call comes from `request.validateInput`.
       const original = this.#original
       const answer = typeof original === 'function' && original(body)
       report.errors = original.errors
@@ -91,7 +91,7 @@ export class ValidationStep {
   }
 
   hold(request: FastifyRequest, value: unknown, errors: unknown): void {
-    const key = typeof value === 'object' && value !== null ? value : {}
+    const key = isObject(value) ? value : {}
     request.body = key
     if (this.#latest) this.#earlier.set(this.#latest.key, this.#latest)
     this.#latest = { request, key, value, errors }

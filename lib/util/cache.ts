@@ -36,7 +36,7 @@ export function once<Value>(make: () => Value): () => Value {
   return () => (made ??= { value: make() }).value
 }
 
-/** Numbers objects and functions, so that their identity can stand in a cache key. */
+/** Numbers objects and functions, so that a cache key can include their identity. */
 export class Identities {
   readonly #numbers = new WeakMap<object, number>()
   #count = 0
@@ -58,7 +58,7 @@ export class Identities {
 export class Memo {
   #byAsker: Map<object, Map<unknown, unknown>> | undefined
 
-  /** The answers that `asker` has stored, by the object that each is about. */
+  /** The answers that `asker` has stored, keyed by the object that was examined. */
   of<Answer>(asker: object): Map<unknown, Answer> {
     this.#byAsker ??= new Map()
     return getOrCreate(this.#byAsker, asker, () => new Map()) as Map<unknown, Answer>
@@ -69,7 +69,7 @@ const forgotten = new FinalizationRegistry<() => void>((forget) => {
   forget()
 })
 
-/** A cache that finds each value for as long as something else holds on to it. */
+/** A cache that keeps a value only for as long as something else refers to it. */
 export function weakCache<Value extends object>(): Store<string, Value> {
   const references = new Map<string, WeakRef<Value>>()
   const get = (key: string): Value | undefined => references.get(key)?.deref()
@@ -88,8 +88,8 @@ export function weakCache<Value extends object>(): Store<string, Value> {
 const owners = new WeakMap<object, object>()
 
 /**
- * Has `schema` hold on to what it was made from. While a compiler keeps that schema, a `weakCache`
- * then still finds its owner, and so the same schema is never given to that compiler twice.
+ * Keeps `owner` alive for as long as `schema` is. A `weakCache` then still has the owner while a
+ * compiler keeps its schema, so that compiler is never given the same schema twice.
  */
 export function keeping<Schema extends object>(schema: Schema, owner: object): Schema {
   owners.set(schema, owner)

@@ -30,7 +30,7 @@ export function nestsDeeper(value: unknown, levels: number): boolean {
   return false
 }
 
-/** Whether plain data has more than about `characters` as JSON. It reads no more than that much. */
+/** Whether plain data has more than about `characters` as JSON. It stops reading there. */
 export function isLarger(value: unknown, characters: number): boolean {
   const waiting = [value]
   let left = characters
@@ -45,8 +45,8 @@ export function isLarger(value: unknown, characters: number): boolean {
   return left < 0
 }
 
-/** Whether a parser made this object from a client's text, unlike a file, a Buffer or a Date. */
+/** Whether an object is plain data, as a body parser makes it, and not a file, a Buffer or a Date. */
 export function isData(value: object): boolean {
-  // The first is the common case, and is much faster to test.
+  // The first test covers the common case, and is much faster.
   return value.constructor === Object || hasPlainPrototype(value)
 }

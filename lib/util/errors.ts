@@ -2,7 +2,7 @@ import createError, { type FastifyErrorConstructor } from '@fastify/error'
 import { placeOf } from './suggest.js'
 import { mapValues } from './values.js'
 
-/** The mistakes that cannot be proved. Each is a process warning, and with `strict` an error. */
+/** Likely mistakes. Each is a process warning, or an error if the option `strict` is set. */
 const warnings = {
   FST_VIEWS_LOST_MARK: '%s',
   FST_VIEWS_IGNORED_KEYWORD: '%s',
@@ -10,7 +10,7 @@ const warnings = {
   FST_VIEWS_UNWRITABLE_FIELD: '%s'
 }
 
-/** `strict: true` does not cover these, because an application that starts must keep starting. */
+/** `strict: true` leaves these as warnings, so that an upgrade stops no application. */
 const laterWarnings = {
   FST_VIEWS_UNMARKED_INPUT: '%s'
 }
@@ -66,7 +66,7 @@ export const errorCodes = createErrors({
   FST_VIEWS_NO_WRITE_VIEW:
     'The body has marks, but the route has no view to apply to it. Set the route\'s view.write or the plugin\'s "resolve"',
   FST_VIEWS_UNSAFE_CHOICE:
-    '"choose" offers %s, which would give any caller the view %s. Offer only views that extend no role\'s view',
+    '"choose" offers %s, which would give any caller the view %s. Offer only views that do not extend the view of a role',
   FST_VIEWS_ROUTE_NOT_HANDLED: '%s',
   FST_VIEWS_INCOMPATIBLE: '%s',
   FST_VIEWS_NOT_READY: '%s',

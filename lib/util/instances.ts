@@ -17,7 +17,7 @@ export function hasFromClass(instance: object, name: string): boolean {
   return name in instance && !Object.hasOwn(instance, name) && !(name in Object.prototype)
 }
 
-/** A shallow copy of the same class, with the symbols by which a plugin knows its own objects. */
+/** A shallow copy of the same class, with the symbols that other plugins put on their objects. */
 export function shallowCopy(value: Dictionary): Dictionary {
   const prototype = Object.getPrototypeOf(value) as object | null
   const copy = { ...value }

@@ -5,7 +5,7 @@ import { isTable, isThenable } from './values.js'
 
 export const DEFAULT_MAX_DEPTH = 256
 
-/** Says what is wrong with an option's value, or nothing. */
+/** Returns what is wrong with an option's value, or undefined if it is valid. */
 export type Check = (value: unknown) => string | undefined
 
 export function mustBe(expected: string, passes: (value: unknown) => boolean): Check {

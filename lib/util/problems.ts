@@ -4,7 +4,7 @@ import { isDictionary, isList, type Dictionary } from './values.js'
 // limits, a refusal could be a thousand times as large as its request.
 
 export const MAX_PROBLEMS = 1000
-/** The characters of all the paths in one refusal, and likewise of all its messages. */
+/** The limit on the total length of a refusal's paths, and also on that of its messages. */
 const MAX_CHARACTERS = 16_384
 const MAX_KEY_LENGTH = 128
 const MAX_PATH_LENGTH = 1024
@@ -66,7 +66,7 @@ export class ProblemList {
   }
 }
 
-/** The problems for as many of `found` as one refusal may list. */
+/** Turns `found` into problems, up to the limits of one refusal. */
 export function listProblems<Found>(
   found: readonly Found[],
   toProblem: (one: Found) => Problem
@@ -79,7 +79,7 @@ export function listProblems<Found>(
   return list.problems
 }
 
-/** A validator's errors within the limits of a refusal. An error of its own class stays as it is. */
+/** Cuts a validator's list of errors to the limits of a refusal. An `Error` is left as it is. */
 export function withinLimits(errors: unknown): unknown {
   return isList(errors) && errors.every(isDictionary)
     ? listProblems(errors as unknown as Problem[], (problem) => problem)

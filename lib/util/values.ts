@@ -17,15 +17,15 @@ export function hasPlainPrototype(value: object): boolean {
 }
 
 /**
- * Whether the keys of `value` are what it has to say, as in a table of options or of rules. A promise,
- * a `Set` or a `Map` has no keys, and would pass for a table with nothing in it.
+ * Whether `value` keeps its content in its keys, as a table of options or of rules does. A promise, a
+ * `Set` or a `Map` has no keys, and would be mistaken for an empty table.
  */
 export function isTable(value: unknown): value is Dictionary {
   if (!isDictionary(value) || isThenable(value)) return false
   return hasPlainPrototype(value) || (!(Symbol.iterator in value) && Object.keys(value).length > 0)
 }
 
-/** The property names in a list such as `required`. An object names no property. */
+/** The property names in a list such as `required`. Items that are objects are ignored. */
 export function toKeys(list: unknown): string[] {
   return toList(list)
     .filter((key) => typeof key !== 'object')
@@ -102,7 +102,7 @@ export function fingerprint(value: unknown): string {
   )
 }
 
-/** One of each group of schemas that say the same, in their order. */
+/** The schemas without duplicates, in their order. */
 export function distinctSchemas(schemas: readonly Dictionary[]): Dictionary[] {
   return [...new Map(schemas.map((schema) => [fingerprint(schema), schema])).values()]
 }
@@ -112,7 +112,7 @@ export function unicodeEscape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
-/** An array's element that is known to be there. */
+/** Reads an index that the caller knows to exist. */
 export function elementAt<Item>(items: readonly Item[], index: number): Item {
   return items[index] as Item
 }

@@ -51,9 +51,9 @@ export class Compilers {
     const custom =
       own ?? (hasCustomCompiler(scope, 'Validator') ? validatorCompilerOf(scope, true) : undefined)
     const probed = custom && json && probe(custom, this.#place(json.part, json.mediaType))
-    const isForOtherLibrary = probed?.use === 'calls'
-    // Each validator that Ajv has generated sets `errors`.
-    const isRestored = probed?.use === 'ignores' && 'errors' in (probed.compiled ?? {})
+    const isForOtherLibrary = probed?.use === 'misreads'
+    // A restored validator ignores the schema, and sets `errors` as all of Ajv's do.
+    const isRestored = 'errors' in (probed?.compiled ?? {})
     this.isStandalone =
       !own && hasFactory(scope, 'Validator') && (isRestored || storesCode(scope, 'Validator'))
     this.isCustom = custom !== undefined && !isForOtherLibrary
