@@ -17,5 +17,19 @@ export default [
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }]
     }
+  },
+  {
+    // Outside its adapter, only the list of adapters may name Zod.
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/libraries/zod/**', 'lib/libraries/index.ts'],
+    rules: {
+      'no-warning-comments': ['error', { terms: ['zod'], location: 'anywhere' }],
+      'no-restricted-syntax': [
+        'error',
+        'Identifier[name=/zod/i]',
+        'Literal[value=/zod/i]',
+        'TemplateElement[value.raw=/zod/i]'
+      ]
+    }
   }
 ]
