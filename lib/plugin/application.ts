@@ -16,8 +16,12 @@ import { getOrCreate, memoize } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
 import { isDictionary, mapValues, toList, type Dictionary } from '../util/values.js'
 import { refuseMarkedNotFoundSchema } from './bypasses.js'
-import { Negotiation } from './reply/negotiation.js'
-import { checkAllowed, handlesEveryResponse, splitAllowed } from './routes/options.js'
+import {
+  checkAllowed,
+  handlesEveryResponse,
+  invalidOption,
+  splitAllowed
+} from './routes/options.js'
 import { RequestState } from './routes/request-state.js'
 import { hasMarks, inputsOf, mapDeclared, repliesOf, responsesOf } from './routes/route-schemas.js'
 import {
@@ -25,7 +29,8 @@ import {
   nameOfRoute,
   Route,
   type ListedRoute,
-  type Registration
+  type Registration,
+  type RouteSite
 } from './routes/route.js'
 import { setUpRoute, type Publish, type Services } from './set-up.js'
 import { raiseWarnings } from './warnings/index.js'
@@ -40,8 +45,9 @@ export const RESPONSE_VALIDATION = '@fastify/response-validation'
 interface Declaration {
   registration: Registration
   options: RouteOptions & { view?: unknown }
-  /** Whether other plugins were shown the responses without their marks. */
+  /** Whether the marks were removed from the response schemas that other plugins see. */
   lacksMarks: boolean
+  /** Set once it is known whether the plugin handles the route, and false if it does not. */
   settled?: { route: Route; connect: (host: HostRoute) => void } | false
 }
 
@@ -55,38 +61,30 @@ export function routeOf(config: object): Route | undefined {
   return settled ? settled.route : undefined
 }
 
-/** What all registrations in one Fastify application share. It sees every route, in any scope. */
+/** The state that all registrations in a Fastify application share. It sees every route. */
 export class Application {
   /** The routes that the plugin handles. */
   readonly routes: Route[] = []
-  /** Every route of the application, each once, except those that only answer HEAD. */
+  /** Every route of the application, listed once. Routes that only answer HEAD are left out. */
   readonly inventory: ListedRoute[] = []
   readonly registrations: Registration[] = []
   warnings: readonly Warning[] = []
   /** Whether the application has assigned `request.viewer` a value of its own. */
   ownsViewer = false
-  /** What `request.viewer()` has given. To keep that in `request.viewer` is not to own it. */
+  /** The results of `request.viewer()`. Assigning one to `request.viewer` does not count above. */
   readonly viewers = new WeakSet<object>()
   readonly #root: FastifyInstance
   readonly #services: Services
   readonly #readyTasks: (() => void)[] = []
-  readonly #readerOf = memoize(
-    (scope: FastifyInstance) =>
-      new SchemaReader(LIBRARIES, { ...serializerOptionsOf(scope).schema, ...scope.getSchemas() })
-  )
-
+  readonly #readerOf = memoize(createReader)
   readonly #bareRoutes = new WeakMap<FastifyInstance, Route>()
   readonly #storedSchemas = new StoredSchemas()
   readonly #unsettled = new Set<Declaration>()
 
   private constructor(root: FastifyInstance, publish: Publish) {
     this.#root = root
-    this.#services = {
-      negotiation: new Negotiation(),
-      replyClasses: new ReplyClasses(root, RequestState),
-      publish,
-      afterCompiling: this.beforeReady.bind(this)
-    }
+    const replyClasses = new ReplyClasses(root, RequestState)
+    this.#services = { replyClasses, publish, afterCompiling: this.beforeReady.bind(this) }
     beforeCompiling(root, this.#settle.bind(this))
     beforeReady(root, () => {
       for (const scope of this.scopes()) refuseMarkedNotFoundSchema(scope, this.#readerOf(scope))
@@ -94,6 +92,7 @@ export class Application {
       for (const task of this.#readyTasks.splice(0)) task()
       this.warnings = raiseWarnings(this.inventory, this.registrations, this.sharedSchemas())
     })
+    setDecorator(root, APPLICATION, this)
   }
 
   static find(scope: FastifyInstance): Application | undefined {
@@ -101,12 +100,7 @@ export class Application {
   }
 
   static of(scope: FastifyInstance, publish: Publish): Application {
-    const known = Application.find(scope)
-    if (known) return known
-    const root = rootOf(scope)
-    const application = new Application(root, publish)
-    setDecorator(root, APPLICATION, application)
-    return application
+    return Application.find(scope) ?? new Application(rootOf(scope), publish)
   }
 
   scopes(): FastifyInstance[] {
@@ -119,16 +113,11 @@ export class Application {
     return new SchemaReader(LIBRARIES, Object.fromEntries(entries))
   }
 
-  /** A route with no schemas and no options of its own, for the viewer of an unhandled route. */
+  /** A route without schemas or options, for `request.viewer()` on an unhandled route. */
   bareRoute(scope: FastifyInstance, registration: Registration): Route {
     return getOrCreate(this.#bareRoutes, scope, () => {
-      const site = {
-        scope,
-        methods: [],
-        url: scope.prefix,
-        schema: {},
-        reader: this.#readerOf(scope)
-      }
+      const reader = this.#readerOf(scope)
+      const site = { scope, methods: [], url: scope.prefix, schema: {}, reader }
       return new Route(registration, site, undefined)
     })
   }
@@ -138,7 +127,7 @@ export class Application {
     this.#readyTasks.push(task)
   }
 
-  /** Notes a route. Whether it is handled is decided when all its schemas and hooks are known. */
+  /** Records a route. Whether to handle it is decided once all its schemas and hooks are known. */
   declare(registration: Registration, scope: FastifyInstance, options: RouteOptions): void {
     const declaration: Declaration = { registration, options, lacksMarks: false }
     options.config = Object.assign({}, options.config, { [DECLARATION]: declaration })
@@ -151,17 +140,14 @@ export class Application {
     options.schema = mapResponses(schema, (inner) => this.#storedSchemas.withoutMarks(inner))
   }
 
-  /** Stops start-up if Fastify did not show a route, which would then be served unchecked. */
+  /** Stops start-up if a route never reached `#settle`, since it would be served unchecked. */
   #refuseUnseenRoutes(): void {
     const [unsettled] = this.#unsettled
-    if (unsettled) {
-      const { options } = unsettled
-      const problem =
-        'another plugin replaced its config, or this version of Fastify is not supported'
-      throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
-        `${nameOfRoute(options.method, options.url)}: ${problem}`
-      )
-    }
+    if (!unsettled) return
+    const { method, url } = unsettled.options
+    throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
+      `${nameOfRoute(method, url)}: another plugin replaced its config, or this version of Fastify is not supported`
+    )
   }
 
   #settle(host: HostRoute): void {
@@ -182,36 +168,30 @@ export class Application {
     if (auditedMethods(route.site).length > 0) this.inventory.push(route)
   }
 
-  #decide(
-    { registration, options, lacksMarks }: Declaration,
-    host: HostRoute
-  ): NonNullable<Declaration['settled']> {
+  #decide(declaration: Declaration, host: HostRoute): NonNullable<Declaration['settled']> {
+    const { registration, options, lacksMarks } = declaration
     const { scope } = host
     const name = nameOfRoute(options.method, options.url)
     const schema = lacksMarks
       ? mapResponses(host.schema, (inner) => this.#storedSchemas.withMarks(inner))
       : host.schema
     const reader = this.#readerOf(scope)
+    const site = { scope, methods: toList(options.method), url: options.url, schema, reader }
     const inConfig = splitAllowed(host.config.view)
     const inOptions = splitAllowed(options.view)
     const view = inConfig.view === undefined ? inOptions.view : inConfig.view
     if (inOptions.view !== undefined && inOptions.view !== view) {
-      throw new errorCodes.FST_VIEWS_INVALID_OPTION(
-        name,
-        'give "view" as a route option or in "config", not both'
-      )
+      throw invalidOption(name, 'give "view" as a route option or in "config", not both')
     }
     const allowed = [...inConfig.allowed, ...inOptions.allowed]
     checkAllowed(name, allowed)
-    if (view === false && hasMarks(schema, reader)) {
-      throw new errorCodes.FST_VIEWS_INVALID_OPTION(
+    const isHandled = needsPlugin(site, registration, view)
+    if (isHandled && view === false) {
+      throw invalidOption(
         name,
         '"view" is false, but its schemas have marks. Remove one or the other'
       )
     }
-    const isHandled =
-      view === undefined ? isMeantForViews(registration, schema, reader) : view !== false
-    const site = { scope, methods: toList(options.method), url: options.url, schema, reader }
     const route = isHandled ? new Route(registration, site, view) : undefined
     this.#list({ site, registration, handled: route, allowed })
     if (!route) return false
@@ -221,28 +201,29 @@ export class Application {
     return { route, connect }
   }
 
-  /** Lists a route that the plugin cannot reach, or stops start-up if it was meant to be handled. */
+  /** Lists a route that `onRoute` never saw, or stops start-up if the route needs the plugin. */
   #listUndeclared({ scope, config, schema, isRepeat }: HostRoute): void {
     const name = nameOfRoute(config.method, config.url)
     const { view, allowed } = splitAllowed(config.view)
     const registration = registrationOf(scope)
     const reader = this.#readerOf(scope)
+    const site = { scope, methods: toList(config.method), url: config.url, schema, reader }
     // Outside every registration, `config.view` may belong to another plugin.
     if (registration) checkAllowed(name, allowed)
-    const hasView = registration !== undefined && view !== undefined
-    const isMeant = hasView
-      ? view !== false || hasMarks(schema, reader)
-      : isMeantForViews(registration, schema, reader)
-    if (!isMeant) {
-      const site = { scope, methods: toList(config.method), url: config.url, schema, reader }
+    if (!needsPlugin(site, registration, view)) {
       if (!isRepeat) this.#list({ site, registration, handled: undefined, allowed })
       return
     }
-    const cure = registration
+    const problem = registration
       ? 'it was declared before fastify-json-views had loaded. Use await app.register(fastifyViews, …) before the route, or set config.view to false'
       : 'its schemas have marks, but fastify-json-views is not registered in its scope. Register it in this scope or in one above'
-    throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(`${name}: ${cure}`)
+    throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(`${name}: ${problem}`)
   }
+}
+
+function createReader(scope: FastifyInstance): SchemaReader {
+  const shared = { ...serializerOptionsOf(scope).schema, ...scope.getSchemas() }
+  return new SchemaReader(LIBRARIES, shared)
 }
 
 function mapResponses(
@@ -257,20 +238,22 @@ function mapResponses(
   return { ...schema, response }
 }
 
-/** Whether a route without a `view` is one that the plugin handles. */
-function isMeantForViews(
+/** Whether the route's `view`, its schemas or the plugin's options ask for it to be handled. */
+function needsPlugin(
+  site: RouteSite,
   registration: Registration | undefined,
-  schema: FastifySchema,
-  reader: SchemaReader
+  view: unknown
 ): boolean {
-  if (hasMarks(schema, reader)) return true
-  if (!registration) return false
+  const { schema, reader } = site
+  if (!registration) return hasMarks(schema, reader)
+  if ((view !== undefined && view !== false) || hasMarks(schema, reader)) return true
+  if (view === false) return false
   const { engine, shared } = registration
   const replies = repliesOf(schema)
-  // Options for the form of replies leave a route of another library to that library's compiler.
+  // Options that only format replies do not take a route away from another library's compiler.
   const isLeftAlone =
     engine.unmarked === 'include' && replies.some((reply) => !libraryOf(reply).isJsonSchema)
-  if (schema.response !== undefined && handlesEveryResponse(registration) && !isLeftAlone)
+  if (schema.response !== undefined && handlesEveryResponse(engine, shared) && !isLeftAlone)
     return true
   const { mixins = [] } = shared
   const hasTarget = (part: unknown): boolean =>

@@ -5,11 +5,10 @@ import { errorCodes } from '../util/errors.js'
 import { hasMarks } from './routes/route-schemas.js'
 import { isSuccess, type Route } from './routes/route.js'
 
-// Some replies never pass through Fastify's serialization. Marks on their schemas would promise
-// what nothing enforces, so they stop start-up.
+// Some replies bypass Fastify's serialization. Nothing would enforce the marks on their schemas, so
+// such marks stop start-up.
 
 const EVENT_STREAM = 'text/event-stream'
-const CURE = 'Write each message with the writer of request.viewer()'
 
 /** Refuses a marked schema for the messages of an event stream or of a WebSocket. */
 export function refuseMarkedMessages(route: Route, options: RouteOptions): void {
@@ -20,7 +19,7 @@ export function refuseMarkedMessages(route: Route, options: RouteOptions): void 
     const isForMessages = mediaType === undefined && isSuccess(status) && Boolean(sse ?? websocket)
     if (!isGuarded || !(isEventStream || isForMessages)) continue
     throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
-      `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would be ignored. ${CURE}, and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
+      `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would be ignored. Write each message with the writer of request.viewer(), and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
     )
   }
 }

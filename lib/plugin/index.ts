@@ -1,11 +1,8 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { FastifyViews } from '../../types/plugin.js'
-import type { Viewer } from '../../types/viewer.js'
-import { replyTo } from '../host/reply-class.js'
 import { allowLateDecorators } from '../host/request.js'
 import { ownDecoratorOf } from '../host/server.js'
-import { memoize } from '../util/cache.js'
 import { errorCodes, locateErrors } from '../util/errors.js'
 import { mapValues, type Dictionary } from '../util/values.js'
 import {
@@ -15,21 +12,20 @@ import {
   RESPONSE_VALIDATION,
   routeOf
 } from './application.js'
-import { Selections } from './reply/selections.js'
 import { readPluginOptions, readReplyOverride } from './routes/options.js'
 import { stateOf } from './routes/request-state.js'
-import type { Registration, Route } from './routes/route.js'
+import type { Registration } from './routes/route.js'
 import type { Publish } from './set-up.js'
-import { viewerOf } from './viewer.js'
+import { decorateViewer } from './viewer.js'
 
-/** Something that reads the plugin's routes. It returns the methods that it adds to `app.views`. */
+/** A feature reads the plugin's routes, and returns the methods that it adds to `app.views`. */
 export type Feature = (
   application: Application,
   registration: Registration,
   scope: FastifyInstance
 ) => Record<string, (argument?: unknown) => unknown>
 
-/** What the entry point puts into the plugin, which imports no feature itself. */
+/** The entry point passes these in, so that the plugin imports no feature itself. */
 export interface Wiring {
   features: readonly Feature[]
   publish: Publish
@@ -50,51 +46,13 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
     if (!this.raw.writableEnded) throw err
     // Fastify does not log what a handler throws once it has sent its reply.
     this.log.error({ err }, `${route.name}: ${err.message}`)
-    // After a timeout the handler goes on, and a throw from one of its callbacks would end the process.
+    // A handler keeps running after a timeout, and a throw in its callbacks would end the process.
     if (state.hasFailed) return this
     throw err
   }
   if (override.use !== state.override?.use) state.resolved = undefined
   state.override = override
   return this
-}
-
-function makeViewerMethod(application: Application): (this: FastifyRequest) => Promise<Viewer> {
-  const selectionsOf = memoize((route: Route) => new Selections(route))
-  const remember = <Result extends object>(result: Result): Result => {
-    application.viewers.add(result)
-    return result
-  }
-  return function viewer() {
-    const { server, routeOptions } = this
-    const route =
-      routeOf(routeOptions.config) ??
-      application.bareRoute(server, registrationOf(server) as Registration)
-    const promise = viewerOf(selectionsOf(route), this, replyTo(this)).then(remember)
-    return remember(promise)
-  }
-}
-
-/**
- * An application may keep its signed-in user in `request.viewer` without having declared that, and
- * would take our method for a user. So its first assignment withdraws the method from all requests.
- */
-function untilAssigned(viewer: unknown, application: Application): object {
-  return {
-    getter: () => (application.ownsViewer ? undefined : viewer),
-    setter(this: FastifyRequest, value: unknown) {
-      Object.defineProperty(this, 'viewer', {
-        value,
-        writable: true,
-        enumerable: true,
-        configurable: true
-      })
-      if (application.ownsViewer || application.viewers.has(value as object)) return
-      application.ownsViewer = true
-      const err = new errorCodes.FST_VIEWS_VIEWER_ASSIGNED()
-      this.log.error({ err }, err.message)
-    }
-  }
 }
 
 function refuseConflicts(scope: FastifyInstance): void {
@@ -114,12 +72,8 @@ function register(scope: FastifyInstance, given: Dictionary, { features, publish
   const options = readPluginOptions(given)
   refuseConflicts(scope)
   const application = Application.of(scope, publish)
-  const registration: Registration = {
-    ...options,
-    routes: [],
-    enveloped: new WeakMap(),
-    validatorSchemas: new WeakMap()
-  }
+  const caches = { enveloped: new WeakMap(), validatorSchemas: new WeakMap() }
+  const registration: Registration = { ...options, ...caches, routes: [] }
   application.registrations.push(registration)
   let isReady = false
   const methods = features.flatMap((feature) =>
@@ -138,18 +92,13 @@ function register(scope: FastifyInstance, given: Dictionary, { features, publish
     if (registrationOf(this) === registration) application.declare(registration, this, route)
   })
   application.beforeReady(() => {
-    // A mixin is checked even where no route has met it. Its target may name a schema of any scope.
+    // A mixin is checked even if no route uses it. Its target may be a schema of any scope.
     const reader = application.sharedSchemas()
     for (const mixin of options.shared.mixins ?? []) {
       locateErrors('"mixins"', () => options.engine.parsedMixinOf(mixin, reader))
     }
-    // This comes last, so that an application with a `viewer` of its own still starts, and keeps it.
-    if (!scope.hasRequestDecorator('viewer')) {
-      scope.decorateRequest(
-        'viewer',
-        untilAssigned(makeViewerMethod(application), application) as never
-      )
-    }
+    // This comes last, so that an application that has its own `viewer` decorator keeps it.
+    if (!scope.hasRequestDecorator('viewer')) decorateViewer(scope, application)
     isReady = true
   })
 }
@@ -159,8 +108,6 @@ export function createPlugin(wiring: Wiring): FastifyViews {
   const plugin = async (scope: FastifyInstance, options: Dictionary): Promise<void> => {
     register(scope, options, wiring)
   }
-  return fastifyPlugin(plugin, {
-    name: 'fastify-json-views',
-    fastify: '5.x'
-  }) as unknown as FastifyViews
+  const metadata = { name: 'fastify-json-views', fastify: '5.x' }
+  return fastifyPlugin(plugin, metadata) as unknown as FastifyViews
 }

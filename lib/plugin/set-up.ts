@@ -1,53 +1,43 @@
-import type { FastifySchema, RouteOptions } from 'fastify'
+import type { FastifyReply, FastifySchema, RouteOptions } from 'fastify'
 import { withoutMarks } from '../core/index.js'
 import { serializerCompilerOf, type SchemaCompiler, type Serializer } from '../host/compilers.js'
 import type { ReplyClasses } from '../host/reply-class.js'
 import type { HostRoute } from '../host/route.js'
 import { libraryOf } from '../libraries/index.js'
-import { once } from '../util/cache.js'
 import { copyOf, type Dictionary } from '../util/values.js'
 import { BodyHandler } from './body/body-handler.js'
 import { refuseMarkedMessages } from './bypasses.js'
 import { guardParameters } from './parameters/parameter-guard.js'
-import { CustomSerializers, encodesCodecs } from './reply/custom-serializers.js'
-import { Formats } from './reply/formats.js'
-import type { Negotiation } from './reply/negotiation.js'
 import { onSendGuard } from './reply/on-send-guard.js'
 import { PreSerialization } from './reply/pre-serialization.js'
 import { queryOptionsHook } from './reply/query-options.js'
 import { ReplyPlanner } from './reply/reply-planner.js'
-import { Rows } from './reply/rows.js'
 import { errorSerializer, noteError } from './reply/thrown-errors.js'
 import { Compilers } from './routes/compilers.js'
 import { PARAMETER_PARTS, responsesOf, schemaOfPart } from './routes/route-schemas.js'
 import type { ResponseSchema, Route } from './routes/route.js'
 
-/** Makes the schema that other plugins see of a route. `number` is its index among the routes. */
+/** Builds the route's schema as other plugins see it. `number` is the index of the route. */
 export type Publish = (route: Route, number: number) => FastifySchema
 
 /** What the routes of one application share. */
 export interface Services {
-  negotiation: Negotiation
   replyClasses: ReplyClasses
   publish: Publish
   /** Runs a task once Fastify has compiled all routes. */
   afterCompiling: (task: () => void) => void
 }
 
-/** Returns the function that gives the route the plugin's schemas and hooks, each time Fastify adds it. */
+/** Returns a function that installs the schemas and hooks. Fastify may add a route twice. */
 export function setUpRoute(
   route: Route,
   options: RouteOptions,
   number: number,
-  { negotiation, replyClasses, publish, afterCompiling }: Services
+  { replyClasses, publish, afterCompiling }: Services
 ): (host: HostRoute) => void {
   refuseMarkedMessages(route, options)
   const compilers = new Compilers(route, options)
-  const formats = new Formats(route, negotiation)
-  const planner = new ReplyPlanner(
-    route,
-    once(() => encodesCodecs(compilers.serializer(), route))
-  )
+  const planner = new ReplyPlanner(route, compilers)
   const bodies = route.bodies.length > 0 ? new BodyHandler(route, compilers) : undefined
   const ownCompiler = options.serializerCompiler as SchemaCompiler<Serializer> | undefined
   const changes = {
@@ -71,23 +61,26 @@ export function setUpRoute(
     if (route.queryParameters.length > 0) {
       host.addHook('preValidation', 'last', queryOptionsHook(route))
     }
-    // The body's resolver reads the parameters, and their check reuses its answer.
+    // The order matters: the body's resolver reads the parameters, and their check reuses its
+    // result.
     const guard = route.parameters.length > 0 && guardParameters(route, host, compilers)
     if (guard) host.addHook('preValidation', 'last', guard.preValidation)
     bodies?.connect(host, afterCompiling)
     if (guard) host.addHook('preHandler', 'last', guard.preHandler)
 
-    const custom = new CustomSerializers(route, host, replyClasses, compilers)
-    host.addHook('preSerialization', 'last', new PreSerialization(planner, formats, custom).hook)
-    host.addHook('onSend', 'first', onSendGuard(planner, new Rows(planner, negotiation), formats))
+    const { hasScopeSerializer } = host
+    const hasOwnSerializer = (reply: FastifyReply): boolean =>
+      replyClasses.hasSerializer(reply) || hasScopeSerializer
+    host.addHook('preSerialization', 'last', new PreSerialization(planner, hasOwnSerializer).hook)
+    host.addHook('onSend', 'first', onSendGuard(planner))
     host.addHook('onError', 'first', noteError)
   }
 }
 
-/** The route's schema with no marks in its parameters, since a validator would refuse them. */
+/** The route's schema without the marks in its parameters, which a validator would refuse. */
 function schemaToCompile({ site, parameters, hierarchy }: Route, compilers: Compilers): Dictionary {
   const { schema, reader } = site
-  // Fastify refuses both spellings of the query, and may have added the second for another route.
+  // Fastify refuses `query` beside `querystring`, which it may have added for another route.
   const copy = copyOf(schema, ['query'])
   for (const part of PARAMETER_PARTS) {
     const given = schemaOfPart(schema, part)
@@ -98,7 +91,7 @@ function schemaToCompile({ site, parameters, hierarchy }: Route, compilers: Comp
       ? withoutMarks(given, reader, hierarchy, compilers.extensionFor(given), optional)
       : given
   }
-  // Only our own serializer compiler gets these, so hooks can see them as they were declared.
+  // Only our serializer compiler reads the responses, so they keep their marks for hooks to see.
   if (schema.response !== undefined) copy.response = { ...responsesOf(schema) }
   return copy
 }

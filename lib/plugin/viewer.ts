@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { WriterOptions } from '../../types/options.js'
 import type { Viewer } from '../../types/viewer.js'
 import {
@@ -11,34 +11,67 @@ import {
   type Caller,
   type CompiledSchema,
   type Node,
-  type Selected,
   type ViewSet
 } from '../core/index.js'
+import { replyTo } from '../host/reply-class.js'
 import { errorCodes } from '../util/errors.js'
+import { registrationOf, routeOf, type Application } from './application.js'
 import { addVary } from './reply/negotiation.js'
 import { queryOptionsOf } from './reply/query-options.js'
-import type { Selections } from './reply/selections.js'
-import type { ViewSource } from './routes/options.js'
+import { maskFor } from './reply/selections.js'
+import { invalidOption, type ViewSource } from './routes/options.js'
 import { RequestState, resolveViews, stateIfHandled } from './routes/request-state.js'
-import type { Route } from './routes/route.js'
+import type { Registration, Route } from './routes/route.js'
 
-/** What a request may read and write, by the views that it holds now. */
-export async function viewerOf(
-  selections: Selections,
+/**
+ * Adds `request.viewer()`. An application may store its user in `request.viewer` without declaring
+ * a decorator, and would mistake our method for a user. So the first such assignment removes the
+ * method from all requests.
+ */
+export function decorateViewer(scope: FastifyInstance, application: Application): void {
+  const remember = <Result extends object>(result: Result): Result => {
+    application.viewers.add(result)
+    return result
+  }
+  function viewer(this: FastifyRequest): Promise<Viewer> {
+    const { server, routeOptions } = this
+    const route =
+      routeOf(routeOptions.config) ??
+      application.bareRoute(server, registrationOf(server) as Registration)
+    return remember(viewerOf(route, this, replyTo(this)).then(remember))
+  }
+  function setter(this: FastifyRequest, value: unknown): void {
+    const descriptor = { value, writable: true, enumerable: true, configurable: true }
+    Object.defineProperty(this, 'viewer', descriptor)
+    if (application.ownsViewer || application.viewers.has(value as object)) return
+    application.ownsViewer = true
+    const err = new errorCodes.FST_VIEWS_VIEWER_ASSIGNED()
+    this.log.error({ err }, err.message)
+  }
+  const getter = (): unknown => (application.ownsViewer ? undefined : viewer)
+  scope.decorateRequest('viewer', { getter, setter } as never)
+}
+
+/** Describes what a request may read and write with its current views. */
+async function viewerOf(
+  route: Route,
   request: FastifyRequest,
-  reply: FastifyReply | undefined
+  reply?: FastifyReply
 ): Promise<Viewer> {
-  const { route } = selections
   const state = (reply && stateIfHandled(reply)) ?? new RequestState()
   const { override } = state
   const queryOptions = reply && route.queryParameters.length > 0 ? queryOptionsOf(route, reply) : {}
-  // Whatever the handler makes of the answer depends on the caller.
+  // Any reply that the handler builds from the viewer depends on the caller.
   if (reply) addVary(reply, route.vary)
 
+  // The resolver gets a separate state, so that a viewer never changes how the reply is written.
+  const viewsFrom = async (from: ViewSource | undefined): Promise<ViewSet> =>
+    typeof from === 'function'
+      ? await resolveViews(route.registration, from, request, new RequestState())
+      : (from ?? route.registration.defaultView)
   const source = override?.use ?? route.replyViewSource
-  const own = await viewsFrom(route, source, request)
-  const writing =
-    route.bodyViewSource === source ? own : await viewsFrom(route, route.bodyViewSource, request)
+  const own = await viewsFrom(source)
+  const writing = route.bodyViewSource === source ? own : await viewsFrom(route.bodyViewSource)
   const reader = route.hierarchy.callerOf(own, override?.add ?? route.view.add, queryOptions.choice)
   const writer = route.hierarchy.callerOf(writing)
 
@@ -56,58 +89,41 @@ export async function viewerOf(
     canWrite: (model, path) => allows(forBody(model).filter(writer).root, path),
     writer(model) {
       const compiled = forReply(model)
-      return new Writer(
-        compiled,
-        compiled.serializer(reader),
-        route.options as WriterOptions,
-        request
-      )
+      const options = route.options as WriterOptions
+      return new Writer(compiled, compiled.serializer(reader), options, request)
     },
     reader(model) {
       const compiled = forBody(model)
       return makeReader(compiled, compiled.filter(writer), route.options.onForbidden ?? 'strip')
     },
-    sourcePaths: (model) => sourcePathsOf(model, selections, request, state, reader)
+    sourcePaths: (model) => sourcePathsOf(model, route, request, state, reader)
   })
-}
-
-/** The resolver gets a state of its own, so that a viewer never changes how the reply is written. */
-async function viewsFrom(
-  { registration }: Route,
-  source: ViewSource | undefined,
-  request: FastifyRequest
-): Promise<ViewSet> {
-  if (typeof source !== 'function') return source ?? registration.defaultView
-  return await resolveViews(registration, source, request, new RequestState())
 }
 
 function sourcePathsOf(
   model: object,
-  selections: Selections,
+  route: Route,
   request: FastifyRequest,
   state: RequestState,
   caller: Caller
 ): string[] {
-  const { route } = selections
   const isModel = route.registration.engine.testForModel(model, route.site.reader)
   const replies = route.successResponses
     .map((response) => route.compiledFor(response, true, state.override?.mixins))
     .filter((compiled) => compiled.model.objects.some(isModel))
     .map((compiled) => {
-      const serializer = compiled.serializer(caller)
-      const mask = selections.maskFor(request, state, compiled, serializer.root)
-      return mask instanceof Error
-        ? mask
-        : { node: serializer.root, mask: bothMasks(serializer.mask, mask) }
+      const { root, mask } = compiled.serializer(caller)
+      const chosen = maskFor(route, request, state, compiled, root)
+      return chosen instanceof Error ? chosen : { node: root, mask: bothMasks(mask, chosen) }
     })
   const [first] = replies
   if (!first) {
     const problem =
       "the model is in none of the route's success schemas. Pass the object schema that is there, and not one that it was derived from"
-    throw new errorCodes.FST_VIEWS_INVALID_OPTION('viewer.sourcePaths', problem)
+    throw invalidOption('viewer.sourcePaths', problem)
   }
-  const selected = replies.filter((reply): reply is Selected => !(reply instanceof Error))
-  // The reply would be refused, so there is no point in a query.
+  const selected = replies.flatMap((reply) => (reply instanceof Error ? [] : reply))
+  // The reply would be refused anyway, so the handler is spared its database query.
   if (first instanceof Error && selected.length === 0) throw first
   return sourcePathsWithin(selected, isModel)
 }

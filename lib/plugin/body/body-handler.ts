@@ -3,18 +3,16 @@ import { grantedFor, type BodyFilter, type Granted, type ViewSet } from '../../c
 import { watchBody } from '../../host/request.js'
 import type { HostRoute, RequestHook } from '../../host/route.js'
 import { ValidationStep } from '../../host/validation.js'
-import { libraryOf } from '../../libraries/index.js'
 import { once } from '../../util/cache.js'
-import { isLarger } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
-import type { Problem } from '../../util/problems.js'
-import { andThen, elementAt, fingerprint, isList, type MaybePromise } from '../../util/values.js'
+import { andThen, elementAt, type MaybePromise } from '../../util/values.js'
 import type { Compilers } from '../routes/compilers.js'
-import { asFailure, requestHook, runHook } from '../routes/hooks.js'
+import { asFailure, requestHook, runHook, type Work } from '../routes/hooks.js'
 import {
   resolveViews,
   stateOf,
+  type NarrowedBody,
   type PendingBody,
   type RequestState
 } from '../routes/request-state.js'
@@ -27,35 +25,26 @@ import {
   type Declared,
   type ParameterPart
 } from '../routes/route-schemas.js'
-import type { BodySchema, Route } from '../routes/route.js'
-import { BodyValidators } from './body-validators.js'
+import type { Route } from '../routes/route.js'
+import { BodyModel } from './body-model.js'
 import { withHookChanges } from './hook-changes.js'
 import { containersIn, hasMore, isUntouched, Snapshot } from './snapshot.js'
 import { withValidatedParameters } from './validated-parameters.js'
 
-interface Body extends BodySchema {
-  validators: BodyValidators
-}
-
-type Narrowed = PendingBody['narrowed']
-
-/** With more views than this, a large invalid body is not tried in each, and waits for the last hook. */
-const MOST_VIEWS_TRIED = 4
-const LARGE_BODY_CHARACTERS = 16_384
-
 /**
- * Narrows one route's bodies, and validates what is left with the application's own validator.
+ * The hooks that narrow a route's body, and validate the rest with the application's validator.
  *
- * The first narrowing comes after the `preValidation` hooks. Where a `preHandler` hook or `stored`
- * may still change the view, the body that the client sent is kept, and is narrowed again after each
- * `preHandler`. Until the last one, a failure that another view might not have is held back.
+ * The body is first narrowed after the `preValidation` hooks. If a `preHandler` hook or `stored`
+ * may still change the view, the client's body is kept and narrowed again after each `preHandler`.
+ * A validation error that another view might not have is held back until the last of those hooks.
  */
 export class BodyHandler {
   readonly #route: Route
-  readonly #bodies: readonly Body[]
+  readonly #bodies: readonly BodyModel[]
+  readonly #isGuarded: boolean
   readonly #step = new ValidationStep()
   #host!: HostRoute
-  /** Whether a `preHandler` hook may change what the resolver says. */
+  /** Whether a `preHandler` hook may change the resolver's result. */
   #resolvesAgain = false
   #hasWarnedOfHook = false
   /** The parts of a request that have a schema, and that a resolver may read. */
@@ -63,31 +52,25 @@ export class BodyHandler {
 
   constructor(route: Route, compilers: Compilers) {
     this.#route = route
-    this.#parts =
-      typeof route.bodyViewSource === 'function'
-        ? PARAMETER_PARTS.filter((part) => schemaOfPart(route.site.schema, part) !== undefined)
-        : []
-    this.#bodies = route.bodies.map((body) => ({
-      ...body,
-      validators: new BodyValidators(route, body, compilers)
-    }))
+    const parts = typeof route.bodyViewSource === 'function' ? PARAMETER_PARTS : []
+    this.#parts = parts.filter((part) => schemaOfPart(route.site.schema, part) !== undefined)
+    this.#bodies = route.bodies.map((body) => new BodyModel(route, body, compilers))
+    this.#isGuarded = route.bodies.some(({ compiled }) => compiled.isGuarded)
   }
 
   /** The route's `schema.body` for Fastify to compile. */
   declaration(): unknown {
     return mapDeclared(this.#route.site.schema.body, ({ mediaType, schema }) => {
       const body = this.#bodies.find((candidate) => candidate.mediaType === mediaType)
-      return body ? body.validators.declaration : schema
+      return body ? body.declaration : schema
     })
   }
 
   connect(host: HostRoute, afterCompiling: (task: () => void) => void): void {
     const { bodyViewSource, view } = this.#route
     this.#host = host
-    this.#resolvesAgain =
-      typeof bodyViewSource === 'function' &&
-      host.hooksOf('preHandler').length > 0 &&
-      this.#bodies.some(({ compiled }) => compiled.isGuarded)
+    const mayChange = this.#isGuarded && typeof bodyViewSource === 'function'
+    this.#resolvesAgain = mayChange && host.hooksOf('preHandler').length > 0
     host.addHook('preValidation', 'last', requestHook(this.#narrowFirst))
     if (this.#resolvesAgain) {
       host.addHook('preHandler', 'between', requestHook(this.#followView))
@@ -96,13 +79,11 @@ export class BodyHandler {
     if (this.#resolvesAgain || view.stored) host.addHook('preHandler', 'last', this.#lastHook)
     afterCompiling(() => {
       this.#step.takeOver(host)
-      for (const { validators, mediaType } of this.#bodies) {
-        validators.adopt(this.#step.original(mediaType))
-      }
+      for (const body of this.#bodies) body.adopt(this.#step.original(body.mediaType))
     })
   }
 
-  readonly #narrowFirst = (request: FastifyRequest, reply: FastifyReply): MaybePromise<void> => {
+  readonly #narrowFirst: Work = (request, reply) => {
     const body = declaredFor(request, this.#bodies)
     if (!body) return this.#leaveWhole(request)
     const state = stateOf(reply)
@@ -110,11 +91,14 @@ export class BodyHandler {
       ? this.#resolveBeforeValidation(request, state)
       : this.#route.registration.defaultView
     return andThen(views, (held) => {
-      const filter = this.#filterOf(body, held)
+      const filter = body.filterFor(held)
       const sent = request.body
-      return andThen(this.#narrow(body, filter, sent), (narrowed) => {
+      return andThen(body.narrow(filter, sent), (narrowed) => {
         if (this.#resolvesAgain || this.#route.view.stored) {
-          return this.#holdBack(request, state, body, { sent, held, filter, narrowed })
+          const index = this.#bodies.indexOf(body)
+          const snapshot = Snapshot.of(narrowed.value)
+          state.pendingBody = { index, sent, held, filter, narrowed, snapshot, error: undefined }
+          return this.#holdBack(request, state, state.pendingBody)
         }
         if (narrowed.strippedField) state.strippedUnder = held
         this.#step.hold(request, narrowed.value, narrowed.errors)
@@ -125,9 +109,8 @@ export class BodyHandler {
   /** Handles a body whose media type has no model. */
   #leaveWhole(request: FastifyRequest): MaybePromise<void> {
     const foreign = declaredFor(request, this.#route.foreignBodies)
-    const isGuarded = this.#bodies.some(({ compiled }) => compiled.isGuarded)
-    // Fastify validates no body of an unlisted type, so it would reach the handler whole.
-    if (!foreign && isGuarded && request.body !== undefined) {
+    // Fastify does not validate a body of an unlisted type, so the handler would get all of it.
+    if (!foreign && this.#isGuarded && request.body !== undefined) {
       throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
     }
     const result = foreign
@@ -142,7 +125,7 @@ export class BodyHandler {
     const route = this.#route
     if (this.#parts.length === 0) return this.#resolveFirst(request, state)
     return withValidatedParameters(route, this.#parts, request, (invalid) =>
-      // Fastify refuses invalid params before it looks at the body, so the resolver is spared them.
+      // Fastify refuses invalid params before it looks at the body, so the resolver is not called.
       invalid.includes('params') && !this.#host.attachesValidation
         ? route.hierarchy.none
         : this.#resolveFirst(request, state)
@@ -173,55 +156,19 @@ export class BodyHandler {
     })
   }
 
-  #filterOf({ compiled }: Body, held: ViewSet, granted?: Granted): BodyFilter {
-    return compiled.filter(this.#route.hierarchy.callerOf(held), this.#route.view.partial, granted)
-  }
-
-  #narrow(
-    { validators, compiled, schema }: Body,
-    filter: BodyFilter,
-    sent: unknown
-  ): MaybePromise<Narrowed> {
-    const filtered = filter.filter(sent)
-    const { value, run } = filtered
-    const asErrors = (problems: readonly Problem[]): readonly Problem[] =>
-      libraryOf(schema).validation.parser?.asErrors(problems) ?? problems
-    const isRejected =
-      run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)
-    const result = isRejected
-      ? { value: filter.finish(value, run), errors: asErrors(run.refusals) }
-      : validators.validatorFor(filter)(filtered)
-    return andThen(result, (validated) => ({
-      value: validated.value,
-      errors: validated.errors ?? (run.invalid.length > 0 ? asErrors(run.invalid) : undefined),
-      strippedField: run.strippedField && compiled.isGuarded
-    }))
-  }
-
-  /** Gives the hooks the first view's body, and keeps what is needed to narrow it again. */
+  /** Gives the hooks the first view's body. An error waits, unless every view has the same one. */
   #holdBack(
     request: FastifyRequest,
     state: RequestState,
-    body: Body,
-    first: Pick<PendingBody, 'sent' | 'held' | 'filter' | 'narrowed'>
+    pending: PendingBody
   ): MaybePromise<void> {
-    const { sent, held, filter, narrowed } = first
-    const { value, errors } = narrowed
-    const pending: PendingBody = {
-      index: this.#bodies.indexOf(body),
-      sent,
-      held,
-      filter,
-      narrowed,
-      snapshot: Snapshot.of(value),
-      error: undefined
-    }
-    state.pendingBody = pending
+    const { value, errors } = pending.narrowed
     if (errors === undefined) {
       this.#step.hold(request, value, undefined)
       return
     }
-    return this.#failsAlikeInEveryView(body, pending).then((isCertain) => {
+    const body = elementAt(this.#bodies, pending.index)
+    return body.failsAlikeInEveryView(pending).then((isCertain) => {
       if (!isCertain) pending.error = this.#host.validationError(errors)
       if (!this.#host.attachesValidation) state.heldBackError = pending.error
       else if (pending.error) request.validationError = pending.error
@@ -229,37 +176,19 @@ export class BodyHandler {
     })
   }
 
-  async #failsAlikeInEveryView(
-    body: Body,
-    { sent, filter, narrowed }: PendingBody
-  ): Promise<boolean> {
-    const filters = body.validators.possibleFilters()
-    if (filters.length > MOST_VIEWS_TRIED && isLarger(sent, LARGE_BODY_CHARACTERS)) return false
-    const expected = describe(narrowed.errors)
-    for (const other of filters) {
-      if (
-        other !== filter &&
-        describe((await this.#narrow(body, other, sent)).errors) !== expected
-      ) {
-        return false
-      }
-    }
-    return true
-  }
-
-  /** The hooks that come after auth must get the fields that it opened, to hash or clean them. */
-  readonly #followView = (request: FastifyRequest, reply: FastifyReply): MaybePromise<void> => {
+  /** Runs between `preHandler` hooks, so that those after auth can hash or clean its new fields. */
+  readonly #followView: Work = (request, reply) => {
     const state = stateOf(reply)
     const { pendingBody: pending } = state
     const body = pending && elementAt(this.#bodies, pending.index)
-    if (!body?.compiled.isGuarded || !pending) return
+    if (!body?.compiled.isGuarded || !pending) return undefined
     const { wasBodyRead } = state
     const follow = (held: ViewSet): MaybePromise<void> => {
-      const filter = this.#filterOf(body, held)
+      const filter = body.filterFor(held)
       if (filter === pending.filter) return
-      return andThen(this.#narrow(body, filter, pending.sent), (narrowed) => {
+      return andThen(body.narrow(filter, pending.sent), (narrowed) => {
         const snapshot = Snapshot.of(narrowed.value)
-        if (wasBodyRead) this.#warnIfOpened(request, pending, narrowed)
+        if (wasBodyRead) this.#warnIfHookMissedField(request, pending, narrowed)
         const error = this.#replaceBody(request, pending, filter, narrowed)
         state.pendingBody = { ...pending, held, filter, narrowed, snapshot, error }
         if (!this.#host.attachesValidation) state.heldBackError = error
@@ -270,7 +199,7 @@ export class BodyHandler {
     })
   }
 
-  /** Fastify leaves the status of a validation error to the error handler, and so does this hook. */
+  /** Like Fastify, this hook lets the error handler set the status of a validation error. */
   readonly #lastHook: RequestHook = (_request, reply, done) => {
     const end = (error?: Error | null, invalid?: unknown): void => {
       done(error ?? (invalid as Error | undefined))
@@ -283,10 +212,7 @@ export class BodyHandler {
   }
 
   /** Returns the validation error to send, if there is one. */
-  readonly #narrowAgain = (
-    request: FastifyRequest,
-    reply: FastifyReply
-  ): MaybePromise<Error | undefined> => {
+  readonly #narrowAgain: Work = (request, reply) => {
     const state = stateOf(reply)
     const { pendingBody: pending, wasBodyRead } = state
     if (!pending) return undefined
@@ -296,13 +222,13 @@ export class BodyHandler {
     const resolves = this.#resolvesAgain && body.compiled.isGuarded
     return andThen(resolves ? this.#resolve(request, state) : pending.held, (held) =>
       andThen(this.#granted(request, body), (granted) => {
-        const filter = this.#filterOf(body, held, granted)
+        const filter = body.filterFor(held, granted)
         const result =
-          filter === pending.filter ? pending.narrowed : this.#narrow(body, filter, pending.sent)
+          filter === pending.filter ? pending.narrowed : body.narrow(filter, pending.sent)
         return andThen(result, (narrowed) => {
           if (narrowed.strippedField) state.strippedUnder = held
-          if (wasBodyRead && this.#filterOf(body, held) !== pending.filter) {
-            this.#warnIfOpened(request, pending, narrowed)
+          if (wasBodyRead && body.filterFor(held) !== pending.filter) {
+            this.#warnIfHookMissedField(request, pending, narrowed)
           }
           const error =
             narrowed === pending.narrowed
@@ -321,7 +247,7 @@ export class BodyHandler {
     )
   }
 
-  #granted(request: FastifyRequest, { compiled }: Body): MaybePromise<Granted | undefined> {
+  #granted(request: FastifyRequest, { compiled }: BodyModel): MaybePromise<Granted | undefined> {
     const { view, hierarchy } = this.#route
     if (!view.stored) return undefined
     return Promise.resolve(view.stored(request)).then((record) =>
@@ -329,8 +255,12 @@ export class BodyHandler {
     )
   }
 
-  /** A hook that signs the caller in, and then hashes a field "if it is there", never finds it. */
-  #warnIfOpened(request: FastifyRequest, pending: PendingBody, { value }: Narrowed): void {
+  /** A hook that signs the caller in and then hashes an optional field never sees that field. */
+  #warnIfHookMissedField(
+    request: FastifyRequest,
+    pending: PendingBody,
+    { value }: NarrowedBody
+  ): void {
     if (this.#hasWarnedOfHook || !hasMore(value, pending.snapshot)) return
     this.#hasWarnedOfHook = true
     const err = new errorCodes.FST_VIEWS_HOOK_MISSED_FIELD()
@@ -342,23 +272,21 @@ export class BodyHandler {
     request: FastifyRequest,
     pending: PendingBody,
     filter: BodyFilter,
-    { value, errors }: Narrowed
+    { value, errors }: NarrowedBody
   ): PendingBody['error'] {
-    const merged = isUntouched(request.body, pending.snapshot)
-      ? value
-      : withHookChanges({
-          before: pending.snapshot,
-          after: request.body,
-          target: value,
-          outlines: [pending.filter.outline(pending.sent), filter.outline(pending.sent)],
-          remaining: once(() => containersIn(request.body))
-        })
+    let merged = value
+    if (!isUntouched(request.body, pending.snapshot)) {
+      const { snapshot: before, sent } = pending
+      const outlines = [pending.filter.outline(sent), filter.outline(sent)]
+      const remaining = once(() => containersIn(request.body))
+      merged = withHookChanges({ before, after: request.body, target: value, outlines, remaining })
+    }
     request.body = hasParts(merged) ? withOwnFields(merged) : merged
     return errors === undefined ? undefined : this.#host.validationError(errors)
   }
 }
 
-/** From now on, notes whether a hook reads a body from which a field is still kept back. */
+/** Starts to track whether a hook reads the body, if a field has been stripped from it. */
 function noteReads(request: FastifyRequest, reply: FastifyReply): void {
   const state = stateOf(reply)
   const note = (): void => {
@@ -368,20 +296,11 @@ function noteReads(request: FastifyRequest, reply: FastifyReply): void {
   state.wasBodyRead = false
 }
 
-function declaredFor<Candidate extends Declared>(
+function declaredFor<Body extends Declared>(
   request: FastifyRequest,
-  candidates: readonly Candidate[]
-): Candidate | undefined {
-  const first = candidates[0]
+  bodies: readonly Body[]
+): Body | undefined {
+  const first = bodies[0]
   if (first?.mediaType === undefined) return first
-  return listedAs(candidates, mediaTypeOf(request.headers['content-type']))
-}
-
-/** A text that is equal for two failures if the client would be told the same. */
-function describe(errors: unknown): string {
-  if (errors instanceof Error) return errors.message
-  if (!isList(errors)) return fingerprint(errors)
-  return fingerprint(
-    (errors as Problem[]).map(({ instancePath, message }) => [instancePath, message])
-  )
+  return listedAs(bodies, mediaTypeOf(request.headers['content-type']))
 }

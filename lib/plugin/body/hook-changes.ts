@@ -3,17 +3,17 @@ import { errorCodes } from '../../util/errors.js'
 import { isDictionary, isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import { confusableKeys, contradicts, isEqual, Snapshot } from './snapshot.js'
 
-/** One place in a body whose view has changed. */
-export interface Versions {
-  /** The snapshot of what the hooks got. */
+/** The versions of one value in a body whose view has changed. */
+interface Versions {
+  /** The snapshot from before the hooks ran. */
   before: unknown
-  /** What the hooks left. */
+  /** The value after the hooks ran. */
   after: unknown
-  /** What the new view has. */
+  /** The value in the new view. */
   target: unknown
-  /** What the old and the new view keep of the client's input, with a gap for each dropped item. */
+  /** The client's input in the old and in the new view, with a gap for each dropped item. */
   outlines: readonly unknown[]
-  /** All the objects in the body that the hooks left. */
+  /** Every object that is in the body after the hooks ran. */
   remaining: () => ReadonlySet<unknown>
 }
 
@@ -25,8 +25,8 @@ export interface Versions {
  *   target: { name: 'a', tag: 'x', role: 'boss' }
  *   result: { name: 'A', role: 'boss', by: 7 }
  *
- * A field is known by its key, and an item of a list only by its identity. Where a hook has moved or
- * replaced something that the two views disagree on, there is no right result, so this throws.
+ * Fields are matched by key, and list items by identity. If a hook has moved or replaced a value
+ * that differs between the two views, there is no correct result, so this throws.
  */
 export function withHookChanges(versions: Versions, isKeyCertain = true): unknown {
   const { before, after, target, remaining } = versions
@@ -36,20 +36,20 @@ export function withHookChanges(versions: Versions, isKeyCertain = true): unknow
     return target === undefined && after !== undefined ? refuse() : after
   }
   if (after !== before.source) {
-    if (remaining().has(before.source)) return keep(versions)
+    if (remaining().has(before.source)) return keepOrRefuse(versions)
     if (after === undefined) return after
-    if (!isKeyCertain || before.standsElsewhere(after)) return keep(versions)
+    if (!isKeyCertain || before.wasElsewhere(after)) return keepOrRefuse(versions)
   } else if (target === undefined) return undefined
 
   const { content } = before
   if (isList(content) && isList(after) && isList(target)) {
-    return mergeLists(content, after, target, versions) ?? keep(versions)
+    return mergeLists(content, after, target, versions) ?? keepOrRefuse(versions)
   }
   const areObjects = isDictionary(content) && isDictionary(after) && isDictionary(target)
-  return areObjects ? mergeObjects(content, after, target, versions) : keep(versions)
+  return areObjects ? mergeObjects(content, after, target, versions) : keepOrRefuse(versions)
 }
 
-function keep({ before, after, target }: Versions): unknown {
+function keepOrRefuse({ before, after, target }: Versions): unknown {
   return isEqual(target, before) ? after : refuse()
 }
 
@@ -71,16 +71,14 @@ function mergeObjects(
   // An instance may keep its fields behind setters, which a copy would lack.
   const result = isData(after) ? { ...target, ...after } : after
   for (const key of Object.keys({ ...target, ...before })) {
-    const value = withHookChanges(
-      {
-        before: readProperty(before, key),
-        after: readProperty(after, key),
-        target: readProperty(target, key),
-        outlines: inside(outlines, key),
-        remaining
-      },
-      !confusable.has(key)
-    )
+    const versions = {
+      before: readProperty(before, key),
+      after: readProperty(after, key),
+      target: readProperty(target, key),
+      outlines: inside(outlines, key),
+      remaining
+    }
+    const value = withHookChanges(versions, !confusable.has(key))
     if (result === after && readProperty(after, key) === value) continue
     if (result !== after) setOwn(result, key, value)
     else if (!Reflect.set(result, key, value)) refuse()
@@ -89,7 +87,7 @@ function mergeObjects(
   return result
 }
 
-/** The result is undefined if it is not certain which item is which. */
+/** Returns undefined if the items cannot be matched with certainty. */
 function mergeLists(
   before: readonly unknown[],
   after: readonly unknown[],
@@ -106,16 +104,10 @@ function mergeLists(
     const sent = sentBefore[index] as number
     const source = item instanceof Snapshot ? item.source : item
     const own = target[unseen.get(sent) ?? target.length]
-    const ownOutlines = inside(outlines, sent)
+    const inner = inside(outlines, sent)
     // A validator's transform may have put the two lists in different orders.
-    if (contradicts(own, item, ownOutlines[0])) return undefined
-    byIdentity.set(source, {
-      before: item,
-      after: source,
-      target: own,
-      outlines: ownOutlines,
-      remaining
-    })
+    if (contradicts(own, item, inner[0])) return undefined
+    byIdentity.set(source, { before: item, after: source, target: own, outlines: inner, remaining })
     unseen.delete(sent)
   }
 
@@ -125,7 +117,7 @@ function mergeLists(
     if (kept.has(old.after) || isEqual(old.target, old.before)) continue
     if (hasNewItems || remaining().has(old.after)) return undefined
   }
-  // The items that only the new view has go where the client put them, or as near as can be.
+  // Items that only the new view has go as close as possible to where the client put them.
   const waiting = [...unseen.values()].reverse()
   const result: unknown[] = []
   for (const item of after) {

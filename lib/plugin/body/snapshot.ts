@@ -4,11 +4,11 @@ import { isOpaque } from '../../util/instances.js'
 import { isPart } from '../../util/multipart.js'
 import { isList, isObject, readProperty, setOwn, type Dictionary } from '../../util/values.js'
 
-/** What one object or list of a body held before the hooks ran. A scalar is its own snapshot. */
+/** The content of an object or a list before the hooks ran. A scalar is its own snapshot. */
 export class Snapshot {
   readonly source: object
   readonly content: Dictionary | readonly unknown[]
-  /** The last value that it was compared with, so that a deep body is compared only once. */
+  /** The result of the latest comparison, so that a deep body is compared only once. */
   compared: { value: unknown; isEqual: boolean } | undefined = undefined
   readonly #everySource: Set<unknown>
 
@@ -25,17 +25,17 @@ export class Snapshot {
   }
 
   static of(value: unknown, everySource = new Set<unknown>()): unknown {
-    const isLeaf = typeof value !== 'object' || value === null || everySource.has(value)
+    const isLeaf = !isObject(value) || everySource.has(value)
     return isLeaf || (!isList(value) && isOpaque(value)) ? value : new Snapshot(value, everySource)
   }
 
-  /** Whether `value` is an object that stood at another place of the body. */
-  standsElsewhere(value: unknown): boolean {
+  /** Whether `value` is an object that was at another place in the body. */
+  wasElsewhere(value: unknown): boolean {
     return value !== this.source && this.#everySource.has(value)
   }
 }
 
-/** Whether a value is the very one of a snapshot, with nothing changed at any depth. */
+/** Whether a value is the snapshot's own source, with nothing changed at any depth. */
 export function isUntouched(value: unknown, snapshot: unknown): boolean {
   if (!(snapshot instanceof Snapshot)) return Object.is(value, snapshot)
   return value === snapshot.source && hasSameEntries(value, snapshot, isUntouched)
@@ -46,15 +46,13 @@ export function isEqual(value: unknown, snapshot: unknown): boolean {
   if (!snapshot.compared || snapshot.compared.value !== value) {
     const isOfSameClass =
       isObject(value) && Object.getPrototypeOf(value) === Object.getPrototypeOf(snapshot.source)
-    snapshot.compared = {
-      value,
-      isEqual: isOfSameClass && hasSameEntries(value, snapshot, isEqual)
-    }
+    const isEqualNow = isOfSameClass && hasSameEntries(value, snapshot, isEqual)
+    snapshot.compared = { value, isEqual: isEqualNow }
   }
   return snapshot.compared.isEqual
 }
 
-/** Whether a value and its snapshot have different scalars at a place that the client has `sent`. */
+/** Whether a value and its snapshot differ in a scalar that the client has `sent`. */
 export function contradicts(value: unknown, snapshot: unknown, sent: unknown): boolean {
   if (sent === undefined || value === undefined || snapshot === undefined) return false
   if (!(snapshot instanceof Snapshot)) return !isObject(snapshot) && !Object.is(value, snapshot)
@@ -65,7 +63,7 @@ export function contradicts(value: unknown, snapshot: unknown, sent: unknown): b
   )
 }
 
-/** The keys whose objects have all been replaced and have a field in common, so may have been swapped. */
+/** The keys whose objects may have been swapped: they were replaced, and share a field. */
 export function confusableKeys(before: Dictionary, after: Dictionary): Set<string> {
   const byField = new Map<string, string[]>()
   for (const [key, snapshot] of Object.entries(before)) {
@@ -100,11 +98,8 @@ function hasSameEntries(
   isSame: (value: unknown, snapshot: unknown) => boolean
 ): boolean {
   if (isList(content)) {
-    return (
-      isList(value) &&
-      value.length === content.length &&
-      content.every((item, index) => isSame(value[index], item))
-    )
+    if (!isList(value) || value.length !== content.length) return false
+    return content.every((item, index) => isSame(value[index], item))
   }
   if (!isObject(value)) return false
   const keys = keysOf(value)
@@ -114,7 +109,7 @@ function hasSameEntries(
   )
 }
 
-/** The `fields` of an uploaded part lead back to the whole body, and are set anew in the end. */
+/** Skips the `fields` of a multipart part, which refers to the whole body and is reset later. */
 function keysOf(value: object): string[] {
   return isPart(value) ? Object.keys(value).filter((key) => key !== 'fields') : Object.keys(value)
 }

@@ -8,11 +8,11 @@ import { propertyOf, type ParameterPart } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 
 /**
- * Runs `task` while the request shows its parameters as the handler will get them. A body's view is
- * needed before Fastify validates anything, and a resolver must not find `'1'` where it expects `1`.
+ * Runs `task` while the request has its parameters as the handler will get them. A body's view is
+ * needed before Fastify validates, and a resolver must not find `'1'` where it expects `1`.
  *
- * Copies are validated, because Fastify still validates the originals, and a transform must not run
- * on its own result. A part that is invalid stays as it was sent, and `task` is told of it.
+ * Only copies are validated, because Fastify still validates the originals, and a transform must
+ * not run twice. An invalid part stays as it was sent, and is listed in `invalid`.
  */
 export function withValidatedParameters<Result>(
   route: Route,

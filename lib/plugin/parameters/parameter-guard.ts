@@ -18,7 +18,7 @@ import { validatedPart } from './validated-part.js'
  * error of Fastify's could list hidden variants. So the work has two steps:
  *
  * 1. Before Fastify validates, the marked parameters are copied as they were sent. If any is
- *    invalid, they are taken off the request, so that neither Fastify nor a hook sees them.
+ *    invalid, they are removed from the request, so that neither Fastify nor a hook sees them.
  * 2. After the last `preHandler`, the copy is checked against the view's own schema.
  */
 export function guardParameters(
@@ -34,7 +34,7 @@ export function guardParameters(
   })
   const check = async (reply: FastifyReply, due: readonly SentParameters[]): Promise<void> => {
     const state = stateOf(reply)
-    // If the resolver has been asked by now, that was for the body, and after the same hooks.
+    // If the resolver has been called by now, it was for the body, and after the same hooks.
     const isKnown = state.resolved !== undefined && !state.override
     const caller = isKnown ? knownCaller(route, state) : await resolveCaller(route, reply, false)
     for (const sent of due) {

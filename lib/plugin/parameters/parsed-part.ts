@@ -16,9 +16,10 @@ import type { Route } from '../routes/route.js'
 import { valuesOf, type PartGuard } from './part-guard.js'
 
 /**
- * Guards a part whose library parses it. Fastify's own step cannot wait for a value, so both steps
- * parse. The first parses the unmarked parameters, and shows the hooks those others that are valid.
- * The second parses the marked ones for the view, and runs the object's refinements and transforms.
+ * Guards a part that its schema library parses. Fastify's validation cannot await a parsed value,
+ * so both steps parse. The first parses the unmarked parameters, and shows the hooks the marked
+ * ones that are valid. The second parses the marked ones for the view, and runs the object's
+ * refinements and transforms.
  */
 export function parsedPart(
   { maxDepth }: Route,
@@ -57,21 +58,19 @@ export function parsedPart(
 
       const input = copyOf(withKeysInCode(sent, filter.root, maxDepth) as Dictionary, openNames)
       for (const name of openNames) if (name in coerced) input[name] = coerced[name]
-      // The view's parser refuses a hidden variant in the same words as any other value.
+      // The view's parser refuses a hidden variant with the same message as any invalid value.
       const { value, errors } = await parserFor(filter)(input)
       if (errors !== undefined) return errors
       if (refusal) return parser.asErrors([refusal])
       if (isWithheld) return undefined
 
-      // What the hooks have changed or removed stays so.
+      // A parameter that a hook has changed or removed stays that way.
       const current = valuesOf(request, part)
       const changes = Object.entries(current).filter(([name, it]) => !Object.is(it, coerced[name]))
       const removed = Object.keys(coerced).filter((name) => !(name in current))
       const isChanged = changes.length + removed.length > 0 && isDictionary(value)
-      const result = isChanged
-        ? { ...copyOf(value, removed), ...Object.fromEntries(changes) }
-        : value
-      setPart(request, propertyOf(part), result)
+      const changed = isChanged && { ...copyOf(value, removed), ...Object.fromEntries(changes) }
+      setPart(request, propertyOf(part), changed || value)
       return undefined
     }
   }

@@ -4,13 +4,13 @@ import { isDictionary, type Dictionary } from '../../util/values.js'
 import type { SentParameters } from '../routes/request-state.js'
 import { propertyOf, type ParameterPart } from '../routes/route-schemas.js'
 
-/** The two steps that guard one part of a request: its params, its querystring or its headers. */
+/** The two steps that guard a request's params, querystring or headers. */
 export interface PartGuard {
   part: ParameterPart
   /** Whether the request needs the two steps. */
   isDue: (request: FastifyRequest) => boolean
   setAside: (request: FastifyRequest) => Promise<SentParameters>
-  /** Returns the errors, or else gives the request its parameters as the handler gets them. */
+  /** Returns the errors. If there are none, it sets the parameters as the handler gets them. */
   check: (request: FastifyRequest, sent: SentParameters, caller: Caller) => Promise<unknown>
 }
 

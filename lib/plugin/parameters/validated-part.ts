@@ -17,7 +17,7 @@ import type { MarkedParameters } from '../routes/input-models.js'
 import type { Route } from '../routes/route.js'
 import { valuesOf, type PartGuard } from './part-guard.js'
 
-/** Guards a part that has a JSON Schema. Fastify validates it too, with the schema of the widest view. */
+/** Guards a part that has a JSON Schema. Fastify also validates it, for the widest view. */
 export function validatedPart(
   { hierarchy, maxDepth, validate }: Route,
   { part, schema, compiled, names }: MarkedParameters,
@@ -26,7 +26,7 @@ export function validatedPart(
   const { shape } = compiled.model.root
   const declared = shape.kind === 'object' ? shape.fields : []
   const widest = compiled.filter(hierarchy.callerOf(hierarchy.all)).root
-  // Node lowers the keys of headers, so a request's keys may differ from the schema's names.
+  // Node lower-cases header names, so a request's keys may differ from the schema's names.
   const namesByKey = new Map(
     names.map((name) => [part === 'headers' ? name.toLowerCase() : name, name])
   )
@@ -38,10 +38,7 @@ export function validatedPart(
     declared.some(({ key, required }) => names.includes(key) && required)
 
   const copyWithNames = (values: Dictionary): Dictionary => {
-    const entries = Object.entries(values).map(([key, value]) => [
-      namesByKey.get(key) ?? key,
-      value
-    ])
+    const entries = Object.entries(values).map(([key, it]) => [namesByKey.get(key) ?? key, it])
     return copyData(Object.fromEntries(entries)) as Dictionary
   }
   const compilerFor = compilers.byView(part)
@@ -76,7 +73,7 @@ export function validatedPart(
       const refusal = refusalOfPart(sent, root, names, maxDepth)
       if (refusal?.message === NOT_ALLOWED) return [refusal]
 
-      // The view's validator refuses a hidden variant in the same words as any other value.
+      // The view's validator refuses a hidden variant with the same message as any invalid value.
       const own = Object.entries(sent).filter(([name]) => names.includes(name))
       const validator = validatorFor(filter)
       const copy = copyData(Object.fromEntries(own))
@@ -98,7 +95,7 @@ export function validatedPart(
       for (const [key, name] of namesByKey) {
         const nodes = fields.filter((field) => field.key === name).map(({ node }) => node)
         if (nodes[0] && Object.hasOwn(sent, name)) {
-          // If a withheld parameter is there again, it is its default, or else a hook has set it.
+          // A removed parameter is only present again if it has a default, or if a hook has set it.
           const fallback = declared.find((field) => field.key === name)?.slot.annotations.default
           const isSetByHook = key in values && values[key] !== fallback
           const current = isWithheld && !isSetByHook ? (value as Dictionary)[name] : values[key]

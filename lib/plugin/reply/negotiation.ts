@@ -5,8 +5,8 @@ import type { MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
 
-/** What Fastify sets where the handler named no type. */
-export const DEFAULT_TYPE = 'application/json; charset=utf-8'
+/** The content type that Fastify sets if the handler has set none. */
+const DEFAULT_TYPE = 'application/json; charset=utf-8'
 
 export const NDJSON_TYPES = ['application/x-ndjson', 'application/ndjson']
 const HTML_TYPE = 'text/html'
@@ -17,43 +17,39 @@ export function mediaTypeOfReply(reply: FastifyReply): string {
   return header === DEFAULT_TYPE || header === undefined ? JSON_TYPE : mediaTypeOf(header)
 }
 
-/** Whether the application left the reply's type open, so that the client may choose it. */
+/** Whether the application has set no content type, so that the client may choose one. */
 export function isNegotiable(reply: FastifyReply): boolean {
   const header = reply.getHeader('content-type') ?? DEFAULT_TYPE
   return header === DEFAULT_TYPE && !stateOf(reply).hasOwnType
 }
 
-/** Picks a media type by `Accept`. Its library is loaded only when there is a choice to make. */
-export class Negotiation {
-  #library: typeof Negotiator | undefined
+/** The library is loaded only when a client first has a choice to make. */
+let library: typeof Negotiator | undefined
 
-  /** Returns one of `offers`, or JSON, which is both the default and the fallback. */
-  pick(reply: FastifyReply, offers: readonly string[]): MaybePromise<string> {
-    addVary(reply, 'Accept')
-    const { accept } = reply.request.headers
-    if (accept === undefined || accept === '*/*' || accept === JSON_TYPE) return JSON_TYPE
-    // A stream always offers NDJSON, which is only sent to a client that names it.
-    if (offers === NDJSON_TYPES && !/ndjson/i.test(accept)) return JSON_TYPE
-    if (this.#library) return preferred(this.#library, accept, offers)
-    return import('negotiator').then((loaded) =>
-      preferred((this.#library = loaded.default), accept, offers)
-    )
-  }
+/** Picks one of `offers` by the `Accept` header. JSON is both the default and the fallback. */
+export function pickMediaType(reply: FastifyReply, offers: Iterable<string>): MaybePromise<string> {
+  addVary(reply, 'Accept')
+  const { accept } = reply.request.headers
+  if (accept === undefined || accept === '*/*' || accept === JSON_TYPE) return JSON_TYPE
+  // A stream always offers NDJSON, but only a client that asks for it by name gets it.
+  if (offers === NDJSON_TYPES && !/ndjson/i.test(accept)) return JSON_TYPE
+  const types = [JSON_TYPE, ...offers]
+  if (library) return preferred(library, accept, types)
+  return import('negotiator').then((loaded) => preferred((library = loaded.default), accept, types))
 }
 
-function preferred(Library: typeof Negotiator, accept: string, offers: readonly string[]): string {
-  // The library would match `application/xml; charset=utf-8` only with an offer that says the same.
-  const negotiator = new Library({
-    headers: { accept: accept.replace(PARAMETER_OTHER_THAN_Q, '') }
-  })
+function preferred(Library: typeof Negotiator, accept: string, types: string[]): string {
+  // The library would not match `application/xml; charset=utf-8` with the offer `application/xml`.
+  const headers = { accept: accept.replace(PARAMETER_OTHER_THAN_Q, '') }
+  const negotiator = new Library({ headers })
   // A browser asks for HTML first and for XML second, but its user is better served with JSON.
   const isBrowser =
-    negotiator.mediaType()?.toLowerCase() === HTML_TYPE && !offers.includes(HTML_TYPE)
+    negotiator.mediaType()?.toLowerCase() === HTML_TYPE && !types.includes(HTML_TYPE)
   if (isBrowser && negotiator.mediaType([JSON_TYPE])) return JSON_TYPE
-  return negotiator.mediaType([JSON_TYPE, ...offers]) ?? JSON_TYPE
+  return negotiator.mediaType(types) ?? JSON_TYPE
 }
 
-/** Adds header names, separated by commas, to those that `Vary` already has. */
+/** Appends a comma-separated list of header names to the reply's `Vary` header. */
 export function addVary(reply: FastifyReply, names: string): void {
   if (names === '') return
   const present = reply.getHeader('vary')

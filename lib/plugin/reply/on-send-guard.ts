@@ -3,24 +3,19 @@ import { hasInside, Run } from '../../core/index.js'
 import type { PayloadHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
 import { isAsyncIterable } from '../../util/read-value.js'
-import { andThen } from '../../util/values.js'
+import { andThen, isObject } from '../../util/values.js'
 import { runHook, type Work } from '../routes/hooks.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, mediaTypeOf } from '../routes/route-schemas.js'
-import type { Formats } from './formats.js'
 import { addVary } from './negotiation.js'
 import { waitAsSent } from './pending-reply.js'
 import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
-import { release, type Rows } from './rows.js'
+import { release, Rows } from './rows.js'
 
-/** The first `onSend` hook. It narrows or stops a payload that went around `preSerialization`. */
-export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats): PayloadHook {
-  /** A 304 and a HEAD reply stand for the 200, so a cache must get that one's `Vary`. */
-  const varyAsSuccess = (reply: FastifyReply): void => {
-    planner.varyAsSuccess(reply)
-    formats.vary(reply)
-  }
+/** The first `onSend` hook. It narrows or refuses a payload that bypassed `preSerialization`. */
+export function onSendGuard(planner: ReplyPlanner): PayloadHook {
+  const rows = new Rows(planner)
   const check: Work = (_request, reply, payload) => {
     if (isAsyncIterable(payload) && rows.mayBeRows(reply, payload)) return rows.send(reply, payload)
     stateOf(reply).isViewFinal = true
@@ -29,7 +24,7 @@ export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats)
     const headers = new Headers(payload.headers)
     addVary(reply, headers.get('vary') ?? '')
     headers.delete('vary')
-    varyAsSuccess(reply)
+    planner.varyAsSuccess(reply)
     return new Response(null, { status: 304, headers })
   }
 
@@ -38,14 +33,14 @@ export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats)
     const { isNarrowed } = state
     state.isNarrowed = false
     if (reply.statusCode === 304 || (payload === undefined && request.method === 'HEAD')) {
-      varyAsSuccess(reply)
+      planner.varyAsSuccess(reply)
     }
     if (isNarrowed || payload === undefined) {
       state.isViewFinal = true
       done()
       return undefined
     }
-    // Fastify does not count a stream as sent either, and its timeout must reach a slow first row.
+    // A stream must not count as sent, so that Fastify's timeout still applies to a slow first row.
     return runHook(check, reply, payload, done, isAsyncIterable(payload) ? undefined : waitAsSent)
   }
 }
@@ -62,7 +57,7 @@ function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown):
   const isEmpty = body === null || (isText && (body.length === 0 || hasNoBody(status)))
   if (isEmpty || route.view.raw || !planner.isGuarded(reply, response)) return payload
 
-  // An error or a redirect is often a sentence or an HTML page, which holds no record.
+  // An error or a redirect is often a sentence or an HTML page, which contains no record.
   const mayBeMessage = status >= 300 && (!response || hasInside(response.bare.model.root.shape))
   const data = isText && mayBeMessage ? parseContainer(body.toString()) : body
   if (data === undefined || (mayBeMessage && !isText && mediaType === 'text/html')) return payload
@@ -85,11 +80,11 @@ function isResponse(payload: unknown): payload is Response {
   return Object.prototype.toString.call(payload) === '[object Response]'
 }
 
-/** The object or array that a text holds as JSON, if it holds one. */
+/** Parses a text as JSON. The result is undefined unless it is an object or an array. */
 function parseContainer(text: string): unknown {
   try {
     const value: unknown = JSON.parse(text)
-    return typeof value === 'object' && value !== null ? value : undefined
+    return isObject(value) ? value : undefined
   } catch {
     return undefined
   }

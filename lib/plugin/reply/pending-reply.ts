@@ -4,7 +4,7 @@ import { errorCodes } from '../../util/errors.js'
 import { asFailure } from '../routes/hooks.js'
 import { stateOf } from '../routes/request-state.js'
 
-/** Ends a hook once `pending` settles, and has the reply count as sent until then. */
+/** Ends a hook once `pending` settles. Until then, `reply.sent` is true. */
 export function waitAsSent(reply: FastifyReply, pending: Promise<unknown>, done: Done): void {
   const state = stateOf(reply)
   state.isPending = true
@@ -23,12 +23,12 @@ export function waitAsSent(reply: FastifyReply, pending: Promise<unknown>, done:
     })
 }
 
-/** Whether a client is still there, and has not been answered by a timeout. */
+/** Whether the client is still connected, and has not been sent a timeout error. */
 export function isAwaited({ raw, request }: FastifyReply): boolean {
   return !(raw.destroyed || raw.writableEnded || request.raw.socket.destroyed)
 }
 
-/** Fastify's `handlerTimeout` spares a reply that counts as sent, so its wait is timed here. */
+/** Fastify's `handlerTimeout` ignores a reply that counts as sent, so the wait is timed here. */
 export function withinHandlerTimeout<Value>(
   reply: FastifyReply,
   pending: Promise<Value>
@@ -38,9 +38,8 @@ export function withinHandlerTimeout<Value>(
   if (handlerTimeout <= 0 || request.signal.aborted) return pending
   return new Promise((resolve, reject) => {
     const expire = (): void => {
-      if (stateOf(reply).isPending) {
-        reject(new errorCodes.FST_VIEWS_RESOLVER_TIMEOUT(handlerTimeout))
-      }
+      if (!stateOf(reply).isPending) return
+      reject(new errorCodes.FST_VIEWS_RESOLVER_TIMEOUT(handlerTimeout))
     }
     const timer = setTimeout(expire, Math.max(1, handlerTimeout - reply.elapsedTime))
     pending.finally(clearTimeout.bind(undefined, timer)).then(resolve, reject)

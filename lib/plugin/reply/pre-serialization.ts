@@ -1,83 +1,73 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import { Run, spacesOf, synchronous, toPlainData, type Caller } from '../../core/index.js'
 import { sendAsItIs } from '../../host/reply-class.js'
 import type { PayloadHook } from '../../host/route.js'
 import { libraryOf } from '../../libraries/index.js'
 import { isAsyncIterable } from '../../util/read-value.js'
-import { andThen } from '../../util/values.js'
-import { runHook } from '../routes/hooks.js'
+import { andThen, isObject } from '../../util/values.js'
+import { runHook, type Work } from '../routes/hooks.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, listedAs } from '../routes/route-schemas.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
-import type { CustomSerializers } from './custom-serializers.js'
-import type { ChosenFormat, Formats } from './formats.js'
+import { chooseFormat, hasFormatSchema, writeFormat, type ChosenFormat } from './formats.js'
 import { mediaTypeOfReply } from './negotiation.js'
 import { isAwaited, waitAsSent, withinHandlerTimeout } from './pending-reply.js'
 import type { Plan, ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
 
 /**
- * The last `preSerialization` hook of a route. It resolves the view, picks the format, projects
- * the payload, loads its fields and writes it. Each step goes on at once unless it has a promise to wait for.
+ * The last `preSerialization` hook of a route. It resolves the view, picks the format, projects the
+ * payload, loads its fields and writes it. It stays synchronous until a step returns a promise.
  */
 export class PreSerialization {
   readonly #route: Route
   readonly #planner: ReplyPlanner
-  readonly #formats: Formats
-  readonly #custom: CustomSerializers
+  /** Whether Fastify will call a serializer from `reply.serializer` or `setReplySerializer`. */
+  readonly #hasOwnSerializer: (reply: FastifyReply) => boolean
 
-  constructor(planner: ReplyPlanner, formats: Formats, custom: CustomSerializers) {
+  constructor(planner: ReplyPlanner, hasOwnSerializer: (reply: FastifyReply) => boolean) {
     this.#route = planner.route
     this.#planner = planner
-    this.#formats = formats
-    this.#custom = custom
+    this.#hasOwnSerializer = hasOwnSerializer
   }
 
   readonly hook: PayloadHook = (_request, reply, payload, done) =>
     runHook(this.#resolve, reply, payload, done, waitAsSent)
 
-  readonly #resolve = (
-    _request: FastifyRequest,
-    reply: FastifyReply,
-    payload: unknown
-  ): unknown => {
+  readonly #resolve: Work = (_request, reply, payload) => {
     const status = reply.statusCode
     const response = this.#responseOf(reply)
     if (response?.isForeign && !this.#planner.isGuarded(reply, response)) {
-      return this.#handOnForeign(reply, payload, response)
+      return this.#passOnForeign(reply, payload, response)
     }
-    const isDeclared = response !== undefined || this.#formats.areListedFor(status)
+    const isDeclared = response !== undefined || hasFormatSchema(this.#route, status)
     // Rows are written in the `onSend` hook, where Fastify also sends streams.
     if (isAsyncIterable(payload) && (isDeclared || this.#planner.isGuarded(reply))) {
       return sendAsItIs(reply, payload)
     }
     if (hasNoBody(status)) return sendAsItIs(reply, '')
-    if (!isDeclared && !this.#needsNamesHidden(reply, payload)) return this.#handOn(reply, payload)
+    if (!isDeclared && !this.#needsNamesHidden(reply, payload)) return passOn(reply, payload)
 
     const caller = resolveCaller(this.#route, reply)
     return caller instanceof Promise
-      ? caller.then(this.#chooseFormat.bind(this, reply, payload, isDeclared))
-      : this.#chooseFormat(reply, payload, isDeclared, caller)
+      ? caller.then(this.#negotiate.bind(this, reply, payload, isDeclared))
+      : this.#negotiate(reply, payload, isDeclared, caller)
   }
 
-  /** Fastify takes `{ id: Type.Number() }` for "anything", so the names that the route hides must go. */
-  #handOnForeign(reply: FastifyReply, payload: unknown, { schema }: ResponseSchema): unknown {
+  /** Fastify reads `{ id: Type.Number() }` as "any value", so hidden names must be removed. */
+  #passOnForeign(reply: FastifyReply, payload: unknown, { schema }: ResponseSchema): unknown {
     const mayLeak = this.#route.isGuarded && libraryOf(schema).isJsonSchema
-    if (!mayLeak) return this.#handOn(reply, payload)
+    if (!mayLeak) return passOn(reply, payload)
     return andThen(resolveCaller(this.#route, reply), (caller) => {
       const { serializer, mask } = this.#planner.planUndeclared(reply, caller)
       const { data } = serializer.project(payload, new Run(reply.request), mask)
-      return this.#handOn(reply, toPlainData(data))
+      return passOn(reply, toPlainData(data))
     })
   }
 
-  #chooseFormat(
-    reply: FastifyReply,
-    payload: unknown,
-    isDeclared: boolean,
-    caller: Caller
-  ): unknown {
-    const chosen = isDeclared ? this.#formats.choose(reply) : undefined
+  #negotiate(reply: FastifyReply, payload: unknown, isDeclared: boolean, caller: Caller): unknown {
+    const route = this.#route
+    const chosen = isDeclared && route.options.formats ? chooseFormat(route, reply) : undefined
     return chosen instanceof Promise
       ? chosen.then(this.#project.bind(this, reply, payload, caller))
       : this.#project(reply, payload, caller, chosen)
@@ -94,7 +84,7 @@ export class PreSerialization {
     const response =
       (chosen && listedAs(route.responsesFor(statusCode), chosen.mediaType.toLowerCase())) ??
       this.#responseOf(reply)
-    if (!response && !this.#needsNamesHidden(reply, payload)) return this.#handOn(reply, payload)
+    if (!response && !this.#needsNamesHidden(reply, payload)) return passOn(reply, payload)
 
     const { envelope } = route.options
     const plan = response
@@ -120,13 +110,13 @@ export class PreSerialization {
   ): unknown {
     const spaces = response ? spacesOf(this.#route.options.indent, reply.request) : 0
     let body: unknown
-    if (chosen) body = this.#formats.write(chosen, reply, plan.serializer, run, spaces)
-    else if (this.#custom.isSetFor(reply)) return this.#handOn(reply, toPlainData(run.data))
+    if (chosen) body = writeFormat(this.#route, reply, chosen, plan, run, spaces)
+    else if (this.#hasOwnSerializer(reply)) return passOn(reply, toPlainData(run.data))
     else {
-      const serialize = response && this.#custom.compiledFor(plan, response)
+      const serialize = response && this.#planner.customSerializer(plan, response)
       body = serialize ? serialize(toPlainData(run.data)) : plan.serializer.toJson(run, spaces)
     }
-    return this.#handOn(reply, sendAsItIs(reply, body))
+    return passOn(reply, sendAsItIs(reply, body))
   }
 
   /** Reading a header is slow, and most routes have one schema for every media type. */
@@ -136,20 +126,21 @@ export class PreSerialization {
     return this.#route.responseFor(reply.statusCode, mediaTypeOfReply(reply))
   }
 
-  /** Whether a payload that no schema describes must lose its hidden names. A success is refused. */
+  /** Whether hidden names must be removed from a payload without a schema. Throws for a success. */
   #needsNamesHidden(reply: FastifyReply, payload: unknown): boolean {
-    if (typeof payload !== 'object' || payload === null) return false
+    if (!isObject(payload)) return false
     const { responses, view } = this.#route
-    // On a route with only a body, a resolver of its own asks for the reply to follow that model.
+    // A route with its own resolver and no response schema wants its reply to follow the body's
+    // model.
     if (responses.length === 0 && typeof view.use === 'function') return true
     if (!this.#planner.isGuarded(reply)) return false
     if (reply.statusCode < 400) throw this.#planner.undeclaredError(reply, mediaTypeOfReply(reply))
     return true
   }
+}
 
-  /** Hands a payload on to Fastify, and tells the `onSend` guard that it has been dealt with. */
-  #handOn(reply: FastifyReply, payload: unknown): unknown {
-    stateOf(reply).isNarrowed = true
-    return payload
-  }
+/** Returns the payload for Fastify, and tells the `onSend` guard that it needs no check. */
+function passOn(reply: FastifyReply, payload: unknown): unknown {
+  stateOf(reply).isNarrowed = true
+  return payload
 }

@@ -11,8 +11,8 @@ import { FIELDS, VIEW, type Route } from '../routes/route.js'
 
 const MAX_CLIENT_SPEC_BYTES = 4096
 
-export function invalidQuery(parameter: string, problem: string): Error {
-  return new errorCodes.FST_VIEWS_INVALID_QUERY(parameter, problem)
+export function invalidFields(problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_QUERY(FIELDS, problem)
 }
 
 /**
@@ -34,7 +34,7 @@ export function queryOptionsHook(route: Route): RequestHook {
 export function queryOptionsOf(route: Route, reply: FastifyReply): QueryOptions {
   const state = stateOf(reply)
   if (state.queryOptions) return state.queryOptions
-  // If the parameters are refused, the error reply is written as if there were none.
+  // If parsing throws, the error reply is written as if there were no such parameters.
   state.queryOptions = {}
   return (state.queryOptions = parseQueryOptions(route, reply.request))
 }
@@ -44,16 +44,15 @@ function parseQueryOptions({ options, view }: Route, request: FastifyRequest): Q
   const parsed: QueryOptions = {}
   const fields = options.fields ? query[FIELDS] : undefined
   if (fields !== undefined) {
-    if (!isTextOrTexts(fields)) throw invalidQuery(FIELDS, 'must be text')
-    parsed.fields = parseSpec(fields, MAX_CLIENT_SPEC_BYTES, (problem) =>
-      invalidQuery(FIELDS, problem)
-    )
+    if (!isTextOrTexts(fields)) throw invalidFields('must be text')
+    parsed.fields = parseSpec(fields, MAX_CLIENT_SPEC_BYTES, invalidFields)
   }
   if (view.choose.size > 0) {
     const [first] = view.choose.keys()
     const choice = view.choose.get((query[VIEW] ?? first) as string)
     if (!choice) {
-      throw invalidQuery(VIEW, `must be one of ${[...view.choose.keys()].map(quote).join(', ')}`)
+      const choices = [...view.choose.keys()].map(quote).join(', ')
+      throw new errorCodes.FST_VIEWS_INVALID_QUERY(VIEW, `must be one of ${choices}`)
     }
     parsed.choice = choice
   }

@@ -6,19 +6,23 @@ import {
   type Mask,
   type ViewSerializer
 } from '../../core/index.js'
+import type { Serializer } from '../../host/compilers.js'
+import { libraryOf, schemaWithCodec } from '../../libraries/index.js'
+import { getOrCreate, keeping, memoize, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
+import type { Compilers } from '../routes/compilers.js'
 import { stateOf } from '../routes/request-state.js'
-import type { ResponseSchema, Route } from '../routes/route.js'
+import { ANY_VALUE, type ResponseSchema, type Route } from '../routes/route.js'
 import { addVary } from './negotiation.js'
 import { knownCaller } from './reply-view.js'
-import { Selections } from './selections.js'
+import { maskFor } from './selections.js'
 
-/** What one reply is written with. */
+/** The model, serializer and selection for one reply. */
 export interface Plan {
   compiled: CompiledSchema
   serializer: ViewSerializer
-  /** What `?fields=` and the paths of this request leave of the view. */
+  /** The part of the view that `?fields=` and this request's paths select. */
   mask: Mask | undefined
   /** Whether TypeBox's codecs apply. */
   compilerEncodes: boolean
@@ -27,13 +31,15 @@ export interface Plan {
 /** Finds the serializer and the selection for each reply of one route. */
 export class ReplyPlanner {
   readonly route: Route
-  readonly #compilerEncodes: () => boolean
-  readonly #selections: Selections
+  readonly #compilers: Compilers
+  readonly #compilerEncodes = once(() => encodesCodecs(this.#compilers, this.route))
+  readonly #customSerializers = memoize<ViewSerializer, Map<ResponseSchema, Serializer>>(
+    () => new Map()
+  )
 
-  constructor(route: Route, compilerEncodes: () => boolean) {
+  constructor(route: Route, compilers: Compilers) {
     this.route = route
-    this.#selections = new Selections(route)
-    this.#compilerEncodes = compilerEncodes
+    this.#compilers = compilers
   }
 
   plan(reply: FastifyReply, response: ResponseSchema, caller: Caller): Plan {
@@ -46,14 +52,33 @@ export class ReplyPlanner {
       addVary(reply, route.vary)
     }
     const mask = succeeds
-      ? this.#selections.maskFor(reply.request, state, compiled, serializer.root)
+      ? maskFor(route, reply.request, state, compiled, serializer.root)
       : undefined
     if (mask instanceof Error) throw mask
     const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()
     return { compiled, serializer, mask, compilerEncodes }
   }
 
-  /** Gives a reply without a body the `Vary` that a success would have. It asks no resolver. */
+  /**
+   * Compiles the view's JSON Schema with the application's serializer compiler, if there is one.
+   * A selection is never compiled: it may omit required fields, and clients can send any number.
+   */
+  customSerializer(plan: Plan, response: ResponseSchema): Serializer | undefined {
+    const { compiled, serializer, mask } = plan
+    const compiler = this.#compilers.serializer()
+    if (!compiler || mask) return undefined
+    const { isJsonSchema, validation } = libraryOf(response.schema)
+    if (!isJsonSchema) return undefined
+    return getOrCreate(this.#customSerializers(serializer), response, () => {
+      const { methods, url } = this.route.site
+      const dialect = { direction: 'response', extension: validation.extension } as const
+      const schema = keeping(compiled.schemaOf(serializer.root, dialect), serializer)
+      const { status: httpStatus, mediaType: contentType } = response
+      return compiler({ schema, method: methods[0], url, httpStatus, contentType })
+    })
+  }
+
+  /** Gives a 304 or a HEAD reply the `Vary` of the 200 that a cache stores. Calls no resolver. */
   varyAsSuccess(reply: FastifyReply): void {
     const { route } = this
     const state = stateOf(reply)
@@ -62,9 +87,10 @@ export class ReplyPlanner {
       state.override !== undefined ||
       compiled.serializer(knownCaller(route, state)).dependsOnCaller
     if (route.successes.some(dependsOnCaller)) addVary(reply, route.vary)
+    if (route.formats.size > 0 && route.responses.length > 0) addVary(reply, 'Accept')
   }
 
-  /** For a reply that no schema describes. It loses every key whose name the route's models hide. */
+  /** Plans a reply that has no schema. It drops every key whose name the route's models hide. */
   planUndeclared(reply: FastifyReply, caller: Caller): Plan {
     const { route } = this
     const mixins = stateOf(reply).override?.mixins
@@ -74,30 +100,43 @@ export class ReplyPlanner {
     ]
     const tests = models.map((model) => model.hiddenNames(caller))
     const mask = hidingNames((name) => tests.some((isHidden) => isHidden(name)))
-    const compiled = route.anyValue()
+    const compiled = route.compile(ANY_VALUE)
     return { compiled, serializer: compiled.serializer(caller), mask, compilerEncodes: false }
   }
 
-  /** Whether a reply that goes around the schemas could hold something hidden. */
+  /** Whether a reply that bypasses the schemas could contain a hidden field. */
   isGuarded(reply: FastifyReply, response?: ResponseSchema): boolean {
     const { override } = stateOf(reply)
-    return (
-      (response ?? this.route).isGuarded ||
-      override?.mixins !== undefined ||
-      override?.paths !== undefined
-    )
+    const isOverridden = override?.mixins !== undefined || override?.paths !== undefined
+    return (response ?? this.route).isGuarded || isOverridden
   }
 
-  /** The error for a success that no schema describes. It is logged here, whoever handles it. */
+  /** The error for a success without a schema. It is logged here, as a handler may swallow it. */
   undeclaredError(reply: FastifyReply, mediaType: string): Error {
+    const { route } = this
     const status = reply.statusCode
-    const what =
-      this.route.responsesFor(status).length > 0
-        ? `status ${status} as ${quote(mediaType)}`
-        : `status ${status}`
-    reply.log.error(
-      `${this.route.name} sent a reply with ${what}, for which it has no response schema`
-    )
+    const hasOtherTypes = route.responsesFor(status).length > 0
+    const what = hasOtherTypes ? `status ${status} as ${quote(mediaType)}` : `status ${status}`
+    reply.log.error(`${route.name} sent a reply with ${what}, for which it has no response schema`)
     return new errorCodes.FST_VIEWS_UNDECLARED_REPLY(what)
   }
+}
+
+/**
+ * Tries whether the application's serializer compiler encodes TypeBox's codecs. If it does, the
+ * projection must encode them instead, because the compiler only gets projected values.
+ */
+function encodesCodecs(compilers: Compilers, { site }: Route): boolean {
+  const compiler = compilers.serializer()
+  let hasEncoded = false
+  const schema = schemaWithCodec((value) => {
+    hasEncoded = true
+    return value
+  })
+  try {
+    compiler?.({ schema, method: site.methods[0], url: site.url, httpStatus: '200' })('')
+  } catch {
+    // A compiler may refuse this schema or this value, whether or not it has encoded it.
+  }
+  return hasEncoded
 }

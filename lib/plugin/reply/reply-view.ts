@@ -10,8 +10,8 @@ import { withinHandlerTimeout } from './pending-reply.js'
 import { queryOptionsOf } from './query-options.js'
 
 /**
- * The views that a reply is written in. The resolver is asked anew, since auth may run late. Unless
- * the reply is still to come, this is the last moment at which `reply.useView` counts.
+ * Resolves the views for a reply. The resolver is called again, since auth may have run late. With
+ * `isFinal`, a later `reply.useView` is an error.
  */
 export function resolveCaller(
   route: Route,
@@ -21,7 +21,7 @@ export function resolveCaller(
   const state = stateOf(reply)
   const source = state.override?.use ?? route.replyViewSource
   if (route.queryParameters.length > 0) queryOptionsOf(route, reply)
-  // A handler that picks the view mostly does so by who is calling.
+  // A handler that calls `reply.useView` usually picks the view by who is calling.
   if (state.override) addVary(reply, route.vary)
   if (typeof source !== 'function' || state.hasBrokenResolver) {
     state.isViewFinal = isFinal
@@ -38,7 +38,7 @@ export function resolveCaller(
     : resolvedCaller(route, reply, source, isFinal, views)
 }
 
-/** The views that are fixed or already resolved. A request whose views are not known holds none. */
+/** The views that are fixed or already resolved. If they are not known, the caller has none. */
 export function knownCaller(route: Route, state: RequestState | undefined): Caller {
   const { defaultView } = route.registration
   const source = state?.override?.use ?? route.replyViewSource ?? defaultView
@@ -59,7 +59,7 @@ function resolvedCaller(
   state.isViewFinal = isFinal
   state.resolved = views
   if (state.strippedUnder && resolver === route.bodyViewSource) {
-    // The handler has run by now, so all that is left to do is to tell its developer.
+    // The handler has already run with the stripped body, so the mistake can only be logged.
     if (state.strippedUnder.key !== views.key) {
       const err = new errorCodes.FST_VIEWS_LATE_AUTH()
       reply.log.error({ err }, `${route.name}: ${err.message}`)

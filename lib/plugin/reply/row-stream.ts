@@ -1,9 +1,10 @@
 import { Readable } from 'node:stream'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 
-const BATCH_LENGTH = 32 * 1024
+const CHUNK_LENGTH = 32 * 1024
+const ROWS_PER_BATCH = 500
 /** How long a row waits for others before it is sent anyway. */
-export const MAX_ROW_DELAY_MS = 5
+const MAX_ROW_DELAY_MS = 5
 
 /** The text around the rows. */
 export interface Frame {
@@ -16,25 +17,25 @@ export interface Frame {
   margin: string
 }
 
-export interface RowSource {
+interface RowSource {
   rows: AsyncIterator<unknown>
   /** Returns a row's text, or undefined to leave it out. */
   write: (row: unknown) => string | undefined
   release: () => void
 }
 
-/** Sends rows in batches, and asks for more only as the client takes them. */
+/** Sends rows in chunks, and reads more rows only as fast as the client receives them. */
 export class RowStream extends Readable {
   readonly #source: RowSource
   readonly #frame: Frame
-  #batch = ''
+  #chunk = ''
   #hasRows = false
   #isWanted = false
   #isPumping = false
   #isExhausted = false
   #timer: NodeJS.Timeout | undefined
 
-  /** It writes the first row at once, so an error in that one is thrown to the caller. */
+  /** The first row is written at once, so that an error in it is thrown to the caller. */
   constructor(source: RowSource, frame: Frame, first: unknown) {
     super()
     this.#source = source
@@ -48,7 +49,7 @@ export class RowStream extends Readable {
     if (this.#isPumping) return
     this.#isPumping = true
     this.#pump().catch(async (error: unknown) => {
-      // The rows so far are sent first. The aborted connection then tells that they are not all.
+      // The rows so far are sent first. The aborted connection then shows that some are missing.
       this.#flush()
       await nextTurn()
       this.destroy(error instanceof Error ? error : new Error('The rows failed', { cause: error }))
@@ -66,14 +67,14 @@ export class RowStream extends Readable {
       const step = await this.#source.rows.next()
       if (step.done === true) {
         this.#isExhausted = true
-        this.#batch += this.#hasRows ? this.#frame.close : this.#frame.empty
+        this.#chunk += this.#hasRows ? this.#frame.close : this.#frame.empty
         this.#flush()
         this.push(null)
         return
       }
       this.#add(step.value)
       // A source that never waits would otherwise keep every other request waiting.
-      if (this.#batch.length >= BATCH_LENGTH || rows % BATCH_LENGTH === 0) {
+      if (this.#chunk.length >= CHUNK_LENGTH || rows % CHUNK_LENGTH === 0) {
         this.#flush()
         await nextTurn()
       } else {
@@ -86,17 +87,40 @@ export class RowStream extends Readable {
   #add(row: unknown): void {
     const text = this.#source.write(row)
     if (text === undefined) return
-    this.#batch += (this.#hasRows ? this.#frame.between : this.#frame.open) + text
+    this.#chunk += (this.#hasRows ? this.#frame.between : this.#frame.open) + text
     this.#hasRows = true
   }
 
   readonly #flush = (): void => {
     clearTimeout(this.#timer)
     this.#timer = undefined
-    const batch = this.#batch
-    if (batch === '' || this.destroyed) return
-    this.#batch = ''
+    const chunk = this.#chunk
+    if (chunk === '' || this.destroyed) return
+    this.#chunk = ''
     this.#isWanted = false
-    if (this.push(batch)) this.#isWanted = true
+    if (this.push(chunk)) this.#isWanted = true
+  }
+}
+
+/**
+ * Groups rows, so that a load function is called once for many of them. A batch ends early if the
+ * source is slow or fails, so that the rows so far are still sent.
+ */
+export async function* inBatches(
+  first: unknown,
+  iterator: AsyncIterator<unknown>
+): AsyncGenerator<unknown[]> {
+  let next: Promise<IteratorResult<unknown>> = Promise.resolve({ value: first })
+  for (let step = await next; step.done !== true; step = await next) {
+    const batch = [step.value]
+    const deadline = sleep(MAX_ROW_DELAY_MS)
+    for (;;) {
+      next = iterator.next()
+      // The outer loop awaits `next` again, and so gets a late row or throws the error.
+      const ready = await Promise.race([next.catch(() => undefined), deadline])
+      if (!ready || ready.done === true || batch.length === ROWS_PER_BATCH) break
+      batch.push(ready.value)
+    }
+    yield batch
   }
 }

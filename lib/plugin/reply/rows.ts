@@ -5,12 +5,11 @@ import type { FastifyReply } from 'fastify'
 import { Run, spacesOf, stringifyExactly, synchronous } from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasNoBody, JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
-import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, type Negotiation } from './negotiation.js'
+import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, pickMediaType } from './negotiation.js'
 import { isAwaited } from './pending-reply.js'
 import type { Plan, ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
-import { inBatches } from './row-batches.js'
-import { RowStream, type Frame } from './row-stream.js'
+import { inBatches, RowStream, type Frame } from './row-stream.js'
 
 const NDJSON_FRAME: Frame = { open: '', between: '\n', close: '\n', empty: '', margin: '' }
 
@@ -21,21 +20,19 @@ export function release(source: unknown): void {
   const closable = source as Partial<Record<'destroy' | 'return' | 'cancel', () => unknown>>
   const close = async (): Promise<unknown> =>
     await (closable.destroy ?? closable.return ?? closable.cancel)?.call(source)
-  // The reply has failed or its client has left, so there is nobody to tell.
+  // The reply has failed or the client has left, so a failure to close is ignored.
   close().catch(() => undefined)
 }
 
 /** Sends an async iterable or an object stream as a list. */
 export class Rows {
   readonly #planner: ReplyPlanner
-  readonly #negotiation: Negotiation
 
-  constructor(planner: ReplyPlanner, negotiation: Negotiation) {
+  constructor(planner: ReplyPlanner) {
     this.#planner = planner
-    this.#negotiation = negotiation
   }
 
-  /** A stream of bytes is no list. Where it is allowed, it must pass untouched. */
+  /** A stream of bytes is not a list. Where such a stream is allowed, it must pass unread. */
   mayBeRows(reply: FastifyReply, source: Source): boolean {
     if (!source.pipe && !('getReader' in source)) return true
     const mediaType = mediaTypeOf(reply.getHeader('content-type'))
@@ -46,7 +43,7 @@ export class Rows {
   }
 
   async send(reply: FastifyReply, source: Source): Promise<unknown> {
-    // An error before the first read would end the process. The first read throws it again.
+    // An unhandled error before the first read would end the process. That read throws it again.
     source.on?.('error', () => undefined)
     const iterator = source[Symbol.asyncIterator]()
     const releaseAll = (): void => {
@@ -83,26 +80,23 @@ export class Rows {
     const { request, statusCode: status } = reply
     if (hasNoBody(status)) return ''
     const mediaType = isNegotiable(reply)
-      ? await this.#negotiation.pick(reply, NDJSON_TYPES)
+      ? await pickMediaType(reply, NDJSON_TYPES)
       : mediaTypeOfReply(reply)
     const isLines = NDJSON_TYPES.includes(mediaType)
     const listed = isLines ? route.responseFor(status, JSON_TYPE) : undefined
     const response = listed ?? route.responseFor(status, mediaType)
     if (!response) throw planner.undeclaredError(reply, mediaType)
     if (!response.bare.isList) {
-      throw new errorCodes.FST_VIEWS_WRITE_FAILED(
-        'a stream of rows needs a response schema that is an array'
-      )
+      const problem = 'a stream of rows needs a response schema that is an array'
+      throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem)
     }
 
     const plan = planner.plan(reply, response, await resolveCaller(route, reply))
     const rows = plan.serializer.rows()
     if (!rows) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
     const expectsContainers = rows.root.kind === 'object' || rows.root.kind === 'array'
-    if (
-      first.value instanceof Uint8Array ||
-      (typeof first.value === 'string' && expectsContainers)
-    ) {
+    const isText = typeof first.value === 'string' && expectsContainers
+    if (isText || first.value instanceof Uint8Array) {
       if (!route.view.raw && planner.isGuarded(reply, response)) {
         throw new errorCodes.FST_VIEWS_RAW_REPLY()
       }
@@ -157,7 +151,7 @@ export class Rows {
   }
 }
 
-/** Fastify ends an HTTP/2 stream without an error code, after which a cut list would look whole. */
+/** Fastify ends an HTTP/2 stream without an error code, so a truncated list would look whole. */
 function resetHttp2Stream(reply: FastifyReply, error: Error): void {
   const { stream } = reply.raw as { stream?: Http2Stream }
   if (reply.raw.headersSent) stream?.destroy(error)

@@ -8,8 +8,8 @@ import { addVary } from './negotiation.js'
 import { knownCaller } from './reply-view.js'
 
 /**
- * The serializer that Fastify itself gets for a response. It calls it for a thrown error, which is
- * written in the views that are already known, and for `reply.serialize`, which holds no view.
+ * The serializer that Fastify gets for a response. Fastify calls it for a thrown error, which is
+ * written with the views known so far, and for `reply.serialize`, which is written with no view.
  */
 export function errorSerializer(
   route: Route,
@@ -26,12 +26,12 @@ export function errorSerializer(
       addVary(reply, route.vary)
     }
     const run = serializer.project(value, new Run(reply?.request))
-    // Fastify cannot wait here. An error is better sent without its loaded fields than not at all.
+    // Fastify cannot await a serializer, so an error is sent without the fields that need loading.
     return serializer.toJson(reply ? run : refusePending(run))
   }
 }
 
-/** The `onError` hook. An error from a later hook or from a stream does not pass through `reply.send`. */
+/** The `onError` hook. An error from a later hook or from a stream bypasses `reply.send`. */
 export const noteError: PayloadHook = (_request, reply, _error, done) => {
   stateOf(reply).beginErrorReply()
   done()

@@ -1,11 +1,11 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Done, RequestHook } from '../../host/route.js'
 
-/** What a hook does. It returns the new payload, if there is one, or a promise of it. */
+/** The body of a hook. It returns the new payload, if there is one, or a promise of that. */
 export type Work = (request: FastifyRequest, reply: FastifyReply, payload: unknown) => unknown
 
 /** How a hook waits for work that turned out to be async. */
-export type Wait = (reply: FastifyReply, pending: Promise<unknown>, done: Done) => unknown
+type Wait = (reply: FastifyReply, pending: Promise<unknown>, done: Done) => unknown
 
 /** Runs the work of a hook, and ends the hook with its result or its error. */
 export function runHook(
@@ -35,14 +35,13 @@ function waitAsAsyncHook(reply: FastifyReply, pending: Promise<unknown>): Promis
   return pending.catch((error: unknown) => Promise.reject(asFailure(reply, error)))
 }
 
-/** Makes an error of what was thrown, and gives the reply its status in place of a success's. */
+/** Turns a thrown value into an error, and sets the reply's status to that error's. */
 export function asFailure(reply: FastifyReply, thrown: unknown): Error {
-  // Fastify would send a thrown object as the reply, and take a thrown `undefined` for success.
+  // Fastify would send a thrown object as the reply, and treat a thrown `undefined` as success.
   const error =
     thrown instanceof Error ? thrown : new Error('Internal Server Error', { cause: thrown })
   const { statusCode } = error as { statusCode?: unknown }
-  reply.code(
-    typeof statusCode === 'number' && statusCode >= 400 && statusCode <= 599 ? statusCode : 500
-  )
+  const isErrorStatus = typeof statusCode === 'number' && statusCode >= 400 && statusCode <= 599
+  reply.code(isErrorStatus ? statusCode : 500)
   return error
 }

@@ -1,3 +1,4 @@
+import type { FastifySchema } from 'fastify'
 import {
   dependentNames,
   type CompiledSchema,
@@ -7,41 +8,41 @@ import {
 import { libraryOf } from '../../libraries/index.js'
 import { errorCodes, isUnreadableSchemaError } from '../../util/errors.js'
 import type { RouteView } from './options.js'
-import type { ParameterPart } from './route-schemas.js'
+import { schemaOfPart, type ParameterPart } from './route-schemas.js'
 
-/** A part of a request of which some caller may not use everything. */
+/** The params, querystring or headers of a route, where some caller may not use all of them. */
 export interface MarkedParameters {
   part: ParameterPart
   schema: unknown
-  /** Narrow it in the direction 'request', with the caller of the reply. */
+  /** This is narrowed in the direction 'request', but with the views of the reply. */
   compiled: CompiledSchema
   /** The declared parameters that depend on the view. */
   names: readonly string[]
 }
 
-/** The model of a querystring, of params or of headers, unless they are the same for every caller. */
+/** The model of params, a querystring or headers, or undefined if no caller is restricted. */
 export function compileParameters(
   engine: Engine,
   part: ParameterPart,
-  schema: unknown,
+  routeSchema: FastifySchema,
   options: CompileOptions
 ): MarkedParameters | undefined {
   const { reader, mixins } = options
+  const schema = schemaOfPart(routeSchema, part)
   const input = reader.toJsonSchema(schema, 'request')
-  if (!reader.reachesMarks(schema) && !engine.hasMixinTarget(mixins, input, reader))
-    return undefined
+  const hasRules = reader.reachesMarks(schema) || engine.hasMixinTarget(mixins, input, reader)
+  if (!hasRules) return undefined
   const compiled = engine.compile(input, { ...options, isForParameters: true })
-  // Whatever is hidden from anyone is hidden from a caller who holds no view.
-  const { root, keepsEveryField } = compiled.filter(
-    engine.hierarchy.callerOf(engine.hierarchy.none)
-  )
+  // A field that is hidden from any caller is also hidden from a caller without views.
+  const anonymous = engine.hierarchy.callerOf(engine.hierarchy.none)
+  const { root, keepsEveryField } = compiled.filter(anonymous)
   if (keepsEveryField) return undefined
   return { part, schema, compiled, names: dependentNames(compiled.model.root.shape, root) }
 }
 
 /**
- * The model of a body, or undefined if the body is left to its validator. That is so for a schema
- * that has nothing to hide, if the plugin cannot read it or if its library parses it anyway.
+ * The model of a body, or undefined if the body is left to its validator. A schema is left if it
+ * has nothing to hide, and either the plugin cannot read it or its own library parses it.
  */
 export function compileBody(
   engine: Engine,

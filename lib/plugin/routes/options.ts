@@ -29,14 +29,16 @@ export interface RouteView {
   choose: ReadonlyMap<string, ViewSet>
   write: ViewSource | undefined
   paths: PathSource | undefined
+  /** The same as `paths`, unless that is a function. */
+  fixedPaths: PathSpec | undefined
   raw: boolean
-  /** Gives the record that the body will change. */
+  /** Returns the stored record that the body will change. */
   stored: Resolve | undefined
   /** Whether no field of the body is required, and no default is filled in. */
   partial: boolean
-  /** The route's own, without the plugin's. */
+  /** The options that the route sets itself, without the plugin's. */
   shared: SharedOptions
-  /** Whether it has a key that only means something for a reply with a model. */
+  /** Whether the view has an option that only affects a reply with a model. */
   shapesReplies: boolean
 }
 
@@ -48,56 +50,48 @@ export interface ReplyOverride {
   mixins?: readonly Mixin[]
 }
 
-function isHeaderName(name: string): boolean {
+export function invalidOption(place: string, problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)
+}
+
+function areHeaderNames(names: unknown): boolean {
   try {
-    validateHeaderName(name)
-    return true
+    for (const name of toList(names)) validateHeaderName(name as string)
+    return isTextOrTexts(names)
   } catch {
     return false
   }
 }
 
-function isFormat(format: unknown): boolean {
-  if (!isDictionary(format) || typeof format.serialize !== 'function') return false
-  const { mediaType } = format
-  return (
-    isTextOrTexts(mediaType) &&
-    mediaType.length > 0 &&
-    toList(mediaType).every((type) => /^[\w.+-]+\/[\w.+-]+$/.test(type))
-  )
+function isEnvelope(value: unknown): boolean {
+  if (!isDictionary(value)) return value === false
+  return typeof value.schema === 'function' && typeof value.wrap === 'function'
 }
 
+function isFormat(format: unknown): boolean {
+  if (!isDictionary(format) || typeof format.serialize !== 'function') return false
+  const types = isTextOrTexts(format.mediaType) ? toList(format.mediaType) : []
+  return types.length > 0 && types.every((type) => /^[\w.+-]+\/[\w.+-]+$/.test(type))
+}
+
+const areFormats = (value: unknown): boolean => isList(value) && value.every(isFormat)
+const anything = (): undefined => undefined
+const warningCode = oneOf(...WARNING_CODES)
 const viewList = mustBe('a view or a list of views', isTextOrTexts)
 const viewSource = orFunction(mustBe('a view, a list of views or a resolver', isTextOrTexts))
 
 const SHARED = {
   onForbidden: checks.onForbidden,
-  vary: mustBe(
-    'a list of header names',
-    (value) => isTextOrTexts(value) && toList(value).every(isHeaderName)
-  ),
+  vary: mustBe('a list of header names', areHeaderNames),
   maxDepth: checks.maxDepth,
   fields: checks.boolean,
   naming: checks.naming,
-  envelope: mustBe(
-    'false, or { schema, wrap } with two functions',
-    (value) =>
-      value === false ||
-      (isDictionary(value) &&
-        typeof value.schema === 'function' &&
-        typeof value.wrap === 'function')
-  ),
+  envelope: mustBe('false, or { schema, wrap } with two functions', isEnvelope),
   mixins: checks.mixins,
-  formats: mustBe(
-    'a list of { mediaType, serialize }',
-    (value) => isList(value) && value.every(isFormat)
-  ),
+  formats: mustBe('a list of { mediaType, serialize }', areFormats),
   formatDate: checks.function,
   indent: checks.indent
 }
-
-const anything = (): undefined => undefined
-
 const PLUGIN = {
   ...SHARED,
   views: anything,
@@ -121,11 +115,9 @@ const ROUTE = {
   raw: checks.boolean,
   stored: checks.function,
   partial: checks.boolean,
-  allow: (codes: unknown) =>
-    toList(codes)
-      .map(oneOf(...WARNING_CODES))
-      .find(Boolean)
+  allow: (codes: unknown) => toList(codes).map(warningCode).find(Boolean)
 }
+const REPLY_SHAPING_KEYS = ['add', 'choose', 'paths', 'fields', 'envelope', 'formats']
 
 function sharedOf(options: Dictionary): SharedOptions {
   return Object.fromEntries(
@@ -134,24 +126,17 @@ function sharedOf(options: Dictionary): SharedOptions {
 }
 
 function sourceOf(given: unknown, hierarchy: Hierarchy, place: string): ViewSource | undefined {
-  if (typeof given !== 'function') {
-    return given === undefined ? undefined : hierarchy.hold(given, place)
-  }
+  if (given === undefined) return undefined
+  if (typeof given !== 'function') return hierarchy.hold(given, place)
   hierarchy.hold(roleViewsOf(given), 'the fromRoles table')
   return given as Resolve
 }
 
 export function readPluginOptions(options: Dictionary): PluginOptions {
   checkOptions('fastify-json-views', options, PLUGIN)
-  const engine = isDictionary(options.views)
-    ? (Reflect.get(options.views, ENGINE) as Engine | undefined)
-    : undefined
-  if (!engine) {
-    throw new errorCodes.FST_VIEWS_INVALID_OPTION(
-      'fastify-json-views',
-      '"views" must come from defineViews'
-    )
-  }
+  const { views } = options
+  const engine = isDictionary(views) && (Reflect.get(views, ENGINE) as Engine | undefined)
+  if (!engine) throw invalidOption('fastify-json-views', '"views" must come from defineViews')
   return {
     engine,
     resolve: sourceOf(options.resolve, engine.hierarchy, '"resolve"') as Resolve | undefined,
@@ -162,7 +147,7 @@ export function readPluginOptions(options: Dictionary): PluginOptions {
 }
 
 /**
- * Takes the codes of `allow` out of a route's `view`. A `view` that holds nothing else counts as
+ * Separates the codes in `allow` from a route's `view`. A `view` with no other key counts as
  * absent, so that silencing a warning does not change how the route is served.
  */
 export function splitAllowed(given: unknown): { view: unknown; allowed: readonly string[] } {
@@ -180,9 +165,14 @@ export function checkAllowed(route: string, allow: readonly string[]): void {
 
 export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
   const { hierarchy } = plugin.engine
-  const options = isDictionary(view) ? view : view === true ? {} : { use: view }
+  const options = isDictionary(view)
+    ? view
+    : view === true || view === undefined
+      ? {}
+      : { use: view }
   checkOptions('"view"', options, ROUTE)
   const use = sourceOf(options.use, hierarchy, '"view"')
+  const paths = options.paths as PathSource | undefined
   const choices = toList(options.choose) as readonly string[]
   const choose = new Map(choices.map((name) => [name, hierarchy.hold(name, '"choose"')]))
   refuseUnsafeChoices(choose, [plugin.resolve, use, options.write], plugin.defaultView)
@@ -191,16 +181,13 @@ export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
     add: hierarchy.hold(options.add, '"add"'),
     choose,
     write: sourceOf(options.write, hierarchy, '"write"'),
-    paths: options.paths as PathSource | undefined,
+    paths,
+    fixedPaths: typeof paths === 'function' ? undefined : paths,
     raw: options.raw === true,
     stored: options.stored as Resolve | undefined,
     partial: options.partial === true,
     shared: sharedOf(options),
-    shapesReplies:
-      typeof use === 'object' ||
-      ['add', 'choose', 'paths', 'fields', 'envelope', 'formats'].some((key) =>
-        Boolean(options[key])
-      )
+    shapesReplies: typeof use === 'object' || REPLY_SHAPING_KEYS.some((key) => options[key])
   }
 }
 
@@ -228,24 +215,20 @@ export function readReplyOverride(
   const options = isDictionary(view) ? view : { use: view ?? undefined }
   checkOptions('reply.useView', options, REPLY)
   const hold = (names: unknown): ViewSet => engine.hierarchy.holdAtRunTime(names, 'reply.useView')
-  const { use, add, paths, mixins } = options
+  const { use, add, paths, mixins } = options as Dictionary & Pick<ReplyOverride, 'mixins'>
   const override: ReplyOverride = { ...earlier }
   if (typeof use === 'function') override.use = use as Resolve
-  // `useView(user?.view)` must not leave a wider view of the route's in force.
+  // `useView(user?.view)` must not fall back to the route's view, which may be wider.
   else if ('use' in options) override.use = use === undefined ? defaultView : hold(use)
   if (add !== undefined) override.add = hold(add)
   if (paths !== undefined) override.paths = [...(override.paths ?? []), paths as PathSource]
-  if (mixins !== undefined) {
-    override.mixins = [...(override.mixins ?? []), ...(mixins as readonly Mixin[])]
-  }
+  if (mixins !== undefined) override.mixins = [...(override.mixins ?? []), ...mixins]
   return override
 }
 
 /** Whether the plugin handles every route that has a response schema. */
-export function handlesEveryResponse({ engine, shared }: PluginOptions): boolean {
+export function handlesEveryResponse(engine: Engine, shared: SharedOptions): boolean {
   const { fields, naming, envelope, mixins, formats, formatDate, indent } = shared
-  return (
-    engine.unmarked !== 'include' ||
-    [fields, naming, envelope, mixins?.length, formats?.length, formatDate, indent].some(Boolean)
-  )
+  const options = [fields, naming, envelope, mixins?.length, formats?.length, formatDate, indent]
+  return engine.unmarked !== 'include' || options.some(Boolean)
 }

@@ -2,8 +2,10 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Format } from '../../../types/format.js'
 import type { BodyFilter, ParsedSpec, ViewSet } from '../../core/index.js'
 import { ReplyState, STATE } from '../../host/reply-class.js'
+import type { ValidationResult } from '../../util/problems.js'
 import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
 import type { PluginOptions, ReplyOverride, Resolve } from './options.js'
+import type { ParameterPart } from './route-schemas.js'
 
 /** What the client asked for with `?fields=`, `?view=` or a format's parameter. */
 export interface QueryOptions {
@@ -11,6 +13,8 @@ export interface QueryOptions {
   choice?: ViewSet
   format?: { format: Format; argument: string }
 }
+
+export type NarrowedBody = ValidationResult & { strippedField: boolean }
 
 /** A body whose view may still change, from its first narrowing until the last `preHandler`. */
 export interface PendingBody {
@@ -20,26 +24,26 @@ export interface PendingBody {
   sent: unknown
   held: ViewSet
   filter: BodyFilter
-  narrowed: { value: unknown; errors: unknown; strippedField: boolean }
+  narrowed: NarrowedBody
   /** The narrowed value as it was before any hook could change it. */
   snapshot: unknown
-  /** Its validation error, unless Fastify was told of it. */
+  /** The body's validation error, unless it has already been reported to Fastify. */
   error: FastifyRequest['validationError']
 }
 
 /** One part of a request with marked parameters, as the client sent it. */
 export interface SentParameters {
-  part: 'params' | 'querystring' | 'headers'
+  part: ParameterPart
   sent: Dictionary
-  /** The same after validation with the widest schema. */
+  /** The values after validation with the schema of the widest view. */
   coerced: Dictionary
-  /** Whether the marked ones were invalid, and so were taken off the request. */
+  /** Whether the marked parameters were invalid, and so were removed from the request. */
   isWithheld: boolean
-  /** What the widest schema found wrong. */
+  /** The errors from validation with the schema of the widest view. */
   errors?: unknown
 }
 
-/** What is known of one request. It lives on the reply, so nothing crosses to another request. */
+/** The plugin's state for one request. It lives on the reply, so no other request can see it. */
 export class RequestState extends ReplyState {
   /** What `reply.useView` set. */
   override: ReplyOverride | undefined = undefined
@@ -48,10 +52,10 @@ export class RequestState extends ReplyState {
   resolved: ViewSet | undefined = undefined
   /** Whether a resolver failed, and so must not be asked again for the error reply. */
   hasBrokenResolver = false
-  /** The views under which a declared field was stripped from the body. */
+  /** The views that the caller had when a declared field was stripped from the body. */
   strippedUnder: ViewSet | undefined = undefined
   pendingBody: PendingBody | undefined = undefined
-  /** Whether `request.body` was read since the latest `preHandler` began, where that is watched. */
+  /** Whether the current `preHandler` has read `request.body`. Only `noteReads` tracks this. */
   wasBodyRead = false
   sentParameters: readonly SentParameters[] | undefined = undefined
 }

@@ -7,10 +7,10 @@ const TABLE = Symbol.for('fastify-json-views.roles')
 
 type Table = ReadonlyMap<string, string | readonly string[]>
 
-/** The views that the roles of a resolver from `fromRoles` confer. Nothing, for any other. */
+/** The views in the table of a resolver from `fromRoles`, or undefined for any other resolver. */
 export function roleViewsOf(resolver: unknown): string[] | undefined {
-  const table =
-    typeof resolver === 'function' ? (Reflect.get(resolver, TABLE) as Table | undefined) : undefined
+  if (typeof resolver !== 'function') return undefined
+  const table = Reflect.get(resolver, TABLE) as Table | undefined
   return table && [...table.values()].flat()
 }
 
@@ -19,15 +19,9 @@ function rolesOfUser(request: FastifyRequest): unknown {
   return isDictionary(user) ? (user.roles ?? user.role) : undefined
 }
 
-function makeResolver(
-  given: unknown,
-  getRoles: unknown = rolesOfUser
-): (request: FastifyRequest) => unknown {
-  if (
-    !isTable(given) ||
-    !Object.values(given).every(isTextOrTexts) ||
-    typeof getRoles !== 'function'
-  ) {
+function makeResolver(given: unknown, getRoles: unknown = rolesOfUser): unknown {
+  const isRoleTable = isTable(given) && Object.values(given).every(isTextOrTexts)
+  if (!isRoleTable || typeof getRoles !== 'function') {
     throw new errorCodes.FST_VIEWS_INVALID_OPTION(
       'fromRoles',
       'expected a table { role: view }, optionally followed by a function that returns the roles'
@@ -39,9 +33,8 @@ function makeResolver(
   const viewsOf = (roles: unknown): unknown => {
     if (typeof roles === 'string') return viewsOfRole(roles)
     const list = roles instanceof Set ? [...roles] : toList(roles)
-    return list.length === 1
-      ? viewsOfRole(list[0])
-      : list.flatMap((role) => viewsOfRole(role) ?? [])
+    if (list.length === 1) return viewsOfRole(list[0])
+    return list.flatMap((role) => viewsOfRole(role) ?? [])
   }
   const resolver = (request: FastifyRequest): unknown => {
     const roles = (getRoles as typeof rolesOfUser)(request)
@@ -52,7 +45,7 @@ function makeResolver(
 
 /**
  * Makes a resolver from a table of roles. By default it reads `request.user.roles`, else
- * `request.user.role`. A role that is not in the table counts for nothing.
+ * `request.user.role`. A role that is not in the table is ignored.
  *
  * @example
  * await app.register(fastifyViews, { views, resolve: fromRoles({ USER: 'member', ADMIN: 'admin' }) })

@@ -6,8 +6,8 @@ import { isDictionary, mapValues, unique, type Dictionary } from '../../util/val
 
 /** One schema of a body or of a response. */
 export interface Declared {
-  /** Absent where the schema is for every media type. */
-  mediaType: string | undefined
+  /** Undefined if the schema applies to every media type. */
+  mediaType?: string | undefined
   schema: unknown
 }
 
@@ -15,7 +15,7 @@ export const JSON_TYPE = 'application/json'
 export const PARAMETER_PARTS = ['params', 'querystring', 'headers'] as const
 export type ParameterPart = (typeof PARAMETER_PARTS)[number]
 
-/** Where a request has one of its parts. */
+/** The property of the request that has a part's values. */
 export function propertyOf(part: ParameterPart): 'params' | 'query' | 'headers' {
   return part === 'querystring' ? 'query' : part
 }
@@ -24,7 +24,7 @@ export function schemaOfPart(schema: FastifySchema, part: ParameterPart): unknow
   return schema[part] ?? (part === 'querystring' ? (schema as Dictionary).query : undefined)
 }
 
-/** The table under `content`, where a body or a response has a schema for each media type. */
+/** The `content` of a body or a response that has a schema for each media type. */
 function contentOf(declaration: unknown): Dictionary | undefined {
   const library = libraryOf(declaration)
   const plain = library.isJsonSchema && library.toJsonSchema(declaration, 'response')
@@ -33,16 +33,15 @@ function contentOf(declaration: unknown): Dictionary | undefined {
 
 export function declaredIn(declaration: unknown): Declared[] {
   const content = contentOf(declaration)
-  if (!content) {
-    return declaration === undefined ? [] : [{ mediaType: undefined, schema: declaration }]
-  }
+  if (declaration === undefined) return []
+  if (!content) return [{ mediaType: undefined, schema: declaration }]
   return Object.entries(content).map(([mediaType, entry]) => ({
     mediaType,
     schema: isDictionary(entry) ? entry.schema : undefined
   }))
 }
 
-/** The one of `candidates` that `content` lists under a media type, given in lower case. */
+/** Finds the schema that `content` lists under `mediaType`, which must be in lower case. */
 export function listedAs<Candidate extends Declared>(
   candidates: readonly Candidate[],
   mediaType: string
@@ -50,32 +49,24 @@ export function listedAs<Candidate extends Declared>(
   return candidates.find((candidate) => candidate.mediaType?.toLowerCase() === mediaType)
 }
 
-/** Refuses a mark beside `content` or beside `schema`, where it would govern nothing. */
+/** Refuses a mark beside `content` or beside `schema`, where it would have no effect. */
 export function refuseStrayMarks(declaration: unknown): void {
   const content = contentOf(declaration)
-  if (!content || ![declaration, ...Object.values(content)].filter(isDictionary).some(isMarked)) {
-    return
-  }
-  throw new errorCodes.FST_VIEWS_INVALID_RULE(
-    '"content"',
-    'put the mark on the schema of each media type'
-  )
+  const wrappers = content ? [declaration, ...Object.values(content)] : []
+  if (!wrappers.filter(isDictionary).some(isMarked)) return
+  const problem = 'put the mark on the schema of each media type'
+  throw new errorCodes.FST_VIEWS_INVALID_RULE('"content"', problem)
 }
 
 /** A body or a response with each of its schemas replaced. */
-export function mapDeclared(
-  declaration: unknown,
-  change: (declared: Declared) => unknown
-): unknown {
+export function mapDeclared(declaration: unknown, map: (declared: Declared) => unknown): unknown {
   const content = contentOf(declaration)
-  if (!content) return change({ mediaType: undefined, schema: declaration })
-  return {
-    ...(declaration as Dictionary),
-    content: mapValues(content, (entry, mediaType) => {
-      const media = entry as Dictionary
-      return { ...media, schema: change({ mediaType, schema: media.schema }) }
-    })
-  }
+  if (!content) return map({ schema: declaration })
+  const mapped = mapValues(content as Record<string, Dictionary>, (entry, mediaType) => ({
+    ...entry,
+    schema: map({ mediaType, schema: entry.schema })
+  }))
+  return { ...(declaration as Dictionary), content: mapped }
 }
 
 export function responsesOf(schema: FastifySchema | undefined): Dictionary {
@@ -84,28 +75,22 @@ export function responsesOf(schema: FastifySchema | undefined): Dictionary {
 
 /** The schemas of a route's responses. */
 export function repliesOf(schema: FastifySchema): unknown[] {
-  return Object.values(responsesOf(schema)).flatMap((response) =>
-    declaredIn(response).map((declared) => declared.schema)
-  )
+  const declared = Object.values(responsesOf(schema)).flatMap(declaredIn)
+  return declared.map((response) => response.schema)
 }
 
 /** The schemas of a route's parameters and bodies. */
 export function inputsOf(schema: FastifySchema): (Declared & { part: ParameterPart | 'body' })[] {
-  return [
-    ...PARAMETER_PARTS.map((part) => ({
-      part,
-      mediaType: undefined,
-      schema: schemaOfPart(schema, part)
-    })),
-    ...declaredIn(schema.body).map((body) => ({ ...body, part: 'body' as const }))
-  ].filter((input) => input.schema !== undefined)
+  const parameters = PARAMETER_PARTS.map((part) => ({ part, schema: schemaOfPart(schema, part) }))
+  const bodies = declaredIn(schema.body).map((body) => ({ ...body, part: 'body' as const }))
+  return [...parameters, ...bodies].filter((input) => input.schema !== undefined)
 }
 
 export function hasMarks(schema: FastifySchema | undefined, reader: SchemaReader): boolean {
   return everySchemaOf(schema).some((part) => reader.reachesMarks(part))
 }
 
-/** Everything of a route in which a mark may stand. */
+/** Every part of a route's schema that may contain a mark. */
 export function everySchemaOf(schema: FastifySchema = {}): unknown[] {
   const { params, querystring, query, headers, body } = schema as Dictionary
   const all = [params, querystring, query, headers, body, ...Object.values(responsesOf(schema))]

@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifySchema } from 'fastify'
+import type { Format } from '../../../types/format.js'
 import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { Envelope, SharedOptions } from '../../../types/plugin.js'
 import {
@@ -9,7 +10,6 @@ import {
   type CompiledSchema,
   type CompileOptions,
   type Edge,
-  type Engine,
   type Hierarchy,
   type SchemaReader,
   type ViewSet
@@ -24,6 +24,7 @@ import { isDictionary, toList, type Dictionary } from '../../util/values.js'
 import { compileBody, compileParameters, type MarkedParameters } from './input-models.js'
 import {
   handlesEveryResponse,
+  invalidOption,
   readRouteView,
   type PluginOptions,
   type Resolve,
@@ -38,7 +39,6 @@ import {
   PARAMETER_PARTS,
   refuseStrayMarks,
   responsesOf,
-  schemaOfPart,
   type Declared
 } from './route-schemas.js'
 
@@ -46,14 +46,15 @@ export const FIELDS = 'fields'
 export const VIEW = 'view'
 
 const DEFAULT_VARY = ['Authorization', 'Cookie']
-const ANY_VALUE = Object.freeze({})
+/** The schema for a reply that has none, or one that the plugin cannot read. */
+export const ANY_VALUE = Object.freeze({})
 
 /** One registration of the plugin. */
 export interface Registration extends PluginOptions {
   routes: Route[]
-  /** Each schema inside each envelope, so that routes with the same two share what is compiled. */
+  /** The wrapped schema for each envelope and schema, so that routes share what is compiled. */
   enveloped: WeakMap<Envelope, WeakMap<object, unknown>>
-  /** The schemas that validators were given for each narrowed body, by their dialect. */
+  /** The JSON Schemas that were emitted for each body filter, by their dialect. */
   validatorSchemas: WeakMap<object, Map<string, Dictionary>>
 }
 
@@ -62,14 +63,14 @@ export interface BodySchema extends Declared {
 }
 
 export interface ResponseSchema extends Declared {
-  /** As the route spells it, in lower case: `'200'`, `'2xx'` or `'default'`. */
+  /** The key under `schema.response`, in lower case: `'200'`, `'2xx'` or `'default'`. */
   status: string
-  /** The model alone, as other statuses than 2xx are written. */
+  /** The model without envelope or fixed paths, for a status other than 2xx. */
   bare: CompiledSchema
-  /** With the route's envelope and fixed paths. */
+  /** The model with the route's envelope and fixed paths. */
   success: CompiledSchema
   isGuarded: boolean
-  /** Whether the plugin cannot read the schema, and leaves it to Fastify. Its model is then "any value". */
+  /** Whether the schema is unreadable and left to Fastify. Its model is then "any value". */
   isForeign: boolean
 }
 
@@ -102,17 +103,19 @@ export class Route {
   readonly vary: string
   /** The query parameters with which a client shapes the reply. */
   readonly queryParameters: readonly string[]
+  /** The formats other than JSON that a client can ask for with `Accept`, by media type. */
+  readonly formats = new Map<string, Format>()
   readonly responses: readonly ResponseSchema[]
-  readonly bodies: readonly BodySchema[]
+  readonly bodies: BodySchema[] = []
   readonly parameters: readonly MarkedParameters[]
   /** The bodies that are left to their validator, such as an unmarked Zod schema. */
-  readonly foreignBodies: readonly Declared[]
-  /** Where the reply's view and the body's come from. Without a source, the default view holds. */
+  readonly foreignBodies: Declared[] = []
+  /** The sources of the reply's view and of the body's. Without one, the default view applies. */
   readonly replyViewSource: ViewSource | undefined
   readonly bodyViewSource: ViewSource | undefined
-  /** Whether a reply that no schema describes could hold something hidden. */
+  /** Whether a reply without a schema could contain a hidden field. */
   readonly isGuarded: boolean
-  /** The views that no role confers, where the roles are known. A `grant` is taken to give only these. */
+  /** The views that no role confers, if the roles are known. Only these are expected of `grant`. */
   readonly unconferred: readonly string[] | undefined
   /** Calls one of the application's validators. */
   readonly validate: Validate
@@ -126,18 +129,19 @@ export class Route {
     this.site = site
     this.validate = validateAsIn(site.scope)
     this.name = nameOfRoute(site.methods, site.url)
-    const view = (this.view = locateErrors(this.name, () =>
-      readRouteView(given === undefined ? true : given, registration)
-    ))
+    const view = (this.view = locateErrors(this.name, () => readRouteView(given, registration)))
     const mixins = [...(shared.mixins ?? []), ...(view.shared.mixins ?? [])]
     const options = (this.options = { ...shared, ...view.shared, mixins })
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH
     this.vary = toList(options.vary ?? DEFAULT_VARY).join(', ')
+    for (const format of options.formats ?? []) {
+      if (!format.query) for (const type of toList(format.mediaType)) this.formats.set(type, format)
+    }
     const resolver = typeof view.use === 'function' ? view.use : resolve
     this.replyViewSource = view.use ?? resolve
     this.bodyViewSource = view.write ?? resolver
-    this.unconferred = unconferredViews(engine, resolver)
-    this.#compileOptions = {
+    this.unconferred = unconferredViews(this.hierarchy, resolver)
+    const settings: CompileOptions = {
       reader: site.reader,
       mixins,
       naming: options.naming,
@@ -147,27 +151,22 @@ export class Route {
       rounding: serializerOptionsOf(site.scope).rounding,
       grantable: this.unconferred
     }
+    this.#compileOptions = settings
 
+    const inPart = <Result>(part: string, task: () => Result): Result =>
+      locateErrors(`${this.name}, ${part}`, task)
     this.responses = Object.entries(responsesOf(site.schema)).flatMap(([status, declaration]) =>
       declaredIn(declaration).map((declared) =>
-        locateErrors(`${this.name}, response ${status}`, () =>
-          this.#response(status.toLowerCase(), declared)
-        )
+        inPart(`response ${status}`, () => this.#response(status.toLowerCase(), declared))
       )
     )
-    const bodies = declaredIn(site.schema.body).map((declared) => ({
-      ...declared,
-      compiled: locateErrors(`${this.name}, body`, () =>
-        compileBody(engine, declared.schema, this.#compileOptions, view)
-      )
-    }))
-    this.bodies = bodies.filter((body): body is BodySchema => body.compiled !== undefined)
-    this.foreignBodies = bodies.filter(({ compiled }) => !compiled)
+    for (const body of declaredIn(site.schema.body)) {
+      const compiled = inPart('body', () => compileBody(engine, body.schema, settings, view))
+      if (compiled) this.bodies.push({ ...body, compiled })
+      else this.foreignBodies.push(body)
+    }
     this.parameters = PARAMETER_PARTS.flatMap(
-      (part) =>
-        locateErrors(`${this.name}, ${part}`, () =>
-          compileParameters(engine, part, schemaOfPart(site.schema, part), this.#compileOptions)
-        ) ?? []
+      (part) => inPart(part, () => compileParameters(engine, part, site.schema, settings)) ?? []
     )
     this.queryParameters =
       this.responses.length > 0 || view.raw ? queryParametersOf(options, view) : []
@@ -177,19 +176,18 @@ export class Route {
     })
   }
 
-  /** The views that `source` gives a caller who holds `held`, for documents and reports. */
+  /** The views that `source` gives a caller with the views `held`, for documents and reports. */
   viewsFrom(source: ViewSource | undefined, held: ViewSet): ViewSet {
     if (typeof source === 'object') return source
     return source && held.names.length > 0 ? held : this.registration.defaultView
   }
 
-  /** Every way in which a caller who holds `held` can be sent a reply: one for each choice. */
+  /** The callers that replies are written for, given the views `held`: one for each `?view=`. */
   readersOf(held: ViewSet): Caller[] {
     const { add, choose } = this.view
     const choices = choose.size > 0 ? [...choose.values()] : [undefined]
-    return choices.map((choice) =>
-      this.hierarchy.callerOf(this.viewsFrom(this.replyViewSource, held), add, choice)
-    )
+    const own = this.viewsFrom(this.replyViewSource, held)
+    return choices.map((choice) => this.hierarchy.callerOf(own, add, choice))
   }
 
   writerOf(held: ViewSet): Caller {
@@ -197,21 +195,17 @@ export class Route {
   }
 
   /**
-   * A body as documents and reports show it to a caller who holds `held`. It has `partial` applied,
-   * and what `stored` may open is in the `grant` variants of its object.
+   * A body as documents and reports show it to a caller with the views `held`. `partial` is
+   * applied, and the fields that `stored` may allow are in the `grant` variants of their object.
    */
   bodyFor({ compiled }: BodySchema, held: ViewSet, grantable = this.unconferred): Edge {
-    const { partial, stored } = this.view
-    return compiled.narrow({
-      direction: 'request',
-      caller: this.writerOf(held),
-      grantable,
-      partial,
-      stored: stored && 'any record'
-    })
+    const { partial } = this.view
+    const stored = this.view.stored && 'any record'
+    const caller = this.writerOf(held)
+    return compiled.narrow({ direction: 'request', caller, grantable, partial, stored })
   }
 
-  /** The schemas for a status, one for each media type. They are found as Fastify finds them. */
+  /** The schemas for a status, one for each media type. The lookup order is Fastify's. */
   responsesFor(status: number): readonly ResponseSchema[] {
     return this.#responsesByStatus.get(status) ?? this.#findResponses(status)
   }
@@ -223,96 +217,83 @@ export class Route {
     return listedAs(responses, mediaType) ?? listedAs(responses, '*/*')
   }
 
-  /** The model that a reply is written by. `mixins` are those from `reply.useView`. */
+  /** The model for a reply. `mixins` are the ones that were given to `reply.useView`. */
   compiledFor(
     response: ResponseSchema,
     succeeds: boolean,
-    mixins: readonly Mixin[] | undefined
+    mixins?: readonly Mixin[]
   ): CompiledSchema {
     if (!mixins) return succeeds ? response.success : response.bare
-    const compiled = this.#compile(response.schema, succeeds, mixins)
-    if (succeeds) this.#refuseUnmatched(mixins, [compiled])
+    if (!succeeds) return this.compile(response.schema, mixins)
+    const compiled = this.#compileSuccess(response.schema, mixins)
+    this.#refuseUnmatched(mixins, [compiled])
     return compiled
   }
 
-  /** Any model, with the route's options and shared schemas. */
-  compile(schema: unknown, mixins: readonly Mixin[] = []): CompiledSchema {
-    return this.#compile(schema, false, mixins)
-  }
-
-  /** The model for a reply that no schema describes. */
-  anyValue(): CompiledSchema {
-    return this.#compile(ANY_VALUE, false, [])
+  /** Compiles any model with the route's options and shared schemas. */
+  compile(schema: unknown, extra: readonly Mixin[] = [], paths?: PathSpec): CompiledSchema {
+    const mixins = [...this.#compileOptions.mixins, ...extra]
+    return this.registration.engine.compile(schema, { ...this.#compileOptions, mixins, paths })
   }
 
   #findResponses(status: number): readonly ResponseSchema[] {
     const spellings = [String(status), `${Math.trunc(status / 100)}xx`, 'default']
-    const candidates = spellings.map((spelling) =>
-      this.responses.filter((response) => response.status === spelling)
-    )
+    const candidates = spellings.map((spelling) => this.#responsesUnder(spelling))
     const found = candidates.find((responses) => responses.length > 0) ?? []
     this.#responsesByStatus.set(status, found)
     return found
   }
 
+  #responsesUnder(status: string): ResponseSchema[] {
+    return this.responses.filter((response) => response.status === status)
+  }
+
   #response(status: string, declared: Declared): ResponseSchema {
+    const maySucceed = isSuccess(status) || status === 'default'
     let bare: CompiledSchema
     try {
-      bare = this.#compile(declared.schema, false, [])
+      bare = this.compile(declared.schema)
     } catch (error) {
-      if (!isUnreadableSchemaError(error) || this.#mayChange(status, declared.schema)) throw error
-      bare = this.anyValue()
+      if (!isUnreadableSchemaError(error) || this.#mayChange(maySucceed, declared.schema))
+        throw error
+      bare = this.compile(ANY_VALUE)
       return { ...declared, status, bare, success: bare, isGuarded: false, isForeign: true }
     }
-    const maySucceed = isSuccess(status) || status === 'default'
-    const success = maySucceed ? this.#compile(declared.schema, true, []) : bare
+    const success = maySucceed ? this.#compileSuccess(declared.schema) : bare
     if (success.model !== bare.model && !keepsRules(success, bare)) {
       const problem =
         'its "schema" function does not use the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
-      throw new errorCodes.FST_VIEWS_INVALID_OPTION('"envelope"', problem)
+      throw invalidOption('"envelope"', problem)
     }
     const isGuarded = success.isGuarded || (maySucceed && this.view.paths !== undefined)
     return { ...declared, status, bare, success, isGuarded, isForeign: false }
   }
 
   /** Whether a mark, a mixin or an option could make a reply differ from that of plain Fastify. */
-  #mayChange(status: string, schema: unknown): boolean {
+  #mayChange(maySucceed: boolean, schema: unknown): boolean {
     const { registration, options, view, site } = this
-    const shapesIt = view.shapesReplies && (isSuccess(status) || status === 'default')
     return (
-      shapesIt ||
-      handlesEveryResponse({ ...registration, shared: options }) ||
+      (maySucceed && view.shapesReplies) ||
+      handlesEveryResponse(registration.engine, options) ||
       site.reader.reachesMarks(schema) ||
       site.reader.mentions(schema, 'writeOnly')
     )
   }
 
-  #compile(schema: unknown, succeeds: boolean, extra: readonly Mixin[]): CompiledSchema {
-    const { engine, enveloped } = this.registration
+  /** Compiles a success's model, with the route's envelope and fixed paths. */
+  #compileSuccess(schema: unknown, mixins?: readonly Mixin[]): CompiledSchema {
     const { envelope } = this.options
-    const options = { ...this.#compileOptions, mixins: [...this.#compileOptions.mixins, ...extra] }
-    if (!succeeds) return engine.compile(schema, options)
-    options.paths = this.#fixedPaths
-    if (!envelope) return engine.compile(schema, options)
+    if (!envelope) return this.compile(schema, mixins, this.view.fixedPaths)
     const wrap = (): unknown =>
       envelope.schema(asPayload(this.site.reader.toJsonSchema(schema)) as never)
-    const bySchema = getOrCreate(enveloped, envelope, () => new WeakMap<object, unknown>())
-    return engine.compile(
-      isDictionary(schema) ? getOrCreate(bySchema, schema, wrap) : wrap(),
-      options
-    )
-  }
-
-  get #fixedPaths(): PathSpec | undefined {
-    const { paths } = this.view
-    return typeof paths === 'function' ? undefined : paths
+    const bySchema = getOrCreate(this.registration.enveloped, envelope, () => new WeakMap())
+    const wrapped: unknown = isDictionary(schema) ? getOrCreate(bySchema, schema, wrap) : wrap()
+    return this.compile(wrapped, mixins, this.view.fixedPaths)
   }
 
   get successResponses(): ResponseSchema[] {
     const declared = this.responses.filter(({ status }) => isSuccess(status))
-    return declared.length > 0
-      ? declared
-      : this.responses.filter(({ status }) => status === 'default')
+    return declared.length > 0 ? declared : this.#responsesUnder('default')
   }
 
   get successes(): CompiledSchema[] {
@@ -325,9 +306,9 @@ export class Route {
     const bodyKey = (['stored', 'partial'] as const).find((key) => view[key])
     if (bodyKey && bodies.length === 0) {
       const problem = `"${bodyKey}" needs a model of the body. Declare one under schema.body`
-      throw new errorCodes.FST_VIEWS_INVALID_OPTION('"view"', problem)
+      throw invalidOption('"view"', problem)
     }
-    // A fixed view also says who may use the marked parameters.
+    // A fixed view needs no response schema if it decides who may use the marked parameters.
     const isForRequest =
       this.parameters.length > 0 || (site.schema.body !== undefined && !view.shapesReplies)
     if (hasView && responses.length === 0 && !isForRequest && !view.raw) {
@@ -336,8 +317,7 @@ export class Route {
     if (!this.bodyViewSource && bodies.some(({ compiled }) => compiled.model.marked)) {
       throw new errorCodes.FST_VIEWS_NO_WRITE_VIEW()
     }
-    const paths = this.#fixedPaths
-    if (paths !== undefined) selectionFor(paths, this.successes)
+    if (view.fixedPaths !== undefined) selectionFor(view.fixedPaths, this.successes)
     const models = [
       ...responses.map(({ success }) => success),
       ...[...bodies, ...this.parameters].map(({ compiled }) => compiled)
@@ -365,10 +345,7 @@ function queryParametersOf({ fields, formats = [] }: SharedOptions, view: RouteV
   ]
 }
 
-function unconferredViews(
-  { hierarchy }: Engine,
-  resolver: Resolve | undefined
-): string[] | undefined {
+function unconferredViews(hierarchy: Hierarchy, resolver?: Resolve): string[] | undefined {
   const roleViews = roleViewsOf(resolver)?.filter((name) => hierarchy.names.includes(name))
   const conferred = roleViews && hierarchy.hold(roleViews, 'the fromRoles table').seen
   return conferred && hierarchy.names.filter((name) => !conferred.has(name))
@@ -380,7 +357,7 @@ export interface ListedRoute {
   /** Absent for a route outside the scope of every registration. */
   registration: Registration | undefined
   handled: Route | undefined
-  /** The codes of the warnings that it silences. */
+  /** The codes of the warnings that the route silences. */
   allowed: readonly string[]
 }
 

@@ -1,0 +1,208 @@
+import {
+  reachable,
+  validatorByBranches,
+  type BodyFilter,
+  type CompiledSchema,
+  type Filtered,
+  type Granted,
+  type Parser,
+  type ViewSet
+} from '../../core/index.js'
+import { libraryOf } from '../../libraries/index.js'
+import { getOrCreate, memoize, once } from '../../util/cache.js'
+import { isLarger } from '../../util/depth.js'
+import { errorCodes } from '../../util/errors.js'
+import type { Problem, ValidationResult, Validator } from '../../util/problems.js'
+import {
+  andThen,
+  distinctSchemas,
+  fingerprint,
+  isList,
+  unique,
+  type Dictionary,
+  type MaybePromise
+} from '../../util/values.js'
+import type { Compile, Compilers } from '../routes/compilers.js'
+import type { NarrowedBody, PendingBody } from '../routes/request-state.js'
+import type { BodySchema, Route } from '../routes/route.js'
+
+/** With more views than this, a large invalid body is not tried in each of them. */
+const MOST_VIEWS_TRIED = 4
+const LARGE_BODY_CHARACTERS = 16_384
+
+/** Validates a filtered body, and renames its fields from their wire names to those in code. */
+type ValidateBody = (filtered: Filtered) => MaybePromise<ValidationResult>
+
+/** Narrows the bodies of one media type, and validates them with a validator for each view. */
+export class BodyModel {
+  readonly mediaType: string | undefined
+  readonly schema: unknown
+  readonly compiled: CompiledSchema
+  /** The schema that Fastify compiles, so that a bad one stops start-up. */
+  readonly declaration: unknown
+  readonly #route: Route
+  readonly #compilers: Compilers
+  readonly #parser: Parser | undefined
+  readonly #isStandalone: boolean
+  readonly #compilerFor: (filter: BodyFilter) => Compile
+  /** The filter that `declaration` describes, and the validator that Fastify compiled from it. */
+  readonly #declaredFilter: BodyFilter
+  #declared: Validator | undefined
+  #usesPrefixItems = false
+  readonly #validatorFor = memoize((filter: BodyFilter) => this.#createValidator(filter))
+  /** The filters for all views together, for each single view and for no view. */
+  readonly #possibleFilters = once(() => {
+    const { all, singles } = this.#route.hierarchy
+    return unique([all, ...singles].map((held) => this.filterFor(held)))
+  })
+
+  constructor(route: Route, { mediaType, compiled, schema }: BodySchema, compilers: Compilers) {
+    this.mediaType = mediaType
+    this.compiled = compiled
+    this.schema = schema
+    this.#route = route
+    this.#compilers = compilers
+    this.#compilerFor = compilers.byView('body', mediaType)
+    this.#parser = libraryOf(schema).validation.parser
+    this.#isStandalone = compilers.isStandalone && !this.#parser
+    const { bodyViewSource: source, hierarchy } = route
+    const isFixed = typeof source === 'object' && !route.view.stored
+    this.#declaredFilter = this.filterFor(this.#isStandalone && isFixed ? source : hierarchy.all)
+    this.declaration = this.#declare(this.#declaredFilter)
+    if (this.#isStandalone && !isFixed) this.#refuseDifferentSchemas()
+  }
+
+  /** Takes the validator that Fastify compiled from `declaration`. */
+  adopt(validator: Validator): void {
+    this.#declared = validator
+  }
+
+  filterFor(held: ViewSet, granted?: Granted): BodyFilter {
+    const { hierarchy, view } = this.#route
+    return this.compiled.filter(hierarchy.callerOf(held), view.partial, granted)
+  }
+
+  narrow(filter: BodyFilter, sent: unknown): MaybePromise<NarrowedBody> {
+    const filtered = filter.filter(sent)
+    const { value, run } = filtered
+    const asErrors = (problems: readonly Problem[]): readonly Problem[] =>
+      this.#parser?.asErrors(problems) ?? problems
+    const isRejected =
+      run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)
+    const result = isRejected
+      ? { value: filter.finish(value, run), errors: asErrors(run.refusals) }
+      : this.#validatorFor(filter)(filtered)
+    return andThen(result, (validated) => ({
+      value: validated.value,
+      errors: validated.errors ?? (run.invalid.length > 0 ? asErrors(run.invalid) : undefined),
+      strippedField: run.strippedField && this.compiled.isGuarded
+    }))
+  }
+
+  async failsAlikeInEveryView({ sent, filter, narrowed }: PendingBody): Promise<boolean> {
+    const filters = this.#possibleFilters()
+    if (filters.length > MOST_VIEWS_TRIED && isLarger(sent, LARGE_BODY_CHARACTERS)) return false
+    const expected = describe(narrowed.errors)
+    for (const other of filters) {
+      if (other === filter) continue
+      if (describe((await this.narrow(other, sent)).errors) !== expected) return false
+    }
+    return true
+  }
+
+  #createValidator(filter: BodyFilter): ValidateBody {
+    // A parser's refinements and transforms expect the names in code, and may return any value.
+    const parse = this.#parser?.forView(this.schema, filter.root)
+    if (parse) return ({ value, run }) => parse(filter.finish(value, run) ?? null, run)
+    const validateBody = this.#forJsonSchema(filter)
+    return (filtered) =>
+      andThen(validateBody(filtered), ({ value, errors }) => ({
+        value: filter.finish(value, filtered.run),
+        errors
+      }))
+  }
+
+  #forJsonSchema(filter: BodyFilter): ValidateBody {
+    const { validate, maxDepth } = this.#route
+    const isDeclared = filter === this.#declaredFilter || this.#isStandalone
+    const declared = isDeclared ? this.#declared : undefined
+    const whole = declared ?? this.#compilerFor(filter)(this.#schemaOf(filter))
+    const validateWhole: ValidateBody = ({ value }) => validate(whole, value)
+    const isSyncAjv = whole.schemaEnv !== undefined && !whole.$async && !this.#isStandalone
+    if (!isSyncAjv) return validateWhole
+    const options = {
+      whole,
+      validate: validate as (validator: Validator, value: unknown) => ValidationResult,
+      compile: this.#compilerFor(filter),
+      usesPrefixItems: this.#usesPrefixItems,
+      maxDepth
+    }
+    return validatorByBranches(filter.root, options) ?? validateWhole
+  }
+
+  #compiles(schema: unknown): boolean {
+    try {
+      return Boolean(this.#compilers.compile(schema, 'body', this.mediaType, true))
+    } catch {
+      return false
+    }
+  }
+
+  /** A body that is the same in every view is validated by the schema as it was written. */
+  #declare(filter: BodyFilter): unknown {
+    const { site, view } = this.#route
+    const { compiled, schema } = this
+    if (this.#parser) return schema
+    // A validator does not tell which draft it supports, so the older form of tuples is tried
+    // first.
+    const hasPrefixItems = reachable(filter.root).some(
+      (node) => node.kind === 'array' && node.shape.hasPrefixItems
+    )
+    if (hasPrefixItems && !this.#isStandalone) {
+      this.#usesPrefixItems = !this.#compiles(this.#emit(filter))
+    }
+    const isAsWritten =
+      filter.keepsEveryField &&
+      !view.partial &&
+      compiled.matchedMixins.length === 0 &&
+      !site.reader.reachesMarks(schema)
+    const written = site.reader.toJsonSchema(schema)
+    // Fastify's Ajv refuses some schemas that the plugin can rewrite, such as `Type.Date()`.
+    if (isAsWritten && (this.#compilers.isCustom || this.#compiles(written))) return written
+    return this.#schemaOf(filter)
+  }
+
+  /** All routes of a registration get the same schema object, so that Ajv compiles it once. */
+  #schemaOf(filter: BodyFilter): Dictionary {
+    const { validatorSchemas } = this.#route.registration
+    const schemas = getOrCreate(validatorSchemas, filter, () => new Map<string, Dictionary>())
+    const dialect = [this.#compilers.isCustom, this.#usesPrefixItems].join()
+    return getOrCreate(schemas, dialect, () => this.#emit(filter))
+  }
+
+  #emit(filter: BodyFilter): Dictionary {
+    return this.compiled.schemaOf(filter.root, {
+      direction: 'request',
+      validates: true,
+      extension: this.#compilers.extensionFor(this.schema),
+      usesPrefixItems: this.#usesPrefixItems
+    })
+  }
+
+  /** A standalone compiler has one validator for a route, whatever schema it is given. */
+  #refuseDifferentSchemas(): void {
+    const schemas = this.#possibleFilters().map((filter) => this.#emit(filter))
+    if (distinctSchemas(schemas).length === 1) return
+    throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
+      `${this.#route.name}, body: each view needs its own validator, but Ajv's standalone mode has one for a route. Give the route a validatorCompiler, or a fixed view.write`
+    )
+  }
+}
+
+/** A text that is the same for two failures if the client would get the same error. */
+function describe(errors: unknown): string {
+  if (errors instanceof Error) return errors.message
+  if (!isList(errors)) return fingerprint(errors)
+  const problems = errors as Problem[]
+  return fingerprint(problems.map(({ instancePath, message }) => [instancePath, message]))
+}
