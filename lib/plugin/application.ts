@@ -16,12 +16,7 @@ import { getOrCreate, memoize } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
 import { isDictionary, mapValues, toList, type Dictionary } from '../util/values.js'
 import { refuseMarkedNotFoundSchema } from './bypasses.js'
-import {
-  checkAllowed,
-  handlesEveryResponse,
-  invalidOption,
-  splitAllowed
-} from './routes/options.js'
+import { checkAllowed, handlesEveryResponse, splitAllowed } from './routes/options.js'
 import { RequestState } from './routes/request-state.js'
 import { hasMarks, inputsOf, mapDeclared, repliesOf, responsesOf } from './routes/route-schemas.js'
 import {
@@ -71,7 +66,7 @@ export class Application {
   warnings: readonly Warning[] = []
   /** Whether the application has assigned `request.viewer` a value of its own. */
   ownsViewer = false
-  /** The results of `request.viewer()`. Assigning one to `request.viewer` does not count above. */
+  /** The results of `request.viewer()`. Assigning one of these does not set `ownsViewer`. */
   readonly viewers = new WeakSet<object>()
   readonly #root: FastifyInstance
   readonly #services: Services
@@ -181,16 +176,15 @@ export class Application {
     const inOptions = splitAllowed(options.view)
     const view = inConfig.view === undefined ? inOptions.view : inConfig.view
     if (inOptions.view !== undefined && inOptions.view !== view) {
-      throw invalidOption(name, 'give "view" as a route option or in "config", not both')
+      const problem = 'give "view" as a route option or in "config", not both'
+      throw new errorCodes.FST_VIEWS_INVALID_OPTION(name, problem)
     }
     const allowed = [...inConfig.allowed, ...inOptions.allowed]
     checkAllowed(name, allowed)
     const isHandled = needsPlugin(site, registration, view)
     if (isHandled && view === false) {
-      throw invalidOption(
-        name,
-        '"view" is false, but its schemas have marks. Remove one or the other'
-      )
+      const problem = '"view" is false, but its schemas have marks. Remove one or the other'
+      throw new errorCodes.FST_VIEWS_INVALID_OPTION(name, problem)
     }
     const route = isHandled ? new Route(registration, site, view) : undefined
     this.#list({ site, registration, handled: route, allowed })
@@ -240,21 +234,19 @@ function mapResponses(
 
 /** Whether the route's `view`, its schemas or the plugin's options ask for it to be handled. */
 function needsPlugin(
-  site: RouteSite,
+  { schema, reader }: RouteSite,
   registration: Registration | undefined,
   view: unknown
 ): boolean {
-  const { schema, reader } = site
-  if (!registration) return hasMarks(schema, reader)
-  if ((view !== undefined && view !== false) || hasMarks(schema, reader)) return true
-  if (view === false) return false
+  if (!registration || view === false) return hasMarks(schema, reader)
+  if (view !== undefined || hasMarks(schema, reader)) return true
   const { engine, shared } = registration
   const replies = repliesOf(schema)
   // Options that only format replies do not take a route away from another library's compiler.
   const isLeftAlone =
     engine.unmarked === 'include' && replies.some((reply) => !libraryOf(reply).isJsonSchema)
-  if (schema.response !== undefined && handlesEveryResponse(engine, shared) && !isLeftAlone)
-    return true
+  const isCandidate = schema.response !== undefined && !isLeftAlone
+  if (isCandidate && handlesEveryResponse(engine, shared)) return true
   const { mixins = [] } = shared
   const hasTarget = (part: unknown): boolean =>
     engine.hasMixinTarget(mixins, reader.toJsonSchema(part, 'request'), reader) ||

@@ -104,7 +104,8 @@ function register(scope: FastifyInstance, given: Dictionary, { features, publish
 }
 
 export function createPlugin(wiring: Wiring): FastifyViews {
-  // eslint-disable-next-line @typescript-eslint/require-await -- Fastify reports what an async plugin throws
+  // The plugin is async so that Fastify reports what it throws.
+  // eslint-disable-next-line @typescript-eslint/require-await
   const plugin = async (scope: FastifyInstance, options: Dictionary): Promise<void> => {
     register(scope, options, wiring)
   }

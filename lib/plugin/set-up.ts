@@ -14,7 +14,7 @@ import { queryOptionsHook } from './reply/query-options.js'
 import { ReplyPlanner } from './reply/reply-planner.js'
 import { errorSerializer, noteError } from './reply/thrown-errors.js'
 import { Compilers } from './routes/compilers.js'
-import { PARAMETER_PARTS, responsesOf, schemaOfPart } from './routes/route-schemas.js'
+import { parametersOf, responsesOf } from './routes/route-schemas.js'
 import type { ResponseSchema, Route } from './routes/route.js'
 
 /** Builds the route's schema as other plugins see it. `number` is the index of the route. */
@@ -61,8 +61,7 @@ export function setUpRoute(
     if (route.queryParameters.length > 0) {
       host.addHook('preValidation', 'last', queryOptionsHook(route))
     }
-    // The order matters: the body's resolver reads the parameters, and their check reuses its
-    // result.
+    // The body's resolver reads the parameters, and the parameters' check reuses its result.
     const guard = route.parameters.length > 0 && guardParameters(route, host, compilers)
     if (guard) host.addHook('preValidation', 'last', guard.preValidation)
     bodies?.connect(host, afterCompiling)
@@ -82,9 +81,7 @@ function schemaToCompile({ site, parameters, hierarchy }: Route, compilers: Comp
   const { schema, reader } = site
   // Fastify refuses `query` beside `querystring`, which it may have added for another route.
   const copy = copyOf(schema, ['query'])
-  for (const part of PARAMETER_PARTS) {
-    const given = schemaOfPart(schema, part)
-    if (given === undefined) continue
+  for (const { part, schema: given } of parametersOf(schema)) {
     const optional = parameters.find((marked) => marked.part === part)?.names
     const needsCopy = libraryOf(given).isJsonSchema && (optional ?? reader.reachesMarks(given))
     copy[part] = needsCopy

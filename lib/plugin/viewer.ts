@@ -1,4 +1,4 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { WriterOptions } from '../../types/options.js'
 import type { Viewer } from '../../types/viewer.js'
 import {
@@ -19,7 +19,7 @@ import { registrationOf, routeOf, type Application } from './application.js'
 import { addVary } from './reply/negotiation.js'
 import { queryOptionsOf } from './reply/query-options.js'
 import { maskFor } from './reply/selections.js'
-import { invalidOption, type ViewSource } from './routes/options.js'
+import type { ViewSource } from './routes/options.js'
 import { RequestState, resolveViews, stateIfHandled } from './routes/request-state.js'
 import type { Registration, Route } from './routes/route.js'
 
@@ -38,7 +38,7 @@ export function decorateViewer(scope: FastifyInstance, application: Application)
     const route =
       routeOf(routeOptions.config) ??
       application.bareRoute(server, registrationOf(server) as Registration)
-    return remember(viewerOf(route, this, replyTo(this)).then(remember))
+    return remember(viewerOf(route, this).then(remember))
   }
   function setter(this: FastifyRequest, value: unknown): void {
     const descriptor = { value, writable: true, enumerable: true, configurable: true }
@@ -53,11 +53,8 @@ export function decorateViewer(scope: FastifyInstance, application: Application)
 }
 
 /** Describes what a request may read and write with its current views. */
-async function viewerOf(
-  route: Route,
-  request: FastifyRequest,
-  reply?: FastifyReply
-): Promise<Viewer> {
+async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> {
+  const reply = replyTo(request)
   const state = (reply && stateIfHandled(reply)) ?? new RequestState()
   const { override } = state
   const queryOptions = reply && route.queryParameters.length > 0 ? queryOptionsOf(route, reply) : {}
@@ -109,7 +106,7 @@ function sourcePathsOf(
 ): string[] {
   const isModel = route.registration.engine.testForModel(model, route.site.reader)
   const replies = route.successResponses
-    .map((response) => route.compiledFor(response, true, state.override?.mixins))
+    .map((response) => route.successModel(response, state.override?.mixins))
     .filter((compiled) => compiled.model.objects.some(isModel))
     .map((compiled) => {
       const { root, mask } = compiled.serializer(caller)
@@ -120,7 +117,7 @@ function sourcePathsOf(
   if (!first) {
     const problem =
       "the model is in none of the route's success schemas. Pass the object schema that is there, and not one that it was derived from"
-    throw invalidOption('viewer.sourcePaths', problem)
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION('viewer.sourcePaths', problem)
   }
   const selected = replies.flatMap((reply) => (reply instanceof Error ? [] : reply))
   // The reply would be refused anyway, so the handler is spared its database query.

@@ -16,15 +16,7 @@ import {
   type PendingBody,
   type RequestState
 } from '../routes/request-state.js'
-import {
-  listedAs,
-  mapDeclared,
-  mediaTypeOf,
-  PARAMETER_PARTS,
-  schemaOfPart,
-  type Declared,
-  type ParameterPart
-} from '../routes/route-schemas.js'
+import { bodyOf, mapDeclared, parametersOf, type ParameterPart } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 import { BodyModel } from './body-model.js'
 import { withHookChanges } from './hook-changes.js'
@@ -52,8 +44,8 @@ export class BodyHandler {
 
   constructor(route: Route, compilers: Compilers) {
     this.#route = route
-    const parts = typeof route.bodyViewSource === 'function' ? PARAMETER_PARTS : []
-    this.#parts = parts.filter((part) => schemaOfPart(route.site.schema, part) !== undefined)
+    const parts = parametersOf(route.site.schema).map(({ part }) => part)
+    this.#parts = typeof route.bodyViewSource === 'function' ? parts : []
     this.#bodies = route.bodies.map((body) => new BodyModel(route, body, compilers))
     this.#isGuarded = route.bodies.some(({ compiled }) => compiled.isGuarded)
   }
@@ -84,7 +76,7 @@ export class BodyHandler {
   }
 
   readonly #narrowFirst: Work = (request, reply) => {
-    const body = declaredFor(request, this.#bodies)
+    const body = bodyOf(request, this.#bodies)
     if (!body) return this.#leaveWhole(request)
     const state = stateOf(reply)
     const views = body.compiled.isGuarded
@@ -98,17 +90,17 @@ export class BodyHandler {
           const index = this.#bodies.indexOf(body)
           const snapshot = Snapshot.of(narrowed.value)
           state.pendingBody = { index, sent, held, filter, narrowed, snapshot, error: undefined }
-          return this.#holdBack(request, state, state.pendingBody)
-        }
-        if (narrowed.strippedField) state.strippedUnder = held
+          if (narrowed.errors !== undefined) return this.#holdBackError(reply, state.pendingBody)
+        } else if (narrowed.strippedField) state.strippedUnder = held
         this.#step.hold(request, narrowed.value, narrowed.errors)
+        return undefined
       })
     })
   }
 
   /** Handles a body whose media type has no model. */
   #leaveWhole(request: FastifyRequest): MaybePromise<void> {
-    const foreign = declaredFor(request, this.#route.foreignBodies)
+    const foreign = bodyOf(request, this.#route.foreignBodies)
     // Fastify does not validate a body of an unlisted type, so the handler would get all of it.
     if (!foreign && this.#isGuarded && request.body !== undefined) {
       throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
@@ -156,27 +148,17 @@ export class BodyHandler {
     })
   }
 
-  /** Gives the hooks the first view's body. An error waits, unless every view has the same one. */
-  #holdBack(
-    request: FastifyRequest,
-    state: RequestState,
-    pending: PendingBody
-  ): MaybePromise<void> {
+  /** Lets an invalid body reach the `preHandler` hooks, unless every view has the same error. */
+  async #holdBackError(reply: FastifyReply, pending: PendingBody): Promise<void> {
     const { value, errors } = pending.narrowed
-    if (errors === undefined) {
-      this.#step.hold(request, value, undefined)
-      return
-    }
-    const body = elementAt(this.#bodies, pending.index)
-    return body.failsAlikeInEveryView(pending).then((isCertain) => {
-      if (!isCertain) pending.error = this.#host.validationError(errors)
-      if (!this.#host.attachesValidation) state.heldBackError = pending.error
-      else if (pending.error) request.validationError = pending.error
-      this.#step.hold(request, value, isCertain ? errors : undefined)
-    })
+    const isCertain = await elementAt(this.#bodies, pending.index).failsAlikeInEveryView(pending)
+    if (!isCertain) pending.error = this.#host.validationError(errors)
+    if (!this.#host.attachesValidation) stateOf(reply).heldBackError = pending.error
+    else if (pending.error) reply.request.validationError = pending.error
+    this.#step.hold(reply.request, value, isCertain ? errors : undefined)
   }
 
-  /** Runs between `preHandler` hooks, so that those after auth can hash or clean its new fields. */
+  /** Runs between `preHandler` hooks, so that those after auth see the fields that it allowed. */
   readonly #followView: Work = (request, reply) => {
     const state = stateOf(reply)
     const { pendingBody: pending } = state
@@ -188,7 +170,7 @@ export class BodyHandler {
       if (filter === pending.filter) return
       return andThen(body.narrow(filter, pending.sent), (narrowed) => {
         const snapshot = Snapshot.of(narrowed.value)
-        if (wasBodyRead) this.#warnIfHookMissedField(request, pending, narrowed)
+        if (wasBodyRead) this.#warnIfHookMissedField(request, pending, narrowed.value)
         const error = this.#replaceBody(request, pending, filter, narrowed)
         state.pendingBody = { ...pending, held, filter, narrowed, snapshot, error }
         if (!this.#host.attachesValidation) state.heldBackError = error
@@ -228,7 +210,7 @@ export class BodyHandler {
         return andThen(result, (narrowed) => {
           if (narrowed.strippedField) state.strippedUnder = held
           if (wasBodyRead && body.filterFor(held) !== pending.filter) {
-            this.#warnIfHookMissedField(request, pending, narrowed)
+            this.#warnIfHookMissedField(request, pending, narrowed.value)
           }
           const error =
             narrowed === pending.narrowed
@@ -256,11 +238,7 @@ export class BodyHandler {
   }
 
   /** A hook that signs the caller in and then hashes an optional field never sees that field. */
-  #warnIfHookMissedField(
-    request: FastifyRequest,
-    pending: PendingBody,
-    { value }: NarrowedBody
-  ): void {
+  #warnIfHookMissedField(request: FastifyRequest, pending: PendingBody, value: unknown): void {
     if (this.#hasWarnedOfHook || !hasMore(value, pending.snapshot)) return
     this.#hasWarnedOfHook = true
     const err = new errorCodes.FST_VIEWS_HOOK_MISSED_FIELD()
@@ -294,13 +272,4 @@ function noteReads(request: FastifyRequest, reply: FastifyReply): void {
   }
   watchBody(request, state.pendingBody?.narrowed.strippedField ? note : undefined)
   state.wasBodyRead = false
-}
-
-function declaredFor<Body extends Declared>(
-  request: FastifyRequest,
-  bodies: readonly Body[]
-): Body | undefined {
-  const first = bodies[0]
-  if (first?.mediaType === undefined) return first
-  return listedAs(bodies, mediaTypeOf(request.headers['content-type']))
 }

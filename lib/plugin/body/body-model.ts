@@ -153,8 +153,7 @@ export class BodyModel {
     const { site, view } = this.#route
     const { compiled, schema } = this
     if (this.#parser) return schema
-    // A validator does not tell which draft it supports, so the older form of tuples is tried
-    // first.
+    // A validator does not tell which draft it supports, so the older tuple form is tried first.
     const hasPrefixItems = reachable(filter.root).some(
       (node) => node.kind === 'array' && node.shape.hasPrefixItems
     )

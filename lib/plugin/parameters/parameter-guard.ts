@@ -28,9 +28,8 @@ export function guardParameters(
 ): Record<'preValidation' | 'preHandler', RequestHook> {
   const guards = route.parameters.map((marked) => {
     const { parser } = libraryOf(marked.schema).validation
-    return parser
-      ? parsedPart(route, marked, parser, host)
-      : validatedPart(route, marked, compilers)
+    if (parser) return parsedPart(route, marked, parser, host)
+    return validatedPart(route, marked, compilers)
   })
   const check = async (reply: FastifyReply, due: readonly SentParameters[]): Promise<void> => {
     const state = stateOf(reply)

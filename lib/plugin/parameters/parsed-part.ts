@@ -69,8 +69,10 @@ export function parsedPart(
       const changes = Object.entries(current).filter(([name, it]) => !Object.is(it, coerced[name]))
       const removed = Object.keys(coerced).filter((name) => !(name in current))
       const isChanged = changes.length + removed.length > 0 && isDictionary(value)
-      const changed = isChanged && { ...copyOf(value, removed), ...Object.fromEntries(changes) }
-      setPart(request, propertyOf(part), changed || value)
+      const result = isChanged
+        ? { ...copyOf(value, removed), ...Object.fromEntries(changes) }
+        : value
+      setPart(request, propertyOf(part), result)
       return undefined
     }
   }

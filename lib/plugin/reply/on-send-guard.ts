@@ -70,9 +70,8 @@ function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown):
 
   release(body)
   reply.removeHeader('content-encoding').removeHeader('content-disposition')
-  reply.log.error(
-    `${route.name} sent text or bytes with status ${status}, where its schema has marks`
-  )
+  const problem = `sent text or bytes with status ${status}, where its schema has marks`
+  reply.log.error(`${route.name} ${problem}`)
   throw new errorCodes.FST_VIEWS_RAW_REPLY()
 }
 

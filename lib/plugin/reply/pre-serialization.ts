@@ -73,12 +73,7 @@ export class PreSerialization {
       : this.#project(reply, payload, caller, chosen)
   }
 
-  #project(
-    reply: FastifyReply,
-    payload: unknown,
-    caller: Caller,
-    chosen: ChosenFormat | undefined
-  ): unknown {
+  #project(reply: FastifyReply, payload: unknown, caller: Caller, chosen?: ChosenFormat): unknown {
     const route = this.#route
     const { request, statusCode } = reply
     const response =
@@ -93,27 +88,21 @@ export class PreSerialization {
     const isWrapped = envelope && response && statusCode < 300
     const value = isWrapped ? synchronous(envelope.wrap(payload, reply), 'wrap') : payload
     const run = plan.serializer.project(value, new Run(request, plan.compilerEncodes), plan.mask)
-    if (!run.pending) return this.#serialize(reply, response, chosen, plan, run)
+    if (!run.pending) return this.#serialize(reply, plan, run, chosen)
 
     const loading = plan.serializer.load([run], () => isAwaited(reply))
     return withinHandlerTimeout(reply, loading).then((isComplete) =>
-      isComplete ? this.#serialize(reply, response, chosen, plan, run) : sendAsItIs(reply, '')
+      isComplete ? this.#serialize(reply, plan, run, chosen) : sendAsItIs(reply, '')
     )
   }
 
-  #serialize(
-    reply: FastifyReply,
-    response: ResponseSchema | undefined,
-    chosen: ChosenFormat | undefined,
-    plan: Plan,
-    run: Run
-  ): unknown {
-    const spaces = response ? spacesOf(this.#route.options.indent, reply.request) : 0
+  #serialize(reply: FastifyReply, plan: Plan, run: Run, chosen?: ChosenFormat): unknown {
+    const spaces = plan.response ? spacesOf(this.#route.options.indent, reply.request) : 0
     let body: unknown
     if (chosen) body = writeFormat(this.#route, reply, chosen, plan, run, spaces)
     else if (this.#hasOwnSerializer(reply)) return passOn(reply, toPlainData(run.data))
     else {
-      const serialize = response && this.#planner.customSerializer(plan, response)
+      const serialize = this.#planner.customSerializer(plan)
       body = serialize ? serialize(toPlainData(run.data)) : plan.serializer.toJson(run, spaces)
     }
     return passOn(reply, sendAsItIs(reply, body))
@@ -130,8 +119,7 @@ export class PreSerialization {
   #needsNamesHidden(reply: FastifyReply, payload: unknown): boolean {
     if (!isObject(payload)) return false
     const { responses, view } = this.#route
-    // A route with its own resolver and no response schema wants its reply to follow the body's
-    // model.
+    // With its own resolver but no response schema, a route replies by the model of its body.
     if (responses.length === 0 && typeof view.use === 'function') return true
     if (!this.#planner.isGuarded(reply)) return false
     if (reply.statusCode < 400) throw this.#planner.undeclaredError(reply, mediaTypeOfReply(reply))

@@ -20,6 +20,7 @@ import { maskFor } from './selections.js'
 
 /** The model, serializer and selection for one reply. */
 export interface Plan {
+  response: ResponseSchema | undefined
   compiled: CompiledSchema
   serializer: ViewSerializer
   /** The part of the view that `?fields=` and this request's paths select. */
@@ -46,7 +47,10 @@ export class ReplyPlanner {
     const { route } = this
     const state = stateOf(reply)
     const succeeds = reply.statusCode < 300
-    const compiled = route.compiledFor(response, succeeds, state.override?.mixins)
+    const mixins = state.override?.mixins
+    const compiled = succeeds
+      ? route.successModel(response, mixins)
+      : route.bareModel(response, mixins)
     const serializer = compiled.serializer(caller)
     if (serializer.dependsOnCaller || typeof route.view.paths === 'function') {
       addVary(reply, route.vary)
@@ -56,16 +60,15 @@ export class ReplyPlanner {
       : undefined
     if (mask instanceof Error) throw mask
     const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()
-    return { compiled, serializer, mask, compilerEncodes }
+    return { response, compiled, serializer, mask, compilerEncodes }
   }
 
   /**
    * Compiles the view's JSON Schema with the application's serializer compiler, if there is one.
    * A selection is never compiled: it may omit required fields, and clients can send any number.
    */
-  customSerializer(plan: Plan, response: ResponseSchema): Serializer | undefined {
-    const { compiled, serializer, mask } = plan
-    const compiler = this.#compilers.serializer()
+  customSerializer({ response, compiled, serializer, mask }: Plan): Serializer | undefined {
+    const compiler = response && this.#compilers.serializer()
     if (!compiler || mask) return undefined
     const { isJsonSchema, validation } = libraryOf(response.schema)
     if (!isJsonSchema) return undefined
@@ -95,13 +98,14 @@ export class ReplyPlanner {
     const { route } = this
     const mixins = stateOf(reply).override?.mixins
     const models = [
-      ...route.responses.map((response) => route.compiledFor(response, false, mixins)),
+      ...route.responses.map((response) => route.bareModel(response, mixins)),
       ...route.bodies.map(({ compiled }) => compiled)
     ]
     const tests = models.map((model) => model.hiddenNames(caller))
     const mask = hidingNames((name) => tests.some((isHidden) => isHidden(name)))
     const compiled = route.compile(ANY_VALUE)
-    return { compiled, serializer: compiled.serializer(caller), mask, compilerEncodes: false }
+    const serializer = compiled.serializer(caller)
+    return { response: undefined, compiled, serializer, mask, compilerEncodes: false }
   }
 
   /** Whether a reply that bypasses the schemas could contain a hidden field. */
@@ -111,7 +115,7 @@ export class ReplyPlanner {
     return (response ?? this.route).isGuarded || isOverridden
   }
 
-  /** The error for a success without a schema. It is logged here, as a handler may swallow it. */
+  /** The error for a success without a schema. It is logged, as an error handler may hide it. */
   undeclaredError(reply: FastifyReply, mediaType: string): Error {
     const { route } = this
     const status = reply.statusCode
@@ -123,7 +127,7 @@ export class ReplyPlanner {
 }
 
 /**
- * Tries whether the application's serializer compiler encodes TypeBox's codecs. If it does, the
+ * Tests whether the application's serializer compiler encodes TypeBox's codecs. If it does, the
  * projection must encode them instead, because the compiler only gets projected values.
  */
 function encodesCodecs(compilers: Compilers, { site }: Route): boolean {

@@ -19,9 +19,8 @@ export function errorSerializer(
   return (value) => {
     const reply = replyClasses.sendingError
     const state = reply && stateOf(reply)
-    const serializer = route
-      .compiledFor(response, false, state?.override?.mixins)
-      .serializer(knownCaller(route, state))
+    const compiled = route.bareModel(response, state?.override?.mixins)
+    const serializer = compiled.serializer(knownCaller(route, state))
     if (reply && (state?.resolved ?? state?.override ?? serializer.dependsOnCaller)) {
       addVary(reply, route.vary)
     }

@@ -1,4 +1,3 @@
-import type { FastifySchema } from 'fastify'
 import {
   dependentNames,
   type CompiledSchema,
@@ -8,12 +7,10 @@ import {
 import { libraryOf } from '../../libraries/index.js'
 import { errorCodes, isUnreadableSchemaError } from '../../util/errors.js'
 import type { RouteView } from './options.js'
-import { schemaOfPart, type ParameterPart } from './route-schemas.js'
+import type { DeclaredPart } from './route-schemas.js'
 
 /** The params, querystring or headers of a route, where some caller may not use all of them. */
-export interface MarkedParameters {
-  part: ParameterPart
-  schema: unknown
+export interface MarkedParameters extends DeclaredPart {
   /** This is narrowed in the direction 'request', but with the views of the reply. */
   compiled: CompiledSchema
   /** The declared parameters that depend on the view. */
@@ -23,12 +20,10 @@ export interface MarkedParameters {
 /** The model of params, a querystring or headers, or undefined if no caller is restricted. */
 export function compileParameters(
   engine: Engine,
-  part: ParameterPart,
-  routeSchema: FastifySchema,
+  { part, schema }: DeclaredPart,
   options: CompileOptions
 ): MarkedParameters | undefined {
   const { reader, mixins } = options
-  const schema = schemaOfPart(routeSchema, part)
   const input = reader.toJsonSchema(schema, 'request')
   const hasRules = reader.reachesMarks(schema) || engine.hasMixinTarget(mixins, input, reader)
   if (!hasRules) return undefined

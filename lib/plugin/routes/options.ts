@@ -50,10 +50,6 @@ export interface ReplyOverride {
   mixins?: readonly Mixin[]
 }
 
-export function invalidOption(place: string, problem: string): Error {
-  return new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)
-}
-
 function areHeaderNames(names: unknown): boolean {
   try {
     for (const name of toList(names)) validateHeaderName(name as string)
@@ -136,7 +132,10 @@ export function readPluginOptions(options: Dictionary): PluginOptions {
   checkOptions('fastify-json-views', options, PLUGIN)
   const { views } = options
   const engine = isDictionary(views) && (Reflect.get(views, ENGINE) as Engine | undefined)
-  if (!engine) throw invalidOption('fastify-json-views', '"views" must come from defineViews')
+  if (!engine) {
+    const problem = '"views" must come from defineViews'
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION('fastify-json-views', problem)
+  }
   return {
     engine,
     resolve: sourceOf(options.resolve, engine.hierarchy, '"resolve"') as Resolve | undefined,
@@ -165,11 +164,7 @@ export function checkAllowed(route: string, allow: readonly string[]): void {
 
 export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
   const { hierarchy } = plugin.engine
-  const options = isDictionary(view)
-    ? view
-    : view === true || view === undefined
-      ? {}
-      : { use: view }
+  const options = isDictionary(view) ? view : { use: view === true ? undefined : view }
   checkOptions('"view"', options, ROUTE)
   const use = sourceOf(options.use, hierarchy, '"view"')
   const paths = options.paths as PathSource | undefined

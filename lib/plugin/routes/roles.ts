@@ -48,6 +48,7 @@ function makeResolver(given: unknown, getRoles: unknown = rolesOfUser): unknown 
  * `request.user.role`. A role that is not in the table is ignored.
  *
  * @example
- * await app.register(fastifyViews, { views, resolve: fromRoles({ USER: 'member', ADMIN: 'admin' }) })
+ * const resolve = fromRoles({ USER: 'member', ADMIN: 'admin' })
+ * await app.register(fastifyViews, { views, resolve })
  */
 export const fromRoles = makeResolver as unknown as FromRoles

@@ -1,4 +1,4 @@
-import type { FastifySchema } from 'fastify'
+import type { FastifyRequest, FastifySchema } from 'fastify'
 import { isMarked, type SchemaLibrary, type SchemaReader } from '../../core/index.js'
 import { libraryOf } from '../../libraries/index.js'
 import { errorCodes } from '../../util/errors.js'
@@ -14,6 +14,11 @@ export interface Declared {
 export const JSON_TYPE = 'application/json'
 export const PARAMETER_PARTS = ['params', 'querystring', 'headers'] as const
 export type ParameterPart = (typeof PARAMETER_PARTS)[number]
+
+export interface DeclaredPart {
+  part: ParameterPart
+  schema: unknown
+}
 
 /** The property of the request that has a part's values. */
 export function propertyOf(part: ParameterPart): 'params' | 'query' | 'headers' {
@@ -49,6 +54,16 @@ export function listedAs<Candidate extends Declared>(
   return candidates.find((candidate) => candidate.mediaType?.toLowerCase() === mediaType)
 }
 
+/** The schema for a request's content type. */
+export function bodyOf<Body extends Declared>(
+  request: FastifyRequest,
+  bodies: readonly Body[]
+): Body | undefined {
+  const first = bodies[0]
+  if (first?.mediaType === undefined) return first
+  return listedAs(bodies, mediaTypeOf(request.headers['content-type']))
+}
+
 /** Refuses a mark beside `content` or beside `schema`, where it would have no effect. */
 export function refuseStrayMarks(declaration: unknown): void {
   const content = contentOf(declaration)
@@ -79,11 +94,16 @@ export function repliesOf(schema: FastifySchema): unknown[] {
   return declared.map((response) => response.schema)
 }
 
+/** The schemas that a route has for its params, querystring and headers. */
+export function parametersOf(schema: FastifySchema): DeclaredPart[] {
+  const all = PARAMETER_PARTS.map((part) => ({ part, schema: schemaOfPart(schema, part) }))
+  return all.filter((declared) => declared.schema !== undefined)
+}
+
 /** The schemas of a route's parameters and bodies. */
 export function inputsOf(schema: FastifySchema): (Declared & { part: ParameterPart | 'body' })[] {
-  const parameters = PARAMETER_PARTS.map((part) => ({ part, schema: schemaOfPart(schema, part) }))
   const bodies = declaredIn(schema.body).map((body) => ({ ...body, part: 'body' as const }))
-  return [...parameters, ...bodies].filter((input) => input.schema !== undefined)
+  return [...parametersOf(schema), ...bodies.filter((body) => body.schema !== undefined)]
 }
 
 export function hasMarks(schema: FastifySchema | undefined, reader: SchemaReader): boolean {

@@ -24,7 +24,6 @@ import { isDictionary, toList, type Dictionary } from '../../util/values.js'
 import { compileBody, compileParameters, type MarkedParameters } from './input-models.js'
 import {
   handlesEveryResponse,
-  invalidOption,
   readRouteView,
   type PluginOptions,
   type Resolve,
@@ -36,7 +35,7 @@ import {
   declaredIn,
   everySchemaOf,
   listedAs,
-  PARAMETER_PARTS,
+  parametersOf,
   refuseStrayMarks,
   responsesOf,
   type Declared
@@ -46,7 +45,7 @@ export const FIELDS = 'fields'
 export const VIEW = 'view'
 
 const DEFAULT_VARY = ['Authorization', 'Cookie']
-/** The schema for a reply that has none, or one that the plugin cannot read. */
+/** Used for a reply whose schema is missing, or cannot be read. */
 export const ANY_VALUE = Object.freeze({})
 
 /** One registration of the plugin. */
@@ -165,8 +164,8 @@ export class Route {
       if (compiled) this.bodies.push({ ...body, compiled })
       else this.foreignBodies.push(body)
     }
-    this.parameters = PARAMETER_PARTS.flatMap(
-      (part) => inPart(part, () => compileParameters(engine, part, site.schema, settings)) ?? []
+    this.parameters = parametersOf(site.schema).flatMap(
+      (input) => inPart(input.part, () => compileParameters(engine, input, settings)) ?? []
     )
     this.queryParameters =
       this.responses.length > 0 || view.raw ? queryParametersOf(options, view) : []
@@ -217,14 +216,14 @@ export class Route {
     return listedAs(responses, mediaType) ?? listedAs(responses, '*/*')
   }
 
-  /** The model for a reply. `mixins` are the ones that were given to `reply.useView`. */
-  compiledFor(
-    response: ResponseSchema,
-    succeeds: boolean,
-    mixins?: readonly Mixin[]
-  ): CompiledSchema {
-    if (!mixins) return succeeds ? response.success : response.bare
-    if (!succeeds) return this.compile(response.schema, mixins)
+  /** A response's `bare` model, with the mixins that were given to `reply.useView`. */
+  bareModel(response: ResponseSchema, mixins?: readonly Mixin[]): CompiledSchema {
+    return mixins ? this.compile(response.schema, mixins) : response.bare
+  }
+
+  /** The same for its `success` model, where each mixin must find its target. */
+  successModel(response: ResponseSchema, mixins?: readonly Mixin[]): CompiledSchema {
+    if (!mixins) return response.success
     const compiled = this.#compileSuccess(response.schema, mixins)
     this.#refuseUnmatched(mixins, [compiled])
     return compiled
@@ -250,20 +249,20 @@ export class Route {
 
   #response(status: string, declared: Declared): ResponseSchema {
     const maySucceed = isSuccess(status) || status === 'default'
+    const { schema } = declared
     let bare: CompiledSchema
     try {
-      bare = this.compile(declared.schema)
+      bare = this.compile(schema)
     } catch (error) {
-      if (!isUnreadableSchemaError(error) || this.#mayChange(maySucceed, declared.schema))
-        throw error
+      if (!isUnreadableSchemaError(error) || this.#mayChange(maySucceed, schema)) throw error
       bare = this.compile(ANY_VALUE)
       return { ...declared, status, bare, success: bare, isGuarded: false, isForeign: true }
     }
-    const success = maySucceed ? this.#compileSuccess(declared.schema) : bare
+    const success = maySucceed ? this.#compileSuccess(schema) : bare
     if (success.model !== bare.model && !keepsRules(success, bare)) {
       const problem =
         'its "schema" function does not use the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
-      throw invalidOption('"envelope"', problem)
+      throw new errorCodes.FST_VIEWS_INVALID_OPTION('"envelope"', problem)
     }
     const isGuarded = success.isGuarded || (maySucceed && this.view.paths !== undefined)
     return { ...declared, status, bare, success, isGuarded, isForeign: false }
@@ -306,7 +305,7 @@ export class Route {
     const bodyKey = (['stored', 'partial'] as const).find((key) => view[key])
     if (bodyKey && bodies.length === 0) {
       const problem = `"${bodyKey}" needs a model of the body. Declare one under schema.body`
-      throw invalidOption('"view"', problem)
+      throw new errorCodes.FST_VIEWS_INVALID_OPTION('"view"', problem)
     }
     // A fixed view needs no response schema if it decides who may use the marked parameters.
     const isForRequest =
