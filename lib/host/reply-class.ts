@@ -5,6 +5,9 @@ import { incompatible, privateValue, symbolOn } from './symbols.js'
 
 const REPLY = Symbol.for('fastify-json-views.reply')
 
+/** The content type that Fastify has set by the first hook, if the handler set none. */
+export const DEFAULT_TYPE = 'application/json; charset=utf-8'
+
 /** The key of the plugin's state on a reply. */
 export const STATE = Symbol.for('fastify-json-views.state')
 

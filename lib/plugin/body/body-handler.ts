@@ -1,14 +1,14 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { grantedFor, type BodyFilter, type Granted, type ViewSet } from '../../core/index.js'
+import { asFailure, requestHook, runHook, type RequestHook, type Work } from '../../host/hooks.js'
 import { watchBody } from '../../host/request.js'
-import type { HostRoute, RequestHook } from '../../host/route.js'
+import type { HostRoute } from '../../host/route.js'
 import { ValidationStep } from '../../host/validation.js'
 import { once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
 import { andThen, elementAt, type MaybePromise } from '../../util/values.js'
 import type { Compilers } from '../routes/compilers.js'
-import { asFailure, requestHook, runHook, type Work } from '../routes/hooks.js'
 import {
   resolveViews,
   stateOf,

@@ -1,12 +1,10 @@
 import type { FastifyReply } from 'fastify'
 import type Negotiator from 'negotiator'
 import vary from 'vary'
+import { DEFAULT_TYPE } from '../../host/reply-class.js'
 import type { MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
-
-/** The content type that Fastify sets if the handler has set none. */
-const DEFAULT_TYPE = 'application/json; charset=utf-8'
 
 export const NDJSON_TYPES = ['application/x-ndjson', 'application/ndjson']
 const HTML_TYPE = 'text/html'

@@ -1,17 +1,22 @@
 import type { FastifyReply } from 'fastify'
 import { Run, spacesOf, synchronous, toPlainData, type Caller } from '../../core/index.js'
+import {
+  isAwaited,
+  runHook,
+  waitAsSent,
+  withinHandlerTimeout,
+  type PayloadHook,
+  type Work
+} from '../../host/hooks.js'
 import { sendAsItIs } from '../../host/reply-class.js'
-import type { PayloadHook } from '../../host/route.js'
 import { libraryOf } from '../../libraries/index.js'
 import { isAsyncIterable } from '../../util/read-value.js'
 import { andThen, isObject } from '../../util/values.js'
-import { runHook, type Work } from '../routes/hooks.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, listedAs } from '../routes/route-schemas.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
 import { chooseFormat, hasFormatSchema, writeFormat, type ChosenFormat } from './formats.js'
 import { mediaTypeOfReply } from './negotiation.js'
-import { isAwaited, waitAsSent, withinHandlerTimeout } from './pending-reply.js'
 import type { Plan, ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
 

@@ -1,12 +1,12 @@
 import type { FastifyReply } from 'fastify'
 import type { Caller, ViewSet } from '../../core/index.js'
+import { withinHandlerTimeout } from '../../host/hooks.js'
 import { errorCodes } from '../../util/errors.js'
 import type { MaybePromise } from '../../util/values.js'
 import type { Resolve } from '../routes/options.js'
 import { resolveViews, stateOf, type RequestState } from '../routes/request-state.js'
 import type { Route } from '../routes/route.js'
 import { addVary } from './negotiation.js'
-import { withinHandlerTimeout } from './pending-reply.js'
 import { queryOptionsOf } from './query-options.js'
 
 /**
