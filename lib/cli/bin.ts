@@ -10,5 +10,5 @@ process.removeAllListeners('warning').on('warning', (warning) => {
 
 const { status, output = '', problem = '' } = await runCommand(process.argv.slice(2))
 
-// The application may have left timers or connections open.
+// Exit explicitly, because the application may have left timers or connections open.
 process.stderr.write(problem, () => process.stdout.write(output, () => process.exit(status)))

@@ -6,6 +6,8 @@ import { isViewsError } from '../util/errors.js'
 import { quote, suggest } from '../util/suggest.js'
 import { reportOn, UsageError } from './load.js'
 
+const DEFAULT_LOCK = 'views.lock.json'
+
 const HELP = `Usage:
   fastify-json-views report APP [--json | --markdown]
   fastify-json-views check APP [--update] [--lock FILE]
@@ -22,7 +24,7 @@ Options:
   --json        Print the report as JSON.
   --markdown    Print the report as Markdown.
   --update      Rewrite the lock file.
-  --lock FILE   The lock file. Default: views.lock.json in the current folder.
+  --lock FILE   The lock file. Default: ${DEFAULT_LOCK} in the current folder.
   -h, --help    Print this text.
 
 Exit status: 0 for success, 1 where check finds a difference, 2 for any other failure.
@@ -51,17 +53,16 @@ export async function runCommand(args: string[]): Promise<Outcome> {
   try {
     return await dispatch(args)
   } catch (error) {
-    const isUsage =
-      error instanceof UsageError ||
-      String((error as { code?: unknown }).code).startsWith('ERR_PARSE_ARGS')
-    if (isUsage) {
+    if (error instanceof UsageError || codeOf(error).startsWith('ERR_PARSE_ARGS')) {
       return { status: 2, problem: `${(error as Error).message}\nSee fastify-json-views --help\n` }
     }
-    return {
-      status: 2,
-      problem: `${isViewsError(error) ? `${error.code}: ${error.message}` : inspect(error)}\n`
-    }
+    const text = isViewsError(error) ? `${error.code}: ${error.message}` : inspect(error)
+    return { status: 2, problem: `${text}\n` }
   }
+}
+
+function codeOf(error: unknown): string {
+  return String((error as { code?: unknown }).code)
 }
 
 async function dispatch(args: string[]): Promise<Outcome> {
@@ -71,9 +72,8 @@ async function dispatch(args: string[]): Promise<Outcome> {
   if (command === undefined) return { status: 2, problem: HELP }
   const allowed = OPTIONS_BY_COMMAND.get(command)
   if (!allowed) {
-    throw new UsageError(
-      `Unknown command ${quote(command)}. ${suggest(command, [...OPTIONS_BY_COMMAND.keys()])}`
-    )
+    const hint = suggest(command, [...OPTIONS_BY_COMMAND.keys()])
+    throw new UsageError(`Unknown command ${quote(command)}. ${hint}`)
   }
   if (file === undefined || extra !== undefined) {
     throw new UsageError(`${command} takes one APP: the path of your application's module`)
@@ -82,9 +82,7 @@ async function dispatch(args: string[]): Promise<Outcome> {
   if (foreign !== undefined) throw new UsageError(`--${foreign} is not an option of ${command}`)
   if (values.json && values.markdown) throw new UsageError('Give --json or --markdown, not both')
 
-  if (command === 'check') {
-    return check(file, values.lock ?? 'views.lock.json', values.update === true)
-  }
+  if (command === 'check') return check(file, values.lock, values.update)
   const { report } = await reportOn(file)
   if (values.json) return { status: 0, output: `${JSON.stringify(report, null, 2)}\n` }
   return { status: 0, output: values.markdown ? printMarkdown(report) : printReport(report) }
@@ -94,26 +92,20 @@ function withFile<Result>(file: string, task: () => Result): Result {
   try {
     return task()
   } catch (error) {
-    throw new UsageError(
-      `Cannot use ${file} as the lock file: ${String((error as { code?: unknown }).code)}`
-    )
+    throw new UsageError(`Cannot use ${file} as the lock file: ${codeOf(error)}`)
   }
 }
 
-async function check(file: string, lockFile: string, updates: boolean): Promise<Outcome> {
-  const locked = existsSync(lockFile)
-    ? parseLock(
-        withFile(lockFile, () => readFileSync(lockFile, 'utf8')),
-        lockFile
-      )
-    : undefined
+async function check(file: string, lockFile = DEFAULT_LOCK, updates = false): Promise<Outcome> {
+  const read = (): string => withFile(lockFile, () => readFileSync(lockFile, 'utf8'))
+  const locked = existsSync(lockFile) ? parseLock(read(), lockFile) : undefined
   const { report, unknownToVersion1 } = await reportOn(file)
   const current = lockOf(report)
   const warnings = report.warnings.map((warning) => `Warning ${printWarning(warning)}\n`).join('')
   const changes = locked ? describeChanges(locked, current, unknownToVersion1) : []
   const lines = (...last: string[]): string => `${warnings}${[...changes, ...last].join('\n')}\n`
   if (updates) {
-    // A crash in the middle must not leave half a lock file.
+    // Write and then rename, so that a crash cannot leave half a lock file.
     withFile(lockFile, () => {
       writeFileSync(`${lockFile}.tmp`, formatLock(current))
       renameSync(`${lockFile}.tmp`, lockFile)
@@ -121,19 +113,14 @@ async function check(file: string, lockFile: string, updates: boolean): Promise<
     return { status: 0, output: lines(`Wrote ${lockFile}`) }
   }
   if (!locked) {
-    return {
-      status: 1,
-      output: warnings,
-      problem: `There is no ${lockFile}. Create it with check --update, and commit it\n`
-    }
+    const problem = `There is no ${lockFile}. Create it with check --update, and commit it\n`
+    return { status: 1, output: warnings, problem }
   }
   if (changes.length === 0) {
     const upgrade = `It has version ${locked.version}, which lists no unhandled routes. Run check --update to add them`
     const notes = locked.version < current.version ? [upgrade] : []
     return { status: 0, output: lines(`${lockFile} is up to date`, ...notes) }
   }
-  return {
-    status: 1,
-    output: lines('', `If this is intended, run check --update and commit ${lockFile}`)
-  }
+  const advice = `If this is intended, run check --update and commit ${lockFile}`
+  return { status: 1, output: lines('', advice) }
 }

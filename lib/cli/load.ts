@@ -6,7 +6,7 @@ import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import type { Report } from '../../types/report.js'
 import { Application } from '../plugin/application.js'
 import { reportOf, unknownToVersion1 } from '../report/report.js'
-import { isDictionary } from '../util/values.js'
+import { isDictionary, type Dictionary } from '../util/values.js'
 
 /** A mistake in how the command was called. It is printed without a stack trace. */
 export class UsageError extends Error {}
@@ -17,17 +17,14 @@ function isInstance(value: unknown): value is FastifyInstance {
   )
 }
 
-/** The instance is wrapped, because it is a thenable and returning it would start loading it. */
+/** Wraps the instance in an object, because returning a thenable would start loading the app. */
 async function loadApp(file: string): Promise<{ app: FastifyInstance }> {
   const path = resolve(file)
   if (!existsSync(path)) throw new UsageError(`There is no file ${file}`)
-  // @fastify/autoload refuses TypeScript unless it knows the loader, and misses one from `--import`.
-  // If this file can be imported, so can the others.
+  // @fastify/autoload refuses TypeScript unless it detects a loader, and it misses a loader given
+  // with `--import`. If this file can be imported, so can the application's other files.
   if (/\.[cm]?tsx?$/.test(path)) process.env.FASTIFY_AUTOLOAD_TYPESCRIPT ??= '1'
-  const loaded = (await import(pathToFileURL(path).href)) as {
-    default?: unknown
-    options?: unknown
-  }
+  const loaded = (await import(pathToFileURL(path).href)) as Dictionary
   // TypeScript's CommonJS output puts the default export one level down.
   const exported =
     isDictionary(loaded.default) && !isInstance(loaded.default) ? loaded.default : loaded

@@ -20,9 +20,8 @@ export {
   withOnly,
   withoutHiddenDefaults
 } from './filter/parameters.js'
-export { annotationsOf } from './json-schema/annotations.js'
-export { Emitter, type SchemaExtension } from './json-schema/emitter.js'
-export { mentionsHidden } from './json-schema/hidden-words.js'
+export { annotationsOf, mentionsHidden } from './json-schema/annotations.js'
+export { Emitter, type Refer, type SchemaExtension } from './json-schema/emitter.js'
 export { nameOf, withoutMarks } from './json-schema/standalone-schema.js'
 export { keysOfPath, parseSpec, type ParsedSpec } from './paths/parse.js'
 export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.js'

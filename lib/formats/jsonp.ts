@@ -11,7 +11,7 @@ export interface JsonpOptions {
 }
 
 const MAX_CALLBACK_LENGTH = 128
-const DOTTED_IDENTIFIER = /^[A-Za-z_$][\w$]*(\.[A-Za-z_$][\w$]*)*$/
+const DOTTED_NAME = /^[A-Za-z_$][\w$]*(\.[A-Za-z_$][\w$]*)*$/
 
 /**
  * JSONP for old clients: a GET with `?callback=name` is answered with a script. Any web page can
@@ -31,15 +31,9 @@ export function jsonp(options: JsonpOptions = {}): Format {
       name,
       accepts(callback, { method, headers }) {
         if (method !== 'GET' && method !== 'HEAD') return false
-        if (
-          typeof callback !== 'string' ||
-          callback.length > MAX_CALLBACK_LENGTH ||
-          !DOTTED_IDENTIFIER.test(callback)
-        ) {
-          throw new errorCodes.FST_VIEWS_INVALID_QUERY(
-            name,
-            `must be a dotted identifier of at most ${MAX_CALLBACK_LENGTH} characters`
-          )
+        if (!isCallbackName(callback)) {
+          const problem = `must be a dotted identifier of at most ${MAX_CALLBACK_LENGTH} characters`
+          throw new errorCodes.FST_VIEWS_INVALID_QUERY(name, problem)
         }
         if (headers.cookie !== undefined || headers.authorization !== undefined) {
           throw new errorCodes.FST_VIEWS_JSONP_CREDENTIALS()
@@ -49,13 +43,17 @@ export function jsonp(options: JsonpOptions = {}): Format {
     },
     serialize(value, { json, indent, argument = '', reply }) {
       reply.header('x-content-type-options', 'nosniff')
-      // The comment keeps the client from choosing the reply's first bytes.
+      // The leading `/**/` stops the client from choosing the reply's first bytes.
       return `/**/${argument}(${asScript(indent > 0 ? stringifyExactly(value, indent) : json)});`
     }
   }
 }
 
-/** JSON is not quite JavaScript: old engines end a line at U+2028, and `"__proto__":` sets a prototype. */
+function isCallbackName(name: unknown): boolean {
+  return typeof name === 'string' && name.length <= MAX_CALLBACK_LENGTH && DOTTED_NAME.test(name)
+}
+
+/** Makes JSON safe as a script, where U+2028 may end a line and `__proto__` sets a prototype. */
 function asScript(json: string): string {
   return json
     .replace(/("(?:[^"\\]|\\.)*")(:?)/g, (token, text: string, colon: string) =>

@@ -14,13 +14,13 @@ export interface XmlOptions {
 
 const DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 
-/** A part of XML's names that every parser takes. It has no colon, which would need a namespace. */
+/** The XML names that every parser accepts. A colon is left out, as it would need a namespace. */
 const NAME =
   /^[A-Za-z_\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u00ff][\w.\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u00ff-]*$/
 const FORBIDDEN = /[^\t\n\r\u0020-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' }
 
-/** A parser would change a bare carriage return anywhere, and any white space in an attribute. */
+/** Parsers normalize a bare carriage return anywhere, and any white space in an attribute. */
 const IN_TEXT = /[&<>\r]/g
 const IN_ATTRIBUTE = /[&<>"\t\n\r]/g
 
@@ -32,7 +32,7 @@ function escape(text: string, special: RegExp): string {
 
 /**
  * XML, for a client whose `Accept` prefers `application/xml` or `text/xml`. Null becomes
- * `nil="true"`, a key that is no XML name becomes `<entry key="…">`, and a character that XML
+ * `nil="true"`, a key that is not an XML name becomes `<entry key="…">`, and a character that XML
  * forbids becomes U+FFFD.
  *
  * @example
@@ -63,27 +63,26 @@ export function xml(options: XmlOptions = {}): Format {
   }
 
   const builders = new Map<number, InstanceType<typeof XmlBuilder>>()
-  const builderFor = (indent: number): InstanceType<typeof XmlBuilder> =>
-    getOrCreate(
-      builders,
-      indent,
-      () =>
-        new XmlBuilder({
-          preserveOrder: true,
-          ignoreAttributes: false,
-          attributeNamePrefix: '',
-          suppressBooleanAttributes: false,
-          suppressEmptyNode: true,
-          processEntities: false,
-          // The plugin's maxDepth has already been applied.
-          maxNestedTags: Infinity,
-          format: indent > 0,
-          indentBy: ' '.repeat(indent)
-        })
-    )
   return {
     mediaType: ['application/xml', 'text/xml'],
-    serialize: (value, { indent }) =>
-      DECLARATION + builderFor(indent).build([elementOf(root, value)])
+    serialize(value, { indent }) {
+      const builder = getOrCreate(builders, indent, () => makeBuilder(indent))
+      return DECLARATION + builder.build([elementOf(root, value)])
+    }
   }
+}
+
+function makeBuilder(indent: number): InstanceType<typeof XmlBuilder> {
+  return new XmlBuilder({
+    preserveOrder: true,
+    ignoreAttributes: false,
+    attributeNamePrefix: '',
+    suppressBooleanAttributes: false,
+    suppressEmptyNode: true,
+    processEntities: false,
+    // The plugin's maxDepth has already been applied.
+    maxNestedTags: Infinity,
+    format: indent > 0,
+    indentBy: ' '.repeat(indent)
+  })
 }

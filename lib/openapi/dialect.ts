@@ -8,7 +8,7 @@ import {
   type Dictionary
 } from '../util/values.js'
 
-/** Swagger 2.0 is written nearly as OpenAPI 3.0 is. */
+/** Schemas for Swagger 2.0 are written almost the same way as for OpenAPI 3.0. */
 export type Version = '2.0' | '3.0' | '3.1'
 
 const KEYWORDS_3_0 = new Set([
@@ -25,12 +25,14 @@ const FORMAT_BY_ENCODING = new Map([
   ['base64', 'byte']
 ])
 
+const EXCLUSIVE_BOUNDS = { exclusiveMinimum: 'minimum', exclusiveMaximum: 'maximum' }
+
 /** Keys that Fastify lets a route put in a schema, and that OpenAPI does not allow there. */
 const FASTIFY_ONLY_KEYS = ['headers', 'x-response-description', 'errorMessage']
 
 /**
- * Converts a schema from the emitter to the dialect of one version of OpenAPI. Its own examples
- * stay as they are, since they may yet be moved beside it. `withExample` deals with them otherwise.
+ * Converts a schema from the emitter to the dialect of an OpenAPI version. The top-level examples
+ * are left unchanged, for either `mediaOf` or `withExample` to convert.
  */
 export function toOpenApiDialect(schema: Dictionary, version: Version): Dictionary {
   const copy = mapSubschemas(schema, (inner, keyword) =>
@@ -47,17 +49,14 @@ export function toOpenApiDialect(schema: Dictionary, version: Version): Dictiona
   return version === '3.1' ? to31(copy) : to30(copy)
 }
 
-/** A schema with its examples as they are spelt inside one. OpenAPI 3.0 has room for only one. */
+/** Converts a schema's examples to the version's own keywords. OpenAPI 3.0 allows only one. */
 export function withExample(schema: Dictionary, version: Version): Dictionary {
   if (!('examples' in schema || 'x-examples' in schema)) return schema
   const { examples, 'x-examples': named, ...rest } = schema
   const first: unknown = isList(examples) && version !== '3.1' ? examples[0] : undefined
   if (version === '2.0') return { example: first, ...schema }
-  return {
-    ...rest,
-    example: named ?? first ?? rest.example,
-    ...(version === '3.1' && { examples })
-  }
+  const example = named ?? first ?? rest.example
+  return { ...rest, example, ...(version === '3.1' && { examples }) }
 }
 
 function to31(schema: Dictionary): Dictionary {
@@ -74,10 +73,7 @@ function to31(schema: Dictionary): Dictionary {
 function to30(given: Dictionary): Dictionary {
   const schema = { ...given }
   if ('if' in schema && 'then' in schema) Object.assign(schema, anyOf([schema.then, schema.else]))
-  for (const [exclusive, bound] of [
-    ['exclusiveMinimum', 'minimum'],
-    ['exclusiveMaximum', 'maximum']
-  ] as const) {
+  for (const [exclusive, bound] of Object.entries(EXCLUSIVE_BOUNDS)) {
     if (typeof schema[exclusive] === 'number') {
       Object.assign(schema, { [bound]: schema[exclusive], [exclusive]: true })
     }
@@ -105,7 +101,7 @@ function anyOf(candidates: readonly unknown[]): Dictionary {
 
 const NULL_3_0 = { type: 'object', nullable: true, enum: [null] }
 
-/** OpenAPI 3.0 has one type for a schema, and `nullable` in place of the type null. */
+/** OpenAPI 3.0 allows only one type per schema, and has `nullable` instead of the null type. */
 function withNullable(schema: Dictionary): Dictionary {
   const { type, ...untyped } = schema
   const types = toList(type).filter((name) => name !== 'null')
@@ -124,20 +120,14 @@ function withNullable(schema: Dictionary): Dictionary {
   if (toList(branches).length !== 2) return schema
   const present = toList(branches).filter((branch) => fingerprint(branch) !== fingerprint(NULL_3_0))
   const [only] = present
-  if (present.length !== 1 || !isDictionary(only) || !('type' in only)) {
-    return schema
-  }
-  return {
-    ...only,
-    ...outer,
-    nullable: true,
-    ...(isList(only.enum) && { enum: [...only.enum, null] })
-  }
+  if (present.length !== 1 || !isDictionary(only) || !('type' in only)) return schema
+  const values = isList(only.enum) && { enum: [...only.enum, null] }
+  return { ...only, ...outer, nullable: true, ...values }
 }
 
 /**
- * A schema with its examples beside it, where @fastify/swagger puts them. They come from `samples`
- * if the schema is only a reference.
+ * A media type object, with the examples beside the schema as @fastify/swagger writes them.
+ * `samples` supplies the examples if the schema is only a reference.
  */
 export function mediaOf(whole: Dictionary, samples: Dictionary = whole): Dictionary {
   const { examples: _list, 'x-examples': _named, ...schema } = whole

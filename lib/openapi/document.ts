@@ -6,32 +6,27 @@ import {
   type Shape,
   type ViewSet
 } from '../core/index.js'
+import type { Application } from '../plugin/application.js'
 import { librariesOf } from '../plugin/routes/route-schemas.js'
-import type { Registration, Route } from '../plugin/routes/route.js'
+import type { Route } from '../plugin/routes/route.js'
 import { once } from '../util/cache.js'
 import { fingerprint, isDictionary, toList, unique, type Dictionary } from '../util/values.js'
 import { objectsIn, reach } from '../util/walk.js'
 import { Components } from './components.js'
 import { findOperations } from './find-operations.js'
-import { OperationFiller } from './operations.js'
+import { fillOperation } from './operations.js'
 import { isMarkedParameter } from './parameters.js'
 
-export interface DocumentRequest {
-  routes: readonly Route[]
-  /** The routes that the plugin does not handle. */
-  otherRoutes: readonly Pick<Route, 'site'>[]
-  /** The `$id`s of the application's shared schemas. */
-  sharedIds: readonly string[]
-  /**
-   * The registration that `held` belongs to. The routes of any other registration are shown as an
-   * anonymous caller sees them.
-   */
-  registration: Registration
-  held: ViewSet | undefined
-}
-
-/** The JSON text of one view's document, from the one that @fastify/swagger made with blank schemas. */
-export function documentFor(base: Dictionary, request: DocumentRequest): string {
+/**
+ * Fills the blank schemas in @fastify/swagger's document, and returns it as JSON text. `viewsOf`
+ * gives the caller's views on each route.
+ */
+export function documentFor(
+  base: Dictionary,
+  application: Application,
+  viewsOf: (route: Route) => ViewSet
+): string {
+  if (!isDictionary(base.paths)) return fingerprint(base)
   const document = JSON.parse(fingerprint(base)) as Dictionary
   const isSwagger2 = 'swagger' in document
   const prefix = isSwagger2 ? '#/definitions/' : '#/components/schemas/'
@@ -39,49 +34,35 @@ export function documentFor(base: Dictionary, request: DocumentRequest): string 
   const key = isSwagger2 ? 'definitions' : 'schemas'
   const given = isDictionary(container[key]) ? container[key] : {}
   container[key] = {}
-  const operations = findOperations(document, request.routes, request.otherRoutes)
+  const operations = findOperations(document, application)
   for (const [operation, route] of operations) blankOperation(operation, route)
   blankMarked(document)
-  const retained = retainedSchemas(given, document, prefix, request)
+  const retained = retainedSchemas(given, document, prefix, application)
 
   const version = String(document.openapi).startsWith('3.0') ? '3.0' : '3.1'
-  const components = new Components(
-    isSwagger2 ? '2.0' : version,
-    prefix,
-    new Set(Object.keys(retained))
-  )
-  const otherwiseUsed = new Set(request.routes.flatMap(viewsNamedBy))
+  const components = new Components(isSwagger2 ? '2.0' : version, prefix, retained)
+  const otherwiseUsed = new Set(application.routes.flatMap(viewsNamedBy))
   for (const [operation, route] of operations) {
-    const held =
-      (route.registration === request.registration ? request.held : undefined) ??
-      route.hierarchy.none
     const grantable = (route.unconferred ?? []).filter((name) => !otherwiseUsed.has(name))
-    new OperationFiller(route, { held, grantable }, components).fill(operation)
+    fillOperation(operation, { route, held: viewsOf(route), grantable, components })
   }
-  container[key] = { ...retained, ...Object.fromEntries(components.schemas) }
+  container[key] = Object.fromEntries(components.schemas)
   return fingerprint(document)
 }
 
 /**
- * For a HEAD route with an `operationId`, @fastify/swagger copies the schemas before they are
- * blank. Their references would keep shared schemas in the document.
+ * Removes references that would keep shared schemas in the document. For a HEAD route with an
+ * `operationId`, @fastify/swagger copies the schemas before the plugin has blanked them.
  */
 function blankOperation({ responses, parameters }: Dictionary, route: Route): void {
-  const declared = Object.entries(isDictionary(responses) ? responses : {})
-    .filter(([status]) =>
-      route.responses.some((own) => !own.isForeign && own.status === status.toLowerCase())
-    )
-    .map(([, response]) => response as Dictionary)
-  for (const response of declared) {
-    const holders = isDictionary(response.content) ? Object.values(response.content) : [response]
-    for (const { schema } of holders.filter(isDictionary)) {
-      for (const object of objectsIn(schema)) delete object.$ref
-    }
+  const blanks = toList(parameters).filter((it) => isDictionary(it) && isMarkedParameter(it, route))
+  for (const [status, response] of Object.entries(isDictionary(responses) ? responses : {})) {
+    if (!route.responses.some((it) => !it.isForeign && it.status === status.toLowerCase())) continue
+    const { content } = response as Dictionary
+    const holders = isDictionary(content) ? Object.values(content) : [response]
+    blanks.push(...holders.filter(isDictionary).map(({ schema }) => schema))
   }
-  const marked = toList(parameters)
-    .filter(isDictionary)
-    .filter((parameter) => isMarkedParameter(parameter, route))
-  for (const object of objectsIn(marked)) delete object.$ref
+  for (const object of objectsIn(blanks)) delete object.$ref
 }
 
 /** Empties each marked model that no route narrows, as in a callback or a webhook. */
@@ -99,15 +80,17 @@ function viewsNamedBy({ view }: Route): string[] {
 }
 
 /**
- * @fastify/swagger lists every shared schema, whole. One stays only if something else refers to
- * it, since even one without marks may describe a hidden field.
+ * @fastify/swagger lists every shared schema in full. A shared schema is kept only if something
+ * else refers to it, because even an unmarked schema may describe a hidden field.
  */
 function retainedSchemas(
   schemas: Dictionary,
   document: Dictionary,
   prefix: string,
-  { sharedIds, routes, otherRoutes }: DocumentRequest
+  application: Application
 ): Dictionary {
+  const { routes, inventory } = application
+  const sharedIds = application.scopes().flatMap((scope) => Object.keys(scope.getSchemas()))
   const isMarked = (name: string): boolean => containsMarks(schemas[name])
   const referencesIn = (value: unknown): string[] =>
     objectsIn(value).flatMap(({ $ref }) =>
@@ -116,9 +99,8 @@ function retainedSchemas(
         : []
     )
   // A library's own transform may list every schema that has an id.
-  const libraries = once(() =>
-    unique([...routes, ...otherRoutes].flatMap(({ site }) => librariesOf(site.schema)))
-  )
+  const sites = unique([...routes, ...inventory].map(({ site }) => site))
+  const libraries = once(() => unique(sites.flatMap(({ schema }) => librariesOf(schema))))
   const isFromProvider = (name: string): boolean =>
     libraries().some(({ publishing }) => publishing.mayHaveListed?.(name, schemas))
   // Any other `transformObject` may list the routes' models too.

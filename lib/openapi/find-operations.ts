@@ -1,9 +1,10 @@
+import type { Application } from '../plugin/application.js'
 import type { Route } from '../plugin/routes/route.js'
 import { isDictionary, type Dictionary } from '../util/values.js'
 import { objectsIn } from '../util/walk.js'
 import { OPERATION_KEY } from './published-schema.js'
 
-/** A method and a URL, with the parameters of Fastify's spelling or of OpenAPI's left nameless. */
+/** A method and a URL, with each path parameter, in Fastify's or OpenAPI's syntax, as `{}`. */
 function addressOf(method: string, url: string): string {
   const path = url.replace(/::|:\w+(\(.*?\)+)?\??|\{[^}]*\}|\*/g, (part) =>
     part === '::' ? ':' : '{}'
@@ -12,20 +13,20 @@ function addressOf(method: string, url: string): string {
 }
 
 /**
- * The operations of handled routes. Each is known by the route's number, which is taken out of the
- * document here. Where a transform has dropped that, it is known by its method and its URL.
+ * Pairs each operation with its handled route, by the route's number, which is then removed from
+ * the document. If a transform has dropped the number, the method and URL are used instead.
  */
 export function findOperations(
   document: Dictionary,
-  routes: readonly Route[],
-  otherRoutes: readonly Pick<Route, 'site'>[]
+  { routes, inventory }: Application
 ): [Dictionary, Route][] {
+  const otherRoutes = inventory.filter(({ handled }) => !handled)
   const addressesOf = ({ site }: Pick<Route, 'site'>): string[] =>
     site.methods.map((method) => addressOf(method, site.url))
   const byAddress = new Map(
     routes.flatMap((route) => addressesOf(route).map((address) => [address, route]))
   )
-  // Routes that differ only in their constraints have one address.
+  // Routes that differ only in their constraints share an address, which is then ambiguous.
   for (const address of otherRoutes.flatMap(addressesOf)) byAddress.delete(address)
   const bases = basePathsOf(document)
 
@@ -44,13 +45,9 @@ export function findOperations(
   )
 }
 
-/** What @fastify/swagger may have taken off the front of a route's URL. */
+/** The prefixes that @fastify/swagger may have removed from a route's URL. */
 function basePathsOf({ basePath, servers }: Dictionary): string[] {
   const urls = [basePath, ...objectsIn(servers).map(({ url }) => url)]
-  return [
-    '',
-    ...urls
-      .filter((url) => typeof url === 'string')
-      .map((url) => url.replace(/^[^/]*\/\/[^/]*|\/$/g, ''))
-  ]
+  const pathOf = (url: string): string => url.replace(/^[^/]*\/\/[^/]*|\/$/g, '')
+  return ['', ...urls.filter((url) => typeof url === 'string').map(pathOf)]
 }

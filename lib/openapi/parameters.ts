@@ -6,14 +6,7 @@ import { mediaOf } from './dialect.js'
 
 const PLACES = { querystring: 'query', params: 'path', headers: 'header' }
 
-/** How one document writes parameters. */
-export interface ParameterStyle {
-  isSwagger2: boolean
-  /** One schema for all the ways in which a view may use a parameter. */
-  schemaOf: (edges: readonly Edge[]) => Dictionary
-}
-
-/** Whether a parameter of an operation is one that depends on the view. */
+/** Whether an operation's parameter depends on the view. */
 export function isMarkedParameter(parameter: Dictionary, { parameters }: Route): boolean {
   return parameters.some(
     ({ part, names }) => parameter.in === PLACES[part] && names.includes(parameter.name as string)
@@ -21,14 +14,15 @@ export function isMarkedParameter(parameter: Dictionary, { parameters }: Route):
 }
 
 /**
- * Replaces the parameters of one marked part with those that a view may use. `roots` has the part
- * as it is narrowed for each of the route's choices.
+ * Replaces the parameters of a marked request part with those that a view may use. `roots` has the
+ * part's narrowed model for each `choose` option, and `schemaOf` merges a field's schemas.
  */
 export function withMarkedParameters(
   given: readonly Dictionary[],
   { part, compiled, names }: MarkedParameters,
   roots: readonly Node[],
-  { isSwagger2, schemaOf }: ParameterStyle
+  isSwagger2: boolean,
+  schemaOf: (edges: readonly Edge[]) => Dictionary
 ): Dictionary[] {
   const place = PLACES[part]
   const { shape } = compiled.model.root
@@ -39,7 +33,7 @@ export function withMarkedParameters(
 
   const usable = keys.flatMap((name) => {
     const blank = given.find((parameter) => isOurs(parameter) && parameter.name === name)
-    // Swagger leaves out what a security scheme describes, and a transform may leave out more.
+    // @fastify/swagger omits what a security scheme describes, and a transform may omit more.
     if (!blank && (place === 'path' || !names.includes(name))) return []
     const fields = objects.flatMap((object) => object.fields.filter(({ key }) => key === name))
     const required =
@@ -50,7 +44,7 @@ export function withMarkedParameters(
     if (fields.length === 0) {
       return place === 'path' ? { ...head, ...typed({ type: 'string' }, isSwagger2) } : []
     }
-    // What a transform said of an open parameter stays.
+    // An unmarked parameter keeps the description that a transform gave it.
     const notes = names.includes(name) ? {} : { description: blank?.description }
     if (isSwagger2) return { ...notes, ...schemaOf(fields), ...head }
     const serialization = place === 'path' ? {} : serializationOf(shape, place)
@@ -65,7 +59,7 @@ function typed(schema: Dictionary, isSwagger2: boolean): Dictionary {
   return isSwagger2 ? schema : { schema }
 }
 
-/** The keys with which OpenAPI 3 describes a parameter's value. */
+/** The keys that describe a parameter's value in OpenAPI 3. */
 function described(whole: Dictionary): Dictionary {
   const { description, 'x-consume': mediaType, ...schema } = whole
   return {
@@ -80,63 +74,28 @@ function described(whole: Dictionary): Dictionary {
 export function formParameters({ properties, required }: Dictionary): Dictionary[] {
   return Object.entries(isDictionary(properties) ? properties : {}).map(([name, schema]) => {
     const { contentEncoding, ...rest } = schema as Dictionary
-    return {
-      ...rest,
-      ...(contentEncoding === 'binary' ? { type: 'file' } : { contentEncoding }),
-      name,
-      in: 'formData',
-      required: toList(required).includes(name)
-    }
+    const encoding = contentEncoding === 'binary' ? { type: 'file' } : { contentEncoding }
+    return { ...rest, ...encoding, name, in: 'formData', required: toList(required).includes(name) }
   })
 }
 
-/** Adds the parameters with which a client shapes the reply, unless the route describes them. */
-export function withQueryOptions(
-  given: readonly Dictionary[],
-  route: Route,
-  isSwagger2: boolean
-): Dictionary[] {
-  const added = queryOptionsOf(route)
-    .filter(
-      ({ name }) => !given.some((parameter) => parameter.in === 'query' && parameter.name === name)
-    )
-    .map(({ schema, ...parameter }) => ({
-      ...parameter,
-      in: 'query',
-      required: false,
-      ...typed(schema, isSwagger2)
-    }))
-  return [...given, ...added]
-}
+/** Adds the query parameters that shape the reply, unless the route already declares them. */
+export function addQueryOptions(parameters: Dictionary[], route: Route, isSwagger2: boolean): void {
+  const { options, view, responses } = route
+  if (responses.length === 0) return
+  const declared = parameters.filter((it) => it.in === 'query').map(({ name }) => name)
+  const add = (name: string, description: string, keywords?: Dictionary): void => {
+    if (declared.includes(name)) return
+    const schema = typed({ type: 'string', ...keywords }, isSwagger2)
+    parameters.push({ name, description, in: 'query', required: false, ...schema })
+  }
 
-function queryOptionsOf({
-  options,
-  view,
-  responses
-}: Route): { name: string; description: string; schema: Dictionary }[] {
-  const choices = [...view.choose.keys()]
-  const fields = {
-    name: FIELDS,
-    description: 'The fields to send, separated by commas. Nest them as a.b or a(b,c).',
-    schema: { type: 'string' }
+  if (options.fields) {
+    add(FIELDS, 'The fields to send, separated by commas. Nest them as a.b or a(b,c).')
   }
-  const choice = {
-    name: VIEW,
-    description: 'The shape of the reply.',
-    schema: { type: 'string', enum: choices, default: choices[0] }
+  const names = [...view.choose.keys()]
+  if (names.length > 0) add(VIEW, 'The shape of the reply.', { enum: names, default: names[0] })
+  for (const { query, mediaType } of options.formats ?? []) {
+    if (query) add(query.name, `Sends the reply as ${toList(mediaType).join(' or ')}.`)
   }
-  const formats = (options.formats ?? []).flatMap(({ query, mediaType }) =>
-    query
-      ? [
-          {
-            name: query.name,
-            description: `Sends the reply as ${toList(mediaType).join(' or ')}.`,
-            schema: { type: 'string' }
-          }
-        ]
-      : []
-  )
-  return responses.length === 0
-    ? []
-    : [...(options.fields ? [fields] : []), ...(choices.length > 0 ? [choice] : []), ...formats]
 }

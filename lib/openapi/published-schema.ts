@@ -13,25 +13,22 @@ import type { Route } from '../plugin/routes/route.js'
 import { locateErrors } from '../util/errors.js'
 import { copyOf, isDictionary, mapValues, type Dictionary } from '../util/values.js'
 
-/** The key of a route's number in its schema, from where @fastify/swagger copies it to the operation. */
+/** The schema key for a route's number. @fastify/swagger copies it to the operation. */
 export const OPERATION_KEY = 'x-views-route'
 
-/** The keys with which a response describes itself, and not its body. */
+/** The keys that describe a response itself rather than its body. */
 const RESPONSE_KEYS = ['description', 'headers', 'x-response-description']
 
 /**
  * The schema that other plugins see. Bodies, responses and marked parameters are blank, because
  * each view has its own.
  */
-export function publishedSchema(
-  { site, name, hierarchy, bodies, parameters, responses }: Route,
-  number: number
-): FastifySchema {
+export function publishedSchema(route: Route, number: number): FastifySchema {
+  const { site, name, hierarchy, bodies, parameters, responses } = route
   const { schema, reader } = site
-  // Fastify refuses both spellings of the query, and may have added the second for another route.
-  const published = Object.assign(copyOf(schema, ['query']), {
-    [OPERATION_KEY]: number
-  }) as Dictionary
+  // Fastify refuses `query` beside `querystring`, which it may have added for another route.
+  const published = copyOf(schema, ['query'])
+  published[OPERATION_KEY] = number
   // A transform that rebuilds the schema may drop the route's number, so each blank repeats it.
   const numbered = (blank: Dictionary): Dictionary =>
     disguised({ ...blank, [OPERATION_KEY]: number })
@@ -52,13 +49,11 @@ export function publishedSchema(
     published[part] = marked ? disguised(blankParameters(marked)) : sameForAll(given, part)
   }
   if (bodies.length > 0) {
-    published.body = disguised(
-      mapDeclared(schema.body, (declared) =>
-        bodies.some(({ mediaType }) => mediaType === declared.mediaType)
-          ? numbered({ type: 'object', properties: {} })
-          : sameForAll(declared.schema, 'body')
-      ) as Dictionary
-    )
+    const publish = ({ mediaType, schema: given }: Declared): unknown =>
+      bodies.some((body) => body.mediaType === mediaType)
+        ? numbered({ type: 'object', properties: {} })
+        : sameForAll(given, 'body')
+    published.body = disguised(mapDeclared(schema.body, publish) as Dictionary)
   } else if (libraryOf(schema.body).validation.parser) {
     published.body = sameForAll(schema.body, 'body')
   }
@@ -77,14 +72,12 @@ export function publishedSchema(
 
 function blankResponse(schema: unknown): Dictionary {
   const entries = Object.entries(libraryOf(schema).publishing.describeReply(schema))
-  return Object.fromEntries(
-    entries.filter(
-      ([key, value]) => RESPONSE_KEYS.includes(key) || (key === 'type' && value === 'null')
-    )
-  )
+  const isKept = ([key, value]: [string, unknown]): boolean =>
+    RESPONSE_KEYS.includes(key) || (key === 'type' && value === 'null')
+  return Object.fromEntries(entries.filter(isKept))
 }
 
-/** Names only what everyone may use, and the parameters of the path, which the URL shows anyway. */
+/** Lists only the unmarked parameters, and the path parameters, which the URL shows anyway. */
 function blankParameters({ part, compiled, names }: MarkedParameters): Dictionary {
   const open = declaredKeys(compiled.model.root.shape).filter(
     (key) => part === 'params' || !names.includes(key)
@@ -92,7 +85,7 @@ function blankParameters({ part, compiled, names }: MarkedParameters): Dictionar
   return { type: 'object', properties: Object.fromEntries(open.map((key) => [key, {}])) }
 }
 
-/** An application may give @fastify/swagger the transform of any library, for all of its routes. */
+/** Makes a schema acceptable to any library's transform, which may be run on every route. */
 function disguised(schema: Dictionary): Dictionary {
   for (const { publishing } of LIBRARIES) publishing.disguise?.(schema)
   return schema

@@ -5,7 +5,7 @@ import { RequestState, resolveViews } from '../plugin/routes/request-state.js'
 import { errorCodes } from '../util/errors.js'
 import { toList, type Dictionary } from '../util/values.js'
 
-/** The options of @fastify/swagger-ui that are added to. Its own types may not be installed. */
+/** The @fastify/swagger-ui options that the plugin extends. The UI's types may not be installed. */
 interface UiOptions {
   uiHooks?: Pick<RouteShorthandOptions, 'onRequest' | 'preHandler'>
   transformSpecification?: (
@@ -15,13 +15,13 @@ interface UiOptions {
   ) => object
 }
 
-/** The routes with which the UI serves the document. Its hooks also run for its pages and files. */
+/** The URLs at which the UI serves the document. Its hooks also run for its pages and files. */
 const DOCUMENT_URL = /\/(json|yaml)$/
 
 /**
- * Adds to the options of `@fastify/swagger-ui`, so that it serves each caller the document of the
- * views that the plugin's `resolve` gives. Your own `uiHooks` run first, and your own
- * `transformSpecification` gets the caller's document.
+ * Extends the options of `@fastify/swagger-ui`, so that each caller gets the document for the views
+ * that the plugin's `resolve` returns. Your own `uiHooks` run first, and your own
+ * `transformSpecification` receives the caller's document.
  *
  * @example
  * await app.register(swaggerUi, swaggerUiOptions({ routePrefix: '/docs' }))
@@ -46,7 +46,7 @@ export function swaggerUiOptions<Others extends object>(
       return transformSpecification ? transformSpecification(document, request, reply) : document
     }
   }
-  // Each document is a copy already.
+  // The UI need not clone a document, because each one is already a copy.
   return { ...options, ...added, transformSpecificationClone: false }
 }
 

@@ -1,16 +1,17 @@
 import type { ViewSet } from '../core/index.js'
 import { ownDecoratorOf, setDecorator } from '../host/server.js'
 import type { Feature } from '../plugin/index.js'
+import type { Route } from '../plugin/routes/route.js'
 import { boundedCache, getOrCreate, once } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
-import { fingerprint, isDictionary, type Dictionary } from '../util/values.js'
+import type { Dictionary } from '../util/values.js'
 import { documentFor } from './document.js'
 import { toYaml } from './yaml.js'
 
 /** The key under which our `app.swagger` keeps the function that it replaced. */
 const ORIGINAL = Symbol.for('fastify-json-views.swagger')
 
-/** How many documents a registration keeps. That of a large application has several megabytes. */
+/** How many documents a registration caches. Each can be several megabytes. */
 const CACHED_DOCUMENTS = 16
 
 type Generate = ((options?: { yaml?: boolean }) => unknown) & { [ORIGINAL]?: Generate }
@@ -18,12 +19,10 @@ type Generate = ((options?: { yaml?: boolean }) => unknown) & { [ORIGINAL]?: Gen
 /** Adds `app.views.openapi`, and works with @fastify/swagger whichever was registered first. */
 export const openApi: Feature = (application, registration, scope) => {
   const build = (original: Generate, held?: ViewSet): string => {
-    const base = original() as Dictionary
-    if (!isDictionary(base.paths)) return fingerprint(base)
-    const sharedIds = application.scopes().flatMap((other) => Object.keys(other.getSchemas()))
-    const otherRoutes = application.inventory.filter(({ handled }) => !handled)
-    const { routes } = application
-    return documentFor(base, { routes, otherRoutes, sharedIds, registration, held })
+    // The routes of any other registration are shown as an anonymous caller sees them.
+    const viewsOf = (route: Route): ViewSet =>
+      held && route.registration === registration ? held : route.hierarchy.none
+    return documentFor(original() as Dictionary, application, viewsOf)
   }
 
   // `app.swagger()` gives the anonymous caller's document, in every scope that has it.
@@ -38,7 +37,7 @@ export const openApi: Feature = (application, registration, scope) => {
     }
   })
 
-  // They are kept as JSON text, so that each caller gets a copy of its own.
+  // Documents are cached as JSON text, so that each caller gets its own copy.
   const documents = boundedCache<string>(CACHED_DOCUMENTS)
   return {
     openapi(view): unknown {

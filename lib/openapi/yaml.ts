@@ -4,12 +4,12 @@ import loadYaml from './load-yaml.cjs'
 /** Names, paths and versions, which need no quotes unless they spell a word such as `yes`. */
 const SIMPLE = /^[A-Za-z_/][\w/.{}-]*$|^\d+\.\d+\.\d+$/
 
-/** Characters that YAML 1.1 forbids or takes for line breaks, and that `yaml` does not escape. */
+/** Characters that YAML 1.1 forbids or reads as line breaks, and that `yaml` does not escape. */
 const UNPRINTABLE = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g
 
 /**
- * Writes JSON data as YAML, without anchors, so that readers of YAML 1.1 and 1.2 get the same
- * strings. The YAML writer of @fastify/swagger takes only the document that it made itself.
+ * Writes JSON data as YAML without anchors, so that YAML 1.1 and 1.2 parsers read the same strings.
+ * @fastify/swagger's own YAML writer only works on the document that it generated.
  */
 export function toYaml(value: unknown): string {
   const { Document, visit } = loadYaml()

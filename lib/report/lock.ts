@@ -1,6 +1,6 @@
-import type { FieldReport, Report, RouteReport } from '../../types/report.js'
+import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
 import { errorCodes } from '../util/errors.js'
-import { isDictionary, isList, isTextOrTexts, unique } from '../util/values.js'
+import { isDictionary, isList, isTextOrTexts, unique, type Dictionary } from '../util/values.js'
 import { printable } from './print.js'
 import { compareText } from './report.js'
 
@@ -14,12 +14,14 @@ type LockedField = Partial<Record<'always' | 'conditional' | 'computed', string[
   ungoverned?: true
 }
 
+/** The fields of a response, a body or a set of parameters, by their paths. */
+type LockedPart = Map<string, LockedField>
+
 interface LockedRoute {
   raw: boolean
-  /** Whether its bodies are partial. */
+  /** Whether the route's bodies are partial. */
   partial: boolean
-  /** By the part's name, then by the field's path. */
-  parts: Map<string, Map<string, LockedField>>
+  parts: Map<string, LockedPart>
 }
 
 export interface Lock {
@@ -34,35 +36,28 @@ function sorted<Value>(entries: Iterable<readonly [string, Value]>): Map<string,
 }
 
 function lockField({ access, computed, ungoverned }: FieldReport): LockedField {
-  const having = (kind: string): string[] =>
-    Object.keys(access).filter((view) => access[view] === kind)
-  const lists = Object.entries({
-    always: having('always'),
-    conditional: having('conditional'),
-    computed
-  })
-  const filled = lists
-    .filter(([, views]) => views.length > 0)
-    .map(([kind, views]) => [kind, views.toSorted(compareText)])
-  return { ...(Object.fromEntries(filled) as LockedField), ...(ungoverned && { ungoverned }) }
+  const field: LockedField = {}
+  for (const kind of ['always', 'conditional'] as const) {
+    const views = Object.keys(access).filter((view) => access[view] === kind)
+    if (views.length > 0) field[kind] = views.sort(compareText)
+  }
+  if (computed.length > 0) field.computed = computed.toSorted(compareText)
+  return ungoverned ? { ...field, ungoverned } : field
 }
 
 export function lockOf(report: Report): Lock {
+  const lockPart = ({ fields }: PartReport): LockedPart =>
+    sorted(fields.map((field) => [field.path, lockField(field)]))
   const lockRoute = ({ raw, parts }: RouteReport): LockedRoute => ({
     raw,
     partial: parts.some((part) => part.partial),
-    parts: sorted(
-      parts.map(({ name, fields }) => [
-        name,
-        sorted(fields.map((field) => [field.path, lockField(field)]))
-      ])
-    )
+    parts: sorted(parts.map((part) => [part.name, lockPart(part)]))
   })
   const routes = new Map(report.routes.map((route) => [route.route, lockRoute(route)]))
   return { version: VERSION, routes, unhandled: report.unhandled }
 }
 
-/** What a version 1 file records of a lock. */
+/** Reduces a lock to what a version 1 file records. */
 function asVersion1({ routes }: Lock, locked: Lock, unknown: readonly string[]): Lock {
   const recorded = [...routes].flatMap(([name, { raw, parts }]) => {
     const known = [...parts].filter(([part]) => REPLY_OR_BODY.test(part))
@@ -74,8 +69,8 @@ function asVersion1({ routes }: Lock, locked: Lock, unknown: readonly string[]):
 
 /** JSON with one line for each field, so that a diff shows just the fields that changed. */
 export function formatLock(lock: Lock): string {
-  const block = (entries: Iterable<readonly [string, string]>): string => {
-    const lines = [...entries].map(([key, text]) => `${JSON.stringify(key)}: ${text}`)
+  const block = (entries: (readonly [string, string])[]): string => {
+    const lines = entries.map(([key, text]) => `${JSON.stringify(key)}: ${text}`)
     return lines.length === 0 ? '{}' : `{\n  ${lines.join(',\n').replaceAll('\n', '\n  ')}\n}`
   }
   const table = <Value>(
@@ -103,45 +98,43 @@ function isTexts(value: unknown): value is readonly string[] {
 
 export function parseLock(text: string, file: string): Lock {
   const invalid = (problem: string): Error => new errorCodes.FST_VIEWS_INVALID_LOCK(file, problem)
-  const damaged = (): Error =>
-    invalid('it is not a lock file. Restore it, or delete it and run check --update')
-  const entriesOf = (value: unknown): [string, unknown][] => {
-    if (isDictionary(value)) return Object.entries(value)
+  const damaged = (problem = 'it is not a lock file'): Error =>
+    invalid(`${problem}. Restore it, or delete it and run check --update`)
+  const readObject = (value: unknown): Dictionary => {
+    if (isDictionary(value)) return value
     throw damaged()
   }
+  const readMap = <Value>(value: unknown, read: (item: unknown) => Value): Map<string, Value> =>
+    new Map(Object.entries(readObject(value)).map(([key, item]) => [key, read(item)]))
   let data: unknown
   try {
     data = JSON.parse(text.replace(/^\ufeff/, ''))
   } catch (error) {
-    throw invalid(`${(error as Error).message}. Restore it, or delete it and run check --update`)
+    throw damaged((error as Error).message)
   }
-  const { version, routes, unhandled } = Object.fromEntries(entriesOf(data))
+  const { version, routes, unhandled } = readObject(data)
   if (typeof version === 'number' && version > VERSION) {
     throw invalid(`it has version ${version}. Update fastify-json-views`)
   }
 
   const readField = (field: unknown): LockedField => {
-    const isValid = ([key, value]: [string, unknown]): boolean =>
-      key === 'ungoverned' || isTexts(value)
-    return Object.fromEntries(entriesOf(entriesOf(field).every(isValid) ? field : undefined))
+    const { ungoverned: _, ...lists } = readObject(field)
+    if (!Object.values(lists).every(isTexts)) throw damaged()
+    return field as LockedField
   }
   const readRoute = (route: unknown): LockedRoute => {
-    const { raw, partial, ...parts } = Object.fromEntries(entriesOf(route))
-    const tables = Object.entries(parts).map(
-      ([name, fields]) =>
-        [name, new Map(entriesOf(fields).map(([path, field]) => [path, readField(field)]))] as const
-    )
-    return { raw: raw === true, partial: partial === true, parts: new Map(tables) }
+    const { raw, partial, ...tables } = readObject(route)
+    const parts = readMap(tables, (fields) => readMap(fields, readField))
+    return { raw: raw === true, partial: partial === true, parts }
   }
   const listed = version === 1 ? [] : unhandled
   if ((version !== 1 && version !== VERSION) || !isTexts(listed)) throw damaged()
-  const locked = entriesOf(routes).map(([name, route]) => [name, readRoute(route)] as const)
-  return { version, routes: new Map(locked), unhandled: listed }
+  return { version, routes: readMap(routes, readRoute), unhandled: listed }
 }
 
 /**
- * Says how `current` differs from `locked`, a line for each view and field. An older file is
- * compared only on what it recorded, and may lack the routes in `unknownToVersion1`.
+ * Lists how `current` differs from `locked`, with a line for each view and field. A version 1 file
+ * is compared only on what it recorded, and may lack the routes in `unknownToVersion1`.
  */
 export function describeChanges(
   locked: Lock,
@@ -177,7 +170,7 @@ function routeChanges(before: LockedRoute | undefined, after: LockedRoute | unde
   if (!after) return ['the route is gone, or no longer handled by the plugin']
   const parts = unique([...after.parts.keys(), ...(before?.parts.keys() ?? [])]).flatMap((part) => {
     const [was, is] = [before?.parts.get(part), after.parts.get(part)]
-    // Parameters that have lost their last mark are open to all, and have not gone.
+    // Parameters that lose their last mark leave the lock file, but are now open to everyone.
     if (!is && !REPLY_OR_BODY.test(part)) {
       return [`no view restricts ${part} any more, so anyone can use all that is left there`]
     }
@@ -199,11 +192,7 @@ function verbFor(part: string): string {
   return part.startsWith('body') ? 'write' : 'read'
 }
 
-function partChanges(
-  part: string,
-  before: ReadonlyMap<string, LockedField> | undefined,
-  after: ReadonlyMap<string, LockedField> | undefined
-): string[] {
+function partChanges(part: string, before?: LockedPart, after?: LockedPart): string[] {
   const verb = verbFor(part)
   return unique([...(after?.keys() ?? []), ...(before?.keys() ?? [])]).flatMap((path) => {
     const [was, is] = [before?.get(path) ?? {}, after?.get(path) ?? {}]
@@ -216,18 +205,14 @@ function partChanges(
       if (now === undefined) return [`${view} can no longer ${verb} ${path}`]
       return [`${view} can now ${verb} ${path}${now}${old ? `, not only${old}` : ''}`]
     })
-    const isGoverningChanged = was.ungoverned !== is.ungoverned && after?.has(path) === true
-    return isGoverningChanged
-      ? [...changes, `${path} is ${is.ungoverned ? 'now' : 'no longer'} ungoverned`]
-      : changes
+    if (was.ungoverned === is.ungoverned || !after?.has(path)) return changes
+    return [...changes, `${path} is ${is.ungoverned ? 'now' : 'no longer'} ungoverned`]
   })
 }
 
-/** How a view gets a field, as words to follow the field's name, or undefined if it does not. */
-function accessOf(
-  { always, conditional, computed }: LockedField,
-  view: string
-): string | undefined {
+/** How a view gets a field, as words to follow the field's name. Undefined means no access. */
+function accessOf(field: LockedField, view: string): string | undefined {
+  const { always, conditional, computed } = field
   if (!always?.includes(view) && !conditional?.includes(view)) return undefined
   return (
     (computed?.includes(view) ? ' as a computed value' : '') +

@@ -24,32 +24,24 @@ function rowsOf(route: RouteReport, part: PartReport): string[][] {
     ...route.views.map((view) => cellOf(field, part, view)),
     ...(hasNotes ? [field.ungoverned ? 'ungoverned' : ''] : [])
   ])
-  return [
-    [
-      part.partial ? `${part.name} (partial)` : part.name,
-      ...route.views,
-      ...(hasNotes ? ['note'] : [])
-    ],
-    ...rows
-  ].map((row) => row.map(printable))
+  const title = part.partial ? `${part.name} (partial)` : part.name
+  const header = [title, ...route.views, ...(hasNotes ? ['note'] : [])]
+  return [header, ...rows].map((row) => row.map(printable))
 }
 
 function aligned(rows: readonly string[][]): string {
   const widths = (rows[0] ?? []).map((_, column) =>
     rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)
   )
-  return rows
-    .map((row) =>
-      `  ${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')}`.trimEnd()
-    )
-    .join('\n')
+  const pad = (cell: string, column: number): string => cell.padEnd(widths[column] ?? 0)
+  return rows.map((row) => `  ${row.map(pad).join('  ')}`.trimEnd()).join('\n')
 }
 
 export function printWarning({ code, message }: Warning): string {
   return printable(`${code}: ${message}`)
 }
 
-/** How a format writes the section of a route, and a list under a heading. */
+/** How an output format writes a route's section, and a list under a heading. */
 interface Layout {
   section: (route: RouteReport) => string
   list: (heading: string, items: readonly string[]) => string
@@ -69,9 +61,8 @@ export function printReport(report: Report): string {
   return document(report, {
     section(route) {
       const tables = route.parts.map((part) => aligned(rowsOf(route, part))).join('\n\n')
-      return [printable(route.route), ...(route.raw ? [`  ${RAW}`] : []), tables]
-        .filter(Boolean)
-        .join('\n')
+      const lines = [printable(route.route), route.raw && `  ${RAW}`, tables]
+      return lines.filter(Boolean).join('\n')
     },
     list: (heading, items) => [heading, ...items].join('\n  ')
   })

@@ -1,21 +1,13 @@
 import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
-import { exposuresOf, type Exposure, type ViewSet } from '../core/index.js'
+import { exposuresOf, type Caller, type Exposure, type ViewSet } from '../core/index.js'
 import type { Application } from '../plugin/application.js'
 import type { Feature } from '../plugin/index.js'
 import { librariesOf } from '../plugin/routes/route-schemas.js'
 import { auditedMethods, isSuccess, type Route, type RouteSite } from '../plugin/routes/route.js'
-import { getOrCreate } from '../util/cache.js'
-import { setOwn } from '../util/values.js'
+import { setOwn, unique } from '../util/values.js'
 import { printReport } from './print.js'
 
 const ANONYMOUS = '(anonymous)'
-
-interface ReportedPart extends Omit<PartReport, 'fields'> {
-  /** What a caller who holds `held` gets, for each choice that the route offers. */
-  exposuresFor: (held: ViewSet) => Map<string, Exposure>[]
-  /** Whether paths that are picked per request may leave any field out. */
-  isMasked?: boolean
-}
 
 export function compareText(first: string, second: string): number {
   return first < second ? -1 : Number(first > second)
@@ -27,7 +19,7 @@ export const reporting: Feature = (application, { routes }) => ({
   print: () => printReport(reportOf(application, routes))
 })
 
-/** Reports on `routes`. What no registration handles, and the warnings, are the whole application's. */
+/** Reports on `routes`. The unhandled routes and the warnings cover the whole application. */
 export function reportOf({ inventory, warnings }: Application, routes: readonly Route[]): Report {
   const unhandled = inventory.filter(({ handled }) => !handled)
   return {
@@ -38,8 +30,8 @@ export function reportOf({ inventory, warnings }: Application, routes: readonly 
 }
 
 /**
- * The routes that the release which wrote version 1 lock files left alone: those whose library parses input, and those
- * that are handled only for their parameters.
+ * The routes that a version 1 lock file may lack, because that release did not handle them: routes
+ * whose library parses input, and routes that are handled only for their parameters.
  */
 export function unknownToVersion1(routes: readonly Route[]): string[] {
   const isUnknown = ({ site, parameters, responses, bodies }: Route): boolean =>
@@ -50,16 +42,13 @@ export function unknownToVersion1(routes: readonly Route[]): string[] {
   return byName(routes).flatMap(([name, route]) => (isUnknown(route) ? [name] : []))
 }
 
-/** Each route under a name for each of its methods, sorted by URL and method. */
+/** Lists each route once per method, as `GET /url`, sorted by URL and method. */
 function byName<Listed extends { site: RouteSite }>(routes: readonly Listed[]): [string, Listed][] {
   const entries = routes.flatMap((route) =>
     auditedMethods(route.site).map((method) => ({ url: route.site.url, method, route }))
   )
-  entries.sort(
-    (first, second) =>
-      compareText(first.url, second.url) || compareText(first.method, second.method)
-  )
-  // Routes may differ only in their constraints.
+  entries.sort((a, b) => compareText(a.url, b.url) || compareText(a.method, b.method))
+  // Routes that differ only in their constraints are numbered.
   const counts = new Map<string, number>()
   return entries.map(({ url, method, route }) => {
     const name = `${method} ${url}`
@@ -70,73 +59,58 @@ function byName<Listed extends { site: RouteSite }>(routes: readonly Listed[]): 
 }
 
 function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
-  const { hierarchy } = route
+  const { hierarchy, view, unconferred: grantable } = route
   const holdings = [...hierarchy.singles, hierarchy.all]
   const columns = new Map(holdings.map((held) => [held.names[0] ?? ANONYMOUS, held]))
   const named = (part: string, mediaType: string | undefined): string =>
     mediaType ? `${part} ${mediaType}` : part
-  const parts = [
-    ...route.responses.map(({ status, mediaType, success }): ReportedPart => ({
-      name: named(`response ${status}`, mediaType),
-      direction: 'read',
-      exposuresFor: (held) =>
-        route
-          .readersOf(held)
-          .map((caller) =>
-            exposuresOf(
-              success.narrow({ direction: 'response', caller, grantable: route.unconferred }).node
-            )
-          ),
-      isMasked: isSuccess(status) && typeof route.view.paths === 'function'
-    })),
-    ...route.bodies.map((body): ReportedPart => ({
-      name: named('body', body.mediaType),
-      direction: 'write',
-      ...(route.view.partial && { partial: true }),
-      exposuresFor: (held) => [exposuresOf(route.bodyFor(body, held).node)]
-    })),
-    ...route.parameters.map(({ part, compiled }): ReportedPart => ({
-      name: part,
-      direction: 'read',
-      exposuresFor: (held) =>
-        route.readersOf(held).map((caller) => exposuresOf(compiled.filter(caller).root, true))
-    }))
-  ]
-  return {
-    views: [...columns.keys()],
-    raw: route.view.raw || route.responses.length === 0,
-    parts: parts.map((part) => reportOfPart(part, columns))
-  }
+
+  const responses = route.responses.map(({ status, mediaType, success }): PartReport => {
+    const exposuresFor = (caller: Caller): Map<string, Exposure> =>
+      exposuresOf(success.narrow({ direction: 'response', caller, grantable }).node)
+    const isMasked = isSuccess(status) && typeof view.paths === 'function'
+    const fields = fieldsOf(columns, (held) => route.readersOf(held).map(exposuresFor), isMasked)
+    return { name: named(`response ${status}`, mediaType), direction: 'read', fields }
+  })
+  const bodies = route.bodies.map((body): PartReport => ({
+    name: named('body', body.mediaType),
+    direction: 'write',
+    ...(view.partial && { partial: true }),
+    fields: fieldsOf(columns, (held) => [exposuresOf(route.bodyFor(body, held).node)])
+  }))
+  const parameters = route.parameters.map(({ part, compiled }): PartReport => {
+    const fields = fieldsOf(columns, (held) =>
+      route.readersOf(held).map((caller) => exposuresOf(compiled.filter(caller).root, true))
+    )
+    return { name: part, direction: 'read', fields }
+  })
+  const raw = view.raw || responses.length === 0
+  return { views: [...columns.keys()], raw, parts: [...responses, ...bodies, ...parameters] }
 }
 
-function reportOfPart(
-  { exposuresFor, isMasked, ...heading }: ReportedPart,
-  columns: ReadonlyMap<string, ViewSet>
-): PartReport {
-  const fields = new Map<string, FieldReport>()
-  // The widest view comes first, so that the rows stand in the model's order.
-  const exposures = [...columns].map(([view, held]) => ({
-    view,
-    choices: exposuresFor(held)
-  }))
-  const rowOf = (path: string): FieldReport =>
-    getOrCreate(fields, path, () => ({ path, access: {}, computed: [], ungoverned: false }))
-  for (const { choices } of exposures.toReversed()) {
-    for (const choice of choices) for (const path of choice.keys()) rowOf(path)
-  }
-
-  for (const field of fields.values()) {
+/**
+ * The rows of one table. `exposuresFor` gives what a caller gets with each `choose` option.
+ * `isMasked` means that `paths` is a function, which may leave out any field.
+ */
+function fieldsOf(
+  columns: ReadonlyMap<string, ViewSet>,
+  exposuresFor: (held: ViewSet) => Map<string, Exposure>[],
+  isMasked = false
+): FieldReport[] {
+  const exposures = [...columns].map(([view, held]) => ({ view, choices: exposuresFor(held) }))
+  // The widest view is read first, so that the rows are in the model's order.
+  const widestFirst = exposures.toReversed().flatMap(({ choices }) => choices)
+  return unique(widestFirst.flatMap((choice) => [...choice.keys()])).map((path) => {
+    const field: FieldReport = { path, access: {}, computed: [], ungoverned: false }
     for (const { view, choices } of exposures) {
-      const found = choices.flatMap((choice) => choice.get(field.path) ?? [])
+      const found = choices.flatMap((choice) => choice.get(path) ?? [])
       if (found.length === 0) continue
-      const isCertain =
-        !isMasked &&
-        found.length === choices.length &&
-        found.every(({ isConditional }) => !isConditional)
-      setOwn(field.access, view, isCertain ? 'always' : 'conditional')
+      const mayLack =
+        isMasked || found.length < choices.length || found.some((it) => it.isConditional)
+      setOwn(field.access, view, mayLack ? 'conditional' : 'always')
       if (found.every(({ isComputed }) => isComputed)) field.computed.push(view)
       field.ungoverned ||= found.some(({ isUngoverned }) => isUngoverned)
     }
-  }
-  return { ...heading, fields: [...fields.values()] }
+    return field
+  })
 }

@@ -19,11 +19,11 @@ import { emptyMarks, lostMarks } from './lost-marks.js'
 import { RestrictedFields } from './restricted-fields.js'
 import { unmarkedInputs } from './unmarked-inputs.js'
 
-/** Searches an application for the mistakes that cannot be proved, and so are only warnings. */
+/** Searches an application for likely mistakes. They cannot be proved, so they are warnings. */
 export class Audit {
   readonly #restricted = new RestrictedFields()
 
-  /** Notes the models that others may be copies of: mixins' targets, routes' and shared schemas. */
+  /** Records the models that may have been copied: mixin targets, route and shared schemas. */
   learn(
     engine: Engine,
     mixins: readonly Mixin[],
@@ -63,39 +63,33 @@ export class Audit {
     return [...findings, ...inputs.filter(({ slot }) => !lost.includes(slot))]
   }
 
-  #checkSchema(
-    route: AuditedRoute,
-    { schema, compiled }: AuditedSchema,
-    direction: Direction
-  ): Finding[] {
+  #checkSchema(route: AuditedRoute, audited: AuditedSchema, direction: Direction): Finding[] {
+    const { schema, compiled } = audited
     const { reader, hierarchy } = route
     const callersHolding = (held: ViewSet): Caller[] =>
       direction === 'response' ? route.readersOf(held) : [route.writerOf(held)]
     if (compiled) {
       const { model, visibility } = compiled
-      const reachOf = memoize((held: ViewSet) =>
-        callersHolding(held).map((caller) => ({
-          caller,
-          fields: fieldsFor(compiled, direction, caller)
-        }))
+      const accessOf = memoize((held: ViewSet) =>
+        callersHolding(held).map(
+          (caller) => [caller, fieldsFor(compiled, direction, caller)] as const
+        )
       )
       const callersOf = (field: Field): Caller[] => {
         const among = (holdings: readonly ViewSet[]): Caller[] =>
           holdings
-            .flatMap(reachOf)
-            .flatMap(({ caller, fields }) => (fields.has(field) ? caller : []))
+            .flatMap(accessOf)
+            .flatMap(([caller, fields]) => (fields.has(field) ? caller : []))
         const anonymous = among([hierarchy.none])
         return anonymous.length > 0 ? anonymous : among(hierarchy.singles)
       }
-      const exposed = { model, visibility, direction, callersOf }
-      return [...lostMarks(exposed, this.#restricted), ...emptyMarks(model)]
+      const served = { model, visibility, direction, callersOf }
+      return [...lostMarks(served, this.#restricted), ...emptyMarks(model)]
     }
 
-    // Such schemas can be too many to parse at start-up, so only those of interest are.
-    const [keyword, verb] =
-      direction === 'response'
-        ? (['writeOnly', 'sent'] as const)
-        : (['readOnly', 'accepted'] as const)
+    // Parsing every unhandled schema would slow start-up, so a quick scan picks the likely ones.
+    const keyword = direction === 'response' ? 'writeOnly' : 'readOnly'
+    const verb = direction === 'response' ? 'sent' : 'accepted'
     const model =
       !route.isHandled &&
       reader.mentions(schema, keyword, this.#restricted.candidatesByKey) &&

@@ -6,32 +6,28 @@ import type { Field } from '../schema/model.js'
 import { childrenOf, reachable } from '../views/nodes.js'
 import { fieldsFor, fieldsIn, modelsOf, type AuditedRoute, type Finding } from './finding.js'
 
-/** The fields that `partial` reaches: those of nested objects, but not of the items of a list. */
+/** The fields that `partial` applies to: those of nested objects, but not those inside arrays. */
 function fieldsOutsideLists(body: CompiledSchema, caller: Caller): Set<Field> {
   const root = body.narrow({ direction: 'request', caller }).node
   return fieldsIn(reach([root], (node) => (node.kind === 'array' ? [] : childrenOf(node))))
 }
 
-/** The defaults that a PATCH fills in for a field that the client left out. */
+/** Finds the defaults that a PATCH would fill in for fields that the client left out. */
 export function patchDefaults(route: AuditedRoute): Finding[] {
   const { hierarchy, reader } = route
   if (!route.patchesWithDefaults || route.isPartial) return []
+  const hasDefault = ({ key, owner, slot }: Field): boolean =>
+    slot.annotations.default !== undefined ||
+    owner.sources.some((source) => reader.libraries.some((it) => it.hasDefault?.(source, key)))
+  const problem =
+    'has a default, which overwrites the stored value whenever a client leaves it out. Set view.partial to true'
   return modelsOf(route.bodies)
     .flatMap((body) => [...fieldsOutsideLists(body, route.writerOf(hierarchy.all))])
-    .filter(
-      ({ key, owner, slot }) =>
-        slot.annotations.default !== undefined ||
-        owner.sources.some((source) => reader.libraries.some((it) => it.hasDefault?.(source, key)))
-    )
-    .map(({ slot }) => ({
-      code: 'FST_VIEWS_PATCH_DEFAULT',
-      slot,
-      problem:
-        'has a default, which overwrites the stored value whenever a client leaves it out. Set view.partial to true'
-    }))
+    .filter(hasDefault)
+    .map(({ slot }) => ({ code: 'FST_VIEWS_PATCH_DEFAULT', slot, problem }))
 }
 
-/** The required fields that some view may write, but no view that a caller can hold. */
+/** Finds the required fields that can be written only with a view that no caller can get. */
 export function unwritableFields(route: AuditedRoute): Finding[] {
   const { hierarchy, roleViews, defaultView } = route
   if (!roleViews) return []
@@ -40,7 +36,7 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
   const { seen } = hold(conferred)
   const unconferred = hierarchy.names.filter((name) => !seen.has(name))
   if (unconferred.length === 0) return []
-  // Several roles together may open a field, and `except` may open it to one of them alone.
+  // A field may need several roles together, or, with `except`, be open to only one role alone.
   const holdings = [defaultView, ...roleViews.map(hold), hold(conferred)]
 
   const mayBeGranted = ({ owner }: Field, needed: readonly string[]): boolean =>
@@ -61,8 +57,9 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
         .filter((field) => field.required && !writable.has(field))
       if (hidden.length === 0) return []
 
-      const optional =
-        route.isPartial && fieldsOutsideLists(body, hierarchy.callerOf(hierarchy.all))
+      const optional = route.isPartial
+        ? fieldsOutsideLists(body, hierarchy.callerOf(hierarchy.all))
+        : undefined
       const writableWith = (names: readonly string[]): Set<Field> =>
         fieldsFor(body, 'request', hierarchy.callerOf(hold([...conferred, ...names])))
       const byView = unconferred.map((name) => ({ name, fields: writableWith([name]) }))
@@ -72,13 +69,9 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
         const single = byView.filter(({ fields }) => fields.has(field)).map(({ name }) => name)
         const needed = single.length > 0 ? single : unconferred
         const isGrantable = mayBeGranted(field, needed)
-        if (
-          !byAll.has(field) ||
-          (optional && optional.has(field)) ||
-          (isGrantable && route.hasStored)
-        )
-          return []
-        // A role that conferred the view of a grant would have it for every record.
+        if (!byAll.has(field) || optional?.has(field)) return []
+        if (isGrantable && route.hasStored) return []
+        // Adding a role is the wrong fix for a granted view: the role would apply to every record.
         const cure = isGrantable
           ? "The model's grant counts in a body only if the route sets view.stored"
           : 'Add such a role, or give the field another "write"'

@@ -22,7 +22,7 @@ export interface Exposure {
 const ROOT_PATH = '(root)'
 const PLAIN: Exposure = { isConditional: false, isComputed: false, isUngoverned: false }
 
-/** What one narrowed model exposes, by path. A recursive model is followed until it repeats. */
+/** What a narrowed model exposes, by path. A recursive model is followed until it repeats. */
 export function exposuresOf(root: Node, isForParameters = false): Map<string, Exposure> {
   const exposures = new Map<string, Exposure>()
   const add = (path: string, exposure: Exposure): void => {
@@ -76,7 +76,7 @@ export function exposuresOf(root: Node, isForParameters = false): Map<string, Ex
   return exposures
 }
 
-/** The shapes of a union's marked variants. `looksDeeper` includes those of the unions inside it. */
+/** The shapes of a union's marked variants. With `looksDeeper`, nested unions count too. */
 function markedVariants(shape: Shape, looksDeeper: boolean): Shape[] {
   return (shape.kind === 'union' ? shape.variants : []).flatMap((slot) => {
     if (slot.marks.length > 0) return looksDeeper ? alternativesOf(slot.shape) : [slot.shape]
@@ -86,8 +86,8 @@ function markedVariants(shape: Shape, looksDeeper: boolean): Shape[] {
 
 /**
  * Labels a variant by its tag, or else by its name or position. An unmarked scalar gets no label,
- * and so shares the row of its field. So does one in a nested union of a reply or a body, because
- * lock files have recorded it that way.
+ * so it shares its field's row. A marked scalar in a nested union of a reply or a body gets no
+ * label either, because existing lock files record it that way.
  */
 function labelOf(node: UnionNode, branch: Branch, isForParameters: boolean): string {
   const { shape } = branch

@@ -5,25 +5,25 @@ import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Direction } from '../schema/library.js'
 import { childSlots, type Field, type Model, type Slot } from '../schema/model.js'
 import type { SchemaReader } from '../schema/schema-reader.js'
-import { fieldsByKey, reachable, type Node } from '../views/nodes.js'
+import { fieldsByKey, reachable, type Node, type ObjectNode } from '../views/nodes.js'
 
 /** One warning about a route. */
 export interface Finding {
   code: WarningCode
   slot: Slot
-  /** What is wrong and how to cure it, as words to follow the field's path. */
+  /** What is wrong and how to fix it. In the message, this follows the field's path. */
   problem: string
-  /** Findings with the same subject have one cure, and so are one warning for all their routes. */
+  /** Findings with the same subject have the same fix, and are merged into one warning. */
   subject?: readonly unknown[]
 }
 
-/** One schema of a route. It has no model if the plugin leaves it to Fastify. */
+/** One schema of a route. `compiled` is absent if the plugin leaves the schema to Fastify. */
 export interface AuditedSchema {
   schema: unknown
   compiled?: CompiledSchema | undefined
 }
 
-/** What the search for warnings needs to know of a route. */
+/** What the audit needs to know about a route. */
 export interface AuditedRoute {
   hierarchy: Hierarchy
   reader: SchemaReader
@@ -31,15 +31,15 @@ export interface AuditedRoute {
   replies: readonly AuditedSchema[]
   bodies: readonly AuditedSchema[]
   parameters: readonly AuditedSchema[]
-  /** The models of its successes, without an envelope or paths. */
+  /** The models of the successful responses, without an envelope or `paths`. */
   successes: readonly CompiledSchema[]
   readersOf: (held: ViewSet) => Caller[]
   writerOf: (held: ViewSet) => Caller
-  /** Whether it is a PATCH whose validator fills in defaults. */
+  /** Whether the route is a PATCH whose validator fills in defaults. */
   patchesWithDefaults: boolean
   isPartial: boolean
   hasStored: boolean
-  /** The views that roles confer on a writer, if they are known. */
+  /** The views that roles can give the sender of a body, if the roles are known. */
   roleViews: readonly string[] | undefined
   defaultView: ViewSet
 }
@@ -48,24 +48,16 @@ export function modelsOf(schemas: readonly AuditedSchema[]): CompiledSchema[] {
   return schemas.flatMap(({ compiled }) => compiled ?? [])
 }
 
-/** The declared fields that some nodes have kept. */
+/** The declared fields that are still visible in the given nodes. */
 export function fieldsIn(nodes: readonly Node[]): Set<Field> {
-  return new Set(
-    nodes.flatMap((node) =>
-      node.kind === 'object'
-        ? node.shape.fields.filter(({ key }) => fieldsByKey(node).has(key))
-        : []
-    )
-  )
+  const keptBy = (node: ObjectNode): Field[] =>
+    node.shape.fields.filter(({ key }) => fieldsByKey(node).has(key))
+  return new Set(nodes.filter((node) => node.kind === 'object').flatMap(keptBy))
 }
 
 /** The fields of a model that a caller reads or writes, at any depth. */
-export function fieldsFor(
-  compiled: CompiledSchema,
-  direction: Direction,
-  caller: Caller
-): Set<Field> {
-  return fieldsIn(reachable(compiled.narrow({ direction, caller }).node))
+export function fieldsFor(model: CompiledSchema, direction: Direction, caller: Caller): Set<Field> {
+  return fieldsIn(reachable(model.narrow({ direction, caller }).node))
 }
 
 /** The outermost slots of a model that pass `test`. */

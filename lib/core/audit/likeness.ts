@@ -6,15 +6,16 @@ import {
   type Field,
   type Shape
 } from '../schema/model.js'
+import type { RestrictedField } from './restricted-fields.js'
 
-/** Keys that unrelated models have in common, and that therefore say nothing of a copy. */
+/** Keys that are common in unrelated models, and so are not evidence of a copy. */
 const COMMON_KEY =
   /^(_?id|uuid|name|title|description|type|kind|status|url|(created|updated)_?at)$/i
 
-/** How much of the smaller object must be in the larger one. */
-const LEAST_SHARE = 0.6
+/** The fraction of the smaller object's fields that the larger object must also have. */
+const MIN_SHARED_FRACTION = 0.6
 
-/** The most fields that a copy of a model with two fields is taken to have. */
+/** An object with more fields than this does not count as a copy of a two-field model. */
 const LARGEST_COPY_OF_PAIR = 4
 
 function kindsOf(shape: Shape): string[] {
@@ -24,15 +25,15 @@ function kindsOf(shape: Shape): string[] {
     .map((kind) => (kind === 'integer' ? 'number' : kind))
 }
 
-/** Whether two fields can hold the same value, null and constraints aside. */
+/** Whether two fields can have the same value, ignoring null and constraints. */
 export function haveLikeValues(first: Field, second: Field): boolean {
   const [own, other] = [kindsOf(first.slot.shape), kindsOf(second.slot.shape)]
   const isOpen = (kinds: string[]): boolean => kinds.length === 0 || kinds.includes('any')
   return isOpen(own) || isOpen(other) || own.some((kind) => other.includes(kind))
 }
 
-/** Whether two fields are constants that differ, as `object: 'card'` and `object: 'bank_account'` do. */
-function areOtherTags(first: Field, second: Field): boolean {
+/** Whether two fields are different constants, such as `'card'` and `'bank_account'`. */
+function areDifferentTags(first: Field, second: Field): boolean {
   const [own, other] = [first, second].map(({ slot }) =>
     isLiteral(slot.shape) ? literalsIn(slot.shape) : []
   )
@@ -40,15 +41,12 @@ function areOtherTags(first: Field, second: Field): boolean {
 }
 
 /**
- * Whether the object around `field` looks like a copy of the one around `original`, which has the
- * same key. `fromMixin` says that a mixin restricts the original, so that any derived model loses
- * the rule. A mark is lost only by a merge, or in a twin that was written by hand.
+ * Whether the object that has `field` looks like a copy of the one that has the restricted field.
+ * Any derived model loses a mixin's rule, so less evidence is needed for a mixin. A mark is lost
+ * only in a merge or in a hand-written copy.
  */
-export function looksLikeCopy(
-  field: Field,
-  original: Field,
-  { fromMixin, isBody }: { fromMixin: boolean; isBody: boolean }
-): boolean {
+export function looksLikeCopy(field: Field, restricted: RestrictedField, isBody: boolean): boolean {
+  const { field: original, fromMixin } = restricted
   const [fields, originals] = [field.owner.fields, original.owner.fields]
   const byKey = new Map(originals.map((other) => [other.key, other]))
   const shared = fields.filter((own) => {
@@ -57,18 +55,18 @@ export function looksLikeCopy(
   })
   const others = shared.filter((own) => own !== field)
   if (!shared.includes(field) || others.length === 0) return false
-  if (others.some((own) => areOtherTags(own, byKey.get(own.key) as Field))) return false
+  if (others.some((own) => areDifferentTags(own, byKey.get(own.key) as Field))) return false
 
-  const isExtension = shared.length === originals.length
-  const isExcerpt = shared.length === fields.length
+  const isSuperset = shared.length === originals.length
+  const isSubset = shared.length === fields.length
   if (others.length > 1) {
     const share = shared.length / Math.min(fields.length, originals.length)
-    const isTelling = others.some(({ key }) => !COMMON_KEY.test(key))
-    return isExtension || isExcerpt || (isTelling && share >= LEAST_SHARE)
+    const hasRareKey = others.some(({ key }) => !COMMON_KEY.test(key))
+    return isSuperset || isSubset || (hasRareKey && share >= MIN_SHARED_FRACTION)
   }
-  // One more key in common is a likeness only if there is little else to either object.
-  if (isExtension) return fromMixin || fields.length <= LARGEST_COPY_OF_PAIR
-  // A login's `{ email, password }` is no copy of the user, unless it was picked from that model.
+  // A single other shared key is evidence only if the objects have few other fields.
+  if (isSuperset) return fromMixin || fields.length <= LARGEST_COPY_OF_PAIR
+  // A login's `{ email, password }` is not a copy of the user, unless it was picked from the user.
   const isPicked = field.slot.shape.sources[0] === original.slot.shape.sources[0]
-  return isExcerpt && fromMixin && (isPicked || !isBody)
+  return isSubset && fromMixin && (isPicked || !isBody)
 }

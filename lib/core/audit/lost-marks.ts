@@ -11,55 +11,42 @@ import { findSlots, type Finding } from './finding.js'
 import { looksLikeCopy } from './likeness.js'
 import { isRestricted, type RestrictedField, type RestrictedFields } from './restricted-fields.js'
 
-/** One schema of a route, and who gets what of it. */
-export interface Exposed {
+/** One schema of a route, and which callers get each of its fields. */
+interface ServedModel {
   model: Model
   visibility: Visibility
   direction: Direction
-  /** The callers who get a field. Where the anonymous caller does, that one alone. */
+  /** The callers who get a field. If the anonymous caller does, the others are not listed. */
   callersOf: (field: Field) => readonly Caller[]
 }
 
-/** The open fields of objects that look like copies of a model in which those are restricted. */
-export function lostMarks(exposed: Exposed, restricted: RestrictedFields): Finding[] {
-  const { model, visibility, direction, callersOf } = exposed
+/** Finds open fields in objects that look like copies of a model that restricts those fields. */
+export function lostMarks(served: ServedModel, restricted: RestrictedFields): Finding[] {
+  const { model, visibility, direction, callersOf } = served
   const isBody = direction === 'request'
-  const findings: Finding[] = []
-  for (const field of suspectsIn(model, visibility, restricted)) {
+  const suspects = model.objects.flatMap(({ fields }) =>
+    fields.filter((it) => restricted.candidatesByKey.has(it.key) && !hasOwnRule(visibility)(it))
+  )
+  return suspects.flatMap((field): Finding[] => {
     const isLostTo = (original: RestrictedField, caller: Caller): boolean =>
       isRestricted(original, direction, caller) &&
       !isRestricted({ field, visibility }, direction, caller)
-    const original = restricted
-      .withKey(field.key)
-      .find(
-        (other) =>
-          looksLikeCopy(field, other.field, { fromMixin: other.fromMixin, isBody }) &&
-          callersOf(field).some((caller) => isLostTo(other, caller))
-      )
-    if (!original) continue
+    const isOriginal = (other: RestrictedField): boolean =>
+      looksLikeCopy(field, other, isBody) && callersOf(field).some((it) => isLostTo(other, it))
+    const original = restricted.withKey(field.key).find(isOriginal)
+    if (!original) return []
     const { fromMixin } = original
     const name = nameOf({ shape: original.field.owner })
     const place = name === undefined ? original.place : `the model ${quote(name)}`
     const [verb, rule] = isBody ? ['accepted', 'write'] : ['sent', 'read']
     const cure = fromMixin ? 'Give this copy a mixin or a mark of its own' : 'Mark it here too'
-    findings.push({
-      code: 'FST_VIEWS_LOST_MARK',
-      slot: field.slot,
-      subject: [declaringTableOf(field), field.key, direction],
-      problem: `is ${verb} openly, but its object looks like a copy of ${place}, where ${quote(field.key)} is restricted. ${cure}, or mark it { ${rule}: true } if it is meant to be open`
-    })
-  }
-  return findings
+    const subject = [declaringTableOf(field), field.key, direction]
+    const problem = `is ${verb} openly, but its object looks like a copy of ${place}, where ${quote(field.key)} is restricted. ${cure}, or mark it { ${rule}: true } if it is meant to be open`
+    return [{ code: 'FST_VIEWS_LOST_MARK', slot: field.slot, subject, problem }]
+  })
 }
 
-/** The fields without a rule of their own, whose key has one in some model. */
-function suspectsIn(model: Model, visibility: Visibility, restricted: RestrictedFields): Field[] {
-  const isSuspect = (field: Field): boolean =>
-    restricted.candidatesByKey.has(field.key) && !hasOwnRule(visibility)(field)
-  return model.objects.flatMap(({ fields }) => fields.filter(isSuspect))
-}
-
-/** Whether a field has a rule of its own, even one that opens it. Many routes ask about one field. */
+/** Whether a field has its own rule, even one that opens it. Cached, as routes share fields. */
 export const hasOwnRule = memoize((visibility: Visibility) =>
   memoize((field: Field): boolean => {
     const { marks } = visibility.marksOfMember(field, undefined)
@@ -68,20 +55,16 @@ export const hasOwnRule = memoize((visibility: Visibility) =>
   })
 )
 
-/** The marks without a rule, which is what JSON leaves of one that had only functions. */
+/** Finds empty marks. A copy through JSON empties a mark that had only functions. */
 export function emptyMarks(model: Model): Finding[] {
   if (!model.marked) return []
-  return findSlots(model, ({ marks }) => marks.some((mark) => Object.keys(mark).length === 0)).map(
-    (slot) => ({
-      code: 'FST_VIEWS_LOST_MARK',
-      slot,
-      problem:
-        'has a mark with no rule, which hides nothing. A copy through JSON drops functions such as "when". Use the schema itself, or remove the mark'
-    })
-  )
+  const problem =
+    'has a mark with no rule, which hides nothing. A copy through JSON drops functions such as "when". Use the schema itself, or remove the mark'
+  const slots = findSlots(model, ({ marks }) => marks.some((it) => Object.keys(it).length === 0))
+  return slots.map((slot) => ({ code: 'FST_VIEWS_LOST_MARK', slot, problem }))
 }
 
-/** The `properties` that declare a field. Each route that uses its model finds the same object. */
+/** The `properties` object that declares a field, which all routes that use the model share. */
 function declaringTableOf({ key, owner }: Field): unknown {
   return owner.sources
     .map(({ properties }) => properties)

@@ -1,47 +1,53 @@
-import { getOrCreate, Identities } from '../../util/cache.js'
+import { getOrCreate, Identities, memoize } from '../../util/cache.js'
 import { fingerprint } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { runTimeRulesOf } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
-import { childSlots, isRecord, type Field, type Model, type ObjectShape } from '../schema/model.js'
+import {
+  childSlots,
+  isRecord,
+  type Field,
+  type Model,
+  type ObjectShape,
+  type Slot
+} from '../schema/model.js'
 import type { Visibility } from '../views/visibility.js'
 
-/** A field with a rule that a copy of its model may have lost. */
-export interface RestrictedField {
+/** A field, with the rules of visibility that apply to its model. */
+export interface RuledField {
   field: Field
   visibility: Visibility
+}
+
+/** A field with a rule that a copy of its model may have lost. */
+export interface RestrictedField extends RuledField {
   fromMixin: boolean
-  /** Where the model was met, as words for a message. */
+  /** Where the model was found, worded for a message. */
   place: string
 }
 
 /**
- * Whether a mark or a mixin keeps a field's stored value from a caller. In a reply, `except`
- * and functions count for every caller, since they may hide it from others or for some objects.
+ * Whether a mark or a mixin hides a field's stored value from a caller. In a reply, `except` and
+ * functions count for every caller, because they may hide it from other callers or in some records.
  */
-export function isRestricted(
-  { field, visibility }: Pick<RestrictedField, 'field' | 'visibility'>,
-  direction: Direction,
-  caller: Caller
-): boolean {
+export function isRestricted(ruled: RuledField, direction: Direction, caller: Caller): boolean {
+  const { field, visibility } = ruled
   const { marks, groups } = visibility.marksOfMember(field, caller.held)
-  // `readOnly` and `writeOnly` are no marks.
+  // `readOnly` and `writeOnly` do not count as marks here.
   const markSet = { groups, marks: marks.filter((mark) => mark.never === undefined) }
-  return (
-    !visibility.allows(markSet, direction, caller, true) ||
-    (direction === 'response' &&
-      (marks.some(({ except }) => except) || runTimeRulesOf(marks).length > 0))
-  )
+  if (!visibility.allows(markSet, direction, caller, true)) return true
+  if (direction === 'request') return false
+  return marks.some(({ except }) => except) || runTimeRulesOf(marks).length > 0
 }
 
 /** The fields of an application's models that a mark or one of the plugin's mixins restricts. */
 export class RestrictedFields {
-  /** The fields that may be restricted. Only those whose key is open somewhere are looked into. */
+  /** The fields that may be restricted. They are checked only if their key is open somewhere. */
   readonly candidatesByKey = new Map<string, RestrictedField[]>()
   readonly #restrictedByKey = new Map<string, RestrictedField[]>()
   readonly #models = new Map<Visibility, Set<Model>>()
-  readonly #outlines = new Map<ObjectShape, string>()
+  readonly #outlineOf = memoize(outlineOf)
   readonly #identities = new Identities()
 
   add(model: Model, visibility: Visibility, place: string): void {
@@ -59,7 +65,7 @@ export class RestrictedFields {
     }
   }
 
-  /** Many routes repeat one model. Comparing with each repeat would slow start-up, so one is kept. */
+  /** The restricted fields with a key. Repeats of a model are dropped, to keep start-up fast. */
   withKey(key: string): readonly RestrictedField[] {
     return getOrCreate(this.#restrictedByKey, key, () => {
       const distinct = new Map<string, RestrictedField>()
@@ -73,30 +79,24 @@ export class RestrictedFields {
   #signatureOf({ field, visibility, fromMixin }: RestrictedField): string {
     const { groups, marks } = visibility.marksOfMember(field, undefined)
     const rules = [this.#identities.of(visibility), fromMixin, groups, runTimeRulesOf(marks)]
-    return (
-      fingerprint(rules) + getOrCreate(this.#outlines, field.owner, () => outlineOf(field.owner))
-    )
+    return fingerprint(rules) + this.#outlineOf(field.owner)
   }
 }
 
-function isClosedToSomeone(original: RestrictedField): boolean {
-  const { hierarchy } = original.visibility
+function isClosedToSomeone(ruled: RuledField): boolean {
+  const { hierarchy } = ruled.visibility
   const anonymous = hierarchy.callerOf(hierarchy.none)
-  return (
-    isRestricted(original, 'response', anonymous) || isRestricted(original, 'request', anonymous)
-  )
+  return isRestricted(ruled, 'response', anonymous) || isRestricted(ruled, 'request', anonymous)
 }
 
 /** The keys of an object, with the kind of each value. */
 function outlineOf({ fields }: ObjectShape): string {
-  return fingerprint(
-    fields.map(({ key, slot: { shape } }) =>
-      shape.kind === 'scalar' ? key + shape.types.join() : key + shape.kind
-    )
-  )
+  const kindOf = ({ shape }: Slot): string =>
+    shape.kind === 'scalar' ? shape.types.join() : shape.kind
+  return fingerprint(fields.map(({ key, slot }) => key + kindOf(slot)))
 }
 
-/** False if no mark can apply to a field. It is quicker than collecting the field's marks. */
+/** Whether any mark could apply to a field. This is faster than collecting the field's marks. */
 export function mayHaveMarks({ slot, declarations }: Field): boolean {
   const slots = reach([slot], ({ shape }) =>
     shape.kind === 'object' && !isRecord(shape) ? [] : childSlots(shape)

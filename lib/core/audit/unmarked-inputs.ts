@@ -19,24 +19,26 @@ import {
   isRestricted,
   mayHaveMarks,
   type RestrictedField,
-  type RestrictedFields
+  type RestrictedFields,
+  type RuledField
 } from './restricted-fields.js'
+
+const REPLY = "the route's reply"
+const ORIGINAL = 'the model that it seems to be taken from'
 
 const PAGING_KEY =
   /^(limit|offset|skip|take|page|per_?page|page_?size|cursor|after|before|(sort|order)(_?by)?|q|search)$/i
 
-type Ruled = Pick<RestrictedField, 'field' | 'visibility'>
-
 /**
- * The parameters and body fields that have no mark, although they stand for a field that is hidden. A
- * caller could filter by that field, or overwrite it.
+ * Finds unmarked parameters and body fields that have the name of a hidden field. A caller could
+ * use them to filter by that field, or to overwrite it.
  */
 export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields): Finding[] {
   const { hierarchy, reader, readersOf } = route
   const inReplies = once(() => ruledFieldsOf(route.successes))
   const keys = { has: (key: string) => restricted.candidatesByKey.has(key) || inReplies().has(key) }
   const plain = new Visibility(hierarchy, 'include', [], undefined)
-  /** The fields without a rule of their own, whose key is hidden somewhere. */
+  /** The fields that have no rule of their own, but whose key is hidden in some model. */
   const openFieldsOf = ({ schema, compiled }: AuditedSchema): Field[] => {
     const input = reader.toJsonSchema(schema, 'request')
     const model =
@@ -47,33 +49,28 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
       .filter((field) => keys.has(field.key) && !hasOwnRule(compiled?.visibility ?? plain)(field))
   }
 
-  /** Whether the reply hides a field of this name from some caller, for whom `also` holds. */
-  const isHiddenInReply = (key: string, also: (ruled: Ruled, held: ViewSet) => boolean): boolean =>
+  const isHiddenFrom = (held: ViewSet, ruled: RuledField): boolean =>
+    readersOf(held).some((caller) => isHidden(ruled, caller))
+  /** Whether the reply hides a field with this name from some view that also passes `test`. */
+  const isHiddenInReply = (
+    key: string,
+    test: (it: RuledField, held: ViewSet) => boolean
+  ): boolean =>
     (inReplies().get(key) ?? []).some((ruled) =>
-      hierarchy.singles.some(
-        (held) => readersOf(held).some((caller) => isHidden(ruled, caller)) && also(ruled, held)
-      )
+      hierarchy.singles.some((held) => isHiddenFrom(held, ruled) && test(ruled, held))
     )
   const isCopied = (field: Field): boolean =>
     restricted
       .withKey(field.key)
-      .some(
-        (original) =>
-          isExcerptOf(field, original) &&
-          readersOf(hierarchy.none).some((caller) => isHidden(original, caller))
-      )
+      .some((it) => isTakenFrom(field, it) && isHiddenFrom(hierarchy.none, it))
   const isAccepted = (field: Field, caller: Caller): boolean => {
     const body = modelsOf(route.bodies).find(({ model }) => model.objects.includes(field.owner))
     return !body || fieldsFor(body, 'request', caller).has(field)
   }
 
   const filters = route.parameters.flatMap(openFieldsOf).flatMap((field) => {
-    if (isHiddenInReply(field.key, () => true)) {
-      return finding(field, 'response', "the route's reply")
-    }
-    return isCopied(field)
-      ? finding(field, 'response', 'the model that it seems to be taken from')
-      : []
+    if (isHiddenInReply(field.key, () => true)) return finding(field, 'response', REPLY)
+    return isCopied(field) ? finding(field, 'response', ORIGINAL) : []
   })
   const overwrites = (route.isHandled ? route.bodies : []).flatMap(openFieldsOf).filter((field) =>
     isHiddenInReply(field.key, (ruled, held) => {
@@ -81,7 +78,7 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
       return isRestricted(ruled, 'request', caller) && isAccepted(field, caller)
     })
   )
-  return [...filters, ...overwrites.map((field) => finding(field, 'request', "the route's reply"))]
+  return [...filters, ...overwrites.map((field) => finding(field, 'request', REPLY))]
 }
 
 function finding({ key, slot }: Field, direction: Direction, place: string): Finding {
@@ -93,25 +90,25 @@ function finding({ key, slot }: Field, direction: Direction, place: string): Fin
   return { code: 'FST_VIEWS_UNMARKED_INPUT', slot, problem }
 }
 
-/** The fields of a route's replies by their names, for each name of which some field may be hidden. */
-function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, Ruled[]> {
+/** The fields that a route's replies may hide, by their names in code and on the wire. */
+function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, RuledField[]> {
   const all = successes.flatMap(({ model, visibility, isGuarded }) =>
     isGuarded
       ? model.objects.flatMap(({ fields }) => fields.map((field) => ({ field, visibility })))
       : []
   )
-  const mayBeHidden = ({ field, visibility }: Ruled): boolean =>
+  const mayBeHidden = ({ field, visibility }: RuledField): boolean =>
     mayHaveMarks(field) ||
     visibility.mixinsOf(field.owner).some(({ rules }) => rules.has(field.key))
-  const byName = new Map<string, Ruled[]>()
+  const byName = new Map<string, RuledField[]>()
   for (const ruled of all.filter(mayBeHidden)) {
     const { field, visibility } = ruled
     for (const name of [field.key, ...visibility.namesOf(field)]) {
       getOrCreate(byName, name, () => []).push(ruled)
     }
   }
-  // An open field of the same name, nearer to the root, is the likelier one to be meant.
-  const depthOf = ({ field }: Ruled): number => field.slot.path.split('.').length
+  // If an open field nearer to the root has the same name, the input probably means that field.
+  const depthOf = ({ field }: RuledField): number => field.slot.path.split('.').length
   for (const open of all.filter((ruled) => byName.has(ruled.field.key) && !mayBeHidden(ruled))) {
     if (byName.get(open.field.key)?.every((ruled) => depthOf(open) < depthOf(ruled))) {
       byName.delete(open.field.key)
@@ -120,8 +117,8 @@ function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, Ruled[
   return byName
 }
 
-/** A computed field does not count, since a parameter of its name is seldom about what it stands for. */
-function isHidden({ field, visibility }: Ruled, caller: Caller): boolean {
+/** A computed field is not hidden: a parameter with its name rarely refers to the stored value. */
+function isHidden({ field, visibility }: RuledField, caller: Caller): boolean {
   const markSet = visibility.marksOfMember(field, caller.held)
   return (
     !visibility.allows(markSet, 'response', caller, true) ||
@@ -129,13 +126,12 @@ function isHidden({ field, visibility }: Ruled, caller: Caller): boolean {
   )
 }
 
-/** A `Pick` of a mixin's target may have a single key, and may be joined with parameters for paging. */
-function isExcerptOf(field: Field, { field: original, fromMixin }: RestrictedField): boolean {
+/** A `Pick` of a mixin's target counts even with a single key, or with paging parameters added. */
+function isTakenFrom(field: Field, restricted: RestrictedField): boolean {
+  const { field: original, fromMixin } = restricted
   const isPicked = field.owner.fields.every(
     ({ key }) => PAGING_KEY.test(key) || original.owner.fields.some((other) => other.key === key)
   )
-  return (
-    (fromMixin && isPicked && haveLikeValues(field, original)) ||
-    looksLikeCopy(field, original, { fromMixin, isBody: false })
-  )
+  if (fromMixin && isPicked && haveLikeValues(field, original)) return true
+  return looksLikeCopy(field, restricted, false)
 }

@@ -37,14 +37,14 @@ import { annotationsOf, visibleNotes } from './annotations.js'
 import { discriminatorOfObject, openApiUnion } from './openapi-unions.js'
 import { discriminatorOf, overlapsOf, sharedDefaults, staysExclusive } from './unions.js'
 
-/** A part with more schemas than this is inlined only once. Later uses refer to a definition. */
+/** A node with more subschemas than this is inlined only once. Later uses get a `$ref`. */
 const MAX_INLINED_SIZE = 200
 
 /** What a schema library adds to a view's JSON Schema. */
 export interface SchemaExtension {
-  /** Changes or replaces each schema. A `$ref`, and the `anyOf` of a field's forms, have no node. */
+  /** Changes or replaces each schema. `node` is absent for a `$ref` and for a field's `anyOf`. */
   extend: (schema: Dictionary, node?: Node) => Dictionary
-  /** These two replace `#/$defs/name` and `$defs`, for a library that refers in its own way. */
+  /** `referTo` and `bundle` replace `#/$defs/name` and `$defs` with the library's own syntax. */
   referTo?: (name: string) => string
   bundle?: (schema: Dictionary, definitions: Record<string, Dictionary>) => Dictionary
 }
@@ -53,25 +53,27 @@ export interface Dialect {
   direction: Direction
   /** Whether the schema is for a validator, which needs every constraint, or for publishing. */
   validates?: boolean
-  /** Whether it is for an OpenAPI document, which keeps `discriminator` and notes such as `xml`. */
+  /** Whether the schema is for OpenAPI, which keeps `discriminator` and notes such as `xml`. */
   isForOpenApi?: boolean
-  /** For the application's own compiler, which may need more than JSON Schema has. */
+  /** Adds what the application's own compiler needs beyond JSON Schema. */
   extension?: ((root: Node, direction: Direction) => SchemaExtension) | undefined
-  /** Whether that validator knows only draft 2020-12's spelling of a tuple. */
+  /** Whether tuples are written with `prefixItems`, as in draft 2020-12. */
   usesPrefixItems?: boolean
   /** Whether a union is written as "any value", because its branches are validated one by one. */
   skipsUnion?: (node: UnionNode) => boolean
   /** Whether a union is written as one schema with a list of types. */
   mergesUnion?: (node: UnionNode) => boolean
-  /** If this is given, only these fields and what is inside them keep their defaults. */
+  /** If set, only these fields and their contents keep their defaults. */
   defaultsOnlyFor?: readonly Edge[] | undefined
-  /** Whether `formatDate` is set, so that a date-time field may hold any text. */
+  /** Whether `formatDate` is set, in which case a date-time field may contain any text. */
   formatsDates?: boolean
-  /** Whether a node is always written as a `$ref`. A recursive node is, whatever this says. */
+  /** Whether a node is written as a `$ref`. A recursive node always is. */
   isNamed?: (node: Node) => boolean
-  /** Gives the `$ref` for a node. `define` makes its schema, and must be called once or never. */
-  refer: (node: Node, define: () => Dictionary) => string
+  refer: Refer
 }
+
+/** Names a node's definition, once for each node. `store` is absent if the definition exists. */
+export type Refer = (node: Node) => { $ref: string; store?: (definition: Dictionary) => void }
 
 interface Emitted {
   schema: Dictionary
@@ -84,11 +86,12 @@ export class Emitter {
   readonly #extend: SchemaExtension['extend']
   /** The finished schemas, with their defaults and without them. */
   readonly #emitted = [new Map<Node, Emitted>(), new Map<Node, Emitted>()] as const
-  readonly #inProgress = new Set<Node>()
+  #inProgress = new Set<Node>()
   readonly #recursive = new Set<Node>()
-  /** How many schemas have been written so far. It measures the size of each part. */
+  readonly #references = new Map<Node, string>()
+  /** The number of schemas written so far, from which the size of each node is measured. */
   #size = 0
-  /** Set inside the branches of a union, where Ajv refuses a schema that has a default. */
+  /** True inside the branches of a union, where Ajv refuses a schema that has a default. */
   #dropsDefaults: boolean
   /** The object whose fields are being written. */
   #owner: ObjectNode | undefined
@@ -101,31 +104,25 @@ export class Emitter {
 
   /** The schema of a root. It is a `$ref` only if the dialect names the node. */
   root(edge: Edge): Dictionary {
-    const { default: _, ...annotations } = edge.annotations
-    const bare = {
-      node: edge.node,
-      annotations: this.#dialect.validates ? annotations : edge.annotations
-    }
+    const { default: _, ...others } = edge.annotations
+    const annotations = this.#dialect.validates ? others : edge.annotations
+    const bare = { node: edge.node, annotations }
     if (this.#dialect.isNamed?.(edge.node)) return this.#edge(bare)
     return this.#withAnnotations(this.#define(edge.node), bare)
   }
 
   #edge(edge: Edge): Dictionary {
     const own = this.#ownAnnotations(edge.node)
-    const annotations = Object.entries(edge.annotations).filter(
-      ([key, value]) => own[key] !== value
-    )
+    const entries = Object.entries(edge.annotations).filter(([key, value]) => own[key] !== value)
+    const annotations = Object.fromEntries(entries)
     const dropped = this.#dropsDefaults
     if (this.#dialect.defaultsOnlyFor?.includes(edge)) this.#dropsDefaults = false
-    const schema = this.#withAnnotations(this.#node(edge.node), {
-      ...edge,
-      annotations: Object.fromEntries(annotations)
-    })
+    const schema = this.#withAnnotations(this.#node(edge.node), { ...edge, annotations })
     this.#dropsDefaults = dropped
     return schema
   }
 
-  /** A named model's title, description and examples stand in its definition, not at each use. */
+  /** A named model's title, description and examples go in its definition, not at each use. */
   #ownAnnotations(node: Node): Dictionary {
     return 'shape' in node && this.#dialect.isNamed?.(node) ? node.shape.annotations : {}
   }
@@ -133,9 +130,8 @@ export class Emitter {
   #withAnnotations(schema: Dictionary, edge: Edge): Dictionary {
     const annotations = annotationsOf(edge)
     if (this.#dropsDefaults || isComputed(edge)) delete annotations.default
-    return Object.keys(annotations).length === 0
-      ? schema
-      : Object.assign(copyOf(schema), annotations)
+    if (Object.keys(annotations).length === 0) return schema
+    return Object.assign(copyOf(schema), annotations)
   }
 
   #node(node: Node): Dictionary {
@@ -160,19 +156,21 @@ export class Emitter {
   }
 
   #reference(node: Node): Dictionary {
-    const $ref = this.#dialect.refer(node, () => {
-      const [size, dropped, inProgress] = [this.#size, this.#dropsDefaults, [...this.#inProgress]]
-      this.#inProgress.clear()
+    const known = this.#references.get(node)
+    if (known !== undefined) return this.#extend({ $ref: known })
+    const { $ref, store } = this.#dialect.refer(node)
+    this.#references.set(node, $ref)
+    if (store) {
+      // A definition is written apart from the schema that refers to it.
+      const [size, dropped, inProgress] = [this.#size, this.#dropsDefaults, this.#inProgress]
+      this.#inProgress = new Set()
       this.#dropsDefaults = false
-      const schema = this.#withAnnotations(this.#define(node), {
-        node,
-        annotations: this.#ownAnnotations(node)
-      })
-      for (const outer of inProgress) this.#inProgress.add(outer)
+      const annotations = this.#ownAnnotations(node)
+      store(this.#withAnnotations(this.#define(node), { node, annotations }))
+      this.#inProgress = inProgress
       this.#size = size
       this.#dropsDefaults = dropped
-      return schema
-    })
+    }
     return this.#extend({ $ref })
   }
 
@@ -200,7 +198,7 @@ export class Emitter {
     }
   }
 
-  /** Adds a shape's constraints. Where two members of an `allOf` use one keyword, both stay. */
+  /** Adds a shape's constraints. If two `allOf` members use the same keyword, both are kept. */
   #constrained(schema: Dictionary, node: Extract<Node, { shape: unknown }>): Dictionary {
     const { validates, isForOpenApi } = this.#dialect
     for (const given of node.shape.constraints) {
@@ -231,7 +229,7 @@ export class Emitter {
     if (format === 'unsafe' || (format === 'date-time' && this.#dialect.formatsDates)) {
       delete schema.format
     }
-    // A typeless enum of several types needs no `type`, and Ajv's strict mode warns of a list.
+    // An enum of mixed types needs no `type`, and Ajv's strict mode warns about a list of types.
     if (types.length > 1 && !hasStatedType) delete schema.type
     return withStandardKeywords(schema, node.shape)
   }
@@ -264,16 +262,12 @@ export class Emitter {
     }
     const isAlwaysPresent = (field: FieldNode): boolean =>
       field.required && !isConditional(field) && !(direction === 'response' && mayOmit(field.node))
-    const undeclared = node.shape.required.filter(
-      (key) =>
-        !node.reserved.has(key) &&
-        !node.isPartial &&
-        (validates === true || (isForOpenApi === true && !restricts(node)))
-    )
     const required = [...fieldsByName]
       .filter(([, fields]) => fields.length === variants.length && fields.every(isAlwaysPresent))
       .map(([name]) => name)
-      .concat(undeclared)
+    if (!node.isPartial && (validates || (isForOpenApi && !restricts(node)))) {
+      required.push(...node.shape.required.filter((key) => !node.reserved.has(key)))
+    }
     const order = node.shape.required
     if (isForOpenApi && required.every((name) => order.includes(name))) {
       required.sort((first, second) => order.indexOf(first) - order.indexOf(second))
@@ -283,32 +277,28 @@ export class Emitter {
     const properties = mapValues(Object.fromEntries(fieldsByName), (fields) => this.#anyOf(fields))
     this.#owner = outer
 
-    const catchAlls = unique(
-      variants.flatMap((variant) => variant.catchAlls.map(({ pattern }) => pattern))
-    ).flatMap((pattern) => {
-      const edges = variants.flatMap((variant) =>
-        variant.catchAlls.filter((rule) => rule.pattern === pattern && rule.node.kind !== 'hidden')
-      )
-      return edges.length > 0 ? [{ pattern, schema: this.#anyOf(edges) }] : []
-    })
-    const patterns = catchAlls.flatMap(({ pattern, schema }) =>
-      pattern ? [[pattern.source, schema] as const] : []
-    )
-    const additional = catchAlls.find(({ pattern }) => !pattern)?.schema
-    const isRecord = fieldsByName.size === 0 && patterns.length > 0
+    const catchAlls = variants.flatMap((variant) => variant.catchAlls)
+    const patterns: [string, Dictionary][] = []
+    let additional: Dictionary | undefined
+    for (const pattern of unique(catchAlls.map((rule) => rule.pattern))) {
+      const edges = catchAlls.filter((it) => it.pattern === pattern && it.node.kind !== 'hidden')
+      if (edges.length === 0) continue
+      if (pattern) patterns.push([pattern.source, this.#anyOf(edges)])
+      else additional = this.#anyOf(edges)
+    }
+    const listsProperties =
+      fieldsByName.size > 0 ||
+      (patterns.length === 0 && (!isForOpenApi || declares(node.shape, 'properties')))
 
     const schema: Dictionary = {
       type: 'object',
-      ...(!isRecord &&
-        (!isForOpenApi || fieldsByName.size > 0 || declares(node.shape, 'properties')) && {
-          properties
-        }),
+      ...(listsProperties && { properties }),
       ...(isForOpenApi && discriminatorOfObject(node)),
       ...(required.length > 0 && { required }),
       ...(patterns.length > 0 && { patternProperties: Object.fromEntries(patterns) })
     }
     if (additional) schema.additionalProperties = Object.keys(additional).length === 0 || additional
-    // What a grant adds is not always known, so such an object is left open.
+    // The fields that a grant adds are not always known, so an object with a grant stays open.
     else if (node.shape.closed && !node.grant) schema.additionalProperties = false
     return this.#constrained(schema, node)
   }
@@ -325,61 +315,49 @@ export class Emitter {
 
   #union(node: UnionNode): Dictionary {
     const { spelling, condition } = node.shape
-    const isBody = this.#dialect.direction === 'request'
+    const { direction, validates = false, isForOpenApi } = this.#dialect
+    const isBody = direction === 'request'
     const branches = isBody ? writableBranches(node) : visibleBranches(node)
     if (spelling === 'type' || this.#dialect.mergesUnion?.(node)) {
       const schemas = branches.map((branch) => this.#define(branch.node))
       const merged = schemas.reduce((all, schema) => ({ ...schema, ...all }), {})
       return { ...merged, type: schemas.flatMap(({ type }) => toList(type)) }
     }
-    if (
-      condition &&
-      (this.#dialect.validates || (this.#dialect.isForOpenApi && !restricts(node)))
-    ) {
+    if (condition && (validates || (isForOpenApi && !restricts(node)))) {
       const [then, otherwise] = node.branches.map((branch) => this.#edge(branch))
-      const notes = this.#dialect.isForOpenApi
-        ? visibleNotes(node, node.shape, undefined, this.#owner)
-        : {}
+      const notes = isForOpenApi ? visibleNotes(node, node.shape, undefined, this.#owner) : {}
       return { ...notes, ...conditionOf(node), then, else: otherwise }
     }
+    if (isForOpenApi) return openApiUnion(node, isBody, this.#owner, (edge) => this.#edge(edge))
 
-    if (this.#dialect.isForOpenApi) {
-      return openApiUnion(node, isBody, this.#owner, (edge) => this.#edge(edge))
-    }
-
-    const shared =
-      this.#dialect.validates && !this.#dropsDefaults ? sharedDefaults(branches) : undefined
     const dropped = this.#dropsDefaults
+    const shared = validates && !dropped ? sharedDefaults(branches) : undefined
     const edges = isBody ? branches : [...branches, ...overlapsOf(node, branches)]
     const isExclusive = isBody && staysExclusive(node)
     const propertyName = isBody ? discriminatorOf(node) : undefined
-    this.#dropsDefaults ||= this.#dialect.validates === true && propertyName === undefined
+    this.#dropsDefaults ||= validates && propertyName === undefined
     const schemas =
-      isExclusive || this.#dialect.validates
-        ? edges.map((edge) => this.#edge(edge))
-        : this.#distinct(edges)
+      isExclusive || validates ? edges.map((edge) => this.#edge(edge)) : this.#distinct(edges)
     this.#dropsDefaults = dropped
 
     const schema: Dictionary = { ...shared, [isExclusive ? 'oneOf' : 'anyOf']: schemas }
-    if (propertyName !== undefined && this.#dialect.validates) {
+    if (propertyName !== undefined && validates) {
       Object.assign(schema, { type: 'object', discriminator: { propertyName } })
     }
     return schema
   }
 }
 
-/** The `if` of a union that is spelt with one, in wire names. */
+/** The `if` keyword of an if/then/else union, with wire names as its keys. */
 export function conditionOf({ shape, branches }: UnionNode): Dictionary {
   const object = branches.map(({ node }) => node).find((node) => node.kind === 'object')
   const given = { if: shape.condition?.schema }
   return object ? { type: 'object', ...withWireNames(given, object) } : given
 }
 
-/** An object's constraints with its keys as they are on the wire, and no hidden field required. */
-function withWireNames(
-  constraints: Dictionary,
-  { fields, hidden, isPartial }: ObjectNode
-): Dictionary {
+/** An object's constraints with wire names as keys, and with no hidden field required. */
+function withWireNames(constraints: Dictionary, node: ObjectNode): Dictionary {
+  const { fields, hidden, isPartial } = node
   return renameKeys(
     constraints,
     (key) => fields.find((field) => field.key === key)?.name ?? hidden.get(key) ?? key,

@@ -1,4 +1,4 @@
-import { distinctSchemas, elementAt, type Dictionary } from '../../util/values.js'
+import { distinctSchemas, type Dictionary } from '../../util/values.js'
 import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
 import { declaredDiscriminator, objectKeywordsOf } from '../schema/notes.js'
 import {
@@ -15,14 +15,14 @@ import { writableBranches } from '../views/writable-branches.js'
 import { annotationsOf, visibleNotes } from './annotations.js'
 import { overlapsOf, staysExclusive } from './unions.js'
 
-/** A variant that the view has, with its schema. */
+/** A visible variant, with its schema. */
 interface Variant extends Edge {
   schema: Dictionary
 }
 
 /**
- * A union as its author wrote it, less what is hidden. Narrowing has merged nested unions into one
- * list of branches, so they are put back here, each with its own `oneOf` and `discriminator`.
+ * A union as its author wrote it, without what is hidden. Narrowing flattens nested unions into one
+ * list of branches, so this restores each of them, with its own `oneOf` and `discriminator`.
  */
 export function openApiUnion(
   node: UnionNode,
@@ -50,13 +50,13 @@ export function openApiUnion(
       return [schema]
     })
     if (!outer) schemas.push(...overlaps.map(schemaOf))
+    const areIntact = variants.every(isIntact)
     const isExclusive =
       shape.spelling === 'oneOf' &&
       overlaps.length === 0 &&
-      (variants.every(isIntact) ||
-        (isBody && !outer ? staysExclusive(node) : hasTag(node, variants)))
+      (areIntact || (isBody && !outer ? staysExclusive(node) : hasTag(node, variants)))
     const schema = {
-      ...(variants.every(isIntact) && objectKeywordsOf(shape, outer)),
+      ...(areIntact && objectKeywordsOf(shape, outer)),
       ...(isExclusive ? { oneOf: schemas } : { anyOf: distinctSchemas(schemas) }),
       ...discriminatorFor(shape, outer, variants, !restricts(node)),
       ...visibleNotes(node, shape, outer, owner)
@@ -82,7 +82,7 @@ function isIntact({ node }: Edge): boolean {
   return !restricts(node) && objectsOf(node).every(requiresAsDeclared)
 }
 
-/** The wire name of a field that all the objects show as it is stored. */
+/** The wire name of a field, if all the objects send it unchanged and under the same name. */
 function nameOfTag(objects: readonly ObjectNode[], key: string): string | undefined {
   const names = objects.map(
     ({ fields }) => fields.find((field) => field.key === key && isSentAsStored(field))?.name
@@ -101,7 +101,7 @@ function hasTag(union: UnionNode, variants: readonly Variant[]): boolean {
   )
 }
 
-/** A union's `discriminator`. Its mapping has only visible variants, and leads to their narrowed schemas. */
+/** A union's `discriminator`, which maps only the visible variants, to their narrowed schemas. */
 function discriminatorFor(
   shape: UnionShape,
   outer: Shape | undefined,
@@ -111,12 +111,8 @@ function discriminatorFor(
   const declared = declaredDiscriminator(shape, outer)
   if (!declared) return {}
   const { key, mapping, rewrite } = declared
-  const name = hidesNothing
-    ? key
-    : nameOfTag(
-        variants.flatMap(({ node }) => objectsOf(node)),
-        key
-      )
+  const objects = variants.flatMap(({ node }) => objectsOf(node))
+  const name = hidesNothing ? key : nameOfTag(objects, key)
   if (name === undefined) return {}
 
   const entries = Object.entries(mapping ?? {}).flatMap(([value, target]) => {
@@ -124,19 +120,17 @@ function discriminatorFor(
     const reference = variant?.schema.$ref ?? (hidesNothing ? target : undefined)
     return reference === undefined ? [] : [[value, reference] as const]
   })
-  return {
-    discriminator: rewrite(name, entries.length > 0 ? Object.fromEntries(entries) : undefined)
-  }
+  const narrowed = entries.length > 0 ? Object.fromEntries(entries) : undefined
+  return { discriminator: rewrite(name, narrowed) }
 }
 
-/** A variant is known by the values of its tag, and by its name if the tag can be any text. */
+/** Matches a variant by the values of its tag, or by its name if the tag can be any string. */
 function isMappedTo({ node }: Edge, key: string, value: string, target: string): boolean {
   if (node.kind !== 'object') return false
   const tag = node.fields.find((field) => field.key === key)?.node
   const shown = tag?.kind === 'union' ? tag.branches.map((branch) => branch.node) : [tag]
   const values = shown.flatMap((inner) => (inner?.kind === 'scalar' ? literalsIn(inner.shape) : []))
   if (!values.includes(null)) return values.map(String).includes(value)
-  const lastPart = (reference: string): string =>
-    elementAt(reference.replace(/#$/, '').split('/').slice(-1), 0)
+  const lastPart = (reference: string): unknown => reference.replace(/#$/, '').split('/').at(-1)
   return node.shape.name !== undefined && lastPart(node.shape.name) === lastPart(target)
 }

@@ -8,9 +8,9 @@ import { References } from '../schema/references.js'
 import { narrow } from '../views/narrow.js'
 import type { Edge, Node } from '../views/nodes.js'
 import { Visibility } from '../views/visibility.js'
-import { Emitter, type Dialect } from './emitter.js'
+import { Emitter, type Dialect, type Refer } from './emitter.js'
 
-/** The name that a model's author gave it, as an identifier. TypeBox's own `T0` does not count. */
+/** A model's name as an identifier. Names that TypeBox generates, such as `T0`, are ignored. */
 export function nameOf(node: Node | { shape: Shape }): string | undefined {
   const id = 'shape' in node ? node.shape.name : undefined
   const name = id
@@ -24,17 +24,12 @@ export function nameOf(node: Node | { shape: Shape }): string | undefined {
 /** One self-contained schema, with its recursive parts under `$defs`. */
 export function standaloneSchema(root: Edge, dialect: Omit<Dialect, 'refer'>): Dictionary {
   const { extend, referTo, bundle } = dialect.extension?.(root.node, dialect.direction) ?? {}
-  const names = new Map<Node, string>()
   const definitions = new Map<string, Dictionary>()
-  const refer = (node: Node, define: () => Dictionary): string => {
-    let name = names.get(node)
-    if (name === undefined) {
-      name = freeName(nameOf(node) ?? 'Model', (candidate) => definitions.has(candidate))
-      names.set(node, name)
-      definitions.set(name, {})
-      definitions.set(name, define())
-    }
-    return referTo?.(name) ?? `#/$defs/${name}`
+  const refer: Refer = (node) => {
+    const name = freeName(nameOf(node) ?? 'Model', (candidate) => definitions.has(candidate))
+    definitions.set(name, {})
+    const $ref = referTo?.(name) ?? `#/$defs/${name}`
+    return { $ref, store: (definition) => definitions.set(name, definition) }
   }
   const schema = new Emitter({ ...dialect, refer }, extend).root(root)
   if (definitions.size === 0) return schema
@@ -42,7 +37,7 @@ export function standaloneSchema(root: Edge, dialect: Omit<Dialect, 'refer'>): D
   return bundle?.(schema, $defs) ?? Object.assign(schema, { $defs })
 }
 
-/** A self-contained schema for a validator, as if nothing in it were marked. It does not require the `optional` keys. */
+/** A self-contained schema for a validator, without marks and with `optional` keys not required. */
 export function withoutMarks(
   schema: unknown,
   environment: Environment,
@@ -54,12 +49,10 @@ export function withoutMarks(
   const visibility = new Visibility(hierarchy, 'include', [], undefined)
   const caller = hierarchy.callerOf(hierarchy.none)
   const { root } = narrow(model, visibility, { direction: 'request', caller })
-  // In a union, a branch that required nothing would let any request pass.
+  // A union is left as it is, because a branch that required nothing would accept any request.
   for (const field of root.kind === 'object' ? root.fields : []) {
     if (optional.includes(field.key)) field.required = false
   }
-  return standaloneSchema(
-    { node: root, annotations: model.root.annotations },
-    { direction: 'request', validates: true, extension }
-  )
+  const edge = { node: root, annotations: model.root.annotations }
+  return standaloneSchema(edge, { direction: 'request', validates: true, extension })
 }

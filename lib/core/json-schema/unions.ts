@@ -6,6 +6,7 @@ import {
   type Edge,
   type FieldNode,
   type Node,
+  type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
 import { writableBranches } from '../views/writable-branches.js'
@@ -17,14 +18,10 @@ import { annotationsOf } from './annotations.js'
  */
 export function overlapsOf(node: UnionNode, branches: readonly Branch[]): Edge[] {
   const containers = branches.filter((branch) => branch.node.kind !== 'scalar')
-  if (containers.length < 2 || !restricts(node) || node.picker().tag()) {
-    return []
-  }
+  if (containers.length < 2 || !restricts(node) || node.picker().tag()) return []
   return containers.map((branch) => {
-    const combined = intersect(
-      branch,
-      containers.filter((other) => other !== branch)
-    )
+    const others = containers.filter((other) => other !== branch)
+    const combined = intersect(branch, others)
     return { ...combined, node: withOpenObjects(combined.node) }
   })
 }
@@ -35,42 +32,32 @@ export function overlapsOf(node: UnionNode, branches: readonly Branch[]): Edge[]
  */
 export function staysExclusive(node: UnionNode): boolean {
   if (node.shape.spelling !== 'oneOf') return false
-  const branches = writableBranches(node)
-  if (branches.some((branch) => branch.node.kind === 'object' && branch.node.isPartial)) {
-    return false
-  }
+  const nodes = writableBranches(node).map((branch) => branch.node)
+  const objects = nodes.filter((inner) => inner.kind === 'object')
+  if (objects.some(({ isPartial }) => isPartial)) return false
   if (node.picker().tag()?.isHidden === false) return true
+  if (nodes.some((inner) => inner.kind !== 'object' && restricts(inner))) return false
 
-  const objects = branches.flatMap((branch) => (branch.node.kind === 'object' ? [branch.node] : []))
-  const losses = objects.map((object) =>
-    object.shape.fields
-      .filter(
-        ({ key }) =>
-          object.hidden.has(key) ||
-          object.fields.some((field) => field.key === key && restricts(field.node))
-      )
-      .map(({ key, required, slot }) => [key, required, slot.shape] as const)
-      .flat()
-  )
-  const [first = []] = losses
-  const isOtherIntact = branches.every(
-    (branch) => branch.node.kind === 'object' || !restricts(branch.node)
-  )
-  return (
-    isOtherIntact &&
-    losses.every(
-      (loss) => loss.length === first.length && loss.every((item, index) => item === first[index])
-    )
+  const [first = [], ...others] = objects.map(lossesOf)
+  return others.every(
+    (losses) => losses.length === first.length && losses.every((item, at) => item === first[at])
   )
 }
 
-/** The key by which Ajv's `discriminator` picks the branch of a body, if it still can. */
+/** Describes the fields that the view hides or changes, as a flat list for comparison. */
+function lossesOf({ shape, fields, hidden }: ObjectNode): unknown[] {
+  const isLost = (key: string): boolean =>
+    hidden.has(key) || fields.some((field) => field.key === key && restricts(field.node))
+  return shape.fields.flatMap((it) => (isLost(it.key) ? [it.key, it.required, it.slot.shape] : []))
+}
+
+/** The key for Ajv's `discriminator`, if that key can still pick a body's branch. */
 export function discriminatorOf(node: UnionNode): string | undefined {
   const tag = node.shape.hasDiscriminator && staysExclusive(node) ? node.picker().tag() : undefined
   return tag?.isHidden === false ? tag.key : undefined
 }
 
-/** A copy in which no object is closed, for a value that may keep more keys than this one. */
+/** A copy in which every object allows extra keys, since the value may keep more than these. */
 function withOpenObjects(root: Node): Node {
   const copies = new Map<Node, Node>()
   const open = <Kind extends Edge>(edge: Kind): Kind => ({ ...edge, node: visit(edge.node) })
@@ -84,11 +71,8 @@ function withOpenObjects(root: Node): Node {
       Object.assign(copy, { prefix: copy.prefix.map(open), items: copy.items && open(copy.items) })
     }
     if (copy.kind === 'object') {
-      Object.assign(copy, {
-        shape: { ...copy.shape, closed: false, name: undefined },
-        fields: copy.fields.map(open),
-        catchAlls: []
-      })
+      const shape = { ...copy.shape, closed: false, name: undefined }
+      Object.assign(copy, { shape, fields: copy.fields.map(open), catchAlls: [] })
     }
     return copy
   }
@@ -113,7 +97,6 @@ export function sharedDefaults(branches: readonly Branch[]): Dictionary | undefi
   const defaults = (branches[0] ? sharedFields(branches[0], branches) : [])
     .filter((field) => field.annotations.default !== undefined)
     .map((field) => [field.name, { default: annotationsOf(field).default }] as const)
-  return defaults.length > 0
-    ? { type: 'object', properties: Object.fromEntries(defaults) }
-    : undefined
+  if (defaults.length === 0) return undefined
+  return { type: 'object', properties: Object.fromEntries(defaults) }
 }

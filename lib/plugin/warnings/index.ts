@@ -1,7 +1,9 @@
 import type { Warning } from '../../../types/report.js'
-import { Audit, type AuditedRoute, type SchemaReader } from '../../core/index.js'
+import { Audit, type AuditedRoute, type Finding, type SchemaReader } from '../../core/index.js'
 import { fillsDefaults } from '../../host/ajv.js'
+import { getOrCreate, Identities } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
+import { placeOf } from '../../util/suggest.js'
 import { roleViewsOf } from '../routes/roles.js'
 import { declaredIn, inputsOf, repliesOf } from '../routes/route-schemas.js'
 import {
@@ -10,10 +12,17 @@ import {
   type ListedRoute,
   type Registration
 } from '../routes/route.js'
-import { mergeSightings } from './merge.js'
 
 /** The `name` of our process warnings. */
 export const WARNING_NAME = 'FastifyViewsWarning'
+
+/** A message shows only this many keys, from the end of a longer path. */
+const MAX_KEYS_SHOWN = 3
+
+interface RouteFinding extends Finding {
+  route: string
+  isFatal: boolean
+}
 
 /** Finds an application's warnings, and emits them. With `strict`, it throws them instead. */
 export function raiseWarnings(
@@ -23,53 +32,47 @@ export function raiseWarnings(
 ): Warning[] {
   const audit = new Audit()
   for (const registration of registrations) {
-    const models = routes.flatMap(({ handled, site }) =>
-      handled?.registration === registration
-        ? [
-            ...handled.responses.map(({ success }) => success),
-            ...handled.bodies.map(({ compiled }) => compiled)
-          ].map(({ model }) => ({ model, route: nameOfRoute(auditedMethods(site), site.url) }))
-        : []
-    )
-    // A route's own mixins say nothing of what other routes may show.
+    const models = routes.flatMap(({ handled, site }) => {
+      if (handled?.registration !== registration) return []
+      const route = nameOfRoute(auditedMethods(site), site.url)
+      const replies = handled.responses.map(({ success }) => success)
+      const bodies = handled.bodies.map(({ compiled }) => compiled)
+      return [...replies, ...bodies].map(({ model }) => ({ model, route }))
+    })
+    // A route's own mixins are left out, because they do not restrict other routes.
     audit.learn(registration.engine, registration.shared.mixins ?? [], models, shared)
   }
-  const sightings = routes.flatMap((listed) => {
+  const findings = routes.flatMap((listed) => {
     const { site, registration, allowed } = listed
-    // A route outside the scope of every registration answers to all of them.
+    // A route outside the scope of every registration is checked against all of them.
     const owners = registration ? [registration] : registrations
     const route = nameOfRoute(auditedMethods(site), site.url)
+    const isFatal = (code: string): boolean => owners.some((it) => it.fatalWarnings.includes(code))
     return owners
       .flatMap((owner) => audit.check(describe(listed, owner)))
       .filter(({ code }) => !allowed.includes(code))
-      .map((finding) => ({
-        ...finding,
-        route,
-        isFatal: owners.some(({ fatalWarnings }) => fatalWarnings.includes(finding.code))
-      }))
+      .map((finding) => ({ ...finding, route, isFatal: isFatal(finding.code) }))
   })
-  const merged = mergeSightings(sightings)
-  const warnings = merged.map(({ warning }) => warning)
+  const groups = groupBySubject(findings)
 
-  const [first, ...more] = merged.filter(({ isFatal }) => isFatal).map(({ warning }) => warning)
+  const [first, ...more] = groups.filter((group) => group.some((it) => it.isFatal)).map(warningFor)
   if (first) {
     const others = more.map(({ code, message }) => `${code}: ${message}`)
     throw new errorCodes[first.code]([first.message, ...others].join('\n'))
   }
+  const warnings = groups.map(warningFor)
   for (const { code, message } of warnings) {
     process.emitWarning(message, { type: WARNING_NAME, code })
   }
   return warnings
 }
 
-function describe(
-  { site, handled }: ListedRoute,
-  { engine, defaultView }: Registration
-): AuditedRoute {
+function describe({ site, handled }: ListedRoute, registration: Registration): AuditedRoute {
+  const { engine, defaultView } = registration
   const { hierarchy } = engine
   // On a route that the plugin does not handle, everyone gets every field.
   const anyone = hierarchy.callerOf(defaultView)
-  const inputs = inputsOf(site.schema)
+  const parameters = inputsOf(site.schema).filter(({ part }) => part !== 'body')
   return {
     hierarchy,
     defaultView,
@@ -79,10 +82,8 @@ function describe(
       handled?.responses.map(({ schema, success }) => ({ schema, compiled: success })) ??
       repliesOf(site.schema).map((schema) => ({ schema })),
     bodies: handled ? [...handled.bodies, ...handled.foreignBodies] : declaredIn(site.schema.body),
-    parameters: inputs.flatMap((input) =>
-      input.part === 'body'
-        ? []
-        : (handled?.parameters.find(({ part }) => part === input.part) ?? input)
+    parameters: parameters.map(
+      (it) => handled?.parameters.find(({ part }) => part === it.part) ?? it
     ),
     successes: handled?.successResponses.map(({ bare }) => bare) ?? [],
     readersOf: (held) => handled?.readersOf(held) ?? [anyone],
@@ -92,4 +93,35 @@ function describe(
     hasStored: handled?.view.stored !== undefined,
     roleViews: roleViewsOf(handled?.bodyViewSource)
   }
+}
+
+function pathOf({ slot }: Finding): string {
+  return slot.path.replaceAll('[]', '').replace(/^\./, '')
+}
+
+function groupBySubject(findings: readonly RouteFinding[]): RouteFinding[][] {
+  const identities = new Identities()
+  const places = new Set<string>()
+  const groups = new Map<string, RouteFinding[]>()
+  for (const finding of findings) {
+    const { code, route, subject } = finding
+    const place = JSON.stringify([code, route, pathOf(finding)])
+    if (places.has(place)) continue
+    places.add(place)
+    getOrCreate(groups, subject ? code + identities.key(subject) : place, () => []).push(finding)
+  }
+  return [...groups.values()]
+}
+
+/** One warning for a group. It names the route on which the field is nearest to the root. */
+function warningFor(group: readonly RouteFinding[]): Warning {
+  const depthOf = ({ slot }: Finding): number => slot.path.split('.').length
+  const nearest = group.reduce((best, other) => (depthOf(other) < depthOf(best) ? other : best))
+  const { code, route, problem } = nearest
+  const path = pathOf(nearest)
+  const keys = path.split('.')
+  const shown = keys.length > MAX_KEYS_SHOWN ? `…${keys.slice(-MAX_KEYS_SHOWN).join('.')}` : path
+  const { size } = new Set(group.map((finding) => finding.route))
+  const routes = size > 1 ? `${route} (one of ${size} routes)` : route
+  return { code, route, path, message: `${routes}: ${placeOf(shown)} ${problem}` }
 }
