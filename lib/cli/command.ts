@@ -43,7 +43,7 @@ const OPTIONS_BY_COMMAND = new Map([
   ['check', ['update', 'lock']]
 ])
 
-export interface Outcome {
+interface Outcome {
   status: 0 | 1 | 2
   output?: string
   problem?: string

@@ -99,8 +99,9 @@ function retainedSchemas(
         : []
     )
   // A library's own transform may list every schema that has an id.
-  const sites = unique([...routes, ...inventory].map(({ site }) => site))
-  const libraries = once(() => unique(sites.flatMap(({ schema }) => librariesOf(schema))))
+  const libraries = once(() =>
+    unique([...routes, ...inventory].flatMap(({ site }) => librariesOf(site.schema)))
+  )
   const isFromProvider = (name: string): boolean =>
     libraries().some(({ publishing }) => publishing.mayHaveListed?.(name, schemas))
   // Any other `transformObject` may list the routes' models too.

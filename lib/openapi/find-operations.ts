@@ -30,19 +30,20 @@ export function findOperations(
   for (const address of otherRoutes.flatMap(addressesOf)) byAddress.delete(address)
   const bases = basePathsOf(document)
 
-  return Object.entries(document.paths as Record<string, Dictionary>).flatMap(([url, item]) =>
-    Object.entries({ ...item, ...(item.additionalOperations as object) }).flatMap(
-      ([method, operation]): [Dictionary, Route][] => {
-        if (!isDictionary(operation) || method === 'additionalOperations') return []
-        const numbered = objectsIn(operation).filter((object) => OPERATION_KEY in object)
-        const route =
-          routes[Number(numbered[0]?.[OPERATION_KEY])] ??
-          bases.map((base) => byAddress.get(addressOf(method, base + url))).find(Boolean)
-        for (const object of numbered) Reflect.deleteProperty(object, OPERATION_KEY)
-        return route ? [[operation, route]] : []
-      }
-    )
-  )
+  const found: [Dictionary, Route][] = []
+  for (const [url, item] of Object.entries(document.paths as Record<string, Dictionary>)) {
+    const operations = { ...item, ...(item.additionalOperations as object) }
+    for (const [method, operation] of Object.entries(operations)) {
+      if (!isDictionary(operation) || method === 'additionalOperations') continue
+      const numbered = objectsIn(operation).filter((object) => OPERATION_KEY in object)
+      const route =
+        routes[Number(numbered[0]?.[OPERATION_KEY])] ??
+        bases.map((base) => byAddress.get(addressOf(method, base + url))).find(Boolean)
+      for (const object of numbered) Reflect.deleteProperty(object, OPERATION_KEY)
+      if (route) found.push([operation, route])
+    }
+  }
+  return found
 }
 
 /** The prefixes that @fastify/swagger may have removed from a route's URL. */

@@ -67,16 +67,14 @@ function asVersion1({ routes }: Lock, locked: Lock, unknown: readonly string[]):
   return { version: 1, routes: new Map(recorded), unhandled: [] }
 }
 
+/** Writes a JSON object, with each entry on a new line. */
+function block<Value>(entries: Iterable<[string, Value]>, write: (value: Value) => string): string {
+  const lines = [...entries].map(([key, value]) => `${JSON.stringify(key)}: ${write(value)}`)
+  return lines.length === 0 ? '{}' : `{\n  ${lines.join(',\n').replaceAll('\n', '\n  ')}\n}`
+}
+
 /** JSON with one line for each field, so that a diff shows just the fields that changed. */
 export function formatLock(lock: Lock): string {
-  const block = (entries: (readonly [string, string])[]): string => {
-    const lines = entries.map(([key, text]) => `${JSON.stringify(key)}: ${text}`)
-    return lines.length === 0 ? '{}' : `{\n  ${lines.join(',\n').replaceAll('\n', '\n  ')}\n}`
-  }
-  const table = <Value>(
-    map: Map<string, Value>,
-    write: (value: Value) => string
-  ): [string, string][] => [...map].map(([key, value]) => [key, write(value)])
   const inline = (field: LockedField): string =>
     JSON.stringify(field, null, 1)
       .replace(/\[\n +/g, '[')
@@ -84,12 +82,13 @@ export function formatLock(lock: Lock): string {
       .replace(/\n */g, ' ')
   const route = ({ raw, partial, parts }: LockedRoute): string => {
     const flags = Object.entries({ raw, partial }).filter(([, isSet]) => isSet)
-    const tables = table(parts, (fields) => block(table(fields, inline)))
-    return block([...flags.map(([flag]) => [flag, 'true'] as const), ...tables])
+    return block<boolean | LockedPart>([...flags, ...parts], (value) =>
+      typeof value === 'boolean' ? String(value) : block(value, inline)
+    )
   }
-  const routes = block(table(lock.routes, route))
+  const routes = block(lock.routes, route)
   const unhandled = JSON.stringify(lock.unhandled, null, 2)
-  return `${block(Object.entries({ version: String(lock.version), routes, unhandled }))}\n`
+  return `${block(Object.entries({ version: lock.version, routes, unhandled }), String)}\n`
 }
 
 function isTexts(value: unknown): value is readonly string[] {

@@ -4,6 +4,7 @@ import { unicodeEscape } from '../util/values.js'
 const LEGEND =
   'read, write: always. read?: on a condition. (computed): not the stored value. ungoverned: no model checks what is inside.'
 const RAW = 'ungoverned: it may send raw text, bytes or a reply without a schema'
+const NO_ROUTES = 'No route is handled by fastify-json-views.'
 const UNHANDLED = 'Unhandled routes, to which no view applies'
 
 /** Shows control characters as escapes, so that a name cannot break a line or move the cursor. */
@@ -48,12 +49,10 @@ interface Layout {
 }
 
 function document({ routes, unhandled, warnings }: Report, { section, list }: Layout): string {
-  const blocks = [
-    ...(routes.length > 0 ? routes.map(section) : ['No route is handled by fastify-json-views.']),
-    ...(unhandled.length > 0 ? [list(UNHANDLED, unhandled.map(printable))] : []),
-    ...(warnings.length > 0 ? [list('Warnings', warnings.map(printWarning))] : []),
-    ...(routes.length > 0 ? [LEGEND] : [])
-  ]
+  const blocks = routes.length > 0 ? routes.map(section) : [NO_ROUTES]
+  if (unhandled.length > 0) blocks.push(list(UNHANDLED, unhandled.map(printable)))
+  if (warnings.length > 0) blocks.push(list('Warnings', warnings.map(printWarning)))
+  if (routes.length > 0) blocks.push(LEGEND)
   return `${blocks.join('\n\n')}\n`
 }
 
@@ -76,12 +75,11 @@ export function printMarkdown(report: Report): string {
       .map(line)
       .join('\n')
   return document(report, {
-    section: (route) =>
-      [
-        `## ${escape(printable(route.route))}`,
-        ...(route.raw ? [RAW] : []),
-        ...route.parts.map((part) => table(rowsOf(route, part)))
-      ].join('\n\n'),
+    section(route) {
+      const tables = route.parts.map((part) => table(rowsOf(route, part)))
+      const heading = `## ${escape(printable(route.route))}`
+      return [heading, ...(route.raw ? [RAW] : []), ...tables].join('\n\n')
+    },
     list: (heading, items) =>
       [`## ${heading}\n`, ...items.map((item) => `- ${escape(item)}`)].join('\n')
   })

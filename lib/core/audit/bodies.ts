@@ -38,6 +38,7 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
   if (unconferred.length === 0) return []
   // A field may need several roles together, or, with `except`, be open to only one role alone.
   const holdings = [defaultView, ...roleViews.map(hold), hold(conferred)]
+  const withAllViews = hierarchy.callerOf(hierarchy.all)
 
   const mayBeGranted = ({ owner }: Field, needed: readonly string[]): boolean =>
     owner.defaults.some(
@@ -57,9 +58,7 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
         .filter((field) => field.required && !writable.has(field))
       if (hidden.length === 0) return []
 
-      const optional = route.isPartial
-        ? fieldsOutsideLists(body, hierarchy.callerOf(hierarchy.all))
-        : undefined
+      const optional = route.isPartial ? fieldsOutsideLists(body, withAllViews) : undefined
       const writableWith = (names: readonly string[]): Set<Field> =>
         fieldsFor(body, 'request', hierarchy.callerOf(hold([...conferred, ...names])))
       const byView = unconferred.map((name) => ({ name, fields: writableWith([name]) }))

@@ -92,10 +92,9 @@ function finding({ key, slot }: Field, direction: Direction, place: string): Fin
 
 /** The fields that a route's replies may hide, by their names in code and on the wire. */
 function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, RuledField[]> {
-  const all = successes.flatMap(({ model, visibility, isGuarded }) =>
-    isGuarded
-      ? model.objects.flatMap(({ fields }) => fields.map((field) => ({ field, visibility })))
-      : []
+  const guarded = successes.filter(({ isGuarded }) => isGuarded)
+  const all = guarded.flatMap(({ model, visibility }) =>
+    model.objects.flatMap(({ fields }) => fields.map((field) => ({ field, visibility })))
   )
   const mayBeHidden = ({ field, visibility }: RuledField): boolean =>
     mayHaveMarks(field) ||
@@ -120,10 +119,8 @@ function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, RuledF
 /** A computed field is not hidden: a parameter with its name rarely refers to the stored value. */
 function isHidden({ field, visibility }: RuledField, caller: Caller): boolean {
   const markSet = visibility.marksOfMember(field, caller.held)
-  return (
-    !visibility.allows(markSet, 'response', caller, true) ||
-    runTimeRulesOf(markSet.marks).some(mayHide)
-  )
+  if (!visibility.allows(markSet, 'response', caller, true)) return true
+  return runTimeRulesOf(markSet.marks).some(mayHide)
 }
 
 /** A `Pick` of a mixin's target counts even with a single key, or with paging parameters added. */
