@@ -4,6 +4,7 @@ import { unicodeEscape } from '../util/values.js'
 const LEGEND =
   'read, write: always. read?: on a condition. (computed): not the stored value. ungoverned: no model checks what is inside.'
 const RAW = 'ungoverned: it may send raw text, bytes or a reply without a schema'
+const NO_ROUTES = 'No route is handled by fastify-json-views.'
 const UNHANDLED = 'Unhandled routes, to which no view applies'
 
 /** Shows control characters as escapes, so that a name cannot break a line or move the cursor. */
@@ -24,44 +25,34 @@ function rowsOf(route: RouteReport, part: PartReport): string[][] {
     ...route.views.map((view) => cellOf(field, part, view)),
     ...(hasNotes ? [field.ungoverned ? 'ungoverned' : ''] : [])
   ])
-  return [
-    [
-      part.partial ? `${part.name} (partial)` : part.name,
-      ...route.views,
-      ...(hasNotes ? ['note'] : [])
-    ],
-    ...rows
-  ].map((row) => row.map(printable))
+  const title = part.partial ? `${part.name} (partial)` : part.name
+  const header = [title, ...route.views, ...(hasNotes ? ['note'] : [])]
+  return [header, ...rows].map((row) => row.map(printable))
 }
 
 function aligned(rows: readonly string[][]): string {
   const widths = (rows[0] ?? []).map((_, column) =>
     rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)
   )
-  return rows
-    .map((row) =>
-      `  ${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')}`.trimEnd()
-    )
-    .join('\n')
+  const pad = (cell: string, column: number): string => cell.padEnd(widths[column] ?? 0)
+  return rows.map((row) => `  ${row.map(pad).join('  ')}`.trimEnd()).join('\n')
 }
 
 export function printWarning({ code, message }: Warning): string {
   return printable(`${code}: ${message}`)
 }
 
-/** How a format writes the section of a route, and a list under a heading. */
+/** How an output format writes a route's section, and a list under a heading. */
 interface Layout {
   section: (route: RouteReport) => string
   list: (heading: string, items: readonly string[]) => string
 }
 
 function document({ routes, unhandled, warnings }: Report, { section, list }: Layout): string {
-  const blocks = [
-    ...(routes.length > 0 ? routes.map(section) : ['No route is handled by fastify-json-views.']),
-    ...(unhandled.length > 0 ? [list(UNHANDLED, unhandled.map(printable))] : []),
-    ...(warnings.length > 0 ? [list('Warnings', warnings.map(printWarning))] : []),
-    ...(routes.length > 0 ? [LEGEND] : [])
-  ]
+  const blocks = routes.length > 0 ? routes.map(section) : [NO_ROUTES]
+  if (unhandled.length > 0) blocks.push(list(UNHANDLED, unhandled.map(printable)))
+  if (warnings.length > 0) blocks.push(list('Warnings', warnings.map(printWarning)))
+  if (routes.length > 0) blocks.push(LEGEND)
   return `${blocks.join('\n\n')}\n`
 }
 
@@ -69,9 +60,8 @@ export function printReport(report: Report): string {
   return document(report, {
     section(route) {
       const tables = route.parts.map((part) => aligned(rowsOf(route, part))).join('\n\n')
-      return [printable(route.route), ...(route.raw ? [`  ${RAW}`] : []), tables]
-        .filter(Boolean)
-        .join('\n')
+      const lines = [printable(route.route), route.raw && `  ${RAW}`, tables]
+      return lines.filter(Boolean).join('\n')
     },
     list: (heading, items) => [heading, ...items].join('\n  ')
   })
@@ -85,12 +75,11 @@ export function printMarkdown(report: Report): string {
       .map(line)
       .join('\n')
   return document(report, {
-    section: (route) =>
-      [
-        `## ${escape(printable(route.route))}`,
-        ...(route.raw ? [RAW] : []),
-        ...route.parts.map((part) => table(rowsOf(route, part)))
-      ].join('\n\n'),
+    section(route) {
+      const tables = route.parts.map((part) => table(rowsOf(route, part)))
+      const heading = `## ${escape(printable(route.route))}`
+      return [heading, ...(route.raw ? [RAW] : []), ...tables].join('\n\n')
+    },
     list: (heading, items) =>
       [`## ${heading}\n`, ...items.map((item) => `- ${escape(item)}`)].join('\n')
   })
