@@ -1,15 +1,15 @@
 import type { Mixin, PathSpec } from '../../../types/options.js'
 import { boundedCache, getOrCreate, Identities, once, weakCache } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
+import { quote, suggest } from '../../util/suggest.js'
 import type { Dictionary } from '../../util/values.js'
-import { reach } from '../../util/walk.js'
 import { BodyFilter } from '../filter/body-filter.js'
 import type { Dialect } from '../json-schema/emitter.js'
 import { standaloneSchema } from '../json-schema/standalone-schema.js'
 import { parseSpec, type ParsedSpec } from '../paths/parse.js'
 import { Selection, type Mask } from '../paths/selection.js'
 import type { Caller } from '../rules/hierarchy.js'
-import { childSlots, isNull, type Model, type Shape } from '../schema/model.js'
+import { isNull, type Model } from '../schema/model.js'
 import { ViewSerializer, type SerializerOptions } from '../serialize/view-serializer.js'
 import { checkModel } from '../views/check.js'
 import type { Granted } from '../views/grants.js'
@@ -17,12 +17,7 @@ import { hiddenNamesOf } from '../views/hidden-names.js'
 import { narrow, type NarrowOptions } from '../views/narrow.js'
 import type { Edge, Node } from '../views/nodes.js'
 import { signatureOf } from '../views/signature.js'
-import {
-  describeUnknown,
-  findUnknownPath,
-  levelOfShape,
-  type UnknownPath
-} from '../views/unknown-paths.js'
+import { unknownPathInModel } from '../views/unknown-paths.js'
 import type { Visibility } from '../views/visibility.js'
 
 const CALLERS_PER_MODEL = 256
@@ -30,20 +25,17 @@ const MAX_SERVER_SPEC_BYTES = 65536
 
 export interface Settings extends SerializerOptions {
   paths: PathSpec | undefined
-  /** The views to reckon with where a model does not list its `grants`. Default: all. */
+  /** The views that a `grant` is assumed to give if its model has no `grants`. Default: all. */
   grantable: readonly string[] | undefined
 }
 
-/** Parses a spec that the server gave. */
 function parseServerSpec(spec: PathSpec): ParsedSpec {
-  return parseSpec(
-    spec,
-    MAX_SERVER_SPEC_BYTES,
-    (problem) => new errorCodes.FST_VIEWS_INVALID_PATHS(`it ${problem}`)
-  )
+  const invalid = (problem: string): Error =>
+    new errorCodes.FST_VIEWS_INVALID_PATHS(`it ${problem}`)
+  return parseSpec(spec, MAX_SERVER_SPEC_BYTES, invalid)
 }
 
-/** A cache by the caller's views. */
+/** Caches a result for each caller's views, with a fast path for the most recent caller. */
 class ByCaller<Result> {
   readonly #make: (caller: Caller) => Result
   readonly #byKey = once(() => boundedCache<Result>(CALLERS_PER_MODEL))
@@ -66,7 +58,7 @@ class ByCaller<Result> {
   }
 }
 
-/** A checked model with its options. It is narrowed for a caller's views on their first use. */
+/** A checked model with its options. It is narrowed lazily, once for each set of views. */
 export class CompiledSchema {
   readonly model: Model
   readonly visibility: Visibility
@@ -80,10 +72,10 @@ export class CompiledSchema {
   readonly #hiddenNames = new ByCaller((caller) =>
     hiddenNamesOf(this.model, this.serializer(caller).root, this.visibility)
   )
-  /** Callers for whom the model narrows alike share one serializer, and one filter. */
+  /** Callers whose narrowed models are equal share one serializer and one filter. */
   readonly #bySignature = once(() => weakCache<ViewSerializer | BodyFilter>())
   readonly #identities = new Identities()
-  /** The filters for partial bodies and stored records, by those options. */
+  /** The filters for partial bodies and for stored records, keyed by those options. */
   readonly #filtersByOptions = once(() => boundedCache<ByCaller<BodyFilter>>(CALLERS_PER_MODEL))
 
   constructor(model: Model, visibility: Visibility, settings: Settings) {
@@ -93,18 +85,13 @@ export class CompiledSchema {
     this.#settings = settings
     const { paths } = settings
     this.#selection = paths === undefined ? undefined : Selection.of(parseServerSpec(paths))
-    this.isGuarded =
-      model.marked ||
-      model.hasWriteOnly ||
-      this.#selection !== undefined ||
-      this.matchedMixins.length > 0
+    const hasRules = model.marked || model.hasWriteOnly
+    this.isGuarded = hasRules || this.#selection !== undefined || this.matchedMixins.length > 0
   }
 
   /** The mixins whose targets occur in the model. */
   get matchedMixins(): Mixin[] {
-    return this.model.objects.flatMap((shape) =>
-      this.visibility.mixinsOf(shape).map(({ mixin }) => mixin)
-    )
+    return this.model.objects.flatMap(this.visibility.mixinsOf).map(({ mixin }) => mixin)
   }
 
   /** Whether the root is an array, or an array or null. */
@@ -116,10 +103,8 @@ export class CompiledSchema {
 
   narrow(options: Omit<NarrowOptions, 'selection'>): Edge {
     const selection = options.direction === 'response' ? this.#selection : undefined
-    return {
-      node: narrow(this.model, this.visibility, { ...options, selection }).root,
-      annotations: this.model.root.annotations
-    }
+    const { root } = narrow(this.model, this.visibility, { ...options, selection })
+    return { node: root, annotations: this.model.root.annotations }
   }
 
   serializer(caller: Caller): ViewSerializer {
@@ -131,30 +116,23 @@ export class CompiledSchema {
     return this.#hiddenNames.get(caller)
   }
 
-  /** `stored` is what the model's `grant` gave for the record that the body will change. */
+  /** `stored` has the views that `grant` returned for the record that the body will change. */
   filter(caller: Caller, partial = false, stored?: Granted): BodyFilter {
     return (partial || stored ? this.#filtersFor(partial, stored) : this.#filters).get(caller)
   }
 
   #filtersFor(partial: boolean, stored: Granted | undefined): ByCaller<BodyFilter> {
     const granted = [...(stored?.values() ?? [])]
-    if (!partial && granted.every(({ names }) => names.length === 0)) return this.#filters
     const keys = granted.some(({ names }) => names.length > 0) ? granted.map(({ key }) => key) : []
-    return getOrCreate(
-      this.#filtersByOptions(),
-      [partial, ...keys].join(),
-      () => new ByCaller((caller) => this.#makeFilter({ caller, partial, stored }))
-    )
+    if (!partial && keys.length === 0) return this.#filters
+    const make = (): ByCaller<BodyFilter> =>
+      new ByCaller((caller) => this.#makeFilter({ caller, partial, stored }))
+    return getOrCreate(this.#filtersByOptions(), [partial, ...keys].join(), make)
   }
 
   #makeSerializer(caller: Caller): ViewSerializer {
-    const { grantable } = this.#settings
-    const narrowed = narrow(this.model, this.visibility, {
-      direction: 'response',
-      caller,
-      grantable,
-      selection: this.#selection
-    })
+    const options = { caller, grantable: this.#settings.grantable, selection: this.#selection }
+    const narrowed = narrow(this.model, this.visibility, { direction: 'response', ...options })
     return this.#shared('reply', narrowed.root, () => new ViewSerializer(narrowed, this.#settings))
   }
 
@@ -163,7 +141,7 @@ export class CompiledSchema {
     const { node } = this.narrow({ ...options, grantable, direction: 'request' })
     return this.#shared(options.partial ? 'partial body' : 'body', node, () => {
       const names = this.model.objects.flatMap(({ fields }) =>
-        fields.flatMap((field) => this.visibility.namesOf(field))
+        fields.flatMap(this.visibility.namesOf)
       )
       return new BodyFilter(node, new Set(names), this.#settings.maxDepth)
     })
@@ -183,24 +161,16 @@ export class CompiledSchema {
     const annotations = node.kind === 'hidden' ? {} : this.model.root.annotations
     return standaloneSchema({ node, annotations }, { ...dialect, formatsDates })
   }
-
-  /** The first path of a spec that no view has. */
-  unknownPathOf(spec: ParsedSpec): UnknownPath | undefined {
-    const levelOf = (shape: Shape): ReturnType<typeof levelOfShape> =>
-      levelOfShape(shape, (field) => this.visibility.namesOf(field))
-    return findUnknownPath(spec, payloadOf(this.model), levelOf)
-  }
 }
 
-/** The selection for a spec that the server gave. Each of its paths must be in one of the models. */
+/** Parses a path spec from the server. Throws unless one of the models has all of its paths. */
 export function selectionFor(spec: PathSpec, models: readonly CompiledSchema[]): Mask | undefined {
   const parsed = parseServerSpec(spec)
-  const unknown = models.map((compiled) => compiled.unknownPathOf(parsed))
+  const unknown = models.map(({ model, visibility }) =>
+    unknownPathInModel(parsed, model, visibility)
+  )
   if (!unknown[0] || !unknown.every(Boolean)) return Selection.of(parsed)
-  throw new errorCodes.FST_VIEWS_INVALID_PATHS(describeUnknown(unknown[0]))
-}
-
-function payloadOf({ root }: Model): Shape {
-  const slots = reach([root], ({ shape }) => childSlots(shape))
-  return (slots.find(({ isPayload }) => isPayload) ?? root).shape
+  const { path, name, known } = unknown[0]
+  const advice = known.length > 0 ? `. ${suggest(name, known)}` : ''
+  throw new errorCodes.FST_VIEWS_INVALID_PATHS(`${quote(path)} is not a field${advice}`)
 }

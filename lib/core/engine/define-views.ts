@@ -8,9 +8,9 @@ import { findLibrary } from '../schema/library.js'
 import { makeMixin } from '../schema/marking.js'
 import { Engine, ENGINE } from './engine.js'
 import type { SchemaLibrary } from './schema-library.js'
-import { Standalone } from './standalone.js'
+import { standaloneMethods } from './standalone.js'
 
-/** What `defineViews` returns. The helpers check no rule: start-up does, and can name the route. */
+/** Builds the result of `defineViews`. Rules are checked at start-up, where the route is known. */
 export function makeViews(
   libraries: readonly SchemaLibrary[],
   definition: unknown,
@@ -18,16 +18,15 @@ export function makeViews(
 ): object {
   checkOptions('defineViews', options, { unmarked: oneOf('include', 'exclude', 'error') })
   const engine = new Engine(new Hierarchy(definition), options.unmarked ?? 'include')
-  const standalone = new Standalone(engine, libraries)
   const marksFor = (schema: unknown): SchemaLibrary['marks'] => findLibrary(libraries, schema).marks
   return Object.freeze({
     [ENGINE]: engine,
     field(schema: unknown, rules: unknown) {
       const own = { ...longForm(rules) }
-      // Fastify's addSchema clones a schema and would lose a view named `__proto__`, so such a table
-      // is stored as pairs.
-      if (isDictionary(own.as) && Object.hasOwn(own.as, '__proto__'))
-        own.as = Object.entries(own.as)
+      // Fastify's addSchema clones a schema and would lose a view named `__proto__`, so an `as`
+      // table with that key is stored as pairs.
+      const { as } = own
+      if (isDictionary(as) && Object.hasOwn(as, '__proto__')) own.as = Object.entries(as)
       return marksFor(schema).mark(schema, 'field', own)
     },
     model: (schema: unknown, rules: unknown) =>
@@ -39,20 +38,18 @@ export function makeViews(
       if (!library) {
         throw new errorCodes.FST_VIEWS_INVALID_RULE('views.byView', 'expected { view: schema }')
       }
-      if (used.length === 1 || !library.isSupported)
-        return library.marks.byView(entries as Dictionary)
-      const names = libraries.filter((other) => used.includes(other)).map(({ name }) => name)
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(
-        'views.byView',
-        `it mixes ${names.join(' with ')}`
-      )
+      if (used.length > 1 && library.isSupported) {
+        const names = libraries.filter((other) => used.includes(other)).map(({ name }) => name)
+        const problem = `it mixes ${names.join(' with ')}`
+        throw new errorCodes.FST_VIEWS_INVALID_SCHEMA('views.byView', problem)
+      }
+      return library.marks.byView(entries as Dictionary)
     },
     keyOf(model: unknown, given: unknown = {}) {
       if (isDictionary(given)) return marksFor(model).keyOf(model, given)
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('views.keyOf', 'the options must be an object')
     },
     mixin: makeMixin,
-    writer: standalone.writer.bind(standalone),
-    reader: standalone.reader.bind(standalone)
+    ...standaloneMethods(engine, libraries)
   })
 }

@@ -1,6 +1,7 @@
 import type { Mixin, Naming } from '../../../types/options.js'
-import { boundedCache, getOrCreate, Identities, memoize } from '../../util/cache.js'
+import { boundedCache, getOrCreate, Identities, memoize, type Store } from '../../util/cache.js'
 import { isUnreadableSchemaError } from '../../util/errors.js'
+import { isObject } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import type { Environment } from '../schema/library.js'
 import { containsTarget, parseTarget } from '../schema/mixin-target.js'
@@ -10,8 +11,7 @@ import { LenientReferences, References } from '../schema/references.js'
 import type { SchemaReader } from '../schema/schema-reader.js'
 import { Stringifiers } from '../serialize/stringifier.js'
 import { parseMixin, type ParsedMixin } from '../views/mixins.js'
-import { ParameterVisibility } from '../views/parameter-visibility.js'
-import { Visibility, type Unmarked } from '../views/visibility.js'
+import { ParameterVisibility, Visibility, type Unmarked } from '../views/visibility.js'
 import { CompiledSchema, type Settings } from './compiled-schema.js'
 
 const SETTINGS_PER_MODEL = 256
@@ -26,16 +26,16 @@ export interface CompileOptions extends Omit<Settings, 'stringifiers'> {
   naming: Naming | undefined
   /** Whether a `$ref` that cannot be resolved is left to the validator. */
   allowsUnknownReferences?: boolean
-  /** Whether the schema is that of a querystring, of params or of headers. */
+  /** Whether the schema describes a querystring, params or headers. */
   isForParameters?: boolean
 }
 
-/** A parsed schema. It is valid only where its references lead to the same documents. */
+/** A parsed schema. It can be reused only where its references resolve to the same documents. */
 interface Reading {
   model: Model
   used: Environment['documents']
   allowsUnknownReferences: boolean
-  compiled: ReturnType<typeof boundedCache<CompiledSchema>>
+  compiled: Store<string, CompiledSchema>
 }
 
 /** The caches of one `defineViews`, so that each schema is parsed and compiled only once. */
@@ -56,35 +56,21 @@ export class Engine {
   /** Parses and checks a schema, so that it can be narrowed for any view. */
   compile(schema: unknown, options: CompileOptions): CompiledSchema {
     const { reader, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
-    const { model, compiled } = this.#read(schema, reader, options.allowsUnknownReferences)
-    const key = this.identities.key([
-      naming,
-      JSON.stringify([paths, grantable]),
-      formatDate,
-      maxDepth,
-      rounding,
-      options.isForParameters,
-      ...mixins
-    ])
-    return getOrCreate(compiled, key, () => {
+    const { allowsUnknownReferences, isForParameters } = options
+    const { model, compiled } = this.#read(schema, reader, allowsUnknownReferences)
+    const lists = JSON.stringify([paths, grantable])
+    const parts = [naming, lists, formatDate, maxDepth, rounding, isForParameters, ...mixins]
+    return getOrCreate(compiled, this.identities.key(parts), () => {
       const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
       const usual = new Visibility(this.hierarchy, this.unmarked, parsed, naming)
-      const visibility = options.isForParameters
-        ? new ParameterVisibility(this.hierarchy, parsed, usual)
-        : usual
-      const settings = {
-        paths,
-        formatDate,
-        maxDepth,
-        rounding,
-        grantable,
-        stringifiers: this.#stringifiers
-      }
+      const visibility = isForParameters ? new ParameterVisibility(usual) : usual
+      const stringifiers = this.#stringifiers
+      const settings = { paths, formatDate, maxDepth, rounding, grantable, stringifiers }
       return new CompiledSchema(model, visibility, settings)
     })
   }
 
-  /** Whether a mixin applies somewhere in a schema. One that cannot be read holds no target. */
+  /** Whether a mixin applies anywhere in a schema. It is false for an unreadable schema. */
   hasMixinTarget(mixins: readonly Mixin[], schema: unknown, reader: SchemaReader): boolean {
     if (mixins.length === 0 || schema === undefined) return false
     try {
@@ -98,7 +84,7 @@ export class Engine {
     }
   }
 
-  /** Returns a test for the objects that are `model`, or its items if it is a list. */
+  /** Returns a test for whether a shape is `model`, or the item of `model` if that is an array. */
   testForModel(model: object, reader: SchemaReader): (shape: Shape) => boolean {
     return getOrCreate(this.#modelTests, model, () => {
       const target = parseTarget(model, reader, this.hierarchy, true)
@@ -111,27 +97,18 @@ export class Engine {
   }
 
   #read(schema: unknown, reader: SchemaReader, allowsUnknownReferences = false): Reading {
-    const readings =
-      typeof schema === 'object' && schema !== null
-        ? getOrCreate(this.#readings, schema, () => [])
-        : []
+    const readings = isObject(schema) ? getOrCreate(this.#readings, schema, () => []) : []
     const known = readings.find(
       (reading) =>
         reading.allowsUnknownReferences === allowsUnknownReferences &&
         [...reading.used].every(([id, document]) => reader.documents.get(id) === document)
     )
     if (known) return known
-    const references = new (allowsUnknownReferences ? LenientReferences : References)(
-      schema,
-      reader
-    )
+    const Resolver = allowsUnknownReferences ? LenientReferences : References
+    const references = new Resolver(schema, reader)
     const model = parseSchema(schema, references, this.hierarchy)
-    const reading = {
-      model,
-      used: references.used,
-      allowsUnknownReferences,
-      compiled: boundedCache<CompiledSchema>(SETTINGS_PER_MODEL)
-    }
+    const compiled = boundedCache<CompiledSchema>(SETTINGS_PER_MODEL)
+    const reading = { model, used: references.used, allowsUnknownReferences, compiled }
     if (readings.unshift(reading) > READINGS_PER_SCHEMA) readings.pop()
     return reading
   }

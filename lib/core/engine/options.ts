@@ -9,7 +9,9 @@ function isIntegerIn(value: unknown, least: number, most: number): boolean {
   return typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most
 }
 
-/** The checks that writers, readers, the plugin and routes have in common. */
+const isIndent = (value: unknown): boolean => isIntegerIn(value, 0, MAX_INDENT)
+
+/** The option checks that writers, readers, the plugin and routes share. */
 export const checks = {
   function: isFunction,
   boolean: mustBe('true or false', (value) => typeof value === 'boolean'),
@@ -24,14 +26,10 @@ export const checks = {
   maxDepth: mustBe('a positive integer', (value) => isIntegerIn(value, 1, Infinity)),
   paths: mustBe('a path spec or a list of them', isTextOrTexts),
   onForbidden: oneOf('strip', 'reject'),
-  indent: orFunction(
-    mustBe(`an integer from 0 to ${MAX_INDENT}, or a function`, (value) =>
-      isIntegerIn(value, 0, MAX_INDENT)
-    )
-  )
+  indent: orFunction(mustBe(`an integer from 0 to ${MAX_INDENT}, or a function`, isIndent))
 }
 
-/** The spaces that an `indent` option gives for one call. */
+/** The number of spaces that an `indent` option gives for one call. */
 export function spacesOf(indent: unknown, context: unknown): number {
   const spaces =
     typeof indent === 'function' ? (indent as (context: unknown) => unknown)(context) : indent

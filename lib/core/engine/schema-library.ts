@@ -5,7 +5,7 @@ import type { Dialect } from '../json-schema/emitter.js'
 import type { ReadableLibrary } from '../schema/library.js'
 import type { Node } from '../views/nodes.js'
 
-/** The adapter for one schema library. The core knows the libraries only through this. */
+/** The adapter for one schema library. The core uses a library only through this interface. */
 export interface SchemaLibrary extends ReadableLibrary {
   /** The helpers of `defineViews`. Each returns a new schema of this library. */
   marks: {
@@ -13,37 +13,37 @@ export interface SchemaLibrary extends ReadableLibrary {
     byView(entries: Dictionary): object
     keyOf(model: unknown, options: Dictionary): object
   }
-  /** A library validates a view's input itself, or else leaves it to the route's validator compiler. */
+  /** Without a `parser`, a view's input is validated by the route's validator compiler. */
   validation: {
     parser?: Parser
     /** What the library's own validator or serializer compiler needs in a view's JSON Schema. */
     extension?: Dialect['extension']
   }
   publishing: {
-    /** The keywords of a response's schema, of which those that describe the response are kept. */
+    /** The keywords of a response schema. The caller keeps the ones that describe the response. */
     describeReply(schema: unknown): Dictionary
     /** Changes a JSON Schema so that the library's transform for @fastify/swagger accepts it. */
     disguise?(schema: Dictionary): void
-    /** Whether that transform may have added this one of a document's `schemas`. */
+    /** Whether that transform may have added the schema called `name` to `schemas`. */
     mayHaveListed?(name: string, schemas: Dictionary): boolean
   }
 }
 
-/** Parses an input. `run` is that of the body filter, which knows the branches that values matched. */
+/** Parses an input. `run` comes from the body filter, and records which branches matched. */
 export type Parse = (input: unknown, run?: FilterRun) => Promise<ValidationResult>
 
 /** How a library that is not JSON Schema validates input. */
 export interface Parser {
   /** A validator for the whole schema, for a route that has no compiler for this library. */
   validatorFor(schema: unknown): Validator
-  /** For what a view may write, in the names in code. The root's `parsed` fields pass as they are. */
+  /** Parses what a view may write, with names in code. The root's `parsed` fields are skipped. */
   forView(schema: unknown, root: Node, parsed?: readonly string[]): Parse
   /**
-   * For an object of parameters, before the view is known. It fails only for the `openNames`, and
-   * leaves out any other parameter that is invalid. It is undefined if the schema is not an object.
+   * Parses parameters before the view is known. Only the `openNames` can fail, and any other
+   * invalid parameter is left out. Returns undefined if the schema is not an object.
    */
   forHooks(schema: unknown, marked: readonly string[]): ParametersParser | undefined
-  /** The plugin's own refusals, in the form of the library's errors. */
+  /** Converts the plugin's own problems to the library's error format. */
   asErrors(problems: readonly Problem[]): readonly Problem[]
 }
 

@@ -1,18 +1,20 @@
 import type { OnForbidden, ReaderOptions, WriterOptions } from '../../../types/options.js'
 import type { Reader } from '../../../types/views.js'
-import { boundedCache, getOrCreate, once, type Store } from '../../util/cache.js'
-import { errorCodes } from '../../util/errors.js'
+import { boundedCache, getOrCreate, memoize, once } from '../../util/cache.js'
+import { invalidSchema } from '../../util/errors.js'
 import { checkOptions, DEFAULT_MAX_DEPTH } from '../../util/options.js'
+import type { Dictionary } from '../../util/values.js'
 import type { BodyFilter } from '../filter/body-filter.js'
-import type { Caller } from '../rules/hierarchy.js'
 import { convert } from '../schema/library.js'
 import { SchemaReader } from '../schema/schema-reader.js'
-import type { ViewSerializer } from '../serialize/view-serializer.js'
+import { refusePending } from '../serialize/loads.js'
+import { sourcePathsOf } from '../serialize/source-paths.js'
+import { Run } from '../serialize/step.js'
+import { safeError, toPlainData, type ViewSerializer } from '../serialize/view-serializer.js'
 import { selectionFor, type CompiledSchema } from './compiled-schema.js'
 import type { Engine } from './engine.js'
-import { checks } from './options.js'
+import { checks, spacesOf } from './options.js'
 import type { SchemaLibrary } from './schema-library.js'
-import { Writer } from './writer.js'
 
 const INDENTS_PER_SERIALIZER = 16
 
@@ -21,51 +23,16 @@ const SHARED = { references, mixins, naming, maxDepth }
 const WRITER_OPTIONS = { ...SHARED, paths, indent, formatDate: checks.function }
 const READER_OPTIONS = { ...SHARED, onForbidden }
 
-/** Writers and readers for use outside HTTP. */
-export class Standalone {
-  readonly #engine: Engine
-  readonly #libraries: readonly SchemaLibrary[]
-  readonly #writers = new WeakMap<ViewSerializer, Store<string, Writer>>()
-  readonly #readers = new WeakMap<object, Map<string, Reader>>()
+/** Makes `views.writer` and `views.reader`, which are for use outside HTTP. */
+export function standaloneMethods(engine: Engine, libraries: readonly SchemaLibrary[]): object {
+  const { hierarchy, identities } = engine
+  const writersOf = memoize(() => boundedCache<Writer>(INDENTS_PER_SERIALIZER))
+  const readersOf = memoize(() => new Map<OnForbidden, Reader>())
 
-  constructor(engine: Engine, libraries: readonly SchemaLibrary[]) {
-    this.#libraries = libraries
-    this.#engine = engine
-  }
-
-  writer(schema: unknown, view: unknown, options: WriterOptions = {}): Writer {
-    checkOptions('views.writer', options, WRITER_OPTIONS)
-    const compiled = this.#compile(schema, options)
-    const serializer = compiled.serializer(this.#callerOf(view, 'views.writer'))
-    const writers = getOrCreate(this.#writers, serializer, () =>
-      boundedCache<Writer>(INDENTS_PER_SERIALIZER)
-    )
-    return getOrCreate(writers, this.#engine.identities.key([options.indent]), () => {
-      if (options.paths !== undefined) selectionFor(options.paths, [compiled])
-      return new Writer(compiled, serializer, options)
-    })
-  }
-
-  reader(schema: unknown, view: unknown, options: ReaderOptions = {}): Reader {
-    checkOptions('views.reader', options, READER_OPTIONS)
-    const compiled = this.#compile(convert(this.#libraries, schema, 'request'), options)
-    const filter = compiled.filter(this.#callerOf(view, 'views.reader'))
-    const mode = options.onForbidden ?? 'strip'
-    const readers = getOrCreate(this.#readers, filter, () => new Map<string, Reader>())
-    return getOrCreate(readers, mode, () => makeReader(compiled, filter, mode))
-  }
-
-  #callerOf(view: unknown, place: string): Caller {
-    const { hierarchy } = this.#engine
-    return hierarchy.callerOf(hierarchy.hold(view, place))
-  }
-
-  #compile(schema: unknown, options: WriterOptions): CompiledSchema {
-    if (schema === undefined) {
-      throw new errorCodes.FST_VIEWS_INVALID_SCHEMA('the root', 'it is undefined')
-    }
-    return this.#engine.compile(schema, {
-      reader: new SchemaReader(this.#libraries, options.references),
+  function compile(schema: unknown, options: WriterOptions): CompiledSchema {
+    if (schema === undefined) throw invalidSchema('', 'it is undefined')
+    return engine.compile(schema, {
+      reader: new SchemaReader(libraries, options.references),
       mixins: options.mixins ?? [],
       naming: options.naming,
       paths: options.paths,
@@ -74,6 +41,27 @@ export class Standalone {
       rounding: undefined,
       grantable: undefined
     })
+  }
+
+  return {
+    writer(schema: unknown, view: unknown, options: WriterOptions = {}): Writer {
+      checkOptions('views.writer', options, WRITER_OPTIONS)
+      const compiled = compile(schema, options)
+      const serializer = compiled.serializer(
+        hierarchy.callerOf(hierarchy.hold(view, 'views.writer'))
+      )
+      return getOrCreate(writersOf(serializer), identities.key([options.indent]), () => {
+        if (options.paths !== undefined) selectionFor(options.paths, [compiled])
+        return new Writer(compiled, serializer, options)
+      })
+    },
+    reader(schema: unknown, view: unknown, options: ReaderOptions = {}): Reader {
+      checkOptions('views.reader', options, READER_OPTIONS)
+      const compiled = compile(convert(libraries, schema, 'request'), options)
+      const filter = compiled.filter(hierarchy.callerOf(hierarchy.hold(view, 'views.reader')))
+      const mode = options.onForbidden ?? 'strip'
+      return getOrCreate(readersOf(filter), mode, () => makeReader(compiled, filter, mode))
+    }
   }
 }
 
@@ -91,4 +79,54 @@ export function makeReader(
       return schemaOnce()
     }
   })
+}
+
+/** This is a class because V8 reads `stringify` slowly from an object literal with getters. */
+export class Writer {
+  readonly stringify: (value: unknown, context?: unknown) => string
+  readonly project: (value: unknown, context?: unknown) => unknown
+  readonly stringifyAsync: (value: unknown, context?: unknown) => Promise<string>
+  readonly projectAsync: (value: unknown, context?: unknown) => Promise<unknown>
+  readonly #schema: () => Dictionary
+  readonly #sourcePaths: () => readonly string[]
+
+  constructor(
+    compiled: CompiledSchema,
+    serializer: ViewSerializer,
+    { indent, maxDepth = DEFAULT_MAX_DEPTH }: Pick<WriterOptions, 'indent' | 'maxDepth'>,
+    defaultContext?: unknown
+  ) {
+    const project = (value: unknown, context = defaultContext): Run =>
+      serializer.project(value, new Run(context))
+    const load = async (value: unknown, context: unknown): Promise<Run> => {
+      const run = project(value, context)
+      await serializer.load([run])
+      return run
+    }
+    const toJson = (run: Run): string => {
+      try {
+        return serializer.toJson(run, indent === undefined ? 0 : spacesOf(indent, run.context))
+      } catch (error) {
+        throw safeError(error, maxDepth)
+      }
+    }
+
+    this.stringify = (value, context) => toJson(refusePending(project(value, context)))
+    this.project = (value, context) => toPlainData(refusePending(project(value, context)).data)
+    this.stringifyAsync = async (value, context) => toJson(await load(value, context))
+    this.projectAsync = async (value, context) => toPlainData((await load(value, context)).data)
+    this.#schema = once(() =>
+      structuredClone(compiled.schemaOf(serializer.root, { direction: 'response' }))
+    )
+    this.#sourcePaths = once(() => Object.freeze(sourcePathsOf(serializer.root)))
+    Object.freeze(this)
+  }
+
+  get schema(): Dictionary {
+    return this.#schema()
+  }
+
+  get sourcePaths(): readonly string[] {
+    return this.#sourcePaths()
+  }
 }

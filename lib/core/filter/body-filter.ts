@@ -5,29 +5,27 @@ import { hasParts, withOwnFields } from '../../util/multipart.js'
 import type { Problem } from '../../util/problems.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { nullableInner, reachable, restricts, type Node } from '../views/nodes.js'
-import { FilterRun, type FilterRunOptions, type FilterTables } from './filter-run.js'
+import { FilterRun, type FilterRunOptions, type FilterSetup } from './filter-run.js'
 
-/** A filtered input, and what was noted on the way. */
+/** A filtered input, and the run that recorded what was dropped from it. */
 export interface Filtered {
   value: unknown
   run: FilterRun
 }
 
-/** What one view may write of one model. */
+/** Reduces an input to what one view may write of one model. */
 export class BodyFilter {
   readonly root: Node
   /** Whether no field is hidden or renamed, so that only undeclared keys are dropped. */
   readonly keepsEveryField: boolean
   readonly #hasInheritedNames: boolean
   readonly #needsFinish: boolean
-  readonly #tables: FilterTables
-  readonly #maxDepth: number
+  readonly #setup: FilterSetup
 
   constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number) {
-    this.#tables = { intersections: new BranchIntersections(), declaredNames }
+    this.#setup = { intersections: new BranchIntersections(), declaredNames, maxDepth }
     this.root = root
     this.keepsEveryField = !restricts(root)
-    this.#maxDepth = maxDepth
     const nodes = reachable(root)
     const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
     this.#hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
@@ -43,27 +41,20 @@ export class BodyFilter {
     return this.#withinDepth(input, false)
   }
 
-  /** Gives a filtered value, which may have been validated since, the names used in code. */
+  /** Renames the keys of a filtered, and perhaps validated, value to their names in code. */
   finish(value: unknown, earlier: FilterRun): unknown {
     const renamed = this.#needsFinish ? this.#rename(value, { earlier }) : value
     return hasParts(renamed) ? withOwnFields(renamed) : renamed
   }
 
-  /** What is kept of `input`, in the names in code, with a gap in a list for each dropped item. */
+  /** The writable part of `input`, with names in code. A dropped array item leaves a gap. */
   outline(input: unknown): unknown {
     return this.#rename(input, { leavesGaps: true })
   }
 
   #rename(value: unknown, more: Pick<FilterRunOptions, 'earlier' | 'leavesGaps'>): unknown {
-    const options = {
-      tables: this.#tables,
-      maxDepth: this.#maxDepth,
-      renames: true,
-      copiesAll: false,
-      keepsInvalid: this.keepsEveryField,
-      ...more
-    }
-    return new FilterRun(options).run(value, this.root)
+    const options = { renames: true, copiesAll: false, keepsInvalid: this.keepsEveryField, ...more }
+    return new FilterRun(this.#setup, options).run(value, this.root)
   }
 
   parse(input: unknown, onForbidden: OnForbidden): unknown {
@@ -71,20 +62,16 @@ export class BodyFilter {
     if (onForbidden === 'reject' && run.refusals.length > 0) {
       throw withProblems(errorCodes.FST_VIEWS_FORBIDDEN_FIELD, run.refusals)
     }
-    if (run.invalid.length > 0) {
-      throw withProblems(errorCodes.FST_VIEWS_INVALID_INPUT, run.invalid)
-    }
+    if (run.invalid.length > 0) throw withProblems(errorCodes.FST_VIEWS_INVALID_INPUT, run.invalid)
     return hasParts(value) ? withOwnFields(value) : value
   }
 
-  /** `isFinal` says that no validator comes after the filter. */
+  /** Runs the filter within the depth limit. `isFinal` means that no validator runs afterwards. */
   #withinDepth(input: unknown, isFinal: boolean): Filtered {
-    const maxDepth = this.#maxDepth
+    const { maxDepth } = this.#setup
     try {
       if (!nestsDeeper(input, maxDepth)) {
-        const run = new FilterRun({
-          tables: this.#tables,
-          maxDepth,
+        const run = new FilterRun(this.#setup, {
           renames: isFinal,
           copiesAll: isFinal,
           isBare: !isFinal && this.#hasInheritedNames,
@@ -100,8 +87,6 @@ export class BodyFilter {
 }
 
 function withProblems(Coded: new (message: string) => Error, problems: readonly Problem[]): Error {
-  const text = problems
-    .map(({ instancePath, message }) => `input${instancePath} ${message}`)
-    .join(', ')
-  return Object.assign(new Coded(text), { validation: problems })
+  const messages = problems.map(({ instancePath, message }) => `input${instancePath} ${message}`)
+  return Object.assign(new Coded(messages.join(', ')), { validation: problems })
 }

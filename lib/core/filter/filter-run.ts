@@ -3,7 +3,14 @@ import { isData } from '../../util/depth.js'
 import { copyData, hasFromClass, isOpaque } from '../../util/instances.js'
 import { isPart, type FormPart } from '../../util/multipart.js'
 import { problemAt, ProblemList, type Problem } from '../../util/problems.js'
-import { elementAt, isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
+import {
+  elementAt,
+  isDictionary,
+  isList,
+  isObject,
+  setOwn,
+  type Dictionary
+} from '../../util/values.js'
 import type { Shape, UnionShape } from '../schema/model.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
 import {
@@ -17,17 +24,16 @@ import {
   type UnionNode
 } from '../views/nodes.js'
 
-/** The lookup tables of one narrowed model, which all its inputs share. */
-export interface FilterTables {
+/** What all the runs of one filter share. */
+export interface FilterSetup {
   intersections: BranchIntersections
   /** The wire names of all fields of the model, in any view. */
   declaredNames: ReadonlySet<string>
+  maxDepth: number
 }
 
 export interface FilterRunOptions {
-  tables: FilterTables
-  maxDepth: number
-  /** Whether the result has the names in code. Else it keeps the wire names. */
+  /** Whether the result uses the names in code. Otherwise it keeps the wire names. */
   renames: boolean
   /** Whether values that no model describes are copied too. */
   copiesAll: boolean
@@ -35,9 +41,9 @@ export interface FilterRunOptions {
   isBare?: boolean
   /** Whether a value of the wrong type is kept for the validator, because nothing is hidden. */
   keepsInvalid?: boolean
-  /** Whether an item that is left out leaves `undefined` in its list. */
+  /** Whether a dropped item leaves `undefined` in its array. */
   leavesGaps?: boolean
-  /** The run whose result is this one's input, with the branches that it chose. */
+  /** The run that produced this run's input. It remembers which branches it chose. */
   earlier?: FilterRun | undefined
 }
 
@@ -50,12 +56,13 @@ interface Match {
 const LEFT_OUT = Symbol('left out')
 const NO_PROBLEMS: readonly Problem[] = []
 
-/** One walk over an input, which copies what the caller may write and notes the rest. */
+/** One walk over an input. It copies what the caller may write, and records what it drops. */
 export class FilterRun {
   /** Whether a declared field was left out, which another view might have kept. */
   strippedField = false
-  /** Whether the input as a whole is outside the view. */
+  /** Whether the view forbids the input as a whole. */
   isRootRefused = false
+  readonly #setup: FilterSetup
   readonly #options: FilterRunOptions
   readonly #path: (string | number)[] = []
   #refusals: ProblemList | undefined
@@ -64,21 +71,22 @@ export class FilterRun {
   #lastMatch: Match | undefined
   #branches: Map<UnionShape, Map<unknown, Match>> | undefined
 
-  constructor(options: FilterRunOptions) {
+  constructor(setup: FilterSetup, options: FilterRunOptions) {
+    this.#setup = setup
     this.#options = options
   }
 
-  /** Keys outside the view, whether they are hidden or do not exist. */
+  /** The keys that were dropped, because they are hidden or undeclared. */
   get refusals(): readonly Problem[] {
     return this.#refusals?.problems ?? NO_PROBLEMS
   }
 
-  /** Values of the wrong type. They may hold hidden fields, so they are emptied. */
+  /** The values of the wrong type. They may contain hidden fields, so they were emptied. */
   get invalid(): readonly Problem[] {
     return this.#invalidValues?.problems ?? NO_PROBLEMS
   }
 
-  /** What choosing the branches of unions has found out about this input. */
+  /** The cache for matching this input against the branches of unions. */
   get memo(): Memo {
     return (this.#memo ??= new Memo())
   }
@@ -87,7 +95,7 @@ export class FilterRun {
     const value = input === undefined ? input : this.#visit(input, root)
     if (value !== LEFT_OUT) return value
     this.isRootRefused = true
-    return typeof input === 'object' && input !== null ? emptied(input) : undefined
+    return isObject(input) ? emptied(input) : undefined
   }
 
   /** The branches that a filtered value matched while it still had its hidden fields. */
@@ -95,7 +103,7 @@ export class FilterRun {
     return this.#branches?.get(shape)?.get(value)?.ids
   }
 
-  /** The same as shapes, from every union that the value stands in. */
+  /** The shapes of the branches that a filtered value matched, in all of its unions. */
   shapesOf(value: unknown): Set<Shape> {
     const shapes = new Set<Shape>()
     for (const byValue of this.#branches?.values() ?? []) {
@@ -106,14 +114,14 @@ export class FilterRun {
   }
 
   noteBranches(value: unknown, node: UnionNode, ids: readonly number[]): void {
-    if (typeof value !== 'object' || value === null) return
-    // A renamed copy may be validated next, by someone who has only the first run.
+    if (!isObject(value)) return
+    // The renamed copy may be validated next, and the validator is only given the first run.
     const { earlier } = this.#options
     if (earlier) {
       earlier.noteBranches(value, node, ids)
       return
     }
-    // A megabyte holds 300,000 empty objects, and a list of branches for each would fill the heap.
+    // A megabyte fits 300,000 empty objects, and a separate match for each would fill the heap.
     const last = this.#lastMatch
     const isSame =
       last?.node === node &&
@@ -134,7 +142,7 @@ export class FilterRun {
       return this.#options.copiesAll ? copyData(value) : value
     }
     if (node.kind === 'scalar' && !isList(value) && !isData(value)) return value
-    // A validator may unwrap ['a'] for a string, and else refuses it itself.
+    // A validator may coerce ['a'] to a string, and otherwise reports the error itself.
     const isCoercible = node.kind === 'scalar' && !this.#options.copiesAll && isList(value)
     if (isCoercible && value.every((item) => typeof item !== 'object')) return value
     const type = node.kind === 'scalar' ? node.shape.types.join() : node.kind
@@ -168,40 +176,41 @@ export class FilterRun {
     return isPart(value) ? this.#part(value, nodes) : this.#keys(value, Object.keys(value), nodes)
   }
 
-  /** A key is kept by the first of `nodes` that has a place for it. */
+  /** Copies each key for which one of `nodes` has a field or a catch-all. */
   #keys(value: Dictionary, names: readonly string[], nodes: readonly ObjectNode[]): Dictionary {
-    const { tables, renames, isBare } = this.#options
+    const { intersections, declaredNames } = this.#setup
+    const { renames, isBare } = this.#options
     const result = (isBare ? Object.create(null) : {}) as Dictionary
     for (const name of names) {
-      const edge = tables.intersections.member(nodes, name)
+      const edge = intersections.member(nodes, name)
       if (edge) {
         const kept = this.#at(name, value[name], edge)
         if (kept !== LEFT_OUT) setOwn(result, renames && 'key' in edge ? edge.key : name, kept)
       } else {
         this.#path.push(name)
-        this.#refuse(tables.declaredNames.has(name))
+        this.#refuse(declaredNames.has(name))
         this.#path.pop()
       }
     }
     return result
   }
 
-  /** The parser chose a part's keys, so they all stay, except those that the model hides. */
+  /** The keys of a multipart part come from the parser, so only hidden ones are dropped. */
   #part(part: FormPart, nodes: readonly ObjectNode[]): Dictionary {
-    // A catch-all applies only to `value`, which holds what the client sent.
+    // A catch-all applies only to `value`, which contains what the client sent.
     const isModelled = (name: string): boolean =>
       nodes.some(({ reserved }) => reserved.has(name)) ||
-      (name === 'value' && this.#options.tables.intersections.member(nodes, name) !== undefined)
+      (name === 'value' && this.#setup.intersections.member(nodes, name) !== undefined)
     const names = Object.keys(part).filter((name) => name !== 'fields' && isModelled(name))
     const copy: Dictionary = { ...part }
     for (const name of names) Reflect.deleteProperty(copy, name)
-    // A model that hides fields, but does not mention `value`, may be meant for the part's JSON.
+    // A model that hides fields but does not declare `value` may describe the part's JSON.
     const { value } = copy
     if (isDictionary(value) && nodes.some(restricts)) copy.value = this.#object(value, nodes)
     return Object.assign(copy, this.#keys(part, names, nodes))
   }
 
-  /** An object that a parser or a hook made: a Buffer, a stream, or one of the application's classes. */
+  /** Filters an object made by a parser or a hook, such as a Buffer, a stream or an entity. */
   #instance(value: Dictionary, nodes: readonly ObjectNode[]): Dictionary {
     const hidesNothing = !nodes.some(restricts)
     const declaresNothing = nodes.every((node) => node.reserved.size + node.catchAlls.length === 0)
@@ -213,7 +222,7 @@ export class FilterRun {
     const result = this.#keys(value, names, nodes)
     const isUnchanged = hidesNothing && names.every((name) => result[name] === value[name])
     if (isUnchanged && !this.#options.copiesAll) return value
-    // A getter could give a hidden field back, and the methods of a Buffer fail on a copy.
+    // Drop the prototype if a getter could expose a hidden field, or if its methods fail on a copy.
     if (getters.length > 0 || isOpaque(value)) return result
     return Object.setPrototypeOf(result, Object.getPrototypeOf(value) as object) as Dictionary
   }
@@ -221,35 +230,31 @@ export class FilterRun {
   #union(value: unknown, node: UnionNode): unknown {
     const inner = nullableInner(node)
     if (inner) return value === null ? null : this.#visit(value, inner.node)
-    const isScalar = typeof value !== 'object' || value === null
+    const isScalar = !isObject(value)
     if (isScalar && node.branches.every((branch) => branch.node.kind !== 'hidden')) return value
 
     let ids = this.#choose(value, node)
     if (ids.length === 0 && this.#options.keepsInvalid) ids = [...node.branches.keys()]
     if (ids.length === 0) {
       const rest = this.#invalid(value, 'anyOf', 'must match a schema in anyOf')
-      // With its tag, a validator can say what is wrong with the value.
+      // Keep the tag, so that the validator can report what is wrong with the value.
       const tag = node.picker().tag()
       const literal = tag && !tag.isHidden && isDictionary(value) ? value[tag.key] : undefined
-      return tag && literal !== undefined && typeof literal !== 'object'
-        ? { [tag.key]: literal }
-        : rest
+      const isUsable = tag && literal !== undefined && typeof literal !== 'object'
+      return isUsable ? { [tag.key]: literal } : rest
     }
-    const result = this.#matching(
-      value,
-      ids.map((id) => elementAt(node.branches, id))
-    )
+    const branches = ids.map((id) => elementAt(node.branches, id))
+    const result = this.#matching(value, branches)
     this.noteBranches(result, node, ids)
     return result
   }
 
-  /** Each matching object keeps its keys, except those that any of the branches forbids. */
+  /** Keeps the keys of every matching object branch, except keys that any branch forbids. */
   #matching(value: unknown, branches: readonly Branch[]): unknown {
-    const { intersections } = this.#options.tables
+    const { intersections } = this.#setup
     const others = branches.filter(({ node }) => node.kind !== 'object')
-    const { node: first } = intersections.combine(
-      others.length > 0 ? branches : branches.slice(0, 1)
-    )
+    const first = (others.length > 0 ? intersections.combine(branches) : elementAt(branches, 0))
+      .node
     if (first.kind !== 'object' || !isDictionary(value)) return this.#visit(value, first)
     const objects: ObjectNode[] = []
     for (const branch of branches) {
@@ -259,11 +264,11 @@ export class FilterRun {
     return this.#object(value, objects.length > 0 ? objects : [first])
   }
 
-  /** A validated value has lost its hidden tag, and may have been coerced into another branch. */
+  /** A validated value has lost its hidden tag and may be coerced, so earlier matches count too. */
   #choose(value: unknown, node: UnionNode): readonly number[] {
-    const { maxDepth, earlier } = this.#options
+    const { maxDepth } = this.#setup
     const picker = node.picker()
-    const before = earlier?.branchesOf(value, node)
+    const before = this.#options.earlier?.branchesOf(value, node)
     const now = picker.matches(value, maxDepth, this.memo)
     if (before?.some((id) => now.includes(id))) return before
     const ordered = picker.bestFirst(now, value, maxDepth, this.memo)
@@ -279,8 +284,7 @@ export class FilterRun {
   #invalid(value: unknown, keyword: string, message: string): unknown {
     if (this.#options.keepsInvalid) return value
     this.#note((this.#invalidValues ??= new ProblemList()), keyword, message)
-    const scalarOnly = (item: unknown): unknown =>
-      typeof item === 'object' && item !== null ? emptied(item) : item
+    const scalarOnly = (item: unknown): unknown => (isObject(item) ? emptied(item) : item)
     return isList(value) ? value.map(scalarOnly) : scalarOnly(value)
   }
 

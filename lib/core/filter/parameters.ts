@@ -17,10 +17,12 @@ import {
   declaredFields,
   declaredKeys,
   reachableShapes,
+  type Model,
   type Shape
 } from '../schema/model.js'
 import {
   anyReachable,
+  childrenOf,
   edgesAt,
   fieldsByKey,
   objectsOf,
@@ -32,13 +34,13 @@ import {
   type UnionNode
 } from '../views/nodes.js'
 
-// A parameter outside the view is refused and never stripped, since a DELETE that lost its filter
-// would delete everything. These functions find such parameters in a narrowed model.
+// A parameter that the view hides is refused rather than stripped, because a DELETE that lost its
+// filter would delete everything. These functions find such parameters in a narrowed model.
 
 export const NOT_ALLOWED = 'is not allowed'
 const NO_SUCH_VALUE = 'must be equal to one of the allowed values'
 
-/** The declared parameters that depend on the view, given the model for a caller with no view. */
+/** The parameters that depend on the view. `root` is narrowed for a caller with no view. */
 export function dependentNames(shape: Shape, root: Node): string[] {
   const objects = objectsOf(root)
   return unique(declaredKeys(shape)).filter((key) => {
@@ -53,7 +55,10 @@ function refusalAt(path: readonly string[], message: string): Problem {
   return problemAt(path, keyword, message)
 }
 
-/** What the view refuses of one part of a request. A hidden part passes if it has none of `names`. */
+/**
+ * The first problem in a querystring, params or headers. If the whole schema is hidden, the values
+ * pass only if they include none of `names`.
+ */
 export function refusalOfPart(
   values: Dictionary,
   root: Node,
@@ -64,7 +69,7 @@ export function refusalOfPart(
   return isEmpty ? undefined : findRefusal(values, root, [], maxDepth, new Memo())
 }
 
-/** The first key or variant in `value` that the view hides. Its words name no other. */
+/** Finds the first hidden key or variant in `value`. The message names no other hidden field. */
 function findRefusal(
   value: unknown,
   node: Node,
@@ -78,48 +83,37 @@ function findRefusal(
   const inside = (item: unknown, inner: Node, ...keys: string[]): Problem | undefined =>
     findRefusal(item, inner, [...path, ...keys], depthLeft - 1, memo)
 
-  const firstInside = (entries: readonly [string, unknown][]): Problem | undefined => {
-    for (const [key, item] of entries) {
-      if (node.kind === 'object' && node.hidden.has(key))
-        return refusalAt([...path, key], NOT_ALLOWED)
-      const problem = edgesAt(node, key)
-        .map((edge) => inside(item, edge.node, key))
-        .find(Boolean)
-      if (problem) return problem
-    }
-    return undefined
+  if (node.kind === 'scalar') {
+    // Fastify coerces an array of one item to that item.
+    const isAccepted = toList(value).every((item) => node.keys?.has(item as string))
+    return isAccepted ? undefined : refusalAt(path, NO_SUCH_VALUE)
   }
-  switch (node.kind) {
-    case 'scalar':
-      // Fastify takes a list of one item for that item.
-      return toList(value).every((item) => node.keys?.has(item as string))
-        ? undefined
-        : refusalAt(path, NO_SUCH_VALUE)
-    case 'array':
-      return firstInside(Object.entries(toList(value)))
-    case 'union': {
-      const search = (): Problem | false => {
-        const branches = branchesFor(value, node, depthLeft, memo)
-        if (branches.some(({ kind }) => kind === 'hidden')) return refusalAt(path, NO_SUCH_VALUE)
-        const problems = branches.map((branch) => inside(value, branch))
-        // One branch is enough for a scalar, but a key that any branch hides stays hidden.
-        const passes = !isDictionary(value) && problems.includes(undefined)
-        return passes ? false : (problems.find(Boolean) ?? false)
-      }
-      // Each branch of the unions above may lead to this value again.
-      const place = typeof value === 'object' ? value : `${depthLeft} ${JSON.stringify(value)}`
-      return getOrCreate(memo.of<Problem | false>(node), place, search) || undefined
+  if (node.kind === 'union') {
+    const search = (): Problem | false => {
+      const branches = branchesFor(value, node, depthLeft, memo)
+      if (branches.some(({ kind }) => kind === 'hidden')) return refusalAt(path, NO_SUCH_VALUE)
+      const problems = branches.map((branch) => inside(value, branch))
+      // One branch is enough for a scalar, but a key that any branch hides stays hidden.
+      const passes = !isDictionary(value) && problems.includes(undefined)
+      return passes ? false : (problems.find(Boolean) ?? false)
     }
-    case 'object':
-      return firstInside(isDictionary(value) ? Object.entries(value) : [])
-    default:
-      return undefined
+    // Cache the result, because each branch of an outer union may lead to this value again.
+    const key = typeof value === 'object' ? value : `${depthLeft} ${JSON.stringify(value)}`
+    return getOrCreate(memo.of<Problem | false>(node), key, search) || undefined
   }
+  const container = node.kind === 'array' ? toList(value) : isDictionary(value) ? value : {}
+  for (const [key, item] of Object.entries(container)) {
+    if (node.kind === 'object' && node.hidden.has(key))
+      return refusalAt([...path, key], NOT_ALLOWED)
+    const problems = edgesAt(node, key).map((edge) => inside(item, edge.node, key))
+    if (problems.some(Boolean)) return problems.find(Boolean)
+  }
+  return undefined
 }
 
 const hasKeys = anyReachable((node) => node.kind === 'scalar' && node.keys !== undefined)
 
-/** A copy of `value` in which each wire name from `views.keyOf` has become the name in code. */
+/** Copies `value`, replacing each wire name for a `views.keyOf` with the name in code. */
 export function withKeysInCode(
   value: unknown,
   node: Node,
@@ -138,11 +132,11 @@ export function withKeysInCode(
     return mapValues(value, (item, key) => inside(item, fieldsByKey(node).get(key)?.node))
   }
   if (node.kind !== 'union') return value
-  const isOwn = (branch: Node): boolean => !findRefusal(value, branch, [], depthLeft, memo)
-  return inside(value, branchesFor(value, node, depthLeft, memo).find(isOwn))
+  const accepts = (branch: Node): boolean => !findRefusal(value, branch, [], depthLeft, memo)
+  return inside(value, branchesFor(value, node, depthLeft, memo).find(accepts))
 }
 
-/** For each parameter that has `views.keyOf` in it, the texts in its defaults, if it has any. */
+/** The strings in the defaults of each parameter that uses `views.keyOf`. */
 export function defaultKeysOf(root: Shape): Map<string, Set<string>> {
   const defaults = new Map<string, Set<string>>()
   for (const { key, slot } of declaredFields(root)) {
@@ -155,7 +149,7 @@ export function defaultKeysOf(root: Shape): Map<string, Set<string>> {
   return defaults
 }
 
-/** An object of parameters with only some of its fields, and without their defaults. */
+/** Copies an object of parameters with only the named fields, and without their defaults. */
 export function withOnly(names: readonly string[], root: ObjectNode): ObjectNode {
   const fields = root.fields
     .filter(({ key }) => names.includes(key))
@@ -168,24 +162,22 @@ export function withOnly(names: readonly string[], root: ObjectNode): ObjectNode
   return { ...root, shape, fields, catchAlls: [] }
 }
 
-/** The fields, by their names in code, that some `views.keyOf` beneath `roots` does not accept. */
+/** The names in code of the fields that a `views.keyOf` beneath `roots` does not accept. */
 export function hiddenKeysIn(roots: readonly Node[]): Set<string> {
   const nodes = roots.flatMap((root) => reachable(root)).filter((node) => node.kind === 'scalar')
   const shapes = reachableShapes(roots.flatMap((root) => ('shape' in root ? root.shape : [])))
   const models = shapes.flatMap((shape) => (shape.kind === 'scalar' ? (shape.keysOf ?? []) : []))
-  return new Set(
-    models.flatMap((model) => {
-      const own = nodes.filter(({ shape }) => shape.keysOf === model)
-      return declaredKeys(model.root.shape).filter(
-        (key) => !own.some((node) => acceptsInCode(node, key))
-      )
-    })
-  )
+  const hiddenKeysOf = (model: Model): string[] => {
+    const own = nodes.filter(({ shape }) => shape.keysOf === model)
+    const isAccepted = (key: string): boolean => own.some((node) => acceptsInCode(node, key))
+    return declaredKeys(model.root.shape).filter((key) => !isAccepted(key))
+  }
+  return new Set(models.flatMap(hiddenKeysOf))
 }
 
 /**
- * A parameter that has `views.keyOf` in it, in the names in code, without the `defaults` that the view
- * does not accept. Sorting by a hidden field gives it away, even if the server chose that order.
+ * Removes the `defaults` that the view does not accept from a `views.keyOf` parameter, given with
+ * names in code. Sorting by a hidden field reveals it, even if the server chose that order.
  */
 export function withoutHiddenDefaults(
   value: unknown,
@@ -195,9 +187,8 @@ export function withoutHiddenDefaults(
   const nodes = visibleAlternatives(given)
   if (nodes.some(({ kind }) => kind === 'any')) return value
   if (typeof value === 'string') {
-    return !defaults.has(value) || nodes.some((node) => acceptsInCode(node, value))
-      ? value
-      : undefined
+    const isAllowed = !defaults.has(value) || nodes.some((node) => acceptsInCode(node, value))
+    return isAllowed ? value : undefined
   }
   if (!isList(value) && !(isDictionary(value) && isData(value))) return value
 
@@ -225,12 +216,10 @@ function acceptsInCode(node: Node, text: string): boolean {
   return literals?.includes(text) ?? types.includes('string')
 }
 
-/** Fastify may turn a lone value into a list, and a list of one into its item. */
+/** The branches that a value may match. Fastify may wrap it in an array, or unwrap it. */
 function branchesFor(value: unknown, node: UnionNode, depthLeft: number, memo: Memo): Node[] {
   const ids = node.picker().choose(value, depthLeft, memo)
   const other = isList(value) ? value[0] : [value]
   const found = ids.length > 0 ? ids : node.picker().choose(other, depthLeft, memo)
-  const branches =
-    found.length > 0 ? found.map((id) => elementAt(node.branches, id)) : node.branches
-  return branches.map((branch) => branch.node)
+  return found.length > 0 ? found.map((id) => elementAt(node.branches, id).node) : childrenOf(node)
 }

@@ -2,13 +2,12 @@ import { memoize } from '../../util/cache.js'
 import { nestsDeeper } from '../../util/depth.js'
 import type { Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
-import { conditionOf } from '../json-schema/emitter.js'
+import { conditionOf, type Dialect } from '../json-schema/emitter.js'
 import { standaloneSchema } from '../json-schema/standalone-schema.js'
 import { discriminatorOf, sharedFields, staysExclusive } from '../json-schema/unions.js'
 import { constrainsOnlyItsType } from '../schema/constraints.js'
 import {
   childrenOf,
-  isLoosenedObject,
   nullableInner,
   reachable,
   type Branch,
@@ -18,8 +17,8 @@ import {
 } from '../views/nodes.js'
 import { writableBranches } from '../views/writable-branches.js'
 
-export interface UnionSchemas {
-  /** If the union is spelt with `if`: the schema that picks the branch, and how deep it can reach. */
+interface UnionSchemas {
+  /** For an `if` union: the schema that picks the branch, and how deep it looks into a value. */
   condition: { schema: Dictionary; levels: number } | undefined
   branches: readonly Dictionary[]
   /** Whether a value must be valid for exactly one branch. */
@@ -27,46 +26,44 @@ export interface UnionSchemas {
 }
 
 /**
- * A narrowed body cut up at its unions: one schema for the root, and one for each branch. Each of
- * them takes any value where the next union starts.
+ * A narrowed body, split at its unions into one schema for the root and one for each branch. Each
+ * schema accepts any value where the next union starts.
  */
 export class BranchSchemas {
   readonly root: Dictionary
   /**
-   * The whole body in one schema, if its only unions are nullable scalars. Ajv coerces no value
-   * that has one of a list of types, so a body that is valid for this needs no other validator.
+   * The whole body as one schema, if all its unions are nullable scalars. Ajv does not coerce a
+   * value that has one of the listed types, so a body that passes needs no further validation.
    */
   readonly merged: Dictionary | undefined
   readonly #splitUnions: ReadonlySet<UnionNode>
-  /** The nodes that can be reached without entering a branch in which Ajv fills in no default. */
+  /**
+   * The nodes whose defaults Ajv fills in. It ignores the defaults in branches that it only tries.
+   */
   readonly #withDefaults: Set<Node>
-  readonly #usesPrefixItems: boolean
+  readonly #dialect: Omit<Dialect, 'refer'>
   readonly of = memoize((node: UnionNode) => this.#split(node))
 
   constructor(root: Node, usesPrefixItems: boolean) {
-    this.#usesPrefixItems = usesPrefixItems
+    this.#dialect = { direction: 'request', validates: true, usesPrefixItems }
     this.#splitUnions = new Set(reachable(root).filter(hasUnlikeBranches))
-    const getsDefaults = (node: Node): boolean => node.kind !== 'union' || !triesEach(node)
-    this.#withDefaults = new Set(
-      reach([root], (node) => (getsDefaults(node) ? childrenOf(node) : []))
-    )
+    const childrenWithDefaults = (node: Node): Node[] =>
+      node.kind === 'union' && triesEach(node) ? [] : childrenOf(node)
+    this.#withDefaults = new Set(reach([root], childrenWithDefaults))
     this.root = this.#schemaOf(root, undefined)
-    this.merged = [...this.#splitUnions].every(isNullableScalar)
-      ? standaloneSchema(
-          { node: root, annotations: {} },
-          { direction: 'request', validates: true, usesPrefixItems, mergesUnion: this.isSplit }
-        )
-      : undefined
+    const merging = { ...this.#dialect, mergesUnion: this.isSplit }
+    const canMerge = [...this.#splitUnions].every(isNullableScalar)
+    this.merged = canMerge ? standaloneSchema({ node: root, annotations: {} }, merging) : undefined
   }
 
-  /** Whether Ajv could change a value of this body for a branch that is not its own. */
+  /** Whether Ajv could change a value of this body while it tries the wrong branch. */
   static areNeededFor(root: Node): boolean {
     return reachable(root).some((node) => hasUnlikeBranches(node) && triesBranches(node))
   }
 
   /**
-   * Whether two branches of a union can both lead back to it through one value. Given the whole
-   * schema, Ajv would then double its work at each level of a body.
+   * Whether one value can recurse into a union through two of its branches. With the whole schema,
+   * Ajv would then double its work at each level of a body.
    */
   get isAmbiguouslyRecursive(): boolean {
     return [...this.#splitUnions].some((union) => {
@@ -78,11 +75,6 @@ export class BranchSchemas {
   }
 
   readonly isSplit = (node: UnionNode): boolean => this.#splitUnions.has(node)
-
-  /** Whether a branch requires less than its author wrote, because of the view or of `partial`. */
-  isLoosened({ branches }: UnionNode): boolean {
-    return branches.some(({ node }) => isLoosenedObject(node))
-  }
 
   #split(node: UnionNode): UnionSchemas {
     const { if: test, ...around } = conditionOf(node)
@@ -107,16 +99,8 @@ export class BranchSchemas {
   }
 
   #schemaOf(node: Node, defaultsOnlyFor: readonly Edge[] | undefined): Dictionary {
-    return standaloneSchema(
-      { node, annotations: {} },
-      {
-        direction: 'request',
-        validates: true,
-        usesPrefixItems: this.#usesPrefixItems,
-        skipsUnion: this.isSplit,
-        defaultsOnlyFor
-      }
-    )
+    const dialect = { ...this.#dialect, skipsUnion: this.isSplit, defaultsOnlyFor }
+    return standaloneSchema({ node, annotations: {} }, dialect)
   }
 }
 
@@ -136,11 +120,9 @@ function triesEach(union: UnionNode): boolean {
   return triesBranches(union) && discriminatorOf(union) === undefined
 }
 
-/** Scalars of one type, as in a union of literals, are coerced alike by every branch. */
+/** If all branches are scalars of one type, such as literals, they all coerce a value alike. */
 function hasUnlikeBranches(node: Node): node is UnionNode {
   if (node.kind !== 'union') return false
-  const types = node.branches.map(
-    ({ node: inner }) => inner.kind === 'scalar' && inner.shape.types.join()
-  )
+  const types = childrenOf(node).map((inner) => inner.kind === 'scalar' && inner.shape.types.join())
   return types.some((type) => type === false || type !== types[0])
 }

@@ -12,35 +12,82 @@ import {
   elementAt,
   isDictionary,
   isList,
+  isObject,
   readProperty,
   type Dictionary
 } from '../../util/values.js'
+import type { Filtered } from '../filter/body-filter.js'
 import type { FilterRun } from '../filter/filter-run.js'
 import { matchingCatchAlls } from '../schema/model.js'
 import {
   fieldsByName,
+  isLoosenedObject,
   type ArrayNode,
   type Node,
   type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
 import { writableBranches } from '../views/writable-branches.js'
-import type { BranchSchemas } from './branch-schemas.js'
+import { BranchSchemas } from './branch-schemas.js'
 
 /** How many errors of one branch are kept. Nested unions would multiply them. */
 const MAX_ERRORS = 10
 
-/** Where a value is. Ajv writes a coerced value there, and custom keywords read its siblings. */
-interface Place {
+interface BranchOptions {
+  /** Ajv's validator for the whole narrowed body. */
+  whole: Validator
+  compile: (schema: Dictionary) => Validator
+  validate: (validator: Validator, value: unknown) => ValidationResult
+  usesPrefixItems: boolean
+  maxDepth: number
+}
+
+/** Makes a validator that checks each branch separately, or undefined if no union needs that. */
+export function validatorByBranches(
+  root: Node,
+  { whole, compile, validate, usesPrefixItems, maxDepth }: BranchOptions
+): ((filtered: Filtered) => ValidationResult) | undefined {
+  if (!BranchSchemas.areNeededFor(root)) return undefined
+  const schemas = new BranchSchemas(root, usesPrefixItems)
+  const wouldMultiply = once(() => schemas.isAmbiguouslyRecursive)
+  // A branch's schema may fail to compile on its own, as when its `$data` points outside it.
+  let canSplit = true
+  const validatorOf = (schema: Dictionary): Validator => {
+    canSplit = false
+    const validator = compile(schema)
+    canSplit = true
+    return validator
+  }
+  const byBranches = ({ value, run }: Filtered): ValidationResult | undefined => {
+    try {
+      const quick = schemas.merged && validate(validatorOf(schemas.merged), value)
+      if (quick && quick.errors === undefined) return quick
+      return new BranchValidation(schemas, validatorOf, run, maxDepth).validate(value, root)
+    } catch (error) {
+      if (canSplit) throw error
+      return undefined
+    }
+  }
+  return (filtered) => {
+    const result = canSplit && filtered.value !== undefined ? byBranches(filtered) : undefined
+    if (result && (result.errors === undefined || wouldMultiply())) return result
+    // The whole schema gives the errors that Fastify would give.
+    const plain = validate(whole, filtered.value)
+    return plain.errors === undefined ? (result ?? plain) : plain
+  }
+}
+
+/** The location of a value. Ajv writes a coerced value there, and keywords read its siblings. */
+interface DataLocation {
   parentData: Dictionary
   parentDataProperty: string | number
 }
 
-/** The most that a validator did to a value. Filling in a default counts as nothing. */
+/** The biggest change that a validator made to a value. Filling in a default does not count. */
 type Change = 'nothing' | 'coerced' | 'removed a key'
 
 class Failure {
-  /** With paths from the value that failed. */
+  /** Their paths are relative to the value that failed. */
   readonly errors: readonly Problem[]
 
   constructor(errors: readonly Problem[]) {
@@ -62,17 +109,17 @@ class Failure {
  * behind. Given `0` for `null | number`, it coerces the value to `null`. Given `{ kind: 'b', y: 1 }`,
  * a closed branch `{ kind: 'a' }` removes `y` before it looks at `kind`.
  *
- * So each branch has a validator of its own, which gets a copy of the value. A branch that takes the
- * value as it is wins. The schema around a union is validated last, and takes any value there.
+ * So each branch has a validator of its own, which gets a copy of the value. A branch that accepts
+ * the value unchanged wins. The schema around a union is validated last, and skips the union.
  */
-export class BranchValidation {
+class BranchValidation {
   readonly #schemas: BranchSchemas
   readonly #validatorOf: (schema: Dictionary) => Validator
   readonly #run: FilterRun
   readonly #maxDepth: number
-  /** Unions inside unions would otherwise validate one object once for each way down to it. */
+  /** Without this cache, nested unions would validate an object once for each path to it. */
   readonly #results = new Map<UnionNode, Map<unknown, unknown>>()
-  /** What was changed in the result of each union, so that the unions above need not look again. */
+  /** The change in each union's result, so that outer unions need not compare it again. */
   readonly #changes = new Map<unknown, Change>()
   #body: unknown
   #unionsAbove = 0
@@ -92,18 +139,17 @@ export class BranchValidation {
 
   validate(value: unknown, root: Node): ValidationResult {
     this.#body = value
-    const place = { parentData: {}, parentDataProperty: 'body' }
-    const result = this.#check(value, root, this.#schemas.root, place)
-    return result instanceof Failure
-      ? { value, errors: result.errors }
-      : { value: result, errors: undefined }
+    const at = { parentData: {}, parentDataProperty: 'body' }
+    const result = this.#check(value, root, this.#schemas.root, at)
+    if (result instanceof Failure) return { value, errors: result.errors }
+    return { value: result, errors: undefined }
   }
 
   /** Validates the root or a branch. Like the methods below, it returns a value or a `Failure`. */
-  #check(value: unknown, node: Node, schema: Dictionary, place: Place): unknown {
-    const copy = this.#copy(value, node, place)
+  #check(value: unknown, node: Node, schema: Dictionary, at: DataLocation): unknown {
+    const copy = this.#copy(value, node, at)
     if (copy instanceof Failure) return copy
-    const { parentData, parentDataProperty } = place
+    const { parentData, parentDataProperty } = at
     const validator = this.#validatorOf(schema)
     parentData[parentDataProperty] = copy
     const isValid = validator(copy, { parentData, parentDataProperty, rootData: this.#body })
@@ -111,9 +157,9 @@ export class BranchValidation {
   }
 
   /** Copies a value down to its unions, and validates those. */
-  #copy(value: unknown, node: Node, place: Place): unknown {
-    if (node.kind === 'union' && this.#schemas.isSplit(node)) return this.#union(value, node, place)
-    if (node.kind === 'array') return this.#array(value, node, place)
+  #copy(value: unknown, node: Node, at: DataLocation): unknown {
+    if (node.kind === 'union' && this.#schemas.isSplit(node)) return this.#union(value, node, at)
+    if (node.kind === 'array') return this.#array(value, node, at)
     return node.kind === 'object' && isDictionary(value) ? this.#object(value, node) : value
   }
 
@@ -134,7 +180,7 @@ export class BranchValidation {
     return copy
   }
 
-  #array(value: unknown, { prefix, items }: ArrayNode, place: Place): unknown {
+  #array(value: unknown, { prefix, items }: ArrayNode, at: DataLocation): unknown {
     if (isList(value)) {
       const copy = [...value]
       for (let index = 0; index < copy.length; index++) {
@@ -146,11 +192,11 @@ export class BranchValidation {
     }
     const first = prefix[0] ?? items
     if (!first || isDictionary(value)) return value
-    // Ajv may wrap a scalar in a list, so it must be valid as an item. In a recursive model, that
-    // would never end.
+    // Ajv may wrap a scalar in an array, so the scalar must be valid as an item. It is wrapped only
+    // once, because a recursive model would wrap it forever.
     if (this.#isWrapping) return new Failure([problemAt([], 'type', 'must be array')])
     this.#isWrapping = true
-    const item = this.#copy(value, first.node, place)
+    const item = this.#copy(value, first.node, at)
     this.#isWrapping = false
     return isList(item) ? [item] : item
   }
@@ -165,11 +211,11 @@ export class BranchValidation {
     return undefined
   }
 
-  #union(value: unknown, node: UnionNode, place: Place): unknown {
-    if (typeof value !== 'object' || value === null) return this.#tryBranches(value, node, place)
+  #union(value: unknown, node: UnionNode, at: DataLocation): unknown {
+    if (!isObject(value)) return this.#tryBranches(value, node, at)
     const validate = (): unknown => {
       this.#unionsAbove++
-      const result = this.#tryBranches(value, node, place)
+      const result = this.#tryBranches(value, node, at)
       this.#unionsAbove--
       const ids = this.#run.branchesOf(value, node)
       if (ids) this.#run.noteBranches(result, node, ids)
@@ -179,37 +225,32 @@ export class BranchValidation {
       const results = getOrCreate(this.#results, node, () => new Map<unknown, unknown>())
       return getOrCreate(results, value, validate)
     }
-    // No other way leads down to this value, so nothing about it needs to be kept.
+    // This is an outermost union, so its value is not visited again and the caches can be cleared.
     const result = validate()
     this.#results.clear()
     this.#changes.clear()
     return result
   }
 
-  #tryBranches(value: unknown, node: UnionNode, place: Place): unknown {
+  #tryBranches(value: unknown, node: UnionNode, at: DataLocation): unknown {
     const { condition, branches, isExclusive } = this.#schemas.of(node)
     const results: unknown[] = []
-    const check = (id: number): unknown =>
-      (results[id] ??= this.#check(
-        value,
-        elementAt(node.branches, id).node,
-        elementAt(branches, id),
-        place
-      ))
+    const check = (id: number): unknown => {
+      const branch = elementAt(node.branches, id)
+      return (results[id] ??= this.#check(value, branch.node, elementAt(branches, id), at))
+    }
     if (condition) {
-      const holds = this.#validatorOf(condition.schema)(copyData(value, condition.levels))
-      return this.#noteChange(check(holds ? 0 : 1), value)
+      const isMet = this.#validatorOf(condition.schema)(copyData(value, condition.levels))
+      return this.#noteChange(check(isMet ? 0 : 1), value)
     }
 
     const matching =
       this.#run.branchesOf(value, node) ??
       node.picker().choose(value, this.#maxDepth, this.#run.memo)
     const [asIs, coerced, errors]: [unknown[], unknown[], Problem[]] = [[], [], []]
-    // A branch that hiding or `partial` has emptied takes any object, without checking its keys.
-    const checksKeys =
-      isDictionary(value) && this.#schemas.isLoosened(node)
-        ? testOfKeys(value, node, matching, check)
-        : undefined
+    // A branch that the view or `partial` has loosened may accept an object whose keys it ignores.
+    const isLoosened = isDictionary(value) && node.branches.some((it) => isLoosenedObject(it.node))
+    const checksKeys = isLoosened ? testOfKeys(value, node, matching, check) : undefined
     const writable = writableBranches(node)
     const attempt = (id: number): void => {
       const branch = elementAt(node.branches, id)
@@ -236,7 +277,7 @@ export class BranchValidation {
   }
 
   #noteChange(result: unknown, value: unknown): unknown {
-    if (typeof result === 'object' && result !== null && !(result instanceof Failure)) {
+    if (isObject(result) && !(result instanceof Failure)) {
       this.#changes.set(result, this.#changeIn(result, value))
     }
     return result
@@ -244,16 +285,13 @@ export class BranchValidation {
 
   #changeIn(result: unknown, value: unknown): Change {
     if (Object.is(result, value)) return 'nothing'
-    if (typeof result !== 'object' || typeof value !== 'object' || !result || !value) {
-      return 'coerced'
-    }
+    if (!isObject(result) || !isObject(value)) return 'coerced'
     let most = this.#changes.get(result)
     if (most) return most
     most = 'nothing'
     for (const key of isList(value) ? value.keys() : Object.keys(value)) {
-      const change = Object.hasOwn(result, key)
-        ? this.#changeIn((result as Dictionary)[key], (value as Dictionary)[key])
-        : 'removed a key'
+      if (!Object.hasOwn(result, key)) return 'removed a key'
+      const change = this.#changeIn(result[key], value[key])
       if (change === 'removed a key') return change
       if (change === 'coerced') most = change
     }
@@ -262,8 +300,8 @@ export class BranchValidation {
 }
 
 /**
- * Returns a test of whether a branch declares every key of a value. A key that it lacks may instead
- * be checked by another matching branch, unless one branch declares them all and so should be the one.
+ * Returns a test of whether a branch declares every key of a value. If no matching branch declares
+ * them all, a branch may omit the keys that another matching branch has validated.
  */
 function testOfKeys(
   value: Dictionary,

@@ -13,12 +13,12 @@ import {
   type Node
 } from './nodes.js'
 
-/** An index, or what stands for some or all items, as `$`, `$[]` and `*` do. */
+/** An array index, or an operator that selects several items, such as `$`, `$[]` or `*`. */
 const POSITION = /^\s*[+-]?\d+\s*$|^[$*#[]/
 const PATH_SYNTAX = /[.[\]*]|^\$/
 
 /**
- * Whether a narrowed model lets the whole value at a path through, for every object.
+ * Whether a narrowed model always sends the whole value at a path.
  *
  *   Post = { title, author: { name, email: hidden }, draft: { when } }
  *
@@ -32,9 +32,8 @@ export function allowsPath(root: Node, keys: readonly string[]): boolean {
     const nodes = edges.map(({ node }) => node)
     const isInList = nodes.some(({ kind }) => kind === 'array')
     const found = nodes
-      .flatMap((node): readonly Node[] =>
-        node.kind === 'object' ? variantsOf(node) : isPassedThrough(node) ? [] : [node]
-      )
+      .filter((node) => !isPassedThrough(node))
+      .flatMap(variantsOf)
       .map((node) => (isAmbiguous(node, key, isInList) ? [] : edgesFor(node, key)))
     const isCertain = edges.every(isSentAsStored) && found.every(({ length }) => length > 0)
     if (!isCertain || found.length === 0) return false
@@ -43,16 +42,16 @@ export function allowsPath(root: Node, keys: readonly string[]): boolean {
   return isWhole(reached)
 }
 
-/** A path goes on through lists and unions, and a null on the way does not stop it. */
+/** A path continues through arrays and unions, and ignores a null branch. */
 function isPassedThrough(node: Node): boolean {
-  return (
-    node.kind === 'array' || node.kind === 'union' || (node.kind === 'scalar' && isNull(node.shape))
-  )
+  return node.kind === 'scalar'
+    ? isNull(node.shape)
+    : node.kind === 'array' || node.kind === 'union'
 }
 
 /**
- * Whether a database or a library could read a key as a way to another field. MongoDB takes the `0`
- * of `kin.0.tel` for a position in the list, and lodash does so with `kin[0].tel`.
+ * Whether a database or a library could interpret a key as a path to another field. MongoDB reads
+ * the `0` in `kin.0.tel` as an array index, and lodash does the same with `kin[0].tel`.
  */
 function isAmbiguous(node: Node, key: string, isInList: boolean): boolean {
   if (node.kind !== 'object' || !restricts(node)) return false
@@ -68,26 +67,22 @@ function edgesFor(node: Node, key: string): readonly Edge[] {
     : edgesAt(node, key)
 }
 
-function isWhole(start: readonly Edge[]): boolean {
-  const formsOf = ({ node }: Edge): readonly Node[] =>
-    node.kind === 'object' ? variantsOf(node) : [node]
-  return reach(start, (edge) => formsOf(edge).flatMap(edgesOf)).every(
-    (edge) =>
-      edge.node.kind !== 'hidden' &&
-      isSentAsStored(edge) &&
-      !edge.isLesserEntry &&
-      !formsOf(edge).some(hidesField)
+/** Whether everything at and beneath the edges is sent as it is stored. */
+function isWhole(starts: readonly Edge[]): boolean {
+  const edges = reach(starts, ({ node }) => variantsOf(node).flatMap(edgesOf))
+  return edges.every(
+    (edge) => isSentAsStored(edge) && !edge.isLesserEntry && !variantsOf(edge.node).some(hides)
   )
 }
 
-function hidesField(node: Node): boolean {
-  return (
-    node.kind === 'object' &&
-    node.shape.fields.some(({ key, slot }) => node.hidden.has(key) && slot.shape.kind !== 'never')
+function hides(node: Node): boolean {
+  if (node.kind !== 'object') return node.kind === 'hidden'
+  return node.shape.fields.some(
+    ({ key, slot }) => node.hidden.has(key) && slot.shape.kind !== 'never'
   )
 }
 
-/** The node for `views.keyOf`, given its model as the caller reads it. */
+/** Builds the node for `views.keyOf`. `model` is its model, narrowed to what the caller reads. */
 export function keysNode(shape: ScalarShape, model: Node): Node {
   const keys = new Map<string, string>()
   for (const object of objectsOf(model)) {
@@ -101,10 +96,6 @@ export function keysNode(shape: ScalarShape, model: Node): Node {
   if (keys.size === 0) return HIDDEN
   const literals = [...keys.keys()]
   const constraints = [...shape.constraints, { enum: literals }]
-  return {
-    kind: 'scalar',
-    shape: { ...shape, literals, constraints, sources: [] },
-    strict: false,
-    keys
-  }
+  const keysShape = { ...shape, literals, constraints, sources: [] }
+  return { kind: 'scalar', shape: keysShape, strict: false, keys }
 }

@@ -11,28 +11,27 @@ import {
   type Slot,
   type UnionShape
 } from '../schema/model.js'
-import { ParameterVisibility } from './parameter-visibility.js'
 import {
   hasReadRule,
   isField,
+  ParameterVisibility,
   transparentSlots,
   type MarkSet,
   type Visibility
 } from './visibility.js'
 
-/** Throws for mistakes in the marks of a model that do not depend on the view. */
+/** Throws if the marks of a model have a mistake that does not depend on the view. */
 export function checkModel(model: Model, visibility: Visibility): void {
   const [rule] = runTimeRulesOf(visibility.marksOfSlot(model.root, undefined).marks)
-  if (rule) {
-    throw invalidRule('', `${quote(rule.name)} is only allowed on a field of an object`)
-  }
-  const visited = [new Set<Shape>(), new Set<Shape>()] as const
+  if (rule) throw invalidRule('', `${quote(rule.name)} is only allowed on a field of an object`)
+  const [visitedWithMarks, visitedWithout] = [new Set<Shape>(), new Set<Shape>()]
   const visit = (slot: Slot, wasInEnvelope: boolean, needsMarks: boolean): void => {
     const { shape } = slot
     const inEnvelope = wasInEnvelope && !slot.isPayload
     const wantsMarks = needsMarks && !inEnvelope
-    if (visited[wantsMarks ? 1 : 0].has(shape)) return
-    visited[wantsMarks ? 1 : 0].add(shape)
+    const visited = wantsMarks ? visitedWithMarks : visitedWithout
+    if (visited.has(shape)) return
+    visited.add(shape)
     if (shape.kind === 'scalar' && shape.keysOf && !(visibility instanceof ParameterVisibility)) {
       const problem =
         'views.keyOf is only for a querystring, params and headers. Elsewhere, check the name with viewer.canRead'
@@ -54,18 +53,18 @@ export function checkModel(model: Model, visibility: Visibility): void {
   visit(model.root, model.hasPayload, visibility.unmarked !== 'include')
 }
 
-/** Whether nobody can ever read or write a value, so that nothing inside it matters. */
+/** Whether nobody can read or write a value, so that its contents need no marks. */
 function isClosedToAll({ marks }: MarkSet): boolean {
   return marks.some((mark) => mark.read === false && !mark.write)
 }
 
 function checkNames(shape: ObjectShape, visibility: Visibility): void {
   const { hierarchy } = visibility
-  // Two views are enough to pick any entry of one `byView` together with any of another.
-  const holders = shape.fields.some((field) => visibility.namesOf(field).length > 1)
+  // Pairs of views are enough to combine every entry of one `byView` with every entry of another.
+  const viewPairs = shape.fields.some((field) => visibility.namesOf(field).length > 1)
     ? hierarchy.names.flatMap((one) => hierarchy.names.map((other) => [one, other]))
     : [[]]
-  for (const views of holders) {
+  for (const views of viewPairs) {
     const held = hierarchy.hold(views)
     const keysByName = new Map<string, string>()
     for (const field of shape.fields) {
@@ -90,17 +89,14 @@ function checkMarked(shape: ObjectShape, visibility: Visibility): void {
     hasReadRule(markSet) || markSet.marks.some((mark) => mark.never === undefined)
   if (shape.defaults.length === 0 && !markSets.some(hasMark)) {
     const keys = shape.fields.slice(0, 3).map(({ key }) => quote(joinPath(shape.path, key)))
-    throw new errorCodes.FST_VIEWS_UNMARKED(
-      placeOf(shape.path),
-      `with unmarked: '${visibility.unmarked}', mark its fields (${keys.join(', ')}), or open them all with views.model(schema, { read: true })`
-    )
+    const advice = `with unmarked: '${visibility.unmarked}', mark its fields (${keys.join(', ')}), or open them all with views.model(schema, { read: true })`
+    throw new errorCodes.FST_VIEWS_UNMARKED(placeOf(shape.path), advice)
   }
-  const unmarkedMember = members[markSets.findIndex((markSet) => !hasReadRule(markSet))]
-  if (unmarkedMember && visibility.unmarked === 'error') {
-    throw new errorCodes.FST_VIEWS_UNMARKED(
-      placeOf(unmarkedMember.slot.path),
+  const unmarked = members[markSets.findIndex((markSet) => !hasReadRule(markSet))]
+  if (unmarked && visibility.unmarked === 'error') {
+    const advice =
       'give it "read" or "except" with views.field, or give its object a default with views.model'
-    )
+    throw new errorCodes.FST_VIEWS_UNMARKED(placeOf(unmarked.slot.path), advice)
   }
 }
 
@@ -124,6 +120,5 @@ function checkUnion(shape: UnionShape, path: string, visibility: Visibility): vo
 
 function refuseFieldRules({ marks }: MarkSet, path: string, place: string): void {
   const rule = marks.flatMap((mark) => Object.keys(mark)).find(needsField)
-  if (rule === undefined) return
-  throw invalidRule(path, `"${rule}" belongs on a field, not on ${place}`)
+  if (rule) throw invalidRule(path, `"${rule}" belongs on a field, not on ${place}`)
 }

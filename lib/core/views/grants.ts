@@ -1,7 +1,7 @@
 import { boundedCache, getOrCreate, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import { isThenable, unique } from '../../util/values.js'
+import { isObject, isThenable, unique } from '../../util/values.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Callback } from '../rules/rules.js'
 import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
@@ -26,14 +26,14 @@ export function grantOf(
   )
   const variants = boundedCache<ObjectNode>(VARIANTS_PER_OBJECT)
   const variant = (results: readonly unknown[]): ObjectNode => {
-    const given = callbacks.map((callback, index) => {
-      return [callback, viewsFrom(results[index], declared[index], hierarchy)] as const
-    })
-    return getOrCreate(variants, given.map(([, views]) => views.key).join(), () =>
-      narrowWith(new Map(given))
+    const given = callbacks.map(
+      (callback, index) =>
+        [callback, viewsFrom(results[index], declared[index], hierarchy)] as const
     )
+    const cacheKey = given.map(([, views]) => views.key).join()
+    return getOrCreate(variants, cacheKey, () => narrowWith(new Map(given)))
   }
-  // Each view on its own, and then all of them at once.
+  // Assume that each view may be granted alone, and that all of them may be granted together.
   const possible = once(() => {
     const lists = declared.map((names) => names ?? grantable ?? hierarchy.names)
     const singles = unique(lists.flat()).map((name) =>
@@ -44,7 +44,7 @@ export function grantOf(
   return { callbacks, variant, possible, key }
 }
 
-/** What the `grant` functions of a body's model give for the record that the body will change. */
+/** Calls the `grant` functions of a body's model with the record that the body will change. */
 export function grantedFor(
   root: Shape,
   record: unknown,
@@ -52,7 +52,7 @@ export function grantedFor(
   hierarchy: Hierarchy
 ): Granted {
   const granted = new Map<Callback, ViewSet>()
-  if (typeof record !== 'object' || record === null) return granted
+  if (!isObject(record)) return granted
   for (const shape of alternativesOf(root)) {
     for (const { grant, grants } of shape.kind === 'object' ? shape.defaults : []) {
       if (!grant || granted.has(grant)) continue
@@ -77,7 +77,7 @@ function viewsFrom(
   throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW('from grant: its model\'s "grants" does not list it')
 }
 
-/** The `grant` functions that apply to a member, which are those of the schemas that declare it. */
+/** The `grant` functions that apply to a member. They come from the schemas that declare it. */
 export function grantsOf(member: Member): Callback[] {
   return member.declarations.flatMap(({ defaults }) =>
     defaults.flat().flatMap(({ grant }) => grant ?? [])

@@ -1,10 +1,10 @@
 import { declaredKeys, type Model } from '../schema/model.js'
-import { isConditional, isSentAsStored, reachable, type Edge, type Node } from './nodes.js'
+import { isSentAsStored, isWithheld, reachable, type Node } from './nodes.js'
 import type { Visibility } from './visibility.js'
 
 /**
- * Returns a test for the names of the fields that a view does not get as they are stored, at any
- * depth of a model. It is used on data that has no model of its own, such as an error.
+ * Returns a test for the names of the fields, at any depth, that a view is not sent as they are
+ * stored. The test is for data that has no model of its own, such as an error.
  */
 export function hiddenNamesOf(
   model: Model,
@@ -18,26 +18,20 @@ export function hiddenNamesOf(
   const declared = model.objects.flatMap(({ fields }) =>
     fields.flatMap((field) => [field.key, ...visibility.namesOf(field)])
   )
-  const hiddenVariants = nodes.flatMap((node) =>
-    node.kind === 'union' ? node.branches.filter(isWithheld) : []
-  )
+  const branches = nodes.flatMap((node) => (node.kind === 'union' ? node.branches : []))
   const names = new Set([
-    ...hiddenVariants.flatMap(({ shape }) => declaredKeys(shape)),
+    ...branches.filter(isWithheld).flatMap(({ shape }) => declaredKeys(shape)),
     ...declared.filter((name) => !shown.has(name)),
     ...objects.flatMap(({ hidden }) => [...hidden].flat()),
     ...sent.filter((field) => !isSentAsStored(field)).flatMap(({ key, name }) => [key, name])
   ])
+  const { shape } = model.root
+  const ofHiddenRoot = root.kind === 'hidden' && shape.kind === 'object' ? shape.catchAlls : []
   const catchAlls = [
-    ...objects.flatMap((object) => object.catchAlls.filter(isWithheld)),
-    ...(root.kind === 'hidden' && model.root.shape.kind === 'object'
-      ? model.root.shape.catchAlls
-      : [])
+    ...objects.flatMap(({ catchAlls }) => catchAlls.filter(isWithheld)),
+    ...ofHiddenRoot
   ]
   return (name) =>
     names.has(name) ||
     catchAlls.some(({ pattern }) => !shown.has(name) && (pattern?.expression.test(name) ?? true))
-}
-
-function isWithheld(edge: Edge): boolean {
-  return edge.node.kind === 'hidden' || isConditional(edge)
 }

@@ -1,5 +1,5 @@
 import { boundedCache, getOrCreate, Identities, memoize } from '../../util/cache.js'
-import { elementAt, unique } from '../../util/values.js'
+import { elementAt, toList, unique } from '../../util/values.js'
 import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from '../rules/rules.js'
 import { matchingCatchAlls } from '../schema/model.js'
 import {
@@ -16,8 +16,7 @@ import {
   type FieldNode,
   type Node,
   type ObjectNode,
-  type RuledEdge,
-  type UnionNode
+  type RuledEdge
 } from './nodes.js'
 import { sameOutput } from './signature.js'
 
@@ -25,7 +24,7 @@ const CACHED_COMBINATIONS = 128
 
 /**
  * When a value matches several branches of a union, or a key matches several patterns, whatever any
- * of them hides must stay hidden. This builds the node that does so.
+ * of them hides must stay hidden. This class builds a node that hides all of it.
  *
  *   Contact  = { name, phone }
  *   Employee = { name, phone: { read: 'admin' }, desk }
@@ -33,30 +32,29 @@ const CACHED_COMBINATIONS = 128
  * `{ name, phone }` matches both. Written as a Contact, it would give away an employee's phone
  * number. For the public, `combine([Contact, Employee])` is therefore `{ name }`.
  *
- * The first branch is the base: it gives the fields, their order and their names. The others only
- * take away, at every depth. A field that one of them hides or computes differently is dropped, and
- * a condition that one of them has on a field is added to it.
+ * The first branch is the base, and supplies the fields, their order and their names. The other
+ * branches only remove, at every depth. A field is dropped if another branch hides it or computes
+ * it differently, and it also gets the conditions that the other branches put on it.
  */
 export class BranchIntersections {
   readonly #identities = new Identities()
   readonly #combinations = boundedCache<RuledEdge>(CACHED_COMBINATIONS)
-  readonly #takesAway = memoize((first: Edge) =>
-    memoize((other: Edge) => new Intersection().limits(first, other))
+  readonly #removesFrom = memoize((first: Edge) =>
+    memoize((other: Edge) => new Intersection().mayRemove(first, other))
   )
 
   /**
    * The first of `edges`, without anything that the others hide. A client can choose which branches
-   * a value matches, so only those that take something away lead to a new node.
+   * a value matches, so branches that remove nothing are kept out of the cache key.
    */
   combine<Kind extends RuledEdge>(edges: readonly Kind[]): Kind {
     const first = elementAt(edges, 0)
     if (edges.length === 1) return first
-    const takesAway = this.#takesAway(first)
-    const others = edges.filter((other) => other !== first && takesAway(other))
+    const removesFrom = this.#removesFrom(first)
+    const others = edges.filter((other) => other !== first && removesFrom(other))
     if (others.length === 0) return first
-    return getOrCreate(this.#combinations, this.#identities.key([first, ...others]), () =>
-      intersect(first, others)
-    ) as Kind
+    const key = this.#identities.key([first, ...others])
+    return getOrCreate(this.#combinations, key, () => intersect(first, others)) as Kind
   }
 
   /** The combination of the catch-alls that match an undeclared key, if any do. */
@@ -66,8 +64,8 @@ export class BranchIntersections {
   }
 
   /**
-   * The place for one key of an input that matches all of `objects`. The first that declares the
-   * key gives it, or else the first with a catch-all. What any of the others hides is taken away.
+   * The edge for one key of an input that matches all of `objects`. It comes from the first object
+   * that declares the key, or else from the first matching catch-all, minus what the others hide.
    */
   member(objects: readonly ObjectNode[], name: string): FieldNode | CatchAllNode | undefined {
     for (const object of objects) {
@@ -100,7 +98,7 @@ export class BranchIntersections {
   }
 }
 
-/** `base` without anything that the `others` hide. It is a new node if any of them hides something. */
+/** `base` without anything that the `others` hide. The given nodes are not changed. */
 export function intersect<Kind extends Edge>(
   base: Kind,
   others: readonly Edge[]
@@ -111,21 +109,21 @@ export function intersect<Kind extends Edge>(
 const NO_EDGES: readonly RuledEdge[] = []
 const HIDDEN_EDGE: RuledEdge = { node: HIDDEN, annotations: {}, rules: [] }
 
-/** One run of the algorithm. It caches its nodes, so that it ends on a recursive model. */
+/** One run of the algorithm. Nodes are cached, so that the run ends on a recursive model. */
 class Intersection {
   readonly #identities = new Identities()
   readonly #nodes = new Map<string, Node>()
-  #mayHaveTaken = false
+  #mayHaveRemoved = false
 
-  /** Whether `other` may take something away from `base`, be it alone or together with others. */
-  limits(base: Edge, other: Edge): boolean {
+  /** Whether `other` may remove something from `base`, alone or together with other branches. */
+  mayRemove(base: Edge, other: Edge): boolean {
     this.edge(base, [other])
-    return this.#mayHaveTaken
+    return this.#mayHaveRemoved
   }
 
   edge<Base extends Edge>(base: Base, others: readonly Edge[]): Base & RuledEdge {
     const rules = distinctRules([...rulesOf(base), ...others.flatMap(rulesOf).filter(mayHide)])
-    this.#mayHaveTaken ||= rules.length > rulesOf(base).length
+    this.#mayHaveRemoved ||= rules.length > rulesOf(base).length
     const nodes = others.map((other) => other.node)
     return { ...base, rules, node: this.#node(base.node, nodes) }
   }
@@ -133,7 +131,7 @@ class Intersection {
   #node(base: Node, given: readonly Node[]): Node {
     const others = unique(given.filter((other) => hidesMore(other, base)).flatMap(possibleNodes))
     if (others.length === 0 || base.kind === 'hidden') return base
-    this.#mayHaveTaken ||= others.includes(HIDDEN) || isOpenEnded(base)
+    this.#mayHaveRemoved ||= others.includes(HIDDEN) || isOpenEnded(base)
     if (others.includes(HIDDEN)) return HIDDEN
     if (base.kind === 'scalar' || (base.kind === 'any' && base.shape.literals)) return base
     const key = this.#identities.key([base, ...others])
@@ -141,41 +139,36 @@ class Intersection {
     if (known) return known
     if (base.kind === 'any') {
       // An untyped base would send everything, so a branch that restricts the value replaces it.
-      const [stricter = base, ...rest] = given.filter((other) => restricts(other))
+      const [stricter = base, ...rest] = given.filter(restricts)
       return this.#node(stricter, rest)
     }
     const node = { ...base }
     this.#nodes.set(key, node)
-    if (node.kind === 'payload')
-      return Object.assign(node, { inner: this.#node(node.inner, others) })
-    if (node.kind === 'union') return this.#union(node, others)
-    const arrays = others.filter((other) => other.kind === 'array')
-    const objects = others.filter((other) => other.kind === 'object')
-    return node.kind === 'array' ? this.#array(node, arrays) : this.#object(node, objects)
-  }
-
-  #union(node: UnionNode, others: readonly Node[]): UnionNode {
-    const edges = others.map((other) => ({ node: other, annotations: {} }))
-    node.branches = node.branches.map((branch) => this.edge(branch, edges))
+    if (node.kind === 'payload') node.inner = this.#node(node.inner, others)
+    if (node.kind === 'array') this.#array(node, others)
+    if (node.kind === 'object') this.#object(node, others)
+    if (node.kind === 'union') {
+      const edges = others.map((other) => ({ node: other, annotations: {} }))
+      node.branches = node.branches.map((branch) => this.edge(branch, edges))
+    }
     return node
   }
 
-  #array(node: ArrayNode, others: readonly ArrayNode[]): ArrayNode {
+  #array(node: ArrayNode, given: readonly Node[]): void {
+    const others = given.filter((other) => other.kind === 'array')
     const { length } = node.prefix
     const othersAt = (index: number): Edge[] => others.flatMap((other) => edgesAt(other, index))
     node.prefix = node.prefix.map((edge, index) => this.edge(edge, othersAt(index)))
-    const rest = others.flatMap((other) =>
-      [...other.prefix.slice(length), other.items ?? []].flat()
-    )
+    const rest = others.flatMap((other) => [...other.prefix.slice(length), ...toList(other.items)])
     node.items &&= this.edge(node.items, rest)
-    return node
   }
 
-  #object(node: ObjectNode, others: readonly ObjectNode[]): ObjectNode {
+  #object(node: ObjectNode, given: readonly Node[]): ObjectNode {
+    const others = given.filter((other) => other.kind === 'object')
     const { fields, grant, catchAlls } = node
     node.hidden = new Map([node, ...others].flatMap((object) => [...object.hidden]))
     node.reserved = new Set(node.reserved)
-    const adopted = this.#adoptedFields(node, others)
+    const adopted = others.flatMap((other) => this.#adoptedFields(node, other))
     for (const [key, name] of node.hidden) node.reserved.add(key).add(name)
     const intersected = [...fields, ...adopted].map((field) => {
       const counterparts = others.flatMap((other) => counterpartsOf(field, other))
@@ -204,22 +197,19 @@ class Intersection {
    * Fields that another branch declares and that the base would send through a catch-all. They
    * become fields of the result, so that their rules still apply.
    */
-  #adoptedFields(node: ObjectNode, others: readonly ObjectNode[]): FieldNode[] {
-    return others
-      .flatMap((other) => other.fields.map((field) => ({ field, other })))
-      .flatMap(({ field, other }) => {
-        const matches: readonly CatchAllNode[] = matchingCatchAlls(node.catchAlls, field.key)
-        const isPlain = isSentAsStored(field) && !restricts(field.node)
-        // Leaving a field to the catch-all would also put it under the other branch's catch-all
-        // rules, which do not apply to that branch's own fields.
-        const canUseCatchAll =
-          isPlain && !other.catchAlls.some((rule) => !isSentAsStored(rule) || restricts(rule.node))
-        if (canUseCatchAll || matches.length === 0 || node.reserved.has(field.key)) return []
-        node.reserved.add(field.key)
-        if (node.reserved.has(field.name) && field.name !== field.key) return []
-        node.reserved.add(field.name)
-        return [this.edge({ ...field, required: false }, matches)]
-      })
+  #adoptedFields(node: ObjectNode, other: ObjectNode): FieldNode[] {
+    const isUnrestricted = (edge: Edge): boolean => isSentAsStored(edge) && !restricts(edge.node)
+    return other.fields.flatMap((field) => {
+      const matches: readonly CatchAllNode[] = matchingCatchAlls(node.catchAlls, field.key)
+      // Leaving a field to the catch-all would also put it under the other branch's catch-all
+      // rules, which do not apply to that branch's own fields.
+      const canUseCatchAll = isUnrestricted(field) && other.catchAlls.every(isUnrestricted)
+      if (canUseCatchAll || matches.length === 0 || node.reserved.has(field.key)) return []
+      node.reserved.add(field.key)
+      if (node.reserved.has(field.name) && field.name !== field.key) return []
+      node.reserved.add(field.name)
+      return [this.edge({ ...field, required: false }, matches)]
+    })
   }
 }
 
@@ -243,13 +233,11 @@ function hidesMore(other: Node, base: Node): boolean {
 
 /** Whether a node can send keys that are not among its fields. */
 function isOpenEnded(node: Node): boolean {
-  return (
-    node.kind === 'any' ||
-    (node.kind === 'object' && (node.catchAlls.length > 0 || node.grant !== undefined))
-  )
+  if (node.kind !== 'object') return node.kind === 'any'
+  return node.catchAlls.length > 0 || node.grant !== undefined
 }
 
-/** It is not known which branch of a nested union applies, so all of them count. */
+/** The branch of a nested union is not known in advance, so all of its branches count. */
 function possibleNodes(node: Node): Node[] {
   if (node.kind === 'payload') return possibleNodes(node.inner)
   if (node.kind !== 'union') return [node]

@@ -14,7 +14,7 @@ export interface ParsedMixin {
   target: MixinTarget
   /** The keys that the target declares. */
   keys: readonly string[]
-  /** The overriding rules, by the key of their field. */
+  /** The rules that override the model, by field key. */
   rules: ReadonlyMap<string, Mark>
   order: readonly string[]
 }

@@ -1,4 +1,4 @@
-import { getOrCreate, Identities, once } from '../../util/cache.js'
+import { getOrCreate, Identities, memoize, once } from '../../util/cache.js'
 import { copyOf } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
@@ -30,9 +30,9 @@ import {
   type Node,
   type ObjectNode
 } from './nodes.js'
-import { ParameterVisibility } from './parameter-visibility.js'
 import {
   isStored,
+  ParameterVisibility,
   transparentSlots,
   winningEntry,
   type MarkSet,
@@ -45,13 +45,13 @@ export interface NarrowOptions {
   selection?: Selection | undefined
   /** The views that a `grant` is assumed to give if its model has no `grants`. Default: all. */
   grantable?: readonly string[] | undefined
-  /** Whether no field counts as required, because a later mask may leave any out. */
+  /** Whether every field is optional, because a mask that is applied later may remove any. */
   loose?: boolean
   /** For a body: whether no field is required and none has a default, except inside a list. */
   partial?: boolean | undefined
   /**
-   * For a body: what its model's `grant` gave for the stored record. With 'any record', the
-   * model's node gets a variant for each thing that it may give.
+   * For a body: the views that the model's `grant` returned for the stored record. With 'any
+   * record', the root node gets a variant for each possible result.
    */
   stored?: Granted | 'any record' | undefined
 }
@@ -62,11 +62,11 @@ export interface Narrowed {
   mask: Selection | undefined
 }
 
-/** What narrowing has learned on its way from the root to one shape. */
+/** The state that narrowing carries from the root down to one shape. */
 interface Place {
   /** The views for the fields of an object at this place. */
   held: ViewSet
-  /** The views that the enclosing field was checked against. They pick a `byView` entry. */
+  /** The views that the enclosing field was checked against. They select a `byView` entry. */
   fieldViews: ViewSet
   /** The views for a union's variants: `fieldViews`, or `held` after an `as`. */
   variantViews: ViewSet
@@ -77,7 +77,7 @@ interface Place {
   inByViewEntry: boolean
   loose: boolean
   partial: boolean
-  /** Set only for the body's own model, and not for anything inside it. */
+  /** Set only for the body's top-level model, and not for the models inside it. */
   stored: NarrowOptions['stored']
 }
 
@@ -93,9 +93,9 @@ interface Place {
  *   }
  *
  * For a member, the root is an object node with `name`, `mail` and `manager`, and with `salary` in
- * its `hidden`. Inside `manager` the held view is 'public', so User is narrowed again, to `name`
- * and `manager`. That node's `manager` has the same shape and views as the node itself, so it
- * points back to it, which ends the recursion.
+ * its `hidden`. Inside `manager` the view is 'public', so User is narrowed again, to `name` and
+ * `manager`. That second `manager` has the same shape and views as the node that contains it, so
+ * the node is reused, which ends the recursion.
  *
  * Rules that depend on the value, such as `when`, stay on the edges as run-time rules.
  */
@@ -118,16 +118,13 @@ class Narrowing {
     this.#options = options
     const isBody = options.direction === 'request'
     const isHidden = (field: Field): boolean => this.#hiddenFields.has(field)
-    const stored = new Map<Field, boolean>()
+    const { held } = options.caller
+    const isStoredField = memoize((field: Field) => isStored(visibility.marksOfMember(field, held)))
     this.#lookup = {
       isBody,
       isHidden,
-      keyOf: (field) => (isBody ? visibility.nameOf(field, options.caller.held) : field.key),
-      isStored: (field) =>
-        isBody ||
-        getOrCreate(stored, field, () =>
-          isStored(visibility.marksOfMember(field, options.caller.held))
-        ),
+      keyOf: (field) => (isBody ? visibility.nameOf(field, held) : field.key),
+      isStored: (field) => isBody || isStoredField(field),
       // A client cannot be expected to send what it may not write.
       isRequired: (field) => field.required && !(isBody && isHidden(field))
     }
@@ -136,7 +133,7 @@ class Narrowing {
   run(model: Model): Narrowed {
     const { caller, selection, loose = false, partial = false, stored } = this.#options
     const { held } = caller
-    // No model describes those items, so they could carry a field that is hidden in the others.
+    // In a marked model, a tuple's unlisted items are dropped, as they could carry a hidden field.
     this.#keepsUnlistedItems = this.#options.direction === 'request' && !model.marked
     const place = {
       held,
@@ -151,7 +148,7 @@ class Narrowing {
     }
     const markSet = this.#visibility.marksOfSlot(model.root, held)
     const root = this.#allows(markSet, held, true)
-      ? this.#edge(model.root, this.#inside(place, markSet, held, [])).node
+      ? this.#edge(model.root, this.#inside(place, markSet, held)).node
       : HIDDEN
     return { root, mask: this.#needsMask ? selection : undefined }
   }
@@ -166,21 +163,13 @@ class Narrowing {
   }
 
   /** The place inside a value whose marks were checked against `fieldViews`. */
-  #inside(
-    place: Place,
-    markSet: MarkSet,
-    fieldViews: ViewSet,
-    granted: readonly string[],
-    inByViewEntry = place.inByViewEntry
-  ): Place {
+  #inside(place: Place, markSet: MarkSet, fieldViews: ViewSet, granted: string[] = []): Place {
     const followsReads =
       this.#options.direction === 'response' || this.#visibility instanceof ParameterVisibility
     const changesViews = followsReads && nestedViewsOf(markSet.marks).length > 0
-    const held = changesViews
-      ? this.#visibility.heldInside(markSet, place.held, granted)
-      : place.held
-    const variantViews = changesViews ? held : fieldViews
-    return { ...place, held, fieldViews, variantViews, inByViewEntry }
+    if (!changesViews) return { ...place, fieldViews, variantViews: fieldViews }
+    const held = this.#visibility.heldInside(markSet, place.held, granted)
+    return { ...place, held, fieldViews, variantViews: held }
   }
 
   /** Narrows a slot whose marks have already allowed it. */
@@ -194,13 +183,9 @@ class Narrowing {
     if (shape.kind === 'union' && shape.spelling === 'byView') {
       const entry = winningEntry(shape, place.fieldViews)
       if (!entry) return { node: HIDDEN, annotations: {} }
-      const inner = this.#edge(entry, { ...place, inByViewEntry: true })
+      const { node, annotations: ofEntry } = this.#edge(entry, { ...place, inByViewEntry: true })
       const isLesserEntry = entry !== shape.variants[0] && hasInside(entry.shape)
-      return {
-        node: inner.node,
-        annotations: { ...inner.annotations, ...annotations },
-        isLesserEntry
-      }
+      return { node, annotations: { ...ofEntry, ...annotations }, isLesserEntry }
     }
     return { node: this.#node(shape, place), annotations }
   }
@@ -222,7 +207,7 @@ class Narrowing {
     const key = this.#keyOf(shape, place)
     const known = nodes.get(key)
     if (known) return known
-    const cache = <Built extends Node>(node: Built): Built => {
+    const cache: CacheNode = (node) => {
       nodes.set(key, node)
       return node
     }
@@ -235,25 +220,18 @@ class Narrowing {
   }
 
   /**
-   * A cache key with all that narrowing a shape depends on. Arrays, unions and records pass on the
-   * state of the field around them, and other objects do not.
+   * A cache key for everything that the narrowing of a shape depends on. Arrays, unions and records
+   * also depend on the state of the enclosing field, but other objects do not.
    */
   #keyOf(shape: Shape, place: Place): string {
-    const { held, fieldViews, variantViews, selection, inEnvelope, inByViewEntry, loose } = place
-    const isWrapper = shape.kind !== 'object' || isRecord(shape)
-    const wrapper = isWrapper ? [fieldViews.key, variantViews.key, inByViewEntry] : []
-    return [
-      held.key,
-      selection && this.#identities.of(selection),
-      inEnvelope,
-      loose,
-      place.partial,
-      place.stored !== undefined,
-      ...wrapper
-    ].join()
+    const { held, selection, inEnvelope, loose, partial, stored } = place
+    const selectionId = selection && this.#identities.of(selection)
+    const key = [held.key, selectionId, inEnvelope, loose, partial, stored !== undefined].join()
+    if (shape.kind === 'object' && !isRecord(shape)) return key
+    return [key, place.fieldViews.key, place.variantViews.key, place.inByViewEntry].join()
   }
 
-  #array(shape: ArrayShape, place: Place, cache: <Built extends Node>(node: Built) => Built): Node {
+  #array(shape: ArrayShape, place: Place, cache: CacheNode): Node {
     const node = cache<ArrayNode>({ kind: 'array', shape, prefix: [], items: undefined })
     // A list replaces the stored one, so its items must be complete.
     const inner = { ...place, partial: false, stored: undefined }
@@ -263,19 +241,17 @@ class Narrowing {
     return node
   }
 
-  #union(shape: UnionShape, place: Place, cache: <Built extends Node>(node: Built) => Built): Node {
-    const variants = this.#variants(shape, place, [], true)
+  #union(shape: UnionShape, place: Place, cache: CacheNode): Node {
+    const variants = this.#variants(shape, { place, rules: [], isAllowed: true })
     if (!variants.some((variant) => variant.isAllowed)) return HIDDEN
     const branches: Branch[] = []
-    const picker: () => BranchPicker = once(
-      () =>
-        new BranchPicker(
-          // An object's own text could hold what the view hides of it.
-          restricts(node) ? { ...shape, listedFirst: undefined } : shape,
-          branches.map((branch) => branch.shape),
-          place.partial ? { ...this.#lookup, isRequired: () => false } : this.#lookup
-        )
-    )
+    const picker = once((): BranchPicker => {
+      // An object's `toString` could reveal the fields that the view hides.
+      const union = restricts(node) ? { ...shape, listedFirst: undefined } : shape
+      const shapes = branches.map((branch) => branch.shape)
+      const lookup = place.partial ? { ...this.#lookup, isRequired: () => false } : this.#lookup
+      return new BranchPicker(union, shapes, lookup)
+    })
     const node = cache({ kind: 'union', shape, branches, picker })
     for (const { slot, place: inner, rules, isAllowed } of variants) {
       const edge = isAllowed ? this.#edge(slot, inner) : { node: HIDDEN, annotations: {} }
@@ -284,48 +260,39 @@ class Narrowing {
     return node
   }
 
-  /** A union's variants, with nested unions replaced by theirs, so that one choice covers all. */
-  #variants(
-    shape: UnionShape,
-    place: Place,
-    around: readonly RunTimeRule[],
-    isAllowedAround: boolean
-  ): Variant[] {
+  /** A union's variants, with nested unions flattened so that a branch is picked only once. */
+  #variants(shape: UnionShape, outer: Omit<Variant, 'slot'>): Variant[] {
+    const { variantViews } = outer.place
     const alreadyChecked = transparentSlots(shape)
     return shape.variants.flatMap((slot) => {
-      let variant: Variant = { slot, place, rules: around, isAllowed: isAllowedAround }
+      const variant = { ...outer, slot }
       if (!alreadyChecked.includes(slot)) {
-        const markSet = this.#visibility.marksOfSlot(slot, place.variantViews)
-        variant = {
-          slot,
-          place: this.#inside(place, markSet, place.variantViews, []),
-          rules: [...around, ...this.#rules(markSet)],
-          isAllowed: isAllowedAround && this.#allows(markSet, place.variantViews, true)
-        }
+        const markSet = this.#visibility.marksOfSlot(slot, variantViews)
+        variant.place = this.#inside(outer.place, markSet, variantViews)
+        variant.rules = [...outer.rules, ...this.#rules(markSet)]
+        variant.isAllowed &&= this.#allows(markSet, variantViews, true)
       }
       const inner = slot.shape
       const isFlat = inner.kind === 'union' && !slot.isPayload && [inner, shape].every(isPlainUnion)
-      return isFlat
-        ? this.#variants(inner, variant.place, variant.rules, variant.isAllowed)
-        : [variant]
+      return isFlat ? this.#variants(inner, variant) : [variant]
     })
   }
 
   #fillObject(node: ObjectNode, place: Place, granted: Granted): ObjectNode {
-    const { shape } = node
+    const { shape, fields, catchAlls, hidden, reserved } = node
     const { selection, inEnvelope } = place
     const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
     for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
       const { key } = field
       const views = this.#viewsOf(field, place, granted)
       const name = this.#visibility.nameOf(field, views.held)
-      const isTaken = node.reserved.has(key) || node.reserved.has(name)
+      const isTaken = reserved.has(key) || reserved.has(name)
       if (isTaken && extra?.fields.includes(field)) continue
-      for (const taken of [key, ...this.#visibility.namesOf(field)]) node.reserved.add(taken)
+      for (const taken of [key, ...this.#visibility.namesOf(field)]) reserved.add(taken)
       const inner = inEnvelope ? selection : selection?.child(name)
       const innerPlace = { ...place, selection: inner || undefined }
       const { edge, markSet } = this.#member(field, innerPlace, views)
-      if (edge.node.kind === 'hidden') node.hidden.set(key, name)
+      if (edge.node.kind === 'hidden') hidden.set(key, name)
       const isLeaf = !hasInside(field.slot.shape)
       const isUnselected = inner === false || (!inEnvelope && isLeaf && inner?.isPartial === true)
       if (edge.node.kind === 'hidden' || isUnselected) {
@@ -333,19 +300,10 @@ class Narrowing {
         continue
       }
       const required = field.required && !place.partial && (inEnvelope || !place.loose)
-      // Every field gets its keys in this order, so that the engine sees one kind of object.
+      // Every field gets the same keys in the same order, so that V8 sees one hidden class.
       const { node: child, annotations, isLesserEntry } = edge
       const rules = this.#rules(markSet)
-      node.fields.push({
-        node: child,
-        annotations,
-        isLesserEntry,
-        key,
-        name,
-        required,
-        isLeaf,
-        rules
-      })
+      fields.push({ node: child, annotations, isLesserEntry, key, name, required, isLeaf, rules })
     }
     for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
       const isMasked = selection !== undefined && !inEnvelope
@@ -355,7 +313,7 @@ class Narrowing {
       const { edge, markSet } = this.#member(catchAll, inner, views)
       const { pattern, slot } = catchAll
       const rules = this.#rules(markSet)
-      node.catchAlls.push({ ...edge, pattern, isLeaf: !hasInside(slot.shape), rules })
+      catchAlls.push({ ...edge, pattern, isLeaf: !hasInside(slot.shape), rules })
     }
     return node
   }
@@ -378,11 +336,15 @@ class Narrowing {
       return { markSet, edge: { node, annotations: {} } }
     }
     const names = given.flatMap(({ names }) => names)
-    const inner = isRecordValue ? place : this.#inside(place, markSet, fieldViews, names, false)
-    return { markSet, edge: this.#edge(member.slot, { ...inner, stored: undefined }) }
+    const inner = isRecordValue ? place : this.#inside(place, markSet, fieldViews, names)
+    const inByViewEntry = isRecordValue && place.inByViewEntry
+    return {
+      markSet,
+      edge: this.#edge(member.slot, { ...inner, inByViewEntry, stored: undefined })
+    }
   }
 
-  /** A mixin's order first, then required fields before optional ones, as Fastify writes them. */
+  /** Sorts by a mixin's `order`, and then puts required fields first, as Fastify does. */
   #inOrder(shape: ObjectShape): Field[] {
     const order =
       this.#visibility.mixinsOf(shape).findLast((mixin) => mixin.order.length > 0)?.order ?? []
@@ -397,7 +359,7 @@ class Narrowing {
     const { direction, caller, grantable } = this.#options
     const isAsked = direction === 'response' || place.stored === 'any record'
     if (!isAsked || !shape.defaults.some(({ grant }) => grant)) return undefined
-    // A grant's variants are narrowed later, and may turn out to need the mask.
+    // A grant's variants are narrowed later, and may then need the mask.
     this.#needsMask ||= place.selection !== undefined
     return grantOf(shape, key + caller.own.key, this.#visibility.hierarchy, grantable, (granted) =>
       this.#fillObject(emptyObject(shape, place), place, granted)
@@ -405,11 +367,14 @@ class Narrowing {
   }
 }
 
-/** The views that a member is checked against, and those of them that a `grant` gave. */
+/** The views that a member is checked against, and the ones among them that a `grant` gave. */
 interface MemberViews {
   held: ViewSet
   given: readonly ViewSet[]
 }
+
+/** Stores a node before its children are narrowed, so that they can refer back to it. */
+type CacheNode = <Built extends Node>(node: Built) => Built
 
 interface Variant {
   slot: Slot

@@ -16,11 +16,11 @@ import {
 } from '../schema/model.js'
 import type { BranchPicker } from '../unions/branch-picker.js'
 
-/** A link to a node, with the annotations of this use of it. */
+/** A link to a node, with the annotations that apply where the node is used. */
 export interface Edge {
   node: Node
   annotations: Dictionary
-  /** Whether it is an object from a later entry of `byView`, and so may be only part of the value. */
+  /** True for an object from a `byView` entry other than the first, which may be incomplete. */
   isLesserEntry?: boolean | undefined
 }
 
@@ -32,20 +32,10 @@ export interface RuledEdge extends Edge {
 export interface ScalarNode {
   kind: 'scalar'
   shape: ScalarShape
-  /** In an entry of `byView`, an object is never turned into text. */
+  /** True inside a `byView` entry, where an object is never converted to a string. */
   strict: boolean
-  /** For `views.keyOf`: the names in code of the fields that it accepts, by their wire names. */
+  /** For `views.keyOf`: maps the wire name of each accepted field to its name in code. */
   keys?: ReadonlyMap<string, string>
-}
-
-export interface AnyNode {
-  kind: 'any'
-  shape: AnyShape
-}
-
-/** A value that is always left out. */
-export interface HiddenNode {
-  kind: 'hidden'
 }
 
 export interface ArrayNode {
@@ -61,7 +51,7 @@ export interface FieldNode extends RuledEdge {
   /** The name on the wire. */
   name: string
   required: boolean
-  /** Whether it holds no object, so that a path cannot continue into it. */
+  /** Whether the field contains no object, so that a path cannot continue into it. */
   isLeaf: boolean
 }
 
@@ -70,33 +60,33 @@ export interface CatchAllNode extends RuledEdge {
   isLeaf: boolean
 }
 
-/** An object whose fields depend on what `grant` says of each value. */
+/** The variants of an object whose fields depend on what `grant` returns for each value. */
 export interface Grant {
   callbacks: readonly Callback[]
-  /** The object, given what each callback returned. */
+  /** Returns the variant for the results of the callbacks. */
   variant: (results: readonly unknown[]) => ObjectNode
   /** The variants that the OpenAPI document and the report assume can occur. */
   possible: () => readonly ObjectNode[]
-  /** Equal for two grants of one shape if their variants are equal. */
+  /** Two grants of one shape have the same key if their variants are equal. */
   key: string
 }
 
 export interface ObjectNode {
   kind: 'object'
   shape: ObjectShape
-  /** In the order in which they are written. */
+  /** The visible fields, in the order in which they are written. */
   fields: FieldNode[]
-  /** The wire names of the fields that the view hides, by their names in code. */
+  /** Maps the name in code of each hidden field to its wire name. */
   hidden: Map<string, string>
   /** Every declared name, in code and on the wire. A catch-all never matches one of these. */
   reserved: Set<string>
   catchAlls: CatchAllNode[]
-  /** Whether it is part of an envelope, outside the reply's own value. */
+  /** Whether the object is part of an envelope, outside the reply's own value. */
   inEnvelope: boolean
-  /** Whether it is part of a `partial` body, and so requires no key. */
+  /** Whether the object is part of a `partial` body, and so requires no key. */
   isPartial: boolean
   grant: Grant | undefined
-  /** The views held inside it. */
+  /** The views that apply inside the object. */
   views: readonly string[]
 }
 
@@ -112,17 +102,19 @@ export interface UnionNode {
   picker: () => BranchPicker
 }
 
-/** The reply's own value, inside an envelope. */
-export interface PayloadNode {
-  kind: 'payload'
-  inner: Node
-}
-
 /** A narrowed model: what one caller reads or writes. The graph may have cycles. */
 export type Node =
-  ScalarNode | AnyNode | HiddenNode | ArrayNode | ObjectNode | UnionNode | PayloadNode
+  | ScalarNode
+  | ArrayNode
+  | ObjectNode
+  | UnionNode
+  | { kind: 'any'; shape: AnyShape }
+  // A value that is always left out.
+  | { kind: 'hidden' }
+  // The reply's own value, inside an envelope.
+  | { kind: 'payload'; inner: Node }
 
-export const HIDDEN: HiddenNode = { kind: 'hidden' }
+export const HIDDEN: Node = { kind: 'hidden' }
 
 export function edgesOf(node: Node): readonly Edge[] {
   switch (node.kind) {
@@ -163,14 +155,14 @@ export function visibleBranches({ branches }: UnionNode): Branch[] {
   return branches.filter(({ node }) => node.kind !== 'hidden')
 }
 
-/** Whether an object may lack a key that its schema requires, because of the view or of `partial`. */
+/** Whether the view or `partial` lets an object omit a key that its schema requires. */
 export function isLoosenedObject(node: Node): boolean {
   return node.kind === 'object' && (node.isPartial || node.hidden.size > 0)
 }
 
-/** An object without any grant, followed by its variants for the grants that it may get. */
-export function variantsOf(node: ObjectNode): readonly ObjectNode[] {
-  return [node, ...(node.grant?.possible() ?? [])]
+/** The node itself, followed by its possible variants if it is an object with a `grant`. */
+export function variantsOf<Kind extends Node>(node: Kind): readonly (Kind | ObjectNode)[] {
+  return node.kind === 'object' && node.grant ? [node, ...node.grant.possible()] : [node]
 }
 
 /** Every node that can be reached, breadth first. A grant's variants are not followed. */
@@ -179,14 +171,14 @@ export function reachable(root: Node): Node[] {
 }
 
 /**
- * Makes a function that says whether any node at or beneath a node passes `test`. It keeps each
- * answer, because requests ask again, so it must not be called while the graph is being built.
+ * Makes a function that tells whether any node at or beneath a root passes `test`. The function
+ * caches its answers, so it must not be called while the graph is being built.
  */
 export function anyReachable(test: (node: Node) => boolean): (root: Node) => boolean {
   return memoize((root) => reachable(root).some(test))
 }
 
-/** Makes a function that gives an object's fields as a table. The graph must be complete, as above. */
+/** Makes a cached index of an object's fields. It must only be used on a finished graph. */
 function fieldsBy(property: 'key' | 'name'): (node: ObjectNode) => ReadonlyMap<unknown, FieldNode> {
   return memoize((node) => new Map(node.fields.map((field) => [field[property], field])))
 }
@@ -194,7 +186,7 @@ function fieldsBy(property: 'key' | 'name'): (node: ObjectNode) => ReadonlyMap<u
 export const fieldsByKey = fieldsBy('key')
 export const fieldsByName = fieldsBy('name')
 
-/** The edges that lead to what a value has at an index, or under a key with its name in code. */
+/** The edges for an array index, or for an object key given by its name in code. */
 export function edgesAt(node: Node, step: string | number): readonly Edge[] {
   if (node.kind === 'array') return toList(node.prefix[Number(step)] ?? node.items)
   if (node.kind !== 'object') return []
@@ -203,7 +195,7 @@ export function edgesAt(node: Node, step: string | number): readonly Edge[] {
   return toList(fieldsByKey(node).get(key))
 }
 
-/** An edge and those inside its arrays and unions, up to the objects or scalars that it can hold. */
+/** The given edges, and the edges inside their arrays and unions. Objects are not entered. */
 export function edgesUpToObjects(starts: readonly Edge[]): Edge[] {
   return reach(starts, ({ node }) =>
     node.kind === 'array' || node.kind === 'union' ? edgesOf(node) : []
@@ -218,12 +210,17 @@ export function rulesOf(edge: Edge | RuledEdge): readonly RunTimeRule[] {
   return 'rules' in edge ? edge.rules : []
 }
 
-/** Whether a function may leave the value out. */
+/** Whether a run-time rule may leave the value out. */
 export function isConditional(edge: Edge): boolean {
   return rulesOf(edge).some(mayHide)
 }
 
-/** Whether a function may give the value, in place of the stored one. */
+/** Whether the value is left out, either always or under a condition. */
+export function isWithheld(edge: Edge): boolean {
+  return edge.node.kind === 'hidden' || isConditional(edge)
+}
+
+/** Whether a run-time rule may replace the stored value. */
 export function isComputed(edge: Edge): boolean {
   return rulesOf(edge).some(mayReplace)
 }
@@ -252,19 +249,17 @@ function changesValues(node: Node): boolean {
 /** Whether anything at or beneath `node` is hidden, renamed or computed. */
 export const restricts = anyReachable(changesValues)
 
-/** Whether writing a value at `node` can leave the value out. */
+/** Whether the serializer may omit a value at `node` altogether. */
 export function mayOmit(root: Node): boolean {
-  // Leaving out one position of a tuple would shift the others, so the tuple goes with it.
   const partsOf = (node: Node): readonly Edge[] =>
     node.kind === 'union' ? node.branches : node.kind === 'array' ? node.prefix : []
-  const edges = reach(partsOf(root), ({ node }) => partsOf(node))
+  // Leaving out one position of a tuple would shift the others, so the whole tuple is left out.
   return (
-    root.kind === 'hidden' ||
-    edges.some((edge) => edge.node.kind === 'hidden' || isConditional(edge))
+    root.kind === 'hidden' || reach(partsOf(root), ({ node }) => partsOf(node)).some(isWithheld)
   )
 }
 
-/** The other branch of a union of one branch and null. */
+/** The non-null branch of a union that has just one branch and null. */
 export function nullableInner(node: UnionNode): Branch | undefined {
   const [first, second, third] = node.branches
   if (!first || !second || third || node.shape.spelling === 'if') return undefined

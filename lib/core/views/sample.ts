@@ -12,7 +12,7 @@ import {
 } from './nodes.js'
 
 /**
- * The part of a `default` or an example that a view may see, with wire names. It is undefined if
+ * The part of a `default` or an example that a view may see, with wire names. Returns undefined if
  * the view may see none of it.
  */
 export function narrowSample(sample: unknown, root: Node): unknown {
@@ -37,9 +37,9 @@ export function narrowSample(sample: unknown, root: Node): unknown {
     if (node.kind === 'scalar') return [...(node.keys ?? [])].find(([, key]) => key === value)?.[0]
     if (node.kind === 'payload') return visit(value, node.inner)
     if (node.kind === 'union') {
-      const fit = node.picker().choose(value, DEFAULT_MAX_DEPTH, new Memo())
-      if (fit.length === 0) return undefined
-      return visitEdge(value, intersections.combine(fit.map((id) => elementAt(node.branches, id))))
+      const ids = node.picker().choose(value, DEFAULT_MAX_DEPTH, new Memo())
+      if (ids.length === 0) return undefined
+      return visitEdge(value, intersections.combine(ids.map((id) => elementAt(node.branches, id))))
     }
     if (node.kind === 'object' && isDictionary(value)) return visitObject(value, node)
     if (node.kind !== 'array' || !isList(value)) return value === null ? null : undefined

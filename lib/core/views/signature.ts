@@ -5,15 +5,12 @@ import { childrenOf, edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
 /** A cache key that is equal for two narrowings of one model if they treat every value alike. */
 export function signatureOf(root: Node, identities: Identities): string {
-  const numbers = new Map<Node, number>()
-  const isLeaf = (node: Node): boolean =>
-    node.kind === 'scalar' || node.kind === 'any' || node.kind === 'hidden'
-  for (const node of reachable(root)) {
-    if (node === root || !isLeaf(node)) numbers.set(node, numbers.size)
-  }
+  const isLeaf = ({ kind }: Node): boolean => ['scalar', 'any', 'hidden'].includes(kind)
+  const numbered = reachable(root).filter((node) => node === root || !isLeaf(node))
+  const numbers = new Map(numbered.map((node, index) => [node, index]))
   const describe = (node: Node): unknown[] => [
     node.kind,
-    // The shape of a `keyOf` is made anew for each caller.
+    // A `keyOf` gets a new shape for each caller, so its keys are compared instead.
     node.kind === 'scalar' && node.keys
       ? [...node.keys]
       : 'shape' in node && identities.of(node.shape),
@@ -27,7 +24,7 @@ export function signatureOf(root: Node, identities: Identities): string {
       rulesOf(edge).map(({ name, callback }) => [name, identities.of(callback)])
     ])
   ]
-  const text = JSON.stringify([...numbers.keys()].map(describe))
+  const text = JSON.stringify(numbered.map(describe))
   return createHash('sha256').update(text).digest('base64')
 }
 

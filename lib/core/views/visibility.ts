@@ -1,6 +1,6 @@
 import type { Naming } from '../../../types/options.js'
-import { getOrCreate, memoize } from '../../util/cache.js'
-import { unique } from '../../util/values.js'
+import { memoize } from '../../util/cache.js'
+import { toList, unique } from '../../util/values.js'
 import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import { applyNaming } from '../rules/naming.js'
 import {
@@ -38,7 +38,7 @@ export type Unmarked = 'include' | 'exclude' | 'error'
 export interface MarkSet {
   /** The outermost mark comes first. */
   marks: readonly Mark[]
-  /** The same marks by declaration. A key has several if several `allOf` members declare it. */
+  /** The same marks, by declaration. Each `allOf` member that declares a key adds a group. */
   groups: readonly Group[]
 }
 
@@ -51,17 +51,24 @@ interface Group {
 /** Hides a `byView` from a caller who sees none of its entries. */
 const NO_ENTRY: Mark = { read: [], inherited: true }
 
-/** The rules of visibility. Nothing else decides whether a caller reads or writes a value. */
+/** Decides whether a caller may read or write a value. No other code makes that decision. */
 export class Visibility {
   readonly hierarchy: Hierarchy
   readonly unmarked: Unmarked
-  readonly #mixins: readonly ParsedMixin[]
+  readonly mixins: readonly ParsedMixin[]
   readonly #naming: Naming | undefined
   readonly mixinsOf = memoize((shape: ObjectShape): readonly ParsedMixin[] =>
-    this.#mixins.filter(({ target }) => containsTarget(shape, target))
+    this.mixins.filter(({ target }) => containsTarget(shape, target))
   )
 
-  readonly #names = new WeakMap<Field, readonly string[]>()
+  /** Every wire name that a field may have, in any view. */
+  readonly namesOf = memoize((field: Field): readonly string[] => {
+    const given = wireNamesOf(this.marksOfMember(field, undefined).marks)
+    if (given.length === 0) return [applyNaming(field.key, this.#naming)]
+    const [outsideEntries] = wireNamesOf(this.marksOfMember(field, this.hierarchy.none).marks)
+    if (outsideEntries !== undefined) return [outsideEntries]
+    return unique([...given, applyNaming(field.key, this.#naming)])
+  })
 
   constructor(
     hierarchy: Hierarchy,
@@ -71,11 +78,11 @@ export class Visibility {
   ) {
     this.hierarchy = hierarchy
     this.unmarked = unmarked
-    this.#mixins = mixins
+    this.mixins = mixins
     this.#naming = naming
   }
 
-  /** A field's name on the wire. Only the entries of a `byView` can make it differ by view. */
+  /** A field's wire name. It differs between views only if `byView` entries rename the field. */
   nameOf(field: Field, held: ViewSet): string {
     const [first, ...others] = this.namesOf(field) as [string, ...string[]]
     if (others.length === 0) return first
@@ -84,24 +91,12 @@ export class Visibility {
     return wireNamesOf(marks)[0] ?? applyNaming(field.key, this.#naming)
   }
 
-  /** The names on the wire that a field may have in any view. */
-  namesOf(field: Field): readonly string[] {
-    return getOrCreate(this.#names, field, () => {
-      const given = wireNamesOf(this.marksOfMember(field, undefined).marks)
-      if (given.length === 0) return [applyNaming(field.key, this.#naming)]
-      const [outsideEntries] = wireNamesOf(this.marksOfMember(field, this.hierarchy.none).marks)
-      if (outsideEntries !== undefined) return [outsideEntries]
-      return unique([...given, applyNaming(field.key, this.#naming)])
-    })
-  }
-
   /**
    * The marks of the root or of a union's variant. `held` picks the entry of a `byView`. Without
    * it, the marks of all entries are included.
    */
   marksOfSlot(slot: Slot, held: ViewSet | undefined): MarkSet {
-    const { marks, restoredDefaults } = collectMarks(slot, held, [])
-    return markSetOf([{ marks, defaults: [restoredDefaults] }])
+    return markSetOf([collectMarks(slot, held, [])])
   }
 
   /** The marks of a field or a catch-all, after mixins have overridden them. */
@@ -118,35 +113,25 @@ export class Visibility {
 
   /** Whether a caller may read or write a value. `allowsUnmarked` decides if no rule applies. */
   allows(markSet: MarkSet, direction: Direction, caller: Caller, allowsUnmarked: boolean): boolean {
-    if (markSet.marks.some((mark) => mark.never === direction)) return false
+    const { marks, groups } = markSet
+    if (marks.some((mark) => mark.never === direction)) return false
     const passesUnmarked = allowsUnmarked || caller.held.seesAll || hasReadRule(markSet)
     if (direction === 'response') {
-      return (
-        passesUnmarked &&
-        markSet.groups.every((group) => readRules(group).every((mark) => mayRead(mark, caller)))
-      )
+      return passesUnmarked && groups.flatMap(readRules).every((mark) => mayRead(mark, caller))
     }
-    const hasWriteRule = markSet.groups.some((group) =>
-      writeRules(group).some((mark) => !mark.isSelfReference)
-    )
-    if (!isStored(markSet) && !markSet.groups.some(hasOwnWrite)) return false
-    return (
-      (passesUnmarked || hasWriteRule) && markSet.groups.every((group) => mayWrite(group, caller))
-    )
+    if (!isStored(markSet) && !groups.some((group) => hasOwn(group, 'write'))) return false
+    const hasWriteRule = groups.flatMap(writeRules).some((mark) => !mark.isSelfReference)
+    return (passesUnmarked || hasWriteRule) && groups.every((group) => mayWrite(group, caller))
   }
 
-  /** The views held inside a field. A `granted` view is included only if an `as` table maps it. */
+  /** The views that apply inside a field. A `granted` view counts only if an `as` table maps it. */
   heldInside(markSet: MarkSet, held: ViewSet, granted: readonly string[]): ViewSet {
     let names = held.names
     let extra = granted
     for (const change of nestedViewsOf(markSet.marks)) {
       if (change instanceof Map) {
-        names = [
-          ...names.flatMap((name) => change.get(name) ?? name),
-          ...extra
-            .flatMap((name) => this.#nearestIn(change, name))
-            .flatMap((name) => change.get(name) ?? [])
-        ]
+        const mapped = extra.flatMap((name) => this.#nearestIn(change, name))
+        names = [...names, ...mapped].flatMap((name) => change.get(name) ?? name)
       } else {
         names = change
       }
@@ -155,10 +140,31 @@ export class Visibility {
     return names === held.names ? held : this.hierarchy.hold(unique(names))
   }
 
-  /** A view if a table has it, or else the highest views that it extends and the table has. */
+  /** The view itself if the table lists it, or else its nearest ancestors that the table lists. */
   #nearestIn(table: ReadonlyMap<string, unknown>, view: string): readonly string[] {
     const inTable = [view, ...this.hierarchy.hold(view).seen].filter((name) => table.has(name))
     return this.hierarchy.hold(inTable).names
+  }
+}
+
+/**
+ * Decides who may use a parameter. A filter reveals the field that it tests, so a caller may only
+ * use a parameter whose stored value the caller is always sent. Unmarked parameters are open to
+ * everyone, `writeOnly` has no effect, and parameters are never renamed.
+ */
+export class ParameterVisibility extends Visibility {
+  /** The rules for replies, which decide what `views.keyOf` accepts. */
+  readonly replies: Visibility
+  override readonly namesOf = (field: Field): readonly string[] => [field.key]
+
+  constructor(replies: Visibility) {
+    super(replies.hierarchy, 'include', replies.mixins, undefined)
+    this.replies = replies
+  }
+
+  override allows({ marks, groups }: MarkSet, _direction: Direction, caller: Caller): boolean {
+    const readRules = { groups, marks: marks.filter((mark) => mark.never === undefined) }
+    return runTimeRulesOf(marks).length === 0 && super.allows(readRules, 'response', caller, true)
   }
 }
 
@@ -180,14 +186,14 @@ export function isStored({ marks }: MarkSet): boolean {
   return !runTimeRulesOf(marks).some(mayReplace)
 }
 
-/** The first entry of a `byView` that the held views can see. */
+/** The first entry of a `byView` that the caller's views can see. */
 export function winningEntry(shape: UnionShape, held: ViewSet): Slot | undefined {
   return shape.variants.find(({ entryView }) => entryView !== undefined && held.seen.has(entryView))
 }
 
 /**
- * The slots inside a shape whose marks count as marks of the field that holds the shape: an array's
- * items, a record's values, and the non-null half of a nullable value.
+ * The slots inside a shape whose marks count as marks of the enclosing field: an array's items, a
+ * record's values, and the non-null variant of a nullable value.
  */
 export function transparentSlots(shape: Shape): readonly Slot[] {
   if (shape.kind === 'array') return childSlots(shape)
@@ -201,11 +207,7 @@ export function transparentSlots(shape: Shape): readonly Slot[] {
  * Collects the marks of a slot and of its transparent slots. A backup whose original mark is gone
  * is restored, as a mark or as a default.
  */
-function collectMarks(
-  start: Slot,
-  held: ViewSet | undefined,
-  intactAround: readonly string[]
-): { marks: Mark[]; restoredDefaults: Mark[] } {
+function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly string[]): Group {
   const marks: Mark[] = []
   const lost: MarkBackup[] = []
   const visited = new Set<Shape>()
@@ -217,8 +219,7 @@ function collectMarks(
     if (visited.has(shape)) return
     visited.add(shape)
     if (shape.kind === 'union' && shape.spelling === 'byView') {
-      const winner = held && winningEntry(shape, held)
-      const entries = held ? (winner ? [winner] : []) : shape.variants
+      const entries = held ? toList(winningEntry(shape, held)) : shape.variants
       const firstOfEntries = marks.length
       for (const slot of entries) visit(slot, intactMarks)
       // With no entry the value is hidden. An entry is writable only if it has its own `write`.
@@ -231,16 +232,15 @@ function collectMarks(
     const intactInside = declarations.flatMap((declaration) => declaration.intactMarks)
     for (const inner of transparentSlots(shape)) visit(inner, intactInside)
   }
-  visit(start, intactAround)
+  visit(start, intact)
   for (const { of, mark } of lost) {
     if (of === 'field') marks.push({ ...mark, inherited: true })
-    // As at a self-reference, the mark must allow the value, which still counts as unmarked.
+    // As with a self-reference, the mark can hide the value, but the value still counts as
+    // unmarked.
     if (of === 'part') marks.push({ ...mark, inherited: true, isSelfReference: true })
   }
-  return {
-    marks,
-    restoredDefaults: lost.filter(({ of }) => of === 'model').map(({ mark }) => mark)
-  }
+  const restoredDefaults = lost.filter(({ of }) => of === 'model').map(({ mark }) => mark)
+  return { marks, defaults: [restoredDefaults] }
 }
 
 /**
@@ -260,14 +260,11 @@ function backupsToRestore(
 }
 
 function groupOf(declaration: Declaration, held: ViewSet | undefined, owner: ObjectShape): Group {
-  // The marks of a record's values were already applied to the field that holds the record.
-  const { marks, restoredDefaults } = isRecord(owner)
-    ? { marks: [], restoredDefaults: [] }
-    : collectMarks(declaration.slot, held, declaration.intactMarks)
-  return {
-    marks: [...marks, ...declaration.memberMarks],
-    defaults: [restoredDefaults, ...declaration.defaults]
-  }
+  const { slot, intactMarks, memberMarks, defaults } = declaration
+  // The marks of a record's values were already applied to the field that contains the record.
+  if (isRecord(owner)) return { marks: memberMarks, defaults }
+  const own = collectMarks(slot, held, intactMarks)
+  return { marks: [...own.marks, ...memberMarks], defaults: [...own.defaults, ...defaults] }
 }
 
 function markSetOf(groups: readonly Group[]): MarkSet {
@@ -277,14 +274,14 @@ function markSetOf(groups: readonly Group[]): MarkSet {
 /** Replaces the rules that a mixin names, and no others. A mixin cannot lift `read: false`. */
 function applyOverride(group: Group, override: Mark): Group {
   const accessRules = filterMark(override, (rule) => effectOf(rule) === 'access')
-  // Who may write follows from each mark's own access rules, so the mixin's go into every mark that
-  // has any.
+  // Write access is worked out for each mark from its own access rules, so the mixin's access rules
+  // are copied into every mark that has some.
   const takesAccessRules = (mark: Mark): boolean => !mark.inherited && hasEffect(mark, 'access')
   const isHiddenByModel = defaultsFor(group, 'read').some((mark) => mark.read === false)
   const keepReadFalse = ({ read }: Mark): Mark =>
     read === false || (isHiddenByModel && 'read' in override) ? { read: false } : {}
 
-  // The functions that stay still need what their own mark lists.
+  // Keep `needs`, because the functions that the mixin does not replace still depend on it.
   const isReplaced = (rule: string): boolean => rule in override && effectOf(rule) !== 'needs'
 
   const marks = group.marks.map((mark) => {
@@ -299,10 +296,6 @@ function applyOverride(group: Group, override: Mark): Group {
 
 function hasOwn(group: Group, rule: 'read' | 'write'): boolean {
   return group.marks.some((mark) => !mark.inherited && mark[rule] !== undefined)
-}
-
-function hasOwnWrite(group: Group): boolean {
-  return hasOwn(group, 'write')
 }
 
 /** The default from the nearest model that has one, unless the value has its own rule. */
@@ -342,18 +335,14 @@ function mayRead(mark: Mark, caller: Caller): boolean {
 }
 
 /**
- * A mark's own `write` replaces what its `read` and `except` would allow. A model's `write`
- * replaces only the model's `read`, so it never opens a field that hides itself.
+ * A mark's own `write` overrides its `read` and `except`. A model's `write` overrides only the
+ * model's `read`, so it never opens a field that has a stricter mark of its own.
  */
 function mayWrite(group: Group, caller: Caller): boolean {
   const writeDefaults = defaultsFor(group, 'write')
-  const isReplaced = hasOwnWrite(group) || writeDefaults.length > 0
-  const marks = [
-    ...group.marks,
-    ...writeDefaults,
-    ...(isReplaced ? [] : defaultsFor(group, 'read'))
-  ]
-  return marks.every((mark) =>
+  const isReplaced = hasOwn(group, 'write') || writeDefaults.length > 0
+  const defaults = isReplaced ? writeDefaults : defaultsFor(group, 'read')
+  return [...group.marks, ...defaults].every((mark) =>
     mark.write === undefined ? mayRead(mark, caller) : admits(mark.write, caller.held)
   )
 }

@@ -1,5 +1,5 @@
 import { memoize } from '../../util/cache.js'
-import { isLiteral } from '../schema/model.js'
+import { isLiteral, type Field } from '../schema/model.js'
 import { sameShape } from '../unions/structural-equality.js'
 import {
   visibleBranches,
@@ -14,39 +14,32 @@ import {
  *
  *   { properties: { mobile: hidden, desk }, anyOf: [{ required: ['mobile'] }, { required: ['desk'] }] }
  *
- * A hidden field is not required, so the first branch would take anything. It stands for a choice that
- * this caller does not have, and is left out. That leaves `desk` as the one way to meet the demand.
+ * A hidden field is not required, so the first branch would accept any object. This caller cannot
+ * send `mobile`, so that branch is left out, and the caller has to send `desk`.
  */
 export const writableBranches = memoize((union: UnionNode): readonly Branch[] => {
   const branches = visibleBranches(union)
   if (union.shape.spelling === 'if') return branches
-  return branches.filter(({ node }) => !branches.some((other) => givesWayTo(node, other.node)))
+  return branches.filter(({ node }) => !branches.some((other) => isSupersededBy(node, other.node)))
 })
 
 /**
- * Whether `other` asks for visible fields where `node` asks for a hidden one, and is no other kind of
- * object: it has the same fields, or `node` is nothing but that hidden field.
+ * Whether `other` requires visible fields where `node` requires a hidden one, and both describe the
+ * same kind of object: they have the same fields, or `node` has only that hidden field.
  */
-function givesWayTo(node: Node, other: Node): boolean {
+function isSupersededBy(node: Node, other: Node): boolean {
   if (node.kind !== 'object' || other.kind !== 'object') return false
-  const isChoice = (key: string): boolean =>
-    node.hidden.has(key) && !other.shape.required.includes(key)
-  if (!node.shape.required.some(isChoice)) return false
+  const hiddenKeys = node.shape.required.filter((key) => node.hidden.has(key))
+  if (hiddenKeys.every((key) => other.shape.required.includes(key))) return false
   const [own, theirs] = [requiredKeysOf(node), requiredKeysOf(other)]
-  return (
-    own.length < theirs.length &&
-    own.every((key) => theirs.includes(key)) &&
-    (haveSameFields(node, other) || isOneField(node))
-  )
+  const requiresMore = own.length < theirs.length && own.every((key) => theirs.includes(key))
+  return requiresMore && (haveSameFields(node, other) || hasSingleField(node))
 }
 
-/** A constant is a tag, and makes its object a kind of its own. */
-function isOneField({ shape: { fields }, catchAlls }: ObjectNode): boolean {
-  return (
-    fields.length === 1 &&
-    catchAlls.length === 0 &&
-    !fields.some(({ slot }) => isLiteral(slot.shape))
-  )
+/** A literal field does not count, because it is a tag that marks a separate kind of object. */
+function hasSingleField({ shape: { fields }, catchAlls }: ObjectNode): boolean {
+  const hasOneMember = fields.length === 1 && catchAlls.length === 0
+  return hasOneMember && !fields.some(({ slot }) => isLiteral(slot.shape))
 }
 
 function requiredKeysOf({ fields }: ObjectNode): string[] {
@@ -54,10 +47,7 @@ function requiredKeysOf({ fields }: ObjectNode): string[] {
 }
 
 function haveSameFields({ shape }: ObjectNode, { shape: other }: ObjectNode): boolean {
-  return (
-    shape.fields.length === other.fields.length &&
-    shape.fields.every(({ key, slot }) =>
-      other.fields.some((field) => field.key === key && sameShape(field.slot.shape, slot.shape))
-    )
-  )
+  const isShared = ({ key, slot }: Field): boolean =>
+    other.fields.some((field) => field.key === key && sameShape(field.slot.shape, slot.shape))
+  return shape.fields.length === other.fields.length && shape.fields.every(isShared)
 }
