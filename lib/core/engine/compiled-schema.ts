@@ -140,10 +140,9 @@ export class CompiledSchema {
     const { grantable } = this.#settings
     const { node } = this.narrow({ ...options, grantable, direction: 'request' })
     return this.#shared(options.partial ? 'partial body' : 'body', node, () => {
-      const names = this.model.objects.flatMap(({ fields }) =>
-        fields.flatMap(this.visibility.namesOf)
-      )
-      return new BodyFilter(node, new Set(names), this.#settings.maxDepth)
+      const fields = this.model.objects.flatMap((shape) => shape.fields)
+      const names = new Set(fields.flatMap(this.visibility.namesOf))
+      return new BodyFilter(node, names, this.#settings.maxDepth)
     })
   }
 
@@ -166,9 +165,7 @@ export class CompiledSchema {
 /** Parses a path spec from the server. Throws unless one of the models has all of its paths. */
 export function selectionFor(spec: PathSpec, models: readonly CompiledSchema[]): Mask | undefined {
   const parsed = parseServerSpec(spec)
-  const unknown = models.map(({ model, visibility }) =>
-    unknownPathInModel(parsed, model, visibility)
-  )
+  const unknown = models.map((it) => unknownPathInModel(parsed, it.model.root, it.visibility))
   if (!unknown[0] || !unknown.every(Boolean)) return Selection.of(parsed)
   const { path, name, known } = unknown[0]
   const advice = known.length > 0 ? `. ${suggest(name, known)}` : ''

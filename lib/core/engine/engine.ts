@@ -4,7 +4,7 @@ import { isUnreadableSchemaError } from '../../util/errors.js'
 import { isObject } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import type { Environment } from '../schema/library.js'
-import { containsTarget, parseTarget } from '../schema/mixin-target.js'
+import { containsTarget, parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 import type { Model, Shape } from '../schema/model.js'
 import { parseSchema } from '../schema/parse.js'
 import { LenientReferences, References } from '../schema/references.js'
@@ -15,7 +15,7 @@ import { ParameterVisibility, Visibility, type Unmarked } from '../views/visibil
 import { CompiledSchema, type Settings } from './compiled-schema.js'
 
 const SETTINGS_PER_MODEL = 256
-const READINGS_PER_SCHEMA = 16
+const PARSES_PER_SCHEMA = 16
 
 /** The key of the engine on the result of `defineViews`. The ESM and CommonJS builds share it. */
 export const ENGINE = Symbol.for('fastify-json-views.engine')
@@ -31,7 +31,7 @@ export interface CompileOptions extends Omit<Settings, 'stringifiers'> {
 }
 
 /** A parsed schema. It can be reused only where its references resolve to the same documents. */
-interface Reading {
+interface ParsedSchema {
   model: Model
   used: Environment['documents']
   allowsUnknownReferences: boolean
@@ -43,7 +43,7 @@ export class Engine {
   readonly hierarchy: Hierarchy
   readonly unmarked: Unmarked
   readonly identities = new Identities()
-  readonly #readings = new WeakMap<object, Reading[]>()
+  readonly #parses = new WeakMap<object, ParsedSchema[]>()
   readonly #mixins = new WeakMap<Mixin, ParsedMixin>()
   readonly #modelTests = new WeakMap<object, (shape: Shape) => boolean>()
   readonly #stringifiers = new Stringifiers()
@@ -57,7 +57,7 @@ export class Engine {
   compile(schema: unknown, options: CompileOptions): CompiledSchema {
     const { reader, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
     const { allowsUnknownReferences, isForParameters } = options
-    const { model, compiled } = this.#read(schema, reader, allowsUnknownReferences)
+    const { model, compiled } = this.#parse(schema, reader, allowsUnknownReferences)
     const lists = JSON.stringify([paths, grantable])
     const parts = [naming, lists, formatDate, maxDepth, rounding, isForParameters, ...mixins]
     return getOrCreate(compiled, this.identities.key(parts), () => {
@@ -74,10 +74,9 @@ export class Engine {
   hasMixinTarget(mixins: readonly Mixin[], schema: unknown, reader: SchemaReader): boolean {
     if (mixins.length === 0 || schema === undefined) return false
     try {
-      const { objects } = this.#read(schema, reader, true).model
-      return mixins.some((mixin) =>
-        objects.some((shape) => containsTarget(shape, this.parsedMixinOf(mixin, reader).target))
-      )
+      const { objects } = this.#parse(schema, reader, true).model
+      const targetOf = (mixin: Mixin): MixinTarget => this.parsedMixinOf(mixin, reader).target
+      return mixins.some((mixin) => objects.some((shape) => containsTarget(shape, targetOf(mixin))))
     } catch (error) {
       if (isUnreadableSchemaError(error)) return false
       throw error
@@ -96,20 +95,20 @@ export class Engine {
     return getOrCreate(this.#mixins, mixin, () => parseMixin(mixin, reader, this.hierarchy))
   }
 
-  #read(schema: unknown, reader: SchemaReader, allowsUnknownReferences = false): Reading {
-    const readings = isObject(schema) ? getOrCreate(this.#readings, schema, () => []) : []
-    const known = readings.find(
-      (reading) =>
-        reading.allowsUnknownReferences === allowsUnknownReferences &&
-        [...reading.used].every(([id, document]) => reader.documents.get(id) === document)
+  #parse(schema: unknown, reader: SchemaReader, allowsUnknownReferences = false): ParsedSchema {
+    const parses = isObject(schema) ? getOrCreate(this.#parses, schema, () => []) : []
+    const known = parses.find(
+      (parsed) =>
+        parsed.allowsUnknownReferences === allowsUnknownReferences &&
+        [...parsed.used].every(([id, document]) => reader.documents.get(id) === document)
     )
     if (known) return known
     const Resolver = allowsUnknownReferences ? LenientReferences : References
     const references = new Resolver(schema, reader)
     const model = parseSchema(schema, references, this.hierarchy)
     const compiled = boundedCache<CompiledSchema>(SETTINGS_PER_MODEL)
-    const reading = { model, used: references.used, allowsUnknownReferences, compiled }
-    if (readings.unshift(reading) > READINGS_PER_SCHEMA) readings.pop()
-    return reading
+    const parsed = { model, used: references.used, allowsUnknownReferences, compiled }
+    if (parses.unshift(parsed) > PARSES_PER_SCHEMA) parses.pop()
+    return parsed
   }
 }

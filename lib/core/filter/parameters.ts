@@ -103,8 +103,8 @@ function findRefusal(
   }
   const container = node.kind === 'array' ? toList(value) : isDictionary(value) ? value : {}
   for (const [key, item] of Object.entries(container)) {
-    if (node.kind === 'object' && node.hidden.has(key))
-      return refusalAt([...path, key], NOT_ALLOWED)
+    const isHidden = node.kind === 'object' && node.hidden.has(key)
+    if (isHidden) return refusalAt([...path, key], NOT_ALLOWED)
     const problems = edgesAt(node, key).map((edge) => inside(item, edge.node, key))
     if (problems.some(Boolean)) return problems.find(Boolean)
   }

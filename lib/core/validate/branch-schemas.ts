@@ -67,9 +67,8 @@ export class BranchSchemas {
    */
   get isAmbiguouslyRecursive(): boolean {
     return [...this.#splitUnions].some((union) => {
-      const kinds = union.branches
-        .filter(({ node }) => reachable(node).includes(union))
-        .map(({ node }) => node.kind === 'array')
+      const recursive = childrenOf(union).filter((node) => reachable(node).includes(union))
+      const kinds = recursive.map(({ kind }) => kind === 'array')
       return triesEach(union) && new Set(kinds).size < kinds.length
     })
   }
@@ -105,7 +104,7 @@ export class BranchSchemas {
 }
 
 function isNullableScalar(union: UnionNode): boolean {
-  const shapes = union.branches.flatMap(({ node }) => (node.kind === 'scalar' ? node.shape : []))
+  const shapes = childrenOf(union).flatMap((node) => (node.kind === 'scalar' ? node.shape : []))
   const isPlain = shapes.length === 2 && shapes.every(constrainsOnlyItsType)
   const nullable = shapes.filter(({ types }) => types.includes('null'))
   return nullableInner(union) !== undefined && isPlain && nullable.length === 1

@@ -87,7 +87,7 @@ interface DataLocation {
 type Change = 'nothing' | 'coerced' | 'removed a key'
 
 class Failure {
-  /** Their paths are relative to the value that failed. */
+  /** Each path is relative to the value that failed. */
   readonly errors: readonly Problem[]
 
   constructor(errors: readonly Problem[]) {
@@ -106,8 +106,8 @@ class Failure {
  * Validates one body that has unions, without changing the value that it is given.
  *
  * Ajv tries a union's branches on the value itself, so a branch that fails still leaves its changes
- * behind. Given `0` for `null | number`, it coerces the value to `null`. Given `{ kind: 'b', y: 1 }`,
- * a closed branch `{ kind: 'a' }` removes `y` before it looks at `kind`.
+ * behind. Given `0` for `null | number`, Ajv coerces it to `null`. Given `{ kind: 'b', y: 1 }`, a
+ * closed branch `{ kind: 'a' }` removes `y` before it looks at `kind`.
  *
  * So each branch has a validator of its own, which gets a copy of the value. A branch that accepts
  * the value unchanged wins. The schema around a union is validated last, and skips the union.

@@ -44,9 +44,8 @@ export function allowsPath(root: Node, keys: readonly string[]): boolean {
 
 /** A path continues through arrays and unions, and ignores a null branch. */
 function isPassedThrough(node: Node): boolean {
-  return node.kind === 'scalar'
-    ? isNull(node.shape)
-    : node.kind === 'array' || node.kind === 'union'
+  if (node.kind === 'scalar') return isNull(node.shape)
+  return node.kind === 'array' || node.kind === 'union'
 }
 
 /**
@@ -77,9 +76,8 @@ function isWhole(starts: readonly Edge[]): boolean {
 
 function hides(node: Node): boolean {
   if (node.kind !== 'object') return node.kind === 'hidden'
-  return node.shape.fields.some(
-    ({ key, slot }) => node.hidden.has(key) && slot.shape.kind !== 'never'
-  )
+  const { shape, hidden } = node
+  return shape.fields.some(({ key, slot }) => hidden.has(key) && slot.shape.kind !== 'never')
 }
 
 /** Builds the node for `views.keyOf`. `model` is its model, narrowed to what the caller reads. */

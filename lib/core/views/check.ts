@@ -47,15 +47,12 @@ export function checkModel(model: Model, visibility: Visibility): void {
     for (const member of [...shape.fields, ...shape.catchAlls]) {
       const markSet = visibility.marksOfMember(member, undefined)
       if (!isField(member)) refuseFieldRules(markSet, member.slot.path, 'a catch-all')
-      visit(member.slot, inEnvelope, needsMarks && !isClosedToAll(markSet))
+      // The contents of a value that nobody can read or write need no marks.
+      const isClosed = markSet.marks.some((mark) => mark.read === false && !mark.write)
+      visit(member.slot, inEnvelope, needsMarks && !isClosed)
     }
   }
   visit(model.root, model.hasPayload, visibility.unmarked !== 'include')
-}
-
-/** Whether nobody can read or write a value, so that its contents need no marks. */
-function isClosedToAll({ marks }: MarkSet): boolean {
-  return marks.some((mark) => mark.read === false && !mark.write)
 }
 
 function checkNames(shape: ObjectShape, visibility: Visibility): void {

@@ -1,7 +1,7 @@
 import { boundedCache, getOrCreate, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import { isObject, isThenable, unique } from '../../util/values.js'
+import { elementAt, isObject, isThenable, unique } from '../../util/values.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Callback } from '../rules/rules.js'
 import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
@@ -26,12 +26,10 @@ export function grantOf(
   )
   const variants = boundedCache<ObjectNode>(VARIANTS_PER_OBJECT)
   const variant = (results: readonly unknown[]): ObjectNode => {
-    const given = callbacks.map(
-      (callback, index) =>
-        [callback, viewsFrom(results[index], declared[index], hierarchy)] as const
+    const given = declared.map((names, index) => viewsFrom(results[index], names, hierarchy))
+    return getOrCreate(variants, given.map((views) => views.key).join(), () =>
+      narrowWith(new Map(callbacks.map((callback, index) => [callback, elementAt(given, index)])))
     )
-    const cacheKey = given.map(([, views]) => views.key).join()
-    return getOrCreate(variants, cacheKey, () => narrowWith(new Map(given)))
   }
   // Assume that each view may be granted alone, and that all of them may be granted together.
   const possible = once(() => {

@@ -3,8 +3,8 @@ import { isSentAsStored, isWithheld, reachable, type Node } from './nodes.js'
 import type { Visibility } from './visibility.js'
 
 /**
- * Returns a test for the names of the fields, at any depth, that a view is not sent as they are
- * stored. The test is for data that has no model of its own, such as an error.
+ * Returns a test for the names of the fields, at any depth, that a view hides, computes or sends
+ * only under a condition. It is for data that has no model of its own, such as an error.
  */
 export function hiddenNamesOf(
   model: Model,
@@ -27,10 +27,8 @@ export function hiddenNamesOf(
   ])
   const { shape } = model.root
   const ofHiddenRoot = root.kind === 'hidden' && shape.kind === 'object' ? shape.catchAlls : []
-  const catchAlls = [
-    ...objects.flatMap(({ catchAlls }) => catchAlls.filter(isWithheld)),
-    ...ofHiddenRoot
-  ]
+  const withheld = objects.flatMap(({ catchAlls }) => catchAlls.filter(isWithheld))
+  const catchAlls = [...withheld, ...ofHiddenRoot]
   return (name) =>
     names.has(name) ||
     catchAlls.some(({ pattern }) => !shown.has(name) && (pattern?.expression.test(name) ?? true))

@@ -34,7 +34,7 @@ const CACHED_COMBINATIONS = 128
  *
  * The first branch is the base, and supplies the fields, their order and their names. The other
  * branches only remove, at every depth. A field is dropped if another branch hides it or computes
- * it differently, and it also gets the conditions that the other branches put on it.
+ * it differently. A field that stays gets the conditions that the other branches put on it.
  */
 export class BranchIntersections {
   readonly #identities = new Identities()

@@ -135,17 +135,9 @@ class Narrowing {
     const { held } = caller
     // In a marked model, a tuple's unlisted items are dropped, as they could carry a hidden field.
     this.#keepsUnlistedItems = this.#options.direction === 'request' && !model.marked
-    const place = {
-      held,
-      fieldViews: held,
-      variantViews: held,
-      selection,
-      loose,
-      partial,
-      stored,
-      inByViewEntry: false,
-      inEnvelope: model.hasPayload
-    }
+    const views = { held, fieldViews: held, variantViews: held }
+    const inEnvelope = model.hasPayload
+    const place = { ...views, selection, loose, partial, stored, inEnvelope, inByViewEntry: false }
     const markSet = this.#visibility.marksOfSlot(model.root, held)
     const root = this.#allows(markSet, held, true)
       ? this.#edge(model.root, this.#inside(place, markSet, held)).node
@@ -261,7 +253,7 @@ class Narrowing {
   }
 
   /** A union's variants, with nested unions flattened so that a branch is picked only once. */
-  #variants(shape: UnionShape, outer: Omit<Variant, 'slot'>): Variant[] {
+  #variants(shape: UnionShape, outer: Omit<FlatVariant, 'slot'>): FlatVariant[] {
     const { variantViews } = outer.place
     const alreadyChecked = transparentSlots(shape)
     return shape.variants.flatMap((slot) => {
@@ -338,10 +330,8 @@ class Narrowing {
     const names = given.flatMap(({ names }) => names)
     const inner = isRecordValue ? place : this.#inside(place, markSet, fieldViews, names)
     const inByViewEntry = isRecordValue && place.inByViewEntry
-    return {
-      markSet,
-      edge: this.#edge(member.slot, { ...inner, inByViewEntry, stored: undefined })
-    }
+    const edge = this.#edge(member.slot, { ...inner, inByViewEntry, stored: undefined })
+    return { markSet, edge }
   }
 
   /** Sorts by a mixin's `order`, and then puts required fields first, as Fastify does. */
@@ -376,7 +366,7 @@ interface MemberViews {
 /** Stores a node before its children are narrowed, so that they can refer back to it. */
 type CacheNode = <Built extends Node>(node: Built) => Built
 
-interface Variant {
+interface FlatVariant {
   slot: Slot
   place: Place
   rules: readonly RunTimeRule[]

@@ -249,14 +249,13 @@ function changesValues(node: Node): boolean {
 /** Whether anything at or beneath `node` is hidden, renamed or computed. */
 export const restricts = anyReachable(changesValues)
 
-/** Whether the serializer may omit a value at `node` altogether. */
+/** Whether the serializer may omit a value at `root` altogether. */
 export function mayOmit(root: Node): boolean {
   const partsOf = (node: Node): readonly Edge[] =>
     node.kind === 'union' ? node.branches : node.kind === 'array' ? node.prefix : []
   // Leaving out one position of a tuple would shift the others, so the whole tuple is left out.
-  return (
-    root.kind === 'hidden' || reach(partsOf(root), ({ node }) => partsOf(node)).some(isWithheld)
-  )
+  const edges = reach(partsOf(root), ({ node }) => partsOf(node))
+  return root.kind === 'hidden' || edges.some(isWithheld)
 }
 
 /** The non-null branch of a union that has just one branch and null. */

@@ -9,8 +9,8 @@ import {
   joinPath,
   matchingCatchAlls,
   shapesUpToObjects,
-  type Model,
-  type Shape
+  type Shape,
+  type Slot
 } from '../schema/model.js'
 import { childrenOf, edgesOf, variantsOf, type Edge, type Node, type ObjectNode } from './nodes.js'
 import type { Visibility } from './visibility.js'
@@ -66,11 +66,7 @@ export function unknownPathInView(spec: ParsedSpec, root: Node, mask?: Mask): Re
 }
 
 /** The first path of a spec that matches no field of a model, in any view. */
-export function unknownPathInModel(
-  spec: ParsedSpec,
-  { root }: Model,
-  visibility: Visibility
-): Result {
+export function unknownPathInModel(spec: ParsedSpec, root: Slot, visibility: Visibility): Result {
   const payload = reach([root], ({ shape }) => childSlots(shape)).find(({ isPayload }) => isPayload)
   return findUnknownPath(spec, (payload ?? root).shape, (shape) => levelOfShape(shape, visibility))
 }

@@ -247,11 +247,8 @@ function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly s
  * The backups whose original mark is gone. Two objects may have had equal marks, so each intact
  * mark cancels only one backup.
  */
-function backupsToRestore(
-  backups: readonly MarkBackup[],
-  intactMarks: readonly string[]
-): MarkBackup[] {
-  const unmatched = [...intactMarks]
+function backupsToRestore(backups: readonly MarkBackup[], intact: readonly string[]): MarkBackup[] {
+  const unmatched = [...intact]
   return backups.filter(({ fingerprint }) => {
     const index = unmatched.indexOf(fingerprint)
     if (index >= 0) unmatched.splice(index, 1)

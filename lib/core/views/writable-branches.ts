@@ -12,7 +12,8 @@ import {
 /**
  * The branches of a union for which a body may be valid.
  *
- *   { properties: { mobile: hidden, desk }, anyOf: [{ required: ['mobile'] }, { required: ['desk'] }] }
+ *   properties: { mobile: hidden, desk }
+ *   anyOf: [{ required: ['mobile'] }, { required: ['desk'] }]
  *
  * A hidden field is not required, so the first branch would accept any object. This caller cannot
  * send `mobile`, so that branch is left out, and the caller has to send `desk`.
