@@ -29,16 +29,7 @@ export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.
 export type { Caller, Hierarchy, ViewSet } from './rules/hierarchy.js'
 export type { Codec } from './schema/codec.js'
 export { findLibrary, type Direction } from './schema/library.js'
-export {
-  addMark,
-  beforeCopies,
-  fitsInBackups,
-  further,
-  mapUnder,
-  STEPS,
-  type MarkCopy
-} from './schema/mark-copies.js'
-export { addHelperMark, isGuard, type RawBackup } from './schema/marking.js'
+export { addHelperMark, addMark, isGuard, spreadMark, type MarkCopy } from './schema/mark-copies.js'
 export { declaredKeys, hasInside, reachableShapes, type Shape } from './schema/model.js'
 export { hasFieldsOf, isNote, isReference, serializationOf } from './schema/notes.js'
 export { containsMarks, isMarked, looksLikeModel } from './schema/scan.js'

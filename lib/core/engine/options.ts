@@ -1,7 +1,7 @@
 import { isFunction, mustBe, oneOf, orFunction } from '../../util/options.js'
 import { isDictionary, isList, isTable, isTextOrTexts } from '../../util/values.js'
 import { NAMINGS } from '../rules/naming.js'
-import { isMixin } from '../schema/marking.js'
+import { isMixin } from '../schema/mixin-target.js'
 
 const MAX_INDENT = 10
 

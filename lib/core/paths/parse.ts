@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
 import { toList } from '../../util/values.js'
 
@@ -18,9 +19,9 @@ export interface ParsedSpec {
 }
 
 /** Makes the error for a spec that cannot be used. */
-export type MakeError = (problem: string) => Error
+type MakeError = (problem: string) => Error
 
-type Step = string | typeof WILDCARD
+type Segment = string | typeof WILDCARD
 const WILDCARD = Symbol('*')
 const DELIMITERS = ',./()\r\n'
 const LINE_ENDS = '\r\n'
@@ -45,7 +46,8 @@ export function parseSpec(
     throw makeError(`is longer than ${maxBytes} bytes`)
   }
   const parsed = { keep: emptyTree(), remove: emptyTree() }
-  const count = texts.reduce((sum, text) => sum + new Parser(text, parsed, makeError).parse(), 0)
+  let count = 0
+  for (const text of texts) count += new SpecParser(text, parsed, makeError).parse()
   if (count === 0) throw makeError('names no field')
   if (isLeaf(parsed.keep)) parsed.keep.ends = true
   return parsed
@@ -66,7 +68,7 @@ export function keysOfPath(path: string): string[] {
   return keys
 }
 
-class Parser {
+class SpecParser {
   readonly #text: string
   readonly #parsed: ParsedSpec
   readonly #makeError: MakeError
@@ -87,7 +89,7 @@ class Parser {
     return count
   }
 
-  #list(prefix: readonly Step[], removing: boolean): { count: number; keeps: boolean } {
+  #list(prefix: readonly Segment[], removing: boolean): { count: number; keeps: boolean } {
     let count = 0
     let keeps = false
     let comma: number | undefined
@@ -108,31 +110,31 @@ class Parser {
   }
 
   /** Returns whether the path keeps something. */
-  #path(prefix: readonly Step[], insideRemoval: boolean): boolean {
+  #path(prefix: readonly Segment[], insideRemoval: boolean): boolean {
     const hasMinus = this.#peek() === '-'
     if (hasMinus && insideRemoval) throw this.#unexpected()
     if (hasMinus) this.#index++
     const removing = hasMinus || insideRemoval
-    const steps = [...prefix]
+    const segments = [...prefix]
     do {
-      if (steps.push(this.#name()) > MAX_LEVELS) {
+      if (segments.push(this.#name()) > MAX_LEVELS) {
         throw this.#problem(`nests deeper than ${MAX_LEVELS} levels`)
       }
     } while (this.#take('.') || this.#take('/'))
 
     if (this.#take('(')) {
       const opening = this.#index - 1
-      const inner = this.#list(steps, removing)
+      const inner = this.#list(segments, removing)
       if (inner.count === 0) throw this.#problem('is missing a field name')
       if (!this.#take(')')) throw this.#problem('has an unclosed "("', opening)
       // `address(-street)` keeps the rest of the address.
       if (inner.keeps || removing) return inner.keeps
     }
-    addPath(removing ? this.#parsed.remove : this.#parsed.keep, steps)
+    addPath(removing ? this.#parsed.remove : this.#parsed.keep, segments)
     return !removing
   }
 
-  #name(): Step {
+  #name(): Segment {
     this.#skipSpaces()
     let name = ''
     let trimmedLength = 0
@@ -193,16 +195,11 @@ class Parser {
   }
 }
 
-function addPath(root: PathTree, steps: readonly Step[]): void {
+function addPath(root: PathTree, segments: readonly Segment[]): void {
   let tree = root
-  for (const step of steps) {
-    let next = step === WILDCARD ? tree.wildcard : tree.children.get(step)
-    if (!next) {
-      next = emptyTree()
-      if (step === WILDCARD) tree.wildcard = next
-      else tree.children.set(step, next)
-    }
-    tree = next
+  for (const segment of segments) {
+    if (segment === WILDCARD) tree = tree.wildcard ??= emptyTree()
+    else tree = getOrCreate(tree.children, segment, emptyTree)
   }
   tree.ends = true
 }

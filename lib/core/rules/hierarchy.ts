@@ -4,7 +4,7 @@ import { ignoreRejections } from '../../util/rejections.js'
 import { quote, suggest } from '../../util/suggest.js'
 import { isList, isTable, isTextOrTexts, toList, unique } from '../../util/values.js'
 
-const EVERY_VIEW = '*'
+export const EVERY_VIEW = '*'
 const CACHED_COMBINATIONS = 512
 
 /** A set of views held at once. */
@@ -50,14 +50,15 @@ export class Hierarchy {
   readonly all: ViewSet
   /** No view, and then each declared view on its own. */
   readonly singles: readonly ViewSet[]
+  readonly #parents: ReadonlyMap<string, readonly string[]>
   readonly #ancestors = new Map<string, ReadonlySet<string>>()
   readonly #singles = new Map<unknown, ViewSet>()
   readonly #combinations = boundedCache<ViewSet>(CACHED_COMBINATIONS)
 
   constructor(definition: unknown) {
-    const parents = readDefinition(definition)
-    this.names = [...parents.keys()]
-    for (const name of this.names) this.#collectAncestors(name, parents, [])
+    this.#parents = readDefinition(definition)
+    this.names = [...this.#parents.keys()]
+    for (const name of this.names) this.#collectAncestors(name, [])
     this.none = this.#makeSet([])
     for (const name of [...this.names, EVERY_VIEW]) this.#singles.set(name, this.#makeSet([name]))
     this.all = this.hold(EVERY_VIEW)
@@ -71,20 +72,7 @@ export class Hierarchy {
 
   /** Throws unless `name` is a declared view. */
   check(name: unknown, place: string): void {
-    if (this.#ancestors.has(name as string)) return
-    throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(
-      `${quote(name)} in ${place}. ${suggest(name, this.names)}`
-    )
-  }
-
-  /** Returns `name`, or throws if a mark cannot use it. */
-  checkInMark(name: unknown, place: string): string {
-    if (name === EVERY_VIEW) {
-      const problem = '"*" is not allowed in a mark. For everyone, use read: true'
-      throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
-    }
-    this.check(name, `the mark at ${place}`)
-    return name as string
+    if (!this.#parents.has(name as string)) throw this.#unknownView(name, ` in ${place}`)
   }
 
   /** The set for a view, a list of views, or nothing. */
@@ -125,28 +113,24 @@ export class Hierarchy {
     return { key: JSON.stringify(names), names, seen, seesAll }
   }
 
-  #collectAncestors(
-    name: string,
-    parents: ReadonlyMap<string, readonly string[]>,
-    descendants: readonly string[]
-  ): ReadonlySet<string> {
+  #collectAncestors(name: string, descendants: readonly string[]): ReadonlySet<string> {
+    const chain = [...descendants, name]
     if (descendants.includes(name)) {
-      const cycle = [...descendants.slice(descendants.indexOf(name)), name]
-        .map(quote)
-        .join(' extends ')
+      const cycle = chain.slice(chain.indexOf(name)).map(quote).join(' extends ')
       throw new errorCodes.FST_VIEWS_INVALID_VIEWS(`they form a cycle: ${cycle}`)
     }
     return getOrCreate(this.#ancestors, name, () => {
-      const ancestors = (parents.get(name) ?? []).flatMap((parent) => {
-        if (!parents.has(parent)) {
-          throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(
-            `${quote(parent)}, which ${quote(name)} extends. ${suggest(parent, [...parents.keys()])}`
-          )
-        }
-        return [parent, ...this.#collectAncestors(parent, parents, [...descendants, name])]
+      const ancestors = (this.#parents.get(name) ?? []).flatMap((parent) => {
+        if (this.#parents.has(parent)) return [parent, ...this.#collectAncestors(parent, chain)]
+        throw this.#unknownView(parent, `, which ${quote(name)} extends`)
       })
       return new Set(ancestors)
     })
+  }
+
+  #unknownView(name: unknown, where: string): Error {
+    const hint = suggest(name, this.names)
+    return new errorCodes.FST_VIEWS_UNKNOWN_VIEW(`${quote(name)}${where}. ${hint}`)
   }
 }
 

@@ -30,8 +30,6 @@ export function applyNaming(key: string, naming: Naming | undefined): string {
   if (naming === undefined) return key
   const name: unknown = (typeof naming === 'function' ? naming : NAMINGS[naming])(key)
   if (typeof name === 'string') return name
-  throw new errorCodes.FST_VIEWS_INVALID_OPTION(
-    'naming',
-    `it did not return a string for ${quote(key)}`
-  )
+  const problem = `it did not return a string for ${quote(key)}`
+  throw new errorCodes.FST_VIEWS_INVALID_OPTION('naming', problem)
 }

@@ -10,7 +10,7 @@ import {
   type Dictionary
 } from '../../util/values.js'
 import { keysOfPath } from '../paths/parse.js'
-import type { Hierarchy } from './hierarchy.js'
+import { EVERY_VIEW, type Hierarchy } from './hierarchy.js'
 
 /** The rules that say who may read or write a field. Only these are backed up. */
 export const ACCESS_RULE_NAMES = ['read', 'except', 'write'] as const
@@ -122,6 +122,8 @@ const OTHER_RULES = {
 /** Every rule that a field can have. */
 const FIELD_RULES = { ...ACCESS_RULES, ...OTHER_RULES }
 
+const EFFECTS = new Map(Object.entries(FIELD_RULES).map(([name, { effect }]) => [name, effect]))
+
 const MODEL_RULES = {
   read: audience,
   write: audience,
@@ -130,11 +132,10 @@ const MODEL_RULES = {
   needs: pathList
 }
 
-type Parsed<Rules extends Record<string, Syntax<unknown>>> = {
+type RuleTable = Record<string, Syntax<unknown>>
+type Parsed<Rules extends RuleTable> = {
   [Name in keyof Rules]?: ReturnType<Rules[Name]['parse']>
 }
-
-type RuleName = keyof typeof FIELD_RULES
 
 /** The checked rules of one `x-view`. */
 export interface Mark extends Parsed<typeof FIELD_RULES> {
@@ -179,14 +180,17 @@ export class RuleParser {
   }
 
   viewNames(given: unknown, place: string): string[] {
-    return toList(given).map((name) => this.#hierarchy.checkInMark(name, place))
+    return toList(given).map((name) => {
+      if (name === EVERY_VIEW) {
+        const problem = '"*" is not allowed in a mark. For everyone, use read: true'
+        throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+      }
+      this.#hierarchy.check(name, `the mark at ${place}`)
+      return name as string
+    })
   }
 
-  #parse<Rules extends Record<string, Syntax<unknown>>>(
-    given: unknown,
-    known: Rules,
-    place: string
-  ): Parsed<Rules> {
+  #parse<Rules extends RuleTable>(given: unknown, known: Rules, place: string): Parsed<Rules> {
     const rules = longForm(given)
     // A typo such as `read: roles.admn` must not pass for a field without a rule.
     const unset = Object.keys(rules).find(
@@ -211,19 +215,16 @@ export function longForm(rules: unknown): Dictionary {
 
 /** The effect of a rule. The other keys of a mark, such as `inherited`, have none. */
 export function effectOf(name: string): Effect | undefined {
-  return Object.hasOwn(FIELD_RULES, name) ? FIELD_RULES[name as RuleName].effect : undefined
+  return EFFECTS.get(name)
 }
 
 function rulesWith(effect: Effect, marks: readonly Mark[]): unknown[] {
-  return marks.flatMap((mark) =>
-    Object.entries(mark).flatMap(([name, rule]): unknown[] =>
-      effectOf(name) === effect ? [rule] : []
-    )
-  )
+  const rules = marks.flatMap((mark) => Object.entries(mark) as [string, unknown][])
+  return rules.filter(([name]) => effectOf(name) === effect).map(([, rule]) => rule)
 }
 
 export function hasEffect(mark: Mark, effect: Effect): boolean {
-  return rulesWith(effect, [mark]).length > 0
+  return Object.keys(mark).some((name) => effectOf(name) === effect)
 }
 
 /** The keys that marks give a field on the wire. They come outermost first, and the first wins. */
@@ -257,9 +258,8 @@ export function runTimeRulesOf(marks: readonly Mark[]): RunTimeRule[] {
   const rules = marks.flatMap((mark) =>
     Object.entries(mark).flatMap(([name, rule]) => {
       const effect = effectOf(name)
-      return effect && isCallback(rule)
-        ? { name, effect, callback: rule, needs: mark.needs ?? shared }
-        : []
+      if (!effect || !isCallback(rule)) return []
+      return { name, effect, callback: rule, needs: mark.needs ?? shared }
     })
   )
   const outermost = rules.find(({ effect }) => givesValue(effect))
@@ -268,9 +268,7 @@ export function runTimeRulesOf(marks: readonly Mark[]): RunTimeRule[] {
 
 /** Each rule once, so that no function is called twice for one value. */
 export function distinctRules(rules: readonly RunTimeRule[]): RunTimeRule[] {
-  return rules.filter(
-    (rule, index) => rules.findIndex((other) => isSameRule(rule, other)) === index
-  )
+  return rules.filter((rule, index) => rules.findIndex((it) => isSameRule(rule, it)) === index)
 }
 
 export function isSameRule(first: RunTimeRule, second: RunTimeRule): boolean {
@@ -295,12 +293,8 @@ function isCallback(rule: unknown): rule is Callback {
 }
 
 function isAllOf(given: unknown): given is { all: string | readonly string[] } {
-  return (
-    isDictionary(given) &&
-    Object.keys(given).length === 1 &&
-    isTextOrTexts(given.all) &&
-    given.all.length > 0
-  )
+  if (!isDictionary(given) || Object.keys(given).length !== 1) return false
+  return isTextOrTexts(given.all) && given.all.length > 0
 }
 
 /** The entries of an `as` table. `views.field` stores a table with a `__proto__` key as pairs. */

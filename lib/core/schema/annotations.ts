@@ -10,13 +10,7 @@ export const ANNOTATIONS = new Set([
 ])
 
 /** The annotations that describe a model itself, wherever it is used. */
-export function modelAnnotationsOf(schema: Dictionary): Dictionary {
-  return Object.fromEntries(
-    Object.entries(schema).filter(([keyword]) =>
-      ['title', 'description', 'example', 'examples'].includes(keyword)
-    )
-  )
-}
+export const MODEL_ANNOTATIONS = ['title', 'description', 'example', 'examples']
 
 export function hasSamples(annotations: Dictionary): boolean {
   return SAMPLES.some((keyword) => annotations[keyword] !== undefined)
@@ -32,16 +26,15 @@ export function mapSamples(
   reveals: (words: unknown) => boolean
 ): Dictionary {
   const { examples } = annotations
+  const isDefined = (value: unknown): boolean => value !== undefined
   const changed = {
     ...annotations,
     default: 'default' in annotations ? change(annotations.default) : undefined,
     example: 'example' in annotations ? change(annotations.example) : undefined,
-    examples: isList(examples)
-      ? examples.map(change).filter((example) => example !== undefined)
-      : undefined,
+    examples: isList(examples) ? examples.map(change).filter(isDefined) : undefined,
     'x-examples': mapNamedExamples(annotations['x-examples'], change, reveals)
   }
-  return Object.fromEntries(Object.entries(changed).filter(([, value]) => value !== undefined))
+  return Object.fromEntries(Object.entries(changed).filter(([, value]) => isDefined(value)))
 }
 
 /** Keeps only OpenAPI's own form, `{ name: { summary, description, value } }`. */
@@ -50,17 +43,14 @@ function mapNamedExamples(
   change: (sample: unknown) => unknown,
   reveals: (words: unknown) => boolean
 ): Dictionary | undefined {
-  const entries = Object.entries(isDictionary(examples) ? examples : {}).flatMap(
-    ([name, example], index) => {
-      if (!isDictionary(example) || example.value === undefined) return []
-      const value = change(example.value)
-      if (value === undefined) return []
-      // The words about an example may be about the part of it that is gone.
-      const isIntact = fingerprint(value) === fingerprint(example.value) && !reveals(example)
-      return [
-        [reveals(name) ? `example${index + 1}` : name, isIntact ? example : { value }] as const
-      ]
-    }
-  )
+  if (!isDictionary(examples)) return undefined
+  const entries = Object.entries(examples).flatMap(([name, example], index) => {
+    if (!isDictionary(example) || example.value === undefined) return []
+    const value = change(example.value)
+    if (value === undefined) return []
+    // The summary and the description may be about a part of the example that was removed.
+    const isIntact = fingerprint(value) === fingerprint(example.value) && !reveals(example)
+    return [[reveals(name) ? `example${index + 1}` : name, isIntact ? example : { value }] as const]
+  })
   return entries.length > 0 ? Object.fromEntries(entries) : undefined
 }

@@ -1,4 +1,4 @@
-import { errorCodes, invalidSchema } from '../../util/errors.js'
+import { invalidRule, invalidSchema } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
 import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
 import {
@@ -7,15 +7,14 @@ import {
   hasEffect,
   longForm,
   needsField,
-  type Defaults,
   type Mark,
   type RuleParser
 } from '../rules/rules.js'
 import { ANNOTATIONS } from './annotations.js'
 import * as keywords from './keywords.js'
 import { convert, findLibrary, type Environment } from './library.js'
-import { backupOf, isGuard, type RawBackup } from './marking.js'
-import type { MarkBackup, Origin } from './model.js'
+import { backupOf, isGuard, stackedMarks, type RawBackup } from './mark-copies.js'
+import type { Inherited, MarkBackup, Slot } from './model.js'
 import { enter, type Located, type References, type Scope, type Target } from './references.js'
 import { intendedMark, isMarked } from './scan.js'
 import { DEFINITIONS, markedVendorKeysOf } from './subschemas.js'
@@ -32,17 +31,8 @@ const KEYWORDS_WITH_OBJECTS =
 
 const DECLARING_FIELDS = ['properties', 'patternProperties', 'anyOf', 'oneOf', 'then', 'else']
 
-/** What the schemas around a part pass down to it. */
-export interface Inherited {
-  memberMarks: readonly Mark[]
-  defaults: readonly (readonly Defaults[])[]
-  origins: readonly Origin[]
-  /** The fingerprints of the marks that the enclosing schemas still have. */
-  intactMarks: readonly string[]
-}
-
 /** One of the schemas that a value must match. Its `$ref` and `allOf` are parts of their own. */
-export interface Part extends Inherited {
+export interface SchemaPart extends Inherited {
   schema: Dictionary
   scope: Scope
   name: string | undefined
@@ -50,24 +40,18 @@ export interface Part extends Inherited {
   expandedUnions: readonly string[]
 }
 
+export type Parts = readonly SchemaPart[]
+
 /** A schema with its references followed and its nested `allOf` members in one list. */
-export interface Flattened {
-  parts: Part[]
+export interface Flattened extends Omit<Slot, 'shape'> {
+  parts: SchemaPart[]
   marks: Mark[]
   backups: MarkBackup[]
-  annotations: Dictionary
-  isPayload: boolean
-  entryView: string | undefined
   /** Whether any of the schemas has a `views.model` mark. */
   hasDefaults: boolean
 }
 
-export const NOTHING_INHERITED: Inherited = {
-  memberMarks: [],
-  defaults: [],
-  origins: [],
-  intactMarks: []
-}
+const NOTHING_INHERITED: Inherited = { memberMarks: [], defaults: [], origins: [], intactMarks: [] }
 
 /**
  * The first step of merging `allOf`: it follows `$ref` and `allOf` to a flat list of parts, and
@@ -103,7 +87,7 @@ export class Flattener {
   }
 
   /** Flattens schemas that all describe one value. The marks on each apply to the whole value. */
-  flatten(schemas: readonly Located[], around: Inherited, path: string): Flattened {
+  flatten(schemas: readonly Located[], path: string, around = NOTHING_INHERITED): Flattened {
     const flat: Flattened = {
       parts: [],
       marks: [],
@@ -111,42 +95,27 @@ export class Flattener {
       annotations: {},
       isPayload: false,
       entryView: undefined,
-      hasDefaults: false
+      hasDefaults: false,
+      path
     }
-    for (const located of schemas) flat.marks.push(...this.#visit(located, around, flat, path, []))
+    for (const located of schemas) flat.marks.push(...this.#visit(located, around, flat, []))
     return flat
   }
 
   /** Adds a schema's parts to `flat`, and returns the marks that apply to it as a whole. */
-  #visit(
-    target: Target,
-    outer: Inherited,
-    flat: Flattened,
-    path: string,
-    ancestors: unknown[]
-  ): Mark[] {
+  #visit(target: Target, outer: Inherited, flat: Flattened, ancestors: unknown[]): Mark[] {
+    const { path } = flat
     const schema = asSchema(target.schema, this.#references.environment, path)
     if (ancestors.includes(schema)) {
       throw invalidSchema(path, 'it is a circular $ref that never leads to a schema')
     }
     const scope = enter(schema, keywords.PAYLOAD in schema ? undefined : target.scope)
-    const around = this.#passedDown(
-      schema,
-      scope,
-      this.#inheritedAt(target, schema, outer),
-      flat,
-      path
-    )
-    const marks = this.#marksOf(schema, target, flat, path)
+    const around = this.#passedDown(schema, scope, this.#inheritedAt(target, schema, outer), flat)
+    const marks = this.#marksOf(schema, target, flat)
     const schemaKeywords = Object.keys(schema)
     for (const keyword of schemaKeywords) {
-      if (
-        ANNOTATIONS.has(keyword) &&
-        schema[keyword] !== undefined &&
-        !(keyword in flat.annotations)
-      ) {
-        flat.annotations[keyword] = schema[keyword]
-      }
+      if (!ANNOTATIONS.has(keyword) || keyword in flat.annotations) continue
+      if (schema[keyword] !== undefined) flat.annotations[keyword] = schema[keyword]
     }
     flat.isPayload ||= keywords.PAYLOAD in schema && target.isAncestor !== true
     this.hasPayload ||= flat.isPayload
@@ -155,24 +124,20 @@ export class Flattener {
     if (schemaKeywords.some((keyword) => !SHAPELESS.has(keyword))) {
       flat.parts.push({ ...around, schema, scope, name: undefined, expandedUnions: [] })
     }
-    const visit = (inner: Target, passed = around): Mark[] =>
-      this.#visit(inner, passed, flat, path, [...ancestors, schema])
+    const deeper = [...ancestors, schema]
     if (schema.$ref !== undefined) {
-      // The helpers leave no backups behind a `$ref`, so any backup there is of another mark.
-      marks.push(...visit(this.#follow(schema.$ref, scope, path), { ...around, intactMarks: [] }))
+      const referred = this.#references.follow(schema.$ref, scope, path)
+      // The helpers add no backups behind a `$ref`, so any backup there belongs to another mark.
+      marks.push(...this.#visit(referred, { ...around, intactMarks: [] }, flat, deeper))
     }
-    const members = listOf(schema, 'allOf', path)
-      .filter((member) => !isGuard(member))
-      .map((member, _, all) => {
-        const [firstOwnPart, firstBackup] = [flat.parts.length, flat.backups.length]
-        const own = visit({ schema: member, scope })
-        if (all.length > 1) {
-          flat.backups.push(
-            ...flat.backups.splice(firstBackup).map((backup) => resolveDefault(backup, own))
-          )
-        }
-        return { marks: own, parts: flat.parts.slice(firstOwnPart) }
-      })
+    const allOf = listOf(schema, 'allOf', path).filter((member) => !isGuard(member))
+    const members = allOf.map((member) => {
+      const [firstOwnPart, firstBackup] = [flat.parts.length, flat.backups.length]
+      const own = this.#visit({ schema: member, scope }, around, flat, deeper)
+      const backups = allOf.length > 1 ? flat.backups.splice(firstBackup) : []
+      flat.backups.push(...backups.map((backup) => resolveDefault(backup, own)))
+      return { marks: own, parts: flat.parts.slice(firstOwnPart) }
+    })
     const declaring = flat.parts.slice(firstPart).filter(declaresFields)
     for (const member of members) {
       marks.push(...assignMemberMarks(member.marks, member.parts, declaring))
@@ -198,24 +163,12 @@ export class Flattener {
     return outer
   }
 
-  #follow(reference: unknown, scope: Scope, path: string): Target {
-    const target = typeof reference === 'string' && this.#references.resolve(reference, scope)
-    if (target) return target
-    throw new errorCodes.FST_VIEWS_UNRESOLVED_REFERENCE(quote(reference), placeOf(path))
-  }
-
-  #passedDown(
-    schema: Dictionary,
-    scope: Scope,
-    outer: Inherited,
-    flat: Flattened,
-    path: string
-  ): Inherited {
+  #passedDown(schema: Dictionary, scope: Scope, outer: Inherited, flat: Flattened): Inherited {
     const rules = this.#rules
     if (!rules) return outer
-    const models = stackedMarks(schema, keywords.MODEL, keywords.EARLIER_MODELS)
-    const fields = stackedMarks(schema, keywords.FIELD, keywords.EARLIER_FIELDS)
-    const defaults = models.map((raw) => rules.model(raw, placeOf(path)))
+    const models = stackedMarks(schema, keywords.MODEL)
+    const fields = stackedMarks(schema, keywords.FIELD)
+    const defaults = models.map((raw) => rules.model(raw, placeOf(flat.path)))
     flat.hasDefaults ||= defaults.length > 0
     const isScalar = typeof schema.type === 'string' && schema.type !== 'object'
     return {
@@ -230,64 +183,52 @@ export class Flattener {
     }
   }
 
-  #marksOf(schema: Dictionary, target: Target, flat: Flattened, path: string): Mark[] {
-    const rules = this.#rules
-    if (!rules) return []
-    const marks = isMarked(schema)
-      ? this.#readMarks(rules, schema, target, flat, placeOf(path))
-      : []
+  #marksOf(schema: Dictionary, target: Target, flat: Flattened): Mark[] {
+    if (!this.#rules) return []
+    const hasMarks = isMarked(schema)
+    this.marked ||= hasMarks
+    const marks = hasMarks ? readMarks(this.#rules, schema, target, flat) : []
     if (schema.readOnly === true) marks.push({ never: 'request' })
     if (schema.writeOnly === true) marks.push({ never: 'response' })
     this.hasWriteOnly ||= schema.writeOnly === true
     return marks
   }
+}
 
-  #readMarks(
-    rules: RuleParser,
-    schema: Dictionary,
-    target: Target,
-    flat: Flattened,
-    place: string
-  ): Mark[] {
-    this.marked = true
-    for (const keyword of Object.keys(schema)) {
-      const intended = intendedMark(keyword)
-      if (intended === undefined) continue
-      const problem = `the keyword ${quote(keyword)} is unknown. Did you mean ${quote(intended)}?`
-      throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
-    }
-    const marks = stackedMarks(schema, keywords.FIELD, keywords.EARLIER_FIELDS).map((raw) =>
-      rules.field(raw, place)
-    )
-    // A self-reference means the model, so it does not take the name or functions of the field that
-    // holds the model.
-    if (target.isAncestor) {
-      return marks.filter((mark) => !hasEffect(mark, 'nested-views')).map(selfReferenceMark)
-    }
-    if (schema[keywords.ENTRY] !== undefined) {
-      flat.entryView ??= rules.viewNames(schema[keywords.ENTRY], place)[0]
-    }
-    for (const backup of toList(schema[keywords.BACKUPS])) {
-      if (!isDictionary(backup)) {
-        const problem = `${quote(keywords.BACKUPS)} is the plugin's own keyword, and it is damaged`
-        throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
-      }
-      const { of, ...rawMark } = backup as RawBackup
-      flat.backups.push({
-        of,
-        mark: rules.field(rawMark, place),
-        fingerprint: fingerprint(backup)
-      })
-    }
-    return marks
+/** Returns the field marks on a schema, and adds its backups and its `byView` entry to `flat`. */
+function readMarks(rules: RuleParser, schema: Dictionary, target: Target, flat: Flattened): Mark[] {
+  for (const keyword of Object.keys(schema)) {
+    const intended = intendedMark(keyword)
+    if (intended === undefined) continue
+    const problem = `the keyword ${quote(keyword)} is unknown. Did you mean ${quote(intended)}?`
+    throw invalidRule(flat.path, problem)
   }
+  const place = placeOf(flat.path)
+  const marks = stackedMarks(schema, keywords.FIELD).map((raw) => rules.field(raw, place))
+  // A self-reference refers to the model, and not to the field whose value the model is. It takes
+  // neither that field's name nor its functions.
+  if (target.isAncestor) {
+    return marks.filter((mark) => !hasEffect(mark, 'nested-views')).map(selfReferenceMark)
+  }
+  if (schema[keywords.ENTRY] !== undefined) {
+    flat.entryView ??= rules.viewNames(schema[keywords.ENTRY], place)[0]
+  }
+  for (const backup of toList(schema[keywords.BACKUPS])) {
+    if (!isDictionary(backup)) {
+      const problem = `${quote(keywords.BACKUPS)} is the plugin's own keyword, and it is damaged`
+      throw invalidRule(flat.path, problem)
+    }
+    const { of, ...rawMark } = backup as RawBackup
+    flat.backups.push({ of, mark: rules.field(rawMark, place), fingerprint: fingerprint(backup) })
+  }
+  return marks
 }
 
 /**
  * If an `allOf` member is one of several that declare fields, moves its marks to its own fields.
  * Returns the marks that apply to the whole value.
  */
-function assignMemberMarks(marks: Mark[], parts: Part[], declaring: Part[]): Mark[] {
+function assignMemberMarks(marks: Mark[], parts: Parts, declaring: Parts): Mark[] {
   const isOneOfSeveral =
     parts.some(declaresFields) && declaring.some((part) => !parts.includes(part))
   if (marks.length === 0 || !isOneOfSeveral) return marks
@@ -327,15 +268,8 @@ function isFieldMark(markFingerprint: string): boolean {
   return (JSON.parse(markFingerprint) as RawBackup).of === 'field'
 }
 
-function declaresFields({ schema }: Part): boolean {
-  return (
-    Boolean(schema.additionalProperties) || DECLARING_FIELDS.some((keyword) => keyword in schema)
-  )
-}
-
-/** The latest mark of one kind on a schema, followed by the earlier ones. */
-function stackedMarks(schema: Dictionary, keyword: string, earlier: string): unknown[] {
-  return keyword in schema ? [schema[keyword], ...toList(schema[earlier])] : []
+function declaresFields({ schema }: SchemaPart): boolean {
+  return Boolean(schema.additionalProperties) || DECLARING_FIELDS.some((key) => key in schema)
 }
 
 function isInsideSchemaWithId(scope: Scope | undefined): boolean {
@@ -348,18 +282,14 @@ const NOTHING: Dictionary = Object.freeze({ not: ANYTHING })
 function asSchema(given: unknown, { libraries }: Environment, path: string): Dictionary {
   const schema = convert(libraries, given)
   if (typeof schema === 'boolean') return schema ? ANYTHING : NOTHING
-  if (!isDictionary(schema)) {
-    throw invalidSchema(path, 'expected a JSON Schema')
-  }
+  if (!isDictionary(schema)) throw invalidSchema(path, 'expected a JSON Schema')
   // Inside a JSON Schema, nothing would run the checks of another library's schema.
   const { name, isJsonSchema, isSupported } = findLibrary(libraries, given)
   const unreadable =
     isSupported && !isJsonSchema
       ? `a ${name} schema cannot stand inside a JSON Schema. Write the whole schema in one of the two`
       : schema[keywords.UNREADABLE]
-  if (typeof unreadable === 'string') {
-    throw invalidSchema(path, unreadable)
-  }
+  if (typeof unreadable === 'string') throw invalidSchema(path, unreadable)
   // A table of fields without `properties` would be a schema that allows anything, and the value
   // would be sent whole.
   const field =

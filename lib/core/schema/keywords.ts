@@ -18,6 +18,8 @@ export const KEY_OF = 'x-view-key-of'
 /** On the reply's own schema, inside an envelope. */
 export const PAYLOAD = 'x-views-payload'
 
+export const UNION_KEYWORDS = ['anyOf', 'oneOf', 'if'] as const
+
 export const MARK_KEYWORDS = [
   ...[FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS],
   ...[BACKUPS, COPIES, ENTRY, KEY_OF]

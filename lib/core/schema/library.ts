@@ -24,10 +24,12 @@ export interface ReadableLibrary {
   hasDefault?(object: Dictionary, key: string): boolean
 }
 
+/** A schema is read by the first library that owns it. The last one owns every schema. */
+export type Libraries = readonly ReadableLibrary[]
+
 /** What schemas are read with. */
 export interface Environment {
-  /** The first that owns a schema reads it. The last owns every schema. */
-  readonly libraries: readonly ReadableLibrary[]
+  readonly libraries: Libraries
   /** The schemas that a `$ref` may name, by their ids. */
   readonly documents: ReadonlyMap<string, unknown>
 }
@@ -40,11 +42,7 @@ export function findLibrary<Library extends ReadableLibrary>(
 }
 
 /** The JSON Schema that a schema of any library stands for, with the marks that it had lost. */
-export function convert(
-  libraries: readonly ReadableLibrary[],
-  schema: unknown,
-  direction: Direction = 'response'
-): unknown {
-  const json = findLibrary(libraries, schema).toJsonSchema(schema, direction)
+export function convert(libraries: Libraries, schema: unknown, direction?: Direction): unknown {
+  const json = findLibrary(libraries, schema).toJsonSchema(schema, direction ?? 'response')
   return isDictionary(json) ? restoreMarks(json) : json
 }

@@ -12,7 +12,7 @@ import * as keywords from './keywords.js'
 // `Type.Exclude`, `unwrap` and the like drop a schema and keep what is inside it. So a helper
 // leaves a copy of its mark on each schema inside, down to the fields of the first object.
 
-const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, ENTRY } = keywords
+const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, ENTRY, GUARD, ORIGINAL } = keywords
 
 /** A step into a part of a value. A union's variant or a wrapper's content is the same value. */
 export type Step = 'item' | 'field' | 'definition'
@@ -23,6 +23,9 @@ export interface MarkCopy {
   /** The steps from the marked schema to the one that has this copy. */
   path: readonly Step[]
 }
+
+/** When a schema is marked again, its earlier marks move to these keywords. */
+const EARLIER = { [FIELD]: EARLIER_FIELDS, [MODEL]: EARLIER_MODELS }
 
 /** The keywords under which copies are left, and the step that each takes. */
 export const STEPS = new Map<string, readonly Step[]>([
@@ -37,32 +40,61 @@ export const STEPS = new Map<string, readonly Step[]>([
 /** What stood under a keyword before a mark's copies were left there. */
 export const beforeCopies = new WeakMap<object, { mark: MarkCopy; before: unknown }>()
 
+/** The access rules of an object's mark, as they are written on each of its properties. */
+export interface RawBackup extends Dictionary {
+  of: 'field' | 'model' | 'part'
+}
+
+export function backupOf(of: RawBackup['of'], rules: Dictionary): RawBackup {
+  const given = ACCESS_RULE_NAMES.filter((name) => rules[name] !== undefined)
+  return { of, ...Object.fromEntries(given.map((name) => [name, rules[name]])) }
+}
+
 /** The copies on a schema, outermost first. */
 export function copiesOn(schema: Dictionary): MarkCopy[] {
   const hidden: unknown = Reflect.get(schema, keywords.HIDDEN_COPIES)
   return [...toList(hidden), ...toList(schema[keywords.COPIES])] as MarkCopy[]
 }
 
+/** The latest mark of one kind on a schema, followed by the earlier ones. */
+export function stackedMarks(schema: Dictionary, keyword: typeof FIELD | typeof MODEL): unknown[] {
+  return keyword in schema ? [schema[keyword], ...toList(schema[EARLIER[keyword]])] : []
+}
+
 /** A schema's own marks, in the form of copies. */
 export function marksOn(schema: Dictionary): MarkCopy[] {
-  const under = (keyword: string, ...values: unknown[]): MarkCopy[] =>
-    keyword in schema ? values.map((value) => ({ keyword, value, path: [] })) : []
+  const under = (keyword: string, values: readonly unknown[]): MarkCopy[] =>
+    values.map((value) => ({ keyword, value, path: [] }))
   return [
-    ...under(FIELD, schema[FIELD], ...toList(schema[EARLIER_FIELDS])),
-    ...under(MODEL, schema[MODEL], ...toList(schema[EARLIER_MODELS])),
-    ...under(BACKUPS, ...toList(schema[BACKUPS])),
-    ...under(ENTRY, schema[ENTRY])
+    ...under(FIELD, stackedMarks(schema, FIELD)),
+    ...under(MODEL, stackedMarks(schema, MODEL)),
+    ...under(BACKUPS, toList(schema[BACKUPS])),
+    ...under(ENTRY, ENTRY in schema ? [schema[ENTRY]] : [])
   ]
 }
 
 /** Gives a schema a mark, outside those that it has. It changes `schema`. */
 export function addMark(schema: Dictionary, keyword: string, value: unknown): MarkCopy {
-  const earlier = { [FIELD]: EARLIER_FIELDS, [MODEL]: EARLIER_MODELS }[keyword]
-  if (earlier && schema[keyword] !== undefined) {
-    schema[earlier] = [schema[keyword], ...toList(schema[earlier])]
+  if ((keyword === FIELD || keyword === MODEL) && schema[keyword] !== undefined) {
+    schema[EARLIER[keyword]] = stackedMarks(schema, keyword)
   }
   schema[keyword] = keyword === BACKUPS ? [value, ...toList(schema[BACKUPS])] : value
   return { keyword, value, path: [] }
+}
+
+export function isGuard(member: unknown): boolean {
+  return isDictionary(member) && member.$ref === GUARD
+}
+
+/** Gives `target` the mark of `views.field` or `views.model`, and returns it with its backup. */
+export function addHelperMark(
+  target: Dictionary,
+  of: 'field' | 'model',
+  rules: Dictionary
+): { added: MarkCopy; backup: RawBackup | undefined } {
+  const added = addMark(target, of === 'field' ? FIELD : MODEL, rules)
+  const backup = backupOf(of, rules)
+  return { added, backup: Object.keys(backup).length > 1 ? backup : undefined }
 }
 
 /** The rules of a field's mark other than its access rules. */
@@ -91,7 +123,7 @@ export function innerUnder(schema: Dictionary, keyword: string): Dictionary[] {
   const all = hasKeys ? Object.values(value) : toList(value)
   return (hasKeys && keyword === '$defs' ? [value[String(schema.$ref)]] : all)
     .filter(isDictionary)
-    .filter((inner) => inner.$ref !== keywords.GUARD)
+    .filter((inner) => !isGuard(inner))
 }
 
 /** What stands under a keyword, with each schema replaced. It is the same object if none changes. */
@@ -106,9 +138,30 @@ export function mapUnder(
   )
   if ([...changes].every(([inner, changed]) => inner === changed)) return value
   const visit = (inner: unknown): unknown => changes.get(inner) ?? inner
-  if (!TABLES.includes(keyword) || !isDictionary(value)) {
-    return isList(value) ? value.map(visit) : visit(value)
+  if (isList(value)) return value.map(visit)
+  if (!TABLES.includes(keyword) || !isDictionary(value)) return visit(value)
+  return withHidden(mapValues(value, visit), ORIGINAL, originalOf(value))
+}
+
+/** The `properties` object as it was before any helper copied it. */
+export function originalOf(table: Dictionary): unknown {
+  return Reflect.get(table, ORIGINAL) ?? table
+}
+
+/** Passes each schema inside `schema` that needs a copy of `mark` through `withCopy`, in place. */
+export function spreadMark(
+  schema: Dictionary,
+  mark: MarkCopy,
+  withCopy: (inner: Dictionary, copy: MarkCopy, keyword: string) => Dictionary
+): Dictionary {
+  if (mark.path.at(-1) === 'field') return schema
+  const hasBackups = mark.path.length === 0 && mark.keyword !== BACKUPS && fitsInBackups(mark)
+  for (const [keyword, steps] of STEPS) {
+    if (!(keyword in schema) || (keyword === 'properties' && hasBackups)) continue
+    const copy = further(mark, steps)
+    const before = schema[keyword]
+    schema[keyword] = mapUnder(schema, keyword, (inner) => withCopy(inner, copy, keyword))
+    if (schema[keyword] !== before) beforeCopies.set(schema[keyword] as object, { mark, before })
   }
-  const original: unknown = Reflect.get(value, keywords.ORIGINAL) ?? value
-  return withHidden(mapValues(value, visit), keywords.ORIGINAL, original)
+  return schema
 }

@@ -1,3 +1,4 @@
+import type { Mixin } from '../../../types/options.js'
 import {
   fingerprint,
   isDictionary,
@@ -7,18 +8,32 @@ import {
   type Dictionary
 } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { BACKUPS, MARK_KEYWORDS, ORIGINAL } from './keywords.js'
-import type { Environment } from './library.js'
-import { isGuard } from './marking.js'
+import { BACKUPS, MARK_KEYWORDS } from './keywords.js'
+import type { Environment, Libraries } from './library.js'
+import { isGuard, originalOf } from './mark-copies.js'
 import { alternativesOf, type ObjectShape, type Origin } from './model.js'
 import { parseSchema } from './parse.js'
 import { FallbackReferences } from './references.js'
 import { restoreMarks } from './restore-marks.js'
 
+const MIXIN = Symbol.for('fastify-json-views.mixin')
+
+export function makeMixin(
+  target: object,
+  rules: Dictionary,
+  options: Mixin['options'] = {}
+): Mixin {
+  return Object.freeze({ [MIXIN]: true, target, rules, options })
+}
+
+export function isMixin(value: unknown): value is Mixin {
+  return isDictionary(value) && MIXIN in value
+}
+
 /** What is needed to recognise the target of a mixin inside another model. */
 export interface MixinTarget {
   id: string | undefined
-  libraries: Environment['libraries']
+  libraries: Libraries
   keys: readonly string[]
   /** For each object that the target can be, the schemas that declare its fields. */
   objects: readonly (readonly Dictionary[])[]
@@ -44,13 +59,10 @@ export function parseTarget(
 }
 
 /** Whether an object is the target, or has the target as a member of its `allOf`. */
-export function containsTarget(
-  shape: ObjectShape,
-  { id, objects, libraries }: MixinTarget
-): boolean {
-  const origins = unique(
-    shape.fields.flatMap(({ declarations }) => declarations.flatMap(({ origins }) => origins))
-  )
+export function containsTarget(shape: ObjectShape, target: MixinTarget): boolean {
+  const { id, objects, libraries } = target
+  const declarations = shape.fields.flatMap((field) => field.declarations)
+  const origins = unique(declarations.flatMap((declaration) => declaration.origins))
   if (id !== undefined && origins.some(({ schema }) => schema.$id === id)) return true
   return objects.some((schemas) =>
     schemas.every((schema) => origins.some((origin) => isSameModel(origin, schema, libraries)))
@@ -58,34 +70,27 @@ export function containsTarget(
 }
 
 /** Compares by identity, and by content only where a library is known to have made a copy. */
-function isSameModel(
-  { schema, mayBeClone }: Origin,
-  target: Dictionary,
-  libraries: Environment['libraries']
-): boolean {
+function isSameModel(origin: Origin, target: Dictionary, libraries: Libraries): boolean {
+  const { schema, mayBeClone } = origin
   const { properties } = schema
   if (!isDictionary(properties)) return false
   for (const library of libraries) {
     const isSame = library.isSameModel?.(schema, target)
     if (isSame !== undefined) return isSame
   }
-  if (originalOf(properties) === originalOf(target.properties as Dictionary)) return true
+  const targetProperties = target.properties as Dictionary
+  if (originalOf(properties) === originalOf(targetProperties)) return true
   // `Partial` and `Required` copy each property, and leave none or all of them required.
   const required = toList(schema.required).length
   const isDerived =
     required !== toList(target.required).length &&
     (required === 0 || required === Object.keys(properties).length)
-  const isNamedOtherwise = '$id' in schema && '$id' in target && schema.$id !== target.$id
-  if (isNamedOtherwise || !(mayBeClone || isDerived)) return false
-  const targetProperties = target.properties as Dictionary
+  const hasOtherId = '$id' in schema && '$id' in target && schema.$id !== target.$id
+  if (hasOtherId || !(mayBeClone || isDerived)) return false
   // The keys are much quicker to compare, and they tell most models apart.
   return [Object.keys, comparableProperties].every(
     (partOf) => fingerprint(partOf(properties)) === fingerprint(partOf(targetProperties))
   )
-}
-
-function originalOf(properties: Dictionary): unknown {
-  return Reflect.get(properties, ORIGINAL) ?? properties
 }
 
 /**

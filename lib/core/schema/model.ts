@@ -31,7 +31,7 @@ export interface Slot {
   path: string
 }
 
-interface Common {
+export interface BaseShape {
   /** The schema's `$id`, or its key under `$defs`. */
   name: string | undefined
   /** The keywords that only constrain, such as `minLength`. Each member of an `allOf` has a set. */
@@ -45,7 +45,7 @@ interface Common {
 
 export type ScalarType = 'string' | 'integer' | 'number' | 'boolean' | 'null'
 
-export interface ScalarShape extends Common {
+export interface ScalarShape extends BaseShape {
   kind: 'scalar'
   types: readonly ScalarType[]
   /** From `const` or `enum`. */
@@ -60,18 +60,18 @@ export interface ScalarShape extends Common {
   keysOf?: Model | undefined
 }
 
-export interface AnyShape extends Common {
+export interface AnyShape extends BaseShape {
   kind: 'any'
   /** From a `const` or an `enum` that has an object or an array. Only these values are sent. */
   literals: readonly unknown[] | undefined
   isConstant: boolean
 }
 
-export interface NeverShape extends Common {
+export interface NeverShape extends BaseShape {
   kind: 'never'
 }
 
-export interface ArrayShape extends Common {
+export interface ArrayShape extends BaseShape {
   kind: 'array'
   /** A tuple's positions. */
   prefix: Slot[]
@@ -93,9 +93,8 @@ export interface Origin {
   mayBeClone: boolean
 }
 
-/** What one member of an `allOf` says about a key. */
-export interface Declaration {
-  slot: Slot
+/** What a field inherits from the schemas around it. */
+export interface Inherited {
   /** The marks on the `allOf` member as a whole, which apply to each of its fields. */
   memberMarks: readonly Mark[]
   /** The `views.model` rules of each enclosing schema, innermost first. */
@@ -104,6 +103,11 @@ export interface Declaration {
   origins: readonly Origin[]
   /** The fingerprints of the marks that those schemas still have, whose backups are ignored. */
   intactMarks: readonly string[]
+}
+
+/** One declaration of a key. A key has several if several `allOf` members declare it. */
+export interface Declaration extends Inherited {
+  slot: Slot
 }
 
 /** A declared key, or a catch-all. */
@@ -129,7 +133,7 @@ export interface Pattern {
   expression: RegExp
 }
 
-export interface ObjectShape extends Common {
+export interface ObjectShape extends BaseShape {
   kind: 'object'
   fields: Field[]
   /** The patterns come before `additionalProperties`. */
@@ -147,7 +151,7 @@ export interface ObjectShape extends Common {
   path: string
 }
 
-export interface UnionShape extends Common {
+export interface UnionShape extends BaseShape {
   kind: 'union'
   /** How the schema wrote the union. `type` is a list of types that includes an object or array. */
   spelling: 'anyOf' | 'oneOf' | 'type' | 'if' | 'byView'
@@ -222,16 +226,9 @@ export function matchingCatchAlls<Rule extends { pattern: Pattern | undefined }>
 }
 
 export function childSlots(shape: Shape): readonly Slot[] {
-  switch (shape.kind) {
-    case 'object':
-      return [...shape.fields, ...shape.catchAlls].map((member) => member.slot)
-    case 'array':
-      return shape.items ? [...shape.prefix, shape.items] : shape.prefix
-    case 'union':
-      return shape.variants
-    default:
-      return []
-  }
+  if (shape.kind === 'object') return [...shape.fields, ...shape.catchAlls].map(({ slot }) => slot)
+  if (shape.kind === 'array') return shape.items ? [...shape.prefix, shape.items] : shape.prefix
+  return shape.kind === 'union' ? shape.variants : []
 }
 
 export function childShapes(shape: Shape): Shape[] {

@@ -1,5 +1,7 @@
 import { isDictionary, type Dictionary } from '../../util/values.js'
+import { UNION_KEYWORDS } from './keywords.js'
 import type { ObjectShape, Shape } from './model.js'
+import { pickKeywords } from './subschemas.js'
 
 // What OpenAPI documents need to know of a schema beyond its model. Most of it is about notes: the
 // keywords that tell readers and tools something, and that neither shape nor constrain a value.
@@ -19,10 +21,6 @@ export function isNote(keyword: string): boolean {
 
 export function isReference(schema: unknown): boolean {
   return isDictionary(schema) && '$ref' in schema
-}
-
-function listsVariants(schema: Dictionary): boolean {
-  return 'anyOf' in schema || 'oneOf' in schema || 'if' in schema
 }
 
 /** Whether a schema declares one of an object's fields. */
@@ -46,16 +44,17 @@ export function notesOf(
   outer: Shape | undefined,
   isHidden: (key: string) => boolean
 ): Dictionary {
-  const isGone = ({ properties }: Dictionary): boolean => {
+  const isAllHidden = ({ properties }: Dictionary): boolean => {
     const keys = Object.keys(properties ?? {})
     return shape.sources.length > 1 && keys.length > 0 && keys.every(isHidden)
   }
+  const hasVariants = (source: Dictionary): boolean => UNION_KEYWORDS.some((key) => key in source)
   const isInherited = (source: Dictionary): boolean =>
-    shape.kind === 'union' ? outer?.sources.includes(source) === true : listsVariants(source)
+    shape.kind === 'union' ? outer?.sources.includes(source) === true : hasVariants(source)
   const notes: Dictionary = {}
   for (const keyword of shape.constraints.flatMap(Object.keys).filter(isNote)) {
     const source = shape.sources.find(
-      (candidate) => keyword in candidate && !isInherited(candidate) && !isGone(candidate)
+      (candidate) => keyword in candidate && !isInherited(candidate) && !isAllHidden(candidate)
     )
     if (source) notes[keyword] = source[keyword]
   }
@@ -88,7 +87,5 @@ export function declaredDiscriminator(shape: Shape, outer?: Shape): Discriminato
 /** How the parameters of an object are written in a request, as @fastify/swagger reads it. */
 export function serializationOf({ constraints }: Shape, place: string): Dictionary {
   const keywords = ['style', 'explode', ...(place === 'query' ? ['allowReserved'] : [])]
-  return Object.fromEntries(
-    constraints.flatMap(Object.entries<unknown>).filter(([keyword]) => keywords.includes(keyword))
-  )
+  return pickKeywords(Object.fromEntries(constraints.flatMap(Object.entries<unknown>)), keywords)
 }

@@ -1,9 +1,10 @@
 import { invalidSchema } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../../util/values.js'
-import type { Part } from './flatten.js'
+import { listOf, type Parts, type SchemaPart } from './flatten.js'
 import {
   matchingCatchAlls,
+  type BaseShape,
   type Member,
   type ObjectShape,
   type Pattern,
@@ -12,6 +13,9 @@ import {
 import { DYNAMIC_REFERENCES, UNKNOWN_REFERENCE, type Located } from './references.js'
 
 const KEY_CONDITIONS = ['dependencies', 'dependentRequired', 'dependentSchemas', 'if']
+
+/** Keywords that may allow keys which the schema does not list. */
+const OPENING = ['propertyNames', UNKNOWN_REFERENCE, ...DYNAMIC_REFERENCES]
 
 /** What parsing an object's members needs from the parser of the whole model. */
 export interface MemberParser {
@@ -22,12 +26,37 @@ export interface MemberParser {
 
 /** A schema that one part gives for a key. */
 interface Source extends Located {
-  part: Part
+  part: SchemaPart
+}
+
+/** An object without its fields and catch-alls, which `fillObject` adds. */
+export function objectShape(base: BaseShape, parts: Parts, path: string): ObjectShape {
+  for (const { schema } of parts) {
+    for (const keyword of ['properties', 'patternProperties']) {
+      if (schema[keyword] === undefined || isDictionary(schema[keyword])) continue
+      throw invalidSchema(path, `${quote(keyword)} must be an object`)
+    }
+  }
+  return {
+    ...base,
+    kind: 'object',
+    fields: [],
+    catchAlls: [],
+    bodyOnly: { fields: [], catchAlls: [] },
+    required: unique(parts.flatMap(({ schema }) => toKeys(listOf(schema, 'required', path)))),
+    closed: parts.some(({ schema }) => schema.additionalProperties === false),
+    defaults: parts.flatMap((part) => part.defaults.flat()),
+    path
+  }
 }
 
 /** Gives `shape` the fields and catch-alls that its parts declare. */
-export function fillObject(shape: ObjectShape, parts: readonly Part[], parser: MemberParser): void {
-  const sourceOf = (part: Part, schema: unknown): Source => ({ part, schema, scope: part.scope })
+export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParser): void {
+  const sourceOf = (part: SchemaPart, schema: unknown): Source => ({
+    part,
+    schema,
+    scope: part.scope
+  })
   const keysOf = (keyword: string): string[] =>
     unique(parts.flatMap((part) => Object.keys(tableOf(part, keyword))))
   const declaring = (keyword: string, key: string): Source[] =>
@@ -59,9 +88,7 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], parser: M
     // The defaults of the key's own object already apply through the key's declaration.
     const isOwn = (source: Source): boolean => declared.some(({ part }) => part === source.part)
     return applying
-      .map((source) =>
-        isOwn(source) ? { ...source, part: { ...source.part, defaults: [] } } : source
-      )
+      .map((it) => (isOwn(it) ? { ...it, part: { ...it.part, defaults: [] } } : it))
       .filter(parser.hasMarks)
   }
 
@@ -75,10 +102,8 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], parser: M
   for (const pattern of patterns) {
     const declared = declaring('patternProperties', pattern.source)
     const others = additional.filter((source) => declared.every(({ part }) => part !== source.part))
-    shape.catchAlls.push({
-      ...member([...declared, ...others.filter(parser.hasMarks)], '*'),
-      pattern
-    })
+    const sources = [...declared, ...others.filter(parser.hasMarks)]
+    shape.catchAlls.push({ ...member(sources, '*'), pattern })
   }
   if (additional.length > 0 && !shape.closed) {
     shape.catchAlls.push({ ...member(additional, '*'), pattern: undefined })
@@ -92,10 +117,8 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], parser: M
     )
   )
   for (const key of unique(describing.flatMap(({ schema }) => keysInConditions(schema)))) {
-    const isDeclared = shape.fields.some((field) => field.key === key)
-    if (isDeclared || key === '__proto__' || matchingCatchAlls(shape.catchAlls, key).length > 0) {
-      continue
-    }
+    if (key === '__proto__' || shape.fields.some((field) => field.key === key)) continue
+    if (matchingCatchAlls(shape.catchAlls, key).length > 0) continue
     const naming = describing.filter(({ schema }) => keysInConditions(schema).includes(key))
     const sources = naming.map((part) => sourceOf(part, true))
     shape.bodyOnly.fields.push({ ...member(sources, key), key, required: required.has(key) })
@@ -130,13 +153,10 @@ function keysInConditions(schema: Dictionary): string[] {
 
 /** What a schema without `additionalProperties` says of the keys that it does not list. */
 function schemaOfOtherKeys(schema: Dictionary): unknown {
-  const opens = ['propertyNames', UNKNOWN_REFERENCE, ...DYNAMIC_REFERENCES].some(
-    (keyword) => schema[keyword]
-  )
-  return schema.unevaluatedProperties ?? (opens ? true : undefined)
+  return schema.unevaluatedProperties ?? (OPENING.some((key) => schema[key]) ? true : undefined)
 }
 
-function tableOf(part: Part, keyword: string): Dictionary {
+function tableOf(part: SchemaPart, keyword: string): Dictionary {
   return (part.schema[keyword] ?? {}) as Dictionary
 }
 
@@ -144,7 +164,6 @@ function compilePattern(source: string, path: string): Pattern {
   try {
     return { source, expression: new RegExp(source, /\\[pP]\{|\\u\{/.test(source) ? 'u' : '') }
   } catch (cause) {
-    const problem = `${quote(source)} is not a valid regular expression`
-    throw invalidSchema(path, problem, cause)
+    throw invalidSchema(path, `${quote(source)} is not a valid regular expression`, cause)
   }
 }

@@ -1,46 +1,44 @@
 import { Identities } from '../../util/cache.js'
 import { invalidRule, invalidSchema } from '../../util/errors.js'
-import { quote } from '../../util/suggest.js'
-import { isDictionary, isList, toKeys, unique, type Dictionary } from '../../util/values.js'
+import { isDictionary, isList, type Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { RuleParser, type Mark } from '../rules/rules.js'
-import { modelAnnotationsOf } from './annotations.js'
+import { RuleParser } from '../rules/rules.js'
+import { MODEL_ANNOTATIONS } from './annotations.js'
 import {
+  checkMarkPlacement,
   constraintsOf,
   inlineReferences,
-  lengthLimitsOf,
-  refuseUnsupportedMarks,
   scalarConstraintsOf
 } from './constraints.js'
-import { Flattener, listOf, NOTHING_INHERITED, type Flattened, type Part } from './flatten.js'
-import { KEY_OF, MODEL, ZOD_CODEC } from './keywords.js'
+import { Flattener, listOf, type Flattened, type Parts, type SchemaPart } from './flatten.js'
+import { KEY_OF, MODEL, UNION_KEYWORDS, ZOD_CODEC } from './keywords.js'
 import { convert } from './library.js'
 import {
   declaredKeys,
   isNull,
   joinPath,
   type ArrayShape,
+  type BaseShape,
   type Model,
-  type ObjectShape,
-  type ScalarShape,
   type ScalarType,
   type Shape,
   type Slot,
   type UnionShape
 } from './model.js'
-import { fillObject } from './objects.js'
+import { fillObject, objectShape } from './objects.js'
 import { LenientReferences, type Located, type References } from './references.js'
 import { isMarked, someSchema } from './scan.js'
+import { pickKeywords } from './subschemas.js'
 import {
-  admits,
   containerLiteralsOf,
   haveNoCommonType,
+  isScalarType,
   literalsOf,
-  typeOfValue,
+  typeGroupsOf,
   typesOf,
-  type JsonType
+  type JsonTypes
 } from './types.js'
-import { ConstraintTests } from './validator.js'
+import { makeTestCompiler } from './validator.js'
 
 /**
  * Parses a JSON Schema into a model, without changing the schema. Marks are ignored if there is no
@@ -51,12 +49,9 @@ export function parseSchema(
   references: References,
   hierarchy: Hierarchy | undefined
 ): Model {
-  return new SchemaParser(references, hierarchy).parse(
-    convert(references.environment.libraries, schema)
-  )
+  const converted = convert(references.environment.libraries, schema)
+  return new SchemaParser(references, hierarchy).parse(converted)
 }
-
-type Common = Pick<Shape, 'name' | 'constraints' | 'sources' | 'annotations' | 'codec'>
 
 class SchemaParser {
   readonly #references: References
@@ -64,8 +59,7 @@ class SchemaParser {
   readonly #hierarchy: Hierarchy | undefined
   readonly #shapes = new Map<string, Shape>()
   readonly #identities = new Identities()
-  readonly #validator = new ConstraintTests()
-  readonly #objects: ObjectShape[] = []
+  readonly #testFor = makeTestCompiler()
   /** How many unions enclose the schema that is being parsed. */
   #openUnions = 0
 
@@ -78,149 +72,110 @@ class SchemaParser {
   parse(schema: unknown): Model {
     const root = this.#slot([{ schema, scope: undefined }], '')
     const { marked, hasWriteOnly, hasPayload } = this.#flattener
-    const hasCodecs = [...this.#shapes.values()].some((shape) => shape.codec)
-    return { root, objects: this.#objects, marked, hasWriteOnly, hasCodecs, hasPayload }
+    const shapes = [...this.#shapes.values()]
+    const objects = shapes.filter((shape) => shape.kind === 'object')
+    const hasCodecs = shapes.some((shape) => shape.codec)
+    return { root, objects, marked, hasWriteOnly, hasCodecs, hasPayload }
   }
 
   #slot(schemas: readonly Located[], path: string): Slot {
-    const flat = this.#flattener.flatten(schemas, NOTHING_INHERITED, path)
-    const slot = this.#slotOf(flat, path)
-    // Merging a union's variant with the keywords beside the union may rightly leave no type.
+    const flat = this.#flattener.flatten(schemas, path)
+    const slot = this.#slotOf(flat)
+    const { kind, sources } = slot.shape
+    // It is not a mistake if a union's variant has no type in common with the keywords beside it.
     const isMergedVariant = schemas.length > 1 && this.#openUnions > 0
-    if (
-      slot.shape.kind === 'never' &&
-      !isMergedVariant &&
-      haveNoCommonType(slot.shape.sources, path)
-    ) {
-      const problem = 'its schemas have different types, so no value can match them all'
-      throw invalidSchema(path, problem)
+    if (kind === 'never' && !isMergedVariant && haveNoCommonType(sources, path)) {
+      throw invalidSchema(path, 'its schemas have different types, so no value can match them all')
     }
-    if (flat.hasDefaults && slot.shape.kind !== 'object' && slot.shape.kind !== 'union') {
+    if (flat.hasDefaults && kind !== 'object' && kind !== 'union') {
       const problem = 'views.model can only mark an object. For anything else, use views.field'
       throw invalidRule(path, problem)
     }
     return slot
   }
 
-  #slotOf(flat: Flattened, path: string, only?: readonly JsonType[]): Slot {
-    const { parts, backups, annotations, isPayload, entryView } = flat
+  #slotOf(flat: Flattened, only?: JsonTypes): Slot {
+    const { parts, backups, annotations, isPayload, entryView, path } = flat
     const shape = this.#shape(parts, path, only)
     // The mark of an `allOf` member applies to its fields, or to the value if it has no fields.
-    const memberMarks: Mark[] =
-      shape.kind === 'object' || shape.kind === 'union'
-        ? []
-        : parts.flatMap((part) => part.memberMarks)
-    return {
-      shape,
-      marks: [...flat.marks, ...memberMarks],
-      backups,
-      annotations,
-      isPayload,
-      entryView,
-      path
-    }
+    const hasFields = shape.kind === 'object' || shape.kind === 'union'
+    const marks = [...flat.marks, ...(hasFields ? [] : parts.flatMap((part) => part.memberMarks))]
+    return { shape, marks, backups, annotations, isPayload, entryView, path }
   }
 
-  /**
-   * Merges parts into a shape. The same parts give the same shape again, which ends the recursion
-   * of a recursive schema. `only` picks one variant from a list of types.
-   */
-  #shape(given: readonly Part[], path: string, only: readonly JsonType[] | undefined): Shape {
-    // A model that extends a recursive one meets the same part once more at each level.
+  /** Merges parts into a shape. `only` picks one variant from a list of types. */
+  #shape(given: Parts, path: string, only?: JsonTypes): Shape {
+    // A model that extends a recursive model meets the same part once more at each level.
     const distinct = new Map(given.map((part) => [this.#keyOf(part), part]))
-    const parts = [...distinct.values()]
     const key = [only, ...distinct.keys()].join()
     const known = this.#shapes.get(key)
     if (known) return known
-    const cache = <Built extends Shape>(shape: Built): Built => {
-      this.#shapes.set(key, shape)
-      return shape
-    }
 
-    if (this.#hierarchy !== undefined && !(this.#references instanceof LenientReferences)) {
-      for (const part of parts) refuseUnsupportedMarks(part, this.#references, path)
+    // The shape is cached before its children are parsed, so that a recursive schema finds it.
+    const parts = [...distinct.values()]
+    const shape = this.#emptyShape(parts, path, only)
+    this.#shapes.set(key, shape)
+    if (shape.kind === 'union') this.#fillUnion(shape, parts, path)
+    if (shape.kind === 'array') this.#fillArray(shape, parts, path)
+    if (shape.kind === 'object') {
+      const references = this.#references
+      fillObject(shape, parts, {
+        slot: (schemas, key) => this.#slot(schemas, joinPath(path, key)),
+        hasReadOnly: (start) => someSchema(start, references, ({ readOnly }) => readOnly === true),
+        hasMarks: (start) => Boolean(this.#hierarchy) && someSchema(start, references, isMarked)
+      })
+    }
+    return shape
+  }
+
+  /** A shape without its variants, items or fields. */
+  #emptyShape(parts: Parts, path: string, only?: JsonTypes): Shape {
+    const references = this.#references
+    if (this.#hierarchy && !(references instanceof LenientReferences)) {
+      for (const part of parts) checkMarkPlacement(part, references, path)
     }
     const sources = parts.map((part) => part.schema)
-    const unexpanded = sources.filter(
-      (_, index) => parts[index]?.expandedUnions.length === 0 && !only
-    )
-    const common: Common = {
+    // The codec of a union applies to the union, and not again to each variant.
+    const own = only ? [] : parts.filter(isUnexpanded).map((part) => part.schema)
+    const base: BaseShape = {
       name: parts[0]?.name,
       sources,
-      annotations: modelAnnotationsOf(sources[0] ?? {}),
-      codec: this.#references.environment.libraries
-        .map((library) => library.codecOf?.(unexpanded))
-        .find(Boolean),
+      annotations: pickKeywords(sources[0] ?? {}, MODEL_ANNOTATIONS),
+      codec: references.environment.libraries.map((it) => it.codecOf?.(own)).find(Boolean),
       constraints: parts
-        .map((part) => constraintsOf(part, this.#references, path))
+        .map((part) => constraintsOf(part, references, path))
         .filter((constraints) => Object.keys(constraints).length > 0)
     }
-    const types = only ?? typesOf(sources, path)
-    const union = (spelling: UnionShape['spelling']): UnionShape =>
-      cache({
-        ...common,
-        kind: 'union',
-        spelling,
-        variants: [],
-        condition: undefined,
-        hasDiscriminator: sources.some((source) => 'discriminator' in source),
-        listedFirst:
-          spelling === 'type'
-            ? types?.find((type) => type === 'string' || type === 'object')
-            : undefined
-      })
 
-    if (types?.length === 0) return cache({ ...common, kind: 'never' })
-    for (const part of parts) {
-      const keyword = nextUnionKeyword(part)
-      if (keyword) return this.#fillUnion(union(keyword), parts, part, path)
-    }
+    const types = only ?? typesOf(sources, path)
+    if (types?.length === 0) return { ...base, kind: 'never' }
+    const keyword = parts.map(nextUnionKeyword).find(Boolean)
+    if (keyword) return unionShape(base, keyword, [])
     const literals = containerLiteralsOf(sources, types)
     if (!types || literals) {
       const isConstant = literals !== undefined && sources.some((source) => 'const' in source)
-      return cache({ ...common, kind: 'any', literals, isConstant })
+      return { ...base, kind: 'any', literals, isConstant }
     }
+    if (types.every(isScalarType)) return this.#scalarShape(base, types, path)
+    if (types.length > 1) return unionShape(base, 'type', types)
+    return types[0] === 'array' ? arrayShape(base) : objectShape(base, parts, path)
+  }
 
-    const containers = types.filter((type) => type === 'object' || type === 'array')
-    const scalars = types.filter(
-      (type): type is ScalarType => type !== 'object' && type !== 'array'
-    )
-    if (containers.length === 0) {
-      const keysOf = this.#modelOfKeys(sources, path)
-      return cache({ ...scalarShape(common, scalars, this.#validator), keysOf })
+  #scalarShape(base: BaseShape, types: readonly ScalarType[], path: string): Shape {
+    const { constraints, sources } = base
+    const literals = literalsOf(sources, types)
+    const formats = sources.map(({ type, format }) => (type === 'Date' ? 'date-time' : format))
+    return {
+      ...base,
+      kind: 'scalar',
+      types,
+      literals,
+      isConstant: literals?.length === 1 && sources.some((schema) => schema.const !== undefined),
+      format: formats.find((format) => typeof format === 'string'),
+      hasStatedType: sources.some((schema) => schema.type !== undefined),
+      meetsConstraints: this.#testFor(scalarConstraintsOf(constraints)),
+      keysOf: this.#modelOfKeys(sources, path)
     }
-    if (types.length > 1) {
-      const shape = union('type')
-      const flat = { ...this.#flattener.flatten([], NOTHING_INHERITED, path), parts: [...parts] }
-      const groups = [...containers.map((type) => [type]), ...(scalars.length > 0 ? [scalars] : [])]
-      shape.variants = groups.map((group) => this.#slotOf(flat, path, group))
-      return shape
-    }
-    if (containers[0] === 'array') {
-      return this.#fillArray(
-        cache({
-          ...common,
-          ...lengthLimitsOf(common.constraints),
-          kind: 'array',
-          prefix: [],
-          items: undefined,
-          unlistedItems: undefined,
-          hasPrefixItems: sources.some((source) => isList(source.prefixItems))
-        }),
-        parts,
-        path
-      )
-    }
-    const shape = cache(objectShape(common, parts, path))
-    this.#objects.push(shape)
-    fillObject(shape, parts, {
-      slot: (schemas, key) => this.#slot(schemas, joinPath(path, key)),
-      hasReadOnly: (located) =>
-        someSchema(located, this.#references, ({ readOnly }) => readOnly === true),
-      hasMarks: (located) =>
-        this.#hierarchy !== undefined && someSchema(located, this.#references, isMarked)
-    })
-    return shape
   }
 
   #modelOfKeys(sources: readonly Dictionary[], path: string): Model | undefined {
@@ -236,14 +191,15 @@ class SchemaParser {
   }
 
   /** A cache key for a part. It includes enclosing schemas, except a `$ref` that adds no rule. */
-  #keyOf({ schema, expandedUnions, memberMarks, defaults, origins, intactMarks }: Part): string {
+  #keyOf(part: SchemaPart): string {
+    const { schema, expandedUnions, memberMarks, defaults, origins, intactMarks } = part
     const inherits = memberMarks.length + defaults.length + intactMarks.length > 0
+    const hasRules = (outer: Dictionary): boolean => MODEL in outer || 'properties' in outer
     const around = origins
       .map((origin) => origin.schema)
-      .filter(
-        (outer) => outer !== schema && (!('$ref' in outer) || (inherits && passesRulesDown(outer)))
-      )
-    const key = `${[schema, ...around].map((item) => this.#identities.of(item)).join()} ${expandedUnions.join()};`
+      .filter((outer) => outer !== schema && (!('$ref' in outer) || (inherits && hasRules(outer))))
+    const ids = [schema, ...around].map((item) => this.#identities.of(item))
+    const key = `${ids.join()} ${expandedUnions.join()};`
     if (memberMarks.length === 0) return key
     const rules = memberMarks.map((mark) => Object.values(mark).map((rule) => this.#ruleKey(rule)))
     return key + JSON.stringify([memberMarks, rules])
@@ -255,21 +211,24 @@ class SchemaParser {
   }
 
   /**
-   * Merges each variant with the keywords beside the union, so that `{ properties: P, anyOf: [A, B]
-   * }` becomes a union of P with A and P with B. `unionPart` is the part that has the union
-   * keyword.
+   * Merges each variant with the keywords beside the union. For example,
+   * `{ properties: P, anyOf: [A, B] }` becomes a union of P with A and P with B.
    */
-  #fillUnion(shape: UnionShape, parts: readonly Part[], unionPart: Part, path: string): UnionShape {
+  #fillUnion(shape: UnionShape, parts: Parts, path: string): void {
+    const unionPart = parts.find(nextUnionKeyword)
+    if (!unionPart) {
+      const flat = { ...this.#flattener.flatten([], path), parts: [...parts] }
+      shape.variants = typeGroupsOf(shape.sources, path).map((only) => this.#slotOf(flat, only))
+      return
+    }
     const { schema, scope } = unionPart
     const keyword = shape.spelling
-    let alternatives: readonly unknown[]
     if (keyword === 'if') {
       const condition = inlineReferences({ if: schema.if }, scope, this.#references, path).if
-      shape.condition = { schema: condition, holds: this.#validator.testFor([condition]) }
-      alternatives = [schema.then ?? true, schema.else ?? true]
-    } else {
-      alternatives = listOf(schema, keyword, path)
+      shape.condition = { schema: condition, holds: this.#testFor([condition]) }
     }
+    const alternatives =
+      keyword === 'if' ? [schema.then ?? true, schema.else ?? true] : listOf(schema, keyword, path)
     // A codec around the union has encoded the value before a variant gets it.
     const siblings = parts
       .filter((part) => !(ZOD_CODEC in part.schema))
@@ -280,7 +239,7 @@ class SchemaParser {
       }))
     this.#openUnions++
     const variants = alternatives.flatMap((alternative) => {
-      const flat = this.#flattener.flatten([{ schema: alternative, scope }], unionPart, path)
+      const flat = this.#flattener.flatten([{ schema: alternative, scope }], path, unionPart)
       // A variant may extend the schema that lists it. That union must not be expanded again.
       const added = flat.parts.map((part) => ({
         ...part,
@@ -288,27 +247,23 @@ class SchemaParser {
           siblings.find((known) => known.schema === part.schema)?.expandedUnions ??
           part.expandedUnions
       }))
-      const addsNothing = added.length > 0 && added.every((part) => part.expandedUnions.length > 0)
-      if (addsNothing && keyword !== 'if') return []
-      const name = added.find((part) => part.expandedUnions.length === 0)?.name
-      const merged = [...siblings, ...added].map((part, index) =>
-        index === 0 ? { ...part, name } : part
-      )
-      return [this.#slotOf({ ...flat, parts: merged }, path)]
+      const firstNew = added.find(isUnexpanded)
+      if (added.length > 0 && !firstNew && keyword !== 'if') return []
+      const merged = [...siblings, ...added]
+      if (merged[0]) merged[0] = { ...merged[0], name: firstNew?.name }
+      return [this.#slotOf({ ...flat, parts: merged })]
     })
     this.#openUnions--
-    shape.variants =
-      keyword === 'if' ? variants : variants.filter((slot) => slot.shape.kind !== 'never')
-    if (keyword === 'if') return shape
+    shape.variants = variants.filter((slot) => keyword === 'if' || slot.shape.kind !== 'never')
+    if (keyword === 'if') return
     if (variants.length > 0 && variants.every((slot) => slot.entryView !== undefined)) {
       shape.spelling = 'byView'
     } else if (schema.nullable === true && !variants.some((slot) => isNull(slot.shape))) {
       shape.variants.push(this.#slot([{ schema: { type: 'null' }, scope }], path))
     }
-    return shape
   }
 
-  #fillArray(shape: ArrayShape, parts: readonly Part[], path: string): ArrayShape {
+  #fillArray(shape: ArrayShape, parts: Parts, path: string): void {
     const layouts = parts.map(({ schema, scope }) => {
       const tuple = isList(schema.prefixItems) ? schema.prefixItems : undefined
       const prefix = tuple ?? (isList(schema.items) ? schema.items : undefined)
@@ -328,59 +283,41 @@ class SchemaParser {
       const schemas = layouts.map(({ scope, unlisted }) => ({ schema: unlisted, scope }))
       shape.unlistedItems = this.#slot(schemas, `${path}[]`)
     }
-    return shape
   }
 }
 
-function passesRulesDown(schema: object): boolean {
-  return MODEL in schema || 'properties' in schema
+function isUnexpanded(part: SchemaPart): boolean {
+  return part.expandedUnions.length === 0
 }
 
-function nextUnionKeyword({ schema, expandedUnions }: Part): 'anyOf' | 'oneOf' | 'if' | undefined {
-  return (['anyOf', 'oneOf', 'if'] as const).find(
-    (keyword) => schema[keyword] !== undefined && !expandedUnions.includes(keyword)
-  )
+function nextUnionKeyword({
+  schema,
+  expandedUnions
+}: SchemaPart): UnionShape['spelling'] | undefined {
+  return UNION_KEYWORDS.find((key) => schema[key] !== undefined && !expandedUnions.includes(key))
 }
 
-function scalarShape(
-  common: Common,
-  types: readonly ScalarType[],
-  validator: ConstraintTests
-): ScalarShape {
-  const { constraints, sources } = common
-  const literals = literalsOf(sources)?.filter((value) => admits(types, typeOfValue(value)))
-  const format = sources
-    .map((schema) => (schema.type === 'Date' ? 'date-time' : schema.format))
-    .find((given) => typeof given === 'string')
-  const isConstant = literals?.length === 1 && sources.some((schema) => schema.const !== undefined)
+function unionShape(base: BaseShape, spelling: UnionShape['spelling'], types: JsonTypes): Shape {
   return {
-    ...common,
-    kind: 'scalar',
-    types,
-    literals,
-    isConstant,
-    format,
-    hasStatedType: sources.some((schema) => schema.type !== undefined),
-    meetsConstraints: validator.testFor(scalarConstraintsOf(constraints))
+    ...base,
+    kind: 'union',
+    spelling,
+    variants: [],
+    condition: undefined,
+    hasDiscriminator: base.sources.some((source) => 'discriminator' in source),
+    listedFirst: types.find((type) => type === 'string' || type === 'object')
   }
 }
 
-function objectShape(common: Common, parts: readonly Part[], path: string): ObjectShape {
-  for (const { schema } of parts) {
-    for (const keyword of ['properties', 'patternProperties']) {
-      if (schema[keyword] === undefined || isDictionary(schema[keyword])) continue
-      throw invalidSchema(path, `${quote(keyword)} must be an object`)
-    }
-  }
+function arrayShape(base: BaseShape): Shape {
   return {
-    ...common,
-    kind: 'object',
-    fields: [],
-    catchAlls: [],
-    bodyOnly: { fields: [], catchAlls: [] },
-    required: unique(parts.flatMap(({ schema }) => toKeys(listOf(schema, 'required', path)))),
-    closed: parts.some(({ schema }) => schema.additionalProperties === false),
-    defaults: parts.flatMap((part) => part.defaults.flat()),
-    path
+    ...base,
+    minLength: Math.max(0, ...base.constraints.map(({ minItems = 0 }) => Number(minItems))),
+    maxLength: Math.min(...base.constraints.map(({ maxItems = Infinity }) => Number(maxItems))),
+    kind: 'array',
+    prefix: [],
+    items: undefined,
+    unlistedItems: undefined,
+    hasPrefixItems: base.sources.some((source) => isList(source.prefixItems))
   }
 }

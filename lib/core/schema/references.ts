@@ -1,5 +1,7 @@
-import { getOrCreate, once } from '../../util/cache.js'
-import { isDictionary, type Dictionary } from '../../util/values.js'
+import { getOrCreate } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import { placeOf, quote } from '../../util/suggest.js'
+import { isDictionary, isObject, type Dictionary } from '../../util/values.js'
 import { FIELD, MODEL } from './keywords.js'
 import type { Environment } from './library.js'
 import { withoutOwnCopies } from './restore-marks.js'
@@ -23,7 +25,7 @@ export interface Located {
 
 export interface Target extends Located {
   /** The key under `$defs` that the reference named. */
-  name?: string
+  name?: string | undefined
   /** Whether the target encloses the reference. */
   isAncestor?: boolean
 }
@@ -45,12 +47,8 @@ export function enter(schema: Dictionary, parent: Scope | undefined): Scope {
   const isResource = id !== undefined || !parent
   if (!isResource && !DEFINITIONS.some((keyword) => keyword in schema)) return parent
   const outerBase = parent?.base ?? ROOT_BASE
-  return {
-    schema,
-    base: id === undefined ? outerBase : absolute(id, outerBase),
-    isResource,
-    parent
-  }
+  const base = id === undefined ? outerBase : absolute(id, outerBase)
+  return { schema, base, isResource, parent }
 }
 
 /** Finds what a `$ref` names: in the schema itself, or in the documents beside it. */
@@ -59,16 +57,13 @@ export class References {
   readonly used: Map<string, unknown>
   readonly environment: Environment
   readonly #indexes = new Map<unknown, Map<string, Located>>()
-  readonly #keysByAddress: () => Map<string, string>
   readonly #root: unknown
+  #keysByAddress: Map<string, string> | undefined
 
   constructor(root: unknown, environment: Environment, used = new Map<string, unknown>()) {
     this.used = used
     this.environment = environment
     this.#root = root
-    this.#keysByAddress = once(
-      () => new Map([...environment.documents.keys()].map((key) => [absolute(key, ROOT_BASE), key]))
-    )
   }
 
   /** The references of another schema that this one depends on. */
@@ -81,19 +76,27 @@ export class References {
     const id = hash < 0 ? reference : reference.slice(0, hash)
     const fragment = hash < 0 ? '' : reference.slice(hash + 1)
     const resource = id === '' ? undefined : this.#findResource(id, scope)
-    const target =
-      id === ''
-        ? this.#resolveLocal(fragment, scope)
-        : resource && this.#descend(resource, fragment)
+    const local = id === '' ? this.#resolveLocal(fragment, scope) : undefined
+    const target = resource ? this.#descend(resource, fragment) : local
     // Ajv also finds a document whose `$id` has a fragment, such as `#user`, by that whole `$id`.
     return target ?? this.#findDocument(reference, scope)
   }
 
+  /** Like `resolve`, but throws if there is no such schema. */
+  follow(reference: unknown, scope: Scope, path: string): Target {
+    const target = typeof reference === 'string' && this.resolve(reference, scope)
+    if (target) return target
+    throw new errorCodes.FST_VIEWS_UNRESOLVED_REFERENCE(quote(reference), placeOf(path))
+  }
+
   #findDocument(id: string, { base }: Scope): Target | undefined {
-    // Most references give a document's own key, which saves parsing the address of every other.
-    const keyAt = (from: string): string | undefined =>
-      this.#keysByAddress().get(absolute(id, from))
-    const key = this.environment.documents.has(id) ? id : (keyAt(base) ?? keyAt(ROOT_BASE))
+    const { documents } = this.environment
+    const keyAt = (from: string): string | undefined => {
+      this.#keysByAddress ??= new Map([...documents.keys()].map((k) => [absolute(k, ROOT_BASE), k]))
+      return this.#keysByAddress.get(absolute(id, from))
+    }
+    // Most references are a document's exact key, so no address needs to be parsed for them.
+    const key = documents.has(id) ? id : (keyAt(base) ?? keyAt(ROOT_BASE))
     return key === undefined ? undefined : { schema: this.#use(key), scope: undefined, name: key }
   }
 
@@ -148,16 +151,16 @@ export class References {
     let { schema, scope } = resource
     for (const spelling of fragment.slice(1).split('/')) {
       if (isDictionary(schema)) schema = withoutOwnCopies(schema)
-      const holder = typeof schema === 'object' && schema !== null ? schema : {}
+      const parent = isObject(schema) ? schema : {}
       // Ajv decodes a step, and fast-json-stringify takes it as it is written.
-      const step = [decodeStep(spelling), spelling].find((key) => Object.hasOwn(holder, key))
+      const step = [decodeStep(spelling), spelling].find((key) => Object.hasOwn(parent, key))
       if (step === undefined) return undefined
       steps.push(step)
       if (isDictionary(schema)) scope = enter(schema, scope)
       schema = (schema as Dictionary)[step]
     }
     const name = DEFINITIONS.includes(steps.at(-2) ?? '') ? steps.at(-1) : undefined
-    return name === undefined ? { schema, scope } : { schema, scope, name }
+    return { schema, scope, name }
   }
 
   /** Every `$id` and anchor inside a document. */
@@ -178,9 +181,7 @@ export class References {
           const known = index.get(key)?.schema
           if (!isDictionary(known) || rank(schema) > rank(known)) index.set(key, { schema, scope })
         }
-        for (const subschema of [...subschemas(schema), ...vendorObjectsOf(schema)]) {
-          visit(subschema, inner)
-        }
+        for (const child of [...subschemas(schema), ...vendorObjectsOf(schema)]) visit(child, inner)
       }
       if (isDictionary(document)) visit(document, around)
       return index

@@ -1,6 +1,13 @@
-import { isDictionary, isList, toKeys, toList, type Dictionary } from '../../util/values.js'
+import {
+  isDictionary,
+  isList,
+  mapValues,
+  toKeys,
+  toList,
+  type Dictionary
+} from '../../util/values.js'
 import type { Shape } from './model.js'
-import { mapSubschemas } from './subschemas.js'
+import { mapSubschemas, pickKeywords } from './subschemas.js'
 
 /** Keywords of an array or an object that give away no key or value inside it. */
 const SAFE_TO_PUBLISH = ['minItems', 'maxItems', 'maxProperties', 'x-response-description']
@@ -21,9 +28,7 @@ export function isUpload({ constraints }: Shape): boolean {
 
 /** The constraints that may be published for an array or an object with something hidden in it. */
 export function publishableConstraints(constraints: Dictionary): Dictionary {
-  return Object.fromEntries(
-    Object.entries(constraints).filter(([keyword]) => SAFE_TO_PUBLISH.includes(keyword))
-  )
+  return pickKeywords(constraints, SAFE_TO_PUBLISH)
 }
 
 /**
@@ -35,10 +40,8 @@ export function renameKeys(
   nameOf: (key: string) => string,
   isHidden: (key: string) => boolean
 ): Dictionary {
-  const namesOf = (keys: readonly unknown[]): string[] =>
-    toKeys(keys)
-      .filter((key) => !isHidden(key))
-      .map(nameOf)
+  const isVisible = (key: string): boolean => !isHidden(key)
+  const namesOf = (keys: unknown): string[] => toKeys(keys).filter(isVisible).map(nameOf)
 
   const result = mapSubschemas(constraints, (subschema, keyword) => {
     if (!ABOUT_SAME_OBJECT.includes(keyword)) return subschema
@@ -47,22 +50,16 @@ export function renameKeys(
   })
   // An alternative that requires only hidden keys would otherwise let everything pass.
   for (const keyword of ['anyOf', 'oneOf']) {
-    const alternatives = toList(constraints[keyword])
-    const open = alternatives.map((alternative) => !requiresOnly(alternative, isHidden))
-    if (open.includes(true)) {
-      result[keyword] = toList(result[keyword]).filter((_, index) => open[index])
-    }
+    const isKept = toList(constraints[keyword]).map((option) => !requiresOnly(option, isHidden))
+    if (isKept.includes(true)) result[keyword] = toList(result[keyword]).filter((_, i) => isKept[i])
   }
   if (isList(result.required)) result.required = namesOf(result.required)
   for (const keyword of TABLES_BY_KEY) {
     const table = result[keyword]
     if (!isDictionary(table)) continue
-    result[keyword] = Object.fromEntries(
-      Object.entries(table).map(([key, value]) => [
-        nameOf(key),
-        isList(value) ? namesOf(value) : value
-      ])
-    )
+    const renamed = mapValues(table, (value) => (isList(value) ? namesOf(value) : value))
+    const entries = Object.entries(renamed).map(([key, value]) => [nameOf(key), value])
+    result[keyword] = Object.fromEntries(entries)
   }
   return result
 }
@@ -78,7 +75,5 @@ export function withStandardKeywords(schema: Dictionary, { sources }: Shape): Di
   const isRegExp = sources.some(({ type }) => type === 'RegExp')
   if (!isRegExp && !sources.some(({ type }) => type === 'Date')) return { ...schema }
   const entries = Object.entries(isRegExp ? { ...schema, pattern: schema.source } : schema)
-  return Object.fromEntries(
-    entries.filter(([keyword]) => !/^(source|flags)$|Timestamp$/.test(keyword))
-  )
+  return Object.fromEntries(entries.filter(([key]) => !/^(source|flags)$|Timestamp$/.test(key)))
 }

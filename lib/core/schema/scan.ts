@@ -11,11 +11,9 @@ import { subschemas } from './subschemas.js'
 export function intendedMark(keyword: string): string | undefined {
   if (!/^x-?[vw]/i.test(keyword) || MARK_KEYWORDS.includes(keyword)) return undefined
   const spelling = keyword.toLowerCase()
-  const isAnagram = (mark: string): boolean =>
-    spelling.split('').sort().join() === mark.split('').sort().join()
-  return [FIELD, MODEL].find(
-    (mark) => distance(spelling, mark) <= (mark === FIELD ? 1 : 2) || isAnagram(mark)
-  )
+  const letters = (word: string): string => word.split('').sort().join()
+  const isClose = (mark: string): boolean => distance(spelling, mark) <= (mark === FIELD ? 1 : 2)
+  return [FIELD, MODEL].find((mark) => isClose(mark) || letters(spelling) === letters(mark))
 }
 
 export function isMarked(schema: Dictionary): boolean {

@@ -1,6 +1,6 @@
 import { isList, unique, type Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { convert, type Direction, type Environment } from './library.js'
+import { convert, type Direction, type Environment, type Libraries } from './library.js'
 import type { Model } from './model.js'
 import { parseSchema } from './parse.js'
 import { FallbackReferences, References } from './references.js'
@@ -8,11 +8,11 @@ import { isMarked, someSchema } from './scan.js'
 
 /** Answers questions about a schema of any library, with the shared schemas of one scope. */
 export class SchemaReader implements Environment {
-  readonly libraries: Environment['libraries']
+  readonly libraries: Libraries
   readonly documents: Environment['documents']
 
   /** `shared` is a list of schemas with an `$id`, or a table of schemas. */
-  constructor(libraries: Environment['libraries'], shared: object = {}) {
+  constructor(libraries: Libraries, shared: object = {}) {
     this.libraries = libraries
     this.documents = new Map(
       isList(shared)

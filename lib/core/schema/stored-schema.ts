@@ -8,7 +8,7 @@ import {
   type Dictionary
 } from '../../util/values.js'
 import { GUARD, MARK_KEYWORDS, MODEL } from './keywords.js'
-import { isGuard } from './marking.js'
+import { isGuard } from './mark-copies.js'
 import { restoreMarks } from './restore-marks.js'
 import { isMarked } from './scan.js'
 import { mapSubschemas, subschemas } from './subschemas.js'
@@ -24,6 +24,7 @@ export class StoredSchemas {
   /** The schema of what a handler returns. It has no marks, and requires no marked field. */
   withoutMarks(given: Dictionary): Dictionary {
     const original = restoreMarks(given)
+    if (!hasMarks(original)) return original
     const copy = mapSubschemas(copyOf(original, MARK_KEYWORDS), (inner) => this.withoutMarks(inner))
     // On a TypeBox 1.x schema, `definitions` that are not enumerable hold our guard.
     if (!Object.prototype.propertyIsEnumerable.call(copy, 'definitions')) delete copy.definitions
@@ -37,7 +38,6 @@ export class StoredSchemas {
       copy.required =
         MODEL in original ? [] : required.filter((key) => !mayBeHidden(properties[String(key)]))
     }
-    if (!hasMarks(original)) return original
     copy.$comment = `fastify-json-views ${this.#byComment.size}`
     this.#byComment.set(copy.$comment, { original, text: fingerprint(copy) })
     return copy
@@ -70,10 +70,7 @@ function hasMarks(given: Dictionary): boolean {
 }
 
 function mayBeHidden(property: unknown): boolean {
-  return (
-    isDictionary(property) &&
-    (isMarked(restoreMarks(property)) ||
-      property.writeOnly === true ||
-      (!('properties' in property) && subschemas(property).some(mayBeHidden)))
-  )
+  if (!isDictionary(property)) return false
+  if (isMarked(restoreMarks(property)) || property.writeOnly === true) return true
+  return !('properties' in property) && subschemas(property).some(mayBeHidden)
 }

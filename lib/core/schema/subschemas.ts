@@ -2,6 +2,7 @@ import {
   copyOf,
   isDictionary,
   isList,
+  isObject,
   isTextOrTexts,
   mapValues,
   toList,
@@ -21,20 +22,20 @@ const TABLES = new Set([
 const DATA = new Set(['const', 'enum', 'default', 'example', 'examples'])
 
 /** An `x-` keyword is an annotation, so a schema or a reference inside one describes no value. */
-function holdsSchemas(keyword: string): boolean {
+function mayContainSchemas(keyword: string): boolean {
   return !DATA.has(keyword) && !keyword.startsWith('x-')
 }
 
 /** The schemas directly under one keyword. An unknown keyword may hold some too. */
 export function subschemasUnder(keyword: string, value: unknown): Dictionary[] {
-  if (typeof value !== 'object' || value === null || !holdsSchemas(keyword)) return []
+  if (!isObject(value) || !mayContainSchemas(keyword)) return []
   if (isList(value)) return value.filter(isDictionary)
-  return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value as Dictionary]
+  return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value]
 }
 
 export function subschemas(schema: Dictionary): Dictionary[] {
   return Object.keys(schema)
-    .filter(holdsSchemas)
+    .filter(mayContainSchemas)
     .flatMap((keyword) => subschemasUnder(keyword, schema[keyword]))
     .concat(markedVendorKeysOf(schema).map((keyword) => schema[keyword] as Dictionary))
 }
@@ -63,11 +64,16 @@ export function mapSubschemas(
 ): Dictionary {
   const copy = copyOf(schema)
   for (const [keyword, value] of Object.entries(schema)) {
-    if (!holdsSchemas(keyword) || value instanceof RegExp) continue
+    if (!mayContainSchemas(keyword) || value instanceof RegExp) continue
     const visit = (item: unknown): unknown => (isDictionary(item) ? change(item, keyword) : item)
     if (isList(value)) copy[keyword] = value.map(visit)
     else if (isDictionary(value) && TABLES.has(keyword)) copy[keyword] = mapValues(value, visit)
     else copy[keyword] = visit(value)
   }
   return copy
+}
+
+/** A copy of `schema` with only the given keywords. */
+export function pickKeywords(schema: Dictionary, wanted: readonly string[]): Dictionary {
+  return Object.fromEntries(Object.entries(schema).filter(([keyword]) => wanted.includes(keyword)))
 }

@@ -1,13 +1,22 @@
 import { isDeepStrictEqual } from 'node:util'
 import { invalidSchema } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
-import { isDictionary, isList, toList, unique, type Dictionary } from '../../util/values.js'
+import {
+  isDictionary,
+  isList,
+  isObject,
+  toList,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
 import type { ScalarType } from './model.js'
 
 export type JsonType = ScalarType | 'object' | 'array'
+export type JsonTypes = readonly JsonType[]
+type Schemas = readonly Dictionary[]
 
 /** The JSON types for each value of `type`, including those that only TypeBox has. */
-const TYPES = new Map<unknown, readonly JsonType[]>([
+const TYPES = new Map<unknown, JsonTypes>([
   ...(['string', 'integer', 'number', 'boolean', 'null', 'object', 'array'] as const).map(
     (type) => [type, [type]] as const
   ),
@@ -37,22 +46,32 @@ export function typeOfValue(value: unknown): JsonType {
   return typeof value as JsonType
 }
 
-export function admits(types: readonly JsonType[], type: JsonType): boolean {
+export function isScalarType(type: JsonType): type is ScalarType {
+  return type !== 'object' && type !== 'array'
+}
+
+export function admits(types: JsonTypes, type: JsonType): boolean {
   return types.includes(type) || (type === 'integer' && types.includes('number'))
 }
 
 /** The types that all of `schemas` allow, or undefined if they allow any value. */
-export function typesOf(schemas: readonly Dictionary[], path: string): JsonType[] | undefined {
+export function typesOf(schemas: Schemas, path: string): JsonType[] | undefined {
   if (schemas.some(isNever)) return []
   const stated = schemas.filter(({ type }) => type !== undefined && type !== 'Uint8Array')
-  let types = stated.length > 0 ? statedTypes(stated, path) : impliedTypes(schemas)
+  const types = stated.length > 0 ? statedTypes(stated, path) : impliedTypes(schemas)
   // OpenAPI 3.0 writes `nullable` beside a `$ref`, where it adds null to the merged type.
   const isNullable = schemas.some((schema) => schema.nullable === true && !stated.includes(schema))
-  if (types && isNullable) types = unique([...types, 'null' as const])
-  return types
+  return types && isNullable ? unique([...types, 'null' as const]) : types
 }
 
-function statedTypes(schemas: readonly Dictionary[], path: string): JsonType[] {
+/** Splits a list of types into variants: one for objects, one for arrays and one for scalars. */
+export function typeGroupsOf(schemas: Schemas, path: string): JsonTypes[] {
+  const types = typesOf(schemas, path) ?? []
+  const containers = types.filter((type) => !isScalarType(type)).map((type) => [type])
+  return [...containers, types.filter(isScalarType)].filter((group) => group.length > 0)
+}
+
+function statedTypes(schemas: Schemas, path: string): JsonType[] {
   const lists = schemas.map((schema) => [
     ...toList(schema.type).flatMap((type) => {
       const known = TYPES.get(type)
@@ -65,46 +84,38 @@ function statedTypes(schemas: readonly Dictionary[], path: string): JsonType[] {
   return unique(lists.flat()).filter((type) => lists.every((list) => admits(list, type)))
 }
 
-function impliedTypes(schemas: readonly Dictionary[]): JsonType[] | undefined {
+function impliedTypes(schemas: Schemas): JsonType[] | undefined {
   const implied = IMPLIED.find(([, keywords]) =>
     schemas.some((schema) => keywords.some((keyword) => keyword in schema))
   )
   if (implied) return [implied[0]]
   const types = literalsOf(schemas)?.map(typeOfValue)
-  if (!types || types.includes('object') || types.includes('array')) return undefined
+  if (!types?.every(isScalarType)) return undefined
   return unique(types.map((type) => (type === 'integer' ? 'number' : type)))
 }
 
 /** The values that every `const` and `enum` allows, or undefined if there is no such keyword. */
-export function literalsOf(schemas: readonly Dictionary[]): unknown[] | undefined {
+export function literalsOf(schemas: Schemas, types?: JsonTypes): unknown[] | undefined {
   const lists = schemas.flatMap((schema) => {
     if (schema.const !== undefined) return [[schema.const]]
     return isList(schema.enum) ? [schema.enum] : []
   })
-  return lists[0]?.filter((value) =>
-    lists.every((list) => list.some((other) => isDeepStrictEqual(other, value)))
-  )
+  return lists[0]
+    ?.filter((value) => lists.every((list) => list.some((it) => isDeepStrictEqual(it, value))))
+    .filter((value) => !types || admits(types, typeOfValue(value)))
 }
 
 /** The literals of schemas that describe an object or an array by `const` or `enum` alone. */
-export function containerLiteralsOf(
-  schemas: readonly Dictionary[],
-  types: readonly JsonType[] | undefined
-): unknown[] | undefined {
-  const literals = literalsOf(schemas)?.filter(
-    (value) => !types || admits(types, typeOfValue(value))
-  )
-  const hasContainers = literals?.some((value) => typeof value === 'object' && value !== null)
-  const isDescribed = schemas.some((schema) =>
-    DESCRIBING_CONTENT.some((keyword) => schema[keyword])
-  )
-  if (!literals || !hasContainers || isDescribed) return undefined
+export function containerLiteralsOf(schemas: Schemas, types?: JsonTypes): unknown[] | undefined {
+  const literals = literalsOf(schemas, types)
+  if (!literals?.some(isObject)) return undefined
+  if (schemas.some((schema) => DESCRIBING_CONTENT.some((key) => schema[key]))) return undefined
   const isNullable = types?.includes('null') === true || schemas.some(({ nullable }) => nullable)
   return isNullable ? unique([...literals, null]) : literals
 }
 
 /** Whether each schema allows some type, but none is allowed by all. */
-export function haveNoCommonType(schemas: readonly Dictionary[], path: string): boolean {
+export function haveNoCommonType(schemas: Schemas, path: string): boolean {
   return schemas.length > 1 && schemas.every((schema) => typesOf([schema], path)?.length !== 0)
 }
 

@@ -10,26 +10,21 @@ export type Test = (value: unknown) => boolean
 const NEEDS_TO_JSON = 'needsToJSON'
 
 /**
- * Validates values against parts of one model, with the options that fast-json-stringify gives
- * Ajv, so that a union picks the branch that Fastify would pick.
- *
- * Each model has its own validator. It compiles only schemas from that model, each at most once,
- * and is freed with the model.
+ * Returns a function that turns schemas into a test, which passes if a value is valid for all of
+ * them. Ajv gets the options that fast-json-stringify gives it, so that a union picks the branch
+ * that Fastify would pick. Each model has its own Ajv instance, which compiles a schema on first
+ * use and is freed with the model.
  */
-export class ConstraintTests {
-  readonly #ajv = once(createAjv)
-  readonly #compiled = new Map<string, Test>()
-
-  /** A test that passes if a value is valid for all `schemas`. Its first call compiles them. */
-  testFor(schemas: readonly unknown[]): Test {
-    const tests = once(() => schemas.map((schema) => this.#compile(schema)))
-    return (value) => tests().every((test) => test(value))
-  }
-
-  #compile(schema: unknown): Test {
-    return getOrCreate(this.#compiled, fingerprint(schema), () =>
-      this.#ajv().compile(isDictionary(schema) ? acceptingToJSON(schema) : (schema as boolean))
+export function makeTestCompiler(): (schemas: readonly unknown[]) => Test {
+  const ajv = once(createAjv)
+  const compiled = new Map<string, Test>()
+  const compile = (schema: unknown): Test =>
+    getOrCreate(compiled, fingerprint(schema), () =>
+      ajv().compile(isDictionary(schema) ? acceptingToJSON(schema) : (schema as boolean))
     )
+  return (schemas) => {
+    const tests = once(() => schemas.map(compile))
+    return (value) => tests().every((test) => test(value))
   }
 }
 

@@ -6,8 +6,8 @@ import { isDictionary, withHidden, type Dictionary } from '../../util/values.js'
 export const KIND_0 = Symbol.for('TypeBox.Kind')
 export const KIND_1 = '~kind'
 /** Where they keep the functions of `Type.Transform` and `Type.Codec`. */
-export const CODEC_0 = Symbol.for('TypeBox.Transform')
-export const CODEC_1 = '~codec'
+const CODEC_0 = Symbol.for('TypeBox.Transform')
+const CODEC_1 = '~codec'
 /** Where TypeBox 1.x keeps the checks that `Refine` added. */
 export const REFINEMENTS = '~refine'
 
@@ -36,10 +36,7 @@ export function codecOf(schemas: readonly Dictionary[]): Codec | undefined {
 /** A string schema with a codec, in the form of both TypeBox 0.34 and 1.x. */
 export function withCodec(encode: Codec['encode']): Dictionary {
   const decode = (value: unknown): unknown => value
-  const schema = {
-    type: 'string',
-    [KIND_0]: 'String',
-    [CODEC_0]: { Decode: decode, Encode: encode }
-  }
+  const transform = { Decode: decode, Encode: encode }
+  const schema = { type: 'string', [KIND_0]: 'String', [CODEC_0]: transform }
   return withHidden(withHidden(schema, KIND_1, 'String'), CODEC_1, { decode, encode })
 }

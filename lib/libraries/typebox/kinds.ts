@@ -24,11 +24,10 @@ export function withKinds(root: Node, direction: Direction): SchemaExtension {
     isVersion0 ? withKind0(schema, kind) : withHidden(schema, KIND_1, kind)
 
   const extend: SchemaExtension['extend'] = (schema, node) => {
-    if (node?.kind === 'scalar' || node?.kind === 'any') {
-      // In a reply, a value is no longer the Date or the decoded value that the original takes.
-      const original = direction === 'request' ? originalOf(node) : undefined
-      if (original) return original
-    }
+    // In a reply, the value is already encoded, so the original schema would not accept it.
+    const isLeaf = node?.kind === 'scalar' || node?.kind === 'any'
+    const original = isLeaf && direction === 'request' && originalOf(node)
+    if (original) return original
     const kind = kindOf(schema, node)
     if (kind === undefined) return schema
     const refinements = sourcesOf(node).flatMap((source) => toList(source[REFINEMENTS]))
@@ -45,19 +44,14 @@ export function withKinds(root: Node, direction: Direction): SchemaExtension {
 
   // Version 0.34 finds a definition by its `$id`. A validator may remember ids, so each is unique.
   const prefix = `${randomUUID()}-`
-  return {
-    extend,
-    referTo: (name) => prefix + name,
-    bundle(schema, definitions) {
-      const $defs = Object.fromEntries(
-        Object.entries({ ...definitions, '': schema }).map(([name, definition]) => [
-          prefix + name,
-          { ...definition, $id: prefix + name }
-        ])
-      )
-      return withKind({ $defs, $ref: prefix }, 'Import')
-    }
+  const referTo = (name: string): string => prefix + name
+  const bundle: SchemaExtension['bundle'] = (schema, definitions) => {
+    const entries = Object.entries({ ...definitions, '': schema }).map(
+      ([name, definition]) => [referTo(name), { ...definition, $id: referTo(name) }] as const
+    )
+    return withKind({ $defs: Object.fromEntries(entries), $ref: prefix }, 'Import')
   }
+  return { extend, referTo, bundle }
 }
 
 function withKind0(schema: Dictionary, kind: string): Dictionary {
@@ -69,22 +63,16 @@ function sourcesOf(node: Node | undefined): readonly Dictionary[] {
 }
 
 function kindOf(schema: Dictionary, node: Node | undefined): string | undefined {
-  switch (node?.kind) {
-    case 'hidden':
-      return 'Never'
-    case 'any':
-      return 'Unknown'
-    case 'scalar':
-      return typeof schema.type === 'string'
-        ? schema.type.charAt(0).toUpperCase() + schema.type.slice(1)
-        : 'Unknown'
-    case 'array':
-      return node.prefix.length > 0 || !node.items ? 'Tuple' : 'Array'
-    case 'object':
-      return 'properties' in schema ? 'Object' : 'Record'
-    default:
-      return 'anyOf' in schema || 'oneOf' in schema ? 'Union' : '$ref' in schema ? 'Ref' : undefined
+  if (node?.kind === 'hidden') return 'Never'
+  if (node?.kind === 'any') return 'Unknown'
+  if (node?.kind === 'array') return node.prefix.length > 0 || !node.items ? 'Tuple' : 'Array'
+  if (node?.kind === 'object') return 'properties' in schema ? 'Object' : 'Record'
+  if (node?.kind === 'scalar') {
+    const { type } = schema
+    return typeof type === 'string' ? type.charAt(0).toUpperCase() + type.slice(1) : 'Unknown'
   }
+  if ('anyOf' in schema || 'oneOf' in schema) return 'Union'
+  return '$ref' in schema ? 'Ref' : undefined
 }
 
 /** A scalar as its author wrote it, without marks, if TypeBox's schemas alone describe it exactly. */

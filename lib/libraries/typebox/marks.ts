@@ -1,15 +1,10 @@
 import {
   addHelperMark,
   addMark,
-  beforeCopies,
-  fitsInBackups,
-  further,
   isGuard,
   keywords,
-  mapUnder,
-  STEPS,
-  type MarkCopy,
-  type RawBackup
+  spreadMark,
+  type MarkCopy
 } from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
 import {
@@ -76,7 +71,7 @@ function markableCopy(schema: unknown, helper: string): Dictionary {
 }
 
 /** Adds a backup to each property. It changes `copy` itself, and copies whatever is inside it. */
-function addBackups(copy: Dictionary, backup: RawBackup): Dictionary {
+function addBackups(copy: Dictionary, backup: Dictionary): Dictionary {
   const withBackup = (property: unknown): unknown => {
     if (!isDictionary(property)) return property
     const marked = withGuard(markableCopy(property, 'a property'))
@@ -90,41 +85,25 @@ function addBackups(copy: Dictionary, backup: RawBackup): Dictionary {
   if (isDictionary(patternProperties)) {
     copy.patternProperties = mapValues(patternProperties, withBackup)
   }
+  const inMember = (member: unknown): unknown =>
+    isDictionary(member) ? addBackups(copyOf(member), backup) : member
   for (const keyword of ['allOf', 'anyOf', 'oneOf']) {
-    const members = copy[keyword]
-    if (!isList(members)) continue
-    copy[keyword] = members.map((member) =>
-      isDictionary(member) ? addBackups(copyOf(member), backup) : member
-    )
+    if (isList(copy[keyword])) copy[keyword] = copy[keyword].map(inMember)
   }
   return copy
 }
 
 /** Leaves copies of a mark on the TypeBox schemas inside. It changes `schema`, as `addBackups` does. */
-function addCopies(
-  schema: Dictionary,
-  mark: MarkCopy,
-  ancestors: readonly Dictionary[] = []
-): Dictionary {
-  if (mark.path.at(-1) === 'field') return schema
-  const hasBackups = mark.path.length === 0 && mark.keyword !== BACKUPS && fitsInBackups(mark)
-  for (const [keyword, steps] of STEPS) {
-    if (!(keyword in schema) || (keyword === 'properties' && hasBackups)) continue
-    const copy = further(mark, steps)
-    const before = schema[keyword]
-    schema[keyword] = mapUnder(schema, keyword, (inner) => {
-      if (!(KIND_0 in inner || isTypeBox1(inner)) || ancestors.includes(inner)) return inner
-      // A module of TypeBox 1.x drops a record's own mark, so this copy has to outlast it.
-      const marked =
-        keyword === 'patternProperties' ? markableCopy(inner, 'a record') : copyOf(inner)
-      const path = [...ancestors, inner]
-      const key = path.some((outer) => '$id' in outer) ? HIDDEN_COPIES : COPIES
-      Reflect.set(marked, key, [copy, ...toList<unknown>(Reflect.get(marked, key))])
-      return addCopies(key === COPIES ? withGuard(marked) : marked, copy, path)
-    })
-    if (schema[keyword] !== before) beforeCopies.set(schema[keyword] as object, { mark, before })
-  }
-  return schema
+function addCopies(schema: Dictionary, mark: MarkCopy, ancestors: Dictionary[] = []): Dictionary {
+  return spreadMark(schema, mark, (inner, copy, keyword) => {
+    if (!(KIND_0 in inner || isTypeBox1(inner)) || ancestors.includes(inner)) return inner
+    // A module of TypeBox 1.x drops a record's own mark, so this copy must survive the module.
+    const marked = keyword === 'patternProperties' ? markableCopy(inner, 'a record') : copyOf(inner)
+    const path = [...ancestors, inner]
+    const key = path.some((outer) => '$id' in outer) ? HIDDEN_COPIES : COPIES
+    Reflect.set(marked, key, [copy, ...toList<unknown>(Reflect.get(marked, key))])
+    return addCopies(key === COPIES ? withGuard(marked) : marked, copy, path)
+  })
 }
 
 /** Adds the guard that stops Fastify's own compiler, in a place that TypeBox's checks ignore. */

@@ -1,7 +1,7 @@
 import { keywords, type SchemaLibrary } from '../../core/index.js'
 import { memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
-import { isDictionary, type Dictionary } from '../../util/values.js'
+import { isDictionary, isObject, type Dictionary } from '../../util/values.js'
 
 /** Ends the search of a schema that builds a new one at each level. */
 const MAX_PARTS = 100_000
@@ -23,16 +23,16 @@ export function unsupported(owns: SchemaLibrary['owns'], advice: string): Schema
   const refuse = (helper: string, schema: unknown): never => {
     throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(helper, adviceFor(schema))
   }
-  const standInFor = memoize((schema: object) => ({
+  const placeholderFor = memoize((schema: object) => ({
     [keywords.UNREADABLE]: adviceFor(schema),
-    ...(showsMarks(schema) && { [keywords.FIELD]: false })
+    ...(hasMarks(schema) && { [keywords.FIELD]: false })
   }))
   return {
     name: 'another library',
     isJsonSchema: false,
     isSupported: false,
     owns,
-    toJsonSchema: (schema) => standInFor(schema as object),
+    toJsonSchema: (schema) => placeholderFor(schema as object),
     marks: {
       mark: (schema, of) => refuse(`views.${of}`, schema),
       byView: (entries) => refuse('views.byView', Object.values(entries).find(owns)),
@@ -49,7 +49,7 @@ function standardOf(schema: unknown): Dictionary {
 }
 
 /** Each library keeps metadata in a place of its own, so everything that can be reached is searched. */
-function showsMarks(schema: unknown): boolean {
+function hasMarks(schema: unknown): boolean {
   const { jsonSchema } = standardOf(schema)
   const { input, output } = isDictionary(jsonSchema) ? jsonSchema : ({} as Dictionary)
   const conversions = [input, output].map((convert) => attempt(convert, { target: 'draft-07' }))
@@ -58,11 +58,10 @@ function showsMarks(schema: unknown): boolean {
     if (parts.size > MAX_PARTS) break
     // ArkType's schemas are functions, and describe themselves in `json`.
     if (typeof part === 'function') parts.add(Reflect.get(part, 'json'))
-    if (typeof part !== 'object' || part === null) continue
+    if (!isObject(part)) continue
     if (Object.keys(part).some((key) => /^x-view(-model)?$/.test(key))) return true
     for (const inner of Object.values(part)) parts.add(inner)
-    const { type, getter } = part as Dictionary
-    if (type === 'lazy') parts.add(attempt(getter, undefined))
+    if (part.type === 'lazy') parts.add(attempt(part.getter, undefined))
   }
   return false
 }
