@@ -6,7 +6,7 @@ const MAX_LEVELS = 32
 
 /** The paths of a spec as a tree. `a.b,a.c` is a child `a` with the children `b` and `c`. */
 export interface PathTree {
-  /** Whether a path ends here, and so names all that is beneath. */
+  /** Whether a path ends here, and so includes everything below. */
   ends: boolean
   children: Map<string, PathTree>
   /** The paths that continue through `*`. */
@@ -53,7 +53,7 @@ export function parseSpec(
   return parsed
 }
 
-/** Escapes what a spec would take for syntax. */
+/** Escapes the characters that have a meaning in a spec. */
 export function escapeName(name: string): string {
   return name.replace(/[\\,./()*\r\n]|^[-#\s]|\s$/g, '\\$&')
 }
@@ -80,7 +80,7 @@ class SpecParser {
     this.#makeError = makeError
   }
 
-  /** Returns how many paths stand at the top level. */
+  /** Returns the number of top-level paths. */
   parse(): number {
     const invalidAt = this.#text.search(/[\0\ufffd]/)
     if (invalidAt >= 0) throw this.#problem('is not UTF-8 text', invalidAt)

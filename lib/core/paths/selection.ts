@@ -1,6 +1,6 @@
 import { isLeaf, type ParsedSpec, type PathTree } from './parse.js'
 
-/** Says which keys of an object are sent. No mask at all sends everything. */
+/** Decides which keys of an object are sent. Without a mask, everything is sent. */
 export interface Mask {
   /** Whether only listed keys are sent. A scalar has no keys, so it is then left out. */
   readonly isPartial: boolean
@@ -71,7 +71,7 @@ function descend(trees: readonly PathTree[], name: string): PathTree[] {
   return inner
 }
 
-/** A mask that lets through only what both do. */
+/** A mask that allows only what both masks allow. */
 export function bothMasks(first: Mask | undefined, second: Mask | undefined): Mask | undefined {
   if (!first || !second) return first ?? second
   return {

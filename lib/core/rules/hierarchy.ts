@@ -7,15 +7,15 @@ import { isList, isTable, isTextOrTexts, toList, unique } from '../../util/value
 export const EVERY_VIEW = '*'
 const CACHED_COMBINATIONS = 512
 
-/** A set of views held at once. */
+/** A set of views that one caller has at the same time. */
 export interface ViewSet {
-  /** Equal for equal sets. */
+  /** A cache key, which is the same for equal sets. */
   readonly key: string
   /** Sorted, and without any view that another of them extends. */
   readonly names: readonly string[]
-  /** The names, and all that they extend. */
+  /** These views, and every view that they extend. */
   readonly seen: ReadonlySet<string>
-  /** Whether `'*'` is held. */
+  /** Whether the set includes `'*'`. */
   readonly seesAll: boolean
 }
 
@@ -23,7 +23,7 @@ export interface ViewSet {
 export class Caller {
   /** The caller's own views, before `add`, `choose`, `grant` and `as`. */
   readonly own: ViewSet
-  /** The views held at this place. */
+  /** The views that apply at this place. */
   readonly held: ViewSet
 
   constructor(own: ViewSet, held: ViewSet) {
@@ -31,7 +31,7 @@ export class Caller {
     this.held = held
   }
 
-  /** Equal for callers with equal views. */
+  /** A cache key, which is the same for callers with equal views. */
   get key(): string {
     return this.own === this.held ? this.own.key : this.own.key + this.held.key
   }
@@ -46,9 +46,9 @@ export class Caller {
 export class Hierarchy {
   readonly names: readonly string[]
   readonly none: ViewSet
-  /** The set that `'*'` stands for. */
+  /** The set for `'*'`. */
   readonly all: ViewSet
-  /** No view, and then each declared view on its own. */
+  /** The empty set, followed by a set for each declared view. */
   readonly singles: readonly ViewSet[]
   readonly #parents: ReadonlyMap<string, readonly string[]>
   readonly #ancestors = new Map<string, ReadonlySet<string>>()
@@ -65,7 +65,7 @@ export class Hierarchy {
     this.singles = [this.none, ...this.names.map((name) => this.hold(name))]
   }
 
-  /** The caller who holds `own`, and what a route adds and what the client chooses. */
+  /** A caller with its `own` views, the views that the route adds and those the client chose. */
   callerOf(own: ViewSet, added = this.none, chosen = this.none): Caller {
     return new Caller(own, this.join(this.join(own, added), chosen))
   }
@@ -86,9 +86,7 @@ export class Hierarchy {
     return getOrCreate(this.#combinations, JSON.stringify(names), () => this.#makeSet(names))
   }
 
-  /**
-   * Like `hold`, for a name that may come from a request. The error's message does not quote it.
-   */
+  /** Like `hold`, for a name that may come from a request. The error message omits the name. */
   holdAtRunTime(view: unknown, source: string): ViewSet {
     try {
       return this.hold(view, source)

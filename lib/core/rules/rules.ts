@@ -16,23 +16,23 @@ import { EVERY_VIEW, type Hierarchy } from './hierarchy.js'
 export const ACCESS_RULE_NAMES = ['read', 'except', 'write'] as const
 export type AccessRule = (typeof ACCESS_RULE_NAMES)[number]
 
-/** Everyone, nobody, or alternatives that each list the views to be held at once. */
+/** Everyone, nobody, or a list of alternatives. A caller needs all views of one alternative. */
 export type Audience = boolean | readonly (readonly string[])[]
 
-/** The views to hold inside a field, or the views that each held view turns into. */
+/** The views that apply inside a field, or a table that maps each of the caller's views. */
 type NestedViews = readonly string[] | Map<string, readonly string[]>
 
 export type Callback = (parent: unknown, context: unknown) => unknown
 
 /**
- * What a rule does. The rest of the code goes by a rule's effect, and not by its name.
+ * What a rule does. Other code checks a rule's effect rather than its name.
  *
  * - `access` says which views may read or write the field.
- * - `nested-views` changes the views that are held inside the field.
+ * - `nested-views` changes the views that apply inside the field.
  * - `wire-name` gives the field another key.
  * - `condition` decides for each object whether the field is sent.
- * - `value` sends something else than the stored value.
- * - `loaded-value` does so too, for all objects at once, and may take time.
+ * - `value` replaces the stored value.
+ * - `loaded-value` replaces it for all objects in one batch, and may be asynchronous.
  * - `needs` lists the stored properties that the mark's functions read.
  */
 export type Effect =
@@ -91,7 +91,7 @@ const pathList: Syntax<readonly string[]> = {
   parse: (given) => toList(given) as readonly string[]
 }
 
-/** A new access rule does not compile until it is backed up and visibility.ts tests it. */
+/** A new access rule fails to compile until it is in `ACCESS_RULE_NAMES` and visibility.ts. */
 const ACCESS_RULES = {
   read: { ...audience, effect: 'access' },
   except: { ...viewList, effect: 'access' },
@@ -99,7 +99,7 @@ const ACCESS_RULES = {
 } satisfies Record<AccessRule, Syntax<unknown> & { effect: 'access' }>
 
 /**
- * The first three effects are known before any value is. A rule with any other effect must be parsed into a
+ * The first three effects do not depend on the data. A rule with any other effect must parse to a
  * function, which makes it a `RunTimeRule`, so that no rule can be ignored.
  */
 type OtherRule =
@@ -141,21 +141,21 @@ type Parsed<Rules extends RuleTable> = {
 export interface Mark extends Parsed<typeof FIELD_RULES> {
   /** `writeOnly` keeps a field out of every response, and `readOnly` out of every request. */
   never?: 'response' | 'request'
-  /** The mark comes from an enclosing schema. It must allow the field, but replaces no default. */
+  /** The mark is from an enclosing schema. It must allow the field, but overrides no default. */
   inherited?: true
-  /** The mark is a recursive model's own, met again at a self-reference, which stays unmarked. */
+  /** The mark is repeated at a self-reference. It applies, but the field counts as unmarked. */
   isSelfReference?: true
 }
 
 /** The checked rules of one `x-view-model`. */
 export type Defaults = Parsed<typeof MODEL_RULES>
 
-/** A rule that narrowing cannot apply, because it is a function of each object that is sent. */
+/** A rule that cannot be applied in advance, because it depends on each object that is sent. */
 export interface RunTimeRule {
   name: string
   effect: Effect
   callback: Callback
-  /** The stored properties that it reads, if its mark lists them. */
+  /** The stored properties that the callback reads, if its mark lists them. */
   needs: readonly string[] | undefined
 }
 
@@ -192,7 +192,7 @@ export class RuleParser {
 
   #parse<Rules extends RuleTable>(given: unknown, known: Rules, place: string): Parsed<Rules> {
     const rules = longForm(given)
-    // A typo such as `read: roles.admn` must not pass for a field without a rule.
+    // A typo such as `read: roles.admn` must not be mistaken for a missing rule.
     const unset = Object.keys(rules).find(
       (name) => effectOf(name) === 'access' && rules[name] === undefined
     )
@@ -208,7 +208,7 @@ export class RuleParser {
   }
 }
 
-/** Spells out the short forms, which stand for `{ read }`. */
+/** Expands a short form, such as `'admin'`, to `{ read }`. */
 export function longForm(rules: unknown): Dictionary {
   return isTable(rules) && !('all' in rules) ? rules : { read: rules ?? null }
 }
@@ -227,7 +227,7 @@ export function hasEffect(mark: Mark, effect: Effect): boolean {
   return Object.keys(mark).some((name) => effectOf(name) === effect)
 }
 
-/** The keys that marks give a field on the wire. They come outermost first, and the first wins. */
+/** The wire names that marks give a field, outermost first. The first one wins. */
 export function wireNamesOf(marks: readonly Mark[]): string[] {
   return rulesWith('wire-name', marks) as string[]
 }
@@ -251,9 +251,9 @@ function givesValue(effect: Effect | undefined): boolean {
   return effect === 'value' || effect === 'loaded-value'
 }
 
-/** The run-time rules of a value's marks, which come outermost first. Only one gives the value. */
+/** The run-time rules of marks. Of the rules that supply the value, only the outermost is kept. */
 export function runTimeRulesOf(marks: readonly Mark[]): RunTimeRule[] {
-  // A mark with no function, such as a mixin's, lists what the functions of the others need.
+  // The `needs` of a mark without functions, such as a mixin's, apply to the other marks.
   const shared = marks.find((mark) => mark.needs && !Object.values(mark).some(isCallback))?.needs
   const rules = marks.flatMap((mark) =>
     Object.entries(mark).flatMap(([name, rule]) => {
@@ -266,7 +266,7 @@ export function runTimeRulesOf(marks: readonly Mark[]): RunTimeRule[] {
   return distinctRules(rules.filter((rule) => !givesValue(rule.effect) || rule === outermost))
 }
 
-/** Each rule once, so that no function is called twice for one value. */
+/** Removes duplicate rules, so that no function is called twice for one value. */
 export function distinctRules(rules: readonly RunTimeRule[]): RunTimeRule[] {
   return rules.filter((rule, index) => rules.findIndex((it) => isSameRule(rule, it)) === index)
 }
@@ -275,15 +275,15 @@ export function isSameRule(first: RunTimeRule, second: RunTimeRule): boolean {
   return first.name === second.name && first.callback === second.callback
 }
 
-// Each of the next two tests names the effects that are known to be harmless. A rule with a new
-// effect therefore counts as both, and its field is never taken to be sent as it is stored.
+// The next two functions list the effects that are known to be harmless. A rule with a new effect
+// therefore counts for both, and its field is never assumed to be sent unchanged.
 
 /** Whether a rule may leave its field out. */
 export function mayHide({ effect }: RunTimeRule): boolean {
   return !givesValue(effect)
 }
 
-/** Whether a rule may send something else than the stored value. */
+/** Whether a rule may replace the stored value. */
 export function mayReplace({ effect }: RunTimeRule): boolean {
   return effect !== 'condition'
 }

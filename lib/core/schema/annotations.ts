@@ -1,6 +1,6 @@
 import { fingerprint, isDictionary, isList, type Dictionary } from '../../util/values.js'
 
-/** Annotations whose value is data of the kind that the schema describes. */
+/** Annotations whose value is sample data, which could show a hidden field. */
 const SAMPLES = ['default', 'example', 'examples', 'x-examples']
 
 /** Keywords that describe one use of a schema, and do not change its shape. */
@@ -17,8 +17,8 @@ export function hasSamples(annotations: Dictionary): boolean {
 }
 
 /**
- * Passes the default and each example through `change`, and drops those that become undefined.
- * `reveals` says whether the name or the words of a named example give something away.
+ * Passes the default and each example through `change`, and drops any that becomes undefined.
+ * `reveals` says whether the name or the text of a named example mentions a hidden field.
  */
 export function mapSamples(
   annotations: Dictionary,

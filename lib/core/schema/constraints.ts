@@ -21,7 +21,7 @@ const STRUCTURAL = new Set([
   ...['unevaluatedProperties', 'unevaluatedItems']
 ])
 
-/** Structural keywords under which it is not certain which field a mark would apply to. */
+/** Structural keywords under which a mark would not clearly belong to one field. */
 const CONDITIONAL = new Set(['if', 'then', 'else', 'unevaluatedProperties', 'unevaluatedItems'])
 
 const SCALAR_CONSTRAINTS = [
@@ -55,7 +55,7 @@ export function constraintsOf(part: SchemaPart, references: References, path: st
   return inlineReferences(Object.fromEntries(constraints), part.scope, references, path)
 }
 
-/** A union notes its `discriminator` itself, and a keyword that starts with `~` is TypeBox's. */
+/** `discriminator` is stored on the union, and keywords that start with `~` are TypeBox's. */
 function isConstraint(keyword: string): boolean {
   if (SHAPELESS.has(keyword) || STRUCTURAL.has(keyword)) return false
   return keyword !== 'discriminator' && !keyword.startsWith('~')
@@ -68,7 +68,7 @@ export function scalarConstraintsOf(constraints: readonly Dictionary[]): Diction
     .filter((picked) => Object.keys(picked).length > 0)
 }
 
-/** Whether `null` would meet all of a scalar's constraints, because they are about other types. */
+/** Whether a scalar has only constraints on strings and numbers, all of which `null` passes. */
 export function constrainsOnlyItsType({ constraints }: ScalarShape): boolean {
   return constraints.flatMap(Object.keys).every((keyword) => SCALAR_CONSTRAINTS.includes(keyword))
 }

@@ -19,7 +19,7 @@ import { enter, type Located, type References, type Scope, type Target } from '.
 import { intendedMark, isMarked } from './scan.js'
 import { DEFINITIONS, markedVendorKeysOf } from './subschemas.js'
 
-/** Keywords that flattening handles itself. A schema with only these adds no part. */
+/** Keywords that flattening handles itself. A schema that has no others adds no part. */
 export const SHAPELESS = new Set([
   ...[...ANNOTATIONS, ...DEFINITIONS, ...keywords.MARK_KEYWORDS, keywords.PAYLOAD],
   ...['$ref', '$id', '$anchor', '$schema', '$comment', 'allOf']
@@ -36,7 +36,7 @@ export interface SchemaPart extends Inherited {
   schema: Dictionary
   scope: Scope
   name: string | undefined
-  /** The union keywords that have been expanded. The part is now inside one of their variants. */
+  /** The union keywords of this schema that have already been split into variants. */
   expandedUnions: readonly string[]
 }
 
@@ -243,9 +243,9 @@ function assignMemberMarks(marks: Mark[], parts: Parts, declaring: Parts): Mark[
 }
 
 /**
- * `Type.Composite` turns the declarations of one key into an `allOf`. A backed-up model default
- * gives way to the marks of its own declaration, `own`, but must still hold against those of the
- * others. What remains of it therefore becomes a field's mark.
+ * `Type.Composite` turns the declarations of one key into an `allOf`. The marks of a declaration,
+ * `own`, override its backed-up model default, but the marks of the other declarations must not. So
+ * the rules of the default that are not overridden become a field mark.
  */
 function resolveDefault(backup: MarkBackup, own: readonly Mark[]): MarkBackup {
   if (backup.of !== 'model') return backup
@@ -283,15 +283,15 @@ function asSchema(given: unknown, { libraries }: Environment, path: string): Dic
   const schema = convert(libraries, given)
   if (typeof schema === 'boolean') return schema ? ANYTHING : NOTHING
   if (!isDictionary(schema)) throw invalidSchema(path, 'expected a JSON Schema')
-  // Inside a JSON Schema, nothing would run the checks of another library's schema.
+  // Another library's checks would never run if its schema were nested in a JSON Schema.
   const { name, isJsonSchema, isSupported } = findLibrary(libraries, given)
   const unreadable =
     isSupported && !isJsonSchema
       ? `a ${name} schema cannot stand inside a JSON Schema. Write the whole schema in one of the two`
       : schema[keywords.UNREADABLE]
   if (typeof unreadable === 'string') throw invalidSchema(path, unreadable)
-  // A table of fields without `properties` would be a schema that allows anything, and the value
-  // would be sent whole.
+  // Fields that are not under `properties` would be read as a schema that allows anything, so the
+  // whole value would be sent.
   const field =
     Object.keys(schema).find((key) => isFieldOfShorthand(key, schema)) ??
     markedVendorKeysOf(schema)[0]

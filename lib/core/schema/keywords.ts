@@ -9,11 +9,11 @@ export const EARLIER_MODELS = 'x-view-model-earlier'
 export const BACKUPS = 'x-view-records'
 /** On a schema inside a marked one: copies of the marks around it. */
 export const COPIES = 'x-view-copies'
-/** The same, where JSON must not show them. Ajv refuses two different schemas with one `$id`. */
+/** Copies that are hidden from JSON, because Ajv refuses different schemas with one `$id`. */
 export const HIDDEN_COPIES = Symbol.for('fastify-json-views.copies')
 /** On an entry of `views.byView`: the view that it is for. */
 export const ENTRY = 'x-view-entry'
-/** From `views.keyOf`: `{ model }`, a function that returns the model, which clones keep as it is. */
+/** From `views.keyOf`: `{ model }`. The model is behind a function, which clones do not copy. */
 export const KEY_OF = 'x-view-key-of'
 /** On the reply's own schema, inside an envelope. */
 export const PAYLOAD = 'x-views-payload'
@@ -26,18 +26,17 @@ export const MARK_KEYWORDS = [
 ]
 
 /**
- * A `$ref` that cannot be resolved, which the helpers add to every marked schema. Fastify's own
- * compiler stops at it and prints it, so a marked model is never sent whole where the plugin is
- * missing.
+ * An unresolvable `$ref` that the helpers add to every marked schema. If the plugin is missing,
+ * Fastify's own compiler fails and prints this text, instead of sending every field.
  */
 export const GUARD =
   'fastify-json-views_this-schema-has-marks_await-app.register(fastifyViews)-before-the-route-and-in-its-scope'
 
-/** On a `properties` object that a helper copied: the one that it was copied from. */
+/** On a `properties` object that a helper copied: the original object. */
 export const ORIGINAL = Symbol.for('fastify-json-views.original')
 
 /** On a schema that was converted from Zod: functions that return the Zod schema, and its codec. */
 export const ZOD_SOURCE = '~zod'
 export const ZOD_CODEC = '~zod-codec'
-/** In place of what another library's schema says and we cannot follow: why not. */
+/** On a schema that the plugin cannot read: the reason, for the error message. */
 export const UNREADABLE = '~unreadable'

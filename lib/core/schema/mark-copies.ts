@@ -1,44 +1,24 @@
-import {
-  isDictionary,
-  isList,
-  mapValues,
-  toList,
-  withHidden,
-  type Dictionary
-} from '../../util/values.js'
+import { isDictionary, mapValues, toList, withHidden, type Dictionary } from '../../util/values.js'
 import { ACCESS_RULE_NAMES } from '../rules/rules.js'
 import * as keywords from './keywords.js'
 
-// `Type.Exclude`, `unwrap` and the like drop a schema and keep what is inside it. So a helper
-// leaves a copy of its mark on each schema inside, down to the fields of the first object.
+// `Type.Exclude`, `unwrap` and the like drop a schema and keep its children. So a helper leaves a
+// copy of its mark on each nested schema, down to the fields of the first object.
 
-const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, ENTRY, GUARD, ORIGINAL } = keywords
+const { FIELD, MODEL, BACKUPS, ENTRY, GUARD, ORIGINAL } = keywords
 
-/** A step into a part of a value. A union's variant or a wrapper's content is the same value. */
+/** A step into a nested value. Entering a union's variant or a wrapper is not a step. */
 export type Step = 'item' | 'field' | 'definition'
 
 export interface MarkCopy {
   keyword: string
   value: unknown
-  /** The steps from the marked schema to the one that has this copy. */
+  /** The steps from the marked schema down to the schema that has this copy. */
   path: readonly Step[]
 }
 
 /** When a schema is marked again, its earlier marks move to these keywords. */
-const EARLIER = { [FIELD]: EARLIER_FIELDS, [MODEL]: EARLIER_MODELS }
-
-/** The keywords under which copies are left, and the step that each takes. */
-export const STEPS = new Map<string, readonly Step[]>([
-  ...['allOf', 'anyOf', 'oneOf'].map((keyword) => [keyword, []] as const),
-  ['properties', ['field']],
-  ...['items', 'additionalItems', 'patternProperties', 'additionalProperties'].map(
-    (keyword) => [keyword, ['item']] as const
-  ),
-  ['$defs', ['definition']]
-])
-
-/** What stood under a keyword before a mark's copies were left there. */
-export const beforeCopies = new WeakMap<object, { mark: MarkCopy; before: unknown }>()
+const EARLIER = { [FIELD]: keywords.EARLIER_FIELDS, [MODEL]: keywords.EARLIER_MODELS }
 
 /** The access rules of an object's mark, as they are written on each of its properties. */
 export interface RawBackup extends Dictionary {
@@ -73,7 +53,7 @@ export function marksOn(schema: Dictionary): MarkCopy[] {
   ]
 }
 
-/** Gives a schema a mark, outside those that it has. It changes `schema`. */
+/** Adds a mark to `schema` in place. The new mark becomes the outermost. */
 export function addMark(schema: Dictionary, keyword: string, value: unknown): MarkCopy {
   if ((keyword === FIELD || keyword === MODEL) && schema[keyword] !== undefined) {
     schema[EARLIER[keyword]] = stackedMarks(schema, keyword)
@@ -86,7 +66,7 @@ export function isGuard(member: unknown): boolean {
   return isDictionary(member) && member.$ref === GUARD
 }
 
-/** Gives `target` the mark of `views.field` or `views.model`, and returns it with its backup. */
+/** Adds the mark of `views.field` or `views.model` to `target`. Returns the mark and its backup. */
 export function addHelperMark(
   target: Dictionary,
   of: 'field' | 'model',
@@ -105,42 +85,14 @@ export function otherRulesOf({ keyword, value }: MarkCopy): string[] {
     .map(([name]) => name)
 }
 
-/** Whether backups on an object's fields say all that a mark on the object says. */
+/** Whether backups can replace a mark, which is the case if it has only access rules. */
 export function fitsInBackups(mark: MarkCopy): boolean {
   return mark.keyword !== ENTRY && otherRulesOf(mark).length === 0
 }
 
+/** The copy of a mark for a schema that is nested `steps` deeper. */
 export function further(mark: MarkCopy, steps: readonly Step[]): MarkCopy {
   return { ...mark, path: [...mark.path, ...steps] }
-}
-
-const TABLES = ['properties', 'patternProperties', '$defs']
-
-/** The schemas under a keyword. Of the definitions, only that of a `Type.Cyclic` itself counts. */
-export function innerUnder(schema: Dictionary, keyword: string): Dictionary[] {
-  const value = schema[keyword]
-  const hasKeys = isDictionary(value) && TABLES.includes(keyword)
-  const all = hasKeys ? Object.values(value) : toList(value)
-  return (hasKeys && keyword === '$defs' ? [value[String(schema.$ref)]] : all)
-    .filter(isDictionary)
-    .filter((inner) => !isGuard(inner))
-}
-
-/** What stands under a keyword, with each schema replaced. It is the same object if none changes. */
-export function mapUnder(
-  schema: Dictionary,
-  keyword: string,
-  change: (inner: Dictionary) => Dictionary
-): unknown {
-  const value = schema[keyword]
-  const changes = new Map<unknown, Dictionary>(
-    innerUnder(schema, keyword).map((inner) => [inner, change(inner)])
-  )
-  if ([...changes].every(([inner, changed]) => inner === changed)) return value
-  const visit = (inner: unknown): unknown => changes.get(inner) ?? inner
-  if (isList(value)) return value.map(visit)
-  if (!TABLES.includes(keyword) || !isDictionary(value)) return visit(value)
-  return withHidden(mapValues(value, visit), ORIGINAL, originalOf(value))
 }
 
 /** The `properties` object as it was before any helper copied it. */
@@ -148,20 +100,7 @@ export function originalOf(table: Dictionary): unknown {
   return Reflect.get(table, ORIGINAL) ?? table
 }
 
-/** Passes each schema inside `schema` that needs a copy of `mark` through `withCopy`, in place. */
-export function spreadMark(
-  schema: Dictionary,
-  mark: MarkCopy,
-  withCopy: (inner: Dictionary, copy: MarkCopy, keyword: string) => Dictionary
-): Dictionary {
-  if (mark.path.at(-1) === 'field') return schema
-  const hasBackups = mark.path.length === 0 && mark.keyword !== BACKUPS && fitsInBackups(mark)
-  for (const [keyword, steps] of STEPS) {
-    if (!(keyword in schema) || (keyword === 'properties' && hasBackups)) continue
-    const copy = further(mark, steps)
-    const before = schema[keyword]
-    schema[keyword] = mapUnder(schema, keyword, (inner) => withCopy(inner, copy, keyword))
-    if (schema[keyword] !== before) beforeCopies.set(schema[keyword] as object, { mark, before })
-  }
-  return schema
+/** Copies a table such as `properties`. The copy remembers the original, which mixins look for. */
+export function mapTable(table: Dictionary, change: (schema: unknown) => unknown): Dictionary {
+  return withHidden(mapValues(table, change), ORIGINAL, originalOf(table))
 }

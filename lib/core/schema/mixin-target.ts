@@ -94,8 +94,8 @@ function isSameModel(origin: Origin, target: Dictionary, libraries: Libraries): 
 }
 
 /**
- * Copying never changes these marks. An object with different ones is therefore another model,
- * whose fields the mixin must not open.
+ * Copying a schema never changes these marks. An object whose marks differ is therefore another
+ * model, and the mixin must not open its fields.
  */
 const OWN_MARKS = MARK_KEYWORDS.filter((keyword) => keyword !== BACKUPS)
 
@@ -119,7 +119,7 @@ function comparable(given: unknown): unknown {
   return [...marks, ...others]
 }
 
-/** The keys of `properties` are names of fields, even one that is spelled like a keyword. */
+/** The keys of `properties` are field names, so none of them is dropped as a keyword. */
 function comparableProperties(properties: Dictionary): unknown {
   return Object.entries(properties).map(([key, schema]) => [key, comparable(schema)])
 }

@@ -10,7 +10,7 @@ import type { Test } from './validator.js'
  * backup applies only when the mark that it copies is gone.
  */
 export interface MarkBackup {
-  /** A `part` was taken out of a marked value. Its backup hides, and never opens. */
+  /** `part` is for a schema taken out of a marked value. Such a backup can only hide. */
   of: 'field' | 'model' | 'part'
   mark: Mark
   fingerprint: string
@@ -34,9 +34,9 @@ export interface Slot {
 export interface BaseShape {
   /** The schema's `$id`, or its key under `$defs`. */
   name: string | undefined
-  /** The keywords that only constrain, such as `minLength`. Each member of an `allOf` has a set. */
+  /** The keywords that only validate, such as `minLength`, with one set per `allOf` member. */
   constraints: readonly Dictionary[]
-  /** The schemas that were merged into this shape. Only this folder reads them. */
+  /** The schemas that were merged into this shape. */
   sources: readonly Dictionary[]
   /** The title, description and examples of the model itself, and not of one use of it. */
   annotations: Dictionary
@@ -56,7 +56,7 @@ export interface ScalarShape extends BaseShape {
   /** Whether a string or a number has the right format, length, range and so on. */
   meetsConstraints: Test
   format: string | undefined
-  /** For `views.keyOf`: the model of whose fields it names one. */
+  /** For `views.keyOf`: the model whose field names are the allowed values. */
   keysOf?: Model | undefined
 }
 
@@ -67,17 +67,17 @@ export interface AnyShape extends BaseShape {
   isConstant: boolean
 }
 
-export interface NeverShape extends BaseShape {
+interface NeverShape extends BaseShape {
   kind: 'never'
 }
 
 export interface ArrayShape extends BaseShape {
   kind: 'array'
-  /** A tuple's positions. */
+  /** The elements of a tuple. */
   prefix: Slot[]
   /** All further elements. A closed tuple has none. */
   items: Slot | undefined
-  /** The further elements of a tuple that does not forbid them. A reply never has any. */
+  /** The extra elements of a tuple that does not forbid them. They are never sent in a reply. */
   unlistedItems: Slot | undefined
   /** Whether the schema has `prefixItems`, which only a validator of draft 2020-12 knows. */
   hasPrefixItems: boolean
@@ -89,7 +89,7 @@ export interface ArrayShape extends BaseShape {
 /** One schema that a mixin could take as its target. */
 export interface Origin {
   schema: Dictionary
-  /** Whether it is inside a schema with an `$id`, which Fastify and TypeBox may have cloned. */
+  /** Whether the schema is inside one with an `$id`, which Fastify or TypeBox may have cloned. */
   mayBeClone: boolean
 }
 
@@ -101,7 +101,7 @@ export interface Inherited {
   defaults: readonly (readonly Defaults[])[]
   /** The schemas around the declaration, innermost first. */
   origins: readonly Origin[]
-  /** The fingerprints of the marks that those schemas still have, whose backups are ignored. */
+  /** The fingerprints of the marks still on those schemas. Their backups are ignored. */
   intactMarks: readonly string[]
 }
 
@@ -139,13 +139,13 @@ export interface ObjectShape extends BaseShape {
   /** The patterns come before `additionalProperties`. */
   catchAlls: CatchAll[]
   /**
-   * The keys that only a keyword for validators describes, such as `dependencies` or
-   * `propertyNames`. A body keeps them, and a reply never has them.
+   * The keys that appear only in a validation keyword, such as `dependencies` or `propertyNames`.
+   * They are kept in a request body, and never sent in a reply.
    */
   bodyOnly: { fields: Field[]; catchAlls: CatchAll[] }
   /** Every required key, declared or not. */
   required: readonly string[]
-  /** Whether it has `additionalProperties: false`. */
+  /** Whether the object has `additionalProperties: false`. */
   closed: boolean
   defaults: readonly Defaults[]
   path: string
@@ -153,14 +153,14 @@ export interface ObjectShape extends BaseShape {
 
 export interface UnionShape extends BaseShape {
   kind: 'union'
-  /** How the schema wrote the union. `type` is a list of types that includes an object or array. */
+  /** How the union was written. `type` means a list of types that includes object or array. */
   spelling: 'anyOf' | 'oneOf' | 'type' | 'if' | 'byView'
   variants: Slot[]
   /** For `if`. The first variant applies where the condition holds, and otherwise the second. */
   condition: { schema: unknown; holds: Test } | undefined
   /** Whether the schema has OpenAPI's `discriminator` keyword. */
   hasDiscriminator: boolean
-  /** Which of the two comes first in `type`. Fastify writes an object with a `toString` as that. */
+  /** Which is first in `type`. That decides how Fastify writes an object with a `toString`. */
   listedFirst: 'string' | 'object' | undefined
 }
 
@@ -173,11 +173,11 @@ export type Shape = ScalarShape | AnyShape | NeverShape | ArrayShape | ObjectSha
 export interface Model {
   root: Slot
   objects: readonly ObjectShape[]
-  /** Whether any schema in it has a mark. */
+  /** Whether any schema in the model has a mark. */
   marked: boolean
   hasWriteOnly: boolean
   hasCodecs: boolean
-  /** Whether it is an envelope around a reply's own schema. */
+  /** Whether the model is an envelope around a reply's own schema. */
   hasPayload: boolean
 }
 
@@ -198,7 +198,7 @@ export function isLiteral(shape: Shape): boolean {
   )
 }
 
-/** The values that such a shape allows. A scalar without literals counts as null. */
+/** The values that a literal shape allows. A scalar without literals counts as null. */
 export function literalsIn(shape: Shape): unknown[] {
   return alternativesOf(shape).flatMap((inner) =>
     inner.kind === 'scalar' ? (inner.literals ?? [null]) : []
@@ -209,7 +209,7 @@ export function isNull(shape: Shape): boolean {
   return shape.kind === 'scalar' && shape.types.length === 1 && shape.types[0] === 'null'
 }
 
-/** Whether an object is only its catch-all, as `Type.Record` is. */
+/** Whether an object has one catch-all and no fields, like `Type.Record`. */
 export function isRecord(shape: ObjectShape): boolean {
   return shape.fields.length === 0 && shape.catchAlls.length === 1
 }
@@ -219,7 +219,7 @@ export function matchingCatchAlls<Rule extends { pattern: Pattern | undefined }>
   rules: readonly Rule[],
   key: string
 ): readonly Rule[] {
-  // Most objects have none, and this is asked for each key of each branch that a value matches.
+  // A fast path: this runs for each key of each matched branch, and most objects have no rules.
   if (rules.length === 0) return rules
   const matches = rules.filter((rule) => rule.pattern?.expression.test(key))
   return matches.length > 0 ? matches : rules.filter((rule) => !rule.pattern)
@@ -240,7 +240,7 @@ export function reachableShapes(roots: readonly Shape[]): Shape[] {
   return reach(roots, childShapes)
 }
 
-/** The given shapes, and those inside their arrays and unions. It does not enter an object. */
+/** The given shapes and the shapes inside their arrays and unions, but not inside objects. */
 export function shapesUpToObjects(roots: readonly Shape[]): Shape[] {
   return reach(roots, (shape) => (shape.kind === 'object' ? [] : childShapes(shape)))
 }

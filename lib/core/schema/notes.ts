@@ -3,15 +3,15 @@ import { UNION_KEYWORDS } from './keywords.js'
 import type { ObjectShape, Shape } from './model.js'
 import { pickKeywords } from './subschemas.js'
 
-// What OpenAPI documents need to know of a schema beyond its model. Most of it is about notes: the
-// keywords that tell readers and tools something, and that neither shape nor constrain a value.
+// What OpenAPI documents need from a schema beyond its model. Most of it concerns notes, which are
+// keywords such as `xml` and `x-…` that inform readers and tools but do not affect validation.
 
-export interface Discriminator {
-  /** The name in code of the field that tells the variants apart. */
+interface Discriminator {
+  /** The discriminating field's key in the schema, before any renaming. */
   key: string
   /** The references to the variants, by the values of that field. */
   mapping: Dictionary | undefined
-  /** The keyword's value, with another name and mapping. */
+  /** Builds the keyword's value again with another name and mapping. */
   rewrite: (name: string, mapping: Dictionary | undefined) => unknown
 }
 
@@ -35,9 +35,9 @@ export function declares({ sources }: Shape, keyword: string): boolean {
 }
 
 /**
- * The notes in a shape's constraints that are its own. A variant is merged with the keywords beside
- * its union, `outer`, but the notes among those are about the union. The notes of an `allOf` member
- * go with it if all of its fields are hidden.
+ * A shape's own notes. A variant is merged with the keywords beside its union, `outer`, but the
+ * notes among them belong to the union. An `allOf` member's notes are dropped if all of its fields
+ * are hidden.
  */
 export function notesOf(
   shape: Shape,
@@ -61,7 +61,7 @@ export function notesOf(
   return notes
 }
 
-/** The keywords beside a union that say that every variant is an object with certain keys. */
+/** The `type` and `required` beside a union, if they make every variant an object. */
 export function objectKeywordsOf({ sources }: Shape, outer: Shape | undefined): Dictionary {
   const own = sources.find((source) => !outer?.sources.includes(source))
   return own?.type === 'object' && own.nullable !== true
@@ -69,7 +69,7 @@ export function objectKeywordsOf({ sources }: Shape, outer: Shape | undefined): 
     : {}
 }
 
-/** The `discriminator` of a union, or of an object that others extend. Swagger 2 has only a name. */
+/** The `discriminator` of a union or of a base object. In Swagger 2 it is only a name. */
 export function declaredDiscriminator(shape: Shape, outer?: Shape): Discriminator | undefined {
   if (shape.kind !== 'union' && shape.sources.length > 1) return undefined
   const given = shape.sources.find(
@@ -84,7 +84,7 @@ export function declaredDiscriminator(shape: Shape, outer?: Shape): Discriminato
   }
 }
 
-/** How the parameters of an object are written in a request, as @fastify/swagger reads it. */
+/** The keywords that tell @fastify/swagger how parameters are serialized in a request. */
 export function serializationOf({ constraints }: Shape, place: string): Dictionary {
   const keywords = ['style', 'explode', ...(place === 'query' ? ['allowReserved'] : [])]
   return pickKeywords(Object.fromEntries(constraints.flatMap(Object.entries<unknown>)), keywords)

@@ -18,13 +18,13 @@ const KEY_CONDITIONS = ['dependencies', 'dependentRequired', 'dependentSchemas',
 const OPENING = ['propertyNames', UNKNOWN_REFERENCE, ...DYNAMIC_REFERENCES]
 
 /** What parsing an object's members needs from the parser of the whole model. */
-export interface MemberParser {
+interface MemberParser {
   slot: (schemas: readonly Located[], key: string) => Slot
   hasMarks: (located: Located) => boolean
   hasReadOnly: (located: Located) => boolean
 }
 
-/** A schema that one part gives for a key. */
+/** The schema that one part declares for a key. */
 interface Source extends Located {
   part: SchemaPart
 }
@@ -52,11 +52,6 @@ export function objectShape(base: BaseShape, parts: Parts, path: string): Object
 
 /** Gives `shape` the fields and catch-alls that its parts declare. */
 export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParser): void {
-  const sourceOf = (part: SchemaPart, schema: unknown): Source => ({
-    part,
-    schema,
-    scope: part.scope
-  })
   const keysOf = (keyword: string): string[] =>
     unique(parts.flatMap((part) => Object.keys(tableOf(part, keyword))))
   const declaring = (keyword: string, key: string): Source[] =>
@@ -78,7 +73,7 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
     .filter(({ schema }) => Boolean(schema.additionalProperties))
     .map((part) => sourceOf(part, part.schema.additionalProperties))
 
-  /** A catch-all also applies to keys declared elsewhere. That matters only where it has marks. */
+  /** A catch-all also applies to keys declared elsewhere, which matters only if it has marks. */
   const markedCatchAlls = (key: string, declared: readonly Source[]): Source[] => {
     const matching = patterns
       .filter(({ expression }) => expression.test(key))
@@ -110,7 +105,7 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
   }
   if (shape.closed || additional.length > 0) return
 
-  // A field under these keywords may be `readOnly`, which no view could enforce there.
+  // Skip conditions that contain a `readOnly` field, because a view cannot enforce it there.
   const describing = parts.filter(({ schema, scope }) =>
     KEY_CONDITIONS.every(
       (keyword) => !parser.hasReadOnly({ schema: { [keyword]: schema[keyword] }, scope })
@@ -131,7 +126,7 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
   }
 }
 
-/** The keys that an object's conditions name, as `dependencies: { card: ['cvc'] }` names two. */
+/** The keys in an object's conditions. `dependencies: { card: ['cvc'] }` has two, for example. */
 function keysInConditions(schema: Dictionary): string[] {
   const keysIn = (inner: unknown): string[] => {
     if (isList(inner)) return toKeys(inner)
@@ -151,9 +146,13 @@ function keysInConditions(schema: Dictionary): string[] {
   })
 }
 
-/** What a schema without `additionalProperties` says of the keys that it does not list. */
+/** The schema for unlisted keys, in an object that has no `additionalProperties`. */
 function schemaOfOtherKeys(schema: Dictionary): unknown {
   return schema.unevaluatedProperties ?? (OPENING.some((key) => schema[key]) ? true : undefined)
+}
+
+function sourceOf(part: SchemaPart, schema: unknown): Source {
+  return { part, schema, scope: part.scope }
 }
 
 function tableOf(part: SchemaPart, keyword: string): Dictionary {

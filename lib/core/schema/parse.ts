@@ -40,10 +40,7 @@ import {
 } from './types.js'
 import { makeTestCompiler } from './validator.js'
 
-/**
- * Parses a JSON Schema into a model, without changing the schema. Marks are ignored if there is no
- * `hierarchy`.
- */
+/** Parses a schema into a model, without changing it. Without `hierarchy`, marks are ignored. */
 export function parseSchema(
   schema: unknown,
   references: References,
@@ -229,7 +226,7 @@ class SchemaParser {
     }
     const alternatives =
       keyword === 'if' ? [schema.then ?? true, schema.else ?? true] : listOf(schema, keyword, path)
-    // A codec around the union has encoded the value before a variant gets it.
+    // A codec around the union encodes the value first, so the variants must not apply it again.
     const siblings = parts
       .filter((part) => !(ZOD_CODEC in part.schema))
       .map((part) => ({
@@ -240,16 +237,13 @@ class SchemaParser {
     this.#openUnions++
     const variants = alternatives.flatMap((alternative) => {
       const flat = this.#flattener.flatten([{ schema: alternative, scope }], path, unionPart)
-      // A variant may extend the schema that lists it. That union must not be expanded again.
-      const added = flat.parts.map((part) => ({
-        ...part,
-        expandedUnions:
-          siblings.find((known) => known.schema === part.schema)?.expandedUnions ??
-          part.expandedUnions
-      }))
-      const firstNew = added.find(isUnexpanded)
-      if (added.length > 0 && !firstNew && keyword !== 'if') return []
-      const merged = [...siblings, ...added]
+      // A variant may extend the schema that lists it, whose union must not be expanded again.
+      for (const part of flat.parts) {
+        part.expandedUnions = siblings.find((it) => it.schema === part.schema)?.expandedUnions ?? []
+      }
+      const firstNew = flat.parts.find(isUnexpanded)
+      if (flat.parts.length > 0 && !firstNew && keyword !== 'if') return []
+      const merged = [...siblings, ...flat.parts]
       if (merged[0]) merged[0] = { ...merged[0], name: firstNew?.name }
       return [this.#slotOf({ ...flat, parts: merged })]
     })
@@ -290,10 +284,8 @@ function isUnexpanded(part: SchemaPart): boolean {
   return part.expandedUnions.length === 0
 }
 
-function nextUnionKeyword({
-  schema,
-  expandedUnions
-}: SchemaPart): UnionShape['spelling'] | undefined {
+function nextUnionKeyword(part: SchemaPart): UnionShape['spelling'] | undefined {
+  const { schema, expandedUnions } = part
   return UNION_KEYWORDS.find((key) => schema[key] !== undefined && !expandedUnions.includes(key))
 }
 

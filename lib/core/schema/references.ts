@@ -7,12 +7,12 @@ import type { Environment } from './library.js'
 import { withoutOwnCopies } from './restore-marks.js'
 import { DEFINITIONS, subschemas, vendorObjectsOf } from './subschemas.js'
 
-/** A schema that references can be resolved against, and those around it. */
+/** A schema that references are resolved against, linked to the scopes around it. */
 export interface Scope {
   schema: Dictionary
   /** The absolute form of the nearest `$id`. */
   base: string
-  /** Whether `#` refers to this schema. If not, the schema only holds definitions. */
+  /** Whether `#` refers to this schema. If not, the scope only provides definitions. */
   isResource: boolean
   parent: Scope | undefined
 }
@@ -51,9 +51,9 @@ export function enter(schema: Dictionary, parent: Scope | undefined): Scope {
   return { schema, base, isResource, parent }
 }
 
-/** Finds what a `$ref` names: in the schema itself, or in the documents beside it. */
+/** Resolves a `$ref`, within its own schema or among the shared schemas. */
 export class References {
-  /** The documents that a reference led into. */
+  /** The shared schemas that references have been resolved to, by key. */
   readonly used: Map<string, unknown>
   readonly environment: Environment
   readonly #indexes = new Map<unknown, Map<string, Located>>()
@@ -66,7 +66,7 @@ export class References {
     this.#root = root
   }
 
-  /** The references of another schema that this one depends on. */
+  /** A resolver for another schema that this one depends on. Both share `used`. */
   forRoot(root: unknown): References {
     return new References(root, this.environment, this.used)
   }
@@ -100,7 +100,7 @@ export class References {
     return key === undefined ? undefined : { schema: this.#use(key), scope: undefined, name: key }
   }
 
-  /** A schema that was embedded with its definitions keeps its own `#/$defs/…`. */
+  /** Tries the innermost scope first, so that an embedded schema keeps its own `#/$defs/…`. */
   #resolveLocal(fragment: string, start: Scope): Target | undefined {
     const namesDefinition = DEFINITIONS.includes(fragment.split('/')[1] ?? '')
     for (let scope: Scope | undefined = start; scope; scope = scope.parent) {
@@ -190,8 +190,8 @@ export class References {
 }
 
 /**
- * Chooses among copies of a schema with one `$id`. A model's mark belongs to the schema itself, so
- * that copy is preferred. A field's mark belongs to one use of it, so that copy is not.
+ * Ranks copies of a schema that share an `$id`. A model mark belongs to the schema itself, so a
+ * copy with one ranks higher. A field mark belongs to a single use, so a copy with one ranks lower.
  */
 function rank(schema: Dictionary): number {
   return (MODEL in schema ? 2 : 0) + (FIELD in schema ? 0 : 1)
@@ -205,8 +205,8 @@ function decodeStep(step: string): string {
 }
 
 /**
- * Accepts a `$ref` that cannot be resolved. A target's fields may refer to the larger schema that
- * it was taken from, and only the target's own keys matter here.
+ * Treats an unresolvable `$ref` as any value. The fields of a mixin's target may refer to the
+ * larger schema that the target was taken from, and only the target's own keys matter.
  */
 export class FallbackReferences extends References {
   override resolve(reference: string, scope: Scope): Target {
@@ -216,18 +216,18 @@ export class FallbackReferences extends References {
 
 export const DYNAMIC_REFERENCES = ['$dynamicRef', '$recursiveRef']
 
-/** Stands for a `$ref` that the plugin cannot resolve, and holds its text. */
+/** Replaces a `$ref` that the plugin cannot resolve. Its value is the reference. */
 export const UNKNOWN_REFERENCE = 'x-views-unknown-ref'
 
 /**
- * For an unmarked body, whose validator may know schemas that Fastify was never given. What such a
- * reference describes is left to that validator.
+ * Leaves an unresolvable `$ref` to the route's validator. This is for an unmarked body, whose
+ * validator may know schemas that Fastify was never given.
  */
 export class LenientReferences extends References {
   override resolve(reference: string, scope: Scope): Target {
     const target = super.resolve(reference, scope)
     if (target) return target
-    // Another scope may have that schema, so this reading must not be used for one that does.
+    // Record the miss, so that this model is not reused in a scope that has the schema.
     this.used.set(reference.split('#')[0] ?? '', undefined)
     return { schema: { [UNKNOWN_REFERENCE]: reference }, scope }
   }

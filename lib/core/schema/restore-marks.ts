@@ -1,28 +1,58 @@
 import { isDeepStrictEqual } from 'node:util'
 import { getOrCreate, memoize } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
-import { copyOf, type Dictionary } from '../../util/values.js'
+import { copyOf, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
 import { BACKUPS, COPIES, ENTRY, FIELD, HIDDEN_COPIES, MODEL, UNREADABLE } from './keywords.js'
 import {
   addMark,
   backupOf,
-  beforeCopies,
   copiesOn,
   fitsInBackups,
   further,
-  innerUnder,
-  mapUnder,
+  isGuard,
+  mapTable,
   marksOn,
   otherRulesOf,
-  STEPS,
   type MarkCopy,
   type Step
 } from './mark-copies.js'
 
 type Marks = readonly MarkCopy[]
+type Change = (schema: Dictionary) => Dictionary
 
-/** The results of the next two functions. A shape is known by the identity of its schemas. */
+/** The keywords under which copies are left, and the step that each takes. */
+const STEPS = new Map<string, readonly Step[]>([
+  ...['allOf', 'anyOf', 'oneOf'].map((keyword) => [keyword, []] as const),
+  ['properties', ['field']],
+  ...['items', 'additionalItems', 'patternProperties', 'additionalProperties'].map(
+    (keyword) => [keyword, ['item']] as const
+  ),
+  ['$defs', ['definition']]
+])
+
+/** For each keyword's value that got copies of a mark: the value that it replaced. */
+const beforeCopies = new WeakMap<object, { mark: MarkCopy; before: unknown }>()
+
+/** Caches `withoutOwnCopies`. Shapes are cached by schema, so its results must be stable. */
 const withoutCopies = new WeakMap<Dictionary, Dictionary>()
+
+/** Passes each schema inside `schema` that needs a copy of `mark` through `withCopy`, in place. */
+export function spreadMark(
+  schema: Dictionary,
+  mark: MarkCopy,
+  withCopy: (inner: Dictionary, copy: MarkCopy, keyword: string) => Dictionary
+): Dictionary {
+  if (mark.path.at(-1) === 'field') return schema
+  const hasBackups = mark.path.length === 0 && mark.keyword !== BACKUPS && fitsInBackups(mark)
+  for (const [keyword, steps] of STEPS) {
+    if (!(keyword in schema) || (keyword === 'properties' && hasBackups)) continue
+    const copy = further(mark, steps)
+    const before = schema[keyword]
+    schema[keyword] = mapUnder(schema, keyword, (inner) => withCopy(inner, copy, keyword))
+    if (schema[keyword] !== before) beforeCopies.set(schema[keyword] as object, { mark, before })
+  }
+  return schema
+}
 
 /** A schema without the copies of the marks that it still has. */
 export function withoutOwnCopies(schema: Dictionary): Dictionary {
@@ -34,7 +64,7 @@ export function withoutOwnCopies(schema: Dictionary): Dictionary {
   })
 }
 
-/** A schema with the marks that it lost, as far as their copies show them. */
+/** Returns a schema with any marks that it lost put back from their copies. */
 export function restoreMarks(given: Dictionary): Dictionary {
   return withLostMarks(withoutOwnCopies(given))
 }
@@ -48,9 +78,9 @@ const withLostMarks = memoize((schema: Dictionary): Dictionary => {
   return result
 })
 
-/** The copies on a schema, and those that every schema inside it has. */
+/** The marks that a schema lost: its own copies, and the copies that all its children share. */
 function lostMarks(schema: Dictionary, ancestors: Dictionary[], isField = false): MarkCopy[] {
-  // A module of TypeBox 0.34 merges a `byView` with its only entry, and so marks with their copies.
+  // A TypeBox 0.34 module merges a `byView` with its only entry, so marks meet their own copies.
   const own = subtract(copiesOn(schema), ENTRY in schema ? marksOn(schema) : [])
   const around = [...ancestors, schema]
   let shared: MarkCopy[] | undefined
@@ -68,7 +98,7 @@ function lostMarks(schema: Dictionary, ancestors: Dictionary[], isField = false)
   return [...own, ...subtract(shared ?? [], own)]
 }
 
-/** Takes one copy of each mark from the schemas inside. Any other copy is of a mark that is gone. */
+/** Removes one copy of each mark from the nested schemas. Any copy left is of a lost mark. */
 function withoutCopiesOf(marks: Marks, schema: Dictionary, ancestors: Dictionary[]): Dictionary {
   let result = schema
   for (const [keyword, steps] of STEPS) {
@@ -79,7 +109,7 @@ function withoutCopiesOf(marks: Marks, schema: Dictionary, ancestors: Dictionary
   return result
 
   function strip(keyword: string, steps: readonly Step[]): unknown {
-    // Where it can, it goes back to the very schemas that were marked, which others may share.
+    // If possible, return the original schemas, because other models may share them.
     const known = beforeCopies.get(schema[keyword] as object)
     const rest = known ? subtract(marks, [known.mark]) : marks
     if (known && rest.length < marks.length) {
@@ -98,7 +128,7 @@ function withoutCopiesOf(marks: Marks, schema: Dictionary, ancestors: Dictionary
   }
 }
 
-/** On a part of the marked value, such as one field among others, a mark can only hide. */
+/** Puts a lost mark back. On only a part of the marked value, a mark can hide but never open. */
 function restore(mark: MarkCopy, schema: Dictionary): void {
   const { keyword, value, path } = mark
   // A model's rules are for the objects of a union, and not for its other variants.
@@ -110,7 +140,7 @@ function restore(mark: MarkCopy, schema: Dictionary): void {
   const rules = keyword === ENTRY ? { read: value } : (value as Dictionary)
   const isOwnField = keyword === MODEL && !path.includes('item')
   addMark(schema, BACKUPS, backupOf(isOwnField ? 'model' : 'part', rules))
-  // These say how the whole is named or obtained, so a part loses nothing with them.
+  // These rules name or obtain the whole value, so they can safely be dropped for a part of it.
   const ofWhole = ['name', 'needs', 'load', ...(path.includes('item') ? ['as', 'compute'] : [])]
   const rule = otherRulesOf(mark).find((name) => !ofWhole.includes(name))
   if (rule === undefined) return
@@ -118,11 +148,32 @@ function restore(mark: MarkCopy, schema: Dictionary): void {
     `it was taken out of an object or a list that has the rule ${quote(rule)}, which cannot apply to only a part of it. Derive the model first, and mark the result`
 }
 
+const TABLES = ['properties', 'patternProperties', '$defs']
+
+/** The schemas under a keyword. Under `$defs`, only the root of a `Type.Cyclic` counts. */
+function innerUnder(schema: Dictionary, keyword: string): Dictionary[] {
+  const value = schema[keyword]
+  const hasKeys = isDictionary(value) && TABLES.includes(keyword)
+  const all = hasKeys ? Object.values(value) : toList(value)
+  const own = hasKeys && keyword === '$defs' ? [value[String(schema.$ref)]] : all
+  return own.filter(isDictionary).filter((inner) => !isGuard(inner))
+}
+
+/** A keyword's value with each schema replaced, or the same value if no schema changes. */
+function mapUnder(schema: Dictionary, keyword: string, change: Change): unknown {
+  const value = schema[keyword]
+  const changes = new Map(innerUnder(schema, keyword).map((inner) => [inner, change(inner)]))
+  if ([...changes].every(([inner, changed]) => inner === changed)) return value
+  const visit = (inner: unknown): unknown => changes.get(inner as Dictionary) ?? inner
+  if (isList(value)) return value.map(visit)
+  return TABLES.includes(keyword) && isDictionary(value) ? mapTable(value, visit) : visit(value)
+}
+
 function withHiddenCopies(copies: Marks, schema: Dictionary): Dictionary {
   return Object.assign(copyOf(schema, [COPIES]), { [HIDDEN_COPIES]: copies })
 }
 
-/** Two schemas may have had equal marks, so each of `others` takes only one of `marks` away. */
+/** Each of `others` removes only one of `marks`, because two schemas may have had equal marks. */
 function subtract(marks: Marks, others: Marks): MarkCopy[] {
   const left = [...marks]
   for (const { keyword, value, path } of others) {

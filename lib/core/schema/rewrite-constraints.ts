@@ -9,7 +9,7 @@ import {
 import type { Shape } from './model.js'
 import { mapSubschemas, pickKeywords } from './subschemas.js'
 
-/** Keywords of an array or an object that give away no key or value inside it. */
+/** Keywords of an array or an object that reveal none of its keys or values. */
 const SAFE_TO_PUBLISH = ['minItems', 'maxItems', 'maxProperties', 'x-response-description']
 
 /** Keywords whose subschemas describe the object itself, and not a value inside it. */
@@ -26,7 +26,7 @@ export function isUpload({ constraints }: Shape): boolean {
   return constraints.some(({ isFile }) => isFile === true)
 }
 
-/** The constraints that may be published for an array or an object with something hidden in it. */
+/** The constraints that are safe to publish for an array or object with hidden content. */
 export function publishableConstraints(constraints: Dictionary): Dictionary {
   return pickKeywords(constraints, SAFE_TO_PUBLISH)
 }

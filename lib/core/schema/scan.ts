@@ -7,7 +7,7 @@ import { convert } from './library.js'
 import { enter, type Located, type References } from './references.js'
 import { subschemas } from './subschemas.js'
 
-/** The mark that a keyword such as `x-veiw` was meant to be. Ignoring it would expose its field. */
+/** The mark that a typo such as `x-veiw` was meant to be. Ignoring it would expose a field. */
 export function intendedMark(keyword: string): string | undefined {
   if (!/^x-?[vw]/i.test(keyword) || MARK_KEYWORDS.includes(keyword)) return undefined
   const spelling = keyword.toLowerCase()
@@ -22,7 +22,7 @@ export function isMarked(schema: Dictionary): boolean {
   )
 }
 
-/** Whether `test` holds for a schema, for one inside it, or for one that it refers to. */
+/** Whether `test` passes for a schema, for any schema inside it, or for any that it refers to. */
 export function someSchema(
   start: Located,
   references: References,
@@ -50,7 +50,7 @@ export function containsMarks(value: unknown): boolean {
   return objectsIn(value).some(hasMarkKeyword)
 }
 
-/** Whether an annotation holds a marked schema, a reference, or a schema of another library. */
+/** Whether an annotation contains a marked schema, a reference, or another library's schema. */
 export function mayHoldModel(value: unknown): boolean {
   return objectsIn(value).some(
     (inner) => hasMarkKeyword(inner) || '$ref' in inner || ('~standard' in inner && !isData(inner))

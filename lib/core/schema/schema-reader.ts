@@ -25,19 +25,19 @@ export class SchemaReader implements Environment {
     return convert(this.libraries, schema, direction)
   }
 
-  /** Whether a schema has a mark, or refers into a document with one, which Ajv would refuse. */
+  /** Whether a schema has a mark, or refers into a marked document. Ajv would refuse either. */
   reachesMarks(schema: unknown): boolean {
     const references = new References(schema, this)
     const hasMarks = (start: unknown): boolean =>
       someSchema({ schema: start, scope: undefined }, references, isMarked)
     const forms = unique([this.toJsonSchema(schema), this.toJsonSchema(schema, 'request')])
     if (forms.some(hasMarks)) return true
-    // The loop also meets the documents that are added to `used` while it runs.
+    // `hasMarks` may add documents to `used`, and this loop visits them too.
     for (const document of references.used.values()) if (hasMarks(document)) return true
     return false
   }
 
-  /** Whether a schema sets `keyword`, or has a property with one of `keys`. It is quicker than parsing. */
+  /** Whether a schema sets `keyword`, or has a property in `keys`. This is faster than parsing. */
   mentions(
     schema: unknown,
     keyword: 'readOnly' | 'writeOnly' | undefined,
@@ -49,7 +49,7 @@ export class SchemaReader implements Environment {
     return someSchema({ schema, scope: undefined }, new References(schema, this), test)
   }
 
-  /** The model of a schema that the plugin does not serve, or undefined if it cannot be read. */
+  /** Parses a schema that the plugin does not serve. Returns undefined if it is unreadable. */
   tryToParse(schema: unknown, hierarchy: Hierarchy | undefined): Model | undefined {
     try {
       return parseSchema(schema, new FallbackReferences(schema, this), hierarchy)

@@ -14,19 +14,19 @@ import { isMarked } from './scan.js'
 import { mapSubschemas, subschemas } from './subschemas.js'
 
 /**
- * Makes copies of marked schemas for a plugin that validates what a handler returns, and later
- * gives the copies their marks back. In between, other plugins may wrap, extend or clone a copy.
- * So each part of it has a number in its `$comment`, which validators ignore and clones keep.
+ * Strips the marks from schemas for a plugin that validates what a handler returns, and restores
+ * them later. In between, other plugins may wrap, extend or clone the stripped schema. So each
+ * marked subschema gets an id in `$comment`, which validators ignore and clones keep.
  */
 export class StoredSchemas {
   readonly #byComment = new Map<unknown, { original: Dictionary; text: string }>()
 
-  /** The schema of what a handler returns. It has no marks, and requires no marked field. */
+  /** The schema for a handler's return value. It has no marks, and no marked field is required. */
   withoutMarks(given: Dictionary): Dictionary {
     const original = restoreMarks(given)
     if (!hasMarks(original)) return original
     const copy = mapSubschemas(copyOf(original, MARK_KEYWORDS), (inner) => this.withoutMarks(inner))
-    // On a TypeBox 1.x schema, `definitions` that are not enumerable hold our guard.
+    // In a TypeBox 1.x schema, non-enumerable `definitions` contain only the guard.
     if (!Object.prototype.propertyIsEnumerable.call(copy, 'definitions')) delete copy.definitions
     if (isList(original.allOf)) {
       const members = original.allOf
@@ -43,7 +43,7 @@ export class StoredSchemas {
     return copy
   }
 
-  /** The schema as it stands, with the marks of each part that came from `withoutMarks`. */
+  /** Restores the marks of each subschema from `withoutMarks`, and keeps any other changes. */
   withMarks(schema: Dictionary): Dictionary {
     const known = this.#byComment.get(schema.$comment)
     if (known?.text === fingerprint(schema)) return known.original
@@ -63,7 +63,7 @@ export class StoredSchemas {
 
 function hasMarks(given: Dictionary): boolean {
   const schema = restoreMarks(given)
-  // A schema that only had the copy of a mark still has the guard.
+  // A schema that had only a copy of a mark no longer has the copy, but still has the guard.
   const isGuarded = isGuard(schema) || GUARD in Object(schema.definitions)
   if (isGuarded || isMarked(schema) || schema.writeOnly === true) return true
   return subschemas(schema).some(hasMarks)

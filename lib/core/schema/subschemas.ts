@@ -21,12 +21,12 @@ const TABLES = new Set([
 /** Keywords whose value is data, even where it looks like a schema. */
 const DATA = new Set(['const', 'enum', 'default', 'example', 'examples'])
 
-/** An `x-` keyword is an annotation, so a schema or a reference inside one describes no value. */
+/** An `x-` keyword is only an annotation, so a schema inside it does not describe the value. */
 function mayContainSchemas(keyword: string): boolean {
   return !DATA.has(keyword) && !keyword.startsWith('x-')
 }
 
-/** The schemas directly under one keyword. An unknown keyword may hold some too. */
+/** The schemas directly under one keyword. An unknown keyword may contain schemas too. */
 export function subschemasUnder(keyword: string, value: unknown): Dictionary[] {
   if (!isObject(value) || !mayContainSchemas(keyword)) return []
   if (isList(value)) return value.filter(isDictionary)
@@ -40,7 +40,7 @@ export function subschemas(schema: Dictionary): Dictionary[] {
     .concat(markedVendorKeysOf(schema).map((keyword) => schema[keyword] as Dictionary))
 }
 
-/** With nothing to annotate, an `x-` key with a mark is a field in a table that lacks `properties`. */
+/** The `x-` keys that are really marked fields, in a schema that forgot its `properties`. */
 export function markedVendorKeysOf(schema: Dictionary): string[] {
   const { type, $ref, allOf, anyOf, oneOf } = schema
   if (isTextOrTexts(type) || ($ref ?? allOf ?? anyOf ?? oneOf) !== undefined) return []

@@ -6,7 +6,7 @@ import { mapSubschemas } from './subschemas.js'
 
 export type Test = (value: unknown) => boolean
 
-/** Our own keyword, which an object passes only if it has a `toJSON` method. */
+/** A custom keyword, which an object passes only if it has a `toJSON` method. */
 const NEEDS_TO_JSON = 'needsToJSON'
 
 /**
@@ -35,7 +35,7 @@ function createAjv(): Ajv {
     allowUnionTypes: true,
     logger: false
   })
-  // The default export is this function in both of our builds, but is typed so in only one.
+  // The default export is this function in both builds, but only one build types it that way.
   const addFormats = ajvFormats as unknown as FormatsPlugin
   addFormats(ajv)
   ajv.addKeyword({
@@ -48,7 +48,7 @@ function createAjv(): Ajv {
   return ajv
 }
 
-/** A copy of a schema in which an object with `toJSON`, such as a Date, passes for a string. */
+/** A copy of a schema that accepts an object with `toJSON`, such as a Date, as a string. */
 function acceptingToJSON(schema: Dictionary): Dictionary {
   const copy = mapSubschemas(schema, acceptingToJSON)
   const types = toList(schema.type)

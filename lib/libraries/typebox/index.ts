@@ -7,7 +7,7 @@ import { byView, keyOf, mark } from './marks.js'
 
 const fromFluent = memoize((schema: object): unknown => schema.valueOf())
 
-/** TypeBox's schemas are JSON Schema, so this also serves plain JSON Schema and fluent-json-schema. */
+/** The adapter for TypeBox, which also serves plain JSON Schema and fluent-json-schema. */
 export const typeBox: SchemaLibrary = {
   name: 'JSON Schema',
   isJsonSchema: true,

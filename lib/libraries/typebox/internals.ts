@@ -5,7 +5,7 @@ import { isDictionary, withHidden, type Dictionary } from '../../util/values.js'
 /** Where TypeBox 0.34 and 1.x keep a schema's kind. */
 export const KIND_0 = Symbol.for('TypeBox.Kind')
 export const KIND_1 = '~kind'
-/** Where they keep the functions of `Type.Transform` and `Type.Codec`. */
+/** Where each version keeps the functions of `Type.Transform` or `Type.Codec`. */
 const CODEC_0 = Symbol.for('TypeBox.Transform')
 const CODEC_1 = '~codec'
 /** Where TypeBox 1.x keeps the checks that `Refine` added. */
@@ -13,7 +13,7 @@ export const REFINEMENTS = '~refine'
 
 const JSON_KEYWORDS = ['$schema', '$ref', 'type', 'properties', 'enum', 'allOf', 'anyOf', 'oneOf']
 
-/** False for a schema with methods, as Joi, Yup, Valibot, ArkType and the like make them. */
+/** False for a schema with methods, such as those of Joi, Yup, Valibot and ArkType. */
 export function isJsonSchema(schema: unknown): boolean {
   if (!isDictionary(schema)) return typeof schema !== 'function'
   if (typeof schema['~run'] === 'function') return false

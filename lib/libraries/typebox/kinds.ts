@@ -42,7 +42,7 @@ export function withKinds(root: Node, direction: Direction): SchemaExtension {
   }
   if (!isVersion0) return { extend }
 
-  // Version 0.34 finds a definition by its `$id`. A validator may remember ids, so each is unique.
+  // Version 0.34 looks definitions up by `$id`. A validator may cache ids, so they must be unique.
   const prefix = `${randomUUID()}-`
   const referTo = (name: string): string => prefix + name
   const bundle: SchemaExtension['bundle'] = (schema, definitions) => {
@@ -75,7 +75,7 @@ function kindOf(schema: Dictionary, node: Node | undefined): string | undefined 
   return '$ref' in schema ? 'Ref' : undefined
 }
 
-/** A scalar as its author wrote it, without marks, if TypeBox's schemas alone describe it exactly. */
+/** A scalar's original schema without its marks, if it was built only from TypeBox types. */
 function originalOf(node: Node): Dictionary | undefined {
   const sources = sourcesOf(node).filter((it) => !('anyOf' in it || 'oneOf' in it || 'if' in it))
   if (!sources.every((it) => (KIND_0 in it || KIND_1 in it) && !isList(it.type))) return undefined

@@ -3,6 +3,7 @@ import {
   addMark,
   isGuard,
   keywords,
+  mapTable,
   spreadMark,
   type MarkCopy
 } from '../../core/index.js'
@@ -48,7 +49,7 @@ function withKindLike(others: readonly Dictionary[], schema: Dictionary, kind: s
   return others.some(isTypeBox1) ? withHidden(schema, KIND_1, kind) : schema
 }
 
-/** A copy of `schema` that can take a keyword. */
+/** A copy of `schema` to which a keyword can be added. */
 function markableCopy(schema: unknown, helper: string): Dictionary {
   if (schema === true) return {}
   if (!isJsonSchema(schema)) {
@@ -59,7 +60,7 @@ function markableCopy(schema: unknown, helper: string): Dictionary {
     throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(helper, 'the first argument must be a schema')
   }
   if (schema.isFluentSchema === true) return copyOf(schema.valueOf())
-  // A module replaces these kinds, mark and all, but keeps a wrapper's keywords.
+  // A module replaces a schema of these kinds and drops its mark, but keeps a wrapper's keywords.
   if (Reflect.get(schema, KIND_0) === 'Computed') {
     const allOf = [{ [KIND_0]: 'Unknown' }, schema]
     return { ...copyOf(schema, Object.keys(schema)), [KIND_0]: 'Intersect', allOf }
@@ -70,7 +71,7 @@ function markableCopy(schema: unknown, helper: string): Dictionary {
   return wrapper
 }
 
-/** Adds a backup to each property. It changes `copy` itself, and copies whatever is inside it. */
+/** Adds a backup to each property. `copy` is changed in place, and its children are copied. */
 function addBackups(copy: Dictionary, backup: Dictionary): Dictionary {
   const withBackup = (property: unknown): unknown => {
     if (!isDictionary(property)) return property
@@ -78,10 +79,7 @@ function addBackups(copy: Dictionary, backup: Dictionary): Dictionary {
     return addCopies(marked, addMark(marked, BACKUPS, backup))
   }
   const { properties, patternProperties } = copy
-  if (isDictionary(properties)) {
-    const original: unknown = Reflect.get(properties, keywords.ORIGINAL) ?? properties
-    copy.properties = withHidden(mapValues(properties, withBackup), keywords.ORIGINAL, original)
-  }
+  if (isDictionary(properties)) copy.properties = mapTable(properties, withBackup)
   if (isDictionary(patternProperties)) {
     copy.patternProperties = mapValues(patternProperties, withBackup)
   }
@@ -93,7 +91,7 @@ function addBackups(copy: Dictionary, backup: Dictionary): Dictionary {
   return copy
 }
 
-/** Leaves copies of a mark on the TypeBox schemas inside. It changes `schema`, as `addBackups` does. */
+/** Leaves copies of a mark on the nested TypeBox schemas. `schema` is changed in place. */
 function addCopies(schema: Dictionary, mark: MarkCopy, ancestors: Dictionary[] = []): Dictionary {
   return spreadMark(schema, mark, (inner, copy, keyword) => {
     if (!(KIND_0 in inner || isTypeBox1(inner)) || ancestors.includes(inner)) return inner
@@ -109,7 +107,7 @@ function addCopies(schema: Dictionary, mark: MarkCopy, ancestors: Dictionary[] =
 /** Adds the guard that stops Fastify's own compiler, in a place that TypeBox's checks ignore. */
 function withGuard(copy: Dictionary): Dictionary {
   if (isTypeBox1(copy)) {
-    // Not enumerable, because addSchema would hand it to Ajv, which refuses it for every route.
+    // The guard is not enumerable, or `addSchema` would pass it to Ajv and break every route.
     return 'definitions' in copy ? copy : withHidden(copy, 'definitions', { [GUARD]: 0 })
   }
   const members = toList(copy.allOf)

@@ -3,7 +3,7 @@ import { memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { isDictionary, isObject, type Dictionary } from '../../util/values.js'
 
-/** Ends the search of a schema that builds a new one at each level. */
+/** Stops the search in a lazy schema that builds a new schema at each level. */
 const MAX_PARTS = 100_000
 
 const CONVERSIONS: Readonly<Record<string, string | undefined>> = {
@@ -14,8 +14,8 @@ const CONVERSIONS: Readonly<Record<string, string | undefined>> = {
 }
 
 /**
- * An adapter for schemas that the plugin cannot read, such as Joi's and Yup's. One without marks is
- * left to the application's compilers. One with a mark is refused, and the error gives `advice`.
+ * An adapter for schemas that the plugin cannot read, such as Joi's and Yup's. An unmarked schema
+ * is left to the application's compilers. A marked schema is refused with `advice`.
  */
 export function unsupported(owns: SchemaLibrary['owns'], advice: string): SchemaLibrary {
   const adviceFor = (schema: unknown): string =>
@@ -48,7 +48,7 @@ function standardOf(schema: unknown): Dictionary {
   return isDictionary(standard) ? standard : {}
 }
 
-/** Each library keeps metadata in a place of its own, so everything that can be reached is searched. */
+/** Each library stores metadata differently, so this searches everything that is reachable. */
 function hasMarks(schema: unknown): boolean {
   const { jsonSchema } = standardOf(schema)
   const { input, output } = isDictionary(jsonSchema) ? jsonSchema : ({} as Dictionary)
@@ -66,7 +66,7 @@ function hasMarks(schema: unknown): boolean {
   return false
 }
 
-/** A conversion throws for what JSON Schema cannot say, and a lazy schema may need an input. */
+/** Ignores errors, since a conversion may fail and a lazy schema may need an input. */
 function attempt(task: unknown, argument: unknown): unknown {
   try {
     return typeof task === 'function' ? (task as (given: unknown) => unknown)(argument) : undefined
