@@ -137,8 +137,9 @@ function readDefinition(definition: unknown): Map<string, readonly string[]> {
   if (!isTable(definition)) throw invalid('expected { name: [views it extends] }')
   return new Map(
     Object.entries(definition).map(([name, parents]) => {
-      if (name === '' || name === EVERY_VIEW)
+      if (name === '' || name === EVERY_VIEW) {
         throw invalid(`${quote(name)} is not allowed as the name of a view`)
+      }
       if (!isTextOrTexts(parents)) throw invalid(`${quote(name)} must list the views it extends`)
       return [name, [...toList(parents)]]
     })
