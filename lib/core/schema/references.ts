@@ -1,16 +1,18 @@
-import { getOrCreate, once } from '../../util/cache.js'
-import { isDictionary, type Dictionary } from '../../util/values.js'
+import { getOrCreate } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import { placeOf, quote } from '../../util/suggest.js'
+import { isDictionary, isObject, type Dictionary } from '../../util/values.js'
 import { FIELD, MODEL } from './keywords.js'
 import type { Environment } from './library.js'
 import { withoutOwnCopies } from './restore-marks.js'
 import { DEFINITIONS, subschemas, vendorObjectsOf } from './subschemas.js'
 
-/** A schema that references can be resolved against, and those around it. */
+/** A schema that references are resolved against, linked to the scopes around it. */
 export interface Scope {
   schema: Dictionary
   /** The absolute form of the nearest `$id`. */
   base: string
-  /** Whether `#` refers to this schema. If not, the schema only holds definitions. */
+  /** Whether `#` refers to this schema. If not, the scope only provides definitions. */
   isResource: boolean
   parent: Scope | undefined
 }
@@ -23,7 +25,7 @@ export interface Located {
 
 export interface Target extends Located {
   /** The key under `$defs` that the reference named. */
-  name?: string
+  name?: string | undefined
   /** Whether the target encloses the reference. */
   isAncestor?: boolean
 }
@@ -45,33 +47,26 @@ export function enter(schema: Dictionary, parent: Scope | undefined): Scope {
   const isResource = id !== undefined || !parent
   if (!isResource && !DEFINITIONS.some((keyword) => keyword in schema)) return parent
   const outerBase = parent?.base ?? ROOT_BASE
-  return {
-    schema,
-    base: id === undefined ? outerBase : absolute(id, outerBase),
-    isResource,
-    parent
-  }
+  const base = id === undefined ? outerBase : absolute(id, outerBase)
+  return { schema, base, isResource, parent }
 }
 
-/** Finds what a `$ref` names: in the schema itself, or in the documents beside it. */
+/** Resolves a `$ref`, within its own schema or among the shared schemas. */
 export class References {
-  /** The documents that a reference led into. */
+  /** The shared schemas that references have been resolved to, by key. */
   readonly used: Map<string, unknown>
   readonly environment: Environment
   readonly #indexes = new Map<unknown, Map<string, Located>>()
-  readonly #keysByAddress: () => Map<string, string>
   readonly #root: unknown
+  #keysByAddress: Map<string, string> | undefined
 
   constructor(root: unknown, environment: Environment, used = new Map<string, unknown>()) {
     this.used = used
     this.environment = environment
     this.#root = root
-    this.#keysByAddress = once(
-      () => new Map([...environment.documents.keys()].map((key) => [absolute(key, ROOT_BASE), key]))
-    )
   }
 
-  /** The references of another schema that this one depends on. */
+  /** A resolver for another schema that this one depends on. Both share `used`. */
   forRoot(root: unknown): References {
     return new References(root, this.environment, this.used)
   }
@@ -81,23 +76,31 @@ export class References {
     const id = hash < 0 ? reference : reference.slice(0, hash)
     const fragment = hash < 0 ? '' : reference.slice(hash + 1)
     const resource = id === '' ? undefined : this.#findResource(id, scope)
-    const target =
-      id === ''
-        ? this.#resolveLocal(fragment, scope)
-        : resource && this.#descend(resource, fragment)
+    const local = id === '' ? this.#resolveLocal(fragment, scope) : undefined
+    const target = resource ? this.#descend(resource, fragment) : local
     // Ajv also finds a document whose `$id` has a fragment, such as `#user`, by that whole `$id`.
     return target ?? this.#findDocument(reference, scope)
   }
 
+  /** Like `resolve`, but throws if there is no such schema. */
+  follow(reference: unknown, scope: Scope, path: string): Target {
+    const target = typeof reference === 'string' && this.resolve(reference, scope)
+    if (target) return target
+    throw new errorCodes.FST_VIEWS_UNRESOLVED_REFERENCE(quote(reference), placeOf(path))
+  }
+
   #findDocument(id: string, { base }: Scope): Target | undefined {
-    // Most references give a document's own key, which saves parsing the address of every other.
-    const keyAt = (from: string): string | undefined =>
-      this.#keysByAddress().get(absolute(id, from))
-    const key = this.environment.documents.has(id) ? id : (keyAt(base) ?? keyAt(ROOT_BASE))
+    const { documents } = this.environment
+    const keyAt = (from: string): string | undefined => {
+      this.#keysByAddress ??= new Map([...documents.keys()].map((k) => [absolute(k, ROOT_BASE), k]))
+      return this.#keysByAddress.get(absolute(id, from))
+    }
+    // Most references are a document's exact key, so no address needs to be parsed for them.
+    const key = documents.has(id) ? id : (keyAt(base) ?? keyAt(ROOT_BASE))
     return key === undefined ? undefined : { schema: this.#use(key), scope: undefined, name: key }
   }
 
-  /** A schema that was embedded with its definitions keeps its own `#/$defs/…`. */
+  /** Tries the innermost scope first, so that an embedded schema keeps its own `#/$defs/…`. */
   #resolveLocal(fragment: string, start: Scope): Target | undefined {
     const namesDefinition = DEFINITIONS.includes(fragment.split('/')[1] ?? '')
     for (let scope: Scope | undefined = start; scope; scope = scope.parent) {
@@ -148,16 +151,16 @@ export class References {
     let { schema, scope } = resource
     for (const spelling of fragment.slice(1).split('/')) {
       if (isDictionary(schema)) schema = withoutOwnCopies(schema)
-      const holder = typeof schema === 'object' && schema !== null ? schema : {}
+      const parent = isObject(schema) ? schema : {}
       // Ajv decodes a step, and fast-json-stringify takes it as it is written.
-      const step = [decodeStep(spelling), spelling].find((key) => Object.hasOwn(holder, key))
+      const step = [decodeStep(spelling), spelling].find((key) => Object.hasOwn(parent, key))
       if (step === undefined) return undefined
       steps.push(step)
       if (isDictionary(schema)) scope = enter(schema, scope)
       schema = (schema as Dictionary)[step]
     }
     const name = DEFINITIONS.includes(steps.at(-2) ?? '') ? steps.at(-1) : undefined
-    return name === undefined ? { schema, scope } : { schema, scope, name }
+    return { schema, scope, name }
   }
 
   /** Every `$id` and anchor inside a document. */
@@ -178,9 +181,7 @@ export class References {
           const known = index.get(key)?.schema
           if (!isDictionary(known) || rank(schema) > rank(known)) index.set(key, { schema, scope })
         }
-        for (const subschema of [...subschemas(schema), ...vendorObjectsOf(schema)]) {
-          visit(subschema, inner)
-        }
+        for (const child of [...subschemas(schema), ...vendorObjectsOf(schema)]) visit(child, inner)
       }
       if (isDictionary(document)) visit(document, around)
       return index
@@ -189,8 +190,8 @@ export class References {
 }
 
 /**
- * Chooses among copies of a schema with one `$id`. A model's mark belongs to the schema itself, so
- * that copy is preferred. A field's mark belongs to one use of it, so that copy is not.
+ * Ranks copies of a schema that share an `$id`. A model mark belongs to the schema itself, so a
+ * copy with one ranks higher. A field mark belongs to a single use, so a copy with one ranks lower.
  */
 function rank(schema: Dictionary): number {
   return (MODEL in schema ? 2 : 0) + (FIELD in schema ? 0 : 1)
@@ -204,8 +205,8 @@ function decodeStep(step: string): string {
 }
 
 /**
- * Accepts a `$ref` that cannot be resolved. A target's fields may refer to the larger schema that
- * it was taken from, and only the target's own keys matter here.
+ * Treats an unresolvable `$ref` as any value. The fields of a mixin's target may refer to the
+ * larger schema that the target was taken from, and only the target's own keys matter.
  */
 export class FallbackReferences extends References {
   override resolve(reference: string, scope: Scope): Target {
@@ -215,18 +216,18 @@ export class FallbackReferences extends References {
 
 export const DYNAMIC_REFERENCES = ['$dynamicRef', '$recursiveRef']
 
-/** Stands for a `$ref` that the plugin cannot resolve, and holds its text. */
+/** Replaces a `$ref` that the plugin cannot resolve. Its value is the reference. */
 export const UNKNOWN_REFERENCE = 'x-views-unknown-ref'
 
 /**
- * For an unmarked body, whose validator may know schemas that Fastify was never given. What such a
- * reference describes is left to that validator.
+ * Leaves an unresolvable `$ref` to the route's validator. This is for an unmarked body, whose
+ * validator may know schemas that Fastify was never given.
  */
 export class LenientReferences extends References {
   override resolve(reference: string, scope: Scope): Target {
     const target = super.resolve(reference, scope)
     if (target) return target
-    // Another scope may have that schema, so this reading must not be used for one that does.
+    // Record the miss, so that this model is not reused in a scope that has the schema.
     this.used.set(reference.split('#')[0] ?? '', undefined)
     return { schema: { [UNKNOWN_REFERENCE]: reference }, scope }
   }

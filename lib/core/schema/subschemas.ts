@@ -2,6 +2,7 @@ import {
   copyOf,
   isDictionary,
   isList,
+  isObject,
   isTextOrTexts,
   mapValues,
   toList,
@@ -20,26 +21,26 @@ const TABLES = new Set([
 /** Keywords whose value is data, even where it looks like a schema. */
 const DATA = new Set(['const', 'enum', 'default', 'example', 'examples'])
 
-/** An `x-` keyword is an annotation, so a schema or a reference inside one describes no value. */
-function holdsSchemas(keyword: string): boolean {
+/** An `x-` keyword is only an annotation, so a schema inside it does not describe the value. */
+function mayContainSchemas(keyword: string): boolean {
   return !DATA.has(keyword) && !keyword.startsWith('x-')
 }
 
-/** The schemas directly under one keyword. An unknown keyword may hold some too. */
+/** The schemas directly under one keyword. An unknown keyword may contain schemas too. */
 export function subschemasUnder(keyword: string, value: unknown): Dictionary[] {
-  if (typeof value !== 'object' || value === null || !holdsSchemas(keyword)) return []
+  if (!isObject(value) || !mayContainSchemas(keyword)) return []
   if (isList(value)) return value.filter(isDictionary)
-  return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value as Dictionary]
+  return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value]
 }
 
 export function subschemas(schema: Dictionary): Dictionary[] {
   return Object.keys(schema)
-    .filter(holdsSchemas)
+    .filter(mayContainSchemas)
     .flatMap((keyword) => subschemasUnder(keyword, schema[keyword]))
     .concat(markedVendorKeysOf(schema).map((keyword) => schema[keyword] as Dictionary))
 }
 
-/** With nothing to annotate, an `x-` key with a mark is a field in a table that lacks `properties`. */
+/** The `x-` keys that are really marked fields, in a schema that forgot its `properties`. */
 export function markedVendorKeysOf(schema: Dictionary): string[] {
   const { type, $ref, allOf, anyOf, oneOf } = schema
   if (isTextOrTexts(type) || ($ref ?? allOf ?? anyOf ?? oneOf) !== undefined) return []
@@ -63,11 +64,16 @@ export function mapSubschemas(
 ): Dictionary {
   const copy = copyOf(schema)
   for (const [keyword, value] of Object.entries(schema)) {
-    if (!holdsSchemas(keyword) || value instanceof RegExp) continue
+    if (!mayContainSchemas(keyword) || value instanceof RegExp) continue
     const visit = (item: unknown): unknown => (isDictionary(item) ? change(item, keyword) : item)
     if (isList(value)) copy[keyword] = value.map(visit)
     else if (isDictionary(value) && TABLES.has(keyword)) copy[keyword] = mapValues(value, visit)
     else copy[keyword] = visit(value)
   }
   return copy
+}
+
+/** A copy of `schema` with only the given keywords. */
+export function pickKeywords(schema: Dictionary, wanted: readonly string[]): Dictionary {
+  return Object.fromEntries(Object.entries(schema).filter(([keyword]) => wanted.includes(keyword)))
 }

@@ -6,30 +6,25 @@ import { mapSubschemas } from './subschemas.js'
 
 export type Test = (value: unknown) => boolean
 
-/** Our own keyword, which an object passes only if it has a `toJSON` method. */
+/** A custom keyword, which an object passes only if it has a `toJSON` method. */
 const NEEDS_TO_JSON = 'needsToJSON'
 
 /**
- * Validates values against parts of one model, with the options that fast-json-stringify gives
- * Ajv, so that a union picks the branch that Fastify would pick.
- *
- * Each model has its own validator. It compiles only schemas from that model, each at most once,
- * and is freed with the model.
+ * Returns a function that turns schemas into a test, which passes if a value is valid for all of
+ * them. Ajv gets the options that fast-json-stringify gives it, so that a union picks the branch
+ * that Fastify would pick. Each model has its own Ajv instance, which compiles a schema on first
+ * use and is freed with the model.
  */
-export class ConstraintTests {
-  readonly #ajv = once(createAjv)
-  readonly #compiled = new Map<string, Test>()
-
-  /** A test that passes if a value is valid for all `schemas`. Its first call compiles them. */
-  testFor(schemas: readonly unknown[]): Test {
-    const tests = once(() => schemas.map((schema) => this.#compile(schema)))
-    return (value) => tests().every((test) => test(value))
-  }
-
-  #compile(schema: unknown): Test {
-    return getOrCreate(this.#compiled, fingerprint(schema), () =>
-      this.#ajv().compile(isDictionary(schema) ? acceptingToJSON(schema) : (schema as boolean))
+export function makeTestCompiler(): (schemas: readonly unknown[]) => Test {
+  const ajv = once(createAjv)
+  const compiled = new Map<string, Test>()
+  const compile = (schema: unknown): Test =>
+    getOrCreate(compiled, fingerprint(schema), () =>
+      ajv().compile(isDictionary(schema) ? acceptingToJSON(schema) : (schema as boolean))
     )
+  return (schemas) => {
+    const tests = once(() => schemas.map(compile))
+    return (value) => tests().every((test) => test(value))
   }
 }
 
@@ -40,7 +35,7 @@ function createAjv(): Ajv {
     allowUnionTypes: true,
     logger: false
   })
-  // The default export is this function in both of our builds, but is typed so in only one.
+  // The default export is this function in both builds, but only one build types it that way.
   const addFormats = ajvFormats as unknown as FormatsPlugin
   addFormats(ajv)
   ajv.addKeyword({
@@ -53,7 +48,7 @@ function createAjv(): Ajv {
   return ajv
 }
 
-/** A copy of a schema in which an object with `toJSON`, such as a Date, passes for a string. */
+/** A copy of a schema that accepts an object with `toJSON`, such as a Date, as a string. */
 function acceptingToJSON(schema: Dictionary): Dictionary {
   const copy = mapSubschemas(schema, acceptingToJSON)
   const types = toList(schema.type)

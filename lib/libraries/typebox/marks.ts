@@ -1,15 +1,11 @@
 import {
   addHelperMark,
   addMark,
-  beforeCopies,
-  fitsInBackups,
-  further,
   isGuard,
   keywords,
-  mapUnder,
-  STEPS,
-  type MarkCopy,
-  type RawBackup
+  mapTable,
+  spreadMark,
+  type MarkCopy
 } from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
 import {
@@ -53,7 +49,7 @@ function withKindLike(others: readonly Dictionary[], schema: Dictionary, kind: s
   return others.some(isTypeBox1) ? withHidden(schema, KIND_1, kind) : schema
 }
 
-/** A copy of `schema` that can take a keyword. */
+/** A copy of `schema` to which a keyword can be added. */
 function markableCopy(schema: unknown, helper: string): Dictionary {
   if (schema === true) return {}
   if (!isJsonSchema(schema)) {
@@ -64,7 +60,7 @@ function markableCopy(schema: unknown, helper: string): Dictionary {
     throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(helper, 'the first argument must be a schema')
   }
   if (schema.isFluentSchema === true) return copyOf(schema.valueOf())
-  // A module replaces these kinds, mark and all, but keeps a wrapper's keywords.
+  // A module replaces a schema of these kinds and drops its mark, but keeps a wrapper's keywords.
   if (Reflect.get(schema, KIND_0) === 'Computed') {
     const allOf = [{ [KIND_0]: 'Unknown' }, schema]
     return { ...copyOf(schema, Object.keys(schema)), [KIND_0]: 'Intersect', allOf }
@@ -75,62 +71,43 @@ function markableCopy(schema: unknown, helper: string): Dictionary {
   return wrapper
 }
 
-/** Adds a backup to each property. It changes `copy` itself, and copies whatever is inside it. */
-function addBackups(copy: Dictionary, backup: RawBackup): Dictionary {
+/** Adds a backup to each property. `copy` is changed in place, and its children are copied. */
+function addBackups(copy: Dictionary, backup: Dictionary): Dictionary {
   const withBackup = (property: unknown): unknown => {
     if (!isDictionary(property)) return property
     const marked = withGuard(markableCopy(property, 'a property'))
     return addCopies(marked, addMark(marked, BACKUPS, backup))
   }
   const { properties, patternProperties } = copy
-  if (isDictionary(properties)) {
-    const original: unknown = Reflect.get(properties, keywords.ORIGINAL) ?? properties
-    copy.properties = withHidden(mapValues(properties, withBackup), keywords.ORIGINAL, original)
-  }
+  if (isDictionary(properties)) copy.properties = mapTable(properties, withBackup)
   if (isDictionary(patternProperties)) {
     copy.patternProperties = mapValues(patternProperties, withBackup)
   }
+  const inMember = (member: unknown): unknown =>
+    isDictionary(member) ? addBackups(copyOf(member), backup) : member
   for (const keyword of ['allOf', 'anyOf', 'oneOf']) {
-    const members = copy[keyword]
-    if (!isList(members)) continue
-    copy[keyword] = members.map((member) =>
-      isDictionary(member) ? addBackups(copyOf(member), backup) : member
-    )
+    if (isList(copy[keyword])) copy[keyword] = copy[keyword].map(inMember)
   }
   return copy
 }
 
-/** Leaves copies of a mark on the TypeBox schemas inside. It changes `schema`, as `addBackups` does. */
-function addCopies(
-  schema: Dictionary,
-  mark: MarkCopy,
-  ancestors: readonly Dictionary[] = []
-): Dictionary {
-  if (mark.path.at(-1) === 'field') return schema
-  const hasBackups = mark.path.length === 0 && mark.keyword !== BACKUPS && fitsInBackups(mark)
-  for (const [keyword, steps] of STEPS) {
-    if (!(keyword in schema) || (keyword === 'properties' && hasBackups)) continue
-    const copy = further(mark, steps)
-    const before = schema[keyword]
-    schema[keyword] = mapUnder(schema, keyword, (inner) => {
-      if (!(KIND_0 in inner || isTypeBox1(inner)) || ancestors.includes(inner)) return inner
-      // A module of TypeBox 1.x drops a record's own mark, so this copy has to outlast it.
-      const marked =
-        keyword === 'patternProperties' ? markableCopy(inner, 'a record') : copyOf(inner)
-      const path = [...ancestors, inner]
-      const key = path.some((outer) => '$id' in outer) ? HIDDEN_COPIES : COPIES
-      Reflect.set(marked, key, [copy, ...toList<unknown>(Reflect.get(marked, key))])
-      return addCopies(key === COPIES ? withGuard(marked) : marked, copy, path)
-    })
-    if (schema[keyword] !== before) beforeCopies.set(schema[keyword] as object, { mark, before })
-  }
-  return schema
+/** Leaves copies of a mark on the nested TypeBox schemas. `schema` is changed in place. */
+function addCopies(schema: Dictionary, mark: MarkCopy, ancestors: Dictionary[] = []): Dictionary {
+  return spreadMark(schema, mark, (inner, copy, keyword) => {
+    if (!(KIND_0 in inner || isTypeBox1(inner)) || ancestors.includes(inner)) return inner
+    // A module of TypeBox 1.x drops a record's own mark, so this copy must survive the module.
+    const marked = keyword === 'patternProperties' ? markableCopy(inner, 'a record') : copyOf(inner)
+    const path = [...ancestors, inner]
+    const key = path.some((outer) => '$id' in outer) ? HIDDEN_COPIES : COPIES
+    Reflect.set(marked, key, [copy, ...toList<unknown>(Reflect.get(marked, key))])
+    return addCopies(key === COPIES ? withGuard(marked) : marked, copy, path)
+  })
 }
 
 /** Adds the guard that stops Fastify's own compiler, in a place that TypeBox's checks ignore. */
 function withGuard(copy: Dictionary): Dictionary {
   if (isTypeBox1(copy)) {
-    // Not enumerable, because addSchema would hand it to Ajv, which refuses it for every route.
+    // The guard is not enumerable, or `addSchema` would pass it to Ajv and break every route.
     return 'definitions' in copy ? copy : withHidden(copy, 'definitions', { [GUARD]: 0 })
   }
   const members = toList(copy.allOf)

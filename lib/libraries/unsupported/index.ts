@@ -1,9 +1,9 @@
 import { keywords, type SchemaLibrary } from '../../core/index.js'
 import { memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
-import { isDictionary, type Dictionary } from '../../util/values.js'
+import { isDictionary, isObject, type Dictionary } from '../../util/values.js'
 
-/** Ends the search of a schema that builds a new one at each level. */
+/** Stops the search in a lazy schema that builds a new schema at each level. */
 const MAX_PARTS = 100_000
 
 const CONVERSIONS: Readonly<Record<string, string | undefined>> = {
@@ -14,8 +14,8 @@ const CONVERSIONS: Readonly<Record<string, string | undefined>> = {
 }
 
 /**
- * An adapter for schemas that the plugin cannot read, such as Joi's and Yup's. One without marks is
- * left to the application's compilers. One with a mark is refused, and the error gives `advice`.
+ * An adapter for schemas that the plugin cannot read, such as Joi's and Yup's. An unmarked schema
+ * is left to the application's compilers. A marked schema is refused with `advice`.
  */
 export function unsupported(owns: SchemaLibrary['owns'], advice: string): SchemaLibrary {
   const adviceFor = (schema: unknown): string =>
@@ -23,16 +23,16 @@ export function unsupported(owns: SchemaLibrary['owns'], advice: string): Schema
   const refuse = (helper: string, schema: unknown): never => {
     throw new errorCodes.FST_VIEWS_INVALID_SCHEMA(helper, adviceFor(schema))
   }
-  const standInFor = memoize((schema: object) => ({
+  const placeholderFor = memoize((schema: object) => ({
     [keywords.UNREADABLE]: adviceFor(schema),
-    ...(showsMarks(schema) && { [keywords.FIELD]: false })
+    ...(hasMarks(schema) && { [keywords.FIELD]: false })
   }))
   return {
     name: 'another library',
     isJsonSchema: false,
     isSupported: false,
     owns,
-    toJsonSchema: (schema) => standInFor(schema as object),
+    toJsonSchema: (schema) => placeholderFor(schema as object),
     marks: {
       mark: (schema, of) => refuse(`views.${of}`, schema),
       byView: (entries) => refuse('views.byView', Object.values(entries).find(owns)),
@@ -48,8 +48,8 @@ function standardOf(schema: unknown): Dictionary {
   return isDictionary(standard) ? standard : {}
 }
 
-/** Each library keeps metadata in a place of its own, so everything that can be reached is searched. */
-function showsMarks(schema: unknown): boolean {
+/** Each library stores metadata differently, so this searches everything that is reachable. */
+function hasMarks(schema: unknown): boolean {
   const { jsonSchema } = standardOf(schema)
   const { input, output } = isDictionary(jsonSchema) ? jsonSchema : ({} as Dictionary)
   const conversions = [input, output].map((convert) => attempt(convert, { target: 'draft-07' }))
@@ -58,16 +58,15 @@ function showsMarks(schema: unknown): boolean {
     if (parts.size > MAX_PARTS) break
     // ArkType's schemas are functions, and describe themselves in `json`.
     if (typeof part === 'function') parts.add(Reflect.get(part, 'json'))
-    if (typeof part !== 'object' || part === null) continue
+    if (!isObject(part)) continue
     if (Object.keys(part).some((key) => /^x-view(-model)?$/.test(key))) return true
     for (const inner of Object.values(part)) parts.add(inner)
-    const { type, getter } = part as Dictionary
-    if (type === 'lazy') parts.add(attempt(getter, undefined))
+    if (part.type === 'lazy') parts.add(attempt(part.getter, undefined))
   }
   return false
 }
 
-/** A conversion throws for what JSON Schema cannot say, and a lazy schema may need an input. */
+/** Ignores errors, since a conversion may fail and a lazy schema may need an input. */
 function attempt(task: unknown, argument: unknown): unknown {
   try {
     return typeof task === 'function' ? (task as (given: unknown) => unknown)(argument) : undefined
