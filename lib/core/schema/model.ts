@@ -1,6 +1,6 @@
 import type { Dictionary } from '../../util/values.js'
 import type { Defaults, Mark } from '../rules/rules.js'
-import type { Codec } from './codec.js'
+import type { Codec, MakeBranchTest } from './codec.js'
 import type { Test } from './validator.js'
 
 /**
@@ -27,6 +27,8 @@ export interface Slot {
   isPayload: boolean
   /** If this is an entry of `views.byView`, the view that it is for. */
   entryView: string | undefined
+  /** If this is a branch of a union, the schema library's own test for it. */
+  makeTest?: MakeBranchTest | undefined
   path: string
 }
 
@@ -125,7 +127,9 @@ export interface CatchAll extends Member {
 
 export interface Pattern {
   source: string
-  expression: RegExp
+  expression: Pick<RegExp, 'test'>
+  /** Whether it tests the keys of a record that lets all other keys through as they are. */
+  isOfRecord?: boolean
 }
 
 export interface ObjectShape extends Common {
@@ -206,7 +210,10 @@ export function isNull(shape: Shape): boolean {
 
 /** Whether an object is only its catch-all, as `Type.Record` is. */
 export function isRecord(shape: ObjectShape): boolean {
-  return shape.fields.length === 0 && shape.catchAlls.length === 1
+  return (
+    shape.fields.length === 0 &&
+    shape.catchAlls.length === (shape.catchAlls[0]?.pattern?.isOfRecord ? 2 : 1)
+  )
 }
 
 /** The catch-alls that apply to an undeclared key. */

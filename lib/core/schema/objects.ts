@@ -9,6 +9,7 @@ import {
   type Pattern,
   type Slot
 } from './model.js'
+import { KEY_TEST } from './codec.js'
 import type { Part } from './flatten.js'
 import type { Located } from './references.js'
 import { DYNAMIC_REFERENCES, UNKNOWN_REFERENCE } from './unknown-references.js'
@@ -46,7 +47,15 @@ export function fillObject(shape: ObjectShape, parts: readonly Part[], parser: M
     return { slot, declarations, owner: shape }
   }
 
-  const patterns = keysOf('patternProperties').map((source) => compilePattern(source, shape.path))
+  const patterns = keysOf('patternProperties').map((source): Pattern => {
+    const tests = declaring('patternProperties', source).flatMap(({ part }) =>
+      toList(part.schema[KEY_TEST])
+    )
+    const test = (key: string): boolean => tests.some((one) => (one as RegExp['test'])(key))
+    return tests.length > 0
+      ? { source, expression: { test }, isOfRecord: true }
+      : compilePattern(source, shape.path)
+  })
   const additional = parts
     .filter(({ schema }) => Boolean(schema.additionalProperties))
     .map((part) => sourceOf(part, part.schema.additionalProperties))

@@ -1,10 +1,11 @@
 import { Identities } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { KEY_OF, MODEL, ZOD_CODEC } from './keywords.js'
+import { KEY_OF, MODEL } from './keywords.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, isList, toKeys, unique, type Dictionary } from '../../util/values.js'
 import { modelAnnotationsOf } from './annotations.js'
+import { branchTestAt, withoutCodec } from './codec.js'
 import {
   constraintsOf,
   lengthLimitsOf,
@@ -271,15 +272,14 @@ class SchemaParser {
       alternatives = listOf(schema, keyword, path)
     }
     // A codec around the union has encoded the value before a variant gets it.
-    const siblings = parts
-      .filter((part) => !(ZOD_CODEC in part.schema))
-      .map((part) => ({
-        ...part,
-        name: undefined,
-        expandedUnions: part === unionPart ? [...part.expandedUnions, keyword] : part.expandedUnions
-      }))
+    const siblings = parts.map((part) => ({
+      ...part,
+      schema: shape.codec ? withoutCodec(part.schema) : part.schema,
+      name: undefined,
+      expandedUnions: part === unionPart ? [...part.expandedUnions, keyword] : part.expandedUnions
+    }))
     this.#openUnions++
-    const variants = alternatives.flatMap((alternative) => {
+    const variants = alternatives.flatMap((alternative, position) => {
       const flat = this.#flattener.flatten([{ schema: alternative, scope }], unionPart, path)
       // A variant may extend the schema that lists it. That union must not be expanded again.
       const added = flat.parts.map((part) => ({
@@ -294,7 +294,8 @@ class SchemaParser {
       const merged = [...siblings, ...added].map((part, index) =>
         index === 0 ? { ...part, name } : part
       )
-      return [this.#slotOf({ ...flat, parts: merged }, path)]
+      const slot = this.#slotOf({ ...flat, parts: merged }, path)
+      return [{ ...slot, makeTest: branchTestAt(schema, position) }]
     })
     this.#openUnions--
     shape.variants =

@@ -1,6 +1,6 @@
 import { tooDeep } from '../../util/depth.js'
 import { readList, UnwritableValue } from '../../util/read-value.js'
-import type { ArrayNode, Node } from '../views/nodes.js'
+import { mayOmit, type ArrayNode, type Node } from '../views/nodes.js'
 import { linkItems, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
 import { StepCode } from './step-code.js'
@@ -11,10 +11,12 @@ const tooLong = (): Error => new UnwritableValue('has more items than its tuple'
 /** Generates the step for an array or a tuple. */
 export function arrayStep(node: ArrayNode, steps: Steps): Step {
   const code = new StepCode({ tooDeep, tooLong, readList, originalOf, linkItems })
+  // An item that no rule leaves out is undefined only if a codec made it so. JSON has null there.
   const projectItem = (inner: Node): string => `
     item = source[index++]
     if (!(${isReadyCode(inner)})) {
       item = ${code.lazily(() => steps.stepOf(inner))}(item, run, depthLeft, mask, parent)
+      ${mayOmit(inner) ? '' : 'item ??= null'}
     }`
 
   // Leaving out one position of a tuple would shift the others, so the tuple goes with it.

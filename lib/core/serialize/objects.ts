@@ -4,7 +4,7 @@ import { isContainer, readObject, UnwritableValue } from '../../util/read-value.
 import { ignoreRejections } from '../../util/rejections.js'
 import { readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
-import { isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
+import { codecAt, isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
 import { mayHide, mayReplace, type Callback } from '../rules/rules.js'
 import { narrowSample } from '../views/sample.js'
 import { linkProperty, originalOf } from './originals.js'
@@ -111,13 +111,16 @@ function fieldCode(
   const mayBeCopy = !field.rules.some(mayReplace) && steps.callsRules(field.node)
   const link = `if (original !== source) linkProperty(item, original, ${literal(field.key)}, run)`
   const step = code.lazily(() => steps.stepOf(field.node))
+  const lacksKey = codecAt(field.node)?.takesUndefined
+    ? `&& !(${literal(field.key)} in source)`
+    : ''
   return `if (${gates.join(' && ') || 'true'}) {
     item = ${valueCode(field, code)}
     if (${isReadyCode(field.node)}) data${index} = item
     else {
       name = ${name}
       ${mayBeCopy ? link : ''}
-      data${index} = item === undefined
+      data${index} = item === undefined ${lacksKey}
         ? ${absenceCode(field, code)}
         : ${step}(item, run, depthLeft, ${innerMask}, original)
       name = undefined

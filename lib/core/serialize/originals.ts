@@ -19,6 +19,13 @@ export function linkProperty(copy: unknown, holder: unknown, key: string, run: R
   if (isCopy(copy)) link(copy, holder === UNKNOWN ? UNKNOWN : find(copy, holder, key, run), run)
 }
 
+/** Notes the original of a codec's result, unless its id shows that it is another object. */
+export function linkEncoded(copy: unknown, value: unknown, run: Run): void {
+  if (isCopy(copy) && isContainer(value) && idOf(copy) === idOf(value)) {
+    link(copy, originalOf(value, run), run)
+  }
+}
+
 /** Notes the originals of a list's items. A `toJSON` may have sorted, filtered or changed them. */
 export function linkItems(copies: readonly unknown[], list: unknown, run: Run): void {
   const source = list === UNKNOWN || storedItemsOf(list) ? list : find(copies, list, '', run)

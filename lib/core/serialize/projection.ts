@@ -6,6 +6,7 @@ import { codecAt, edgesOf, isSentAsStored, reachable, type Node } from '../views
 import { arrayStep } from './arrays.js'
 import { grantStep } from './grants.js'
 import { objectStep } from './objects.js'
+import { linkEncoded } from './originals.js'
 import { scalarFormOf } from './scalar-types.js'
 import { scalarStep, type ScalarOptions } from './scalars.js'
 import type { Step, Steps } from './step.js'
@@ -30,7 +31,7 @@ export class Projection implements Steps {
   stepOf(node: Node): Step {
     return (
       this.#steps.get(node) ??
-      getOrCreate(this.#steps, node, () => withCodec(node, this.#makeStep(node)))
+      getOrCreate(this.#steps, node, () => withCodec(node, this.#makeStep(node), this))
     )
   }
 
@@ -73,13 +74,20 @@ function hasRules(node: Node): boolean {
   )
 }
 
-function withCodec(node: Node, step: Step): Step {
+function withCodec(node: Node, step: Step, steps: Steps): Step {
   const codec = codecAt(node)
   // An object with a grant goes on to one of its variants, which has the same codec.
   if (!codec || (node.kind === 'object' && node.grant)) return step
+  const links = codec.makesCopy === true && steps.callsRules(node)
   return (value, run, depthLeft, mask, parent) => {
-    const encoded = run.compilerEncodes || !codec.isUpToCompiler ? codec.encode(value) : value
-    return step(encoded, run, depthLeft, mask, parent)
+    if (codec.isUpToCompiler && !run.compilerEncodes)
+      return step(value, run, depthLeft, mask, parent)
+    const encoded = codec.encode(value)
+    if (links) linkEncoded(encoded, value, run)
+    const isLeftOut = encoded === undefined && (value !== undefined || codec.takesUndefined)
+    return isLeftOut && !codec.isUpToCompiler
+      ? undefined
+      : step(encoded, run, depthLeft, mask, parent)
   }
 }
 

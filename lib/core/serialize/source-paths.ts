@@ -144,7 +144,8 @@ class Reads {
 }
 
 function readsAnyKey(node: Node): boolean {
-  if (node.kind === 'any' || codecAt(node)) return true
+  const codec = codecAt(node)
+  if (node.kind === 'any' || (codec && !codec.isOptional)) return true
   if (node.kind === 'union') return node.shape.spelling === 'if'
   const catchAlls = node.kind === 'object' ? variantsOf(node).flatMap((it) => it.catchAlls) : []
   return catchAlls.some((catchAll) => catchAll.node.kind !== 'hidden')

@@ -2,17 +2,19 @@ import { once } from '../../util/cache.js'
 import { isTooDeep } from '../../util/depth.js'
 import { errorCodes, isViewsError } from '../../util/errors.js'
 import { bothMasks, type Mask } from '../paths/selection.js'
-import { UnwritableValue } from '../../util/read-value.js'
+import { readList, UnwritableValue } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
 import type { Narrowed } from '../views/narrow.js'
 import {
   anyReachable,
+  codecAt,
   edgesOf,
   loadOf,
   nullableInner,
   reachable,
+  type ArrayNode,
   type Node
 } from '../views/nodes.js'
 import { loadFields } from './loads.js'
@@ -57,10 +59,25 @@ export class ViewSerializer {
     this.#projection = new Projection(options)
     this.dependsOnCaller = this.#projection.callsRules(root)
     this.rows = once(() => {
-      const row = rowNodeOf(root)
+      const row = listOf(root)?.list.items?.node
       const maxDepth = options.maxDepth - 1
       return row && new ViewSerializer({ root: row, mask }, { ...options, maxDepth })
     })
+  }
+
+  /** If the value is a list that is encoded as a whole, the function that gives its rows. */
+  get encodeList(): ((rows: unknown[]) => readonly unknown[]) | undefined {
+    const codecs = (listOf(this.root)?.nodes ?? [])
+      .flatMap((node) => codecAt(node) ?? [])
+      .filter(({ isUpToCompiler, isOptional }) => !isUpToCompiler && !isOptional)
+    if (codecs.length === 0) return undefined
+    return (rows) => {
+      try {
+        return readList(codecs.reduce<unknown>((list, { encode }) => encode(list), rows)) ?? []
+      } catch (error) {
+        throw safeError(error, this.#options.maxDepth)
+      }
+    }
   }
 
   /** Whether a value may have a field to load. A `grant` may open one. */
@@ -137,12 +154,13 @@ export function safeError(error: unknown, maxDepth: number): Error {
   return new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: error })
 }
 
-/** The items of a root that is a list, inside its envelope if it has one. */
-function rowNodeOf(root: Node): Node | undefined {
+/** The list that a root is, inside its envelope if it has one. `nodes` adds the nullable around it. */
+function listOf(root: Node): { list: ArrayNode; nodes: Node[] } | undefined {
   const isEnvelope = root.kind === 'payload' || (root.kind === 'object' && root.inEnvelope)
   const payload = isEnvelope
     ? [...reachable(root)].find((node) => node.kind === 'payload')?.inner
     : root
   const node = payload?.kind === 'union' ? nullableInner(payload)?.node : payload
-  return node?.kind === 'array' && node.prefix.length === 0 ? node.items?.node : undefined
+  if (!payload || node?.kind !== 'array' || node.prefix.length > 0) return undefined
+  return { list: node, nodes: payload === node ? [node] : [payload, node] }
 }

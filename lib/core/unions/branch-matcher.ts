@@ -80,6 +80,9 @@ export class BranchMatcher {
   readonly #byText = new Map<string, BranchIds>()
   readonly #byType = new Map<JsonType, BranchIds>()
   readonly #read: ValueReader | undefined
+  /** The same shapes, and a last one that takes any value. */
+  readonly #withAnything: () => BranchMatcher
+  readonly #count: number
 
   constructor(
     given: readonly Shape[],
@@ -91,6 +94,9 @@ export class BranchMatcher {
     const candidates = (this.#candidates = all.filter((one) => !this.#encoding.includes(one)))
     const shapes = candidates.map(({ shape }) => shape)
     this.#read = inner.lookup.isBody ? undefined : valueReaderFor(shapes, listedFirst)
+    this.#count = given.length
+    const anything = { ...given[0], kind: 'any', literals: undefined, codec: undefined } as Shape
+    this.#withAnything = once(() => new BranchMatcher([...given, anything], inner, listedFirst))
     const ofKind = (kind: Shape['kind']): Candidate[] =>
       candidates.filter(({ shape }) => shape.kind === kind || shape.kind === 'any')
     this.objects = once(() => new ObjectMatcher(ofKind('object'), inner))
@@ -110,9 +116,14 @@ export class BranchMatcher {
     const ids = this.#encoding
       .filter(({ id, shape }) => among?.has(id) !== false && shape.codec?.accepts?.(given))
       .map(({ id }) => id)
+    if (ids.length === 0) return this.#matchShapes(given, depthLeft, memo, among)
     // A Date would also pass for a string, but a codec that takes it is the better match.
-    const isTaken = ids.length > 0 && given instanceof Object && !isData(given)
-    const others = isTaken ? [] : this.#matchShapes(given, depthLeft, memo, among)
+    const isInstance = given instanceof Object && !isData(given)
+    if (isInstance && typeof (this.#read?.(given) ?? given) !== 'object') return unique(ids)
+    // The last shape that is left always matches, so the others need a rival to be ruled out.
+    const others = this.#withAnything()
+      .#matchShapes(given, depthLeft, memo, among && new Set([...among, this.#count]))
+      .filter((id) => id !== this.#count)
     return unique([...ids, ...others]).sort((first, second) => first - second)
   }
 

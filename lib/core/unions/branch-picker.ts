@@ -1,6 +1,9 @@
 import { once, type Memo } from '../../util/cache.js'
+import { isContainer } from '../../util/read-value.js'
+import type { BranchTest } from '../schema/codec.js'
 import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
 import { elementAt, isDictionary, unique } from '../../util/values.js'
+import { branchTestsOf } from './branch-tests.js'
 import { BranchValidator } from './branch-validator.js'
 import {
   allOf,
@@ -33,8 +36,9 @@ export interface Tag {
  *
  * 1. `BranchMatcher` rules branches out, one key at a time. `{ kind: 'card' }` gives [0] after one
  *    key. For `{ kind: 'bank', iban }`, `kind` leaves [1, 2], and the missing `account` leaves [1].
- * 2. If several are left, as for `{ kind: 'bank', iban, account }`, `BranchValidator` decides which
- *    goes first. The caller then intersects them, so that what any of them hides stays hidden.
+ * 2. If several are left, as for `{ kind: 'bank', iban, account }`, the schema library's own tests
+ *    or else `BranchValidator` decide which goes first. The caller then intersects them, so that
+ *    what any of them hides stays hidden.
  * 3. If none is left, a scalar may still match a branch that it can be coerced to.
  */
 export class BranchPicker {
@@ -46,6 +50,7 @@ export class BranchPicker {
   readonly #matcher: BranchMatcher
   readonly #validator: BranchValidator
   readonly #read: ValueReader
+  readonly #tests: () => readonly BranchTest[] | undefined
   readonly #condition: UnionShape['condition']
 
   constructor(union: UnionShape, shapes: readonly Shape[], lookup: FieldLookup) {
@@ -59,12 +64,30 @@ export class BranchPicker {
     )
     this.#validator = new BranchValidator(lookup)
     this.#condition = union.condition
+    this.#tests = once(() => (lookup.isBody ? undefined : branchTestsOf(union, shapes, lookup)))
     this.tag = once(() => this.#findTag())
   }
 
   /** The branches that `value` matches. The first is the one to write it with. */
   choose(value: unknown, depthLeft: number, memo: Memo): BranchIds {
-    return this.bestFirst(this.matches(value, depthLeft, memo), value, depthLeft, memo)
+    const fit = this.matches(value, depthLeft, memo)
+    return this.#byTests(fit, value, depthLeft, memo) ?? this.bestFirst(fit, value, depthLeft, memo)
+  }
+
+  /** Puts first the branch that the schema library would pick, if it picks one. */
+  #byTests(fit: BranchIds, value: unknown, depthLeft: number, memo: Memo): BranchIds | undefined {
+    const tests = this.#tests()
+    if (!tests) return undefined
+    // A scalar's test may take an object by turning it into text, which could hold hidden fields.
+    const isAlsoTaken = ({ isWider, accepts }: BranchTest, id: number): boolean =>
+      (isWider || fit.length === 0) &&
+      !(isContainer(value) && this.#shapes[id]?.kind === 'scalar') &&
+      accepts(value) === true
+    const ids = tests.flatMap((test, id) => (fit.includes(id) || isAlsoTaken(test, id) ? id : []))
+    if (ids.length <= 1) return ids.length === 1 ? ids : undefined
+    const isValid = this.#validator.testFor(value, this.#shapes, depthLeft, memo)
+    const best = ids.find((id) => tests[id]?.accepts(value) ?? isValid(elementAt(this.#shapes, id)))
+    return best === undefined ? undefined : [best, ...ids.filter((id) => id !== best)]
   }
 
   /** The same in no particular order. */
@@ -92,8 +115,7 @@ export class BranchPicker {
   bestFirst(fit: BranchIds, value: unknown, depthLeft: number, memo: Memo): BranchIds {
     if (fit.length <= 1) return fit.length === 1 ? fit : this.#coercible(value)
     const shapes = fit.map((id) => elementAt(this.#shapes, id))
-    const test = this.#validator.testFor(value, shapes, depthLeft, memo)
-    const isValid = (shape: Shape): boolean => shape.codec?.accepts?.(value) ?? test(shape)
+    const isValid = this.#validator.testFor(value, shapes, depthLeft, memo)
     const { isBody } = this.#lookup
     let best = isBody ? -1 : this.#firstValid(shapes, value, isValid)
     if (best < 0) {
@@ -133,7 +155,7 @@ export class BranchPicker {
     if (!['string', 'number', 'bigint', 'boolean'].includes(typeof value)) return []
     const isNumeric = typeof value !== 'boolean' && value !== '' && Number.isFinite(Number(value))
     const order = [...(isNumeric ? ['number', 'integer'] : []), 'string', 'boolean']
-    return unique(
+    const converting = unique(
       order.flatMap((type) =>
         this.#candidates
           .filter(
@@ -143,6 +165,12 @@ export class BranchPicker {
           .map(({ id }) => id)
       )
     )
+    if (converting.length > 0) return converting
+    // A scalar has no fields to give away, so a branch of no type may send one that it refused.
+    const untyped = this.#candidates.filter(
+      ({ shape }) => shape.kind === 'any' && shape.codec?.isOptional
+    )
+    return unique(untyped.map(({ id }) => id))
   }
 
   #findTag(): Tag | undefined {
@@ -157,6 +185,7 @@ export class BranchPicker {
     if (!discriminator?.declarations().every(({ isRequired }) => isRequired)) return undefined
     const branchByValue = new Map<unknown, number>()
     for (const { position, shape } of discriminator.declarations()) {
+      if (expandUnions({ id: 0, shape }).some((one) => one.shape.codec?.accepts)) return undefined
       const branch = elementAt(objects, position).id
       for (const literal of literalsIn(shape)) {
         if ((branchByValue.get(literal) ?? branch) !== branch) return undefined

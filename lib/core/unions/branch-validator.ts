@@ -57,6 +57,7 @@ export class BranchValidator {
     }
     const decide = (inner: Shape, given: unknown, levels: number): boolean => {
       if (inner.kind === 'never') return false
+      if (inner.codec?.accepts) return inner.codec.accepts(given)
       if (inner.kind === 'any') {
         return !inner.literals || matchingLiteral(inner.literals, given) !== undefined
       }

@@ -1,11 +1,5 @@
 import { getOrCreate, once } from '../../util/cache.js'
-import {
-  alternativesOf,
-  isLiteral,
-  matchingCatchAlls,
-  type Field,
-  type Shape
-} from '../schema/model.js'
+import { isLiteral, matchingCatchAlls, type Field, type Shape } from '../schema/model.js'
 import { elementAt, readProperty, type Dictionary } from '../../util/values.js'
 import { firstOfSameShape } from './structural-equality.js'
 
@@ -53,7 +47,10 @@ export interface Discriminator {
 
 /** Replaces a candidate that is a union by one for each of its variants, with the same id. */
 export function expandUnions({ id, shape }: Candidate): Candidate[] {
-  return alternativesOf(shape).map((alternative) => ({ id, shape: alternative }))
+  if (shape.kind === 'never') return []
+  // The variants of a union with a codec describe the value only after it has been encoded.
+  if (shape.kind !== 'union' || shape.codec?.accepts) return [{ id, shape }]
+  return shape.variants.flatMap((slot) => expandUnions({ id, shape: slot.shape }))
 }
 
 /** Whether a property is there. The getter of a hidden property is not called. */

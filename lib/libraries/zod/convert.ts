@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
 import { getOrCreate, once } from '../../util/cache.js'
-import { errorCodes } from '../../util/errors.js'
 import { ANNOTATIONS } from '../../core/schema/annotations.js'
 import {
   FIELD,
@@ -10,20 +9,41 @@ import {
   ZOD_CODEC,
   ZOD_SOURCE
 } from '../../core/schema/keywords.js'
-import type { Codec } from '../../core/schema/codec.js'
-import { fingerprint, mapValues, type Dictionary } from '../../util/values.js'
-import { constraintsOf } from './checks.js'
+import { BRANCH_TESTS, KEY_TEST, type Codec, type MakeBranchTest } from '../../core/schema/codec.js'
+import { fingerprint, mapValues, toList, type Dictionary } from '../../util/values.js'
+import { branchTestOf } from './branches.js'
+import { CHECKS, checksOf, constraintsOf } from './checks.js'
 import {
+  alternativesOf,
+  canEncode,
+  changesAnything,
+  codecOf,
+  hasOwnCodec,
+  isEncodedWhole,
+  leadingCodec,
+  mayBeUndefined,
+  opaqueCodecOf,
+  replySideOf,
+  runOnKey,
+  wholeCodecOf
+} from './encode.js'
+import {
+  cloneWithInner,
+  contains,
+  innerOf,
   inputSideOf,
   isZod,
   lineageOf,
   metadataOf,
+  typeOf,
   wrappedBy,
-  type Definition,
-  type Payload,
+  zodSourceOf,
   type ZodSchema
 } from './internals.js'
 import { keywordsOf, withoutCopies } from './marks.js'
+import { TYPES, type Structure } from './types.js'
+
+export { zodSourceOf }
 
 /** A function that builds a new schema for each level has no end, and so no JSON Schema. */
 const MAX_LEVELS = 200
@@ -32,18 +52,8 @@ const ENDLESS = 'it has no end. Let a recursive schema refer to a constant'
 
 type Convert = (inner: ZodSchema) => Dictionary
 
-const SCALARS: Readonly<Record<string, Dictionary | undefined>> = {
-  string: { type: 'string' },
-  number: { type: 'number' },
-  nan: { type: 'number' },
-  bigint: { type: 'integer' },
-  boolean: { type: 'boolean' },
-  null: { type: 'null' },
-  date: { type: 'string', format: 'date-time' },
-  ...Object.fromEntries(
-    ['undefined', 'void', 'never', 'symbol', 'function'].map((type) => [type, { not: {} }])
-  )
-}
+/** `encoded` is for the parts of a reply that Zod has already encoded, which need no codecs. */
+type Purpose = 'input' | 'reply' | 'encoded'
 
 /**
  * Turns Zod schemas into JSON Schema, with the functions of their marks intact, which Zod's own
@@ -55,17 +65,26 @@ const SCALARS: Readonly<Record<string, Dictionary | undefined>> = {
  * It never throws, because routes without marks are converted too, to look for marks. What it cannot
  * convert is `UNREADABLE`, which stops start-up only if the route is handled.
  */
-class Converter {
+class Converter implements Record<Structure, (schema: ZodSchema, convert: Convert) => Dictionary> {
+  readonly #purpose: Purpose
   readonly #isInput: boolean
   readonly #converted = new WeakMap<ZodSchema, Dictionary>()
   /** The schemas of the next level, whose objects are still empty. */
   readonly #waiting: [ZodSchema, Dictionary][] = []
 
-  constructor(isInput: boolean) {
-    this.#isInput = isInput
+  constructor(purpose: Purpose) {
+    this.#purpose = purpose
+    this.#isInput = purpose === 'input'
   }
 
-  /** It goes level by level, because a chain of models that refer to each other can be very long. */
+  /** The JSON Schema of a schema without its own marks, for another converter to add them. */
+  #parts(schema: ZodSchema): Dictionary {
+    const json = this.#describe(schema)
+    for (const inner of innerOf(schema)) this.convert(withoutCopies(inner, schema))
+    return json
+  }
+
+  /** Converts level by level, because a long chain of models would overflow the stack. */
   convert(root: ZodSchema): Dictionary {
     const json = this.#jsonOf(root)
     for (let level = 0; this.#waiting.length > 0; level++) {
@@ -80,7 +99,7 @@ class Converter {
     return json
   }
 
-  /** An envelope that is written in Zod holds a reply's schema that is already converted. */
+  /** It also gets JSON Schema, because an envelope in Zod holds a reply's converted schema. */
   readonly #jsonOf = (schema: ZodSchema): Dictionary => {
     if (!isZod(schema)) return schema
     return getOrCreate(this.#converted, schema, () => {
@@ -94,7 +113,7 @@ class Converter {
     try {
       Object.assign(json, this.#structureOf(schema), annotationsOf(schema), keywordsOf(schema))
     } catch (error) {
-      json[UNREADABLE] = `one of its getters throws ${String(error)}`
+      json[UNREADABLE] = `reading it throws ${String(error)}`
     }
     if (!('allOf' in json)) json[ZOD_SOURCE] = () => withoutCopies(schema)
     if (isDefault(schema)) {
@@ -107,54 +126,45 @@ class Converter {
   }
 
   #structureOf(schema: ZodSchema): Dictionary {
-    // While a schema has its marks, their copies inside it must make no difference.
-    const convert: Convert = (inner) => this.#jsonOf(withoutCopies(inner, schema))
-    const { def, values = [] } = schema._zod
-    switch (def.type) {
-      case 'object':
-        return this.#object(def, convert)
-      case 'record':
-      case 'map':
-        return this.#record(def, convert)
-      case 'array':
-        return { type: 'array', items: convert(def.element), ...constraintsOf(schema) }
-      case 'set':
-        return { type: 'array', items: convert(def.valueType) }
-      case 'tuple':
-        return {
-          type: 'array',
-          items: def.items.map(convert),
-          additionalItems: def.rest ? convert(def.rest) : false,
-          minItems: def.items.findLastIndex((item) => this.#isRequired(item)) + 1
-        }
-      case 'union':
-        return { [def.discriminator === undefined ? 'anyOf' : 'oneOf']: def.options.map(convert) }
-      case 'intersection':
-        return { allOf: [convert(def.left), convert(def.right)] }
-      case 'nullable':
-        return { anyOf: [...wrappedBy(schema).map(convert), { type: 'null' }] }
-      case 'enum':
-      case 'literal':
-        return literalsSchema([...values])
-      case 'pipe':
-        return this.#pipe(schema, convert)
-      case 'success':
-        if (this.#isInput) return { allOf: wrappedBy(schema).map(convert) }
-        return { type: 'boolean', allOf: marksOf(layersOf(schema).slice(1)) }
-      case 'template_literal':
-        return childrenOf(schema).some((part) => containsMarks(part))
-          ? unfollowable('a part of a template literal has a mark')
-          : { type: 'string' }
-      case 'date':
-        return { ...SCALARS.date }
+    const unknown = this.#unknownPartOf(schema)
+    if (unknown) {
+      const problem = `the plugin does not know Zod's ${unknown}. Use another one, or upgrade the plugin`
+      return containsMarks(schema) ? unfollowable(problem) : { [UNREADABLE]: problem }
     }
-    const wrapped = wrappedBy(schema)
-    if (wrapped.length > 0) return { allOf: wrapped.map(convert) }
-    const scalar = SCALARS[def.type]
-    return scalar ? { ...scalar, ...constraintsOf(schema) } : {}
+    if (this.#purpose === 'reply' && isEncodedWhole(schema)) {
+      if (!needsStoredValue(schema)) {
+        return { ...forEncoded.#parts(schema), [ZOD_CODEC]: () => wholeCodecOf(schema) }
+      }
+      if (changesAnything(schema)) {
+        return unfollowable(
+          'this pipe or intersection must be encoded in one piece, so it cannot hold a union with marks or a computed field with a codec. Write it as one schema, for example with extend'
+        )
+      }
+    }
+    const json = this.#describe(schema)
+    if (this.#purpose === 'reply' && hasOwnCodec(schema)) json[ZOD_CODEC] = () => codecOf(schema)
+    else if (this.#isInput && typeOf(schema).isOpaque) json[ZOD_CODEC] = () => inputTestOf(schema)
+    return json
   }
 
-  #object({ shape, catchall }: Definition, convert: Convert): Dictionary {
+  #describe(schema: ZodSchema): Dictionary {
+    const { json } = typeOf(schema)
+    if (typeof json === 'object') return { ...json, ...constraintsOf(schema, this.#isInput) }
+    // A mark leaves copies on the schemas inside. They count only once the mark itself is gone.
+    const convert: Convert = (inner) => this.#jsonOf(withoutCopies(inner, schema))
+    return this[json](schema, convert)
+  }
+
+  /** Zod itself runs the checks of an input, so an unknown check matters only in a reply. */
+  #unknownPartOf(schema: ZodSchema): string | undefined {
+    const { type } = schema._zod.def
+    if (!Object.hasOwn(TYPES, type)) return `type "${type}"`
+    const check = checksOf(schema).find(({ _zod }) => !Object.hasOwn(CHECKS, _zod.def.check))
+    return check && this.#purpose === 'reply' ? `check "${check._zod.def.check}"` : undefined
+  }
+
+  object({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    const { shape, catchall } = def
     const required = Object.keys(shape).filter((key) => this.#isRequired(shape[key] as ZodSchema))
     const others = catchall && catchall._zod.def.type !== 'never' && this.#jsonOf(catchall)
     return {
@@ -165,13 +175,24 @@ class Converter {
     }
   }
 
-  #record(def: Definition, convert: Convert): Dictionary {
+  record(schema: ZodSchema, convert: Convert): Dictionary {
+    const { def } = schema._zod
     const keyType = def.keyType as ZodSchema
     if (containsMarks(keyType)) return unfollowable('the keys of a record have a mark')
-    const value = convert(def.valueType)
-    // A reply has only the keys that the schema allows. In input, Zod refuses the others.
+    const value = def.partial ? this.#optional(def.valueType, schema) : convert(def.valueType)
     const keys = keyType._zod.values && [...keyType._zod.values].map(String)
-    const { pattern } = constraintsOf(keyType)
+    // The pattern describes a key before an `overwrite` has changed it.
+    const { pattern } = changesAnything(keyType) ? {} : constraintsOf(keyType, this.#isInput)
+    const takesAnyKey = keyType._zod.def.type === 'string' && checksOf(keyType).length === 0
+    if (def.mode === 'loose' && !takesAnyKey && (this.#isInput || canEncode(keyType))) {
+      return {
+        type: 'object',
+        patternProperties: { [typeof pattern === 'string' ? pattern : '^']: value },
+        additionalProperties: true,
+        [KEY_TEST]: (key: string) => !runOnKey(keyType, key, 'forward')?.issues.length
+      }
+    }
+    // A reply has only the keys that the schema allows. In input, Zod refuses the others.
     if (!this.#isInput && keys) {
       return { type: 'object', properties: Object.fromEntries(keys.map((key) => [key, value])) }
     }
@@ -185,13 +206,98 @@ class Converter {
     }
   }
 
-  /** One side of a pipe describes the JSON. The marks on the other side as a whole count too. */
-  #pipe(schema: ZodSchema, convert: Convert): Dictionary {
+  list(schema: ZodSchema, convert: Convert): Dictionary {
+    const { type, element, valueType } = schema._zod.def
+    const items = this.#item(type === 'set' ? valueType : element, convert)
+    return { type: 'array', items, ...constraintsOf(schema, this.#isInput) }
+  }
+
+  tuple({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    return {
+      type: 'array',
+      items: def.items.map((item) => this.#item(item, convert)),
+      additionalItems: def.rest ? this.#item(def.rest, convert) : false,
+      minItems: def.items.findLastIndex((item) => this.#isRequired(item)) + 1
+    }
+  }
+
+  /** JSON writes `undefined` in a list as null. */
+  #item(item: ZodSchema, convert: Convert): Dictionary {
+    const takesNull = ({ _zod }: ZodSchema): boolean => /^(any|unknown|null)/.test(_zod.def.type)
+    const needsNull =
+      !this.#isInput && isZod(item) && mayBeUndefined(item) && !alternativesOf(item).some(takesNull)
+    return needsNull ? orNull(convert(item)) : convert(item)
+  }
+
+  union({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    const direction = this.#purpose === 'reply' ? 'backward' : 'forward'
+    const testAt = (index: number): MakeBranchTest | undefined => {
+      const option = def.options[index]
+      return isZod(option) ? (computed) => branchTestOf(option, direction, computed) : undefined
+    }
+    return {
+      [def.discriminator === undefined ? 'anyOf' : 'oneOf']: def.options.map(convert),
+      ...(!this.#isInput && { [BRANCH_TESTS]: testAt })
+    }
+  }
+
+  intersection({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    return { allOf: [convert(def.left), convert(def.right)] }
+  }
+
+  nullable({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    return orNull(convert(def.innerType as ZodSchema))
+  }
+
+  wrapper(schema: ZodSchema, convert: Convert): Dictionary {
+    const { def, innerType = def.innerType as ZodSchema } = schema._zod
+    const isOptional = def.type === 'optional'
+    return { allOf: [isOptional ? this.#optional(innerType, schema) : convert(innerType)] }
+  }
+
+  /** Encoding leaves an optional value absent even if it has a default. Zod 4.0 can only parse. */
+  #optional(given: ZodSchema, holder: ZodSchema): Dictionary {
+    const inner = withoutCopies(given, holder)
+    const losesDefault =
+      !this.#isInput && isZod(inner) && isDefault(inner) && inner._zod.version.minor > 0
+    const changes = { defaultValue: undefined }
+    return this.#jsonOf(losesDefault ? cloneWithInner(inner, (same) => same, changes) : inner)
+  }
+
+  literals({ _zod }: ZodSchema): Dictionary {
+    const values = [...(_zod.values ?? [])]
+      .filter((value) => value !== undefined)
+      .map((value) => (typeof value === 'bigint' ? Number(value) : value))
+    const [type, other] = new Set(values.map((value) => (value === null ? 'null' : typeof value)))
+    if (type === undefined) return { not: {} }
+    if (type === 'null' && other === undefined) return { type }
+    return {
+      ...(other === undefined && { type }),
+      ...(values.length === 1 ? { const: values[0] } : { enum: values })
+    }
+  }
+
+  success(schema: ZodSchema, convert: Convert): Dictionary {
+    if (this.#isInput) return this.wrapper(schema, convert)
+    return { type: 'boolean', allOf: marksOf(layersOf(schema).slice(1)) }
+  }
+
+  template(schema: ZodSchema): Dictionary {
+    return childrenOf(schema).some(containsMarks)
+      ? unfollowable('a part of a template literal has a mark')
+      : { type: 'string' }
+  }
+
+  /** One side of a pipe describes the JSON. A mark on the other side as a whole counts too. */
+  pipe(schema: ZodSchema, convert: Convert): Dictionary {
     const { def } = schema._zod
-    const isCodec = def.reverseTransform !== undefined
-    const side = isCodec ? 'in' : this.#isInput ? inputSideOf(def) : 'out'
+    const side = this.#isInput
+      ? def.reverseTransform
+        ? 'in'
+        : inputSideOf(def)
+      : replySideOf(schema)
     const others = layersOf(withoutCopies(def[side === 'in' ? 'out' : 'in'], schema))
-    if (others.flatMap(childrenOf).some((child) => containsMarks(child))) {
+    if (others.flatMap(childrenOf).some(containsMarks)) {
       return unfollowable(
         'a transform, a pipe or a codec stands between its marks and the JSON. Mark the side that describes the JSON, or use "compute"'
       )
@@ -205,22 +311,20 @@ class Converter {
         [UNREADABLE]: 'nothing describes what its transform returns. Add .pipe() with that schema'
       } as Dictionary
     }
-    return {
-      allOf: [convert(def[side]), ...marksOf(others)],
-      ...(isCodec && !this.#isInput && { [ZOD_CODEC]: () => codecOf(def) })
-    }
+    return { allOf: [convert(def[side]), ...marksOf(others)] }
   }
 
   #isRequired(schema: ZodSchema): boolean {
     if (!isZod(schema)) return true
-    const { def, optin, optout } = schema._zod
-    if (!this.#isInput) return optout === undefined && !mayBeUndefined(schema)
+    const { def, optin } = schema._zod
+    if (!this.#isInput) return !mayBeUndefined(schema)
     return def.type === 'pipe' ? this.#isRequired(def[inputSideOf(def)]) : optin === undefined
   }
 }
 
-const forReplies = new Converter(false)
-const forInput = new Converter(true)
+const forReplies = new Converter('reply')
+const forInput = new Converter('input')
+const forEncoded = new Converter('encoded')
 
 /** The JSON Schema of what a Zod schema sends. Any other schema stays as it is. */
 export function replySchemaOf(schema: unknown): unknown {
@@ -232,29 +336,61 @@ export function inputSchemaOf(schema: unknown): unknown {
   return isZod(schema) ? forInput.convert(schema) : schema
 }
 
-/** The Zod schema that a JSON Schema was converted from, unless it was a wrapper. */
-export function zodSourceOf(json: Dictionary): ZodSchema | undefined {
-  return (json[ZOD_SOURCE] as (() => ZodSchema) | undefined)?.()
-}
-
-/** Whether Zod has a default for an object's key, be it one that JSON cannot describe. */
+/** Whether Zod has a default for an object's key, even one that JSON cannot describe. */
 export function hasZodDefault(object: Dictionary, key: string): boolean {
   const def = zodSourceOf(object)?._zod.def
   const field = def?.type === 'object' ? def.shape[key] : undefined
   return isZod(field) && layersOf(field).some(isDefault)
 }
 
-/** The codecs of `schemas` as one. The JSON side of a codec may be a codec too. */
+/**
+ * The codec for a value that all of `schemas` describe, which are in order from the outside in. If
+ * the other half of an intersection is a union, the codec waits until a branch has been picked.
+ */
 export function zodCodecOf(schemas: readonly Dictionary[]): Codec | undefined {
-  const codecs = schemas.flatMap((json) => (json[ZOD_CODEC] as (() => Codec) | undefined)?.() ?? [])
-  const encode = (value: unknown): unknown => codecs.reduce((it, codec) => codec.encode(it), value)
-  return codecs[0] && { ...codecs[0], encode }
+  const codecs = schemas.map((json) => (json[ZOD_CODEC] as (() => Codec) | undefined)?.())
+  const codec = leadingCodec(codecs)
+  if (!codec) return undefined
+  const own = new Set([schemas[codecs.indexOf(codec)] as Dictionary])
+  for (const json of own) for (const inner of toList(json.allOf)) own.add(inner as Dictionary)
+  const ownUnions = new Set([...own].map(branchesOf))
+  return schemas.map(branchesOf).every((list) => !list || ownUnions.has(list)) ? codec : undefined
 }
 
-/** Whether a handler may give `undefined` for a key that Zod does not count as optional. */
-function mayBeUndefined({ _zod: { def } }: ZodSchema): boolean {
-  if (def.type === 'union') return def.options.some(mayBeUndefined)
-  return ['any', 'unknown', 'undefined', 'void'].includes(def.type)
+function branchesOf(json: Dictionary): unknown {
+  return json.anyOf ?? json.oneOf
+}
+
+function orNull(json: Dictionary): Dictionary {
+  const testAt = (index: number): MakeBranchTest => {
+    const accepts = (value: unknown): boolean =>
+      (value === null || value === undefined) === index > 0
+    return () => ({ accepts, isStricter: false, isWider: false })
+  }
+  return { anyOf: [json, { type: 'null' }], [BRANCH_TESTS]: testAt }
+}
+
+/** Only an object has fields to take out, and `z.preprocess` may still convert any other value. */
+function inputTestOf(schema: ZodSchema): Codec {
+  const codec = opaqueCodecOf(schema)
+  return {
+    ...codec,
+    accepts: (value) => typeof value !== 'object' || codec.accepts?.(value) === true
+  }
+}
+
+/**
+ * Whether it is too late to apply some mark once Zod has encoded a value. Zod strips the keys that
+ * show which other options of a union the value matches, and never sees a computed value.
+ */
+function needsStoredValue(schema: ZodSchema): boolean {
+  return contains(schema, (inner) => {
+    const { type, discriminator } = inner._zod.def
+    if (type === 'union' && discriminator === undefined)
+      return childrenOf(inner).some(containsMarks)
+    const { compute, load } = Object(keywordsOf(inner)[FIELD]) as Dictionary
+    return (compute ?? load) !== undefined && changesAnything(inner)
+  })
 }
 
 function isDefault({ _zod: { def } }: ZodSchema): boolean {
@@ -271,7 +407,7 @@ function annotationsOf(schema: ZodSchema): Dictionary {
   return { ...Object.fromEntries(entries), ...(id && { $id: id }) }
 }
 
-/** The default, if it is the same JSON every time. That of a pipe has the wrong side's type. */
+/** The default, if it is the same JSON every time. A pipe's default is a decoded value, not JSON. */
 function constantDefaultOf(schema: ZodSchema): unknown {
   if (layersOf(schema).some(({ _zod }) => _zod.def.type === 'pipe')) return undefined
   const { def } = schema._zod
@@ -281,24 +417,12 @@ function constantDefaultOf(schema: ZodSchema): unknown {
   return isConstant ? value : undefined
 }
 
-function literalsSchema(given: readonly unknown[]): Dictionary {
-  const values = given
-    .filter((value) => value !== undefined)
-    .map((value) => (typeof value === 'bigint' ? Number(value) : value))
-  const [type, other] = new Set(values.map((value) => (value === null ? 'null' : typeof value)))
-  if (type === undefined) return { not: {} }
-  if (type === 'null' && other === undefined) return { type }
-  return {
-    ...(other === undefined && { type }),
-    ...(values.length === 1 ? { const: values[0] } : { enum: values })
-  }
-}
-
-/** It has a mark, so that its route is handled, and stops start-up. */
+/** A schema that stops start-up. It has a mark, so that its route is not left to the provider. */
 function unfollowable(problem: string): Dictionary {
   return { [FIELD]: false, [UNREADABLE]: problem }
 }
 
+/** A schema, and those that it wraps at any depth. */
 function layersOf(schema: ZodSchema): ZodSchema[] {
   const layers = new Set([schema])
   for (const layer of layers) {
@@ -308,13 +432,8 @@ function layersOf(schema: ZodSchema): ZodSchema[] {
 }
 
 function childrenOf(schema: ZodSchema): ZodSchema[] {
-  const { def } = schema._zod
-  const { element, items, parts, rest, keyType, valueType, options, left, right, catchall } = def
-  const fields = def.type === 'object' ? Object.values(def.shape) : []
-  return [fields, element, items, parts, rest, keyType, valueType, options, left, right, catchall]
-    .flat()
-    .filter(isZod)
-    .map((child) => withoutCopies(child, schema))
+  const children = innerOf(schema, 'alternative', 'item', 'field', 'other')
+  return children.map((child) => withoutCopies(child, schema))
 }
 
 /** The marks of schemas that do not describe the JSON. `views.keyOf` is read only on a string. */
@@ -330,27 +449,7 @@ function hasMarkKeyword(keywords: Dictionary): boolean {
   )
 }
 
-function containsMarks(schema: ZodSchema, visited = new Set<ZodSchema>()): boolean {
-  if (visited.has(schema)) return false
-  visited.add(schema)
-  return (
-    hasMarkKeyword(keywordsOf(schema)) ||
-    [...wrappedBy(schema), ...childrenOf(schema)].some((inner) => containsMarks(inner, visited))
-  )
-}
-
-/** It stops short of the codec's JSON side, which the projection writes, hidden fields and all. */
-function codecOf({ out, reverseTransform }: Definition): Codec {
-  const check = (value: unknown): Payload =>
-    out._zod.run({ value, issues: [] }, { direction: 'backward', async: false }) as Payload
-  return {
-    isUpToCompiler: false,
-    accepts: (value) => check(value).issues.length === 0,
-    encode(value) {
-      const payload = check(value)
-      const encoded = payload.issues.length === 0 && reverseTransform?.(payload.value, payload)
-      if (payload.issues.length === 0) return encoded
-      throw new errorCodes.FST_VIEWS_WRITE_FAILED('a codec refuses it', { cause: payload.issues })
-    }
-  }
+function containsMarks(schema: ZodSchema): boolean {
+  const inside = (outer: ZodSchema): ZodSchema[] => [...wrappedBy(outer), ...childrenOf(outer)]
+  return contains(schema, (inner) => hasMarkKeyword(keywordsOf(inner)), inside)
 }

@@ -1,10 +1,13 @@
 import { once } from '../../util/cache.js'
 import type { Step } from '../../core/schema/mark-copies.js'
+import { ZOD_SOURCE } from '../../core/schema/keywords.js'
+import { ignoreRejections } from '../../util/rejections.js'
 import { isDictionary, isList, mapValues, type Dictionary } from '../../util/values.js'
+import { TYPES, type Role, type ZodType } from './types.js'
 
-// Zod is never imported, so that it stays optional and any copy of it works. This file says what is
-// read of its schemas, and makes new ones from those at hand. It uses `_zod`, which Zod documents
-// for library authors, and which `zod` and `zod/mini` share.
+// Zod is never imported, so that it stays optional and any copy of it works. This file reads, runs
+// and clones the application's schemas through `_zod`, which Zod documents for library authors, and
+// which `zod` and `zod/mini` share.
 
 export interface Issue {
   code: string
@@ -21,22 +24,29 @@ export interface Payload {
 
 export type Run = (
   payload: Payload,
-  context: { direction?: string; async?: boolean }
+  context: { direction?: string; async?: boolean; isFromPlugin?: boolean }
 ) => Payload | Promise<Payload>
 
-/** The parts of all kinds of definition. Each kind has only some. */
+export interface Check {
+  _zod: { def: Dictionary & { check: string }; check: (payload: Payload) => unknown }
+}
+
+/** The properties of the definitions of all types. Each type has only some of them. */
 export interface Definition {
   type: string
-  checks?: readonly { _zod: { def: Dictionary } }[]
+  check?: string
+  checks?: readonly Check[]
+  coerce?: boolean
   shape: Readonly<Record<string, ZodSchema>>
   catchall?: ZodSchema
   innerType?: ZodSchema
   element: ZodSchema
   items: readonly ZodSchema[]
   rest?: ZodSchema | null
-  parts?: readonly unknown[]
   keyType?: ZodSchema
   valueType: ZodSchema
+  mode?: string
+  partial?: boolean
   options: readonly ZodSchema[]
   discriminator?: string
   left: ZodSchema
@@ -52,8 +62,9 @@ export interface ZodSchema {
   _zod: {
     def: Definition
     constr: new (definition: object) => ZodSchema
+    version: { minor: number }
     parent?: ZodSchema
-    /** What a `z.lazy` stands for. */
+    /** The schema that the function of a `z.lazy` returns. */
     innerType?: ZodSchema
     /** Set if a key with this schema may be absent from the input, or from the output. */
     optin?: string
@@ -87,22 +98,94 @@ export function metadataOf(schema: ZodSchema): Dictionary {
   return schema.meta?.() ?? globalRegistry()?.get(schema) ?? {}
 }
 
-/** A schema, and those that it was cloned from by `describe`, `meta`, a check or a mark. */
+/** A schema, followed by those that it was cloned from by `describe`, `meta`, a check or a mark. */
 export function lineageOf(schema: ZodSchema): ZodSchema[] {
   const { parent } = schema._zod
   return parent ? [schema, ...lineageOf(parent)] : [schema]
 }
 
-/** The schemas that describe the same value as a wrapper, such as `optional` or a pipe, does. */
-export function wrappedBy({ _zod: { def, innerType } }: ZodSchema): ZodSchema[] {
-  if (def.type === 'pipe') return [def.in, def.out]
-  const inner = def.type === 'lazy' ? innerType : def.innerType
-  return inner ? [inner] : []
+/** The Zod schema that a JSON Schema was converted from, unless it was a wrapper. */
+export function zodSourceOf(json: Dictionary): ZodSchema | undefined {
+  return (json[ZOD_SOURCE] as (() => ZodSchema) | undefined)?.()
 }
 
-/** The side of a pipe that describes the input. That of `z.preprocess` is the second. */
+/** A type that the table lacks is refused, but is still searched for marks. */
+export function typeOf({ _zod: { def } }: ZodSchema): ZodType {
+  return TYPES[def.type] ?? { json: {}, parts: mapValues({ ...def }, (): Role => 'other') }
+}
+
+/** The schemas directly inside one that have one of these roles. Without roles, all of them. */
+export function innerOf(schema: ZodSchema, ...roles: Role[]): ZodSchema[] {
+  const { _zod } = schema
+  return Object.entries(typeOf(schema).parts ?? {})
+    .filter(([, role]) => roles.length === 0 || roles.includes(role))
+    .flatMap(([part]): unknown => {
+      if (part === 'shape') return Object.values(_zod.def.shape)
+      return part === 'getter' ? _zod.innerType : Reflect.get(_zod.def, part)
+    })
+    .filter(isZod)
+}
+
+/** The schemas that describe the same value as a wrapper, such as `optional` or a pipe, does. */
+export function wrappedBy(schema: ZodSchema): ZodSchema[] {
+  return innerOf(schema, 'wrapped')
+}
+
+/** Only a function that builds a new schema for each level of a recursion gets this far. */
+const MAX_SCHEMAS = 200_000
+
+/** Whether `test` holds for a schema, or for one at any depth inside it. */
+export function contains(
+  root: ZodSchema,
+  test: (schema: ZodSchema) => boolean | undefined,
+  childrenOf: (schema: ZodSchema) => ZodSchema[] = innerOf
+): boolean {
+  const all = new Set([root])
+  for (const schema of all) {
+    if (test(schema)) return true
+    if (all.size > MAX_SCHEMAS) throw new RangeError('The schema has no end')
+    for (const inner of childrenOf(schema)) all.add(inner)
+  }
+  return false
+}
+
+/** The side of a pipe that describes the input. For `z.preprocess`, that is the second. */
 export function inputSideOf(def: Definition): 'in' | 'out' {
   return def.in._zod.def.type === 'transform' ? 'out' : 'in'
+}
+
+export type Direction = 'forward' | 'backward'
+
+/** Parses or encodes a value. It returns undefined if the schema proves to be async. */
+export function runZod(
+  schema: ZodSchema,
+  value: unknown,
+  direction: Direction
+): Payload | undefined {
+  const result = schema._zod.run({ value, issues: [] }, { direction, isFromPlugin: true })
+  if (!(result instanceof Promise)) return result
+  ignoreRejections(result)
+  return undefined
+}
+
+/**
+ * Returns a test of whether a value is valid, which gives undefined if a check throws or is async.
+ * An async check may query a database, so a schema that has one is not run again.
+ */
+export function verdictOf(
+  schema: ZodSchema,
+  direction: Direction
+): (value: unknown) => boolean | undefined {
+  let isAsync = false
+  return (value) => {
+    try {
+      const result = isAsync ? undefined : runZod(schema, value, direction)
+      isAsync = result === undefined
+      return result && result.issues.length === 0
+    } catch {
+      return undefined
+    }
+  }
 }
 
 /** A copy with a changed definition. It calls no getter, as a recursive schema may be unfinished. */
@@ -114,7 +197,7 @@ export function cloneWith(
   return new Schema(Object.defineProperties({}, { ...parts[0], ...parts[1] }))
 }
 
-/** The part of a definition that gives an object these fields. Each is made on its first use. */
+/** An object's `shape` with these keys. Each field is made on first use, which allows recursion. */
 export function shapeOf(keys: readonly string[], fieldAt: (key: string) => ZodSchema): object {
   const shape = {}
   for (const key of keys) {
@@ -123,25 +206,19 @@ export function shapeOf(keys: readonly string[], fieldAt: (key: string) => ZodSc
   return shape
 }
 
-/** The parts of a definition that hold the same value, and those that hold its items. */
-const INNER_PARTS: [string[], Step[]][] = [
-  [['innerType', 'in', 'out', 'options', 'left', 'right'], []],
-  [['element', 'items', 'rest', 'valueType'], ['item']]
-]
-
-/** A clone with each schema directly inside it replaced. It inherits the schema's metadata. */
+/** A clone in which `change` replaces each schema that describes the value, an item or a field. */
 export function cloneWithInner(
   schema: ZodSchema,
   change: (inner: ZodSchema, steps: readonly Step[]) => ZodSchema,
   changes: Dictionary
 ): ZodSchema {
   const { def } = schema._zod
-  for (const [parts, steps] of INNER_PARTS) {
-    const visit = (inner: unknown): unknown => (isZod(inner) ? change(inner, steps) : inner)
-    for (const part of parts.filter((name) => name in def)) {
-      const inner: unknown = Reflect.get(def, part)
-      changes[part] = isList(inner) ? inner.map(visit) : visit(inner)
-    }
+  for (const [part, role] of Object.entries(typeOf(schema).parts ?? {})) {
+    if (role === 'field' || role === 'other') continue
+    const visit = (inner: unknown): unknown =>
+      isZod(inner) ? change(inner, role === 'item' ? ['item'] : []) : inner
+    const inner: unknown = Reflect.get(def, part)
+    changes[part] = isList(inner) ? inner.map(visit) : visit(inner)
   }
   if (def.type === 'lazy') {
     changes.getter = once(() => change(schema._zod.innerType as ZodSchema, []))
@@ -165,8 +242,28 @@ export function cloneWithInner(
     Object.defineProperty(changes, 'shape', { ...descriptor, enumerable: true, configurable: true })
   }
   const clone = cloneWith(schema, changes)
+  // The clone inherits its parent's metadata.
   clone._zod.parent = schema
   return clone
+}
+
+/** The same for a walk of any depth. It replaces a field on first use, and gives `change` its key. */
+export function mapInner(
+  schema: ZodSchema,
+  change: (inner: ZodSchema, key?: string) => ZodSchema,
+  changes: Dictionary = {}
+): ZodSchema {
+  if (!typeOf(schema).parts) return schema
+  const { def } = schema._zod
+  if (def.type !== 'object') return cloneWithInner(schema, (inner) => change(inner), changes)
+  const { shape, catchall } = def
+  const fields = shapeOf(Object.keys(shape), (key) => change(shape[key] as ZodSchema, key))
+  const isOpen = catchall && catchall._zod.def.type !== 'never'
+  return cloneWith(schema, {
+    ...changes,
+    shape: fields,
+    catchall: isOpen ? change(catchall) : catchall
+  })
 }
 
 /** Applies `change` to a schema, and to each clone that Zod's methods make of it. */
@@ -180,14 +277,15 @@ export function forEveryClone(schema: ZodSchema, change: (clone: ZodSchema) => v
   return schema
 }
 
-/** A schema of the same Zod as `like`, with a parser of our own. */
+/** A schema with a parser of our own. It is built from `like`, because Zod cannot be imported. */
 export function customSchema(
   like: ZodSchema,
   definition: object,
   internals: Pick<ZodSchema['_zod'], 'parse'> & Partial<Record<'optin' | 'optout', unknown>>
 ): ZodSchema {
-  // A union has only the methods that all schemas have.
-  const blank = cloneWith(like.or?.(like) ?? like, { shape: {}, checks: [], ...definition })
+  // It starts as a union, because that has only the methods that all schemas have.
+  const emptied = { shape: {}, check: undefined, checks: [], coerce: undefined }
+  const blank = cloneWith(like.or?.(like) ?? like, { ...emptied, ...definition })
   const unset = { optin: undefined, optout: undefined, values: undefined, pattern: undefined }
   return forEveryClone(blank, ({ _zod }) => {
     if (!_zod.def.checks?.length) _zod.run = internals.parse
@@ -195,6 +293,13 @@ export function customSchema(
       Object.defineProperty(_zod, key, { value, writable: true, configurable: true })
     }
   })
+}
+
+/** A field that may be absent and gets no default. A value that is there goes to `run`. */
+export function unlessAbsent(like: ZodSchema, run: Run): ZodSchema {
+  const parse: Run = (payload, context) =>
+    payload.value === undefined ? payload : run(payload, context)
+  return customSchema(like, {}, { parse, optin: 'optional', optout: 'optional' })
 }
 
 /** Parses with the first of `options` that takes the value. If none does, the first one's issues count. */

@@ -151,11 +151,13 @@ export function byViewUnion(entries: Readonly<Record<string, ZodSchema>>): ZodSc
 /** A string that names a field of `model`. Which ones it may name depends on the caller. */
 export function keyOfString(model: ZodSchema, options: Dictionary): ZodSchema {
   const marks = { ...options, [KEY_OF]: { model: () => model } }
+  // Zod 4.5 renamed the value that marks a key with a default.
+  const optin = model._zod.version.minor < 5 ? 'optional' : 'defaulted'
   const schema = customSchema(
     model,
     { type: 'string', [MARKS]: marks },
     {
-      optin: options.default === undefined ? undefined : 'defaulted',
+      optin: options.default === undefined ? undefined : optin,
       parse(payload) {
         const value = (payload.value ??= options.default)
         if (typeof value === 'string') return payload
@@ -196,7 +198,8 @@ function protect(schema: ZodSchema): void {
 
   const { run } = schema._zod
   schema._zod.run = (payload, context) => {
-    if (context.direction === 'backward' && !encodings.has(context)) refuseProvider(context)
+    const isUnknown = context.direction === 'backward' && !context.isFromPlugin
+    if (isUnknown && !encodings.has(context)) refuseProvider(context)
     return run(payload, context)
   }
 }

@@ -16,14 +16,16 @@ import { KEY_OF } from '../../core/schema/keywords.js'
 import type { Shape } from '../../core/schema/model.js'
 import { hasKeyOfInside } from '../../core/schema/scan.js'
 import { writableBranches } from '../../core/views/writable-branches.js'
-import { inputSchemaOf, zodSourceOf } from './convert.js'
+import { inputSchemaOf } from './convert.js'
 import {
   cloneWith,
   customSchema,
   inputSideOf,
   parseWithFirst,
   shapeOf,
+  unlessAbsent,
   wrappedBy,
+  zodSourceOf,
   type Issue,
   type Payload,
   type Run,
@@ -236,13 +238,6 @@ function ranked(
 function copyOfResult(result: Payload): Payload {
   const issues = (result.issues as Partial<Issue>[]).slice(0, MAX_PROBLEMS)
   return { ...result, issues: issues.map((issue) => ({ ...issue, path: [...(issue.path ?? [])] })) }
-}
-
-/** A field that need not be there, and gets no default. */
-function unlessAbsent(like: ZodSchema, run: ZodSchema['_zod']['run']): ZodSchema {
-  const parse: typeof run = (payload: Payload, context) =>
-    payload.value === undefined ? payload : run(payload, context)
-  return customSchema(like, {}, { parse, optin: 'optional', optout: 'optional' })
 }
 
 function refuse({ value }: Payload): Payload {

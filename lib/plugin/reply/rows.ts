@@ -81,7 +81,7 @@ export class Rows {
     const { route } = planner
     if (hasNoBody(reply.statusCode)) return ''
     // A generator's code runs only now, and may sign the caller in, or set the view or the status.
-    const first = await iterator.next()
+    let first = await iterator.next()
     const { request, statusCode: status } = reply
     if (hasNoBody(status)) return ''
     const mediaType = isNegotiable(reply)
@@ -106,13 +106,21 @@ export class Rows {
       if (!route.view.raw && planner.isGuarded(reply, response)) {
         throw new errorCodes.FST_VIEWS_RAW_REPLY()
       }
-      return Readable.from(resumed(first.value, iterator), { objectMode: false })
+      return Readable.from(resumed([first.value], iterator), { objectMode: false })
     }
 
     const spaces = isLines ? 0 : spacesOf(route.options.indent, request)
     const frame = isLines ? NDJSON_FRAME : await this.#frameOf(reply, source, plan, spaces)
     reply.type(`${mediaType}; charset=utf-8`)
     if (request.method === 'HEAD') return Readable.from([])
+    const { encodeList } = plan.serializer
+    if (encodeList) {
+      const all: unknown[] = []
+      for (; first.done !== true && isAwaited(reply); first = await iterator.next())
+        all.push(first.value)
+      iterator = resumed(encodeList(all))
+      first = await iterator.next()
+    }
     if (first.done === true) return frame.empty
 
     const project = (row: unknown): Run =>
@@ -170,7 +178,7 @@ async function* loadedTexts(
   for await (const batch of batches) yield* await write(batch)
 }
 
-async function* resumed(first: unknown, iterator: AsyncIterator<unknown>): AsyncGenerator {
-  yield first
-  yield* { [Symbol.asyncIterator]: () => iterator }
+async function* resumed(start: readonly unknown[], rest?: AsyncIterator<unknown>): AsyncGenerator {
+  yield* start
+  if (rest) yield* { [Symbol.asyncIterator]: () => rest }
 }

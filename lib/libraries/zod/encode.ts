@@ -1,0 +1,311 @@
+import type { Codec } from '../../core/schema/codec.js'
+import { getOrCreate, Identities, once } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import { isMapLike, readObject } from '../../util/read-value.js'
+import { ignoreRejections } from '../../util/rejections.js'
+import { unique } from '../../util/values.js'
+import { changesValue, checksOf, constraintsOf } from './checks.js'
+import {
+  contains,
+  innerOf,
+  mapInner,
+  runZod,
+  typeOf,
+  unlessAbsent,
+  verdictOf,
+  wrappedBy,
+  type Check,
+  type Payload,
+  type ZodSchema
+} from './internals.js'
+
+// A reply must be the JSON of `z.encode`. Calling that on the whole value would be slow, and would
+// refuse an ORM's objects and the fields that a query left out. So each schema that can change a
+// value gets a codec of its own, which runs when the projection reaches that value.
+
+type Encode = Codec['encode']
+
+/** The side of a pipe that describes a reply's JSON. */
+export function replySideOf(schema: ZodSchema): 'in' | 'out' {
+  const { def } = schema._zod
+  return isCodec(schema) || (contains(def.in, isCodec) && canEncode(schema)) ? 'in' : 'out'
+}
+
+export function canEncode(schema: ZodSchema): boolean {
+  return !contains(schema, (inner) => typeOf(inner).isOneWay)
+}
+
+/** Whether encoding may change a value anywhere inside a schema. */
+export function changesAnything(schema: ZodSchema): boolean {
+  return contains(schema, (inner) => isCodec(inner) || checksCodecOf(inner)?.isOptional === false)
+}
+
+/** Whether a reply may have `undefined` in a schema's place, before or after it is encoded. */
+export function mayBeUndefined(schema: ZodSchema): boolean {
+  const { def, optout, values } = schema._zod
+  const known = optout !== undefined || values?.has(undefined) || typeOf(schema).takesUndefined
+  if (known !== undefined) return known
+  return describersOf(schema)[def.type === 'intersection' ? 'every' : 'some'](mayBeUndefined)
+}
+
+/** A schema, and all those inside it that describe the same JSON value. */
+export function alternativesOf(schema: ZodSchema): ZodSchema[] {
+  const all = new Set([schema])
+  for (const outer of all) for (const inner of describersOf(outer)) all.add(inner)
+  return [...all]
+}
+
+/**
+ * Whether Zod has to encode a schema in one piece. That is so where two schemas work on one value:
+ * a pipe whose first side changes or strips what the second gives, and an intersection in which an
+ * object or a list is changed that both halves describe.
+ */
+export function isEncodedWhole(schema: ZodSchema): boolean {
+  const { def } = schema._zod
+  if (def.type === 'intersection') return overlaps([def.left], [def.right], new Set())
+  if (def.type !== 'pipe' || replySideOf(schema) === 'in') return false
+  return (contains(def.in, isContainer) || changesAnything(def.in)) && canEncode(schema)
+}
+
+/** Whether a schema does something to a value, apart from what the schemas inside it do. */
+export function hasOwnCodec(schema: ZodSchema): boolean {
+  const { def } = schema._zod
+  // A codec that takes `undefined` must not get it from an `optional` around it.
+  if (def.type === 'optional' && codecOf(def.innerType as ZodSchema)?.takesUndefined) return true
+  return ownCodecsOf(schema).length > 0
+}
+
+/** The codec of a schema and its wrappers. Fields, items and a union's options have their own. */
+export function codecOf(schema: ZodSchema): Codec | undefined {
+  const { json } = typeOf(schema)
+  const goesOn = json === 'wrapper' || json === 'pipe' || json === 'intersection'
+  let next = goesOn ? leadingCodec(describersOf(schema).map(codecOf)) : undefined
+  if (next && schema._zod.def.type === 'optional') {
+    const { encode } = next
+    next = { ...next, encode: (value) => (value === undefined ? value : encode(value)) }
+  }
+  const codecs = [...ownCodecsOf(schema), ...(next ? [next] : [])]
+  return codecs.length > 0 ? codecs.reduce(inSequence) : undefined
+}
+
+/** Both halves of an intersection must encode a value alike, so one of their codecs is enough. */
+export function leadingCodec(codecs: readonly (Codec | undefined)[]): Codec | undefined {
+  return codecs.find((codec) => codec?.isOptional === false) ?? codecs.find(Boolean)
+}
+
+/** The codec of a schema that `isEncodedWhole`. */
+export function wholeCodecOf(schema: ZodSchema): Codec {
+  const isOptional = !changesAnything(schema)
+  const accepts = contains(schema, isCodec) ? acceptedBy(schema) : undefined
+  return makeCodec(lenientEncoder(schema), { isOptional, accepts, makesCopy: true })
+}
+
+/** Whether a record takes a key. Zod tries a key that looks like a number as a number too. */
+export function runOnKey(
+  keyType: ZodSchema,
+  key: unknown,
+  direction: 'forward' | 'backward'
+): Payload | undefined {
+  const result = runZod(keyType, key, direction)
+  const isNumeric = typeof key === 'string' && /^-?\d+(\.\d+)?$/.test(key)
+  return result?.issues.length && isNumeric ? runZod(keyType, Number(key), direction) : result
+}
+
+function isCodec({ _zod: { def } }: ZodSchema): boolean {
+  return def.type === 'pipe' && def.reverseTransform !== undefined
+}
+
+function isContainer(schema: ZodSchema): boolean {
+  return Object.values(typeOf(schema).parts ?? {}).some((role) => /^(field|item)$/.test(role))
+}
+
+/** The schemas directly inside one that describe the same JSON value. */
+function describersOf(schema: ZodSchema): ZodSchema[] {
+  const { def } = schema._zod
+  if (def.type === 'pipe') return [def[replySideOf(schema)]]
+  return def.type === 'success' ? [] : innerOf(schema, 'wrapped', 'alternative')
+}
+
+const identities = new Identities()
+
+/** Whether one half of an intersection changes more than a scalar where the other has a say too. */
+function overlaps(left: ZodSchema[], right: ZodSchema[], visited: Set<string>): boolean {
+  const pair = identities.key([...left, null, ...right])
+  if (left.length === 0 || right.length === 0 || visited.has(pair)) return false
+  visited.add(pair)
+  const halves = [left, right].map((half) => unique(half.flatMap(alternativesOf)))
+  const hasParts = (schema: ZodSchema): boolean =>
+    isContainer(schema) || /^(union|nullable)$/.test(schema._zod.def.type)
+  const changesParts = (schema: ZodSchema): boolean =>
+    (ownCodecsOf(schema).some(({ isOptional }) => !isOptional) ||
+      (schema._zod.def.type === 'pipe' && isEncodedWhole(schema))) &&
+    alternativesOf(schema).some(hasParts)
+  if (halves.flat().some(changesParts)) return true
+
+  const objects = halves.flat().filter(({ _zod }) => _zod.def.type === 'object')
+  const keys = unique(objects.flatMap(({ _zod }) => Object.keys(_zod.def.shape)))
+  return [...keys, undefined].some((key) => {
+    const [ours = [], theirs = []] = halves.map((half) =>
+      half.flatMap((schema) => {
+        const { type, shape, catchall } = schema._zod.def
+        if (type !== 'object') return innerOf(schema, 'item')
+        return (key !== undefined && Object.hasOwn(shape, key) ? shape[key] : catchall) ?? []
+      })
+    )
+    return overlaps(ours, theirs, visited)
+  })
+}
+
+function makeCodec(encode: Encode, traits: Partial<Codec>): Codec {
+  return { encode, isUpToCompiler: false, isOptional: false, ...traits }
+}
+
+function inSequence(first: Codec, second: Codec): Codec {
+  return makeCodec((value) => second.encode(first.encode(value)), {
+    accepts: first.accepts ?? second.accepts,
+    takesUndefined: first.takesUndefined,
+    isOptional: Boolean(first.isOptional && second.isOptional),
+    makesCopy: first.makesCopy && second.makesCopy
+  })
+}
+
+/** What a schema itself does to a value, in Zod's order: when it encodes, the checks come first. */
+function ownCodecsOf(schema: ZodSchema): Codec[] {
+  const { json, isOpaque } = typeOf(schema)
+  return [
+    checksCodecOf(schema),
+    isOpaque && opaqueCodecOf(schema),
+    json === 'record' && keysCodecOf(schema),
+    json === 'pipe' && replySideOf(schema) === 'in' && pipeCodecOf(schema)
+  ].filter((codec) => typeof codec === 'object')
+}
+
+/** It leaves the value alone, but keeps a union from taking `z.custom` for "any value". */
+export function opaqueCodecOf(schema: ZodSchema): Codec {
+  const verdict = verdictOf(schema, 'forward')
+  const accepts = (value: unknown): boolean => verdict(value) !== false
+  return makeCodec((value) => value, { accepts, isOptional: true, makesCopy: true })
+}
+
+function acceptedBy(schema: ZodSchema): (value: unknown) => boolean {
+  const verdict = verdictOf(schema, 'backward')
+  return (value) => verdict(value) === true
+}
+
+/** Encodes up to the pipe's `in` side. The projection writes that side, and hides its fields. */
+function pipeCodecOf(schema: ZodSchema): Codec {
+  const { def } = schema._zod
+  const { out, reverseTransform } = def
+  const takesUndefined = mayBeUndefined(out)
+  if (!reverseTransform) {
+    const accepts = acceptedBy(schema)
+    return makeCodec(lenientEncoder(out), { accepts, takesUndefined, makesCopy: true })
+  }
+  const encode: Encode = (value) => {
+    const payload = succeeded(runZod(out, value, 'backward'))
+    const encoded = reverseTransform(payload.value, payload)
+    succeeded(payload)
+    return encoded
+  }
+  return makeCodec(encode, { accepts: acceptedBy(out), takesUndefined })
+}
+
+function succeeded(payload: Payload | undefined): Payload {
+  if (payload?.issues.length === 0) return payload
+  const problem = payload ? 'a codec refuses it' : 'a codec has an async check'
+  throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: payload?.issues })
+}
+
+/** Lets Zod encode a value. As in any reply, the value may lack fields or fail a check. */
+function lenientEncoder(schema: ZodSchema): Encode {
+  const clones = new Map<ZodSchema, ZodSchema>()
+  const loosen = (inner: ZodSchema, key?: string): ZodSchema => {
+    const clone = getOrCreate(clones, inner, () => {
+      if (!contains(inner, isContainer) && !changesAnything(inner)) {
+        return unlessAbsent(inner, (same) => same)
+      }
+      if (typeOf(inner).parts === undefined) {
+        const { encode } = codecOf(inner) as Codec
+        return unlessAbsent(inner, (payload) => ({ ...payload, value: encode(payload.value) }))
+      }
+      // Without its checks, a union would pick another option.
+      if (inner._zod.def.type === 'union' || isCodec(inner)) return inner
+      return mapInner(inner, loosen, { checks: checksOf(inner).filter(changesValue) })
+    })
+    return key === undefined ? clone : unlessAbsent(clone, clone._zod.run)
+  }
+  const changes = once(() => changesAnything(schema))
+  return (value) => {
+    const result = runZod(schema, value, 'backward')
+    if (result?.issues.length === 0) return result.value
+    return changes() ? succeeded(runZod(loosen(schema), value, 'backward')).value : value
+  }
+}
+
+function keysCodecOf({ _zod: { def } }: ZodSchema): Codec | undefined {
+  const keyType = def.keyType as ZodSchema
+  if (!changesAnything(keyType) || !canEncode(keyType)) return undefined
+  const encodeInvalid = lenientEncoder(keyType)
+  const hasPattern = 'pattern' in constraintsOf(keyType, false)
+  const encodeEntry = ([key, item]: [unknown, unknown]): [unknown, unknown][] => {
+    const result = runOnKey(keyType, key, 'backward')
+    if (result?.issues.length === 0) return [[result.value, item]]
+    if (def.mode === 'loose') return [[key, item]]
+    return hasPattern ? [] : [[encodeInvalid(key), item]]
+  }
+  const encode: Encode = (value) => {
+    const isMap = typeof value === 'object' && value !== null && isMapLike(value)
+    const entries = isMap ? [...value.entries()] : Object.entries(readObject(value) ?? {})
+    return new Map(entries.flatMap(encodeEntry))
+  }
+  return makeCodec(encode, { makesCopy: true })
+}
+
+/** Runs the checks that can change a value, and ignores the issues that they report. */
+function checksCodecOf(schema: ZodSchema): Codec | undefined {
+  const { def } = schema._zod
+  const checks = checksOf(schema).filter(changesValue)
+  const makesDate = def.type === 'date' && def.coerce === true
+  if (checks.length === 0 && !makesDate) return undefined
+  const isOptional = !makesDate && checks.every((check) => changesValue(check) === 'perhaps')
+  const runners = checks.map(runnerOf)
+  const read = readerOf(schema)
+  const needsValue = typeOf(schema).read !== undefined
+  const encode: Encode = (given) => {
+    const isReady = given === null || given === undefined || typeof given === def.type
+    const value = isReady && def.type !== 'object' ? given : given === null ? null : read(given)
+    // The projection refuses such a value, or writes its usual empty one.
+    if (needsValue && (value === null || value === undefined)) return given
+    const payload: Payload = { value, issues: [] }
+    for (const run of runners) run(payload)
+    // An `overwrite` may have changed an object in place.
+    const isSame = payload.value === value && (isOptional || typeof value !== 'object')
+    return isSame ? given : payload.value
+  }
+  const takesUndefined = !isOptional && mayBeUndefined(schema)
+  return makeCodec(encode, { isOptional, takesUndefined, makesCopy: true })
+}
+
+function readerOf(schema: ZodSchema): Encode {
+  const [inner, second] = wrappedBy(schema)
+  return typeOf(schema).read ?? (inner && !second ? readerOf(inner) : (value) => value)
+}
+
+function runnerOf(given: Check): (payload: Payload) => unknown {
+  const { def, check } = given._zod
+  if (def.format === 'url' && !def.normalize) {
+    // Parsing a URL is slow, and changes it only if it has white space.
+    return (payload) => /\s/.test(payload.value as string) && check(payload)
+  }
+  if (changesValue(given) === true) return check
+  let isAsync = false
+  return (payload) => {
+    // Such a check may expect a field that the query left out, and must not fail the reply. One
+    // that proves to be async cannot change a reply, and may query a database, so it runs only once.
+    try {
+      const result = isAsync ? undefined : check(payload)
+      isAsync ||= result instanceof Promise
+      if (isAsync) ignoreRejections(result)
+    } catch {}
+  }
+}
