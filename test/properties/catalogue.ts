@@ -28,8 +28,10 @@ import {
 import { routeOptionsMatchOracle } from './checks/routes.js'
 import { unmarkedObjectIsRefused } from './checks/unmarked.js'
 import { canReadMatchesReplies, canWriteMatchesBodies } from './checks/viewer.js'
+import { bodyEqualsParse, replyEqualsEncode } from './checks/zod.js'
 import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
 import { BODY_KINDS, bodyScenarioOf } from './generate/body.js'
+import { ZOD_VERSIONS, zodScenarioOf } from './generate/zod-model.js'
 
 const reply = { direction: 'read' }
 const replyOverHttp = { ...reply, usesAddSchema: true }
@@ -227,7 +229,25 @@ export const properties = [
     check: lateAuthEqualsEarlyAuth,
     profile: { ...body, ...zod },
     share: 1
-  }
+  },
+  ...Object.keys(ZOD_VERSIONS).flatMap((version) => [
+    {
+      name: `in ${version}, a reply is the JSON of z.encode, less the hidden fields`,
+      check: replyEqualsEncode,
+      generate: zodScenarioOf,
+      profile: { version },
+      share: 8,
+      reaches: ['a valid value', 'a stream of rows', 'zod/mini']
+    },
+    {
+      name: `in ${version}, a body is the result of z.parse, less the hidden fields`,
+      check: bodyEqualsParse,
+      generate: zodScenarioOf,
+      profile: { version, isBody: true },
+      share: 3,
+      reaches: ['a valid value', 'zod/mini']
+    }
+  ])
 ]
 
 export const casesFor = ({ share }, total) => Math.ceil((total * share) / 100)

@@ -80,6 +80,7 @@ const OTHER_FUNCTIONS = `${FORMATS} ${CHECKS} ${PARSERS} _function _ZodString an
   setErrorMap string stringbool stringFormat superRefine symbol transform treeifyError uint32 uint64 undefined unknown void`
 
 const ARGUMENTS = {
+  normalize: 'NFC',
   regex: /4/,
   mime: ['text/plain'],
   includes: '4',

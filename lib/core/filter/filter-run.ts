@@ -231,7 +231,8 @@ export class FilterRun {
       value,
       ids.map((id) => elementAt(node.branches, id))
     )
-    this.noteBranches(result, node, ids)
+    // Without its hidden tag, a value may match more branches. It is valid only for the first ones.
+    this.noteBranches(result, node, this.#options.earlier?.branchesOf(value, node) ?? ids)
     return result
   }
 

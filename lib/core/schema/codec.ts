@@ -12,8 +12,8 @@ export interface Codec {
   isUpToCompiler: boolean
   /** Whether a value is one that it encodes. A union then goes by this, and not by the shape. */
   accepts?: ((value: unknown) => boolean) | undefined
-  /** Whether it also encodes a field whose value is `undefined`. */
-  takesUndefined?: boolean | undefined
+  /** Whether it also encodes a field that is `undefined`, and if so, whether the key must be there. */
+  takesUndefined?: 'always' | 'if present' | undefined
   /** Whether its result is a changed copy of the value. Rules then still get the value itself. */
   makesCopy?: boolean | undefined
   /** Whether it usually changes nothing, so that it is no reason to fetch or hold a whole value. */

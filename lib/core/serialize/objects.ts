@@ -111,21 +111,24 @@ function fieldCode(
   const mayBeCopy = !field.rules.some(mayReplace) && steps.callsRules(field.node)
   const link = `if (original !== source) linkProperty(item, original, ${literal(field.key)}, run)`
   const step = code.lazily(() => steps.stepOf(field.node))
-  const lacksKey = codecAt(field.node)?.takesUndefined
-    ? `&& !(${literal(field.key)} in source)`
-    : ''
   return `if (${gates.join(' && ') || 'true'}) {
     item = ${valueCode(field, code)}
     if (${isReadyCode(field.node)}) data${index} = item
     else {
       name = ${name}
       ${mayBeCopy ? link : ''}
-      data${index} = item === undefined ${lacksKey}
+      data${index} = ${isAbsentCode(field)}
         ? ${absenceCode(field, code)}
         : ${step}(item, run, depthLeft, ${innerMask}, original)
       name = undefined
     }
   }`
+}
+
+function isAbsentCode({ key, node }: FieldNode): string {
+  const takesUndefined = codecAt(node)?.takesUndefined
+  if (takesUndefined === 'always') return 'false'
+  return `item === undefined${takesUndefined ? ` && !(${literal(key)} in source)` : ''}`
 }
 
 function loadedField(field: FieldNode, load: Callback, steps: Steps): LoadedField {
@@ -198,7 +201,8 @@ function extrasAdder(
       if (inner === false || !holds(catchAll.rules, original, run)) continue
       const item = source[key]
       const hasInside = node.inEnvelope || (!catchAll.isLeaf && isContainer(item))
-      if (!hasJsonForm(item) || (inner?.isPartial && !hasInside)) continue
+      const isWritten = hasJsonForm(item) || codecAt(catchAll.node)?.takesUndefined
+      if (!isWritten || (inner?.isPartial && !hasInside)) continue
       if (original !== source && steps.callsRules(catchAll.node)) {
         linkProperty(item, original, key, run)
       }

@@ -66,7 +66,10 @@ function scalarBranchesOf(node: Node): ScalarNode[] {
   const branches = node.kind === 'union' && node.shape.spelling !== 'if' ? node.branches : []
   const scalars = branches.filter(isSentAsStored).map((branch) => branch.node)
   const isScalar = (inner: Node): inner is ScalarNode => inner.kind === 'scalar' && !codecAt(inner)
-  return scalars.length === branches.length && scalars.every(isScalar) ? scalars : []
+  if (scalars.length < branches.length || !scalars.every(isScalar)) return []
+  // A branch that coerces may take a value that has the type of a later branch.
+  const variants = node.kind === 'union' ? node.shape.variants : []
+  return variants.some(({ makeTest }) => makeTest?.(() => []).isWider) ? [] : scalars
 }
 
 function formOf({ shape, strict }: ScalarNode): ScalarForm {

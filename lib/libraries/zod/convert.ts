@@ -1,14 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { getOrCreate, once } from '../../util/cache.js'
 import { ANNOTATIONS } from '../../core/schema/annotations.js'
-import {
-  FIELD,
-  HIDDEN_COPIES,
-  KEY_OF,
-  UNREADABLE,
-  ZOD_CODEC,
-  ZOD_SOURCE
-} from '../../core/schema/keywords.js'
+import { FIELD, KEY_OF, UNREADABLE, ZOD_CODEC, ZOD_SOURCE } from '../../core/schema/keywords.js'
 import { BRANCH_TESTS, KEY_TEST, type Codec, type MakeBranchTest } from '../../core/schema/codec.js'
 import { fingerprint, mapValues, toList, type Dictionary } from '../../util/values.js'
 import { branchTestOf } from './branches.js'
@@ -19,13 +12,14 @@ import {
   changesAnything,
   codecOf,
   hasOwnCodec,
+  mustEncodeWhole,
+  isContainer,
   isEncodedWhole,
   leadingCodec,
   mayBeUndefined,
-  opaqueCodecOf,
+  inputTestOf,
   replySideOf,
-  runOnKey,
-  wholeCodecOf
+  runOnKey
 } from './encode.js'
 import {
   cloneWithInner,
@@ -38,17 +32,19 @@ import {
   typeOf,
   wrappedBy,
   zodSourceOf,
+  type Definition,
   type ZodSchema
 } from './internals.js'
-import { keywordsOf, withoutCopies } from './marks.js'
+import { childrenOf, containsMarks, hasMarkKeyword, keywordsOf, withoutCopies } from './marks.js'
 import { TYPES, type Structure } from './types.js'
 
 export { zodSourceOf }
 
-/** A function that builds a new schema for each level has no end, and so no JSON Schema. */
+/** Past these limits, a schema counts as endless. */
 const MAX_LEVELS = 200
 const MAX_PER_LEVEL = 20_000
-const ENDLESS = 'it has no end. Let a recursive schema refer to a constant'
+const ENDLESS =
+  'it has no end, because a function builds a new schema at each level. Keep the recursive schema in a constant, and refer to that'
 
 type Convert = (inner: ZodSchema) => Dictionary
 
@@ -62,14 +58,14 @@ type Purpose = 'input' | 'reply' | 'encoded'
  *   views.field(z.string(), 'admin').optional()
  *   → { allOf: [{ type: 'string', 'x-view': { read: 'admin' } }] }
  *
- * It never throws, because routes without marks are converted too, to look for marks. What it cannot
- * convert is `UNREADABLE`, which stops start-up only if the route is handled.
+ * It never throws, because routes without marks are converted too, to look for marks. A schema that
+ * it cannot convert gets the keyword `UNREADABLE`, which stops start-up only if the route is handled.
  */
 class Converter implements Record<Structure, (schema: ZodSchema, convert: Convert) => Dictionary> {
   readonly #purpose: Purpose
   readonly #isInput: boolean
   readonly #converted = new WeakMap<ZodSchema, Dictionary>()
-  /** The schemas of the next level, whose objects are still empty. */
+  /** The schemas of the next level, each with the empty object that will be its JSON Schema. */
   readonly #waiting: [ZodSchema, Dictionary][] = []
 
   constructor(purpose: Purpose) {
@@ -77,7 +73,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     this.#isInput = purpose === 'input'
   }
 
-  /** The JSON Schema of a schema without its own marks, for another converter to add them. */
+  /** Converts what is inside a schema, for another converter that adds the schema's own marks. */
   #parts(schema: ZodSchema): Dictionary {
     const json = this.#describe(schema)
     for (const inner of innerOf(schema)) this.convert(withoutCopies(inner, schema))
@@ -117,7 +113,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     }
     if (!('allOf' in json)) json[ZOD_SOURCE] = () => withoutCopies(schema)
     if (isDefault(schema)) {
-      // A default may be a function of the application's, which looking for marks must not call.
+      // A getter, because reading a default may call the application's function for it.
       Object.defineProperty(json, 'default', {
         enumerable: true,
         get: once(() => constantDefaultOf(schema))
@@ -131,20 +127,17 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       const problem = `the plugin does not know Zod's ${unknown}. Use another one, or upgrade the plugin`
       return containsMarks(schema) ? unfollowable(problem) : { [UNREADABLE]: problem }
     }
-    if (this.#purpose === 'reply' && isEncodedWhole(schema)) {
-      if (!needsStoredValue(schema)) {
-        return { ...forEncoded.#parts(schema), [ZOD_CODEC]: () => wholeCodecOf(schema) }
-      }
-      if (changesAnything(schema)) {
-        return unfollowable(
-          'this pipe or intersection must be encoded in one piece, so it cannot hold a union with marks or a computed field with a codec. Write it as one schema, for example with extend'
-        )
-      }
+    const isReply = this.#purpose === 'reply'
+    const isWhole = isReply && isEncodedWhole(schema)
+    if (isReply && !isWhole && mustEncodeWhole(schema) && changesAnything(schema)) {
+      return unfollowable(
+        'this pipe or intersection must be encoded in one piece, so it cannot hold a union with marks or a computed field with a codec. Write it as one schema, for example with extend'
+      )
     }
-    const json = this.#describe(schema)
-    if (this.#purpose === 'reply' && hasOwnCodec(schema)) json[ZOD_CODEC] = () => codecOf(schema)
-    else if (this.#isInput && typeOf(schema).isOpaque) json[ZOD_CODEC] = () => inputTestOf(schema)
-    return json
+    const json = isWhole ? forEncoded.#parts(schema) : this.#describe(schema)
+    if (isWhole || (isReply && hasOwnCodec(schema))) json[ZOD_CODEC] = () => codecOf(schema)
+    const test = this.#isInput && inputTestOf(schema)
+    return test ? { ...json, [ZOD_CODEC]: () => test } : json
   }
 
   #describe(schema: ZodSchema): Dictionary {
@@ -183,8 +176,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     const keys = keyType._zod.values && [...keyType._zod.values].map(String)
     // The pattern describes a key before an `overwrite` has changed it.
     const { pattern } = changesAnything(keyType) ? {} : constraintsOf(keyType, this.#isInput)
-    const takesAnyKey = keyType._zod.def.type === 'string' && checksOf(keyType).length === 0
-    if (def.mode === 'loose' && !takesAnyKey && (this.#isInput || canEncode(keyType))) {
+    if (this.#letsKeysThrough(def)) {
       return {
         type: 'object',
         patternProperties: { [typeof pattern === 'string' ? pattern : '^']: value },
@@ -193,7 +185,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       }
     }
     // A reply has only the keys that the schema allows. In input, Zod refuses the others.
-    if (!this.#isInput && keys) {
+    // As a field, a key that is absent would be given to a codec that takes `undefined`.
+    if (!this.#isInput && keys && !(def.partial && codecOf(def.valueType)?.takesUndefined)) {
       return { type: 'object', properties: Object.fromEntries(keys.map((key) => [key, value])) }
     }
     if (!this.#isInput && typeof pattern === 'string') {
@@ -204,6 +197,16 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       additionalProperties: value,
       ...(keys && { propertyNames: { enum: keys } })
     }
+  }
+
+  /** Whether it is a loose record that passes on, as they are, the entries whose keys it refuses. */
+  #letsKeysThrough({ mode, keyType, valueType }: Definition): boolean {
+    if (mode !== 'loose' || !keyType) return false
+    if (keyType._zod.def.type === 'string' && checksOf(keyType).length === 0) return false
+    if (this.#isInput) return true
+    // A key that was changed may no longer pass its test, and its value would then be sent whole.
+    const mayHide = contains(valueType, isContainer) || containsMarks(valueType)
+    return canEncode(keyType) && !(mayHide && changesAnything(keyType))
   }
 
   list(schema: ZodSchema, convert: Convert): Dictionary {
@@ -308,10 +311,15 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     if (isUndescribed) {
       return {
         ...Object.assign({}, ...others.map(keywordsOf)),
-        [UNREADABLE]: 'nothing describes what its transform returns. Add .pipe() with that schema'
+        [UNREADABLE]:
+          'nothing describes what its transform returns. Add .pipe() with a schema for the result'
       } as Dictionary
     }
-    return { allOf: [convert(def[side]), ...marksOf(others)] }
+    const json = { allOf: [convert(def[side]), ...marksOf(others)] }
+    // A mixin may have the second side as its target, and must still find it.
+    const target = others.find(({ _zod }) => _zod.def.type === 'object')
+    if (!target || this.#isInput || side === 'out' || def.reverseTransform) return json
+    return { ...json, properties: {}, [ZOD_SOURCE]: () => withoutCopies(target) }
   }
 
   #isRequired(schema: ZodSchema): boolean {
@@ -370,29 +378,6 @@ function orNull(json: Dictionary): Dictionary {
   return { anyOf: [json, { type: 'null' }], [BRANCH_TESTS]: testAt }
 }
 
-/** Only an object has fields to take out, and `z.preprocess` may still convert any other value. */
-function inputTestOf(schema: ZodSchema): Codec {
-  const codec = opaqueCodecOf(schema)
-  return {
-    ...codec,
-    accepts: (value) => typeof value !== 'object' || codec.accepts?.(value) === true
-  }
-}
-
-/**
- * Whether it is too late to apply some mark once Zod has encoded a value. Zod strips the keys that
- * show which other options of a union the value matches, and never sees a computed value.
- */
-function needsStoredValue(schema: ZodSchema): boolean {
-  return contains(schema, (inner) => {
-    const { type, discriminator } = inner._zod.def
-    if (type === 'union' && discriminator === undefined)
-      return childrenOf(inner).some(containsMarks)
-    const { compute, load } = Object(keywordsOf(inner)[FIELD]) as Dictionary
-    return (compute ?? load) !== undefined && changesAnything(inner)
-  })
-}
-
 function isDefault({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'default' || def.type === 'prefault'
 }
@@ -431,25 +416,8 @@ function layersOf(schema: ZodSchema): ZodSchema[] {
   return [...layers]
 }
 
-function childrenOf(schema: ZodSchema): ZodSchema[] {
-  const children = innerOf(schema, 'alternative', 'item', 'field', 'other')
-  return children.map((child) => withoutCopies(child, schema))
-}
-
-/** The marks of schemas that do not describe the JSON. `views.keyOf` is read only on a string. */
+/** Only the marks of some schemas. The parser reads `views.keyOf` only on a string, so it gets that type. */
 function marksOf(layers: readonly ZodSchema[]): Dictionary[] {
   const marks = layers.map(keywordsOf).filter(hasMarkKeyword)
   return marks.map((mark) => (KEY_OF in mark ? { ...mark, type: 'string' } : mark))
-}
-
-function hasMarkKeyword(keywords: Dictionary): boolean {
-  return (
-    HIDDEN_COPIES in keywords ||
-    Object.keys(keywords).some((keyword) => /^x-?(view|veiw)/i.test(keyword))
-  )
-}
-
-function containsMarks(schema: ZodSchema): boolean {
-  const inside = (outer: ZodSchema): ZodSchema[] => [...wrappedBy(outer), ...childrenOf(outer)]
-  return contains(schema, (inner) => hasMarkKeyword(keywordsOf(inner)), inside)
 }

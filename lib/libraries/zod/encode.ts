@@ -1,23 +1,24 @@
 import type { Codec } from '../../core/schema/codec.js'
+import { FIELD } from '../../core/schema/keywords.js'
 import { getOrCreate, Identities, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { isMapLike, readObject } from '../../util/read-value.js'
-import { ignoreRejections } from '../../util/rejections.js'
-import { unique } from '../../util/values.js'
+import { unique, type Dictionary } from '../../util/values.js'
 import { changesValue, checksOf, constraintsOf } from './checks.js'
 import {
   contains,
   innerOf,
+  isZod,
   mapInner,
   runZod,
   typeOf,
   unlessAbsent,
   verdictOf,
-  wrappedBy,
-  type Check,
   type Payload,
   type ZodSchema
 } from './internals.js'
+import { childrenOf, containsMarks, keywordsOf } from './marks.js'
+import { overwritesOf } from './overwrites.js'
 
 // A reply must be the JSON of `z.encode`. Calling that on the whole value would be slow, and would
 // refuse an ORM's objects and the fields that a query left out. So each schema that can change a
@@ -31,13 +32,14 @@ export function replySideOf(schema: ZodSchema): 'in' | 'out' {
   return isCodec(schema) || (contains(def.in, isCodec) && canEncode(schema)) ? 'in' : 'out'
 }
 
+/** Whether `z.encode` works on a schema. It throws at a transform. */
 export function canEncode(schema: ZodSchema): boolean {
   return !contains(schema, (inner) => typeOf(inner).isOneWay)
 }
 
 /** Whether encoding may change a value anywhere inside a schema. */
 export function changesAnything(schema: ZodSchema): boolean {
-  return contains(schema, (inner) => isCodec(inner) || checksCodecOf(inner)?.isOptional === false)
+  return contains(schema, (inner) => isCodec(inner) || overwritesOf(inner)?.isOptional === false)
 }
 
 /** Whether a reply may have `undefined` in a schema's place, before or after it is encoded. */
@@ -56,15 +58,34 @@ export function alternativesOf(schema: ZodSchema): ZodSchema[] {
 }
 
 /**
- * Whether Zod has to encode a schema in one piece. That is so where two schemas work on one value:
- * a pipe whose first side changes or strips what the second gives, and an intersection in which an
- * object or a list is changed that both halves describe.
+ * Whether a schema can only be encoded by Zod, in one piece, because two schemas work on one value.
+ * That is so for a pipe whose first side changes a value or strips its keys, and for an intersection
+ * that changes an object or a list which both halves describe.
  */
-export function isEncodedWhole(schema: ZodSchema): boolean {
+export function mustEncodeWhole(schema: ZodSchema): boolean {
   const { def } = schema._zod
   if (def.type === 'intersection') return overlaps([def.left], [def.right], new Set())
   if (def.type !== 'pipe' || replySideOf(schema) === 'in') return false
   return (contains(def.in, isContainer) || changesAnything(def.in)) && canEncode(schema)
+}
+
+export function isEncodedWhole(schema: ZodSchema): boolean {
+  return mustEncodeWhole(schema) && !needsStoredValue(schema)
+}
+
+/**
+ * Whether it is too late to apply some mark once Zod has encoded a value. Zod strips the keys that
+ * show which other options of a union the value matches, and never sees a computed value.
+ */
+function needsStoredValue(schema: ZodSchema): boolean {
+  return contains(schema, (inner) => {
+    const { type, discriminator } = inner._zod.def
+    if (type === 'union' && discriminator === undefined) {
+      return childrenOf(inner).some(containsMarks)
+    }
+    const { compute, load } = Object(keywordsOf(inner)[FIELD]) as Dictionary
+    return (compute ?? load) !== undefined && changesAnything(inner)
+  })
 }
 
 /** Whether a schema does something to a value, apart from what the schemas inside it do. */
@@ -77,6 +98,11 @@ export function hasOwnCodec(schema: ZodSchema): boolean {
 
 /** The codec of a schema and its wrappers. Fields, items and a union's options have their own. */
 export function codecOf(schema: ZodSchema): Codec | undefined {
+  if (isEncodedWhole(schema)) {
+    const accepts = contains(schema, isCodec) ? acceptedBy(schema) : undefined
+    const isOptional = !changesAnything(schema)
+    return makeCodec(lenientEncoder(schema), { isOptional, accepts, makesCopy: true })
+  }
   const { json } = typeOf(schema)
   const goesOn = json === 'wrapper' || json === 'pipe' || json === 'intersection'
   let next = goesOn ? leadingCodec(describersOf(schema).map(codecOf)) : undefined
@@ -93,14 +119,20 @@ export function leadingCodec(codecs: readonly (Codec | undefined)[]): Codec | un
   return codecs.find((codec) => codec?.isOptional === false) ?? codecs.find(Boolean)
 }
 
-/** The codec of a schema that `isEncodedWhole`. */
-export function wholeCodecOf(schema: ZodSchema): Codec {
-  const isOptional = !changesAnything(schema)
-  const accepts = contains(schema, isCodec) ? acceptedBy(schema) : undefined
-  return makeCodec(lenientEncoder(schema), { isOptional, accepts, makesCopy: true })
+/** Tells a union in an input which values a schema takes, where its JSON Schema cannot. */
+export function inputTestOf(schema: ZodSchema): Codec | undefined {
+  const { isOpaque } = typeOf(schema)
+  if (!isOpaque && !schema._zod.def.coerce) return undefined
+  const verdict = verdictOf(schema, 'forward')
+  // `z.preprocess` may still turn a scalar into an instance. An object is never coerced.
+  return testingCodec(
+    isOpaque
+      ? (value) => typeof value !== 'object' || verdict(value)
+      : (value) => typeof value !== 'object' && verdict(value)
+  )
 }
 
-/** Whether a record takes a key. Zod tries a key that looks like a number as a number too. */
+/** Runs a record's key schema. Zod tries a key that looks like a number as a number too. */
 export function runOnKey(
   keyType: ZodSchema,
   key: unknown,
@@ -115,7 +147,7 @@ function isCodec({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'pipe' && def.reverseTransform !== undefined
 }
 
-function isContainer(schema: ZodSchema): boolean {
+export function isContainer(schema: ZodSchema): boolean {
   return Object.values(typeOf(schema).parts ?? {}).some((role) => /^(field|item)$/.test(role))
 }
 
@@ -128,17 +160,17 @@ function describersOf(schema: ZodSchema): ZodSchema[] {
 
 const identities = new Identities()
 
-/** Whether one half of an intersection changes more than a scalar where the other has a say too. */
+/** Whether both halves of an intersection describe an object, a list or a union that one changes. */
 function overlaps(left: ZodSchema[], right: ZodSchema[], visited: Set<string>): boolean {
   const pair = identities.key([...left, null, ...right])
   if (left.length === 0 || right.length === 0 || visited.has(pair)) return false
   visited.add(pair)
-  const halves = [left, right].map((half) => unique(half.flatMap(alternativesOf)))
+  const halves = [left, right].map((half) => unique(half.filter(isZod).flatMap(alternativesOf)))
   const hasParts = (schema: ZodSchema): boolean =>
     isContainer(schema) || /^(union|nullable)$/.test(schema._zod.def.type)
   const changesParts = (schema: ZodSchema): boolean =>
     (ownCodecsOf(schema).some(({ isOptional }) => !isOptional) ||
-      (schema._zod.def.type === 'pipe' && isEncodedWhole(schema))) &&
+      (schema._zod.def.type === 'pipe' && mustEncodeWhole(schema))) &&
     alternativesOf(schema).some(hasParts)
   if (halves.flat().some(changesParts)) return true
 
@@ -172,17 +204,20 @@ function inSequence(first: Codec, second: Codec): Codec {
 /** What a schema itself does to a value, in Zod's order: when it encodes, the checks come first. */
 function ownCodecsOf(schema: ZodSchema): Codec[] {
   const { json, isOpaque } = typeOf(schema)
+  const overwrites = overwritesOf(schema)
+  if (overwrites?.isOptional === false && mayBeUndefined(schema)) {
+    overwrites.takesUndefined = whenUndefined(schema)
+  }
   return [
-    checksCodecOf(schema),
-    isOpaque && opaqueCodecOf(schema),
+    overwrites,
+    isOpaque && testingCodec(verdictOf(schema, 'forward')),
     json === 'record' && keysCodecOf(schema),
     json === 'pipe' && replySideOf(schema) === 'in' && pipeCodecOf(schema)
   ].filter((codec) => typeof codec === 'object')
 }
 
-/** It leaves the value alone, but keeps a union from taking `z.custom` for "any value". */
-export function opaqueCodecOf(schema: ZodSchema): Codec {
-  const verdict = verdictOf(schema, 'forward')
+/** It changes nothing, but keeps a union from treating `z.custom` as "any value". */
+function testingCodec(verdict: (value: unknown) => boolean | undefined): Codec {
   const accepts = (value: unknown): boolean => verdict(value) !== false
   return makeCodec((value) => value, { accepts, isOptional: true, makesCopy: true })
 }
@@ -196,7 +231,7 @@ function acceptedBy(schema: ZodSchema): (value: unknown) => boolean {
 function pipeCodecOf(schema: ZodSchema): Codec {
   const { def } = schema._zod
   const { out, reverseTransform } = def
-  const takesUndefined = mayBeUndefined(out)
+  const takesUndefined = mayBeUndefined(out) ? whenUndefined(schema) : undefined
   if (!reverseTransform) {
     const accepts = acceptedBy(schema)
     return makeCodec(lenientEncoder(out), { accepts, takesUndefined, makesCopy: true })
@@ -208,6 +243,11 @@ function pipeCodecOf(schema: ZodSchema): Codec {
     return encoded
   }
   return makeCodec(encode, { accepts: acceptedBy(out), takesUndefined })
+}
+
+/** Since 4.5, Zod ignores what an optional field's schema makes of an absent key. */
+function whenUndefined({ _zod: { version, optin } }: ZodSchema): Codec['takesUndefined'] {
+  return version.minor >= 5 && optin === 'optional' ? 'if present' : 'always'
 }
 
 function succeeded(payload: Payload | undefined): Payload {
@@ -259,53 +299,4 @@ function keysCodecOf({ _zod: { def } }: ZodSchema): Codec | undefined {
     return new Map(entries.flatMap(encodeEntry))
   }
   return makeCodec(encode, { makesCopy: true })
-}
-
-/** Runs the checks that can change a value, and ignores the issues that they report. */
-function checksCodecOf(schema: ZodSchema): Codec | undefined {
-  const { def } = schema._zod
-  const checks = checksOf(schema).filter(changesValue)
-  const makesDate = def.type === 'date' && def.coerce === true
-  if (checks.length === 0 && !makesDate) return undefined
-  const isOptional = !makesDate && checks.every((check) => changesValue(check) === 'perhaps')
-  const runners = checks.map(runnerOf)
-  const read = readerOf(schema)
-  const needsValue = typeOf(schema).read !== undefined
-  const encode: Encode = (given) => {
-    const isReady = given === null || given === undefined || typeof given === def.type
-    const value = isReady && def.type !== 'object' ? given : given === null ? null : read(given)
-    // The projection refuses such a value, or writes its usual empty one.
-    if (needsValue && (value === null || value === undefined)) return given
-    const payload: Payload = { value, issues: [] }
-    for (const run of runners) run(payload)
-    // An `overwrite` may have changed an object in place.
-    const isSame = payload.value === value && (isOptional || typeof value !== 'object')
-    return isSame ? given : payload.value
-  }
-  const takesUndefined = !isOptional && mayBeUndefined(schema)
-  return makeCodec(encode, { isOptional, takesUndefined, makesCopy: true })
-}
-
-function readerOf(schema: ZodSchema): Encode {
-  const [inner, second] = wrappedBy(schema)
-  return typeOf(schema).read ?? (inner && !second ? readerOf(inner) : (value) => value)
-}
-
-function runnerOf(given: Check): (payload: Payload) => unknown {
-  const { def, check } = given._zod
-  if (def.format === 'url' && !def.normalize) {
-    // Parsing a URL is slow, and changes it only if it has white space.
-    return (payload) => /\s/.test(payload.value as string) && check(payload)
-  }
-  if (changesValue(given) === true) return check
-  let isAsync = false
-  return (payload) => {
-    // Such a check may expect a field that the query left out, and must not fail the reply. One
-    // that proves to be async cannot change a reply, and may query a database, so it runs only once.
-    try {
-      const result = isAsync ? undefined : check(payload)
-      isAsync ||= result instanceof Promise
-      if (isAsync) ignoreRejections(result)
-    } catch {}
-  }
 }

@@ -19,13 +19,16 @@ import {
 import {
   cloneWith,
   cloneWithInner,
+  contains,
   customSchema,
   forEveryClone,
   globalRegistry,
+  innerOf,
   isZod,
   lineageOf,
   metadataOf,
   parseWithFirst,
+  wrappedBy,
   type ZodSchema
 } from './internals.js'
 
@@ -35,11 +38,11 @@ import {
 const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, HIDDEN_COPIES, ENTRY, KEY_OF } =
   keywords
 const MARKS = Symbol.for('fastify-json-views.marks')
-/** On a property that was cloned to take a backup: the property as it was. */
+/** A field that was cloned to get a backup of its object's mark keeps the original here. */
 const BACKED_UP = Symbol.for('fastify-json-views.backed-up')
-/** On a schema that differs from its parent only by the copy of a mark. Its clones lack this. */
+/** Set on a schema that is its parent plus the copy of a mark. Zod's clones do not inherit it. */
 const HAS_COPY = Symbol.for('fastify-json-views.has-copy')
-/** In metadata: the keywords that only repeat the definition's. */
+/** The keywords that `protect` copied into a schema's metadata, which must not count twice. */
 const REPEATED = Symbol.for('fastify-json-views.repeated')
 
 const LOST_FUNCTIONS =
@@ -61,7 +64,7 @@ export function keywordsOf(schema: ZodSchema): Dictionary {
   })
   layers.unshift(helperMarksOf(schema))
   const merged = Object.assign({}, ...layers.toReversed()) as Dictionary
-  // A later `.meta()` replaces a keyword, but a second mark must not lift the first.
+  // A later `.meta()` replaces a keyword, but a field with two marks must obey both.
   for (const [latest, earlier] of [
     [FIELD, EARLIER_FIELDS],
     [MODEL, EARLIER_MODELS]
@@ -76,9 +79,9 @@ export function keywordsOf(schema: ZodSchema): Dictionary {
 }
 
 /**
- * A copy of a schema with these keywords in place of its earlier ones, and with copies of the `added`
- * mark inside. An object's properties get the `backup`, because `merge` and a spread of `shape` keep
- * nothing else of the object.
+ * Clones a schema, and replaces its helpers' keywords by `marks`. The schemas inside get a copy of
+ * the `added` mark, so that it survives `unwrap`. An object's fields get the `backup`, because `merge`
+ * and a spread of `shape` keep only the fields.
  */
 export function withMarks(
   schema: ZodSchema,
@@ -89,7 +92,7 @@ export function withMarks(
   const { def } = schema._zod
   const isCopy = copiesOn(marks).includes(added)
   const hasBackups = !isCopy && added.keyword !== BACKUPS && fitsInBackups(added)
-  // A list may hold itself through `z.lazy`, so the copies would have no end there.
+  // Copies stop at a field, and at a `z.lazy` inside a list, which may be that list again.
   const isLast = added.path.at(-1) === 'field' || (def.type === 'lazy' && added.path.length > 0)
   const marked = cloneWithInner(
     schema,
@@ -100,7 +103,7 @@ export function withMarks(
     },
     { [MARKS]: marks, [BACKED_UP]: undefined }
   )
-  // `z.instanceof` and others add to a schema what a clone of it lacks.
+  // A clone lacks what `z.instanceof` and others set on a schema after building it.
   if (isCopy) marked._zod.run = (payload, context) => schema._zod.run(payload, context)
   return MARKS in def ? marked : forEveryClone(marked, protect)
 }
@@ -123,7 +126,7 @@ function withCopy(schema: ZodSchema, mark: MarkCopy): ZodSchema {
   return copy
 }
 
-/** A schema as it was before it took copies. With a `holder`, only those of its marks are taken off. */
+/** A schema without copies of marks. With a `holder`, it loses only the copies of that one's marks. */
 export function withoutCopies(schema: ZodSchema, holder?: ZodSchema): ZodSchema {
   if (!isZod(schema) || !(HAS_COPY in schema._zod)) return schema
   const [copy] = copiesOn(helperMarksOf(schema))
@@ -132,7 +135,25 @@ export function withoutCopies(schema: ZodSchema, holder?: ZodSchema): ZodSchema 
   return isHeld ? withoutCopies(schema._zod.parent as ZodSchema, holder) : schema
 }
 
-/** A union of the entries, each of which knows its view. */
+/** The fields, items and options of a schema, without the copies of its own marks. */
+export function childrenOf(schema: ZodSchema): ZodSchema[] {
+  const children = innerOf(schema, 'alternative', 'item', 'field', 'other')
+  return children.map((child) => withoutCopies(child, schema))
+}
+
+export function hasMarkKeyword(keywords: Dictionary): boolean {
+  return (
+    HIDDEN_COPIES in keywords ||
+    Object.keys(keywords).some((keyword) => /^x-?(view|veiw)/i.test(keyword))
+  )
+}
+
+export function containsMarks(schema: ZodSchema): boolean {
+  const inside = (outer: ZodSchema): ZodSchema[] => [...wrappedBy(outer), ...childrenOf(outer)]
+  return contains(schema, (inner) => hasMarkKeyword(keywordsOf(inner)), inside)
+}
+
+/** The union for `views.byView`. Each option is marked with the view that it is for. */
 export function byViewUnion(entries: Readonly<Record<string, ZodSchema>>): ZodSchema {
   const options = Object.entries(entries).map(([view, entry]) => withMark(entry, ENTRY, view))
   const [first] = options as [ZodSchema]
@@ -148,7 +169,7 @@ export function byViewUnion(entries: Readonly<Record<string, ZodSchema>>): ZodSc
   )
 }
 
-/** A string that names a field of `model`. Which ones it may name depends on the caller. */
+/** The string for `views.keyOf`. The parser of each view checks which field it names. */
 export function keyOfString(model: ZodSchema, options: Dictionary): ZodSchema {
   const marks = { ...options, [KEY_OF]: { model: () => model } }
   // Zod 4.5 renamed the value that marks a key with a default.
@@ -188,7 +209,7 @@ function baseOf(given: ZodSchema): ZodSchema {
   return inner ? baseOf(inner) : field
 }
 
-/** Keeps the marks from being ignored by the two ways out of Zod: conversion, and a provider. */
+/** Makes `z.toJSONSchema` keep a schema's marks, and makes a provider refuse to serialize it. */
 function protect(schema: ZodSchema): void {
   const repeated = mapValues(helperMarksOf(schema), (rules) =>
     hasFunctions(rules) ? { [LOST_FUNCTIONS]: true } : rules
@@ -209,12 +230,12 @@ function hasFunctions(value: unknown): boolean {
   return (isDictionary(value) || isList(value)) && Object.values(value).some(hasFunctions)
 }
 
-/** The encodings that are known to be the application's own. */
+/** The contexts of the `z.encode` calls that are known not to come from a provider. */
 const encodings = new WeakSet<object>()
 
 /**
  * A type provider encodes a marked schema only where the plugin is missing, and would send every
- * field. It calls Zod just as the application's own `z.encode` does, so only the stack tells.
+ * field. Its call looks like the application's own `z.encode`, so only the stack tells them apart.
  */
 function refuseProvider(context: object): void {
   const { stackTraceLimit } = Error

@@ -53,7 +53,6 @@ export const TYPES: Readonly<Record<string, ZodType>> = {
   boolean: { json: { type: 'boolean' }, isExact: true, read: fromScalar(Boolean) },
   date: { json: { type: 'string', format: 'date-time' }, read: fromScalar(toDate) },
   null: { json: { type: 'null' }, isExact: true },
-  nan: { json: { type: 'null' }, isOpaque: true },
   enum: { json: 'literals', isExact: true },
   literal: { json: 'literals', isExact: true },
   template_literal: { json: 'template', parts: { parts: 'other' }, read: fromScalar(toText) },
@@ -61,6 +60,7 @@ export const TYPES: Readonly<Record<string, ZodType>> = {
   any: { json: {}, takesUndefined: true },
   unknown: { json: {}, takesUndefined: true },
   custom: { json: {}, isOpaque: true },
+  nan: { json: {}, isOpaque: true },
   file: { json: {}, isOpaque: true },
   transform: { json: {}, isOneWay: true },
 

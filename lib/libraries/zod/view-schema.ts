@@ -2,7 +2,7 @@ import { getOrCreate, Identities, once } from '../../util/cache.js'
 import type { FilterRun } from '../../core/filter/filter-run.js'
 import { hiddenKeysIn, withoutHiddenDefaults } from '../../core/filter/parameters.js'
 import { MAX_PROBLEMS } from '../../util/problems.js'
-import { isDictionary, isList, mapValues, type Dictionary } from '../../util/values.js'
+import { isDictionary, isList } from '../../util/values.js'
 import {
   anyReachable,
   fieldsByKey,
@@ -12,13 +12,16 @@ import {
   type Node,
   type ObjectNode
 } from '../../core/views/nodes.js'
-import { KEY_OF } from '../../core/schema/keywords.js'
+import { ENTRY, KEY_OF } from '../../core/schema/keywords.js'
 import type { Shape } from '../../core/schema/model.js'
 import { hasKeyOfInside } from '../../core/schema/scan.js'
 import { writableBranches } from '../../core/views/writable-branches.js'
+import { changesValue, checksOf } from './checks.js'
 import { inputSchemaOf } from './convert.js'
+import { changesAnything } from './encode.js'
 import {
   cloneWith,
+  contains,
   customSchema,
   inputSideOf,
   parseWithFirst,
@@ -36,18 +39,18 @@ import { helperMarksOf, withoutCopies } from './marks.js'
 /** The nodes that may describe one value, with unions replaced by their visible branches. */
 type Nodes = readonly Node[]
 
-/** What the body filter noted. Zod hands it on to every schema as a part of its context. */
+/** What the body filter found out about a body. It reaches each schema through Zod's context. */
 type Filtering = Pick<FilterRun, 'shapesOf' | 'memo'>
 
-/** What Zod made of an input. */
+/** The result of parsing an input. */
 export interface Parsed {
   value: unknown
   issues: readonly Issue[] | undefined
 }
 
 /**
- * Returns Zod's parser for what one view may write. It takes the names in code, and its issues have
- * the wire names. Only parameters have `parsedAlready`, the root's fields that pass as they are.
+ * Returns a parser for what one view may write. Its input has the names used in code, and its issues
+ * have the wire names. For parameters, `parsedAlready` lists the fields that must not be parsed again.
  */
 export function parserFor(
   schema: ZodSchema,
@@ -65,8 +68,8 @@ export function parserFor(
 }
 
 /**
- * Copies a Zod schema without what a narrowed model lacks. It decides nothing itself: it walks the
- * schema and the nodes side by side. Checks and transforms stay, because each copy is a clone.
+ * Clones a Zod schema without the fields and options that a view hides. It walks the schema and the
+ * narrowed model side by side, and the model decides. The clones keep their checks and transforms.
  */
 class ViewSchemas {
   readonly #root: Nodes
@@ -82,7 +85,15 @@ class ViewSchemas {
 
   narrow(schema: ZodSchema, nodes: Nodes): ZodSchema {
     const key = this.#identities.key([schema, ...nodes])
-    return getOrCreate(this.#narrowed, key, () => this.#make(schema, nodes))
+    return getOrCreate(this.#narrowed, key, () => {
+      const narrowed = this.#make(schema, nodes)
+      const own = mayAddKeys(schema) ? nodesOf(schema, nodes).filter(isLoosened) : []
+      if (own.length === 0) return narrowed
+      const check = (payload: Payload): unknown =>
+        (payload.value = withoutHidden(payload.value, own))
+      const last = { _zod: { def: { check: 'overwrite' }, check, onattach: [] } }
+      return cloneWith(narrowed, { checks: [...(narrowed._zod.def.checks ?? []), last] })
+    })
   }
 
   #make(schema: ZodSchema, nodes: Nodes): ZodSchema {
@@ -122,7 +133,7 @@ class ViewSchemas {
     }
     if (isKeyOf(schema)) return oneOfKeys(schema, new Map(own.flatMap(keysIn)))
     if (!def.innerType) return schema
-    // Zod does not parse a default, so that of an object would bring its hidden fields in.
+    // Zod does not parse a default, so an object's default would bring its hidden fields in.
     const hasKeys = this.#parsedAlready !== undefined && hasKeyOfInside(inputSchemaOf(schema))
     const visiblePartOf = (value: unknown): unknown =>
       withoutHidden(
@@ -138,13 +149,13 @@ class ViewSchemas {
     })
   }
 
-  /** `z.preprocess` can make keys that the filter never saw. A parameter is refused, never dropped. */
+  /** Takes out hidden keys that `z.preprocess` added after the filter. In parameters, it refuses them. */
   #afterPreprocess(schema: ZodSchema, nodes: Nodes): ZodSchema {
     const { run, optin, optout } = schema._zod
     const parse: typeof run = (payload, context) => {
-      if (!hasHidden(payload.value, nodes)) return run(payload, context)
-      if (this.#parsedAlready) return refuse(payload)
-      return run({ ...payload, value: withoutHidden(payload.value, nodes) }, context)
+      const value = withoutHidden(payload.value, nodes)
+      if (value === payload.value) return run(payload, context)
+      return this.#parsedAlready ? refuse(payload) : run({ ...payload, value }, context)
     }
     return customSchema(schema, {}, { parse, optin, optout })
   }
@@ -152,7 +163,7 @@ class ViewSchemas {
   #object(schema: ZodSchema, objects: readonly ObjectNode[], isRoot: boolean): ZodSchema {
     const { shape, catchall } = schema._zod.def
     const isVisible = (key: string): boolean => fieldsNamed(objects, key).length > 0
-    // `z.preprocess` can make keys that the filter never saw, and a catch-all would keep them.
+    // With a catch-all, a hidden key stays declared. Otherwise the catch-all would accept it.
     const keys = Object.keys(shape).filter((key) => catchall ?? isVisible(key))
     const fieldAt = (key: string): ZodSchema => {
       const field = shape[key] as ZodSchema
@@ -176,20 +187,23 @@ class ViewSchemas {
       def.discriminator !== undefined && isObject(node)
         ? !node.isPartial && !node.hidden.has(def.discriminator)
         : !isLoosened(node)
-    if (schema.or && visible.length > 0 && nodesOf(schema, nodes).every(isAsWritten)) {
+    // In `zod/mini`, the union of `views.byView` has a parser of our own, which a clone would keep.
+    const isZods = schema.or ?? !def.options.some((option) => ENTRY in helperMarksOf(option))
+    if (isZods && visible.length > 0 && nodesOf(schema, nodes).every(isAsWritten)) {
       return cloneWith(schema, { options: visible.map((option) => this.narrow(option, nodes)) })
     }
 
-    // An option that has lost its tag or a required field takes more values, and would change one
-    // that is meant for another. So it gets no value that matched only other options before it was
-    // filtered. Those that did match go first, and among equals the one that knows the most keys.
+    // An option that has lost its tag or a required field takes more values than it should, and
+    // would strip one that is meant for another option. `ranked` decides which options to try.
     const choices = visible.map((option): Choice => {
       const own = nodesOf(option, nodes)
       return {
         option: this.narrow(option, nodes),
         shapes: own.flatMap((node) => ('shape' in node ? node.shape : [])),
         keys: new Set(own.filter(isObject).flatMap(({ fields }) => fields.map(({ key }) => key))),
-        isLoose: own.some(isLoosened)
+        hidden: own.filter(isObject).flatMap(({ hidden }) => [...hidden.keys()]),
+        isLoose: own.some(isLoosened),
+        takesMore: own.some(lacksRequired)
       }
     })
     const parse: Run = (payload, context) => {
@@ -206,14 +220,20 @@ class ViewSchemas {
   }
 }
 
-/** One option of a union, with what the view has of it. */
+/** One option of a union, as the view sees it. */
 interface Choice {
   option: ZodSchema
   shapes: readonly Shape[]
   keys: ReadonlySet<string>
+  hidden: readonly string[]
   isLoose: boolean
+  takesMore: boolean
 }
 
+/**
+ * The options to try for a value. Those that it matched before it was filtered come first. They are
+ * in Zod's order, but one that has lost a required field gives way to one that knows more keys.
+ */
 function ranked(
   choices: readonly Choice[],
   value: unknown,
@@ -222,22 +242,40 @@ function ranked(
   const keys = isDictionary(value) ? Object.keys(value) : []
   const isMatched = ({ shapes }: Choice): boolean =>
     shapes.some((shape) => matchedShapes?.has(shape))
-  const byKnownKeys = (some: readonly Choice[]): ZodSchema[] =>
-    some
-      .map((choice) => ({ choice, known: keys.filter((key) => choice.keys.has(key)).length }))
-      .sort((first, second) => second.known - first.known)
-      .map(({ choice }) => choice.option)
+  const byKnownKeys = (some: readonly Choice[]): ZodSchema[] => {
+    let most = 0
+    const scored = some.toReversed().map(({ option, keys: own, takesMore }) => {
+      const known = keys.filter((key) => own.has(key)).length
+      most = Math.max(most, known)
+      return { option, score: takesMore ? known : most }
+    })
+    return scored
+      .reverse()
+      .sort((first, second) => second.score - first.score)
+      .map(({ option }) => option)
+  }
   const matched = choices.filter(isMatched)
+  // The filter may have removed the very key for which another option would refuse the value.
+  const lacksKeyOf = ({ keys: own }: Choice): boolean =>
+    matched.some(({ hidden }) => hidden.some((key) => own.has(key)))
   const others = choices.filter(
-    (choice) => matched.length === 0 || (!choice.isLoose && !isMatched(choice))
+    (choice) => matched.length === 0 || !(choice.isLoose || isMatched(choice) || lacksKeyOf(choice))
   )
   return [...byKnownKeys(matched), ...byKnownKeys(others)]
 }
 
-/** Zod adds to the path of each issue on the way up, so a result that is kept is handed on as a copy. */
+/** Zod changes the path of each issue that it passes up, so a cached result must be copied. */
 function copyOfResult(result: Payload): Payload {
   const issues = (result.issues as Partial<Issue>[]).slice(0, MAX_PROBLEMS)
   return { ...result, issues: issues.map((issue) => ({ ...issue, path: [...(issue.path ?? [])] })) }
+}
+
+/** Whether an `overwrite`, or a record that changes its keys, could put a hidden field back. */
+function mayAddKeys(schema: ZodSchema): boolean {
+  const changesKeys = ({ _zod: { def } }: ZodSchema): boolean =>
+    def.keyType !== undefined && changesAnything(def.keyType)
+  if (checksOf(schema).some((check) => changesValue(check) === true)) return true
+  return schema._zod.def.type === 'intersection' && contains(schema, changesKeys)
 }
 
 function refuse({ value }: Payload): Payload {
@@ -253,7 +291,7 @@ function keysIn(node: Node): [string, string][] {
   return node.kind === 'scalar' ? [...(node.keys ?? [])] : []
 }
 
-/** `views.keyOf` for one view. `z.preprocess` can make a name that the request's check never saw. */
+/** `views.keyOf` for one view. It checks the name again, because `z.preprocess` may have changed it. */
 function oneOfKeys(schema: ZodSchema, keys: ReadonlyMap<unknown, string>): ZodSchema {
   const { run, optin } = schema._zod
   const inCode = new Set<unknown>(keys.values())
@@ -272,8 +310,14 @@ function isObject(node: Node): node is ObjectNode {
   return node.kind === 'object'
 }
 
-/** Whether an object at or beneath `node` may lack a key that its schema requires. */
+/** Whether an object at or beneath a node is partial, or has a hidden field. */
 const isLoosened = anyReachable(isLoosenedObject)
+
+/** Whether an object at or beneath a node may lack a key that its schema requires. */
+const lacksRequired = anyReachable(
+  (node) =>
+    isObject(node) && node.shape.required.some((key) => node.isPartial || node.hidden.has(key))
+)
 
 function alternativesOf(nodes: Nodes): Node[] {
   return visibleAlternatives(nodes, writableBranches)
@@ -285,14 +329,14 @@ function isMadeFrom(node: Node, schema: ZodSchema): boolean {
   return 'shape' in node && node.shape.sources.some((source) => zodSourceOf(source) === written)
 }
 
-/** Those of `nodes` that stand for a schema. There are none if the view hides it. */
+/** Those of `nodes` that were made from a schema. There are none if the view hides it. */
 function nodesOf(schema: ZodSchema, nodes: Nodes): Node[] {
   const { def } = schema._zod
   const among = (inner: readonly ZodSchema[]): Node[] => inner.flatMap((one) => nodesOf(one, nodes))
   if (def.type === 'union') return among(def.options)
   if (def.type === 'pipe') return among([def[inputSideOf(def)]])
   if (def.type === 'intersection') return nodesOf(def.left, among([def.right]))
-  // JSON has no such value, so it has no node, but it makes a key optional.
+  // `z.undefined()` has no node, but must stay in its union, where it makes a key optional.
   if (def.type === 'undefined') return [{ kind: 'hidden' }]
   const wrapped = wrappedBy(schema)
   return wrapped.length > 0 ? among(wrapped) : nodes.filter((node) => isMadeFrom(node, schema))
@@ -307,7 +351,7 @@ function isHiddenIn(nodes: Nodes, key: unknown): boolean {
   return isHidden && fieldsNamed(nodes, key).length === 0
 }
 
-/** The nodes at a key or an index. Without one, those of the items or of the undeclared keys. */
+/** The nodes at a key or an index. If `step` is undefined, those for items or undeclared keys. */
 function inside(nodes: Nodes, step: unknown): Node[] {
   const edges = nodes.flatMap((node) => {
     if (node.kind === 'array') return node.prefix[step as number] ?? node.items ?? []
@@ -317,25 +361,19 @@ function inside(nodes: Nodes, step: unknown): Node[] {
   return alternativesOf(edges.map(({ node }) => node))
 }
 
-function hasHidden(value: unknown, nodes: Nodes): boolean {
-  if (nodes.length === 0) return false
-  if (isList(value)) return value.some((item, index) => hasHidden(item, inside(nodes, index)))
-  return Object.entries(isDictionary(value) ? value : {}).some(
-    ([key, item]) => isHiddenIn(nodes, key) || hasHidden(item, inside(nodes, key))
-  )
-}
-
+/** A copy of a value without its hidden fields, or the value itself if it has none. */
 function withoutHidden(value: unknown, nodes: Nodes): unknown {
-  if (nodes.length === 0) return value
-  if (isList(value)) return value.map((item, index) => withoutHidden(item, inside(nodes, index)))
-  if (!isDictionary(value) || Object.getPrototypeOf(value) !== Object.prototype) return value
-  const visible: Dictionary = Object.fromEntries(
-    Object.entries(value).filter(([key]) => !isHiddenIn(nodes, key))
-  )
-  return mapValues(visible, (item, key) => withoutHidden(item, inside(nodes, key)))
+  if (nodes.length === 0 || typeof value !== 'object' || value === null) return value
+  const entries = isList(value) ? [...value.entries()] : Object.entries(value)
+  const visible = entries
+    .filter(([key]) => !isHiddenIn(nodes, key))
+    .map(([key, item]) => [key, withoutHidden(item, inside(nodes, key))] as const)
+  if (entries.every(([, item], index) => visible[index] && Object.is(visible[index][1], item)))
+    return value
+  return isList(value) ? visible.map(([, item]) => item) : Object.fromEntries(visible)
 }
 
-/** A refinement may blame a hidden field. The issue then moves to its object, without its words. */
+/** Gives an issue the wire names. One about a hidden field becomes "Invalid input" on its object. */
 function asClientSees(issue: Issue, root: Nodes): Issue {
   const path: PropertyKey[] = []
   let nodes = root
