@@ -44,6 +44,7 @@ await withEachProvider(t, 'a reply is the JSON of z.encode', async (t, provider)
     [z.union([z.coerce.number(), z.string()]).array(), ['5', 'five']],
     [z.intersection(Price, Price), { price: 1.5 }],
     [z.intersection(cents, cents.nullable()), 1.5],
+    [z.intersection(cents, cents.nullable()).overwrite(Math.abs), -1.5],
     [
       z.intersection(
         Named.overwrite(() => ({ name: 'x' })),
@@ -249,8 +250,9 @@ await t.test('bodies', async (t) => {
     ])
   }
   const app = await zodApp(t, undefined)
-  for (const [name, body] of Object.entries(bodies))
+  for (const [name, body] of Object.entries(bodies)) {
     app.post(`/${name}`, { schema: { body } }, ({ body }) => body)
+  }
   for (const url of ['/hidden', '/optional']) {
     refused(t, await post(app, url, { kind: 'b' }), 400, 'FST_ERR_VALIDATION')
     t.strictSame((await post(app, url, { kind: 'b', id: 1 })).json(), { id: 1 })

@@ -80,8 +80,9 @@ function withCodec(node: Node, step: Step, steps: Steps): Step {
   if (!codec || (node.kind === 'object' && node.grant)) return step
   const links = codec.makesCopy === true && steps.callsRules(node)
   return (value, run, depthLeft, mask, parent) => {
-    if (codec.isUpToCompiler && !run.compilerEncodes)
+    if (codec.isUpToCompiler && !run.compilerEncodes) {
       return step(value, run, depthLeft, mask, parent)
+    }
     const encoded = codec.encode(value)
     if (links) linkEncoded(encoded, value, run)
     const isLeftOut = encoded === undefined && (value !== undefined || codec.takesUndefined)

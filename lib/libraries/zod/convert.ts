@@ -253,7 +253,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
   }
 
   wrapper(schema: ZodSchema, convert: Convert): Dictionary {
-    const { def, innerType = def.innerType as ZodSchema } = schema._zod
+    const { def, innerType = def.innerType } = schema._zod
     const isOptional = def.type === 'optional'
     return { allOf: [isOptional ? this.#optional(innerType, schema) : convert(innerType)] }
   }

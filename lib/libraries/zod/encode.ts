@@ -104,7 +104,11 @@ export function codecOf(schema: ZodSchema): Codec | undefined {
     return makeCodec(lenientEncoder(schema), { isOptional, accepts, makesCopy: true })
   }
   const { json } = typeOf(schema)
-  const goesOn = json === 'wrapper' || json === 'pipe' || json === 'intersection'
+  // If a half of an intersection is a union, its branches encode the value for both halves.
+  const goesOn =
+    json === 'wrapper' ||
+    json === 'pipe' ||
+    (json === 'intersection' && !alternativesOf(schema).some(isUnion))
   let next = goesOn ? leadingCodec(describersOf(schema).map(codecOf)) : undefined
   if (next && schema._zod.def.type === 'optional') {
     const { encode } = next
@@ -147,6 +151,10 @@ function isCodec({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'pipe' && def.reverseTransform !== undefined
 }
 
+function isUnion({ _zod: { def } }: ZodSchema): boolean {
+  return def.type === 'union' || def.type === 'nullable'
+}
+
 export function isContainer(schema: ZodSchema): boolean {
   return Object.values(typeOf(schema).parts ?? {}).some((role) => /^(field|item)$/.test(role))
 }
@@ -166,12 +174,10 @@ function overlaps(left: ZodSchema[], right: ZodSchema[], visited: Set<string>): 
   if (left.length === 0 || right.length === 0 || visited.has(pair)) return false
   visited.add(pair)
   const halves = [left, right].map((half) => unique(half.filter(isZod).flatMap(alternativesOf)))
-  const hasParts = (schema: ZodSchema): boolean =>
-    isContainer(schema) || /^(union|nullable)$/.test(schema._zod.def.type)
   const changesParts = (schema: ZodSchema): boolean =>
     (ownCodecsOf(schema).some(({ isOptional }) => !isOptional) ||
       (schema._zod.def.type === 'pipe' && mustEncodeWhole(schema))) &&
-    alternativesOf(schema).some(hasParts)
+    alternativesOf(schema).some((inner) => isContainer(inner) || isUnion(inner))
   if (halves.flat().some(changesParts)) return true
 
   const objects = halves.flat().filter(({ _zod }) => _zod.def.type === 'object')

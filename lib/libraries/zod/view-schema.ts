@@ -368,8 +368,9 @@ function withoutHidden(value: unknown, nodes: Nodes): unknown {
   const visible = entries
     .filter(([key]) => !isHiddenIn(nodes, key))
     .map(([key, item]) => [key, withoutHidden(item, inside(nodes, key))] as const)
-  if (entries.every(([, item], index) => visible[index] && Object.is(visible[index][1], item)))
+  if (entries.every(([, item], index) => visible[index] && Object.is(visible[index][1], item))) {
     return value
+  }
   return isList(value) ? visible.map(([, item]) => item) : Object.fromEntries(visible)
 }
 

@@ -116,8 +116,9 @@ export class Rows {
     const { encodeList } = plan.serializer
     if (encodeList) {
       const all: unknown[] = []
-      for (; first.done !== true && isAwaited(reply); first = await iterator.next())
+      for (; first.done !== true && isAwaited(reply); first = await iterator.next()) {
         all.push(first.value)
+      }
       iterator = resumed(encodeList(all))
       first = await iterator.next()
     }
