@@ -19,12 +19,14 @@ await withEachProvider(t, 'a reply is the JSON of z.encode', async (t, provider)
     encode: Number
   })
   const Kind = z.object({ n: z.int() })
+  const Point = z.union([z.custom((value) => 'x' in value), User])
   const rows = [
     ...[z.instanceof(Date), z.custom((value) => value === 1), z.file()].map((other) => [
       z.union([other, Named]),
       { name: 'Ada', hash: 'SECRET' }
     ]),
-    [z.union([z.custom((value) => 'x' in value), User]), { x: 1 }],
+    [Point, { x: 1 }],
+    [Point.and(Point), { x: 1 }],
     [z.string().overwrite(mask), '4242'],
     [
       z.string().check((context) => {

@@ -136,8 +136,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     }
     const json = isWhole ? forEncoded.#parts(schema) : this.#describe(schema)
     if (isWhole || (isReply && hasOwnCodec(schema))) json[ZOD_CODEC] = () => codecOf(schema)
-    const test = this.#isInput && inputTestOf(schema)
-    return test ? { ...json, [ZOD_CODEC]: () => test } : json
+    if (this.#isInput && inputTestOf(schema)) json[ZOD_CODEC] = () => inputTestOf(schema)
+    return json
   }
 
   #describe(schema: ZodSchema): Dictionary {
@@ -253,7 +253,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
   }
 
   wrapper(schema: ZodSchema, convert: Convert): Dictionary {
-    const { def, innerType = def.innerType } = schema._zod
+    const { def } = schema._zod
+    const innerType = (schema._zod.innerType ?? def.innerType) as ZodSchema
     const isOptional = def.type === 'optional'
     return { allOf: [isOptional ? this.#optional(innerType, schema) : convert(innerType)] }
   }
@@ -359,6 +360,9 @@ export function zodCodecOf(schemas: readonly Dictionary[]): Codec | undefined {
   const codecs = schemas.map((json) => (json[ZOD_CODEC] as (() => Codec) | undefined)?.())
   const codec = leadingCodec(codecs)
   if (!codec) return undefined
+  // An object that is intersected with `z.custom` must still have its own shape to match.
+  const isObject = schemas.some(({ type }) => type === 'object')
+  if (isObject && codec.isOptional) codec.accepts = undefined
   const own = new Set([schemas[codecs.indexOf(codec)] as Dictionary])
   for (const json of own) for (const inner of toList(json.allOf)) own.add(inner as Dictionary)
   const ownUnions = new Set([...own].map(branchesOf))
