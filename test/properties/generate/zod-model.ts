@@ -234,7 +234,9 @@ function modelsOf(z, dice, isBody) {
       ),
     overwritten: (depth) => changingId(withId(depth)),
     union(depth) {
-      const option = () => (dice.chance(0.6) ? scalar() : withId(depth, constant(keys++)))
+      // Beside an object that hides a field, `z.unknown` sends only the keys that the object declares.
+      const typed = (inner) => (inner.source === 'unknown' ? scalars.string() : inner)
+      const option = () => (dice.chance(0.6) ? typed(scalar()) : withId(depth, constant(keys++)))
       // A list comes first, because `z.coerce` would make a number of it, which the plugin never does.
       const lists = dice.times(0, 1, () => composites.array(depth, scalar()))
       return union('union', [...lists, ...dice.times(2, 3, option)])
