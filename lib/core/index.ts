@@ -7,12 +7,14 @@ export { makeViews } from './engine/define-views.js'
 export { ENGINE, type CompileOptions, type Engine } from './engine/engine.js'
 export { asPayload, keepsRules } from './engine/envelope.js'
 export { checks, spacesOf } from './engine/options.js'
-export type { ParametersParser, Parser, SchemaLibrary } from './engine/schema-library.js'
+export type { ParametersParser, Parse, Parser, SchemaLibrary } from './engine/schema-library.js'
 export { makeReader, Writer } from './engine/standalone.js'
 export type { BodyFilter, Filtered } from './filter/body-filter.js'
+export type { FilterRun } from './filter/filter-run.js'
 export {
   defaultKeysOf,
   dependentNames,
+  hiddenKeysIn,
   NOT_ALLOWED,
   refusalOfPart,
   withKeysInCode,
@@ -25,13 +27,25 @@ export { nameOf, withoutMarks } from './json-schema/standalone-schema.js'
 export { keysOfPath, parseSpec, type ParsedSpec } from './paths/parse.js'
 export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.js'
 export type { Caller, Hierarchy, ViewSet } from './rules/hierarchy.js'
-export type { Codec } from './schema/codec.js'
+export { ANNOTATIONS } from './schema/annotations.js'
+export type { BranchTest, Codec, ComputedField, MakeBranchTest } from './schema/codec.js'
 export { findLibrary, type Direction } from './schema/library.js'
-export { addHelperMark, addMark, isGuard, mapTable, type MarkCopy } from './schema/mark-copies.js'
+export {
+  addHelperMark,
+  addMark,
+  copiesOn,
+  fitsInBackups,
+  further,
+  isGuard,
+  mapTable,
+  marksOn,
+  type CopyStep,
+  type MarkCopy
+} from './schema/mark-copies.js'
 export { declaredKeys, hasInside, reachableShapes, type Shape } from './schema/model.js'
 export { hasFieldsOf, isNote, isReference, serializationOf } from './schema/notes.js'
 export { spreadMark } from './schema/restore-marks.js'
-export { containsMarks, isMarked, looksLikeModel } from './schema/scan.js'
+export { containsMarks, hasKeyOfInside, isMarked, looksLikeModel } from './schema/scan.js'
 export { SchemaReader } from './schema/schema-reader.js'
 export { StoredSchemas } from './schema/stored-schema.js'
 export { mapSubschemas } from './schema/subschemas.js'
@@ -43,6 +57,18 @@ export { safeError, toPlainData, type ViewSerializer } from './serialize/view-se
 export { validatorByBranches } from './validate/branch-validation.js'
 export { allowsPath } from './views/access.js'
 export { grantedFor, type Granted } from './views/grants.js'
-export { objectsOf, reachable, type Edge, type Node } from './views/nodes.js'
+export {
+  anyReachable,
+  fieldsByKey,
+  isLoosenedObject,
+  objectsOf,
+  reachable,
+  visibleAlternatives,
+  type Edge,
+  type FieldNode,
+  type Node,
+  type ObjectNode
+} from './views/nodes.js'
 export { unknownPathInView } from './views/unknown-paths.js'
+export { writableBranches } from './views/writable-branches.js'
 export * as keywords from './schema/keywords.js'

@@ -245,7 +245,8 @@ export class FilterRun {
     }
     const branches = ids.map((id) => elementAt(node.branches, id))
     const result = this.#matching(value, branches)
-    this.noteBranches(result, node, ids)
+    // Without its hidden tag a value may match more branches, but only the earlier ones count.
+    this.noteBranches(result, node, this.#options.earlier?.branchesOf(value, node) ?? ids)
     return result
   }
 

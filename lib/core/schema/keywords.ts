@@ -35,8 +35,15 @@ export const GUARD =
 /** On a `properties` object that a helper copied: the original object. */
 export const ORIGINAL = Symbol.for('fastify-json-views.original')
 
-/** On a schema that was converted from Zod: functions that return the Zod schema, and its codec. */
-export const ZOD_SOURCE = '~zod'
-export const ZOD_CODEC = '~zod-codec'
+// An adapter passes on what JSON Schema cannot say as functions, under the next four keywords.
+
+/** Returns the schema's `Codec`. */
+export const CODEC = '~encode'
+/** On a union: returns the `MakeBranchTest` of the branch at an index. */
+export const BRANCH_TESTS = '~branch-tests'
+/** On a record with one pattern: tests a key in place of that pattern. */
+export const KEY_TEST = '~key-test'
+/** Returns a second JSON Schema of the value that replies do not follow, and so no mixin can reach. */
+export const BYPASSED = '~bypassed'
 /** On a schema that the plugin cannot read: the reason, for the error message. */
 export const UNREADABLE = '~unreadable'

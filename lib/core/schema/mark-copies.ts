@@ -8,13 +8,13 @@ import * as keywords from './keywords.js'
 const { FIELD, MODEL, BACKUPS, ENTRY, GUARD, ORIGINAL } = keywords
 
 /** A step into a nested value. Entering a union's variant or a wrapper is not a step. */
-export type Step = 'item' | 'field' | 'definition'
+export type CopyStep = 'item' | 'field' | 'definition'
 
 export interface MarkCopy {
   keyword: string
   value: unknown
   /** The steps from the marked schema down to the schema that has this copy. */
-  path: readonly Step[]
+  path: readonly CopyStep[]
 }
 
 /** When a schema is marked again, its earlier marks move to these keywords. */
@@ -91,7 +91,7 @@ export function fitsInBackups(mark: MarkCopy): boolean {
 }
 
 /** The copy of a mark for a schema that is nested `steps` deeper. */
-export function further(mark: MarkCopy, steps: readonly Step[]): MarkCopy {
+export function further(mark: MarkCopy, steps: readonly CopyStep[]): MarkCopy {
   return { ...mark, path: [...mark.path, ...steps] }
 }
 

@@ -1,7 +1,7 @@
 import type { Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Defaults, Mark } from '../rules/rules.js'
-import type { Codec } from './codec.js'
+import type { Codec, MakeBranchTest } from './codec.js'
 import type { Test } from './validator.js'
 
 /**
@@ -28,6 +28,8 @@ export interface Slot {
   isPayload: boolean
   /** If this is an entry of `views.byView`, the view that it is for. */
   entryView: string | undefined
+  /** If this is a branch of a union, the schema library's own test for it. */
+  makeTest?: MakeBranchTest | undefined
   path: string
 }
 
@@ -41,6 +43,8 @@ export interface BaseShape {
   /** The title, description and examples of the model itself, and not of one use of it. */
   annotations: Dictionary
   codec: Codec | undefined
+  /** Other descriptions of the value, which replies do not follow. See the keyword `BYPASSED`. */
+  bypassed: readonly Shape[]
 }
 
 export type ScalarType = 'string' | 'integer' | 'number' | 'boolean' | 'null'
@@ -130,7 +134,9 @@ export interface CatchAll extends Member {
 
 export interface Pattern {
   source: string
-  expression: RegExp
+  expression: Pick<RegExp, 'test'>
+  /** Whether it tests the keys of a record that lets all other keys through as they are. */
+  isOfRecord?: boolean
 }
 
 export interface ObjectShape extends BaseShape {
@@ -211,7 +217,10 @@ export function isNull(shape: Shape): boolean {
 
 /** Whether an object has one catch-all and no fields, like `Type.Record`. */
 export function isRecord(shape: ObjectShape): boolean {
-  return shape.fields.length === 0 && shape.catchAlls.length === 1
+  return (
+    shape.fields.length === 0 &&
+    shape.catchAlls.length === (shape.catchAlls[0]?.pattern?.isOfRecord ? 2 : 1)
+  )
 }
 
 /** The catch-alls that apply to an undeclared key. */

@@ -2,6 +2,7 @@ import { invalidSchema } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../../util/values.js'
 import { listOf, type Parts, type SchemaPart } from './flatten.js'
+import { KEY_TEST } from './keywords.js'
 import {
   matchingCatchAlls,
   type BaseShape,
@@ -68,7 +69,15 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
     return { slot, declarations, owner: shape }
   }
 
-  const patterns = keysOf('patternProperties').map((source) => compilePattern(source, shape.path))
+  const patterns = keysOf('patternProperties').map((source): Pattern => {
+    const tests = declaring('patternProperties', source).flatMap(({ part }) =>
+      toList(part.schema[KEY_TEST])
+    )
+    const test = (key: string): boolean => tests.some((one) => (one as RegExp['test'])(key))
+    return tests.length > 0
+      ? { source, expression: { test }, isOfRecord: true }
+      : compilePattern(source, shape.path)
+  })
   const additional = parts
     .filter(({ schema }) => Boolean(schema.additionalProperties))
     .map((part) => sourceOf(part, part.schema.additionalProperties))

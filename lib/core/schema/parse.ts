@@ -4,6 +4,7 @@ import { isDictionary, isList, type Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { RuleParser } from '../rules/rules.js'
 import { MODEL_ANNOTATIONS } from './annotations.js'
+import { branchTestAt, withoutCodec } from './codec.js'
 import {
   checkMarkPlacement,
   constraintsOf,
@@ -11,7 +12,7 @@ import {
   scalarConstraintsOf
 } from './constraints.js'
 import { Flattener, listOf, type Flattened, type Parts, type SchemaPart } from './flatten.js'
-import { KEY_OF, MODEL, UNION_KEYWORDS, ZOD_CODEC } from './keywords.js'
+import { BYPASSED, KEY_OF, MODEL, UNION_KEYWORDS } from './keywords.js'
 import { convert } from './library.js'
 import {
   declaredKeys,
@@ -112,6 +113,10 @@ class SchemaParser {
     const parts = [...distinct.values()]
     const shape = this.#emptyShape(parts, path, only)
     this.#shapes.set(key, shape)
+    shape.bypassed = shape.sources.flatMap((source) => {
+      const schema = (source[BYPASSED] as (() => unknown) | undefined)?.()
+      return schema ? this.#slot([{ schema, scope: undefined }], path).shape : []
+    })
     if (shape.kind === 'union') this.#fillUnion(shape, parts, path)
     if (shape.kind === 'array') this.#fillArray(shape, parts, path)
     if (shape.kind === 'object') {
@@ -137,6 +142,7 @@ class SchemaParser {
     const base: BaseShape = {
       name: parts[0]?.name,
       sources,
+      bypassed: [],
       annotations: pickKeywords(sources[0] ?? {}, MODEL_ANNOTATIONS),
       codec: references.environment.libraries.map((it) => it.codecOf?.(own)).find(Boolean),
       constraints: parts
@@ -227,15 +233,14 @@ class SchemaParser {
     const alternatives =
       keyword === 'if' ? [schema.then ?? true, schema.else ?? true] : listOf(schema, keyword, path)
     // A codec around the union encodes the value first, so the variants must not apply it again.
-    const siblings = parts
-      .filter((part) => !(ZOD_CODEC in part.schema))
-      .map((part) => ({
-        ...part,
-        name: undefined,
-        expandedUnions: part === unionPart ? [...part.expandedUnions, keyword] : part.expandedUnions
-      }))
+    const siblings = parts.map((part) => ({
+      ...part,
+      schema: shape.codec ? withoutCodec(part.schema) : part.schema,
+      name: undefined,
+      expandedUnions: part === unionPart ? [...part.expandedUnions, keyword] : part.expandedUnions
+    }))
     this.#openUnions++
-    const variants = alternatives.flatMap((alternative) => {
+    const variants = alternatives.flatMap((alternative, position) => {
       const flat = this.#flattener.flatten([{ schema: alternative, scope }], path, unionPart)
       // A variant may extend the schema that lists it, whose union must not be expanded again.
       for (const part of flat.parts) {
@@ -245,7 +250,9 @@ class SchemaParser {
       if (flat.parts.length > 0 && !firstNew && keyword !== 'if') return []
       const merged = [...siblings, ...flat.parts]
       if (merged[0]) merged[0] = { ...merged[0], name: firstNew?.name }
-      return [this.#slotOf({ ...flat, parts: merged })]
+      return [
+        { ...this.#slotOf({ ...flat, parts: merged }), makeTest: branchTestAt(schema, position) }
+      ]
     })
     this.#openUnions--
     shape.variants = variants.filter((slot) => keyword === 'if' || slot.shape.kind !== 'never')

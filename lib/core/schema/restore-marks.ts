@@ -13,15 +13,15 @@ import {
   mapTable,
   marksOn,
   otherRulesOf,
-  type MarkCopy,
-  type Step
+  type CopyStep,
+  type MarkCopy
 } from './mark-copies.js'
 
 type Marks = readonly MarkCopy[]
 type Change = (schema: Dictionary) => Dictionary
 
 /** The keywords under which copies are left, and the step that each takes. */
-const STEPS = new Map<string, readonly Step[]>([
+const STEPS = new Map<string, readonly CopyStep[]>([
   ...['allOf', 'anyOf', 'oneOf'].map((keyword) => [keyword, []] as const),
   ['properties', ['field']],
   ...['items', 'additionalItems', 'patternProperties', 'additionalProperties'].map(
@@ -108,7 +108,7 @@ function withoutCopiesOf(marks: Marks, schema: Dictionary, ancestors: Dictionary
   }
   return result
 
-  function strip(keyword: string, steps: readonly Step[]): unknown {
+  function strip(keyword: string, steps: readonly CopyStep[]): unknown {
     // If possible, return the original schemas, because other models may share them.
     const known = beforeCopies.get(schema[keyword] as object)
     const rest = known ? subtract(marks, [known.mark]) : marks

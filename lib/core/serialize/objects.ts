@@ -1,11 +1,11 @@
 import { tooDeep } from '../../util/depth.js'
-import type { Mask } from '../paths/selection.js'
 import { isContainer, readObject, UnwritableValue } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import { readProperty, setOwn, type Dictionary } from '../../util/values.js'
-import type { BranchIntersections } from '../views/intersect-branches.js'
-import { isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
+import type { Mask } from '../paths/selection.js'
 import { mayHide, mayReplace, type Callback } from '../rules/rules.js'
+import type { BranchIntersections } from '../views/intersect-branches.js'
+import { codecAt, isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
 import { narrowSample } from '../views/sample.js'
 import { linkProperty, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
@@ -117,12 +117,18 @@ function fieldCode(
     else {
       name = ${name}
       ${mayBeCopy ? link : ''}
-      data${index} = item === undefined
+      data${index} = ${isAbsentCode(field)}
         ? ${absenceCode(field, code)}
         : ${step}(item, run, depthLeft, ${innerMask}, original)
       name = undefined
     }
   }`
+}
+
+function isAbsentCode({ key, node }: FieldNode): string {
+  const takesUndefined = codecAt(node)?.takesUndefined
+  if (takesUndefined === 'always') return 'false'
+  return `item === undefined${takesUndefined ? ` && !(${literal(key)} in source)` : ''}`
 }
 
 function loadedField(field: FieldNode, load: Callback, steps: Steps): LoadedField {
@@ -195,7 +201,8 @@ function extrasAdder(
       if (inner === false || !holds(catchAll.rules, original, run)) continue
       const item = source[key]
       const hasInside = node.inEnvelope || (!catchAll.isLeaf && isContainer(item))
-      if (!hasJsonForm(item) || (inner?.isPartial && !hasInside)) continue
+      const isWritten = hasJsonForm(item) || codecAt(catchAll.node)?.takesUndefined
+      if (!isWritten || (inner?.isPartial && !hasInside)) continue
       if (original !== source && steps.callsRules(catchAll.node)) {
         linkProperty(item, original, key, run)
       }

@@ -1,5 +1,6 @@
 import { getOrCreate, type Memo } from '../../util/cache.js'
 import { tooDeep } from '../../util/depth.js'
+import { readProperty, type Dictionary } from '../../util/values.js'
 import {
   matchingCatchAlls,
   type ArrayShape,
@@ -9,7 +10,6 @@ import {
   type Shape
 } from '../schema/model.js'
 import { admits, typeOfValue } from '../schema/types.js'
-import { readProperty, type Dictionary } from '../../util/values.js'
 import { isPresent, type FieldLookup } from './discriminators.js'
 import { matchingLiteral } from './literals.js'
 import { valueReaderFor, type ValueReader } from './value-reader.js'
@@ -57,6 +57,7 @@ export class BranchValidator {
     }
     const decide = (inner: Shape, given: unknown, levels: number): boolean => {
       if (inner.kind === 'never') return false
+      if (inner.codec?.accepts) return inner.codec.accepts(given)
       if (inner.kind === 'any') {
         return !inner.literals || matchingLiteral(inner.literals, given) !== undefined
       }

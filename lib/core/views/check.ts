@@ -5,12 +5,14 @@ import {
   childSlots,
   isRecord,
   joinPath,
+  reachableShapes,
   type Model,
   type ObjectShape,
   type Shape,
   type Slot,
   type UnionShape
 } from '../schema/model.js'
+import type { ParsedMixin } from './mixins.js'
 import {
   hasReadRule,
   isField,
@@ -37,6 +39,7 @@ export function checkModel(model: Model, visibility: Visibility): void {
         'views.keyOf is only for a querystring, params and headers. Elsewhere, check the name with viewer.canRead'
       throw invalidRule(slot.path, problem)
     }
+    if (shape.bypassed.length > 0) checkBypassed(slot, visibility)
     if (shape.kind === 'union') checkUnion(shape, slot.path, visibility)
     if (shape.kind !== 'object') {
       for (const inner of childSlots(shape)) visit(inner, inEnvelope, needsMarks)
@@ -53,6 +56,16 @@ export function checkModel(model: Model, visibility: Visibility): void {
     }
   }
   visit(model.root, model.hasPayload, visibility.unmarked !== 'include')
+}
+
+function checkBypassed({ shape, path }: Slot, visibility: Visibility): void {
+  const mixinsIn = (roots: readonly Shape[]): ParsedMixin[] =>
+    reachableShapes(roots).flatMap((it) => (it.kind === 'object' ? visibility.mixinsOf(it) : []))
+  const applied = mixinsIn([shape])
+  if (mixinsIn(shape.bypassed).every((mixin) => applied.includes(mixin))) return
+  throw new errorCodes.FST_VIEWS_INVALID_MIXIN(
+    `at ${placeOf(path)}, its target is on the side of a pipe that does not describe the JSON. Give the mixin a target on the other side`
+  )
 }
 
 function checkNames(shape: ObjectShape, visibility: Visibility): void {

@@ -1,49 +1,61 @@
 import { isDeepStrictEqual } from 'node:util'
+import {
+  ANNOTATIONS,
+  keywords,
+  type Codec,
+  type Direction,
+  type MakeBranchTest
+} from '../../core/index.js'
 import { getOrCreate, once } from '../../util/cache.js'
-import { errorCodes } from '../../util/errors.js'
-import { ANNOTATIONS } from '../../core/schema/annotations.js'
+import { fingerprint, mapValues, toList, type Dictionary } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
+import { branchTestOf } from './branches.js'
+import { CHECKS, checksOf, constraintsOf } from './checks.js'
 import {
-  FIELD,
-  HIDDEN_COPIES,
-  KEY_OF,
-  UNREADABLE,
-  ZOD_CODEC,
-  ZOD_SOURCE
-} from '../../core/schema/keywords.js'
-import type { Codec } from '../../core/schema/codec.js'
-import { fingerprint, mapValues, type Dictionary } from '../../util/values.js'
-import { constraintsOf } from './checks.js'
+  alternativesOf,
+  canEncode,
+  changesAnything,
+  codecOf,
+  hasOwnCodec,
+  inputTestOf,
+  isContainer,
+  isEncodedWhole,
+  leadingCodec,
+  mayBeUndefined,
+  mustEncodeWhole,
+  replySideOf,
+  runOnKey
+} from './encode.js'
 import {
+  cloneWithInner,
+  contains,
+  innerOf,
   inputSideOf,
   isZod,
   lineageOf,
   metadataOf,
+  typeOf,
   wrappedBy,
+  ZOD_SOURCE,
+  zodSourceOf,
   type Definition,
-  type Payload,
   type ZodSchema
 } from './internals.js'
-import { keywordsOf, withoutCopies } from './marks.js'
+import { childrenOf, containsMarks, hasMarkKeyword, keywordsOf, withoutCopies } from './marks.js'
+import { TYPES, type Structure } from './types.js'
 
-/** A function that builds a new schema for each level has no end, and so no JSON Schema. */
+const { BRANCH_TESTS, BYPASSED, CODEC, FIELD, KEY_OF, KEY_TEST, UNREADABLE } = keywords
+
+/** Past these limits, a schema counts as endless. */
 const MAX_LEVELS = 200
 const MAX_PER_LEVEL = 20_000
-const ENDLESS = 'it has no end. Let a recursive schema refer to a constant'
+const ENDLESS =
+  'it has no end, because a function builds a new schema at each level. Keep the recursive schema in a constant, and refer to that'
 
 type Convert = (inner: ZodSchema) => Dictionary
 
-const SCALARS: Readonly<Record<string, Dictionary | undefined>> = {
-  string: { type: 'string' },
-  number: { type: 'number' },
-  nan: { type: 'number' },
-  bigint: { type: 'integer' },
-  boolean: { type: 'boolean' },
-  null: { type: 'null' },
-  date: { type: 'string', format: 'date-time' },
-  ...Object.fromEntries(
-    ['undefined', 'void', 'never', 'symbol', 'function'].map((type) => [type, { not: {} }])
-  )
-}
+/** `encoded` is for the parts of a reply that Zod has already encoded, which need no codecs. */
+type Purpose = 'input' | 'reply' | 'encoded'
 
 /**
  * Turns Zod schemas into JSON Schema, with the functions of their marks intact, which Zod's own
@@ -52,20 +64,29 @@ const SCALARS: Readonly<Record<string, Dictionary | undefined>> = {
  *   views.field(z.string(), 'admin').optional()
  *   → { allOf: [{ type: 'string', 'x-view': { read: 'admin' } }] }
  *
- * It never throws, because routes without marks are converted too, to look for marks. What it cannot
- * convert is `UNREADABLE`, which stops start-up only if the route is handled.
+ * It never throws, because routes without marks are converted too, to look for marks. A schema that
+ * it cannot convert gets the keyword `UNREADABLE`, which stops start-up only if the route is handled.
  */
-class Converter {
+class Converter implements Record<Structure, (schema: ZodSchema, convert: Convert) => Dictionary> {
+  readonly #purpose: Purpose
   readonly #isInput: boolean
   readonly #converted = new WeakMap<ZodSchema, Dictionary>()
-  /** The schemas of the next level, whose objects are still empty. */
+  /** The schemas of the next level, each with the empty object that will be its JSON Schema. */
   readonly #waiting: [ZodSchema, Dictionary][] = []
 
-  constructor(isInput: boolean) {
-    this.#isInput = isInput
+  constructor(purpose: Purpose) {
+    this.#purpose = purpose
+    this.#isInput = purpose === 'input'
   }
 
-  /** It goes level by level, because a chain of models that refer to each other can be very long. */
+  /** Converts what is inside a schema, for another converter that adds the schema's own marks. */
+  #parts(schema: ZodSchema): Dictionary {
+    const json = this.#describe(schema)
+    for (const inner of innerOf(schema)) this.convert(withoutCopies(inner, schema))
+    return json
+  }
+
+  /** Converts level by level, because a long chain of models would overflow the stack. */
   convert(root: ZodSchema): Dictionary {
     const json = this.#jsonOf(root)
     for (let level = 0; this.#waiting.length > 0; level++) {
@@ -80,7 +101,7 @@ class Converter {
     return json
   }
 
-  /** An envelope that is written in Zod holds a reply's schema that is already converted. */
+  /** It also gets JSON Schema, because an envelope in Zod holds a reply's converted schema. */
   readonly #jsonOf = (schema: ZodSchema): Dictionary => {
     if (!isZod(schema)) return schema
     return getOrCreate(this.#converted, schema, () => {
@@ -94,11 +115,11 @@ class Converter {
     try {
       Object.assign(json, this.#structureOf(schema), annotationsOf(schema), keywordsOf(schema))
     } catch (error) {
-      json[UNREADABLE] = `one of its getters throws ${String(error)}`
+      json[UNREADABLE] = `reading it throws ${String(error)}`
     }
     if (!('allOf' in json)) json[ZOD_SOURCE] = () => withoutCopies(schema)
     if (isDefault(schema)) {
-      // A default may be a function of the application's, which looking for marks must not call.
+      // A getter, because reading a default may call the application's function for it.
       Object.defineProperty(json, 'default', {
         enumerable: true,
         get: once(() => constantDefaultOf(schema))
@@ -107,54 +128,42 @@ class Converter {
   }
 
   #structureOf(schema: ZodSchema): Dictionary {
-    // While a schema has its marks, their copies inside it must make no difference.
-    const convert: Convert = (inner) => this.#jsonOf(withoutCopies(inner, schema))
-    const { def, values = [] } = schema._zod
-    switch (def.type) {
-      case 'object':
-        return this.#object(def, convert)
-      case 'record':
-      case 'map':
-        return this.#record(def, convert)
-      case 'array':
-        return { type: 'array', items: convert(def.element), ...constraintsOf(schema) }
-      case 'set':
-        return { type: 'array', items: convert(def.valueType) }
-      case 'tuple':
-        return {
-          type: 'array',
-          items: def.items.map(convert),
-          additionalItems: def.rest ? convert(def.rest) : false,
-          minItems: def.items.findLastIndex((item) => this.#isRequired(item)) + 1
-        }
-      case 'union':
-        return { [def.discriminator === undefined ? 'anyOf' : 'oneOf']: def.options.map(convert) }
-      case 'intersection':
-        return { allOf: [convert(def.left), convert(def.right)] }
-      case 'nullable':
-        return { anyOf: [...wrappedBy(schema).map(convert), { type: 'null' }] }
-      case 'enum':
-      case 'literal':
-        return literalsSchema([...values])
-      case 'pipe':
-        return this.#pipe(schema, convert)
-      case 'success':
-        if (this.#isInput) return { allOf: wrappedBy(schema).map(convert) }
-        return { type: 'boolean', allOf: marksOf(layersOf(schema).slice(1)) }
-      case 'template_literal':
-        return childrenOf(schema).some((part) => containsMarks(part))
-          ? unfollowable('a part of a template literal has a mark')
-          : { type: 'string' }
-      case 'date':
-        return { ...SCALARS.date }
+    const unknown = this.#unknownPartOf(schema)
+    if (unknown) {
+      const problem = `the plugin does not know Zod's ${unknown}. Use another one, or upgrade the plugin`
+      return containsMarks(schema) ? unfollowable(problem) : { [UNREADABLE]: problem }
     }
-    const wrapped = wrappedBy(schema)
-    if (wrapped.length > 0) return { allOf: wrapped.map(convert) }
-    const scalar = SCALARS[def.type]
-    return scalar ? { ...scalar, ...constraintsOf(schema) } : {}
+    const isReply = this.#purpose === 'reply'
+    const isWhole = isReply && isEncodedWhole(schema)
+    if (isReply && !isWhole && mustEncodeWhole(schema) && changesAnything(schema)) {
+      return unfollowable(
+        'this pipe or intersection must be encoded in one piece, so it cannot hold a union with marks or a computed field with a codec. Write it as one schema, for example with extend'
+      )
+    }
+    const json = isWhole ? forEncoded.#parts(schema) : this.#describe(schema)
+    if (isWhole || (isReply && hasOwnCodec(schema))) json[CODEC] = () => codecOf(schema)
+    if (this.#isInput && inputTestOf(schema)) json[CODEC] = () => inputTestOf(schema)
+    return json
   }
 
-  #object({ shape, catchall }: Definition, convert: Convert): Dictionary {
+  #describe(schema: ZodSchema): Dictionary {
+    const { json } = typeOf(schema)
+    if (typeof json === 'object') return { ...json, ...constraintsOf(schema, this.#isInput) }
+    // A mark leaves copies on the schemas inside. They count only once the mark itself is gone.
+    const convert: Convert = (inner) => this.#jsonOf(withoutCopies(inner, schema))
+    return this[json](schema, convert)
+  }
+
+  /** Zod itself runs the checks of an input, so an unknown check matters only in a reply. */
+  #unknownPartOf(schema: ZodSchema): string | undefined {
+    const { type } = schema._zod.def
+    if (!Object.hasOwn(TYPES, type)) return `type "${type}"`
+    const check = checksOf(schema).find(({ _zod }) => !Object.hasOwn(CHECKS, _zod.def.check))
+    return check && this.#purpose === 'reply' ? `check "${check._zod.def.check}"` : undefined
+  }
+
+  object({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    const { shape, catchall } = def
     const required = Object.keys(shape).filter((key) => this.#isRequired(shape[key] as ZodSchema))
     const others = catchall && catchall._zod.def.type !== 'never' && this.#jsonOf(catchall)
     return {
@@ -165,14 +174,25 @@ class Converter {
     }
   }
 
-  #record(def: Definition, convert: Convert): Dictionary {
+  record(schema: ZodSchema, convert: Convert): Dictionary {
+    const { def } = schema._zod
     const keyType = def.keyType as ZodSchema
     if (containsMarks(keyType)) return unfollowable('the keys of a record have a mark')
-    const value = convert(def.valueType)
-    // A reply has only the keys that the schema allows. In input, Zod refuses the others.
+    const value = def.partial ? this.#optional(def.valueType, schema) : convert(def.valueType)
     const keys = keyType._zod.values && [...keyType._zod.values].map(String)
-    const { pattern } = constraintsOf(keyType)
-    if (!this.#isInput && keys) {
+    // The pattern describes a key before an `overwrite` has changed it.
+    const { pattern } = changesAnything(keyType) ? {} : constraintsOf(keyType, this.#isInput)
+    if (this.#letsKeysThrough(def)) {
+      return {
+        type: 'object',
+        patternProperties: { [typeof pattern === 'string' ? pattern : '^']: value },
+        additionalProperties: true,
+        [KEY_TEST]: (key: string) => !runOnKey(keyType, key, 'forward')?.issues.length
+      }
+    }
+    // A reply has only the keys that the schema allows. In input, Zod refuses the others.
+    // As a field, a key that is absent would be given to a codec that takes `undefined`.
+    if (!this.#isInput && keys && !(def.partial && codecOf(def.valueType)?.takesUndefined)) {
       return { type: 'object', properties: Object.fromEntries(keys.map((key) => [key, value])) }
     }
     if (!this.#isInput && typeof pattern === 'string') {
@@ -185,13 +205,109 @@ class Converter {
     }
   }
 
-  /** One side of a pipe describes the JSON. The marks on the other side as a whole count too. */
-  #pipe(schema: ZodSchema, convert: Convert): Dictionary {
+  /** Whether it is a loose record that passes on, as they are, the entries whose keys it refuses. */
+  #letsKeysThrough({ mode, keyType, valueType }: Definition): boolean {
+    if (mode !== 'loose' || !keyType) return false
+    if (keyType._zod.def.type === 'string' && checksOf(keyType).length === 0) return false
+    if (this.#isInput) return true
+    // A key that was changed may no longer pass its test, and its value would then be sent whole.
+    const mayHide = contains(valueType, isContainer) || containsMarks(valueType)
+    return canEncode(keyType) && !(mayHide && changesAnything(keyType))
+  }
+
+  list(schema: ZodSchema, convert: Convert): Dictionary {
+    const { type, element, valueType } = schema._zod.def
+    const items = this.#item(type === 'set' ? valueType : element, convert)
+    return { type: 'array', items, ...constraintsOf(schema, this.#isInput) }
+  }
+
+  tuple({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    return {
+      type: 'array',
+      items: def.items.map((item) => this.#item(item, convert)),
+      additionalItems: def.rest ? this.#item(def.rest, convert) : false,
+      minItems: def.items.findLastIndex((item) => this.#isRequired(item)) + 1
+    }
+  }
+
+  /** JSON writes `undefined` in a list as null. */
+  #item(item: ZodSchema, convert: Convert): Dictionary {
+    const takesNull = ({ _zod }: ZodSchema): boolean => /^(any|unknown|null)/.test(_zod.def.type)
+    const needsNull =
+      !this.#isInput && isZod(item) && mayBeUndefined(item) && !alternativesOf(item).some(takesNull)
+    return needsNull ? orNull(convert(item)) : convert(item)
+  }
+
+  union({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    const direction = this.#purpose === 'reply' ? 'backward' : 'forward'
+    const testAt = (index: number): MakeBranchTest | undefined => {
+      const option = def.options[index]
+      return isZod(option) ? (computed) => branchTestOf(option, direction, computed) : undefined
+    }
+    return {
+      [def.discriminator === undefined ? 'anyOf' : 'oneOf']: def.options.map(convert),
+      ...(!this.#isInput && { [BRANCH_TESTS]: testAt })
+    }
+  }
+
+  intersection({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    return { allOf: [convert(def.left), convert(def.right)] }
+  }
+
+  nullable({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+    return orNull(convert(def.innerType as ZodSchema))
+  }
+
+  wrapper(schema: ZodSchema, convert: Convert): Dictionary {
     const { def } = schema._zod
-    const isCodec = def.reverseTransform !== undefined
-    const side = isCodec ? 'in' : this.#isInput ? inputSideOf(def) : 'out'
+    const innerType = (schema._zod.innerType ?? def.innerType) as ZodSchema
+    const isOptional = def.type === 'optional'
+    return { allOf: [isOptional ? this.#optional(innerType, schema) : convert(innerType)] }
+  }
+
+  /** Encoding leaves an optional value absent even if it has a default. Zod 4.0 can only parse. */
+  #optional(given: ZodSchema, holder: ZodSchema): Dictionary {
+    const inner = withoutCopies(given, holder)
+    const losesDefault =
+      !this.#isInput && isZod(inner) && isDefault(inner) && inner._zod.version.minor > 0
+    const changes = { defaultValue: undefined }
+    return this.#jsonOf(losesDefault ? cloneWithInner(inner, (same) => same, changes) : inner)
+  }
+
+  literals({ _zod }: ZodSchema): Dictionary {
+    const values = [...(_zod.values ?? [])]
+      .filter((value) => value !== undefined)
+      .map((value) => (typeof value === 'bigint' ? Number(value) : value))
+    const [type, other] = new Set(values.map((value) => (value === null ? 'null' : typeof value)))
+    if (type === undefined) return { not: {} }
+    if (type === 'null' && other === undefined) return { type }
+    return {
+      ...(other === undefined && { type }),
+      ...(values.length === 1 ? { const: values[0] } : { enum: values })
+    }
+  }
+
+  success(schema: ZodSchema, convert: Convert): Dictionary {
+    if (this.#isInput) return this.wrapper(schema, convert)
+    return { type: 'boolean', allOf: marksOf(layersOf(schema).slice(1)) }
+  }
+
+  template(schema: ZodSchema): Dictionary {
+    return childrenOf(schema).some(containsMarks)
+      ? unfollowable('a part of a template literal has a mark')
+      : { type: 'string' }
+  }
+
+  /** One side of a pipe describes the JSON. A mark on the other side as a whole counts too. */
+  pipe(schema: ZodSchema, convert: Convert): Dictionary {
+    const { def } = schema._zod
+    const side = this.#isInput
+      ? def.reverseTransform
+        ? 'in'
+        : inputSideOf(def)
+      : replySideOf(schema)
     const others = layersOf(withoutCopies(def[side === 'in' ? 'out' : 'in'], schema))
-    if (others.flatMap(childrenOf).some((child) => containsMarks(child))) {
+    if (others.flatMap(childrenOf).some(containsMarks)) {
       return unfollowable(
         'a transform, a pipe or a codec stands between its marks and the JSON. Mark the side that describes the JSON, or use "compute"'
       )
@@ -202,59 +318,72 @@ class Converter {
     if (isUndescribed) {
       return {
         ...Object.assign({}, ...others.map(keywordsOf)),
-        [UNREADABLE]: 'nothing describes what its transform returns. Add .pipe() with that schema'
+        [UNREADABLE]:
+          'nothing describes what its transform returns. Add .pipe() with a schema for the result'
       } as Dictionary
     }
+    const json = { allOf: [convert(def[side]), ...marksOf(others)] }
+    if (this.#isInput || side === 'out' || def.reverseTransform) return json
+    // A mixin may have the second side as its target, and must still find it.
+    const target = others.find(({ _zod }) => _zod.def.type === 'object')
     return {
-      allOf: [convert(def[side]), ...marksOf(others)],
-      ...(isCodec && !this.#isInput && { [ZOD_CODEC]: () => codecOf(def) })
+      ...json,
+      ...(target && { properties: {}, [ZOD_SOURCE]: () => withoutCopies(target) }),
+      [BYPASSED]: () => this.convert(withoutCopies(def.out, schema))
     }
   }
 
   #isRequired(schema: ZodSchema): boolean {
     if (!isZod(schema)) return true
-    const { def, optin, optout } = schema._zod
-    if (!this.#isInput) return optout === undefined && !mayBeUndefined(schema)
+    const { def, optin } = schema._zod
+    if (!this.#isInput) return !mayBeUndefined(schema)
     return def.type === 'pipe' ? this.#isRequired(def[inputSideOf(def)]) : optin === undefined
   }
 }
 
-const forReplies = new Converter(false)
-const forInput = new Converter(true)
+const forReplies = new Converter('reply')
+const forInput = new Converter('input')
+const forEncoded = new Converter('encoded')
 
-/** The JSON Schema of what a Zod schema sends. Any other schema stays as it is. */
-export function replySchemaOf(schema: unknown): unknown {
-  return isZod(schema) ? forReplies.convert(schema) : schema
+/** The JSON Schema of what a Zod schema sends, or of what it takes. */
+export function convertZod(schema: ZodSchema, direction: Direction = 'response'): Dictionary {
+  return (direction === 'request' ? forInput : forReplies).convert(schema)
 }
 
-/** The JSON Schema of what a Zod schema takes. Any other schema stays as it is. */
-export function inputSchemaOf(schema: unknown): unknown {
-  return isZod(schema) ? forInput.convert(schema) : schema
-}
-
-/** The Zod schema that a JSON Schema was converted from, unless it was a wrapper. */
-export function zodSourceOf(json: Dictionary): ZodSchema | undefined {
-  return (json[ZOD_SOURCE] as (() => ZodSchema) | undefined)?.()
-}
-
-/** Whether Zod has a default for an object's key, be it one that JSON cannot describe. */
+/** Whether Zod has a default for an object's key, even one that JSON cannot describe. */
 export function hasZodDefault(object: Dictionary, key: string): boolean {
   const def = zodSourceOf(object)?._zod.def
   const field = def?.type === 'object' ? def.shape[key] : undefined
   return isZod(field) && layersOf(field).some(isDefault)
 }
 
-/** The codecs of `schemas` as one. The JSON side of a codec may be a codec too. */
+/**
+ * The codec for a value that all of `schemas` describe, which are in order from the outside in. If
+ * the other half of an intersection is a union, the codec waits until a branch has been picked.
+ */
 export function zodCodecOf(schemas: readonly Dictionary[]): Codec | undefined {
-  const codecs = schemas.flatMap((json) => (json[ZOD_CODEC] as (() => Codec) | undefined)?.() ?? [])
-  const encode = (value: unknown): unknown => codecs.reduce((it, codec) => codec.encode(it), value)
-  return codecs[0] && { ...codecs[0], encode }
+  const codecs = schemas.map((json) => (json[CODEC] as (() => Codec) | undefined)?.())
+  const codec = leadingCodec(codecs)
+  if (!codec) return undefined
+  // An object that is intersected with `z.custom` must still have its own shape to match.
+  const isObject = schemas.some(({ type }) => type === 'object')
+  if (isObject && codec.isOptional) codec.accepts = undefined
+  const own = reach([schemas[codecs.indexOf(codec)]], (json) => toList(json?.allOf) as Dictionary[])
+  const ownUnions = new Set(own.map(branchesOf))
+  return schemas.map(branchesOf).every((list) => !list || ownUnions.has(list)) ? codec : undefined
 }
 
-/** Whether a handler may give `undefined` for a key that Zod does not count as optional. */
-function mayBeUndefined({ _zod: { def } }: ZodSchema): boolean {
-  if (def.type === 'union') return def.options.some(mayBeUndefined)
-  return ['any', 'unknown', 'undefined', 'void'].includes(def.type)
+function branchesOf(json: Dictionary | undefined): unknown {
+  return json?.anyOf ?? json?.oneOf
+}
+
+function orNull(json: Dictionary): Dictionary {
+  const testAt = (index: number): MakeBranchTest => {
+    const accepts = (value: unknown): boolean =>
+      (value === null || value === undefined) === index > 0
+    return () => ({ accepts, isStricter: false, isWider: false })
+  }
+  return { anyOf: [json, { type: 'null' }], [BRANCH_TESTS]: testAt }
 }
 
 function isDefault({ _zod: { def } }: ZodSchema): boolean {
@@ -271,7 +400,7 @@ function annotationsOf(schema: ZodSchema): Dictionary {
   return { ...Object.fromEntries(entries), ...(id && { $id: id }) }
 }
 
-/** The default, if it is the same JSON every time. That of a pipe has the wrong side's type. */
+/** The default, if it is the same JSON every time. A pipe's default is a decoded value, not JSON. */
 function constantDefaultOf(schema: ZodSchema): unknown {
   if (layersOf(schema).some(({ _zod }) => _zod.def.type === 'pipe')) return undefined
   const { def } = schema._zod
@@ -281,76 +410,18 @@ function constantDefaultOf(schema: ZodSchema): unknown {
   return isConstant ? value : undefined
 }
 
-function literalsSchema(given: readonly unknown[]): Dictionary {
-  const values = given
-    .filter((value) => value !== undefined)
-    .map((value) => (typeof value === 'bigint' ? Number(value) : value))
-  const [type, other] = new Set(values.map((value) => (value === null ? 'null' : typeof value)))
-  if (type === undefined) return { not: {} }
-  if (type === 'null' && other === undefined) return { type }
-  return {
-    ...(other === undefined && { type }),
-    ...(values.length === 1 ? { const: values[0] } : { enum: values })
-  }
-}
-
-/** It has a mark, so that its route is handled, and stops start-up. */
+/** A schema that stops start-up. It has a mark, so that its route is not left to the provider. */
 function unfollowable(problem: string): Dictionary {
   return { [FIELD]: false, [UNREADABLE]: problem }
 }
 
+/** A schema, and those that it wraps at any depth. */
 function layersOf(schema: ZodSchema): ZodSchema[] {
-  const layers = new Set([schema])
-  for (const layer of layers) {
-    for (const inner of wrappedBy(layer)) layers.add(withoutCopies(inner, layer))
-  }
-  return [...layers]
+  return reach([schema], (layer) => wrappedBy(layer).map((inner) => withoutCopies(inner, layer)))
 }
 
-function childrenOf(schema: ZodSchema): ZodSchema[] {
-  const { def } = schema._zod
-  const { element, items, parts, rest, keyType, valueType, options, left, right, catchall } = def
-  const fields = def.type === 'object' ? Object.values(def.shape) : []
-  return [fields, element, items, parts, rest, keyType, valueType, options, left, right, catchall]
-    .flat()
-    .filter(isZod)
-    .map((child) => withoutCopies(child, schema))
-}
-
-/** The marks of schemas that do not describe the JSON. `views.keyOf` is read only on a string. */
+/** Only the marks of some schemas. The parser reads `views.keyOf` only on a string, so it gets that type. */
 function marksOf(layers: readonly ZodSchema[]): Dictionary[] {
   const marks = layers.map(keywordsOf).filter(hasMarkKeyword)
   return marks.map((mark) => (KEY_OF in mark ? { ...mark, type: 'string' } : mark))
-}
-
-function hasMarkKeyword(keywords: Dictionary): boolean {
-  return (
-    HIDDEN_COPIES in keywords ||
-    Object.keys(keywords).some((keyword) => /^x-?(view|veiw)/i.test(keyword))
-  )
-}
-
-function containsMarks(schema: ZodSchema, visited = new Set<ZodSchema>()): boolean {
-  if (visited.has(schema)) return false
-  visited.add(schema)
-  return (
-    hasMarkKeyword(keywordsOf(schema)) ||
-    [...wrappedBy(schema), ...childrenOf(schema)].some((inner) => containsMarks(inner, visited))
-  )
-}
-
-/** It stops short of the codec's JSON side, which the projection writes, hidden fields and all. */
-function codecOf({ out, reverseTransform }: Definition): Codec {
-  const check = (value: unknown): Payload =>
-    out._zod.run({ value, issues: [] }, { direction: 'backward', async: false }) as Payload
-  return {
-    isUpToCompiler: false,
-    accepts: (value) => check(value).issues.length === 0,
-    encode(value) {
-      const payload = check(value)
-      const encoded = payload.issues.length === 0 && reverseTransform?.(payload.value, payload)
-      if (payload.issues.length === 0) return encoded
-      throw new errorCodes.FST_VIEWS_WRITE_FAILED('a codec refuses it', { cause: payload.issues })
-    }
-  }
 }

@@ -1,9 +1,9 @@
 import { addHelperMark, type SchemaLibrary } from '../../core/index.js'
 import { memoize } from '../../util/cache.js'
 import { isDictionary, mapValues, type Dictionary } from '../../util/values.js'
-import { hasZodDefault, inputSchemaOf, replySchemaOf, zodCodecOf, zodSourceOf } from './convert.js'
+import { convertZod, hasZodDefault, zodCodecOf } from './convert.js'
 import { asProviderErrors, errorsOf } from './errors.js'
-import { isZod, type ZodSchema } from './internals.js'
+import { isZod, zodSourceOf, type ZodSchema } from './internals.js'
 import { byViewUnion, hasFieldsOf, helperMarksOf, keyOfString, withMarks } from './marks.js'
 import { parametersParser } from './parameters.js'
 import { publishing } from './publish.js'
@@ -16,7 +16,7 @@ function unwrap(schema: unknown): ZodSchema {
 
 const fromWrapper = memoize(({ description, properties }: Dictionary) => ({
   description,
-  allOf: [replySchemaOf(properties)]
+  allOf: [convertZod(properties as ZodSchema)]
 }))
 
 export const zod: SchemaLibrary = {
@@ -24,10 +24,8 @@ export const zod: SchemaLibrary = {
   isJsonSchema: false,
   isSupported: true,
   owns: (schema) => isDictionary(schema) && isZod(unwrap(schema)),
-  toJsonSchema(schema, direction) {
-    if (!isZod(schema)) return fromWrapper(schema as Dictionary)
-    return direction === 'request' ? inputSchemaOf(schema) : replySchemaOf(schema)
-  },
+  toJsonSchema: (schema, direction) =>
+    isZod(schema) ? convertZod(schema, direction) : fromWrapper(schema as Dictionary),
   codecOf: zodCodecOf,
   hasDefault: hasZodDefault,
   isSameModel(object, target) {
@@ -49,13 +47,7 @@ export const zod: SchemaLibrary = {
         const { data, error } = unwrap(schema).safeParse(input)
         return error ? { error: errorsOf(error.issues) } : { value: data }
       },
-      forView(schema, root, parsed) {
-        const parse = parserFor(unwrap(schema), root, parsed)
-        return async (input, run) => {
-          const { value, issues } = await parse(input, run)
-          return { value, errors: errorsOf(issues) }
-        }
-      },
+      forView: (schema, root, parsed) => parserFor(unwrap(schema), root, parsed),
       forHooks: (schema, marked) => parametersParser(unwrap(schema), marked),
       asErrors: asProviderErrors
     }

@@ -1,6 +1,6 @@
 import type { SchemaLibrary } from '../../core/index.js'
 import { withHidden, type Dictionary } from '../../util/values.js'
-import { replySchemaOf } from './convert.js'
+import { convertZod } from './convert.js'
 import { isZod } from './internals.js'
 
 export const publishing: SchemaLibrary['publishing'] = {
@@ -8,7 +8,7 @@ export const publishing: SchemaLibrary['publishing'] = {
     if (!isZod(schema)) return schema as Dictionary
     // This is how a Zod route says that a reply has no content.
     const isEmpty = ['undefined', 'void'].includes(schema._zod.def.type)
-    return { ...(replySchemaOf(schema) as Dictionary), ...(isEmpty && { type: 'null' }) }
+    return { ...convertZod(schema), ...(isEmpty && { type: 'null' }) }
   },
 
   // The providers' transforms throw for anything but a Zod schema. Zod recognises its schemas by

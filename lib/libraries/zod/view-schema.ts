@@ -1,32 +1,40 @@
-import { getOrCreate, Identities, once } from '../../util/cache.js'
-import type { FilterRun } from '../../core/filter/filter-run.js'
-import { hiddenKeysIn, withoutHiddenDefaults } from '../../core/filter/parameters.js'
-import { MAX_PROBLEMS } from '../../util/problems.js'
-import { isDictionary, isList, mapValues, type Dictionary } from '../../util/values.js'
 import {
   anyReachable,
   fieldsByKey,
+  hasKeyOfInside,
+  hiddenKeysIn,
   isLoosenedObject,
+  keywords,
   visibleAlternatives,
+  withoutHiddenDefaults,
+  writableBranches,
   type FieldNode,
+  type FilterRun,
   type Node,
-  type ObjectNode
-} from '../../core/views/nodes.js'
-import { KEY_OF } from '../../core/schema/keywords.js'
-import type { Shape } from '../../core/schema/model.js'
-import { hasKeyOfInside } from '../../core/schema/scan.js'
-import { writableBranches } from '../../core/views/writable-branches.js'
-import { inputSchemaOf, zodSourceOf } from './convert.js'
+  type ObjectNode,
+  type Parse,
+  type Shape
+} from '../../core/index.js'
+import { getOrCreate, Identities, once } from '../../util/cache.js'
+import { MAX_PROBLEMS } from '../../util/problems.js'
+import { isDictionary, isList } from '../../util/values.js'
+import { changesValue, checksOf } from './checks.js'
+import { convertZod } from './convert.js'
+import { changesAnything } from './encode.js'
+import { errorsOf } from './errors.js'
 import {
   cloneWith,
+  contains,
   customSchema,
   inputSideOf,
   parseWithFirst,
   shapeOf,
+  unlessAbsent,
   wrappedBy,
+  zodSourceOf,
   type Issue,
   type Payload,
-  type Run,
+  type ZodRun,
   type ZodSchema
 } from './internals.js'
 import { helperMarksOf, withoutCopies } from './marks.js'
@@ -34,37 +42,27 @@ import { helperMarksOf, withoutCopies } from './marks.js'
 /** The nodes that may describe one value, with unions replaced by their visible branches. */
 type Nodes = readonly Node[]
 
-/** What the body filter noted. Zod hands it on to every schema as a part of its context. */
+/** What the body filter found out about a body. It reaches each schema through Zod's context. */
 type Filtering = Pick<FilterRun, 'shapesOf' | 'memo'>
 
-/** What Zod made of an input. */
-export interface Parsed {
-  value: unknown
-  issues: readonly Issue[] | undefined
-}
-
 /**
- * Returns Zod's parser for what one view may write. It takes the names in code, and its issues have
- * the wire names. Only parameters have `parsedAlready`, the root's fields that pass as they are.
+ * Returns a parser for what one view may write. Its input has the names used in code, and its issues
+ * have the wire names. For parameters, `parsedAlready` lists the fields that must not be parsed again.
  */
-export function parserFor(
-  schema: ZodSchema,
-  root: Node,
-  parsedAlready?: readonly string[]
-): (input: unknown, filtered?: Filtering) => Promise<Parsed> {
+export function parserFor(schema: ZodSchema, root: Node, parsedAlready?: readonly string[]): Parse {
   const nodes = alternativesOf([root])
   const narrowed = new ViewSchemas(nodes, parsedAlready).narrow(schema, nodes)
   return async (input, filtered) => {
     const { data, error } = await narrowed.safeParseAsync(input, { filtered })
-    if (!error) return { value: data, issues: undefined }
+    if (!error) return { value: data, errors: undefined }
     const listed = error.issues.slice(0, MAX_PROBLEMS)
-    return { value: input, issues: listed.map((issue) => asClientSees(issue, nodes)) }
+    return { value: input, errors: errorsOf(listed.map((issue) => asClientSees(issue, nodes))) }
   }
 }
 
 /**
- * Copies a Zod schema without what a narrowed model lacks. It decides nothing itself: it walks the
- * schema and the nodes side by side. Checks and transforms stay, because each copy is a clone.
+ * Clones a Zod schema without the fields and options that a view hides. It walks the schema and the
+ * narrowed model side by side, and the model decides. The clones keep their checks and transforms.
  */
 class ViewSchemas {
   readonly #root: Nodes
@@ -80,7 +78,15 @@ class ViewSchemas {
 
   narrow(schema: ZodSchema, nodes: Nodes): ZodSchema {
     const key = this.#identities.key([schema, ...nodes])
-    return getOrCreate(this.#narrowed, key, () => this.#make(schema, nodes))
+    return getOrCreate(this.#narrowed, key, () => {
+      const narrowed = this.#make(schema, nodes)
+      const own = mayAddKeys(schema) ? nodesOf(schema, nodes).filter(isLoosened) : []
+      if (own.length === 0) return narrowed
+      const check = (payload: Payload): unknown =>
+        (payload.value = withoutHidden(payload.value, own))
+      const last = { _zod: { def: { check: 'overwrite' }, check, onattach: [] } }
+      return cloneWith(narrowed, { checks: [...(narrowed._zod.def.checks ?? []), last] })
+    })
   }
 
   #make(schema: ZodSchema, nodes: Nodes): ZodSchema {
@@ -91,7 +97,7 @@ class ViewSchemas {
     const clone = (changes: object): ZodSchema => cloneWith(schema, changes)
     switch (def.type) {
       case 'object':
-        return this.#object(schema, own.filter(isObject), nodes === this.#root)
+        return this.#object(schema, own.filter(isObjectNode), nodes === this.#root)
       case 'union':
         return this.#union(schema, nodes)
       case 'array':
@@ -101,7 +107,7 @@ class ViewSchemas {
       case 'record':
       case 'map':
       case 'set': {
-        const isPartial = own.some((node) => isObject(node) && node.isPartial)
+        const isPartial = own.some((node) => isObjectNode(node) && node.isPartial)
         return clone({ valueType: at(def.valueType), ...(isPartial && { partial: true }) })
       }
       case 'intersection':
@@ -120,8 +126,9 @@ class ViewSchemas {
     }
     if (isKeyOf(schema)) return oneOfKeys(schema, new Map(own.flatMap(keysIn)))
     if (!def.innerType) return schema
-    // Zod does not parse a default, so that of an object would bring its hidden fields in.
-    const hasKeys = this.#parsedAlready !== undefined && hasKeyOfInside(inputSchemaOf(schema))
+    // Zod does not parse a default, so an object's default would bring its hidden fields in.
+    const hasKeys =
+      this.#parsedAlready !== undefined && hasKeyOfInside(convertZod(schema, 'request'))
     const visiblePartOf = (value: unknown): unknown =>
       withoutHidden(
         hasKeys ? withoutHiddenDefaults(value, nodes, this.#hiddenKeys()) : value,
@@ -136,13 +143,13 @@ class ViewSchemas {
     })
   }
 
-  /** `z.preprocess` can make keys that the filter never saw. A parameter is refused, never dropped. */
+  /** Takes out hidden keys that `z.preprocess` added after the filter. In parameters, it refuses them. */
   #afterPreprocess(schema: ZodSchema, nodes: Nodes): ZodSchema {
     const { run, optin, optout } = schema._zod
     const parse: typeof run = (payload, context) => {
-      if (!hasHidden(payload.value, nodes)) return run(payload, context)
-      if (this.#parsedAlready) return refuse(payload)
-      return run({ ...payload, value: withoutHidden(payload.value, nodes) }, context)
+      const value = withoutHidden(payload.value, nodes)
+      if (value === payload.value) return run(payload, context)
+      return this.#parsedAlready ? refuse(payload) : run({ ...payload, value }, context)
     }
     return customSchema(schema, {}, { parse, optin, optout })
   }
@@ -150,7 +157,7 @@ class ViewSchemas {
   #object(schema: ZodSchema, objects: readonly ObjectNode[], isRoot: boolean): ZodSchema {
     const { shape, catchall } = schema._zod.def
     const isVisible = (key: string): boolean => fieldsNamed(objects, key).length > 0
-    // `z.preprocess` can make keys that the filter never saw, and a catch-all would keep them.
+    // With a catch-all, a hidden key stays declared. Otherwise the catch-all would accept it.
     const keys = Object.keys(shape).filter((key) => catchall ?? isVisible(key))
     const fieldAt = (key: string): ZodSchema => {
       const field = shape[key] as ZodSchema
@@ -171,47 +178,59 @@ class ViewSchemas {
     const { def, optin, optout } = schema._zod
     const visible = def.options.filter((option) => nodesOf(option, nodes).length > 0)
     const isAsWritten = (node: Node): boolean =>
-      def.discriminator !== undefined && isObject(node)
+      def.discriminator !== undefined && isObjectNode(node)
         ? !node.isPartial && !node.hidden.has(def.discriminator)
         : !isLoosened(node)
-    if (schema.or && visible.length > 0 && nodesOf(schema, nodes).every(isAsWritten)) {
+    // In `zod/mini`, the union of `views.byView` has a parser of our own, which a clone would keep.
+    const isZods =
+      schema.or ?? !def.options.some((option) => keywords.ENTRY in helperMarksOf(option))
+    if (isZods && visible.length > 0 && nodesOf(schema, nodes).every(isAsWritten)) {
       return cloneWith(schema, { options: visible.map((option) => this.narrow(option, nodes)) })
     }
 
-    // An option that has lost its tag or a required field takes more values, and would change one
-    // that is meant for another. So it gets no value that matched only other options before it was
-    // filtered. Those that did match go first, and among equals the one that knows the most keys.
+    // An option that has lost its tag or a required field takes more values than it should, and
+    // would strip one that is meant for another option. `ranked` decides which options to try.
     const choices = visible.map((option): Choice => {
       const own = nodesOf(option, nodes)
       return {
         option: this.narrow(option, nodes),
         shapes: own.flatMap((node) => ('shape' in node ? node.shape : [])),
-        keys: new Set(own.filter(isObject).flatMap(({ fields }) => fields.map(({ key }) => key))),
-        isLoose: own.some(isLoosened)
+        keys: new Set(
+          own.filter(isObjectNode).flatMap(({ fields }) => fields.map(({ key }) => key))
+        ),
+        hidden: own.filter(isObjectNode).flatMap(({ hidden }) => [...hidden.keys()]),
+        isLoose: own.some(isLoosened),
+        takesMore: own.some(lacksRequired)
       }
     })
-    const parse: Run = (payload, context) => {
+    const parse: ZodRun = (payload, context) => {
       const { value } = payload
       const { filtered } = context as { filtered?: Filtering }
-      const attempt = (): ReturnType<Run> =>
+      const attempt = (): ReturnType<ZodRun> =>
         parseWithFirst(ranked(choices, value, filtered?.shapesOf(value)), payload, context)
       if (!filtered || typeof value !== 'object' || value === null) return attempt()
       // Each option of the unions above may lead to this value again.
-      const result = getOrCreate(filtered.memo.of<ReturnType<Run>>(choices), value, attempt)
+      const result = getOrCreate(filtered.memo.of<ReturnType<ZodRun>>(choices), value, attempt)
       return result instanceof Promise ? result.then(copyOfResult) : copyOfResult(result)
     }
     return customSchema(schema, { type: 'union', checks: def.checks }, { parse, optin, optout })
   }
 }
 
-/** One option of a union, with what the view has of it. */
+/** One option of a union, as the view sees it. */
 interface Choice {
   option: ZodSchema
   shapes: readonly Shape[]
   keys: ReadonlySet<string>
+  hidden: readonly string[]
   isLoose: boolean
+  takesMore: boolean
 }
 
+/**
+ * The options to try for a value. Those that it matched before it was filtered come first. They are
+ * in Zod's order, but one that has lost a required field gives way to one that knows more keys.
+ */
 function ranked(
   choices: readonly Choice[],
   value: unknown,
@@ -220,29 +239,40 @@ function ranked(
   const keys = isDictionary(value) ? Object.keys(value) : []
   const isMatched = ({ shapes }: Choice): boolean =>
     shapes.some((shape) => matchedShapes?.has(shape))
-  const byKnownKeys = (some: readonly Choice[]): ZodSchema[] =>
-    some
-      .map((choice) => ({ choice, known: keys.filter((key) => choice.keys.has(key)).length }))
-      .sort((first, second) => second.known - first.known)
-      .map(({ choice }) => choice.option)
+  const byKnownKeys = (some: readonly Choice[]): ZodSchema[] => {
+    let most = 0
+    const scored = some.toReversed().map(({ option, keys: own, takesMore }) => {
+      const known = keys.filter((key) => own.has(key)).length
+      most = Math.max(most, known)
+      return { option, score: takesMore ? known : most }
+    })
+    return scored
+      .reverse()
+      .sort((first, second) => second.score - first.score)
+      .map(({ option }) => option)
+  }
   const matched = choices.filter(isMatched)
+  // The filter may have removed the very key for which another option would refuse the value.
+  const lacksKeyOf = ({ keys: own }: Choice): boolean =>
+    matched.some(({ hidden }) => hidden.some((key) => own.has(key)))
   const others = choices.filter(
-    (choice) => matched.length === 0 || (!choice.isLoose && !isMatched(choice))
+    (choice) => matched.length === 0 || !(choice.isLoose || isMatched(choice) || lacksKeyOf(choice))
   )
   return [...byKnownKeys(matched), ...byKnownKeys(others)]
 }
 
-/** Zod adds to the path of each issue on the way up, so a result that is kept is handed on as a copy. */
+/** Zod changes the path of each issue that it passes up, so a cached result must be copied. */
 function copyOfResult(result: Payload): Payload {
   const issues = (result.issues as Partial<Issue>[]).slice(0, MAX_PROBLEMS)
   return { ...result, issues: issues.map((issue) => ({ ...issue, path: [...(issue.path ?? [])] })) }
 }
 
-/** A field that need not be there, and gets no default. */
-function unlessAbsent(like: ZodSchema, run: ZodSchema['_zod']['run']): ZodSchema {
-  const parse: typeof run = (payload: Payload, context) =>
-    payload.value === undefined ? payload : run(payload, context)
-  return customSchema(like, {}, { parse, optin: 'optional', optout: 'optional' })
+/** Whether an `overwrite`, or a record that changes its keys, could put a hidden field back. */
+function mayAddKeys(schema: ZodSchema): boolean {
+  const changesKeys = ({ _zod: { def } }: ZodSchema): boolean =>
+    def.keyType !== undefined && changesAnything(def.keyType)
+  if (checksOf(schema).some((check) => changesValue(check) === true)) return true
+  return schema._zod.def.type === 'intersection' && contains(schema, changesKeys)
 }
 
 function refuse({ value }: Payload): Payload {
@@ -250,7 +280,7 @@ function refuse({ value }: Payload): Payload {
 }
 
 function isKeyOf(schema: ZodSchema): boolean {
-  return KEY_OF in helperMarksOf(schema)
+  return keywords.KEY_OF in helperMarksOf(schema)
 }
 
 /** The wire name and the name in code of each field that a node of `views.keyOf` accepts. */
@@ -258,7 +288,7 @@ function keysIn(node: Node): [string, string][] {
   return node.kind === 'scalar' ? [...(node.keys ?? [])] : []
 }
 
-/** `views.keyOf` for one view. `z.preprocess` can make a name that the request's check never saw. */
+/** `views.keyOf` for one view. It checks the name again, because `z.preprocess` may have changed it. */
 function oneOfKeys(schema: ZodSchema, keys: ReadonlyMap<unknown, string>): ZodSchema {
   const { run, optin } = schema._zod
   const inCode = new Set<unknown>(keys.values())
@@ -273,12 +303,18 @@ function oneOfKeys(schema: ZodSchema, keys: ReadonlyMap<unknown, string>): ZodSc
   return customSchema(schema, {}, { parse, optin })
 }
 
-function isObject(node: Node): node is ObjectNode {
+function isObjectNode(node: Node): node is ObjectNode {
   return node.kind === 'object'
 }
 
-/** Whether an object at or beneath `node` may lack a key that its schema requires. */
+/** Whether an object at or beneath a node is partial, or has a hidden field. */
 const isLoosened = anyReachable(isLoosenedObject)
+
+/** Whether an object at or beneath a node may lack a key that its schema requires. */
+const lacksRequired = anyReachable(
+  (node) =>
+    isObjectNode(node) && node.shape.required.some((key) => node.isPartial || node.hidden.has(key))
+)
 
 function alternativesOf(nodes: Nodes): Node[] {
   return visibleAlternatives(nodes, writableBranches)
@@ -290,57 +326,52 @@ function isMadeFrom(node: Node, schema: ZodSchema): boolean {
   return 'shape' in node && node.shape.sources.some((source) => zodSourceOf(source) === written)
 }
 
-/** Those of `nodes` that stand for a schema. There are none if the view hides it. */
+/** Those of `nodes` that were made from a schema. There are none if the view hides it. */
 function nodesOf(schema: ZodSchema, nodes: Nodes): Node[] {
   const { def } = schema._zod
   const among = (inner: readonly ZodSchema[]): Node[] => inner.flatMap((one) => nodesOf(one, nodes))
   if (def.type === 'union') return among(def.options)
   if (def.type === 'pipe') return among([def[inputSideOf(def)]])
   if (def.type === 'intersection') return nodesOf(def.left, among([def.right]))
-  // JSON has no such value, so it has no node, but it makes a key optional.
+  // `z.undefined()` has no node, but must stay in its union, where it makes a key optional.
   if (def.type === 'undefined') return [{ kind: 'hidden' }]
   const wrapped = wrappedBy(schema)
   return wrapped.length > 0 ? among(wrapped) : nodes.filter((node) => isMadeFrom(node, schema))
 }
 
 function fieldsNamed(nodes: Nodes, key: unknown): FieldNode[] {
-  return nodes.filter(isObject).flatMap((node) => fieldsByKey(node).get(key) ?? [])
+  return nodes.filter(isObjectNode).flatMap((node) => fieldsByKey(node).get(key) ?? [])
 }
 
 function isHiddenIn(nodes: Nodes, key: unknown): boolean {
-  const isHidden = nodes.some((node) => isObject(node) && node.hidden.has(key as string))
+  const isHidden = nodes.some((node) => isObjectNode(node) && node.hidden.has(key as string))
   return isHidden && fieldsNamed(nodes, key).length === 0
 }
 
-/** The nodes at a key or an index. Without one, those of the items or of the undeclared keys. */
+/** The nodes at a key or an index. If `step` is undefined, those for items or undeclared keys. */
 function inside(nodes: Nodes, step: unknown): Node[] {
   const edges = nodes.flatMap((node) => {
     if (node.kind === 'array') return node.prefix[step as number] ?? node.items ?? []
     const fields = fieldsNamed([node], step)
-    return fields.length === 0 && isObject(node) ? node.catchAlls : fields
+    return fields.length === 0 && isObjectNode(node) ? node.catchAlls : fields
   })
   return alternativesOf(edges.map(({ node }) => node))
 }
 
-function hasHidden(value: unknown, nodes: Nodes): boolean {
-  if (nodes.length === 0) return false
-  if (isList(value)) return value.some((item, index) => hasHidden(item, inside(nodes, index)))
-  return Object.entries(isDictionary(value) ? value : {}).some(
-    ([key, item]) => isHiddenIn(nodes, key) || hasHidden(item, inside(nodes, key))
-  )
-}
-
+/** A copy of a value without its hidden fields, or the value itself if it has none. */
 function withoutHidden(value: unknown, nodes: Nodes): unknown {
-  if (nodes.length === 0) return value
-  if (isList(value)) return value.map((item, index) => withoutHidden(item, inside(nodes, index)))
-  if (!isDictionary(value) || Object.getPrototypeOf(value) !== Object.prototype) return value
-  const visible: Dictionary = Object.fromEntries(
-    Object.entries(value).filter(([key]) => !isHiddenIn(nodes, key))
-  )
-  return mapValues(visible, (item, key) => withoutHidden(item, inside(nodes, key)))
+  if (nodes.length === 0 || typeof value !== 'object' || value === null) return value
+  const entries = isList(value) ? [...value.entries()] : Object.entries(value)
+  const visible = entries
+    .filter(([key]) => !isHiddenIn(nodes, key))
+    .map(([key, item]) => [key, withoutHidden(item, inside(nodes, key))] as const)
+  if (entries.every(([, item], index) => visible[index] && Object.is(visible[index][1], item))) {
+    return value
+  }
+  return isList(value) ? visible.map(([, item]) => item) : Object.fromEntries(visible)
 }
 
-/** A refinement may blame a hidden field. The issue then moves to its object, without its words. */
+/** Gives an issue the wire names. One about a hidden field becomes "Invalid input" on its object. */
 function asClientSees(issue: Issue, root: Nodes): Issue {
   const path: PropertyKey[] = []
   let nodes = root
