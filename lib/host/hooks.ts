@@ -1,15 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errorCodes } from '../util/errors.js'
 import { STATE, type ReplyState } from './reply-class.js'
-
-export type Done = (error?: Error | null, payload?: unknown) => void
-export type RequestHook = (request: FastifyRequest, reply: FastifyReply, done: Done) => unknown
-export type PayloadHook = (
-  request: FastifyRequest,
-  reply: FastifyReply,
-  payload: unknown,
-  done: Done
-) => unknown
+import type { Done, RequestHook } from './route.js'
 
 /** The body of a hook. It returns the new payload, if there is one, or a promise of that. */
 export type Work = (request: FastifyRequest, reply: FastifyReply, payload: unknown) => unknown

@@ -7,8 +7,16 @@ import type {
 } from 'fastify'
 import type { Validator } from '../util/problems.js'
 import type { Dictionary } from '../util/values.js'
-import type { PayloadHook, RequestHook } from './hooks.js'
 import { incompatible, privateValue, symbolOn } from './symbols.js'
+
+export type Done = (error?: Error | null, payload?: unknown) => void
+export type RequestHook = (request: FastifyRequest, reply: FastifyReply, done: Done) => unknown
+export type PayloadHook = (
+  request: FastifyRequest,
+  reply: FastifyReply,
+  payload: unknown,
+  done: Done
+) => unknown
 
 export type ReplyClass = new (...given: unknown[]) => FastifyReply
 type ValidationError = NonNullable<FastifyRequest['validationError']>

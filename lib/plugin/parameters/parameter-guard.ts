@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { requestHook, type RequestHook } from '../../host/hooks.js'
-import type { HostRoute } from '../../host/route.js'
+import { requestHook } from '../../host/hooks.js'
+import type { HostRoute, RequestHook } from '../../host/route.js'
 import { libraryOf } from '../../libraries/index.js'
 import type { MaybePromise } from '../../util/values.js'
 import { knownCaller, resolveCaller } from '../reply/reply-view.js'

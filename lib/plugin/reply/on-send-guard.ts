@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import { hasInside, Run } from '../../core/index.js'
-import { runHook, waitAsSent, type PayloadHook, type Work } from '../../host/hooks.js'
+import { runHook, waitAsSent, type Work } from '../../host/hooks.js'
+import type { PayloadHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
 import { isAsyncIterable } from '../../util/read-value.js'
 import { andThen, isObject } from '../../util/values.js'

@@ -5,10 +5,10 @@ import {
   runHook,
   waitAsSent,
   withinHandlerTimeout,
-  type PayloadHook,
   type Work
 } from '../../host/hooks.js'
 import { sendAsItIs } from '../../host/reply-class.js'
+import type { PayloadHook } from '../../host/route.js'
 import { libraryOf } from '../../libraries/index.js'
 import { isAsyncIterable } from '../../util/read-value.js'
 import { andThen, isObject } from '../../util/values.js'

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { declaredKeys, parseSpec } from '../../core/index.js'
-import { requestHook, type RequestHook } from '../../host/hooks.js'
+import { requestHook } from '../../host/hooks.js'
+import type { RequestHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, isTextOrTexts } from '../../util/values.js'

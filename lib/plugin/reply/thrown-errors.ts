@@ -1,7 +1,7 @@
 import { refusePending, Run } from '../../core/index.js'
 import type { Serializer } from '../../host/compilers.js'
-import type { PayloadHook } from '../../host/hooks.js'
 import type { ReplyClasses } from '../../host/reply-class.js'
+import type { PayloadHook } from '../../host/route.js'
 import { stateOf } from '../routes/request-state.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
 import { addVary } from './negotiation.js'

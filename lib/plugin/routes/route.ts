@@ -107,7 +107,7 @@ export class Route {
   readonly responses: readonly ResponseSchema[]
   readonly bodies: BodySchema[] = []
   readonly parameters: readonly MarkedParameters[]
-  /** The bodies that are left to their validator, such as an unmarked Zod schema. */
+  /** The bodies that are left to their validator. */
   readonly foreignBodies: Declared[] = []
   /** The sources of the reply's view and of the body's. Without one, the default view applies. */
   readonly replyViewSource: ViewSource | undefined
