@@ -12,6 +12,9 @@ export const views = defineViews({
   full: ['detail']
 })
 
+/** Set by `npm run test:oldest`. That Fastify has no `handlerTimeout` and no `routerOptions`. */
+export const onOldestFastify = process.env.EXPECTED_FASTIFY_VERSION !== undefined
+
 export const User = Type.Object({ id: Type.Integer(), email: views.field(Type.String(), 'admin') })
 export const user = Object.freeze({ id: 1, email: 'SECRET' })
 
@@ -23,7 +26,8 @@ export const returning = (schema, view?) => ({
 
 /** An app whose callers name their view in a header. */
 export async function makeApp(t, options = {}, serverOptions = {}) {
-  const app = Fastify(serverOptions)
+  // Fastify 5.0.0 writes into the options that it is given.
+  const app = Fastify({ ...serverOptions })
   t.teardown(() => app.close())
   await app.register(fastifyViews, {
     views,

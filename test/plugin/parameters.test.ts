@@ -3,7 +3,7 @@ import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import { TypeBoxValidatorCompiler as compiler0 } from 'type-provider-typebox-5'
 import Type1 from 'typebox'
-import { get, makeApp, stops, views } from '../helpers.js'
+import { get, makeApp, onOldestFastify, stops, views } from '../helpers.js'
 
 const { field } = views
 const { Optional } = Type
@@ -191,7 +191,7 @@ await t.test('lists, unions, nested filters and open queries', async (t) => {
     t,
     { schema: { querystring } },
     { naming: 'snake_case' },
-    { routerOptions }
+    onOldestFastify ? routerOptions : { routerOptions }
   )
   const ask = (query, view?) => send(encodeURIComponent(JSON.stringify(query)), view)
   t.same(await ask({ sort: 'first_name', by: 'hired' }), { sort: ['firstName'], by: 'hiredOn' })

@@ -104,7 +104,7 @@ await t.test('an unmarked body is validated as without the plugin', async (t) =>
     ]
   ]
   const { app } = await makeApp(t, {}, server)
-  const plain = Fastify(server)
+  const plain = Fastify({ ...server })
   for (const target of [app, plain]) {
     target.setErrorHandler(({ message }, _request, reply) => reply.code(400).send({ message }))
     cases.forEach(([body, , compiler], index) =>

@@ -1,6 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
-import { get, makeApp, post, refused, returning, User, user } from '../../helpers.js'
+import {
+  get,
+  makeApp,
+  onOldestFastify,
+  post,
+  refused,
+  returning,
+  User,
+  user
+} from '../../helpers.js'
 import { PUBLIC, WHOLE } from '../helpers.js'
 
 await t.test('a reply that waits for its view counts as sent', async (t) => {
@@ -21,17 +30,21 @@ await t.test('a reply that waits for its view counts as sent', async (t) => {
   refused(t, await get(app, '/fails'), 500, 'FST_VIEWS_WRITE_FAILED')
 })
 
-await t.test('handlerTimeout also bounds the wait for a resolver', async (t) => {
-  const never = () => new Promise(() => undefined)
-  const { app } = await makeApp(t, { resolve: never }, { handlerTimeout: 20 })
-  app.get('/usual', returning(User), () => user)
-  app.get('/selected', returning(User, { fields: true }), () => user)
-  app.post('/body', { schema: { body: User } }, () => t.fail('the handler ran'))
-  const patient = { ...returning(User, async () => 'admin'), handlerTimeout: 60_000 }
-  app.get('/in-time', patient, () => user)
-  for (const url of ['/usual', '/selected']) {
-    refused(t, await get(app, url), 503, 'FST_VIEWS_RESOLVER_TIMEOUT')
+await t.test(
+  'handlerTimeout also bounds the wait for a resolver',
+  { skip: onOldestFastify },
+  async (t) => {
+    const never = () => new Promise(() => undefined)
+    const { app } = await makeApp(t, { resolve: never }, { handlerTimeout: 20 })
+    app.get('/usual', returning(User), () => user)
+    app.get('/selected', returning(User, { fields: true }), () => user)
+    app.post('/body', { schema: { body: User } }, () => t.fail('the handler ran'))
+    const patient = { ...returning(User, async () => 'admin'), handlerTimeout: 60_000 }
+    app.get('/in-time', patient, () => user)
+    for (const url of ['/usual', '/selected']) {
+      refused(t, await get(app, url), 503, 'FST_VIEWS_RESOLVER_TIMEOUT')
+    }
+    refused(t, await post(app, '/body', user), 503, 'FST_ERR_HANDLER_TIMEOUT')
+    t.equal((await get(app, '/in-time')).body, WHOLE)
   }
-  refused(t, await post(app, '/body', user), 503, 'FST_ERR_HANDLER_TIMEOUT')
-  t.equal((await get(app, '/in-time')).body, WHOLE)
-})
+)

@@ -5,7 +5,7 @@ import swagger from '@fastify/swagger'
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import { xml } from '../../../lib/formats/index.js'
-import { get, makeApp, refused, returning, views } from '../../helpers.js'
+import { get, makeApp, onOldestFastify, refused, returning, views } from '../../helpers.js'
 
 const id = Type.Integer()
 const withLoad = (load, schema = id) => Type.Object({ id, double: views.field(schema, { load }) })
@@ -116,7 +116,7 @@ await t.test('a client that leaves stops further loads', async (t) => {
   }
 })
 
-await t.test('handlerTimeout reaches a load', async (t) => {
+await t.test('handlerTimeout reaches a load', { skip: onOldestFastify }, async (t) => {
   const { app } = await makeApp(t)
   const Row = withLoad(() => new Promise(() => {}))
   app.get('/', { ...returning(Row), handlerTimeout: 20 }, () => ({ id: 1 }))
