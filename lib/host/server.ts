@@ -4,7 +4,7 @@ import { isList, type Dictionary } from '../util/values.js'
 import { HostRoute, type RouteContext } from './route.js'
 import { incompatible, privateValue } from './symbols.js'
 
-interface SerializerOptions {
+interface ServerSerializerOptions {
   rounding?: 'floor' | 'ceil' | 'round' | 'trunc'
   schema?: Dictionary
 }
@@ -61,8 +61,10 @@ export function notFoundSchemaOf(scope: FastifyInstance): FastifySchema | undefi
 }
 
 /** The server's `serializerOpts`, which `initialConfig` leaves out. */
-export function serializerOptionsOf(scope: FastifyInstance): SerializerOptions {
-  const options = privateValue(scope, 'fastify.options') as { serializerOpts?: SerializerOptions }
+export function serializerOptionsOf(scope: FastifyInstance): ServerSerializerOptions {
+  const options = privateValue(scope, 'fastify.options') as {
+    serializerOpts?: ServerSerializerOptions
+  }
   return options.serializerOpts ?? {}
 }
 

@@ -32,12 +32,12 @@ import { raiseWarnings } from './warnings/index.js'
 
 const APPLICATION = Symbol.for('fastify-json-views.application')
 export const REGISTRATION = Symbol.for('fastify-json-views.registration')
-/** The key of a route's `Declaration` in its config. */
+/** The key of a route's `DeclaredRoute` in its config. */
 const DECLARATION = Symbol.for('fastify-json-views.declaration')
 
 export const RESPONSE_VALIDATION = '@fastify/response-validation'
 
-interface Declaration {
+interface DeclaredRoute {
   registration: Registration
   options: RouteOptions & { view?: unknown }
   /** Whether the marks were removed from the response schemas that other plugins see. */
@@ -52,7 +52,7 @@ export function registrationOf(scope: FastifyInstance): Registration | undefined
 }
 
 export function routeOf(config: object): Route | undefined {
-  const { settled } = (Reflect.get(config, DECLARATION) ?? {}) as Partial<Declaration>
+  const { settled } = (Reflect.get(config, DECLARATION) ?? {}) as Partial<DeclaredRoute>
   return settled ? settled.route : undefined
 }
 
@@ -74,7 +74,7 @@ export class Application {
   readonly #readerOf = memoize(createReader)
   readonly #bareRoutes = new WeakMap<FastifyInstance, Route>()
   readonly #storedSchemas = new StoredSchemas()
-  readonly #unsettled = new Set<Declaration>()
+  readonly #unsettled = new Set<DeclaredRoute>()
 
   private constructor(root: FastifyInstance, publish: Publish) {
     this.#root = root
@@ -124,7 +124,7 @@ export class Application {
 
   /** Records a route. Whether to handle it is decided once all its schemas and hooks are known. */
   declare(registration: Registration, scope: FastifyInstance, options: RouteOptions): void {
-    const declaration: Declaration = { registration, options, lacksMarks: false }
+    const declaration: DeclaredRoute = { registration, options, lacksMarks: false }
     options.config = Object.assign({}, options.config, { [DECLARATION]: declaration })
     this.#unsettled.add(declaration)
     const { schema } = options
@@ -146,7 +146,7 @@ export class Application {
   }
 
   #settle(host: HostRoute): void {
-    const declaration = Reflect.get(host.config, DECLARATION) as Declaration | undefined
+    const declaration = Reflect.get(host.config, DECLARATION) as DeclaredRoute | undefined
     if (declaration) {
       this.#unsettled.delete(declaration)
       declaration.settled ??= this.#decide(declaration, host)
@@ -163,7 +163,7 @@ export class Application {
     if (auditedMethods(route.site).length > 0) this.inventory.push(route)
   }
 
-  #decide(declaration: Declaration, host: HostRoute): NonNullable<Declaration['settled']> {
+  #decide(declaration: DeclaredRoute, host: HostRoute): NonNullable<DeclaredRoute['settled']> {
     const { registration, options, lacksMarks } = declaration
     const { scope } = host
     const name = nameOfRoute(options.method, options.url)

@@ -6,7 +6,7 @@ import { pickKeywords } from './subschemas.js'
 // What OpenAPI documents need from a schema beyond its model. Most of it concerns notes, which are
 // keywords such as `xml` and `x-…` that inform readers and tools but do not affect validation.
 
-interface Discriminator {
+interface DiscriminatorKeyword {
   /** The discriminating field's key in the schema, before any renaming. */
   key: string
   /** The references to the variants, by the values of that field. */
@@ -70,7 +70,10 @@ export function objectKeywordsOf({ sources }: Shape, outer: Shape | undefined): 
 }
 
 /** The `discriminator` of a union or of a base object. In Swagger 2 it is only a name. */
-export function declaredDiscriminator(shape: Shape, outer?: Shape): Discriminator | undefined {
+export function declaredDiscriminator(
+  shape: Shape,
+  outer?: Shape
+): DiscriminatorKeyword | undefined {
   if (shape.kind !== 'union' && shape.sources.length > 1) return undefined
   const given = shape.sources.find(
     (source) => 'discriminator' in source && !outer?.sources.includes(source)

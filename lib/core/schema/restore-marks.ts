@@ -18,7 +18,7 @@ import {
 } from './mark-copies.js'
 
 type Marks = readonly MarkCopy[]
-type Change = (schema: Dictionary) => Dictionary
+type SchemaEdit = (schema: Dictionary) => Dictionary
 
 /** The keywords under which copies are left, and the step that each takes. */
 const STEPS = new Map<string, readonly CopyStep[]>([
@@ -160,7 +160,7 @@ function innerUnder(schema: Dictionary, keyword: string): Dictionary[] {
 }
 
 /** A keyword's value with each schema replaced, or the same value if no schema changes. */
-function mapUnder(schema: Dictionary, keyword: string, change: Change): unknown {
+function mapUnder(schema: Dictionary, keyword: string, change: SchemaEdit): unknown {
   const value = schema[keyword]
   const changes = new Map(innerUnder(schema, keyword).map((inner) => [inner, change(inner)]))
   if ([...changes].every(([inner, changed]) => inner === changed)) return value

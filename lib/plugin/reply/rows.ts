@@ -13,7 +13,8 @@ import { inBatches, RowStream, type Frame } from './row-stream.js'
 
 const NDJSON_FRAME: Frame = { open: '', between: '\n', close: '\n', empty: '', margin: '' }
 
-type Source = AsyncIterable<unknown> & Partial<Pick<Readable, 'readableObjectMode' | 'on' | 'pipe'>>
+type RowSource = AsyncIterable<unknown> &
+  Partial<Pick<Readable, 'readableObjectMode' | 'on' | 'pipe'>>
 
 /** Ends a stream or an iterator that will not be read to its end. */
 export function release(source: unknown): void {
@@ -33,7 +34,7 @@ export class Rows {
   }
 
   /** A stream of bytes is not a list. Where such a stream is allowed, it must pass unread. */
-  mayBeRows(reply: FastifyReply, source: Source): boolean {
+  mayBeRows(reply: FastifyReply, source: RowSource): boolean {
     if (!source.pipe && !('getReader' in source)) return true
     const mediaType = mediaTypeOf(reply.getHeader('content-type'))
     if (source.readableObjectMode === false || !(mediaType === '' || mediaType.includes('json'))) {
@@ -42,7 +43,7 @@ export class Rows {
     return this.#planner.route.responsesFor(reply.statusCode).some(({ bare }) => bare.isList)
   }
 
-  async send(reply: FastifyReply, source: Source): Promise<unknown> {
+  async send(reply: FastifyReply, source: RowSource): Promise<unknown> {
     // An unhandled error before the first read would end the process. That read throws it again.
     source.on?.('error', () => undefined)
     const iterator = source[Symbol.asyncIterator]()
@@ -68,7 +69,7 @@ export class Rows {
 
   async #start(
     reply: FastifyReply,
-    source: Source,
+    source: RowSource,
     iterator: AsyncIterator<unknown>,
     releaseAll: () => void
   ): Promise<unknown> {
@@ -141,7 +142,12 @@ export class Rows {
   }
 
   /** The text around the rows. It is the reply for a list of one placeholder, split at that. */
-  async #frameOf(reply: FastifyReply, source: Source, plan: Plan, spaces: number): Promise<Frame> {
+  async #frameOf(
+    reply: FastifyReply,
+    source: RowSource,
+    plan: Plan,
+    spaces: number
+  ): Promise<Frame> {
     const { envelope } = this.#planner.route.options
     const placeholder = randomUUID()
     const run = new Run(reply.request, plan.compilerEncodes)
