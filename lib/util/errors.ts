@@ -81,7 +81,7 @@ export const errorCodes = createErrors({
   FST_VIEWS_WRITE_FAILED: 'Cannot write the value: %s',
   FST_VIEWS_LOAD_FAILED: 'A field could not be loaded',
   FST_VIEWS_LOAD_DUE:
-    'The value has a field to load, which takes time. Use stringifyAsync or projectAsync',
+    'The field "%s" has a load function, so it must be written asynchronously. Use stringifyAsync or projectAsync',
   FST_VIEWS_MISSING_NEEDS:
     'The plugin cannot tell which stored properties are read by %s. List them in "needs"',
   FST_VIEWS_UNDECLARED_REPLY: 'The route has no response schema for %s. Declare one',

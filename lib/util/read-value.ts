@@ -1,22 +1,42 @@
 import { types } from 'node:util'
+import { memoize } from './cache.js'
 import { ignoreRejections } from './rejections.js'
-import { isDictionary, isList, isThenable, readProperty, type Dictionary } from './values.js'
+import {
+  isDictionary,
+  isList,
+  isObject,
+  isThenable,
+  readProperty,
+  type Dictionary
+} from './values.js'
 
 // Handlers return more than plain JSON: an ORM's documents and collections, maps, decimals and
 // the dates of date libraries. This file alone decides how such a value is read.
 
-/** A value that cannot be written rightly. Its message never quotes the value. */
+/** The error for a value that cannot be serialized. Its message never quotes the value. */
 export class UnwritableValue extends Error {
   /** The wire names that lead to the value. Each object adds one as the error passes through it. */
   readonly path: string[] = []
 }
 
-/** What the schema expects at a value's place, where it expects one kind of container. */
+/** Says which type was expected and what kind of value was found, without quoting the value. */
+export function mismatch(expected: string, value: unknown): string {
+  const kind = isList(value) ? 'array' : types.isDate(value) ? 'date' : typeof value
+  const isNonFinite = kind === 'number' && !Number.isFinite(value)
+  const found = isNonFinite ? 'not a finite number' : withArticle(kind)
+  return `should be ${withArticle(expected)}, but is ${found}`
+}
+
+function withArticle(type: string): string {
+  return type === 'null' ? type : `${/^[aeiou]/.test(type) ? 'an' : 'a'} ${type}`
+}
+
+/** The kind of container that the schema expects, if it expects only one. */
 export type Expected = 'object' | 'array' | undefined
 
 /**
- * What a value stands for in JSON, one level deep: a scalar, an array, or an object whose keys can
- * be read. As in `JSON.stringify`, `toJSON` has the first word, and is given the value's `key`.
+ * Converts a value to its JSON form, one level deep: a scalar, an array, or an object whose keys
+ * can be read. As in `JSON.stringify`, `toJSON` is called first, with the value's `key`.
  */
 export function readValue(value: unknown, expected?: Expected, key?: string): unknown {
   if (typeof value !== 'object' || value === null) return value
@@ -27,7 +47,7 @@ export function readValue(value: unknown, expected?: Expected, key?: string): un
   const json = key === undefined ? value.toJSON() : value.toJSON(key)
   if (typeof json !== 'object' || json === null) return json
   refuseUnloaded(json)
-  // A MikroORM collection that is not loaded passes for an empty list, but refuses to be iterated.
+  // An unloaded MikroORM collection has an empty list as its JSON, but throws when iterated.
   if (isList(json) && json.length === 0 && isIterable(value)) refuseUnreadable(value)
   return readContainer(json, expected)
 }
@@ -36,20 +56,20 @@ export function readValue(value: unknown, expected?: Expected, key?: string): un
 export function readObject(value: unknown): Dictionary | null {
   const object = readValue(value, 'object') ?? null
   if (object === null || isDictionary(object)) return object
-  throw new UnwritableValue('should be an object, but is not')
+  throw new UnwritableValue(mismatch('object', object))
 }
 
 /** The items of an array or of another collection, or null. */
 export function readList(value: unknown): readonly unknown[] | null {
   const list = readValue(value, 'array') ?? null
   if (list === null || isList(list)) return list
-  throw new UnwritableValue('should be an array, but is not')
+  throw new UnwritableValue(mismatch('array', list))
 }
 
 /**
- * The scalar that an object stands for, as an ObjectId, a decimal or a URL does. The result is
- * undefined for any other object, whose text could hold anything: a Mongoose document prints all
- * of its fields.
+ * Converts an object such as an ObjectId, a decimal or a URL to a scalar. The result is
+ * undefined for any other object, whose text could contain anything: a Mongoose document prints
+ * all of its fields.
  */
 export function readScalar(value: object): unknown {
   refuseUnloaded(value)
@@ -64,16 +84,13 @@ export function readScalar(value: object): unknown {
   return textOf(value) ?? (isContainer ? undefined : (json ?? undefined))
 }
 
-/** The items of an iterable. A generator can be read only once, so its items are kept with it. */
-export function itemsOf(iterable: Iterable<unknown>): readonly unknown[] {
+/** The items of an iterable. A generator can be read only once, so its items are cached. */
+function itemsOf(iterable: Iterable<unknown>): readonly unknown[] {
   if (isList(iterable)) return iterable
-  if (!isIterator(iterable)) return [...iterable]
-  const items = ITEMS_OF_ITERATORS.get(iterable) ?? [...iterable]
-  ITEMS_OF_ITERATORS.set(iterable, items)
-  return items
+  return isIterator(iterable) ? itemsOfIterator(iterable) : [...iterable]
 }
 
-const ITEMS_OF_ITERATORS = new WeakMap<object, readonly unknown[]>()
+const itemsOfIterator = memoize((iterator: Iterable<unknown>) => [...iterator])
 
 export function isIterable(value: object): value is Iterable<unknown> {
   return typeof (value as Partial<Iterable<unknown>>)[Symbol.iterator] === 'function'
@@ -89,7 +106,7 @@ export function isMapLike(value: object): value is ReadonlyMap<unknown, unknown>
   return typeof get === 'function' && typeof entries === 'function' && isIterable(value)
 }
 
-/** Whether an object stands for a JSON object or array, so that a path can lead into it. */
+/** Whether a value is an object or an array that a path can lead into. A date is not. */
 export function isContainer(value: unknown): value is object {
   return typeof value === 'object' && value !== null && !types.isDate(value)
 }
@@ -101,13 +118,13 @@ export function dereferenced(value: unknown): unknown {
   return isReference ? (value as { unwrap: () => unknown }).unwrap() : value
 }
 
-/** What an entity or a map has under a key, without its `toJSON` having a say. */
+/** Reads a key of an entity or a map directly, without calling its `toJSON`. */
 export function storedAt(holder: unknown, key: string): unknown {
   if (!isDictionary(holder)) return undefined
   return dereferenced(isMapLike(holder) ? holder.get(key) : readProperty(holder, key))
 }
 
-/** The entities in a collection. MikroORM's collections throw if they are read before they are loaded. */
+/** The entities in a collection. An unloaded MikroORM collection would throw, so it has none. */
 export function storedItemsOf(value: unknown): readonly unknown[] | undefined {
   if (!isContainer(value) || !isIterable(value) || isMapLike(value) || ArrayBuffer.isView(value)) {
     return undefined
@@ -124,7 +141,7 @@ function readContainer(value: object, expected: Expected): unknown {
   if (types.isBoxedPrimitive(value)) return value.valueOf()
   if (types.isRegExp(value)) return value.source
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
-    throw new UnwritableValue('is a weak collection, whose content cannot be read')
+    throw new UnwritableValue('is a WeakMap or a WeakSet, whose content cannot be read')
   }
   if (isMapLike(value)) {
     return Object.fromEntries([...value.entries()].map(([key, item]) => [keyOf(key), item]))
@@ -139,9 +156,10 @@ function isCollection(value: Iterable<unknown>, expected: Expected): boolean {
 }
 
 function keyOf(key: unknown): unknown {
-  const scalar = typeof key === 'object' && key !== null ? readScalar(key) : key
-  if (scalar === undefined)
+  const scalar = isObject(key) ? readScalar(key) : key
+  if (scalar === undefined) {
     throw new UnwritableValue('is a map with a key that cannot be converted to a string')
+  }
   return types.isDate(key) ? key.toISOString() : scalar
 }
 
@@ -177,7 +195,7 @@ function isExtendedJson(json: object): boolean {
   return others.length === 0 && key?.startsWith('$') === true
 }
 
-/** What the object's own `toString` gives. The one that every object inherits does not count. */
+/** The result of an object's `toString`, unless that is the default `[object …]`. */
 function textOf(value: object): string | undefined {
   const toString: unknown = Reflect.get(value, 'toString')
   const text: unknown = typeof toString === 'function' ? toString.call(value) : undefined

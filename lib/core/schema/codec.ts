@@ -7,23 +7,23 @@ export interface Codec {
   encode: (value: unknown) => unknown
   /** TypeBox's codecs apply only where the application's serializer compiler would apply them. */
   isUpToCompiler: boolean
-  /** Whether a value is one that it encodes. A union then goes by this, and not by the shape. */
+  /** Tests whether the codec takes a value. A union then uses this test instead of the shape. */
   accepts?: ((value: unknown) => boolean) | undefined
-  /** Whether it also encodes a field that is `undefined`, and if so, whether the key must be there. */
+  /** Whether the codec also encodes `undefined`, and if so, whether the key must be present. */
   takesUndefined?: 'always' | 'if present' | undefined
-  /** Whether its result is a changed copy of the value. Rules then still get the value itself. */
+  /** Whether the result is a changed copy of the value. Rules still get the original. */
   makesCopy?: boolean | undefined
-  /** Whether it usually changes nothing, so that it is no reason to fetch or hold a whole value. */
+  /** Whether the codec usually changes nothing, so it does not need the whole value. */
   isOptional?: boolean | undefined
 }
 
 /** The library's own test of whether a reply's value is valid for one branch of a union. */
 export interface BranchTest {
-  /** It returns undefined if the library cannot tell. */
+  /** Returns undefined if the library cannot tell. */
   accepts: (value: unknown) => boolean | undefined
-  /** Whether it may refuse a value that the branch's JSON Schema allows. */
+  /** Whether the test may refuse a value that the branch's JSON Schema allows. */
   isStricter: boolean
-  /** Whether it may take a value that does not have the branch's shape. */
+  /** Whether the test may accept a value that does not have the branch's shape. */
   isWider: boolean
 }
 
@@ -39,7 +39,7 @@ export function branchTestAt(union: Dictionary, index: number): MakeBranchTest |
   return (union[BRANCH_TESTS] as ((index: number) => MakeBranchTest) | undefined)?.(index)
 }
 
-/** It returns the same copy each time, because shapes are cached by the identity of their schemas. */
+/** A schema without its codec. The copy is reused, because shapes are cached by schema identity. */
 export const withoutCodec = memoize((schema: Dictionary) =>
   CODEC in schema ? copyOf(schema, [CODEC]) : schema
 )

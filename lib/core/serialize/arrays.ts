@@ -6,12 +6,12 @@ import { isReadyCode } from './scalar-types.js'
 import { StepCode } from './step-code.js'
 import type { Step, Steps } from './step.js'
 
-const tooLong = (): Error => new UnwritableValue('has more items than its tuple')
+const tooLong = (): Error => new UnwritableValue('has more items than its tuple allows')
 
 /** Generates the step for an array or a tuple. */
 export function arrayStep(node: ArrayNode, steps: Steps): Step {
   const code = new StepCode({ tooDeep, tooLong, readList, originalOf, linkItems })
-  // An item that no rule leaves out is undefined only if a codec made it so. JSON has null there.
+  // If no rule can omit an item, only a codec can make it undefined. JSON has null there.
   const projectItem = (inner: Node): string => `
     item = source[index++]
     if (!(${isReadyCode(inner)})) {
@@ -19,7 +19,7 @@ export function arrayStep(node: ArrayNode, steps: Steps): Step {
       ${mayOmit(inner) ? '' : 'item ??= null'}
     }`
 
-  // Leaving out one position of a tuple would shift the others, so the tuple goes with it.
+  // Omitting one position of a tuple would shift the others, so the whole tuple is omitted.
   const positions = node.prefix.map(
     (position) => `if (index < source.length) {
       ${projectItem(position.node)}

@@ -10,7 +10,7 @@ import {
 } from '../../util/read-value.js'
 import { hasPlainPrototype, isDictionary, isList, isThenable } from '../../util/values.js'
 
-/** A copy is plain data. An instance of a class is an original that `toJSON` passed on. */
+/** Whether a value may be a copy. A class instance is an original that `toJSON` passed on. */
 export function isCopy(value: unknown): value is object {
   return isContainer(value) && (isList(value) || isMapLike(value) || hasPlainPrototype(value))
 }
@@ -39,22 +39,19 @@ export function isPartOf(copy: unknown, original: unknown): boolean {
   }
   if (isList(copy)) {
     const items = storedItemsOf(original)
-    return (
-      items?.length === copy.length && copy.every((item, index) => isPartOf(item, items[index]))
-    )
+    if (items?.length !== copy.length) return false
+    return copy.every((item, index) => isPartOf(item, items[index]))
   }
   const entries = isMapLike(copy) ? [...copy] : Object.entries(copy)
-  return (
-    isDictionary(original) &&
-    entries.every(
-      ([key, item]) =>
-        isPartOf(item, storedAt(original, String(key))) ||
-        isPartOf(item, storedAt(json(), String(key)))
-    )
+  if (!isDictionary(original)) return false
+  return entries.every(
+    ([key, item]) =>
+      isPartOf(item, storedAt(original, String(key))) ||
+      isPartOf(item, storedAt(json(), String(key)))
   )
 }
 
-/** The holder may have given `toJSON` an argument that it cannot do without. That proves nothing. */
+/** A `toJSON` may need an argument that its parent gave it, so an error here is ignored. */
 function jsonOf(original: object): unknown {
   try {
     return hasToJson(original) ? original.toJSON() : undefined

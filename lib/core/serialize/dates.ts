@@ -7,7 +7,7 @@ const DOT = '.'.charCodeAt(0)
 const T = 'T'.charCodeAt(0)
 const Z = 'Z'.charCodeAt(0)
 
-/** The formats in which Fastify writes a `Date`. A date or a time alone is the local one. */
+/** The formats in which Fastify writes a `Date`. `date` and `time` use the local time zone. */
 export const DATE_FORMATS = ['date-time', 'date', 'time']
 
 export function dateText(date: Date, format: string | undefined): string {
@@ -21,7 +21,7 @@ function digit(number: number, place: number): number {
   return ZERO + (Math.trunc(number / place) % 10)
 }
 
-/** The same as `toISOString`, which takes several times as long as all else in a typical row. */
+/** The same as `toISOString`, which takes several times as long as the rest of a typical row. */
 function isoText(date: Date): string {
   const year = date.getUTCFullYear()
   if (year < 0 || year > 9999) return date.toISOString()

@@ -12,10 +12,10 @@ import { located, type PendingField, type Run } from './step.js'
 //     [{ title, author: ▢ }, { title, author: ▢ }]   one call loads both authors
 //     [{ title, author: { name, following: ▢ } }, …]   one call loads every `following`
 
-/** A model that loads itself can double at each level, and would fill memory long before maxDepth. */
+/** A recursive model can double at each level, and would fill memory long before `maxDepth`. */
 const MAX_FIELDS_PER_NESTED_LEVEL = 1_000_000
 
-/** Loads the pending fields of some runs. It stops early, with false, once `isWanted` says no. */
+/** Loads the pending fields of some runs. It returns false as soon as `isWanted` does. */
 export async function loadFields(runs: readonly Run[], isWanted: () => boolean): Promise<boolean> {
   let level = takePending(runs)
   while (level.length > 0) {
@@ -33,9 +33,9 @@ export async function loadFields(runs: readonly Run[], isWanted: () => boolean):
   return true
 }
 
-/** For a caller that cannot wait. */
+/** Throws if a run has fields to load, for a caller that is synchronous. */
 export function refusePending(run: Run): Run {
-  if (run.pending) throw new errorCodes.FST_VIEWS_LOAD_DUE()
+  if (run.pending) throw new errorCodes.FST_VIEWS_LOAD_DUE(run.pending[0]?.field.name)
   return run
 }
 
@@ -50,7 +50,7 @@ function takePending(runs: readonly Run[]): PendingField[] {
 
 type Batch = [PendingField, ...PendingField[]]
 
-/** One batch for each field, also where its model stands at several places or in several views. */
+/** One batch for each field, even if its model is used in several places or views. */
 function batchesOf(level: readonly PendingField[]): Batch[] {
   const byCallback = new Map<Callback, Map<string, PendingField[]>>()
   for (const pending of level) {
@@ -75,7 +75,7 @@ async function load(batch: Batch): Promise<readonly unknown[]> {
   }
   if (isList(values) && values.length === parents.length) return values
   ignoreRejections(values)
-  const result = isList(values) ? `${values.length} values` : 'no list'
+  const result = isList(values) ? `${values.length} values` : 'something other than an array'
   throw failure(first, `returned ${result} for ${parents.length} objects`)
 }
 
@@ -85,7 +85,7 @@ function fillAll(batches: readonly Batch[], results: readonly (readonly unknown[
     batch.forEach((pending, position) => {
       nested += fill(pending, results[index]?.[position])
       if (nested > MAX_FIELDS_PER_NESTED_LEVEL) {
-        throw failure(pending, `gave over ${MAX_FIELDS_PER_NESTED_LEVEL} further fields to load`)
+        throw failure(pending, `led to over ${MAX_FIELDS_PER_NESTED_LEVEL} more fields to load`)
       }
     })
   })
@@ -104,6 +104,6 @@ function fill({ field, run, data, depthLeft, mask, parent }: PendingField, value
 
 /** The detail is only in the cause, which is logged and not sent. */
 function failure({ field }: PendingField, problem: string, cause?: unknown): Error {
-  const detail = new Error(`The load of ${quote(field.key)} ${problem}`, { cause })
+  const detail = new Error(`The load function of ${quote(field.key)} ${problem}`, { cause })
   return new errorCodes.FST_VIEWS_LOAD_FAILED({ cause: detail })
 }

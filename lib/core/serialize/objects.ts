@@ -1,11 +1,17 @@
 import { tooDeep } from '../../util/depth.js'
 import { isContainer, readObject, UnwritableValue } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import { readProperty, setOwn, type Dictionary } from '../../util/values.js'
+import { isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
 import { mayHide, mayReplace, type Callback } from '../rules/rules.js'
-import type { BranchIntersections } from '../views/intersect-branches.js'
-import { codecAt, isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
+import {
+  codecAt,
+  isComputed,
+  loadOf,
+  type FieldNode,
+  type Grant,
+  type ObjectNode
+} from '../views/nodes.js'
 import { narrowSample } from '../views/sample.js'
 import { linkProperty, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
@@ -23,7 +29,7 @@ import {
 } from './step.js'
 import { hasJsonForm, untypedStep } from './untyped.js'
 
-/** A required field that the value lacks. */
+/** The error for a required field that the value lacks. */
 export class MissingField extends UnwritableValue {}
 
 const HELPERS = {
@@ -43,21 +49,15 @@ const HELPERS = {
  *
  * A hidden field is not in the node, so it is never read.
  */
-export function objectStep(
-  node: ObjectNode,
-  steps: Steps,
-  intersections: BranchIntersections
-): Step {
+export function objectStep(node: ObjectNode, steps: Steps): Step {
   const code = new StepCode(HELPERS)
   const statements = node.fields.map((field, index) => fieldCode(field, index, node, steps, code))
-  // In an object literal, only a computed `__proto__` is a key like any other.
-  const properties = node.fields.map(
-    ({ name }, index) =>
-      `${name === '__proto__' ? `[${literal(name)}]` : literal(name)}: data${index}`
-  )
+  // In an object literal, `__proto__` sets the prototype unless it is a computed key.
+  const keyCode = (name: string): string => (name === '__proto__' ? '["__proto__"]' : literal(name))
+  const properties = node.fields.map(({ name }, index) => `${keyCode(name)}: data${index}`)
   let data = `{ ${properties.join(', ')} }`
   if (node.catchAlls.length > 0) {
-    const addExtras = code.bind(extrasAdder(node, steps, intersections))
+    const addExtras = code.bind(extrasAdder(node, steps))
     data = `${addExtras}(${data}, source, original, run, depthLeft, mask)`
   }
   const gaps = node.fields.flatMap((field, index) => (loadOf(field) ? `gap${index}` : []))
@@ -82,6 +82,33 @@ export function objectStep(
     return data`)
 }
 
+/** Generates the step that calls an object's `grant`, and continues with the granted fields. */
+export function grantStep({ callbacks, variant }: Grant, steps: Steps): Step {
+  const variantStep = (results: readonly unknown[]): Step =>
+    steps.stepOf(variant(results.map((result) => synchronous(result, 'grant'))))
+
+  // A single `grant` usually returns a view's name or nothing, so this cache stays small.
+  const stepsByName = new Map<unknown, Step>()
+  const stepFor = (result: unknown): Step => {
+    const name = isList(result) && result.length <= 1 ? result[0] : result
+    if (typeof name === 'object' && name !== null) return variantStep([result])
+    let step = stepsByName.get(name)
+    if (!step) stepsByName.set(name, (step = variantStep([name])))
+    return step
+  }
+
+  const code = new StepCode({ certain, originalOf, stepFor, variantStep })
+  const results = callbacks.map((grant) => `${code.bind(grant)}(original, run.context)`).join()
+  return code.compile(`
+    if (value === null || value === undefined) return {}
+    const original = certain(originalOf(value, run))
+    const granted = ${callbacks.length === 1 ? results : `[${results}]`}
+    if (granted === undefined || granted === null || granted === false) {
+      return ${code.lazily(() => stepFor(undefined))}(value, run, depthLeft, mask, parent)
+    }
+    return ${callbacks.length === 1 ? 'stepFor' : 'variantStep'}(granted)(value, run, depthLeft, mask, parent)`)
+}
+
 function fieldCode(
   field: FieldNode,
   index: number,
@@ -97,10 +124,11 @@ function fieldCode(
   if (innerMask === 'undefined') gates.push(`(mask === undefined || selectsLeaf(mask, ${name}))`)
   if (innerMask === 'inner') gates.push(`(inner = mask?.child(${name})) !== false`)
   if (conditions.length > 0) gates.push(`holds(${code.bind(conditions)}, original, run)`)
+  const isSent = gates.join(' && ') || 'true'
 
   const load = loadOf(field)
   if (load) {
-    return `if (${gates.join(' && ') || 'true'}) {
+    return `if (${isSent}) {
       const field = ${code.bind(loadedField(field, load, steps))}
       gap${index} = { field, run, data: undefined, parent: certain(original), depthLeft, mask: ${innerMask} }
       if (run.pending === undefined) run.pending = []
@@ -111,7 +139,7 @@ function fieldCode(
   const mayBeCopy = !field.rules.some(mayReplace) && steps.callsRules(field.node)
   const link = `if (original !== source) linkProperty(item, original, ${literal(field.key)}, run)`
   const step = code.lazily(() => steps.stepOf(field.node))
-  return `if (${gates.join(' && ') || 'true'}) {
+  return `if (${isSent}) {
     item = ${valueCode(field, code)}
     if (${isReadyCode(field.node)}) data${index} = item
     else {
@@ -172,7 +200,7 @@ function throwMissing(): never {
   throw new MissingField('is required!')
 }
 
-/** A path that leads into a value with no inside selects nothing. */
+/** Whether a mask selects a leaf. A path that continues past a leaf selects nothing. */
 function selectsLeaf(mask: Mask, name: string): boolean {
   const inner = mask.child(name)
   return inner !== false && inner?.isPartial !== true
@@ -188,11 +216,8 @@ type AddExtras = (
 ) => Dictionary
 
 /** Adds the undeclared keys that `additionalProperties` or `patternProperties` lets through. */
-function extrasAdder(
-  node: ObjectNode,
-  steps: Steps,
-  intersections: BranchIntersections
-): AddExtras {
+function extrasAdder(node: ObjectNode, steps: Steps): AddExtras {
+  const { intersections } = steps
   return (data, source, original, run, depthLeft, mask) => {
     for (const key of Object.keys(source)) {
       const catchAll = node.reserved.has(key) ? undefined : intersections.catchAll(node, key)

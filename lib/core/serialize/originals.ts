@@ -14,19 +14,19 @@ export function originalOf(value: unknown, run: Run): unknown {
   return run.originals?.get(value) ?? dereferenced(value)
 }
 
-/** Notes the original of `copy`, which stands under `key` in a copy of `holder`. */
+/** Records the original of `copy`, which is the value of `key` in a copy of `holder`. */
 export function linkProperty(copy: unknown, holder: unknown, key: string, run: Run): void {
   if (isCopy(copy)) link(copy, holder === UNKNOWN ? UNKNOWN : find(copy, holder, key, run), run)
 }
 
-/** Notes the original of a codec's result, unless its id shows that it is another object. */
+/** Records the original of a codec's result, unless its id shows that it is another object. */
 export function linkEncoded(copy: unknown, value: unknown, run: Run): void {
   if (isCopy(copy) && isContainer(value) && idOf(copy) === idOf(value)) {
     link(copy, originalOf(value, run), run)
   }
 }
 
-/** Notes the originals of a list's items. A `toJSON` may have sorted, filtered or changed them. */
+/** Records the originals of a list's items. A `toJSON` may sort, filter or change them. */
 export function linkItems(copies: readonly unknown[], list: unknown, run: Run): void {
   const source = list === UNKNOWN || storedItemsOf(list) ? list : find(copies, list, '', run)
   if (source === copies) return
@@ -63,7 +63,7 @@ function find(copy: object, holder: unknown, key: string, run: Run): unknown {
   const renamed = (byId().get(idOf(copies[0])) ?? []).filter((one) => isPartOf(copy, one))
   if (renamed.length > 0) return renamed.length === 1 ? renamed[0] : UNKNOWN
   if (hasOtherSource(copies[0], given, holder, run)) return UNKNOWN
-  // With nothing to be a copy of, it is an object that `toJSON` has made up.
+  // The holder has no object under this key, so `toJSON` created this one.
   if (!isContainer(given)) return copy
   if (isList(copy)) return given
   if (hasOtherSource(copy, given, given, run)) return UNKNOWN
@@ -72,14 +72,14 @@ function find(copy: object, holder: unknown, key: string, run: Run): unknown {
   return isKept.length === 0 || isKept.includes(true) ? given : UNKNOWN
 }
 
-/** Whether another relation of `holder` has a field of the copy that `given` does not account for. */
+/** Whether a field of the copy may come from a relation of `holder` other than `given`. */
 function hasOtherSource(copy: unknown, given: unknown, holder: unknown, run: Run): boolean {
   const own = firstOf(given)
   const mayBeChanged = own !== given || idOf(copy) !== undefined
   return Object.entries(copy as object).some(([name, value]) => {
     const [inOwn, inHolder] = [storedAt(own, name), storedAt(holder, name)]
     if (mayBeChanged ? inOwn !== undefined : isPartOf(value, inOwn)) return false
-    // An object in its own place gets its own check.
+    // A nested object is checked separately, when the projection reaches it.
     if (holder === given && isContainer(inOwn)) return false
     // An ORM keeps an object's own fields in a plain object, such as `_doc`.
     const isOther = (one: object): boolean =>

@@ -1,11 +1,10 @@
-import { getOrCreate } from '../../util/cache.js'
+import { getOrCreate, memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { isAsyncIterable } from '../../util/read-value.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { codecAt, edgesOf, isSentAsStored, reachable, type Node } from '../views/nodes.js'
 import { arrayStep } from './arrays.js'
-import { grantStep } from './grants.js'
-import { objectStep } from './objects.js'
+import { grantStep, objectStep } from './objects.js'
 import { linkEncoded } from './originals.js'
 import { scalarFormOf } from './scalar-types.js'
 import { scalarStep, type ScalarOptions } from './scalars.js'
@@ -19,25 +18,18 @@ import { literalStep, untypedStep } from './untyped.js'
  * node of the narrowed model, which is made when a value first reaches that node.
  */
 export class Projection implements Steps {
+  readonly intersections = new BranchIntersections()
+  readonly stepOf = memoize((node: Node): Step => withCodec(node, this.#makeStep(node), this))
   readonly #options: ScalarOptions
-  readonly #intersections = new BranchIntersections()
-  readonly #steps = new WeakMap<Node, Step>()
   readonly #callsRules = new WeakMap<Node, boolean>()
 
   constructor(options: ScalarOptions) {
     this.#options = options
   }
 
-  stepOf(node: Node): Step {
-    return (
-      this.#steps.get(node) ??
-      getOrCreate(this.#steps, node, () => withCodec(node, this.#makeStep(node), this))
-    )
-  }
-
   callsRules(node: Node): boolean {
     return getOrCreate(this.#callsRules, node, () => {
-      const nodes = [...reachable(node)]
+      const nodes = reachable(node)
       const callsRules = nodes.some(hasRules)
       if (!callsRules) for (const inner of nodes) this.#callsRules.set(inner, false)
       return callsRules
@@ -49,17 +41,14 @@ export class Projection implements Steps {
     if (form) return scalarStep(form, this.#options)
     switch (node.kind) {
       case 'any':
-        return node.shape.literals
-          ? literalStep(node.shape.literals, node.shape.isConstant)
-          : untypedStep
+        if (!node.shape.literals) return untypedStep
+        return literalStep(node.shape.literals, node.shape.isConstant)
       case 'array':
         return arrayStep(node, this)
       case 'object':
-        return node.grant
-          ? grantStep(node.grant, this)
-          : objectStep(node, this, this.#intersections)
+        return node.grant ? grantStep(node.grant, this) : objectStep(node, this)
       case 'union':
-        return unionStep(node, this, this.#intersections)
+        return unionStep(node, this)
       case 'payload':
         return payloadStep(this.stepOf(node.inner))
       default:
@@ -69,14 +58,13 @@ export class Projection implements Steps {
 }
 
 function hasRules(node: Node): boolean {
-  return (
-    (node.kind === 'object' && node.grant !== undefined) || !edgesOf(node).every(isSentAsStored)
-  )
+  const hasGrant = node.kind === 'object' && node.grant !== undefined
+  return hasGrant || !edgesOf(node).every(isSentAsStored)
 }
 
 function withCodec(node: Node, step: Step, steps: Steps): Step {
   const codec = codecAt(node)
-  // An object with a grant goes on to one of its variants, which has the same codec.
+  // An object with a grant delegates to one of its variants, which applies the same codec.
   if (!codec || (node.kind === 'object' && node.grant)) return step
   const links = codec.makesCopy === true && steps.callsRules(node)
   return (value, run, depthLeft, mask, parent) => {
@@ -92,7 +80,7 @@ function withCodec(node: Node, step: Step, steps: Steps): Step {
   }
 }
 
-/** The step for the handler's own value inside an envelope, which must not go out empty. */
+/** The step for the handler's value inside an envelope. It throws if the value is hidden. */
 function payloadStep(step: Step): Step {
   return (value, run, depthLeft, mask, parent) => {
     if (run.rowsPlaceholder !== undefined && isAsyncIterable(value)) return run.rowsPlaceholder

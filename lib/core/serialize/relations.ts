@@ -3,7 +3,7 @@ import { isContainer, storedAt, storedItemsOf } from '../../util/read-value.js'
 import { idOf } from './copies.js'
 import type { Run } from './step.js'
 
-/** The objects and lists that one object holds. A record is asked about once for each of its keys. */
+/** The objects and lists inside one object. They are cached, since each key may need them. */
 export class Relations {
   readonly #all: readonly object[]
   readonly #byName = new Map<string, object[]>()
@@ -20,7 +20,7 @@ export class Relations {
     this.#all = [...values].filter(isContainer)
   }
 
-  /** Each relation, and what stands directly inside it. */
+  /** Each relation, and the values directly inside it. */
   readonly held = once(() => {
     const inside = (relation: object): readonly unknown[] =>
       storedItemsOf(relation) ?? (ArrayBuffer.isView(relation) ? [] : Object.values(relation))

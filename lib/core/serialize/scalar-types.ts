@@ -6,14 +6,14 @@ import { literal } from './step-code.js'
 
 /** How a scalar is written. */
 export interface ScalarForm {
-  /** Without null. */
+  /** The allowed types, except null. */
   types: readonly ScalarType[]
   isNullable: boolean
   /** A format that changes how a string is written. */
   format: string | undefined
   /** From `const`: the value to send, whatever is stored. */
   constant: unknown
-  /** Whether an object is refused even if it has a text of its own. */
+  /** Whether an object is refused even if it has its own `toString`. */
   isStrict: boolean
 }
 
@@ -26,8 +26,8 @@ const TYPE_TESTS: Record<ScalarType, string> = {
 }
 
 /**
- * The form of a node that needs no branch picked. That is a scalar, or a union of scalars of one
- * type and null, which is how TypeBox spells an enum and a nullable.
+ * The form of a scalar, or of a union of null and scalars of one type, which is how TypeBox writes
+ * an enum and a nullable. Such a union can be serialized without picking a branch.
  */
 export function scalarFormOf(node: Node): ScalarForm | undefined {
   if (node.kind === 'scalar') return formOf(node)
@@ -55,21 +55,19 @@ function readyTypesOf(node: Node, form: ScalarForm | undefined): readonly Scalar
     return form.isNullable ? [...types, 'null'] : types
   }
   if (node.kind === 'any') return node.shape.literals ? [] : ['string', 'number', 'boolean', 'null']
-  const shapes = scalarBranchesOf(node)
-  return unique(
-    shapes.flatMap(({ shape }) => (shape.literals || shape.format === 'unsafe' ? [] : shape.types))
-  )
+  const shapes = scalarBranchesOf(node).map(({ shape }) => shape)
+  const plain = shapes.filter(({ literals, format }) => !literals && format !== 'unsafe')
+  return unique(plain.flatMap(({ types }) => types))
 }
 
 /** The branches of a union, if all of them are scalars that are always sent. */
 function scalarBranchesOf(node: Node): ScalarNode[] {
-  const branches = node.kind === 'union' && node.shape.spelling !== 'if' ? node.branches : []
-  const scalars = branches.filter(isSentAsStored).map((branch) => branch.node)
+  if (node.kind !== 'union' || node.shape.spelling === 'if') return []
+  const scalars = node.branches.map((branch) => branch.node)
   const isScalar = (inner: Node): inner is ScalarNode => inner.kind === 'scalar' && !codecAt(inner)
-  if (scalars.length < branches.length || !scalars.every(isScalar)) return []
+  if (!node.branches.every(isSentAsStored) || !scalars.every(isScalar)) return []
   // A branch that coerces may take a value that has the type of a later branch.
-  const variants = node.kind === 'union' ? node.shape.variants : []
-  return variants.some(({ makeTest }) => makeTest?.(() => []).isWider) ? [] : scalars
+  return node.shape.variants.some(({ makeTest }) => makeTest?.(() => []).isWider) ? [] : scalars
 }
 
 function formOf({ shape, strict }: ScalarNode): ScalarForm {

@@ -1,5 +1,13 @@
 import { types } from 'node:util'
-import { isContainer, readScalar, readValue, UnwritableValue } from '../../util/read-value.js'
+import {
+  isContainer,
+  mismatch,
+  readScalar,
+  readValue,
+  UnwritableValue
+} from '../../util/read-value.js'
+import { isObject } from '../../util/values.js'
+import type { ScalarType } from '../schema/model.js'
 import { admits, typeOfValue } from '../schema/types.js'
 import { DATE_FORMATS, dateText } from './dates.js'
 import type { ScalarForm } from './scalar-types.js'
@@ -21,10 +29,14 @@ export function scalarStep(form: ScalarForm, options: ScalarOptions): Step {
   const round = (number: number): number => Math[options.rounding ?? 'trunc'](number)
 
   return (given, run) => {
-    if (typeof given === 'function' || typeof given === 'symbol') throw noScalar()
+    if (typeof given === 'function' || typeof given === 'symbol') {
+      throw new UnwritableValue(mismatch(fallback ?? 'null', given))
+    }
     if (isNullable && (given === null || given === undefined)) return null
     if (isStrict && isContainer(readValue(given))) {
-      throw new UnwritableValue('is an object, which a byView entry converts only with "compute"')
+      throw new UnwritableValue(
+        'is an object, but its byView entry is a scalar. Convert it with "compute"'
+      )
     }
     const value = constant ?? given
     const valueType = ownTypes.length > 1 ? typeOfValue(value) : undefined
@@ -43,7 +55,7 @@ export function scalarStep(form: ScalarForm, options: ScalarOptions): Step {
   }
 }
 
-/** A number where that is exact. Otherwise it stays a bigint, and the run is told so. */
+/** Converts a bigint to a number if that is exact. Otherwise it sets the run's `hasBigInt`. */
 export function exactInteger(value: bigint, run: Run): number | bigint {
   const number = Number(value)
   if (String(number) === String(value)) return number
@@ -62,18 +74,18 @@ function toText(value: unknown, form: ScalarForm, options: ScalarOptions, run: R
       : dateText(value, format)
   }
   if (!DATE_FORMATS.includes(format ?? '')) {
-    const scalar = scalarOf(value)
+    const scalar = scalarOf(value, 'string')
     return typeof scalar === 'object' ? toText(scalar, form, options, run) : String(scalar)
   }
 
   // The value of a date library, such as Day.js or Luxon, gives its ISO text through `toJSON`.
   const text = typeof value === 'object' && 'toJSON' in value ? readValue(value) : undefined
-  if (typeof text !== 'string') throw new UnwritableValue('is no date')
+  if (typeof text !== 'string') throw new UnwritableValue(mismatch('date', value))
   const needsDate = format !== 'date-time' || options.formatDate !== undefined
   return needsDate && DATE_TIME_TEXT.test(text) ? toText(new Date(text), form, options, run) : text
 }
 
-/** Fastify puts a string of the format `unsafe` between quotes as it is, so its escapes count. */
+/** Fastify quotes a string of the format `unsafe` without escaping it, so its escapes apply. */
 function unescaped(text: string): string {
   try {
     return text.includes('\\') ? (JSON.parse(`"${text}"`) as string) : text
@@ -83,43 +95,41 @@ function unescaped(text: string): string {
 }
 
 function toInteger(given: unknown, round: (number: number) => number, run: Run): number | bigint {
-  const value = numericOf(given)
+  const value = numericOf(given, 'integer')
   // A decimal or a 64-bit integer of a database driver must not pass through a number.
   const isExactText = typeof given === 'object' && typeof value === 'string'
   if (typeof value === 'bigint' || (isExactText && INTEGER_TEXT.test(value))) {
     return exactInteger(BigInt(value), run)
   }
   const integer = round(Number(value ?? 0))
-  if (!Number.isFinite(integer)) throw new UnwritableValue('is no integer')
+  if (!Number.isFinite(integer)) throw new UnwritableValue(mismatch('integer', given))
   return integer
 }
 
-/** An infinite number stays, and becomes null when it is written. */
+/** An infinite number is kept here, and becomes null in the JSON text. */
 function toNumber(value: unknown): number {
-  const number = Number(numericOf(value) ?? 0)
-  if (Number.isNaN(number)) throw new UnwritableValue('is no number')
+  const number = Number(numericOf(value, 'number') ?? 0)
+  if (Number.isNaN(number)) throw new UnwritableValue(mismatch('number', value))
   return number
 }
 
-function numericOf(value: unknown): unknown {
+function numericOf(value: unknown, expected: ScalarType): unknown {
   if (typeof value !== 'object' || value === null) return value
   const primitive: unknown = typeof value.valueOf === 'function' ? value.valueOf() : value
-  return typeof primitive === 'number' ? primitive : scalarOf(value)
+  return typeof primitive === 'number' ? primitive : scalarOf(value, expected)
 }
 
 function toBoolean(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return Boolean(value)
   const scalar = readValue(value)
-  if (typeof scalar !== 'boolean') throw new UnwritableValue('is an object, and no boolean')
+  if (typeof scalar !== 'boolean') throw new UnwritableValue(mismatch('boolean', value))
   return scalar
 }
 
-function scalarOf(value: unknown): string | number | bigint | boolean | Date {
-  const scalar = typeof value === 'object' && value !== null ? readScalar(value) : value
-  if (scalar === undefined) throw noScalar()
-  return scalar as string
-}
-
-function noScalar(): Error {
-  return new UnwritableValue('stands for no scalar. Send one of its fields, or give it a model')
+function scalarOf(value: unknown, expected: ScalarType): string | number | bigint | boolean | Date {
+  const scalar = isObject(value) ? readScalar(value) : value
+  if (scalar !== undefined) return scalar as string
+  const problem = `${mismatch(expected, value)}. Send one of its fields, or give it a model`
+  // For a string, the first sentence is documented output that must stay the same.
+  throw new UnwritableValue(expected === 'string' ? `stands for no scalar. It ${problem}` : problem)
 }

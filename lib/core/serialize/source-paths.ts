@@ -1,4 +1,4 @@
-import { getOrCreate } from '../../util/cache.js'
+import { getOrCreate, memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import { unique } from '../../util/values.js'
@@ -17,6 +17,7 @@ import {
 import {
   codecAt,
   edgesOf,
+  edgesUpToObjects,
   isComputed,
   rulesOf,
   variantsOf,
@@ -30,33 +31,34 @@ import {
 const MAX_MASKED_PLACES = 10_000
 
 /** A narrowed model, and the selection that applies to it. */
-export interface Selected {
+interface Selected {
   node: Node
   mask: Mask | undefined
 }
 
 type ModelTest = (shape: Shape) => boolean
 
-/** A handler asks on every request. With no mask, the node stands in for it as the last key. */
-const knownPaths = new WeakMap<ModelTest, WeakMap<Node, WeakMap<Mask | Node, string[]>>>()
+/** A handler asks on every request. Paths are cached by mask, or by node if there is no mask. */
+const knownPaths = memoize<ModelTest, (node: Node) => WeakMap<Mask | Node, string[]>>(() =>
+  memoize(() => new WeakMap())
+)
 
-/** The stored properties that writing reads, as dotted paths. A path stands for all beneath it. */
+/** The stored properties that serializing reads, as dotted paths. Each includes its subpaths. */
 export function sourcePathsOf(root: Node): string[] {
   const reads = new Reads()
   reads.addInside(root, undefined, '', [])
-  return reads.paths()
+  return outermost(reads.paths)
 }
 
 /**
- * The same for the objects of one model, wherever they stand in some replies. It throws if it
- * cannot know them all, since a query that misses one would give a wrong reply without an error.
+ * The same for the objects of one model, wherever they occur in some replies. It throws if a rule
+ * lacks `needs`, since a query that misses a property would give a wrong reply without an error.
  */
 export function sourcePathsWithin(replies: readonly Selected[], isModel: ModelTest): string[] {
-  const byNode = getOrCreate(knownPaths, isModel, () => new WeakMap())
-  const lists = replies.map((reply) => {
-    const byMask = getOrCreate(byNode, reply.node, () => new WeakMap())
-    return getOrCreate(byMask, reply.mask ?? reply.node, () => findPaths(reply, isModel))
-  })
+  const pathsOf = knownPaths(isModel)
+  const lists = replies.map((reply) =>
+    getOrCreate(pathsOf(reply.node), reply.mask ?? reply.node, () => findPaths(reply, isModel))
+  )
   return lists.length === 1 ? lists.flat() : outermost(lists.flat())
 }
 
@@ -64,9 +66,8 @@ function findPaths(reply: Selected, isModel: ModelTest): string[] {
   const reads = new Reads()
   for (const { node, mask } of placesIn(reply)) {
     if (node.kind === 'union') {
-      const declared = node.branches.flatMap(({ shape }) =>
-        isModel(shape) ? declaredKeys(shape) : []
-      )
+      const shapes = node.branches.map(({ shape }) => shape)
+      const declared = shapes.filter(isModel).flatMap(declaredKeys)
       const keys = declared.length > 0 ? node.picker().discriminatorKeys() : []
       for (const key of keys) if (declared.includes(key)) reads.add(escapeName(key))
     }
@@ -74,7 +75,7 @@ function findPaths(reply: Selected, isModel: ModelTest): string[] {
     if (isModel(node.shape)) reads.addInside(node, mask, '', [])
     // A function of another model may read into this one, as `needs: ['author.id']` does.
     for (const { name, key, needs } of functionsOf(node, mask)) {
-      if (!needs && !isModel(node.shape) && holdsModel(node, isModel)) {
+      if (!needs && !isModel(node.shape) && containsModel(node, isModel)) {
         reads.addUnknown(name, key === undefined ? node.shape.path : joinPath(node.shape.path, key))
       }
       for (const path of needs ?? []) {
@@ -85,7 +86,7 @@ function findPaths(reply: Selected, isModel: ModelTest): string[] {
   if (reads.unknown.size > 0) {
     throw new errorCodes.FST_VIEWS_MISSING_NEEDS([...reads.unknown].join(' and '))
   }
-  return reads.paths()
+  return outermost(reads.paths)
 }
 
 function outermost(all: readonly string[]): string[] {
@@ -97,18 +98,14 @@ function outermost(all: readonly string[]): string[] {
 class Reads {
   /** The functions that do not list their `needs`. */
   readonly unknown = new Set<string>()
-  readonly #paths: string[] = []
+  readonly paths: string[] = []
 
   add(path: string): void {
-    this.#paths.push(path === '' ? '*' : path)
+    this.paths.push(path === '' ? '*' : path)
   }
 
   addUnknown(rule: string, place: string): void {
     this.unknown.add(`the "${rule}" of ${place === '' ? 'the model' : quote(place)}`)
-  }
-
-  paths(): string[] {
-    return outermost(this.#paths)
   }
 
   addInside(node: Node, mask: Mask | undefined, path: string, ancestors: readonly Node[]): void {
@@ -122,19 +119,18 @@ class Reads {
     const deeper = [...ancestors, node]
     const under = (key: string): string => joinPath(path, escapeName(key))
     if (node.kind !== 'object') {
-      if (node.kind === 'union') {
-        for (const key of node.picker().discriminatorKeys()) this.add(under(key))
-      }
+      const keys = node.kind === 'union' ? node.picker().discriminatorKeys() : []
+      for (const key of keys) this.add(under(key))
       for (const edge of edgesOf(node)) this.addInside(edge.node, mask, path, deeper)
       return
     }
 
     for (const { field, mask: inner } of selectedFields(node, mask)) {
       if (isComputed(field)) continue
-      const count = this.#paths.length
+      const count = this.paths.length
       this.addInside(field.node, inner, under(field.key), deeper)
-      // An object that shows no stored field must still be there.
-      if (this.#paths.length === count) this.add(under(field.key))
+      // An object with no visible stored field must still be fetched.
+      if (this.paths.length === count) this.add(under(field.key))
     }
     for (const { name, key, needs } of functionsOf(node, mask)) {
       if (!needs) this.addUnknown(name, key === undefined ? path : under(key))
@@ -151,10 +147,9 @@ function readsAnyKey(node: Node): boolean {
   return catchAlls.some((catchAll) => catchAll.node.kind !== 'hidden')
 }
 
-function selectedFields(
-  node: ObjectNode,
-  mask: Mask | undefined
-): { field: FieldNode; mask: Mask | undefined }[] {
+type SelectedField = Pick<Selected, 'mask'> & { field: FieldNode }
+
+function selectedFields(node: ObjectNode, mask: Mask | undefined): SelectedField[] {
   return variantsOf(node)
     .flatMap(({ fields }) => fields)
     .flatMap((field) => {
@@ -166,27 +161,20 @@ function selectedFields(
 
 type UserFunction = Pick<RunTimeRule, 'name' | 'needs'> & { key?: string }
 
-/** The functions that are given an object of this node. */
+/** The user's functions that are called with an object of this node. */
 function functionsOf(node: ObjectNode, mask: Mask | undefined): UserFunction[] {
+  const fields = selectedFields(node, mask).map(({ field }) => field)
   const grants = node.shape.defaults.filter(({ grant }) => grant)
   return [
     ...grants.map(({ needs }) => ({ name: 'grant', needs })),
-    ...selectedFields(node, mask).flatMap(({ field }) =>
-      rulesAround(field).map((rule) => ({ ...rule, key: field.key }))
-    ),
+    ...fields.flatMap((field) => rulesAround(field).map((rule) => ({ ...rule, key: field.key }))),
     ...variantsOf(node).flatMap(({ catchAlls }) => catchAlls.flatMap(rulesAround))
   ]
 }
 
 /** The rules of a field and of its variants, all of which get the object that has the field. */
 function rulesAround(start: Edge): RunTimeRule[] {
-  const edges = new Set([start])
-  for (const { node } of edges) {
-    if (node.kind === 'array' || node.kind === 'union') {
-      for (const edge of edgesOf(node)) edges.add(edge)
-    }
-  }
-  return [...edges].flatMap(rulesOf)
+  return edgesUpToObjects([start]).flatMap(rulesOf)
 }
 
 /** Every node that a reply can reach, with each selection that applies to it. */
@@ -210,8 +198,8 @@ function placesIn(reply: Selected): Selected[] {
   return places
 }
 
-/** Whether the model is stored somewhere inside an object, where that object's functions can reach it. */
-function holdsModel(node: ObjectNode, isModel: ModelTest): boolean {
+/** Whether the model is stored inside an object, so that the object's functions can read it. */
+function containsModel(node: ObjectNode, isModel: ModelTest): boolean {
   const computed = node.fields.filter(isComputed).map(({ key }) => key)
   const stored = node.shape.fields.filter(({ key }) => !computed.includes(key))
   const shapes = [...stored, ...node.shape.catchAlls].map(({ slot }) => slot.shape)
@@ -225,11 +213,7 @@ function pathsIntoModel(start: ObjectShape, keys: readonly string[], isModel: Mo
     const fields = objects.flatMap((object) => object.fields.filter((field) => field.key === key))
     const shapes = shapesUpToObjects(fields.map(({ slot }) => slot.shape))
     objects = shapes.filter((shape) => shape.kind === 'object')
-    return objects.some(isModel)
-      ? keys
-          .slice(index + 1)
-          .map(escapeName)
-          .join('.')
-      : []
+    const rest = keys.slice(index + 1).map(escapeName)
+    return objects.some(isModel) ? rest.join('.') : []
   })
 }

@@ -5,6 +5,7 @@ import { ignoreRejections } from '../../util/rejections.js'
 import { isThenable, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
 import type { Callback, RunTimeRule } from '../rules/rules.js'
+import type { BranchIntersections } from '../views/intersect-branches.js'
 import type { Node } from '../views/nodes.js'
 
 /** One run of a projection over one value. */
@@ -13,17 +14,17 @@ export class Run {
   readonly context: unknown
   /** What is sent. A field that is left out may still be there, with the value undefined. */
   data: unknown = undefined
-  /** Whether `data` holds an integer that a number cannot hold. */
+  /** Whether `data` contains an integer that is too large for a number. */
   hasBigInt = false
-  /** The objects that the handler gave, by the copies that a `toJSON` made of them. */
+  /** Maps each copy that a `toJSON` made to the object that the handler returned. */
   originals: Map<unknown, unknown> | undefined = undefined
-  /** What choosing branches and finding originals have found out so far. */
+  /** The cached results of choosing branches and of finding originals. */
   memo: Memo | undefined = undefined
   /** Whether TypeBox's codecs apply, because the application's serializer compiler applies them. */
   readonly compilerEncodes: boolean
   /** The fields that `data` still lacks, because they have to be loaded. */
   pending: PendingField[] | undefined = undefined
-  /** What stands for a stream of rows inside an envelope. */
+  /** The placeholder for a stream of rows inside an envelope. */
   rowsPlaceholder: unknown = undefined
 
   constructor(context: unknown, compilerEncodes = false) {
@@ -33,8 +34,8 @@ export class Run {
 }
 
 /**
- * Turns one value into the data that is sent of it, or returns undefined to leave it out.
- * `parent` is the object that holds the value, for a rule on a variant of a union.
+ * Turns one value into the data to send, or returns undefined to leave it out.
+ * `parent` is the object that contains the value, for a rule on a variant of a union.
  */
 export type Step = (
   value: unknown,
@@ -44,7 +45,7 @@ export type Step = (
   parent: unknown
 ) => unknown
 
-/** What Fastify writes for an object that is null, or whose `toJSON` is, unless it is nullable. */
+/** What Fastify writes when a non-nullable object, or the result of its `toJSON`, is null. */
 export const NO_OBJECT = Object.freeze({})
 
 /** A field with a `load` rule. Its `step` projects a loaded value. */
@@ -67,30 +68,31 @@ export interface PendingField {
 
 /** What the step of one node needs from the projection that it is part of. */
 export interface Steps {
+  intersections: BranchIntersections
   stepOf: (node: Node) => Step
-  /** Whether a function of the user's is called at this node or beneath it. */
+  /** Whether a user's function is called at this node or beneath it. */
   callsRules: (node: Node) => boolean
 }
 
-/** Refuses a promise from a user's function, as it would pass for true or be written as `{}`. */
+/** Refuses a promise from a user's function, which would be truthy or be written as `{}`. */
 export function synchronous(result: unknown, functionName: string): unknown {
   if (!isThenable(result)) return result
   ignoreRejections(result)
   throw new errorCodes.FST_VIEWS_ASYNC_RULE(functionName)
 }
 
-/** Stands for the original of a copy, where nothing proves which object that is. */
+/** Takes the place of a copy's original when that object cannot be identified. */
 export const UNKNOWN = Symbol('unknown')
 
-/** The object to give to a rule. A copy could lack what the rule asks about, so it will not do. */
+/** Returns the object to pass to a rule. It throws for a copy, which may lack what a rule reads. */
 export function certain(original: unknown): unknown {
   if (original !== UNKNOWN) return original
   throw new UnwritableValue(
-    'was copied by a toJSON, and it is not certain from which object, so its rules cannot be asked. Have toJSON return that object itself, or keep its key and give it an id'
+    'is a copy made by toJSON, and its rules cannot run because the original object is unknown. Have toJSON return that object itself, or keep its key and give it an id'
   )
 }
 
-/** Whether every rule lets the value through. A rule that is no condition never does. */
+/** Whether every rule is a condition that allows the value to be sent. */
 export function holds(rules: readonly RunTimeRule[], parent: unknown, run: Run): boolean {
   return rules.every(
     ({ name, effect, callback }) =>
@@ -98,7 +100,7 @@ export function holds(rules: readonly RunTimeRule[], parent: unknown, run: Run):
   )
 }
 
-/** Adds a key to the path of an error that is on its way out of an object. */
+/** Adds a key to the path of an error as it propagates out of an object. */
 export function located(error: unknown, name: string | undefined): unknown {
   if (error instanceof UnwritableValue && name !== undefined) error.path.unshift(name)
   return error

@@ -8,7 +8,7 @@ import { scalarFormOf } from './scalar-types.js'
 export type Stringifier = (data: unknown) => string
 
 const CACHED_STRINGIFIERS = 256
-/** Past this many values, code that joins their texts is slower than "any value" is. */
+/** Past this many values, a detailed schema is slower than one that allows any value. */
 const MAX_DESCRIBED_VALUES = 64
 const ANY_VALUE: Dictionary = {}
 /** Keys that fast-json-stringify cannot mistake for a keyword or for an inherited property. */
@@ -28,7 +28,7 @@ export class Stringifiers {
   }
 }
 
-/** Writes what fast-json-stringify cannot: an indent, and a bigint where any value may stand. */
+/** Writes what fast-json-stringify cannot: indented text, and a bigint in an untyped value. */
 export function stringifyExactly(data: unknown, spaces: number): string {
   return exactStringify(data, null, spaces) ?? 'null'
 }

@@ -1,43 +1,40 @@
-import { getOrCreate, Memo } from '../../util/cache.js'
+import { Memo, memoize } from '../../util/cache.js'
 import { readValue, UnwritableValue } from '../../util/read-value.js'
 import { elementAt } from '../../util/values.js'
-import type { BranchIntersections } from '../views/intersect-branches.js'
 import { nullableInner, type RuledEdge, type UnionNode } from '../views/nodes.js'
 import { literal, StepCode } from './step-code.js'
 import { holds, NO_OBJECT, type Step, type Steps } from './step.js'
 
-/** A value that fits no branch of its union. */
+/** The error for a value that matches no branch of its union. */
 export class NoBranch extends UnwritableValue {}
 
 const ARGUMENTS = '(value, run, depthLeft, mask, parent)'
 
 /** Generates the step that picks a union's branch for each value, and goes on with that branch. */
-export function unionStep(node: UnionNode, steps: Steps, intersections: BranchIntersections): Step {
+export function unionStep(node: UnionNode, steps: Steps): Step {
   const code = new StepCode({ NO_OBJECT })
   const callBranch = (branch: RuledEdge): string =>
     code.lazily(() => branchStep(branch, steps)) + ARGUMENTS
 
   const inner = nullableInner(node)
   if (inner) {
-    return code.compile(
-      `
+    return code.compile(`
       const data = value === null || value === undefined ? null : ${callBranch(inner)}
-      return data === NO_OBJECT ? null : data`
-    )
+      return data === NO_OBJECT ? null : data`)
   }
 
   const picker = node.picker()
-  const stepsByBranch = new WeakMap<RuledEdge, Step>()
+  const { intersections } = steps
+  const stepOfBranch = memoize((branch: RuledEdge) => branchStep(branch, steps))
   const pick: Step = (value, run, depthLeft, mask, parent) => {
     const ids = picker.choose(value, depthLeft, (run.memo ??= new Memo()))
     if (ids.length === 0) {
-      // For a value such as a promise, this throws an error that says more.
+      // For a value such as a promise, this throws a more specific error.
       readValue(value)
-      throw new NoBranch('fits no branch of its union')
+      throw new NoBranch('does not match any branch of its union')
     }
     const branch = intersections.combine(ids.map((id) => elementAt(node.branches, id)))
-    const step = getOrCreate(stepsByBranch, branch, () => branchStep(branch, steps))
-    return step(value, run, depthLeft, mask, parent)
+    return stepOfBranch(branch)(value, run, depthLeft, mask, parent)
   }
   const tag = picker.tag()
   if (!tag) return pick

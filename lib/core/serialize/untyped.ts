@@ -2,7 +2,7 @@ import { tooDeep } from '../../util/depth.js'
 import { isContainer, readValue, UnwritableValue } from '../../util/read-value.js'
 import { isList, setOwn, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
-import { matchingLiteral } from '../unions/literals.js'
+import { matchingLiteral } from '../unions/value-reader.js'
 import { exactInteger } from './scalars.js'
 import { located, type Run, type Step } from './step.js'
 
@@ -14,18 +14,13 @@ export function hasJsonForm(value: unknown): boolean {
 export const untypedStep: Step = (value, run, depthLeft, mask) =>
   copy(value, '', run, depthLeft, mask) ?? null
 
-/** The step for an object or an array from `const` or `enum`. It sends the literal, not the value. */
+/** The step for an object or an array in `const` or `enum`. It sends the schema's literal. */
 export function literalStep(literals: readonly unknown[], isConstant: boolean): Step {
   return (value, run, depthLeft, mask) => {
     const literal = isConstant && value !== null ? literals[0] : matchingLiteral(literals, value)
-    if (literal === undefined && !isConstant) throw new UnwritableValue('is no value of its enum')
-    return untypedStep(
-      literal === undefined ? literals[0] : literal,
-      run,
-      depthLeft,
-      mask,
-      undefined
-    )
+    if (literal !== undefined) return untypedStep(literal, run, depthLeft, mask, undefined)
+    if (!isConstant) throw new UnwritableValue('is not one of the values of its enum')
+    return untypedStep(literals[0], run, depthLeft, mask, undefined)
   }
 }
 

@@ -41,12 +41,17 @@ const hasLoadOrGrant = anyReachable(
  */
 export class ViewSerializer {
   readonly root: Node
-  /** Whether a function of the user's, which gets the request, has a say in what is sent. */
+  /** Whether the output depends on a user's function, which gets the request. */
   readonly dependsOnCaller: boolean
   /** The serializer of one row, if the value is a list. */
-  readonly rows: () => ViewSerializer | undefined
-  /** What a fixed path spec leaves of the keys that are known only at run time. */
-  readonly mask: Mask | undefined
+  readonly rows = once((): ViewSerializer | undefined => {
+    const root = listOf(this.root)?.list.items?.node
+    const options = { ...this.#options, maxDepth: this.#options.maxDepth - 1 }
+    return root && new ViewSerializer({ root, mask: this.mask }, options)
+  })
+
+  /** The part of a fixed path spec that applies to keys known only at run time. */
+  readonly mask: Narrowed['mask']
   readonly #options: SerializerOptions
   readonly #projection: Projection
   #step: Step | undefined
@@ -58,14 +63,9 @@ export class ViewSerializer {
     this.#options = options
     this.#projection = new Projection(options)
     this.dependsOnCaller = this.#projection.callsRules(root)
-    this.rows = once(() => {
-      const row = listOf(root)?.list.items?.node
-      const maxDepth = options.maxDepth - 1
-      return row && new ViewSerializer({ root: row, mask }, { ...options, maxDepth })
-    })
   }
 
-  /** If the value is a list that is encoded as a whole, the function that gives its rows. */
+  /** If the value is a list with a codec of its own, a function that encodes the whole list. */
   get encodeList(): ((rows: unknown[]) => readonly unknown[]) | undefined {
     const codecs = (listOf(this.root)?.nodes ?? [])
       .flatMap((node) => codecAt(node) ?? [])
@@ -80,7 +80,7 @@ export class ViewSerializer {
     }
   }
 
-  /** Whether a value may have a field to load. A `grant` may open one. */
+  /** Whether a value may have a field to load, perhaps one that a `grant` makes visible. */
   get mayLoad(): boolean {
     return this.dependsOnCaller && hasLoadOrGrant(this.root)
   }
@@ -124,7 +124,7 @@ export class ViewSerializer {
   }
 }
 
-/** Projected data as it is handed to users: what its JSON text would be parsed into, but exact. */
+/** Projected data for users: the same as its parsed JSON text, but with bigints intact. */
 export function toPlainData(data: unknown): unknown {
   // JSON has no infinite number, and adding zero turns -0 into 0.
   if (typeof data === 'number') return Number.isFinite(data) ? data + 0 : null
@@ -137,16 +137,16 @@ export function toPlainData(data: unknown): unknown {
   return plain
 }
 
-/** An error from a getter, a `toJSON` or a rule can quote a hidden value, so it is only the cause. */
+/** An error from a getter, a `toJSON` or a rule may quote a secret, so it becomes the cause. */
 export function safeError(error: unknown, maxDepth: number): Error {
   if (isTooDeep(error)) return new errorCodes.FST_VIEWS_TOO_DEEP(maxDepth)
   if (isViewsError(error)) return error
   if (!(error instanceof UnwritableValue)) {
-    const problem = 'it does not fit its schema, or code that it ran threw'
+    const problem = 'it does not fit its schema, or a function such as a getter or a rule threw'
     return new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: error })
   }
 
-  // The path holds only names that were about to be sent.
+  // The path contains only names that were about to be sent.
   const { path, message } = error
   error.message = `${path.length > 0 ? quote(path.join('.')) : 'it'} ${message}`
   if (error instanceof NoBranch) return new errorCodes.FST_VIEWS_NO_BRANCH({ cause: error })
@@ -154,12 +154,10 @@ export function safeError(error: unknown, maxDepth: number): Error {
   return new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: error })
 }
 
-/** The list that a root is, inside its envelope if it has one. `nodes` adds the nullable around it. */
+/** The list at the root, or in the root's envelope. `nodes` includes a nullable around it. */
 function listOf(root: Node): { list: ArrayNode; nodes: Node[] } | undefined {
   const isEnvelope = root.kind === 'payload' || (root.kind === 'object' && root.inEnvelope)
-  const payload = isEnvelope
-    ? [...reachable(root)].find((node) => node.kind === 'payload')?.inner
-    : root
+  const payload = isEnvelope ? reachable(root).find((node) => node.kind === 'payload')?.inner : root
   const node = payload?.kind === 'union' ? nullableInner(payload)?.node : payload
   if (!payload || node?.kind !== 'array' || node.prefix.length > 0) return undefined
   return { list: node, nodes: payload === node ? [node] : [payload, node] }

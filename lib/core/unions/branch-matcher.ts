@@ -1,5 +1,5 @@
 import { types } from 'node:util'
-import { getOrCreate, Identities, once, type Memo } from '../../util/cache.js'
+import { getOrCreate, Identities, memoize, once, type Memo } from '../../util/cache.js'
 import { isData, tooDeep } from '../../util/depth.js'
 import { isList, readProperty, unique, type Dictionary } from '../../util/values.js'
 import { isRecord, type Shape, type UnionShape } from '../schema/model.js'
@@ -19,16 +19,16 @@ import { Remaining } from './remaining.js'
 import { firstOfSameShape } from './structural-equality.js'
 import { valueReaderFor, type ValueReader } from './value-reader.js'
 
-// All that is kept here follows from the model alone. A table of earlier values' answers would let
+// Everything cached here depends on the model alone. A cache of earlier values' results would let
 // one request fill it, and so slow down the next.
 
 /** The positions of the shapes that a value matches. */
 export type BranchIds = readonly number[]
 
-/** The only ids that may match. Without it, all may. */
+/** The only ids that may match. If it is undefined, any id may. */
 type Among = ReadonlySet<number> | undefined
 
-/** Says which of some shapes, all from one list, a value inside another one matches. */
+/** Returns those of `shapes` that a nested value matches. They must belong to one matcher. */
 type MatchInside = (
   value: unknown,
   shapes: readonly { shape: Shape }[],
@@ -36,7 +36,10 @@ type MatchInside = (
   memo: Memo
 ) => ReadonlySet<Shape>
 
-/** The matchers for the values inside one union's values. A recursive model meets them again. */
+/** The shapes that each object was found to match. */
+type Answers = Map<unknown, Set<Shape>>
+
+/** Caches the matchers for nested values, which a recursive model needs repeatedly. */
 export class InnerMatchers {
   readonly lookup: FieldLookup
   readonly #identities = new Identities()
@@ -59,11 +62,7 @@ export class InnerMatchers {
       const match = (): Set<Shape> =>
         new Set(matcher.match(value, depthLeft, memo, among).map((id) => shapes[id] as Shape))
       if (typeof value !== 'object' || value === null) return match()
-      const answers = getOrCreate(
-        memo.of<Map<unknown, Set<Shape>>>(matcher),
-        [...among].join(),
-        () => new Map<unknown, Set<Shape>>()
-      )
+      const answers = getOrCreate(memo.of<Answers>(matcher), [...among].join(), () => new Map())
       return getOrCreate(answers, value, match)
     }
   }
@@ -74,7 +73,7 @@ export class BranchMatcher {
   readonly objects: () => ObjectMatcher
   readonly #arrays: () => ElementMatcher
   readonly #candidates: readonly Candidate[]
-  /** The candidates whose codec says which values they take. */
+  /** The candidates whose codec has its own test of which values they accept. */
   readonly #encoding: readonly Candidate[]
   readonly #byLiteral = new Map<unknown, BranchIds>()
   readonly #byText = new Map<string, BranchIds>()
@@ -101,9 +100,8 @@ export class BranchMatcher {
       candidates.filter(({ shape }) => shape.kind === kind || shape.kind === 'any')
     this.objects = once(() => new ObjectMatcher(ofKind('object'), inner))
     this.#arrays = once(() => new ElementMatcher(ofKind('array'), inner))
-    for (const literal of shapes.flatMap((shape) =>
-      'literals' in shape ? (shape.literals ?? []) : []
-    )) {
+    const literals = shapes.flatMap((shape) => ('literals' in shape ? (shape.literals ?? []) : []))
+    for (const literal of literals) {
       const fit = getOrCreate(this.#byLiteral, literal, () =>
         this.#scalars(typeOfValue(literal), literal)
       )
@@ -117,10 +115,10 @@ export class BranchMatcher {
       .filter(({ id, shape }) => among?.has(id) !== false && shape.codec?.accepts?.(given))
       .map(({ id }) => id)
     if (ids.length === 0) return this.#matchShapes(given, depthLeft, memo, among)
-    // A Date would also pass for a string, but a codec that takes it is the better match.
+    // A Date also matches a string, but a codec that accepts it is the better match.
     const isInstance = given instanceof Object && !isData(given)
     if (isInstance && typeof (this.#read?.(given) ?? given) !== 'object') return unique(ids)
-    // The last shape that is left always matches, so the others need a rival to be ruled out.
+    // The last remaining shape always matches, so an extra one lets all the others be ruled out.
     const others = this.#withAnything()
       .#matchShapes(given, depthLeft, memo, among && new Set([...among, this.#count]))
       .filter((id) => id !== this.#count)
@@ -163,7 +161,7 @@ class ObjectMatcher {
   readonly #inner: InnerMatchers
   /** For each candidate, the keys that may become a tag once others are ruled out. */
   readonly #literalKeys: readonly Discriminator[][]
-  readonly #matchers = new Map<Discriminator, MatchInside>()
+  readonly #matcherOf = memoize((key: Discriminator) => this.#inner.of(key.declarations()))
   readonly #records: () => ElementMatcher
 
   constructor(candidates: readonly Candidate[], inner: InnerMatchers) {
@@ -209,7 +207,7 @@ class ObjectMatcher {
       : left.ids
   }
 
-  /** Rules out the candidates that have no place for a key's value. It is false if there is no value. */
+  /** Rules out the candidates that do not allow a key's value. Returns false if it is missing. */
   #ruleOutBy(
     property: unknown,
     key: Discriminator,
@@ -223,7 +221,7 @@ class ObjectMatcher {
     const fit = this.#matcherOf(key)(property, live, depthLeft, memo)
     // A null that no candidate allows is treated as a missing key.
     if (property === null && fit.size === 0) return false
-    // A value of another type may still be coerced, unless some branch's field takes it as it is.
+    // A value of another type may still be coerced, unless some branch accepts it unchanged.
     const isTaken = live.some(({ isField, shape }) => isField && fit.has(shape))
     // A key that rules out every candidate is ignored, unless it is a tag with an unknown value.
     left.removeWhere(
@@ -232,10 +230,6 @@ class ObjectMatcher {
       isTag
     )
     return true
-  }
-
-  #matcherOf(key: Discriminator): MatchInside {
-    return getOrCreate(this.#matchers, key, () => this.#inner.of(key.declarations()))
   }
 }
 
@@ -264,9 +258,7 @@ class ElementMatcher {
 
   constructor(candidates: readonly Candidate[], inner: InnerMatchers) {
     this.#candidates = candidates
-    const lengths = candidates.map(({ shape }) =>
-      shape.kind === 'array' ? shape.prefix.length : 0
-    )
+    const lengths = candidates.map(({ shape }) => ('prefix' in shape ? shape.prefix.length : 0))
     this.#elements = Array.from({ length: Math.max(0, ...lengths) + 1 }, (_, index) => {
       const members = candidates.flatMap((candidate, position) => {
         const shape = elementShape(candidate.shape, index)

@@ -2,10 +2,10 @@ import { once, type Memo } from '../../util/cache.js'
 import { isContainer } from '../../util/read-value.js'
 import { elementAt, isDictionary, unique } from '../../util/values.js'
 import type { BranchTest } from '../schema/codec.js'
-import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
+import { literalsIn, type ScalarType, type Shape, type UnionShape } from '../schema/model.js'
 import { BranchMatcher, InnerMatchers, type BranchIds } from './branch-matcher.js'
 import { branchTestsOf } from './branch-tests.js'
-import { BranchValidator } from './branch-validator.js'
+import { BranchValidator, type ShapeTest } from './branch-validator.js'
 import {
   allOf,
   differenceIn,
@@ -20,15 +20,15 @@ const THEN: BranchIds = [0]
 const ELSE: BranchIds = [1]
 
 /** A key whose value alone names the branch. */
-export interface Tag {
+interface Tag {
   key: string
   isHidden: boolean
   branchByValue: ReadonlyMap<unknown, number>
 }
 
 /**
- * Finds the branches of a union that a value matches. It goes by the model before narrowing, so
- * that hiding a field does not make a value pass for another branch.
+ * Finds the branches of a union that a value matches. It uses the model before narrowing, so that
+ * hiding a field cannot make a value match another branch.
  *
  *   0: { kind: 'card', last4 }
  *   1: { kind: 'bank', iban }
@@ -43,7 +43,7 @@ export interface Tag {
  */
 export class BranchPicker {
   /** The tag of the branches that are objects, if they have one. */
-  readonly tag: () => Tag | undefined
+  readonly tag = once(() => this.#findTag())
   readonly #shapes: readonly Shape[]
   readonly #candidates: readonly Candidate[]
   readonly #lookup: FieldLookup
@@ -58,14 +58,11 @@ export class BranchPicker {
     this.#candidates = shapes.flatMap((shape, id) => expandUnions({ id, shape }))
     this.#lookup = lookup
     this.#matcher = new BranchMatcher(shapes, new InnerMatchers(lookup), union.listedFirst)
-    this.#read = valueReaderFor(
-      this.#candidates.map(({ shape }) => shape),
-      union.listedFirst
-    )
+    const alternatives = this.#candidates.map(({ shape }) => shape)
+    this.#read = valueReaderFor(alternatives, union.listedFirst)
     this.#validator = new BranchValidator(lookup)
     this.#condition = union.condition
     this.#tests = once(() => (lookup.isBody ? undefined : branchTestsOf(union, shapes, lookup)))
-    this.tag = once(() => this.#findTag())
   }
 
   /** The branches that `value` matches. The first is the one to write it with. */
@@ -78,7 +75,7 @@ export class BranchPicker {
   #byTests(fit: BranchIds, value: unknown, depthLeft: number, memo: Memo): BranchIds | undefined {
     const tests = this.#tests()
     if (!tests) return undefined
-    // A scalar's test may take an object by turning it into text, which could hold hidden fields.
+    // A scalar's test may accept an object by converting it to text, which could leak fields.
     const isAlsoTaken = ({ isWider, accepts }: BranchTest, id: number): boolean =>
       (isWider || fit.length === 0) &&
       !(isContainer(value) && this.#shapes[id]?.kind === 'scalar') &&
@@ -90,22 +87,19 @@ export class BranchPicker {
     return best === undefined ? undefined : [best, ...ids.filter((id) => id !== best)]
   }
 
-  /** The same in no particular order. */
+  /** The branches that `value` matches, in no particular order. */
   matches(value: unknown, depthLeft: number, memo: Memo): BranchIds {
     if (this.#condition) return this.#condition.holds(this.#read(value)) ? THEN : ELSE
     return this.#matcher.match(value, depthLeft, memo)
   }
 
-  /** The keys of an object that choosing may read. */
+  /** The keys of an object that may be read to choose its branch. */
   discriminatorKeys(): string[] {
-    const objects = this.#candidates.filter(({ shape }) => shape.kind === 'object')
     const tag = this.tag()
     if (tag) return [tag.key]
-    return objects.length < 2
-      ? []
-      : discriminatorsFor(objects, this.#lookup)
-          .filter((key) => differenceIn(key, allOf(objects)))
-          .map(({ key }) => key)
+    const objects = this.#candidates.filter(({ shape }) => shape.kind === 'object')
+    const keys = objects.length < 2 ? [] : discriminatorsFor(objects, this.#lookup)
+    return keys.filter((key) => differenceIn(key, allOf(objects))).map(({ key }) => key)
   }
 
   /**
@@ -134,11 +128,7 @@ export class BranchPicker {
    * The index of the first valid shape, or -1. If the value's keys leave only one closed object,
    * that one is taken without validating what is inside.
    */
-  #firstValid(
-    shapes: readonly Shape[],
-    value: unknown,
-    isValid: (shape: Shape) => boolean
-  ): number {
+  #firstValid(shapes: readonly Shape[], value: unknown, isValid: ShapeTest): number {
     const source = this.#read(value)
     const keys = isDictionary(source) ? Object.keys(source) : []
     const remaining = shapes.filter((shape) => this.#validator.allowsKeys(shape, keys))
@@ -154,29 +144,21 @@ export class BranchPicker {
     const value = this.#read(given)
     if (!['string', 'number', 'bigint', 'boolean'].includes(typeof value)) return []
     const isNumeric = typeof value !== 'boolean' && value !== '' && Number.isFinite(Number(value))
-    const order = [...(isNumeric ? ['number', 'integer'] : []), 'string', 'boolean']
-    const converting = unique(
-      order.flatMap((type) =>
-        this.#candidates
-          .filter(
-            ({ shape }) =>
-              shape.kind === 'scalar' && !shape.literals && shape.types.some((own) => own === type)
-          )
-          .map(({ id }) => id)
-      )
+    const order: ScalarType[] = ['string', 'boolean']
+    if (isNumeric) order.unshift('number', 'integer')
+    const idsWhere = (test: ShapeTest): number[] =>
+      this.#candidates.filter(({ shape }) => test(shape)).map(({ id }) => id)
+    const converting = order.flatMap((type) =>
+      idsWhere((shape) => shape.kind === 'scalar' && !shape.literals && shape.types.includes(type))
     )
-    if (converting.length > 0) return converting
-    // A scalar has no fields to give away, so a branch of no type may send one that it refused.
-    const untyped = this.#candidates.filter(
-      ({ shape }) => shape.kind === 'any' && shape.codec?.isOptional
-    )
-    return unique(untyped.map(({ id }) => id))
+    if (converting.length > 0) return unique(converting)
+    // A scalar has no fields to leak, so an untyped branch may send one that its own test refused.
+    return unique(idsWhere((shape) => shape.kind === 'any' && shape.codec?.isOptional === true))
   }
 
   #findTag(): Tag | undefined {
-    if (this.#condition || this.#candidates.some(({ shape }) => shape.codec?.accepts)) {
-      return undefined
-    }
+    const hasCodecTest = ({ shape }: Candidate): boolean => shape.codec?.accepts !== undefined
+    if (this.#condition || this.#candidates.some(hasCodecTest)) return undefined
     const { candidates: objects, keys } = this.#matcher.objects()
     if (objects.every(({ id }) => id === objects[0]?.id)) return undefined
     const discriminator = keys.find(
@@ -185,7 +167,7 @@ export class BranchPicker {
     if (!discriminator?.declarations().every(({ isRequired }) => isRequired)) return undefined
     const branchByValue = new Map<unknown, number>()
     for (const { position, shape } of discriminator.declarations()) {
-      if (expandUnions({ id: 0, shape }).some((one) => one.shape.codec?.accepts)) return undefined
+      if (expandUnions({ id: 0, shape }).some(hasCodecTest)) return undefined
       const branch = elementAt(objects, position).id
       for (const literal of literalsIn(shape)) {
         if ((branchByValue.get(literal) ?? branch) !== branch) return undefined

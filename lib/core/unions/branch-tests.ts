@@ -3,8 +3,8 @@ import { reachableShapes, type Shape, type UnionShape } from '../schema/model.js
 import type { FieldLookup } from './discriminators.js'
 
 /**
- * The schema library's test for each of a union's `branches`, or undefined if their shapes say all
- * that it would. A branch of a nested union must also pass the tests of the branches around it.
+ * The schema library's test for each of a union's `branches`, or undefined if their shapes are
+ * enough. A branch of a nested union must also pass the tests of the branches around it.
  */
 export function branchTestsOf(
   union: UnionShape,

@@ -1,18 +1,23 @@
-import { getOrCreate, type Memo } from '../../util/cache.js'
+import { getOrCreate, memoize, type Memo } from '../../util/cache.js'
 import { tooDeep } from '../../util/depth.js'
 import { readProperty, type Dictionary } from '../../util/values.js'
 import {
   matchingCatchAlls,
   type ArrayShape,
-  type Field,
   type ObjectShape,
   type ScalarShape,
   type Shape
 } from '../schema/model.js'
 import { admits, typeOfValue } from '../schema/types.js'
 import { isPresent, type FieldLookup } from './discriminators.js'
-import { matchingLiteral } from './literals.js'
-import { valueReaderFor, type ValueReader } from './value-reader.js'
+import { matchingLiteral, valueReaderFor } from './value-reader.js'
+
+export type ShapeTest = (shape: Shape) => boolean
+
+/** Whether each object that was checked is valid for one shape. */
+type Answers = Map<unknown, boolean>
+
+const readerOf = memoize((shape: Shape) => valueReaderFor([shape]))
 
 /**
  * Tells whether a value is valid for a shape, without reading the values of hidden fields. It is
@@ -20,8 +25,9 @@ import { valueReaderFor, type ValueReader } from './value-reader.js'
  */
 export class BranchValidator {
   readonly #lookup: FieldLookup
-  readonly #fields = new WeakMap<ObjectShape, ReadonlyMap<string, Field>>()
-  readonly #readers = new WeakMap<Shape, ValueReader>()
+  readonly #fieldsOf = memoize(
+    ({ fields }: ObjectShape) => new Map(fields.map((field) => [this.#lookup.keyOf(field), field]))
+  )
 
   constructor(lookup: FieldLookup) {
     this.#lookup = lookup
@@ -31,12 +37,7 @@ export class BranchValidator {
    * Returns a test of `value` for each of `shapes`. A field that all of them have in common cannot
    * decide anything, so it is not checked.
    */
-  testFor(
-    value: unknown,
-    shapes: readonly Shape[],
-    depthLeft: number,
-    memo: Memo
-  ): (shape: Shape) => boolean {
+  testFor(value: unknown, shapes: readonly Shape[], depthLeft: number, memo: Memo): ShapeTest {
     let shared: Map<string, boolean> | undefined
     const isShared = (key: string, inner: Shape): boolean =>
       getOrCreate((shared ??= new Map<string, boolean>()), key, () =>
@@ -48,11 +49,7 @@ export class BranchValidator {
       if (item === value || typeof item !== 'object' || item === null) {
         return decide(inner, item, levels)
       }
-      const answers = getOrCreate(
-        memo.of<Map<unknown, boolean>>(this),
-        inner,
-        () => new Map<unknown, boolean>()
-      )
+      const answers = getOrCreate(memo.of<Answers>(this), inner, (): Answers => new Map())
       return getOrCreate(answers, item, () => decide(inner, item, levels))
     }
     const decide = (inner: Shape, given: unknown, levels: number): boolean => {
@@ -105,15 +102,7 @@ export class BranchValidator {
 
   #read(shape: Shape, value: unknown): unknown {
     if (this.#lookup.isBody || typeof value !== 'object') return value
-    return getOrCreate(this.#readers, shape, () => valueReaderFor([shape]))(value)
-  }
-
-  #fieldsOf(shape: ObjectShape): ReadonlyMap<string, Field> {
-    return getOrCreate(
-      this.#fields,
-      shape,
-      () => new Map(shape.fields.map((field) => [this.#lookup.keyOf(field), field]))
-    )
+    return readerOf(shape)(value)
   }
 
   #object(

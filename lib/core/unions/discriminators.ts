@@ -23,12 +23,12 @@ export interface Candidate {
   shape: Shape
 }
 
-/** What one candidate says about a key. */
+/** How one candidate declares a key. */
 export interface Declaration {
   /** The candidate's position. */
   position: number
   shape: Shape
-  /** The same for two declarations if no value can tell their shapes apart. */
+  /** Two declarations have the same `form` if their shapes have the same structure. */
   form: Shape
   /** False if the key is only allowed by a catch-all. */
   isField: boolean
@@ -61,7 +61,7 @@ export function isPresent(value: Dictionary, key: string, isHidden: boolean): bo
 }
 
 /** The candidates that are being told apart. */
-export interface Positions {
+interface Positions {
   count: number
   has: (position: number) => boolean
 }
@@ -70,7 +70,7 @@ export function allOf({ length }: readonly Candidate[]): Positions {
   return { count: length, has: () => true }
 }
 
-/** What of a key tells some candidates apart, if anything does. */
+/** Whether a key's value or its presence tells some candidates apart, if either does. */
 export function differenceIn(
   { declarations }: Discriminator,
   candidates: Positions
@@ -135,15 +135,14 @@ function declarationsOf(
     return member ? { position, field, shape: member.slot.shape } : []
   })
   const forms = firstOfSameShape(allowing.map(({ shape }) => shape))
+  const isRequired = (field: Field): boolean =>
+    lookup.isRequired(field) && field.slot.annotations.default === undefined
   return allowing.map(({ position, field, shape }, index) => ({
     position,
     shape,
     form: elementAt(forms, index),
     isField: field !== undefined,
     isLiteral: isLiteral(shape),
-    isRequired:
-      field !== undefined &&
-      lookup.isRequired(field) &&
-      field.slot.annotations.default === undefined
+    isRequired: field !== undefined && isRequired(field)
   }))
 }

@@ -1,10 +1,10 @@
 import { elementAt } from '../../util/values.js'
 import type { Candidate } from './discriminators.js'
 
-/** The candidates that one value has not ruled out yet. Each is known by its position. */
+/** The candidates that one value has not ruled out yet, identified by their positions. */
 export class Remaining {
   count = 0
-  /** The position of the first one. */
+  /** The position of the first remaining candidate. */
   first = 0
   #last: number
   readonly #candidates: readonly Candidate[]

@@ -1,6 +1,6 @@
-import { getOrCreate } from '../../util/cache.js'
+import { getOrCreate, memoize } from '../../util/cache.js'
 import { elementAt, fingerprint } from '../../util/values.js'
-import { childSlots, type Shape } from '../schema/model.js'
+import { childShapes, type Shape } from '../schema/model.js'
 
 /** Compares two graphs that may have cycles. A pair that is met again counts as equal. */
 export function graphsEqual<Item>(
@@ -25,14 +25,8 @@ export function graphsEqual<Item>(
   return compare(first, second)
 }
 
-const outlines = new WeakMap<Shape, string>()
-
 /** What a shape requires of a value, apart from the shapes inside it. */
-export function outline(shape: Shape): string {
-  return getOrCreate(outlines, shape, () => describe(shape))
-}
-
-function describe(shape: Shape): string {
+export const outline = memoize((shape: Shape): string => {
   switch (shape.kind) {
     case 'scalar':
       return fingerprint([shape.types, shape.literals])
@@ -48,15 +42,14 @@ function describe(shape: Shape): string {
     default:
       return shape.kind
   }
-}
+})
 
-/** Whether no value can tell two shapes apart. */
+/** Whether two shapes have the same structure, so that they match the same values. */
 export function sameShape(first: Shape, second: Shape): boolean {
-  const childrenOf = (shape: Shape): Shape[] => childSlots(shape).map((slot) => slot.shape)
-  return graphsEqual(first, second, (left, right) => outline(left) === outline(right), childrenOf)
+  return graphsEqual(first, second, (left, right) => outline(left) === outline(right), childShapes)
 }
 
-/** For each of `shapes`, the first of them that no value can tell from it. */
+/** For each of `shapes`, the first one in the list that has the same structure. */
 export function firstOfSameShape(shapes: readonly Shape[]): Shape[] {
   const byOutline = new Map<string, Shape[]>()
   return shapes.map((shape) => {

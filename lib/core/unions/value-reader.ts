@@ -5,21 +5,27 @@ import {
   UnwritableValue,
   type Expected
 } from '../../util/read-value.js'
-import { isDictionary, isList, readProperty, type Dictionary } from '../../util/values.js'
+import {
+  fingerprint,
+  isDictionary,
+  isList,
+  readProperty,
+  type Dictionary
+} from '../../util/values.js'
 import { isNull, type Shape, type UnionShape } from '../schema/model.js'
 
-/** Gives the scalar, array or object that a handler's value stands for. */
+/** Converts a handler's value to a scalar, an array or a readable object. */
 export type ValueReader = (given: unknown) => unknown
 
-/** Stands for a value such as a promise. It matches no branch, and fails when it is written. */
+/** Replaces a value such as a promise. It matches no branch, so writing the value fails. */
 const UNREADABLE = Symbol('unreadable')
 
 /**
  * Returns a reader for the values that are matched against `shapes`, so that a union sees a Set,
  * a Map or a decimal as the step that writes it will.
  *
- * An object may stand for a scalar and still have fields, as a class with a `toString` does. It
- * counts as an object if a branch has a place for its fields, or if a list of types says so.
+ * An object with a `toString` can be read as a scalar or by its fields. It counts as an object if
+ * a branch would keep its fields, or if `object` comes first in a list of types.
  */
 export function valueReaderFor(
   shapes: readonly Shape[],
@@ -31,9 +37,8 @@ export function valueReaderFor(
   // An iterable class may have fields too. It is a list unless a branch declares one of them.
   const expectedOf = (given: object): Expected => {
     if (!hasArrays) return hasObjects ? 'object' : undefined
-    return isIterable(given) && !shapes.some((shape) => declaresKeyOf(shape, given))
-      ? 'array'
-      : undefined
+    const isCollection = isIterable(given) && !shapes.some((shape) => declaresKeyOf(shape, given))
+    return isCollection ? 'array' : undefined
   }
 
   const read = (given: object): unknown => {
@@ -68,4 +73,27 @@ function declaresKeyOf(shape: Shape, given: object): boolean {
   const has = (key: string): boolean =>
     key in Object.prototype ? readProperty(given as Dictionary, key) !== undefined : key in given
   return shape.kind === 'object' && shape.fields.some(({ key }) => has(key))
+}
+
+/**
+ * Finds the object or array in an enum that a value matches. The value may have extra keys, which
+ * are not read. If several literals match, the largest one is returned.
+ */
+export function matchingLiteral(literals: readonly unknown[], value: unknown): unknown {
+  return literals
+    .filter((literal) => matches(literal, value))
+    .toSorted((first, second) => fingerprint(second).length - fingerprint(first).length)[0]
+}
+
+function matches(literal: unknown, given: unknown): boolean {
+  const value = readValue(given, isList(literal) ? 'array' : undefined)
+  if (isList(literal)) {
+    const hasSameLength = isList(value) && value.length === literal.length
+    return hasSameLength && literal.every((item, index) => matches(item, value[index]))
+  }
+  if (!isDictionary(literal)) return literal === value
+  return (
+    isDictionary(value) &&
+    Object.entries(literal).every(([key, item]) => matches(item, readProperty(value, key)))
+  )
 }

@@ -1,5 +1,5 @@
 import type { BranchTest, ComputedField } from '../../core/index.js'
-import { getOrCreate, once } from '../../util/cache.js'
+import { memoize, once } from '../../util/cache.js'
 import { checksOf } from './checks.js'
 import { canEncode } from './encode.js'
 import {
@@ -31,26 +31,20 @@ export function branchTestOf(
 }
 
 function isExact(schema: ZodSchema): boolean {
-  return (
-    typeOf(schema).isExact === true &&
-    checksOf(schema).every(({ _zod: { def } }) => def.format === 'safeint')
-  )
+  const hasOwnChecks = checksOf(schema).some(({ _zod: { def } }) => def.format !== 'safeint')
+  return typeOf(schema).isExact === true && !hasOwnChecks
 }
 
 /** A clone that takes any value for a field with `compute` or `load`, which a handler need not give. */
 function asStored(root: ZodSchema, computed: readonly ComputedField[]): ZodSchema {
   if (computed.length === 0) return root
-  const clones = new Map<ZodSchema, ZodSchema>()
   const isComputed = (object: ZodSchema, name: string | undefined): boolean =>
     computed.some(
       ({ key, owner }) =>
         key === name && owner.sources.some((json) => zodSourceOf(json) === withoutCopies(object))
     )
-  const visit = (schema: ZodSchema): ZodSchema =>
-    getOrCreate(clones, schema, () =>
-      mapInner(schema, (inner, key) =>
-        isComputed(schema, key) ? unlessAbsent(inner, (same) => same) : visit(inner)
-      )
-    )
+  const visit: (schema: ZodSchema) => ZodSchema = memoize((schema) =>
+    mapInner(schema, (inner, key) => (isComputed(schema, key) ? unlessAbsent(inner) : visit(inner)))
+  )
   return visit(root)
 }

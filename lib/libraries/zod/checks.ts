@@ -1,5 +1,7 @@
+import type { Codec } from '../../core/index.js'
+import { ignoreRejections } from '../../util/rejections.js'
 import type { Dictionary } from '../../util/values.js'
-import type { Check, ZodSchema } from './internals.js'
+import { typeOf, wrappedBy, type Check, type Payload, type ZodSchema } from './internals.js'
 
 /** All that the plugin knows about one of Zod's checks. An empty entry only validates. */
 interface CheckKind {
@@ -19,16 +21,8 @@ const FORMATS = new Map<unknown, string>([
 
 /** Every check of Zod, by the `check` in its definition. A reply with any other one is refused. */
 export const CHECKS: Readonly<Record<string, CheckKind>> = {
-  greater_than: {
-    keywords: ({ inclusive, value }) => ({
-      [inclusive ? 'minimum' : 'exclusiveMinimum']: Number(value)
-    })
-  },
-  less_than: {
-    keywords: ({ inclusive, value }) => ({
-      [inclusive ? 'maximum' : 'exclusiveMaximum']: Number(value)
-    })
-  },
+  greater_than: bound('minimum', 'exclusiveMinimum'),
+  less_than: bound('maximum', 'exclusiveMaximum'),
   multiple_of: { keywords: ({ value }) => ({ multipleOf: Number(value) }) },
   min_length: { keywords: ({ minimum }, unit) => ({ [`min${unit}`]: minimum }) },
   max_length: { keywords: ({ maximum }, unit) => ({ [`max${unit}`]: maximum }) },
@@ -61,6 +55,10 @@ export const CHECKS: Readonly<Record<string, CheckKind>> = {
   meta: {}
 }
 
+function bound(keyword: string, exclusive: string): CheckKind {
+  return { keywords: (check) => ({ [check.inclusive ? keyword : exclusive]: Number(check.value) }) }
+}
+
 /** A schema's checks, in the order in which they run. A format such as `z.email()` is its own first. */
 export function checksOf(schema: ZodSchema): Check[] {
   const { def } = schema._zod
@@ -79,14 +77,11 @@ export function constraintsOf(schema: ZodSchema, isInput: boolean): Dictionary {
   const { type } = schema._zod.def
   const keywords: Dictionary = {}
   if (!['string', 'number', 'bigint', 'array'].includes(type)) return keywords
-  for (const { _zod } of checksOf(schema)) {
-    const { def } = _zod
+  const unit = type === 'string' ? 'Length' : 'Items'
+  for (const { def } of checksOf(schema).map(({ _zod }) => _zod)) {
     // An `overwrite` can turn an integer into a fraction, which the reply must not round.
     if (!isInput && def.check === 'overwrite') delete keywords.type
-    Object.assign(
-      keywords,
-      CHECKS[def.check]?.keywords?.(def, type === 'string' ? 'Length' : 'Items')
-    )
+    Object.assign(keywords, CHECKS[def.check]?.keywords?.(def, unit))
   }
   return keywords
 }
@@ -97,5 +92,54 @@ function isPortable(pattern: unknown): pattern is RegExp {
     return pattern instanceof RegExp && /^u?$/.test(pattern.flags) && Boolean(RegExp(pattern, 'u'))
   } catch {
     return false
+  }
+}
+
+/** Runs those of a schema's checks that can change a reply's value, and ignores their issues. */
+export function overwritesOf(schema: ZodSchema): Codec | undefined {
+  const { def } = schema._zod
+  const checks = checksOf(schema).filter(changesValue)
+  // The projection coerces other scalars as Zod does, but would send a date's text as it is.
+  const makesDate = def.type === 'date' && def.coerce === true
+  if (checks.length === 0 && !makesDate) return undefined
+  const isOptional = !makesDate && checks.every((check) => changesValue(check) === 'perhaps')
+  const runners = checks.map(runnerOf)
+  const read = readerOf(schema)
+  const needsValue = typeOf(schema).read !== undefined
+  const encode = (given: unknown): unknown => {
+    const value = given === null || given === undefined ? given : read(given)
+    // The projection refuses such a value, or writes an empty one.
+    if (needsValue && (value === null || value === undefined)) return given
+    const payload: Payload = { value, issues: [] }
+    for (const run of runners) run(payload)
+    // An `overwrite` may have changed an object in place.
+    const isSame = payload.value === value && (isOptional || typeof value !== 'object')
+    return isSame ? given : payload.value
+  }
+  return { encode, isUpToCompiler: false, isOptional, makesCopy: true }
+}
+
+function readerOf(schema: ZodSchema): (value: unknown) => unknown {
+  const [inner, second] = wrappedBy(schema)
+  return typeOf(schema).read ?? (inner && !second ? readerOf(inner) : (value) => value)
+}
+
+function runnerOf(given: Check): (payload: Payload) => unknown {
+  const { def, check } = given._zod
+  if (def.format === 'url' && !def.normalize) {
+    // Parsing a URL is slow, and changes it only if it has white space.
+    return (payload) => /\s/.test(payload.value as string) && check(payload)
+  }
+  if (changesValue(given) === true) return check
+  let isAsync = false
+  return (payload) => {
+    try {
+      // An async check cannot change a reply and may query a database, so it is not run again.
+      const result = isAsync ? undefined : check(payload)
+      isAsync ||= result instanceof Promise
+      if (isAsync) ignoreRejections(result)
+    } catch {
+      // It may expect a field that the query left out, which must not fail the reply.
+    }
   }
 }

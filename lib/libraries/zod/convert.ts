@@ -6,7 +6,7 @@ import {
   type Direction,
   type MakeBranchTest
 } from '../../core/index.js'
-import { getOrCreate, once } from '../../util/cache.js'
+import { memoize, once } from '../../util/cache.js'
 import { fingerprint, mapValues, toList, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import { branchTestOf } from './branches.js'
@@ -31,6 +31,7 @@ import {
   contains,
   innerOf,
   inputSideOf,
+  isOpen,
   isZod,
   lineageOf,
   metadataOf,
@@ -70,7 +71,6 @@ type Purpose = 'input' | 'reply' | 'encoded'
 class Converter implements Record<Structure, (schema: ZodSchema, convert: Convert) => Dictionary> {
   readonly #purpose: Purpose
   readonly #isInput: boolean
-  readonly #converted = new WeakMap<ZodSchema, Dictionary>()
   /** The schemas of the next level, each with the empty object that will be its JSON Schema. */
   readonly #waiting: [ZodSchema, Dictionary][] = []
 
@@ -102,14 +102,14 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
   }
 
   /** It also gets JSON Schema, because an envelope in Zod holds a reply's converted schema. */
-  readonly #jsonOf = (schema: ZodSchema): Dictionary => {
-    if (!isZod(schema)) return schema
-    return getOrCreate(this.#converted, schema, () => {
-      const json = {}
-      this.#waiting.push([schema, json])
-      return json
-    })
-  }
+  readonly #jsonOf = (schema: ZodSchema): Dictionary =>
+    isZod(schema) ? this.#enqueue(schema) : schema
+
+  readonly #enqueue = memoize((schema: ZodSchema): Dictionary => {
+    const json = {}
+    this.#waiting.push([schema, json])
+    return json
+  })
 
   #fill(json: Dictionary, schema: ZodSchema): void {
     try {
@@ -120,10 +120,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     if (!('allOf' in json)) json[ZOD_SOURCE] = () => withoutCopies(schema)
     if (isDefault(schema)) {
       // A getter, because reading a default may call the application's function for it.
-      Object.defineProperty(json, 'default', {
-        enumerable: true,
-        get: once(() => constantDefaultOf(schema))
-      })
+      const get = once(() => constantDefaultOf(schema))
+      Object.defineProperty(json, 'default', { enumerable: true, get })
     }
   }
 
@@ -165,7 +163,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
   object({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
     const { shape, catchall } = def
     const required = Object.keys(shape).filter((key) => this.#isRequired(shape[key] as ZodSchema))
-    const others = catchall && catchall._zod.def.type !== 'never' && this.#jsonOf(catchall)
+    const others = isOpen(catchall) && this.#jsonOf(catchall)
     return {
       type: 'object',
       properties: mapValues(shape, convert),
@@ -198,11 +196,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     if (!this.#isInput && typeof pattern === 'string') {
       return { type: 'object', patternProperties: { [pattern]: value } }
     }
-    return {
-      type: 'object',
-      additionalProperties: value,
-      ...(keys && { propertyNames: { enum: keys } })
-    }
+    const names = keys && { propertyNames: { enum: keys } }
+    return { type: 'object', additionalProperties: value, ...names }
   }
 
   /** Whether it is a loose record that passes on, as they are, the entries whose keys it refuses. */
@@ -244,10 +239,9 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       const option = def.options[index]
       return isZod(option) ? (computed) => branchTestOf(option, direction, computed) : undefined
     }
-    return {
-      [def.discriminator === undefined ? 'anyOf' : 'oneOf']: def.options.map(convert),
-      ...(!this.#isInput && { [BRANCH_TESTS]: testAt })
-    }
+    const keyword = def.discriminator === undefined ? 'anyOf' : 'oneOf'
+    const json = { [keyword]: def.options.map(convert) }
+    return this.#isInput ? json : { ...json, [BRANCH_TESTS]: testAt }
   }
 
   intersection({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
@@ -281,10 +275,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     const [type, other] = new Set(values.map((value) => (value === null ? 'null' : typeof value)))
     if (type === undefined) return { not: {} }
     if (type === 'null' && other === undefined) return { type }
-    return {
-      ...(other === undefined && { type }),
-      ...(values.length === 1 ? { const: values[0] } : { enum: values })
-    }
+    const allowed = values.length === 1 ? { const: values[0] } : { enum: values }
+    return other === undefined ? { type, ...allowed } : allowed
   }
 
   success(schema: ZodSchema, convert: Convert): Dictionary {
@@ -293,19 +285,15 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
   }
 
   template(schema: ZodSchema): Dictionary {
-    return childrenOf(schema).some(containsMarks)
-      ? unfollowable('a part of a template literal has a mark')
-      : { type: 'string' }
+    const hasMarks = childrenOf(schema).some(containsMarks)
+    return hasMarks ? unfollowable('a part of a template literal has a mark') : { type: 'string' }
   }
 
   /** One side of a pipe describes the JSON. A mark on the other side as a whole counts too. */
   pipe(schema: ZodSchema, convert: Convert): Dictionary {
     const { def } = schema._zod
-    const side = this.#isInput
-      ? def.reverseTransform
-        ? 'in'
-        : inputSideOf(def)
-      : replySideOf(schema)
+    const inputSide = def.reverseTransform ? 'in' : inputSideOf(def)
+    const side = this.#isInput ? inputSide : replySideOf(schema)
     const others = layersOf(withoutCopies(def[side === 'in' ? 'out' : 'in'], schema))
     if (others.flatMap(childrenOf).some(containsMarks)) {
       return unfollowable(
@@ -316,11 +304,9 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       def[side]._zod.def.type === 'transform' &&
       others.some((layer) => /^(object|array|record|tuple)$/.test(layer._zod.def.type))
     if (isUndescribed) {
-      return {
-        ...Object.assign({}, ...others.map(keywordsOf)),
-        [UNREADABLE]:
-          'nothing describes what its transform returns. Add .pipe() with a schema for the result'
-      } as Dictionary
+      const problem =
+        'nothing describes what its transform returns. Add .pipe() with a schema for the result'
+      return Object.assign({}, ...others.map(keywordsOf), { [UNREADABLE]: problem }) as Dictionary
     }
     const json = { allOf: [convert(def[side]), ...marksOf(others)] }
     if (this.#isInput || side === 'out' || def.reverseTransform) return json
@@ -391,12 +377,10 @@ function isDefault({ _zod: { def } }: ZodSchema): boolean {
 }
 
 function annotationsOf(schema: ZodSchema): Dictionary {
-  const id = lineageOf(schema)
-    .map((layer) => metadataOf(layer).id)
-    .find((given) => typeof given === 'string')
-  const entries = Object.entries(metadataOf(schema)).filter(
-    ([key]) => ANNOTATIONS.has(key) || key === 'format'
-  )
+  const ids = lineageOf(schema).map((layer) => metadataOf(layer).id)
+  const id = ids.find((given) => typeof given === 'string')
+  const isKept = (key: string): boolean => ANNOTATIONS.has(key) || key === 'format'
+  const entries = Object.entries(metadataOf(schema)).filter(([key]) => isKept(key))
   return { ...Object.fromEntries(entries), ...(id && { $id: id }) }
 }
 

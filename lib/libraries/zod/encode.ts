@@ -1,10 +1,10 @@
 import { keywords, type Codec } from '../../core/index.js'
-import { getOrCreate, Identities, once } from '../../util/cache.js'
+import { Identities, memoize, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { isMapLike, readObject } from '../../util/read-value.js'
-import { unique, type Dictionary } from '../../util/values.js'
+import { isObject, unique, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
-import { changesValue, checksOf, constraintsOf } from './checks.js'
+import { changesValue, checksOf, constraintsOf, overwritesOf } from './checks.js'
 import {
   contains,
   innerOf,
@@ -14,12 +14,12 @@ import {
   typeOf,
   unlessAbsent,
   verdictOf,
+  type Outcome,
   type Payload,
   type ZodDirection,
   type ZodSchema
 } from './internals.js'
 import { childrenOf, containsMarks, keywordsOf } from './marks.js'
-import { overwritesOf } from './overwrites.js'
 
 // A reply must be the JSON of `z.encode`. Calling that on the whole value would be slow, and would
 // refuse an ORM's objects and the fields that a query left out. So each schema that can change a
@@ -79,9 +79,8 @@ export function isEncodedWhole(schema: ZodSchema): boolean {
 function needsStoredValue(schema: ZodSchema): boolean {
   return contains(schema, (inner) => {
     const { type, discriminator } = inner._zod.def
-    if (type === 'union' && discriminator === undefined) {
-      return childrenOf(inner).some(containsMarks)
-    }
+    const isUntagged = type === 'union' && discriminator === undefined
+    if (isUntagged) return childrenOf(inner).some(containsMarks)
     const { compute, load } = Object(keywordsOf(inner)[keywords.FIELD]) as Dictionary
     return (compute ?? load) !== undefined && changesAnything(inner)
   })
@@ -128,19 +127,12 @@ export function inputTestOf(schema: ZodSchema): Codec | undefined {
   if (!isOpaque && !schema._zod.def.coerce) return undefined
   const verdict = verdictOf(schema, 'forward')
   // `z.preprocess` may still turn a scalar into an instance. An object is never coerced.
-  return testingCodec(
-    isOpaque
-      ? (value) => typeof value !== 'object' || verdict(value)
-      : (value) => typeof value !== 'object' && verdict(value)
-  )
+  if (isOpaque) return testingCodec((value) => typeof value !== 'object' || verdict(value))
+  return testingCodec((value) => typeof value !== 'object' && verdict(value))
 }
 
 /** Runs a record's key schema. Zod tries a key that looks like a number as a number too. */
-export function runOnKey(
-  keyType: ZodSchema,
-  key: unknown,
-  direction: ZodDirection
-): Payload | undefined {
+export function runOnKey(keyType: ZodSchema, key: unknown, direction: ZodDirection): Outcome {
   const result = runZod(keyType, key, direction)
   const isNumeric = typeof key === 'string' && /^-?\d+(\.\d+)?$/.test(key)
   return result?.issues.length && isNumeric ? runZod(keyType, Number(key), direction) : result
@@ -255,7 +247,7 @@ function whenUndefined({ _zod: { version, optin } }: ZodSchema): Codec['takesUnd
   return version.minor >= 5 && optin === 'optional' ? 'if present' : 'always'
 }
 
-function succeeded(payload: Payload | undefined): Payload {
+function succeeded(payload: Outcome): Payload {
   if (payload?.issues.length === 0) return payload
   const problem = payload ? 'a codec refuses it' : 'a codec has an async check'
   throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: payload?.issues })
@@ -263,20 +255,18 @@ function succeeded(payload: Payload | undefined): Payload {
 
 /** Lets Zod encode a value. As in any reply, the value may lack fields or fail a check. */
 function lenientEncoder(schema: ZodSchema): Encode {
-  const clones = new Map<ZodSchema, ZodSchema>()
+  const lenient = memoize((inner: ZodSchema): ZodSchema => {
+    if (!contains(inner, isContainer) && !changesAnything(inner)) return unlessAbsent(inner)
+    if (typeOf(inner).parts === undefined) {
+      const { encode } = codecOf(inner) as Codec
+      return unlessAbsent(inner, (payload) => ({ ...payload, value: encode(payload.value) }))
+    }
+    // Without its checks, a union would pick another option.
+    if (inner._zod.def.type === 'union' || isCodec(inner)) return inner
+    return mapInner(inner, loosen, { checks: checksOf(inner).filter(changesValue) })
+  })
   const loosen = (inner: ZodSchema, key?: string): ZodSchema => {
-    const clone = getOrCreate(clones, inner, () => {
-      if (!contains(inner, isContainer) && !changesAnything(inner)) {
-        return unlessAbsent(inner, (same) => same)
-      }
-      if (typeOf(inner).parts === undefined) {
-        const { encode } = codecOf(inner) as Codec
-        return unlessAbsent(inner, (payload) => ({ ...payload, value: encode(payload.value) }))
-      }
-      // Without its checks, a union would pick another option.
-      if (inner._zod.def.type === 'union' || isCodec(inner)) return inner
-      return mapInner(inner, loosen, { checks: checksOf(inner).filter(changesValue) })
-    })
+    const clone = lenient(inner)
     return key === undefined ? clone : unlessAbsent(clone, clone._zod.run)
   }
   const changes = once(() => changesAnything(schema))
@@ -299,7 +289,7 @@ function keysCodecOf({ _zod: { def } }: ZodSchema): Codec | undefined {
     return hasPattern ? [] : [[encodeInvalid(key), item]]
   }
   const encode: Encode = (value) => {
-    const isMap = typeof value === 'object' && value !== null && isMapLike(value)
+    const isMap = isObject(value) && isMapLike(value)
     const entries = isMap ? [...value.entries()] : Object.entries(readObject(value) ?? {})
     return new Map(entries.flatMap(encodeEntry))
   }

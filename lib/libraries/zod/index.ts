@@ -1,12 +1,10 @@
 import { addHelperMark, type SchemaLibrary } from '../../core/index.js'
 import { memoize } from '../../util/cache.js'
-import { isDictionary, mapValues, type Dictionary } from '../../util/values.js'
+import { isDictionary, mapValues, withHidden, type Dictionary } from '../../util/values.js'
 import { convertZod, hasZodDefault, zodCodecOf } from './convert.js'
-import { asProviderErrors, errorsOf } from './errors.js'
 import { isZod, zodSourceOf, type ZodSchema } from './internals.js'
 import { byViewUnion, hasFieldsOf, helperMarksOf, keyOfString, withMarks } from './marks.js'
-import { parametersParser } from './parameters.js'
-import { publishing } from './publish.js'
+import { asProviderErrors, errorsOf, parametersParser } from './validation.js'
 import { parserFor } from './view-schema.js'
 
 /** For a response, the providers also take `{ description, properties: schema }`. */
@@ -18,6 +16,29 @@ const fromWrapper = memoize(({ description, properties }: Dictionary) => ({
   description,
   allOf: [convertZod(properties as ZodSchema)]
 }))
+
+const publishing: SchemaLibrary['publishing'] = {
+  describeReply(schema) {
+    if (!isZod(schema)) return schema as Dictionary
+    // This is how a Zod route says that a reply has no content.
+    const isEmpty = ['undefined', 'void'].includes(schema._zod.def.type)
+    return { ...convertZod(schema), ...(isEmpty && { type: 'null' }) }
+  },
+
+  // The providers' transforms throw for anything but a Zod schema. Zod recognises its schemas by
+  // `_zod`, and lets one supply its own JSON Schema, so Zod need not be loaded.
+  disguise(schema) {
+    const traits = new Set(['$ZodType'])
+    const toJSONSchema = (): Dictionary => ({ ...schema })
+    withHidden(schema, '_zod', { traits, def: { type: 'any' }, toJSONSchema })
+  },
+
+  // The providers list every schema that has an id twice, as `User` and as `UserInput`.
+  mayHaveListed: (name, schemas) =>
+    [name, name.replace(/Input$/, '')].some(
+      (id) => Object.hasOwn(schemas, id) && Object.hasOwn(schemas, `${id}Input`)
+    )
+}
 
 export const zod: SchemaLibrary = {
   name: 'Zod',

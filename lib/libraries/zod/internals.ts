@@ -1,4 +1,4 @@
-import type { CopyStep } from '../../core/index.js'
+import type { BranchTest, CopyStep } from '../../core/index.js'
 import { once } from '../../util/cache.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import { isDictionary, isList, mapValues, type Dictionary } from '../../util/values.js'
@@ -158,12 +158,11 @@ export function inputSideOf(def: Definition): 'in' | 'out' {
 
 export type ZodDirection = 'forward' | 'backward'
 
-/** Parses or encodes a value. It returns undefined if the schema proves to be async. */
-export function runZod(
-  schema: ZodSchema,
-  value: unknown,
-  direction: ZodDirection
-): Payload | undefined {
+/** The result of running a schema, or undefined if the schema proves to be async. */
+export type Outcome = Payload | undefined
+
+/** Parses or encodes a value. */
+export function runZod(schema: ZodSchema, value: unknown, direction: ZodDirection): Outcome {
   const result = schema._zod.run({ value, issues: [] }, { direction, isFromPlugin: true })
   if (!(result instanceof Promise)) return result
   ignoreRejections(result)
@@ -174,10 +173,7 @@ export function runZod(
  * Returns a test of whether a value is valid, which gives undefined if a check throws or is async.
  * An async check may query a database, so a schema that has one is not run again.
  */
-export function verdictOf(
-  schema: ZodSchema,
-  direction: ZodDirection
-): (value: unknown) => boolean | undefined {
+export function verdictOf(schema: ZodSchema, direction: ZodDirection): BranchTest['accepts'] {
   let isAsync = false
   return (value) => {
     try {
@@ -191,10 +187,8 @@ export function verdictOf(
 }
 
 /** A copy with a changed definition. It calls no getter, as a recursive schema may be unfinished. */
-export function cloneWith(
-  { _zod: { def, constr: Schema } }: ZodSchema,
-  changes: object
-): ZodSchema {
+export function cloneWith(schema: ZodSchema, changes: object): ZodSchema {
+  const { def, constr: Schema } = schema._zod
   const parts = [def, changes].map((part) => Object.getOwnPropertyDescriptors(part))
   return new Schema(Object.defineProperties({}, { ...parts[0], ...parts[1] }))
 }
@@ -260,12 +254,13 @@ export function mapInner(
   if (def.type !== 'object') return cloneWithInner(schema, (inner) => change(inner), changes)
   const { shape, catchall } = def
   const fields = shapeOf(Object.keys(shape), (key) => change(shape[key] as ZodSchema, key))
-  const isOpen = catchall && catchall._zod.def.type !== 'never'
-  return cloneWith(schema, {
-    ...changes,
-    shape: fields,
-    catchall: isOpen ? change(catchall) : catchall
-  })
+  const others = isOpen(catchall) ? change(catchall) : catchall
+  return cloneWith(schema, { ...changes, shape: fields, catchall: others })
+}
+
+/** Whether an object's catch-all allows undeclared keys. That of a strict object is `never`. */
+export function isOpen(catchall: ZodSchema | undefined): catchall is ZodSchema {
+  return catchall !== undefined && catchall._zod.def.type !== 'never'
 }
 
 /** Applies `change` to a schema, and to each clone that Zod's methods make of it. */
@@ -297,8 +292,8 @@ export function customSchema(
   })
 }
 
-/** A field that may be absent and gets no default. A value that is there goes to `run`. */
-export function unlessAbsent(like: ZodSchema, run: ZodRun): ZodSchema {
+/** A field that may be absent and gets no default. A present value goes to `run`, or is kept. */
+export function unlessAbsent(like: ZodSchema, run: ZodRun = (same) => same): ZodSchema {
   const parse: ZodRun = (payload, context) =>
     payload.value === undefined ? payload : run(payload, context)
   return customSchema(like, {}, { parse, optin: 'optional', optout: 'optional' })

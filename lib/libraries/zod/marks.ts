@@ -5,17 +5,11 @@ import {
   further,
   keywords,
   marksOn,
+  type CopyStep,
   type MarkCopy
 } from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
-import {
-  isDictionary,
-  isList,
-  mapValues,
-  toList,
-  unique,
-  type Dictionary
-} from '../../util/values.js'
+import { isObject, mapValues, toList, unique, type Dictionary } from '../../util/values.js'
 import {
   cloneWith,
   cloneWithInner,
@@ -29,6 +23,7 @@ import {
   metadataOf,
   parseWithFirst,
   wrappedBy,
+  type ZodRun,
   type ZodSchema
 } from './internals.js'
 
@@ -37,6 +32,8 @@ import {
 
 const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, HIDDEN_COPIES, ENTRY, KEY_OF } =
   keywords
+/** For each kind of mark, the keyword that lists a schema's earlier marks of that kind. */
+const EARLIER = { [FIELD]: EARLIER_FIELDS, [MODEL]: EARLIER_MODELS }
 const MARKS = Symbol.for('fastify-json-views.marks')
 /** A field that was cloned to get a backup of its object's mark keeps the original here. */
 const BACKED_UP = Symbol.for('fastify-json-views.backed-up')
@@ -65,10 +62,7 @@ export function keywordsOf(schema: ZodSchema): Dictionary {
   layers.unshift(helperMarksOf(schema))
   const merged = Object.assign({}, ...layers.toReversed()) as Dictionary
   // A later `.meta()` replaces a keyword, but a field with two marks must obey both.
-  for (const [latest, earlier] of [
-    [FIELD, EARLIER_FIELDS],
-    [MODEL, EARLIER_MODELS]
-  ] as const) {
+  for (const [latest, earlier] of Object.entries(EARLIER)) {
     const [first, ...rest] = unique(
       layers.flatMap((layer) => (latest in layer ? [layer[latest], ...toList(layer[earlier])] : []))
     )
@@ -94,15 +88,12 @@ export function withMarks(
   const hasBackups = !isCopy && added.keyword !== BACKUPS && fitsInBackups(added)
   // Copies stop at a field, and at a `z.lazy` inside a list, which may be that list again.
   const isLast = added.path.at(-1) === 'field' || (def.type === 'lazy' && added.path.length > 0)
-  const marked = cloneWithInner(
-    schema,
-    (given, steps) => {
-      const isField = steps[0] === 'field'
-      const inner = isField && backup ? withBackup(given, backup) : given
-      return isLast || (isField && hasBackups) ? inner : withCopy(inner, further(added, steps))
-    },
-    { [MARKS]: marks, [BACKED_UP]: undefined }
-  )
+  const markInner = (given: ZodSchema, steps: readonly CopyStep[]): ZodSchema => {
+    const isField = steps[0] === 'field'
+    const inner = isField && backup ? withBackup(given, backup) : given
+    return isLast || (isField && hasBackups) ? inner : withCopy(inner, further(added, steps))
+  }
+  const marked = cloneWithInner(schema, markInner, { [MARKS]: marks, [BACKED_UP]: undefined })
   // A clone lacks what `z.instanceof` and others set on a schema after building it.
   if (isCopy) marked._zod.run = (payload, context) => schema._zod.run(payload, context)
   return MARKS in def ? marked : forEveryClone(marked, protect)
@@ -142,10 +133,8 @@ export function childrenOf(schema: ZodSchema): ZodSchema[] {
 }
 
 export function hasMarkKeyword(keywords: Dictionary): boolean {
-  return (
-    HIDDEN_COPIES in keywords ||
-    Object.keys(keywords).some((keyword) => /^x-?(view|veiw)/i.test(keyword))
-  )
+  const isMark = (keyword: string): boolean => /^x-?(view|veiw)/i.test(keyword)
+  return HIDDEN_COPIES in keywords || Object.keys(keywords).some(isMark)
 }
 
 export function containsMarks(schema: ZodSchema): boolean {
@@ -158,35 +147,25 @@ export function byViewUnion(entries: Readonly<Record<string, ZodSchema>>): ZodSc
   const options = Object.entries(entries).map(([view, entry]) => withMark(entry, ENTRY, view))
   const [first] = options as [ZodSchema]
   if (first.or) return cloneWith(first.or(first), { options })
-  return customSchema(
-    first,
-    { type: 'union', options, [MARKS]: {} },
-    {
-      parse: (payload, context) => parseWithFirst(options, payload, context),
-      optin: options.find(({ _zod }) => _zod.optin)?._zod.optin,
-      optout: options.find(({ _zod }) => _zod.optout)?._zod.optout
-    }
-  )
+  const parse: ZodRun = (payload, context) => parseWithFirst(options, payload, context)
+  const optin = options.find(({ _zod }) => _zod.optin)?._zod.optin
+  const optout = options.find(({ _zod }) => _zod.optout)?._zod.optout
+  return customSchema(first, { type: 'union', options, [MARKS]: {} }, { parse, optin, optout })
 }
 
 /** The string for `views.keyOf`. The parser of each view checks which field it names. */
 export function keyOfString(model: ZodSchema, options: Dictionary): ZodSchema {
   const marks = { ...options, [KEY_OF]: { model: () => model } }
   // Zod 4.5 renamed the value that marks a key with a default.
-  const optin = model._zod.version.minor < 5 ? 'optional' : 'defaulted'
-  const schema = customSchema(
-    model,
-    { type: 'string', [MARKS]: marks },
-    {
-      optin: options.default === undefined ? undefined : optin,
-      parse(payload) {
-        const value = (payload.value ??= options.default)
-        if (typeof value === 'string') return payload
-        payload.issues.push({ code: 'invalid_type', expected: 'string', input: value })
-        return payload
-      }
-    }
-  )
+  const defaulted = model._zod.version.minor < 5 ? 'optional' : 'defaulted'
+  const optin = options.default === undefined ? undefined : defaulted
+  const parse: ZodRun = (payload) => {
+    const value = (payload.value ??= options.default)
+    if (typeof value === 'string') return payload
+    payload.issues.push({ code: 'invalid_type', expected: 'string', input: value })
+    return payload
+  }
+  const schema = customSchema(model, { type: 'string', [MARKS]: marks }, { parse, optin })
   return forEveryClone(schema, protect)
 }
 
@@ -227,7 +206,7 @@ function protect(schema: ZodSchema): void {
 
 function hasFunctions(value: unknown): boolean {
   if (typeof value === 'function') return true
-  return (isDictionary(value) || isList(value)) && Object.values(value).some(hasFunctions)
+  return isObject(value) && Object.values(value).some(hasFunctions)
 }
 
 /** The contexts of the `z.encode` calls that are known not to come from a provider. */

@@ -1,6 +1,6 @@
 import { types } from 'node:util'
 import { readList, readObject, readScalar } from '../../util/read-value.js'
-import type { Dictionary } from '../../util/values.js'
+import { isObject, type Dictionary } from '../../util/values.js'
 
 /**
  * What a schema inside another one describes. `wrapped` and `alternative` describe the same value
@@ -97,11 +97,11 @@ export const TYPES: Readonly<Record<string, ZodType>> = {
   pipe: { json: 'pipe', parts: { in: 'wrapped', out: 'wrapped' } }
 }
 
-/** The reader returns undefined for a value that stands for no scalar. */
+/** The reader returns undefined for a value that cannot be converted to a scalar. */
 function fromScalar(convert: (scalar: unknown) => unknown): (value: unknown) => unknown {
   return (value) => {
     if (types.isDate(value)) return convert(value)
-    const scalar = typeof value === 'object' && value !== null ? readScalar(value) : value
+    const scalar = isObject(value) ? readScalar(value) : value
     return ['undefined', 'function', 'symbol'].includes(typeof scalar) ? undefined : convert(scalar)
   }
 }

@@ -17,16 +17,16 @@ import {
 } from '../../core/index.js'
 import { getOrCreate, Identities, once } from '../../util/cache.js'
 import { MAX_PROBLEMS } from '../../util/problems.js'
-import { isDictionary, isList } from '../../util/values.js'
+import { isDictionary, isList, isObject } from '../../util/values.js'
 import { changesValue, checksOf } from './checks.js'
 import { convertZod } from './convert.js'
 import { changesAnything } from './encode.js'
-import { errorsOf } from './errors.js'
 import {
   cloneWith,
   contains,
   customSchema,
   inputSideOf,
+  isOpen,
   parseWithFirst,
   shapeOf,
   unlessAbsent,
@@ -38,6 +38,7 @@ import {
   type ZodSchema
 } from './internals.js'
 import { helperMarksOf, withoutCopies } from './marks.js'
+import { errorsOf } from './validation.js'
 
 /** The nodes that may describe one value, with unions replaced by their visible branches. */
 type Nodes = readonly Node[]
@@ -113,27 +114,22 @@ class ViewSchemas {
       case 'intersection':
         return clone({ left: same(def.left), right: same(def.right) })
       case 'pipe':
-        return clone(
-          inputSideOf(def) === 'in'
-            ? { in: same(def.in) }
-            : { out: this.#afterPreprocess(same(def.out), nodes) }
-        )
-      case 'lazy':
-        return clone({
-          getter: once(() => wrappedBy(schema).map(same)[0]),
-          _cachedInner: undefined
-        })
+        if (inputSideOf(def) === 'in') return clone({ in: same(def.in) })
+        return clone({ out: this.#afterPreprocess(same(def.out), nodes) })
+      case 'lazy': {
+        const getter = once(() => wrappedBy(schema).map(same)[0])
+        return clone({ getter, _cachedInner: undefined })
+      }
     }
     if (isKeyOf(schema)) return oneOfKeys(schema, new Map(own.flatMap(keysIn)))
     if (!def.innerType) return schema
     // Zod does not parse a default, so an object's default would bring its hidden fields in.
     const hasKeys =
       this.#parsedAlready !== undefined && hasKeyOfInside(convertZod(schema, 'request'))
-    const visiblePartOf = (value: unknown): unknown =>
-      withoutHidden(
-        hasKeys ? withoutHiddenDefaults(value, nodes, this.#hiddenKeys()) : value,
-        nodes
-      )
+    const visiblePartOf = (given: unknown): unknown => {
+      const value = hasKeys ? withoutHiddenDefaults(given, nodes, this.#hiddenKeys()) : given
+      return withoutHidden(value, nodes)
+    }
     return clone({
       innerType: same(def.innerType),
       get defaultValue() {
@@ -162,16 +158,13 @@ class ViewSchemas {
     const fieldAt = (key: string): ZodSchema => {
       const field = shape[key] as ZodSchema
       if (!isVisible(key)) return unlessAbsent(field, () => ({ value: undefined, issues: [] }))
-      if (isRoot && this.#parsedAlready?.includes(key)) return unlessAbsent(field, (same) => same)
+      if (isRoot && this.#parsedAlready?.includes(key)) return unlessAbsent(field)
       const narrowed = this.narrow(field, inside(objects, key))
       const mayLack = objects.some(({ isPartial, hidden }) => isPartial || hidden.has(key))
       return mayLack ? unlessAbsent(field, narrowed._zod.run) : narrowed
     }
-    const isOpen = catchall && catchall._zod.def.type !== 'never'
-    return cloneWith(schema, {
-      shape: shapeOf(keys, fieldAt),
-      catchall: isOpen ? this.narrow(catchall, inside(objects, undefined)) : catchall
-    })
+    const others = isOpen(catchall) ? this.narrow(catchall, inside(objects, undefined)) : catchall
+    return cloneWith(schema, { shape: shapeOf(keys, fieldAt), catchall: others })
   }
 
   #union(schema: ZodSchema, nodes: Nodes): ZodSchema {
@@ -192,13 +185,12 @@ class ViewSchemas {
     // would strip one that is meant for another option. `ranked` decides which options to try.
     const choices = visible.map((option): Choice => {
       const own = nodesOf(option, nodes)
+      const objects = own.filter(isObjectNode)
       return {
         option: this.narrow(option, nodes),
         shapes: own.flatMap((node) => ('shape' in node ? node.shape : [])),
-        keys: new Set(
-          own.filter(isObjectNode).flatMap(({ fields }) => fields.map(({ key }) => key))
-        ),
-        hidden: own.filter(isObjectNode).flatMap(({ hidden }) => [...hidden.keys()]),
+        keys: new Set(objects.flatMap(({ fields }) => fields.map(({ key }) => key))),
+        hidden: objects.flatMap(({ hidden }) => [...hidden.keys()]),
         isLoose: own.some(isLoosened),
         takesMore: own.some(lacksRequired)
       }
@@ -208,7 +200,7 @@ class ViewSchemas {
       const { filtered } = context as { filtered?: Filtering }
       const attempt = (): ReturnType<ZodRun> =>
         parseWithFirst(ranked(choices, value, filtered?.shapesOf(value)), payload, context)
-      if (!filtered || typeof value !== 'object' || value === null) return attempt()
+      if (!filtered || !isObject(value)) return attempt()
       // Each option of the unions above may lead to this value again.
       const result = getOrCreate(filtered.memo.of<ReturnType<ZodRun>>(choices), value, attempt)
       return result instanceof Promise ? result.then(copyOfResult) : copyOfResult(result)
@@ -246,10 +238,8 @@ function ranked(
       most = Math.max(most, known)
       return { option, score: takesMore ? known : most }
     })
-    return scored
-      .reverse()
-      .sort((first, second) => second.score - first.score)
-      .map(({ option }) => option)
+    scored.reverse().sort((first, second) => second.score - first.score)
+    return scored.map(({ option }) => option)
   }
   const matched = choices.filter(isMatched)
   // The filter may have removed the very key for which another option would refuse the value.
@@ -360,7 +350,7 @@ function inside(nodes: Nodes, step: unknown): Node[] {
 
 /** A copy of a value without its hidden fields, or the value itself if it has none. */
 function withoutHidden(value: unknown, nodes: Nodes): unknown {
-  if (nodes.length === 0 || typeof value !== 'object' || value === null) return value
+  if (nodes.length === 0 || !isObject(value)) return value
   const entries = isList(value) ? [...value.entries()] : Object.entries(value)
   const visible = entries
     .filter(([key]) => !isHiddenIn(nodes, key))

@@ -177,7 +177,10 @@ await t.test('corner cases that are written as Fastify writes them', (t) => {
   t.equal(write(places.nullable(User), 'public', { toJSON: () => null }), 'null')
   const rounded = { type: 'number', if: { minimum: 10 }, then: { const: 10 }, else: { const: 0 } }
   t.same([write(rounded, 'public', 12), write(rounded, 'public', 3)], ['10', '0'])
-  t.throws(() => write(Type.String({ format: 'date' }), 'public', /a/), /is no date/)
+  t.throws(
+    () => write(Type.String({ format: 'date' }), 'public', /a/),
+    /should be a date, but is an object/
+  )
   t.end()
 })
 

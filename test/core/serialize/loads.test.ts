@@ -44,7 +44,10 @@ await t.test('one call for each field and level, side by side', async (t) => {
   t.equal(writer.stringify([]), '[]', 'no parents')
   const selected = views.writer(Type.Array(Post), 'public', { paths: 'id' })
   t.equal(selected.stringify(rows), JSON.stringify(rows), 'unselected')
-  t.throws(() => writer.stringify(rows), { code: 'FST_VIEWS_LOAD_DUE' })
+  t.throws(() => writer.stringify(rows), {
+    code: 'FST_VIEWS_LOAD_DUE',
+    message: /field "\w+" has a load function/
+  })
   t.throws(() => writer.project(rows), { code: 'FST_VIEWS_LOAD_DUE' })
   t.same(events, [])
 })
@@ -85,7 +88,7 @@ await t.test('a load that fails is a coded error, with the detail in its cause',
     failed$: () => Promise.reject(new Error('SECRET')),
     failed: (parents) => parents.reverse(),
     'returned 1 values for 2 objects': () => [1],
-    'returned no list': () => new Map()
+    'returned something other than an array': () => new Map()
   }
   for (const [problem, load] of Object.entries(loads)) {
     const writer = views.writer(Type.Array(Type.Object({ a: field(id, { load }) })))

@@ -12,7 +12,7 @@ const models = {
 }
 const refusal = {
   code: 'FST_VIEWS_WRITE_FAILED',
-  message: /not certain.*Have toJSON return that object itself/
+  message: /original object is unknown.*Have toJSON return that object itself/
 }
 
 class Entity {
@@ -145,7 +145,7 @@ await t.test('only a rule needs an original', async (t) => {
   const likes = views.field(Type.Integer(), { load: (rows) => rows.map(() => 1) })
   await t.rejects(views.writer(Post({ likes })).stringifyAsync(post), {
     ...refusal,
-    message: /"author" was copied/
+    message: /"author" is a copy/
   })
 })
 

@@ -1,8 +1,25 @@
 import type { ParametersParser } from '../../core/index.js'
 import { copyData } from '../../util/instances.js'
+import { clipKey, listProblems, type Problem } from '../../util/problems.js'
 import { copyOf, setOwn, type Dictionary } from '../../util/values.js'
-import { errorsOf } from './errors.js'
-import { cloneWith, wrappedBy, type ZodSchema } from './internals.js'
+import { cloneWith, wrappedBy, type Issue, type ZodSchema } from './internals.js'
+
+/** How `hasZodFastifySchemaValidationErrors` of either type provider knows its errors. */
+const FROM_PROVIDER = Symbol.for('ZodFastifySchemaValidationError')
+
+/** The plugin's own refusals, in a form that an error handler for Zod's errors takes too. */
+export function asProviderErrors(problems: readonly Problem[]): Problem[] {
+  return problems.map((problem) => ({ ...problem, [FROM_PROVIDER]: true }))
+}
+
+/** Zod's issues as both type providers report them. */
+export function errorsOf(issues: readonly Issue[] | undefined): Problem[] | undefined {
+  const toProblem = ({ code, path, message, ...params }: Issue): Problem => {
+    const instancePath = `/${path.map(clipKey).join('/')}`
+    return { keyword: code, instancePath, schemaPath: `#${instancePath}/${code}`, message, params }
+  }
+  return issues && asProviderErrors(listProblems(issues, toProblem))
+}
 
 /** Parses the parameters that the hooks get to see, before the caller's view is known. */
 export function parametersParser(
