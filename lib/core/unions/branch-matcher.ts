@@ -62,7 +62,8 @@ export class InnerMatchers {
       const match = (): Set<Shape> =>
         new Set(matcher.match(value, depthLeft, memo, among).map((id) => shapes[id] as Shape))
       if (typeof value !== 'object' || value === null) return match()
-      const answers = getOrCreate(memo.of<Answers>(matcher), [...among].join(), () => new Map())
+      const key = [...among].join()
+      const answers = getOrCreate(memo.of<Answers>(matcher), key, (): Answers => new Map())
       return getOrCreate(answers, value, match)
     }
   }
