@@ -54,8 +54,9 @@ async function run({ file, index, mutant, hitLimit, patience = 20_000 }) {
   // For each mutant, the booleans that its original expression gave, or 'other'.
   const values = {}
   const note = (ids, value) => {
-    for (const id of ids)
-      (values[id] ??= new Set()).add(typeof value === 'boolean' ? value : 'other')
+    for (const id of ids) {
+      ;(values[id] ??= new Set()).add(typeof value === 'boolean' ? value : 'other')
+    }
     return value
   }
   const reach = mutant === undefined ? note : (ids, value) => value

@@ -158,6 +158,7 @@ async function runUnchanged(file, index) {
   return result
 }
 
+const started = Date.now()
 const saved = existsSync(STATE_FILE) ? JSON.parse(read(STATE_FILE)) : {}
 const state = saved.lib === hash(code.lib) ? saved : { lib: hash(code.lib), files: {}, results: {} }
 function save() {
@@ -168,6 +169,7 @@ function save() {
 /** Runs each new or changed test alone, to learn how long it takes and which mutants it reaches. */
 async function measureTests() {
   const known = state.files
+  const earlier = Object.values(known).flat()
   state.files = {}
   for (const file of Object.keys(code).filter((name) => name !== 'lib')) {
     const version = hash(code[file])
@@ -176,7 +178,8 @@ async function measureTests() {
     for (const [index, name] of (await runUnchanged(file)).names.entries()) {
       const { reached, ms, waited } = await runUnchanged(file, index)
       const id = `${version}:${index}`
-      state.files[version].push({ id, file, index, name, reached, ms, waited })
+      const added = earlier.find((test) => test.name === name)?.added ?? started
+      state.files[version].push({ id, file, index, name, reached, ms, waited, added })
     }
   }
   save()
@@ -192,8 +195,11 @@ for (const mutant of mutants) {
   mutant.likely = mutant.tests.filter((test) => test.reached[mutant.id].only !== mutant.replacement)
 }
 
-/** Puts first the quick tests that killed a mutant nearby, or that reach rare code nearby. */
-function inOrder(candidates, { fileName, line }) {
+/**
+ * The test that killed the mutant before its file changed comes first, and then those that were
+ * added last. Among the rest, the quick ones that kill mutants or reach rare code nearby come first.
+ */
+function inOrder(candidates, { fileName, line }, { killerName }) {
   const scores = new Map(candidates.map(({ id }) => [id, 0]))
   const add = (id, score) => scores.has(id) && scores.set(id, scores.get(id) + score)
   for (const other of mutants.filter((other) => other.fileName === fileName)) {
@@ -201,7 +207,12 @@ function inOrder(candidates, { fileName, line }) {
     add(state.results[other.id]?.killer, nearness)
     for (const { id } of other.likely) add(id, nearness / other.likely.length)
   }
-  return candidates.toSorted((a, b) => scores.get(b.id) / b.ms - scores.get(a.id) / a.ms)
+  return candidates.toSorted(
+    (a, b) =>
+      (b.name === killerName) - (a.name === killerName) ||
+      b.added - a.added ||
+      scores.get(b.id) / b.ms - scores.get(a.id) / a.ms
+  )
 }
 
 async function kills({ file, index, reached, waited }, { id }) {
@@ -219,22 +230,27 @@ async function kills({ file, index, reached, waited }, { id }) {
 
 async function tryToKill(mutant) {
   const result = (state.results[mutant.id] ??= { passed: [] })
-  if (tests.some(({ id }) => id === result.killer)) return result
+  if (tests.some(({ id }) => id === result.killer)) return 'killed'
   result.killer = undefined
   const untried = (flags.all ? mutant.tests : mutant.likely).filter(
     ({ id }) => !result.passed.includes(id)
   )
   let spent = 0
-  for (const test of inOrder(untried, mutant)) {
-    if (await kills(test, mutant)) return Object.assign(result, { killer: test.id })
+  for (const test of inOrder(untried, mutant, result)) {
+    if (spent > MS_PER_MUTANT && !flags.all) return 'out of time'
+    if (await kills(test, mutant)) {
+      Object.assign(result, { killer: test.id, killerName: test.name })
+      return 'killed'
+    }
     result.passed.push(test.id)
     spent += test.ms
-    if (spent > MS_PER_MUTANT && !flags.all) break
   }
-  return result
+  return 'survived'
 }
 
-function describe({ fileName, line, location: { start, end }, replacement, tests }, { passed }) {
+function describe({ id, fileName, line, location, replacement, tests }, outcome) {
+  const { start, end } = location
+  const { passed } = state.results[id]
   const lines = read(fileName)
     .split('\n')
     .slice(start.line, end.line + 1)
@@ -242,17 +258,17 @@ function describe({ fileName, line, location: { start, end }, replacement, tests
   const short = (text) => text.replace(/\s+/g, ' ').replace(/^(.{90}).+/, '$1…')
   const change = `${short(lines.join('\n').slice(start.column))}  →  ${short(replacement)}`
   const tried = tests.filter(({ id }) => passed.includes(id)).length
-  return `${fileName}:${line}  ${change}  (passes ${tried} of ${tests.length} tests)`
+  return `${fileName}:${line}  ${change}  (${outcome}, ${tried} of ${tests.length} tests)`
 }
 
 const totals = {}
 for (const file of new Set(chosen.map(({ fileName }) => fileName))) {
-  const total = (totals[file] = { mutants: 0, killed: 0, survived: 0 })
+  const total = (totals[file] = { mutants: 0, killed: 0, survived: 0, 'out of time': 0 })
   for (const mutant of chosen.filter(({ fileName }) => fileName === file)) {
-    const result = await tryToKill(mutant)
+    const outcome = await tryToKill(mutant)
     total.mutants++
-    total[result.killer ? 'killed' : 'survived']++
-    if (!result.killer) console.log(describe(mutant, result))
+    total[outcome]++
+    if (outcome !== 'killed') console.log(describe(mutant, outcome))
   }
   save()
 }
