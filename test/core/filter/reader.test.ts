@@ -75,3 +75,53 @@ await t.test("a model's write never opens a field that hides itself", (t) => {
   t.strictSame(views.reader(Model, 'member').parse({ a: 'a', pay: 's' }), { a: 'a' })
   t.end()
 })
+
+await t.test('as opens nothing in a body', (t) => {
+  const Team = Type.Object({
+    boss: field(Type.Object({ pay: field(text, 'admin') }), { as: 'admin' })
+  })
+  t.strictSame(views.reader(Team, 'member').parse({ boss: { pay: 'SECRET' } }), { boss: {} })
+  t.end()
+})
+
+await t.test('a marked tuple takes no more items than it describes', (t) => {
+  const Pair = { type: 'array', items: [Type.Object({ role: field(text, 'admin') })] }
+  t.throws(() => views.reader(Pair, 'member').parse([{}, { role: 'SECRET' }]), {
+    code: 'FST_VIEWS_INVALID_INPUT'
+  })
+  t.end()
+})
+
+await t.test('a key that dependencies names is kept, unless it is a hidden field', (t) => {
+  const Model = Type.Object(
+    { a: text, pay: Type.Optional(field(text, { read: 'admin', name: 'wage' })) },
+    { dependencies: { a: ['b', 'pay', 'wage'] } }
+  )
+  const input = { a: 'a', b: 'b', pay: 'SECRET', wage: 'SECRET' }
+  t.strictSame(views.reader(Model, 'member').parse(input), { a: 'a', b: 'b' })
+  t.end()
+})
+
+await t.test('a hidden variant takes with it whatever would change its meaning', (t) => {
+  const Order = Type.Object({ id: text })
+  const parse = (a, value) => views.reader(Type.Object({ a }), 'member').parse({ a: value })
+  const level = Type.Union([Type.Literal('open'), field(Type.Literal('SECRET'), 'admin')])
+  t.strictSame(parse(Type.Tuple([level, text]), ['SECRET', 'open']), {}, 'its tuple')
+  const Refund = field(Type.Object({ id: text, sum: text }), 'admin')
+  t.strictSame(parse(Type.Union([Order, Refund]), { id: '1', sum: 'SECRET' }), {}, 'its twin')
+  t.end()
+})
+
+await t.test('an untyped value cannot bring a prototype', (t) => {
+  const input = JSON.parse('{"a":[{"__proto__":{"role":"SECRET"}}]}')
+  const { a } = views.reader(Type.Object({ a: Type.Any() }), 'member').parse(input)
+  t.strictSame([a[0].role, Object.keys(a[0])], [undefined, []])
+  t.end()
+})
+
+await t.test('an input that would overflow the stack is too deep, whatever the limit', (t) => {
+  const input = JSON.parse('['.repeat(100_000) + ']'.repeat(100_000))
+  const reader = views.reader(Type.Any(), 'member', { maxDepth: 1_000_000 })
+  t.throws(() => reader.parse(input), { code: 'FST_VIEWS_INPUT_TOO_DEEP' })
+  t.end()
+})

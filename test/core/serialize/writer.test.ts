@@ -58,3 +58,26 @@ await t.test('writers', (t) => {
   )
   t.end()
 })
+
+await t.test('a view never gets the writer of a view that looks like it', (t) => {
+  const { byView, field } = views
+  const computed = (compute) => field(text, { compute })
+  /** What an admin gets of a field, what the public gets, and the public's text. */
+  const rows = {
+    'another function': [computed((row) => row.a.email), computed(() => '***'), '{"a":"***"}'],
+    'another schema': [Type.Record(text, Type.Any()), Type.Object({}), '{"a":{}}'],
+    'another catch-all': [
+      Type.Record(text, Type.Any()),
+      { type: 'object', patternProperties: { '^id$': Type.Any() } },
+      '{"a":{"id":1}}'
+    ],
+    'another name': [field(computed(String), { name: 'b' }), computed(String), '{"a":"row"}']
+  }
+  const row = { a: user, toString: () => 'row' }
+  for (const [name, [admin, open, expected]] of Object.entries(rows)) {
+    const Model = Type.Object({ a: byView({ admin, public: open }) })
+    t.not(write(Model, 'admin', row), expected, name)
+    t.equal(write(Model, 'public', row), expected, name)
+  }
+  t.end()
+})

@@ -73,3 +73,40 @@ await t.test('a granted view passes on what it extends', async (t) => {
   t.strictSame(sent('head', { billing: 'billing', lead: 'public' }), {}, 'the highest one decides')
   t.strictSame(sent('billing', { lead: 'lead' }), {})
 })
+
+await t.test("a grant for one object does not reach the next one's lists and records", (t) => {
+  const level = Type.Union([Type.Literal('open'), field(Type.Literal('SECRET'), 'owner')])
+  const rows = [
+    [Type.Array(level), ['open', 'SECRET'], ['open']],
+    [Type.Record(text, level), { a: 'open', b: 'SECRET' }, { a: 'open' }]
+  ]
+  for (const [levels, whole, open] of rows) {
+    const Doc = views.model(Type.Object({ levels }), { grant: ({ mine }) => mine && 'owner' })
+    const docs = [true, false].map((mine) => ({ mine, levels: whole }))
+    t.strictSame(views.writer(Type.Array(Doc), 'public').project(docs), [
+      { levels: whole },
+      { levels: open }
+    ])
+  }
+  t.end()
+})
+
+await t.test('views that differ only together with a grant share no writer', (t) => {
+  const Doc = views.model(
+    Type.Object({ pay: field(text, { read: { all: ['owner', 'admin'] } }) }),
+    {
+      grant: () => 'owner'
+    }
+  )
+  t.equal(write(Doc, 'admin', { pay: 'SECRET' }), '{"pay":"SECRET"}')
+  t.equal(write(Doc, 'member', { pay: 'SECRET' }), '{}')
+  t.end()
+})
+
+await t.test("each grant of an intersection keeps to its own model's list", (t) => {
+  const part = (key, grants) =>
+    views.model(Type.Object({ [key]: field(text, 'admin') }), { grant: () => 'admin', grants })
+  const Both = Type.Intersect([part('a', ['admin']), part('b', ['owner'])])
+  t.throws(() => write(Both, 'public', { a: 'a', b: 'SECRET' }), { code: 'FST_VIEWS_UNKNOWN_VIEW' })
+  t.end()
+})

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { User, user, views } from '../../helpers.js'
+import { User, user, views, write } from '../../helpers.js'
 import { nullable, secret, table, tagged } from '../helpers.js'
 
 const { field } = views
@@ -87,4 +87,51 @@ await t.test('models that extend each other', (t) => {
       '{"id":1}'
     ]
   })
+})
+
+await t.test('every declaration of a key must allow it', (t) => {
+  const Plain = Type.Object({ id: Type.Integer(), email: text })
+  for (const members of [
+    [User, Plain],
+    [Plain, User]
+  ]) {
+    t.equal(write(Type.Intersect(members), 'public', user), '{"id":1}')
+    t.strictSame(views.reader(Type.Intersect(members), 'public').parse(user), { id: 1 })
+  }
+  t.end()
+})
+
+await t.test('a field whose whole content is hidden does not show that it is there', (t) => {
+  const rows = [
+    [nullable(secret), null],
+    [Type.Record(text, secret), {}],
+    [Type.Array(secret), []],
+    [Type.Union([secret, field(Type.Integer(), 'admin')]), 1]
+  ]
+  for (const [a, value] of rows) {
+    const Model = Type.Object({ a })
+    t.equal(write(Model, 'public', { a: value }), '{}')
+    t.notMatch(JSON.stringify(views.writer(Model, 'public').schema), /"a"/)
+    t.strictSame(views.reader(Model, 'public').parse({ a: value }), {})
+  }
+  t.end()
+})
+
+await t.test('each use of one model has its own paths', (t) => {
+  const Pair = Type.Object({ a: User, b: User })
+  t.equal(
+    write(Pair, 'admin', { a: user, b: user }, { paths: 'a.email,b.id' }),
+    '{"a":{"email":"SECRET"},"b":{"id":1}}'
+  )
+  t.end()
+})
+
+await t.test('paths reach into an untyped value, also behind a grant', (t) => {
+  const Owned = views.model(Type.Object({ extra: field(Type.Any(), 'owner') }), {
+    grant: () => 'owner'
+  })
+  for (const Model of [Type.Object({ extra: Type.Any() }), Owned]) {
+    t.equal(write(Model, 'public', { extra: user }, { paths: 'extra.id' }), '{"extra":{"id":1}}')
+  }
+  t.end()
 })

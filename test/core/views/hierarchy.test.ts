@@ -42,3 +42,10 @@ await t.test('views', (t) => {
   })
   t.end()
 })
+
+await t.test('no view can be named like every view or like none', (t) => {
+  for (const definition of [{ '*': [] }, { '': [] }, { admin: null }]) {
+    t.throws(() => defineViews(definition), { code: 'FST_VIEWS_INVALID_VIEWS' })
+  }
+  t.end()
+})

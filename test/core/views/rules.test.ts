@@ -125,3 +125,36 @@ await t.test('byView', (t) => {
   })
   t.end()
 })
+
+await t.test('a rule that could be misread is refused', (t) => {
+  const code = 'FST_VIEWS_INVALID_RULE'
+  for (const rules of [
+    { read: undefined },
+    { write: undefined },
+    { read: { all: [] } },
+    { read: { all: ['member'], except: 'admin' } },
+    { read: ['admin', []] },
+    { as: { member: 'public', admin: null } },
+    { name: '' },
+    { name: 1 },
+    { needs: ['a', 'b.'] }
+  ]) {
+    const use = () => views.writer(Type.Object({ a: field(text, rules) }), 'public')
+    t.throws(use, { code }, JSON.stringify(rules))
+  }
+  const renamedVariant = Type.Union([Type.Integer(), field(text, { name: 'b' })])
+  t.throws(() => views.writer(Type.Object({ a: renamedVariant }), 'public'), { code })
+  t.end()
+})
+
+await t.test('every when of a field must hold, and the outer compute wins', (t) => {
+  const sent = (inner, outer) =>
+    write(Type.Object({ a: field(field(text, inner), outer) }), 'public', { a: 'SECRET' })
+  const [yes, no] = [() => true, () => false]
+  t.equal(sent({ when: yes }, { when: no }), '{}')
+  t.equal(sent({ when: no }, { when: yes }), '{}')
+  t.equal(sent({ compute: (row) => row.a }, { compute: () => '***' }), '{"a":"***"}')
+  const mask = () => '***'
+  t.equal(sent({ compute: mask }, { when: mask }), '{"a":"***"}', 'one function in two rules')
+  t.end()
+})

@@ -16,3 +16,18 @@ await t.test('unmarked fields', (t) => {
   t.throws(() => exclude.writer(Nested, 'admin'), { code: 'FST_VIEWS_UNMARKED', message: /"page"/ })
   t.end()
 })
+
+await t.test("with 'exclude', only a rule about access lets a field out or in", (t) => {
+  const closed = defineViews({ member: [] }, { unmarked: 'exclude' })
+  const text = Type.String()
+  const Model = Type.Object({
+    open: closed.field(text, true),
+    forgotten: text,
+    conditional: closed.field(text, { when: () => true }),
+    password: closed.field(text, { write: 'member' })
+  })
+  const value = { open: 'a', forgotten: 'SECRET', conditional: 'SECRET', password: 'p' }
+  t.strictSame(closed.writer(Model, 'member').project(value), { open: 'a' })
+  t.strictSame(closed.reader(Model, 'member').parse(value), { open: 'a', password: 'p' })
+  t.end()
+})
