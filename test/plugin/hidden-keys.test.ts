@@ -90,6 +90,8 @@ await t.test('a key that could be read as a position leads to no hidden field', 
   for (const path of [
     'kin.0.tel',
     'kin.0',
+    'kin.10.tel',
+    'kin. 0 .tel',
     'kin.-1.tel',
     'kin.$.tel',
     'kin.$[].tel',

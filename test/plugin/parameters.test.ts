@@ -3,7 +3,8 @@ import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import { TypeBoxValidatorCompiler as compiler0 } from 'type-provider-typebox-5'
 import Type1 from 'typebox'
-import { get, makeApp, stops, views } from '../helpers.js'
+import * as z from 'zod'
+import { get, makeApp, post, stops, views } from '../helpers.js'
 
 const { field } = views
 const { Optional } = Type
@@ -262,4 +263,148 @@ await t.test('keyOf stops start-up where it would not hold', async (t) => {
       app.post('/', { schema }, () => ({}))
     })
   }
+})
+
+/** The same for a query that is written as JSON, and so can nest. */
+async function serveNested(t, querystring, plugin = {}) {
+  const routerOptions = { querystringParser: (query) => JSON.parse(decodeURIComponent(query)) }
+  const send = await serve(t, { schema: { querystring } }, plugin, { routerOptions })
+  return (query, view?) => send(encodeURIComponent(JSON.stringify(query)), view)
+}
+
+await t.test('a hidden key or variant is refused wherever it stands', async (t) => {
+  const Open = Type.Object({ name: text, pay: Optional(text) })
+  const Staff = Type.Object({ name: text, pay: Optional(field(text, 'admin')) })
+  const status = Type.Union([field(Type.Literal('fired'), 'admin'), text])
+  const [named, paid] = [{ name: 'a' }, { name: 'a', pay: '1' }]
+  const holding = (a, open, hidden) => [Type.Object({ a }), { a: open }, { a: hidden }]
+  /** A schema, a query for everyone, and a query for admins. */
+  const rows = {
+    'in a list': holding(Type.Array(Staff), [named], [named, paid]),
+    'in a tuple': holding(Type.Tuple([text, Staff]), ['a', named], ['a', paid]),
+    'beside an open variant': holding(status, 'active', 'fired'),
+    'beside an open object': holding(Type.Union([Open, Staff]), named, paid),
+    'after an open value': holding(Type.Array(status), ['active'], ['active', 'fired']),
+    'after an open object': holding(Type.Array(Type.Union([Staff, text])), [named], [named, paid]),
+    'in one branch of the query': [Type.Union([Open, Staff]), named, paid],
+    'deep in one branch of the query': [
+      Type.Union([Type.Object({ a: Open }), Type.Object({ a: Staff })]),
+      { a: named },
+      { a: paid }
+    ],
+    'in a hidden query': [field(Type.Partial(Open), 'admin'), {}, named]
+  }
+  for (const [name, [querystring, open, hidden]] of Object.entries(rows)) {
+    const ask = await serveNested(t, querystring)
+    t.same([await ask(open), await ask(hidden, 'admin')], [open, hidden], name)
+    t.type(await ask(hidden), 'string', name)
+  }
+})
+
+await t.test('a filter that is deeper than maxDepth is refused', async (t) => {
+  const Filter = Type.Recursive((Self) =>
+    Type.Partial(Type.Object({ name: text, pay: field(text, 'admin'), not: Self }))
+  )
+  const ask = await serveNested(t, Type.Object({ where: Filter }), { maxDepth: 3 })
+  const shallow = { where: { not: { name: 'a' } } }
+  t.same(await ask(shallow), shallow)
+  t.type(await ask({ where: { not: shallow.where } }), 'string')
+})
+
+await t.test('a wire name in a nested keyOf never passes for a hidden field', async (t) => {
+  const Row = Type.Object({
+    band: field(text, { name: 'pay' }),
+    pay: field(text, { read: 'admin', name: 'exact' })
+  })
+  const ask = await serveNested(t, Type.Object({ sort: Type.Object({ by: views.keyOf(Row) }) }))
+  t.same(await ask({ sort: { by: 'pay' } }), { sort: { by: 'band' } })
+})
+
+await t.test("an admin's keys are not the next caller's", async (t) => {
+  const sort = Type.Union([Type.Array(views.keyOf(Person)), views.keyOf(Person)], {
+    default: 'salary'
+  })
+  const ask = await serve(t, {
+    schema: { querystring: Type.Object({ sort: Optional(views.keyOf(Person)) }) }
+  })
+  t.same(await ask('sort=salary', 'admin'), { sort: 'salary' })
+  t.type(await ask('sort=salary'), 'string')
+
+  const server = { ajv: { customOptions: { coerceTypes: false } } }
+  const byDefault = await serve(t, { schema: { querystring: Type.Object({ sort }) } }, {}, server)
+  t.same([await byDefault('', 'admin'), await byDefault('')], [{ sort: 'salary' }, {}])
+})
+
+await t.test("parameters follow the reply's view, and not the body's", async (t) => {
+  const { app } = await makeApp(t)
+  const schema = {
+    querystring: Query,
+    body: Type.Partial(Person),
+    response: { 200: Type.Partial(Person) }
+  }
+  const preHandler = async (_, reply) => {
+    reply.useView(() => 'public')
+  }
+  app.post('/write', { schema, view: { write: () => 'admin' } }, () => ({}))
+  app.post('/hook', { schema, preHandler }, () => ({}))
+  const statusOf = async (url, view) => (await post(app, url, {}, view)).statusCode
+  t.equal(await statusOf('/write?minSalary=1', 'admin'), 200)
+  t.equal(await statusOf('/write?minSalary=1', 'public'), 400)
+  t.equal(await statusOf('/hook?limit=1', 'admin'), 200)
+  t.equal(await statusOf('/hook?minSalary=1', 'admin'), 400)
+})
+
+await t.test('a marked parameter is required of those who may use it', async (t) => {
+  const querystring = Type.Object({ reason: field(text, 'admin'), limit: Optional(text) })
+  const ask = await serve(t, { schema: { querystring } })
+  t.same(await ask(''), {})
+  t.match(await ask('', 'admin'), /reason/)
+})
+
+await t.test('no other spelling of a number reaches a hidden variant', async (t) => {
+  const level = Type.Union([Type.Integer(), field(Type.Literal(9), 'admin')])
+  const ask = await serve(t, { schema: { querystring: Type.Object({ level }) } })
+  t.same([await ask('level=1'), await ask('level=9.0', 'admin')], [{ level: 1 }, { level: 9 }])
+  for (const query of ['level=9', 'level=9.0', 'level=0x9', 'level=%209']) {
+    t.type(await ask(query), 'string', query)
+  }
+})
+
+await t.test('with attachValidation, an invalid neighbour drops no marked filter', async (t) => {
+  const querystring = Type.Object({
+    team: field(Type.Integer({ default: 0 }), 'admin'),
+    minSalary: Optional(field(Type.Integer(), 'admin')),
+    limit: Optional(Type.Integer())
+  })
+  const ask = await serve(t, { schema: { querystring }, attachValidation: true })
+  t.same(await ask('team=1&minSalary=5&limit=x', 'admin'), { team: 1, minSalary: 5, limit: 'x' })
+})
+
+await t.test('with attachValidation, a broken rule across parameters is reported', async (t) => {
+  const properties = { all: field(Type.Boolean(), 'admin'), confirm: text }
+  const querystring = { type: 'object', properties, dependencies: { all: ['confirm'] } }
+  const { app } = await makeApp(t)
+  app.get('/', { schema: { querystring }, attachValidation: true }, ({ validationError }) => [
+    validationError?.code
+  ])
+  t.same((await get(app, '/?all=true', 'admin')).json(), ['FST_ERR_VALIDATION'])
+})
+
+await t.test('a hidden Zod header is refused however its name is spelt', async (t) => {
+  const { app } = await makeApp(t)
+  const headers = z.looseObject({ 'X-Debug': field(z.string(), 'admin').optional() })
+  app.get('/', { schema: { headers } }, () => 'ok')
+  const statusOf = async (view) => (await get(app, '/', view, { 'x-debug': 'on' })).statusCode
+  t.same([await statusOf('public'), await statusOf('admin')], [400, 200])
+})
+
+await t.test('a Zod parameter that a hook deletes stays deleted', async (t) => {
+  const querystring = z.object({ team: z.string(), all: field(z.string(), 'admin') })
+  const preHandler = async ({ query }) => {
+    delete query.all
+    if (query.team === 'any') query.team = 'mine'
+  }
+  const ask = await serve(t, { schema: { querystring }, preHandler })
+  t.same(await ask('team=a&all=y', 'admin'), { team: 'a' })
+  t.same(await ask('team=any&all=y', 'admin'), { team: 'mine' })
 })

@@ -250,3 +250,28 @@ await t.test('needs can come from a mixin or a model, and counts for a writer to
   t.same(viewer.sourcePaths(Model), ['ownerId', 'first', 'last'])
   t.same(views.writer(Model).sourcePaths, ['ownerId'])
 })
+
+await t.test('canRead is false where only some objects send the path', async (t) => {
+  const Named = Type.Object({ name: text })
+  const Pet = Type.Object({ name: text, barks: text })
+  const sometimes = (schema) => field(schema, { when: () => true })
+  const Post = Type.Object({
+    always: Type.Union([Pet, Named]),
+    conditional: Type.Union([sometimes(Pet), Named]),
+    hidden: Type.Union([field(Pet, 'admin'), Named]),
+    text: Type.Union([text, Named]),
+    patterns: { type: 'object', patternProperties: { '^n': text, e$: sometimes(text) } },
+    // Of all that the grant may give, only `member` on its own hides the name.
+    granted: views.model(Type.Object({ name: field(text, { except: 'member' }) }), {
+      grant: () => 'member',
+      grants: ['member', 'admin']
+    })
+  })
+  const viewer = await viewerFor(t, 'public')
+  const keys = Object.keys(Post.properties)
+  t.strictSame(
+    keys.filter((key) => viewer.canRead(Post, `${key}.name`)),
+    ['always']
+  )
+  t.equal(viewer.canRead(Post, 'granted'), false)
+})

@@ -279,3 +279,66 @@ await t.test(
     ])
   }
 )
+
+await t.test('an unmarked media type does not relax the marked one beside it', async (t) => {
+  const content = {
+    'text/plain': { schema: Type.String() },
+    'application/json': { schema: Account }
+  }
+  const { app } = await makeApp(t, { resolve })
+  app.addContentTypeParser(
+    'text/other',
+    { parseAs: 'string' },
+    app.getDefaultJsonParser('error', 'error')
+  )
+  app.post('/', taking({ content }, true, { onRequest: asAdmin, preHandler: signIn }), echo)
+  const sent = { name: 'Ada', role: 'boss' }
+  t.strictSame(await received(app, '/', sent, 'member'), { name: 'Ada' })
+  const unlisted = await post(app, '/', JSON.stringify(sent), 'member', {
+    'content-type': 'text/other'
+  })
+  t.equal(unlisted.statusCode, 415)
+})
+
+await t.test("only a resolver's TypeError waits for auth", async (t) => {
+  const seen = []
+  const preHandler = async (request) => {
+    seen.push({ ...request.body })
+    request.user = { role: 'admin' }
+  }
+  const refuse = () => {
+    throw Object.assign(new Error('no'), { statusCode: 401 })
+  }
+  const { app } = await makeApp(t)
+  app.post('/early', taking(Account, { write: ({ user }) => user.role }, { preHandler }), echo)
+  app.post('/refused', taking(Account, { write: refuse }, { preHandler }), echo)
+  const sent = { name: 'Ada', role: 'boss' }
+  t.strictSame(await received(app, '/early', sent), sent)
+  t.equal((await post(app, '/refused', sent)).statusCode, 401)
+  t.strictSame(seen, [{ name: 'Ada' }])
+})
+
+await t.test('auth inside the handler is logged after a preHandler hook too', async (t) => {
+  const { app, lines } = await makeLoggingApp(t, { resolve })
+  const level = Type.Union([Type.Literal('low'), field(Type.Literal('high'), 'admin')])
+  const schema = {
+    body: Type.Object({ level: Type.Optional(level) }),
+    response: { 200: Type.Any() }
+  }
+  app.post('/', { schema, preHandler: async () => {} }, async (request) => {
+    await asAdmin(request)
+    return request.body
+  })
+  await post(app, '/', { level: 'low' })
+  t.strictSame(lines, [])
+  t.strictSame((await post(app, '/', { level: 'high' })).json(), {})
+  t.match(lines, [{ err: { code: 'FST_VIEWS_LATE_AUTH' } }])
+})
+
+await t.test('with attachValidation, a hook is told that the body is invalid', async (t) => {
+  const { app } = await makeApp(t)
+  const preHandler = async ({ validationError }, reply) => reply.send([validationError?.code])
+  app.post('/', taking(Account, true, { attachValidation: true, preHandler }), echo)
+  const reply = await post(app, '/', { name: 'Ada', role: 'too long' }, 'admin')
+  t.strictSame(reply.json(), ['FST_ERR_VALIDATION'])
+})

@@ -175,3 +175,71 @@ await t.test('what is no loss without the plugin is none with it', async (t) => 
   t.strictSame(await received(app, '/late', { p: { a: 'a', b: 'b' } }), { p: { a: 'a', b: 'b' } })
   t.strictSame((await post(app, '/ask', { name: 'Ada' })).json(), [true, false])
 })
+
+await t.test('a value of the wrong type brings no hidden field to the handler', async (t) => {
+  const Item = Type.Object({ role: Type.Optional(field(text, 'admin')) })
+  const variant = (kind) => Type.Object({ kind: Type.Literal(kind), ...Item.properties })
+  const event = Type.Union([variant('a'), variant('b')])
+  const Model = Type.Partial(Type.Object({ name: text, one: Item, many: Type.Array(Item), event }))
+  const { app } = await makeApp(t)
+  app.post('/', taking(Model, true, { attachValidation: true }), echo)
+  const item = { role: 'SECRET' }
+  for (const body of [
+    { name: item },
+    { name: ['a', item] },
+    { one: [item] },
+    { many: item },
+    { event: { kind: item } },
+    { event: { kind: 'c', ...item } }
+  ]) {
+    const reply = await post(app, '/', body)
+    t.type(reply.json().problem, 'string', JSON.stringify(body))
+    t.notMatch(reply.body, /SECRET/)
+  }
+})
+
+await t.test('a body that is hidden as a whole is refused, and not emptied', async (t) => {
+  const { app } = await makeApp(t)
+  app.post('/', taking(field(Type.Object({ a: text }), 'admin')), echo)
+  refused(t, await post(app, '/', { a: 'SECRET' }), 400, 'FST_ERR_VALIDATION')
+  t.strictSame(await received(app, '/', { a: 'a' }, 'admin'), { a: 'a' })
+})
+
+await t.test('coercion takes no field into a branch that hides it', async (t) => {
+  const ajv = { customOptions: { formats: { code: /^[A-Z]+$/ } } }
+  const { app } = await makeApp(t, {}, { ajv })
+  const Model = Type.Union([
+    Type.Object({ id: Type.String({ format: 'code' }), note: text }),
+    Type.Object({ id: Type.Integer(), note: field(text, 'admin') })
+  ])
+  app.post('/', taking(Model), echo)
+  t.strictSame(await received(app, '/', { id: 'A', note: 'n' }), { id: 'A', note: 'n' })
+  refused(t, await post(app, '/', { id: '1', note: 'SECRET' }), 400, 'FST_ERR_VALIDATION')
+})
+
+await t.test("a parser's instances lose hidden and undeclared keys", async (t) => {
+  class Row {}
+  const Named = Type.Object({ name: text })
+  const Staff = Type.Object({ name: text, role: field(text, 'admin') })
+  const row = () => Object.assign(new Row(), { name: 'Ada', role: 'SECRET' })
+  const bytes = () => Object.assign(Buffer.from(''), { name: 'Ada', role: 'SECRET' })
+  const rows = {
+    hidden: [Staff, row],
+    undeclared: [Named, row],
+    buffer: [Staff, bytes],
+    union: [Type.Union([Type.Object({ name: text, role: text }), Staff]), row],
+    list: [Type.Array(Staff), row]
+  }
+  const { app } = await makeApp(t)
+  app.addContentTypeParser('text/row', (request, _, done) => {
+    done(null, { a: rows[request.url.slice(1)][1]() })
+  })
+  for (const [name, [a]] of Object.entries(rows)) {
+    const options = taking(Type.Object({ a }), true, { attachValidation: true })
+    app.post(`/${name}`, options, ({ body }) => ({ ...body.a }))
+  }
+  for (const name of Object.keys(rows)) {
+    const reply = await post(app, `/${name}`, '-', 'public', { 'content-type': 'text/row' })
+    t.strictSame(reply.json(), name === 'list' ? {} : { name: 'Ada' }, name)
+  }
+})

@@ -217,3 +217,39 @@ await t.test("a body's resolver gets validated parameters", async (t) => {
     }
   }
 })
+
+await t.test('a field that the narrower view hides is gone, or the request fails', async (t) => {
+  class Row {}
+  const Team = Type.Object({ boss: User })
+  const changing = (change) => appWith(t, Team, ({ boss }) => ({ boss: change(boss) }))
+  const narrowed = async ({ app }) => post(app, '/narrower', { boss: ada }, 'public')
+  const instance = (boss) => Object.assign(new Row(), boss, { seen: true })
+  for (const change of [(boss) => Object.freeze(instance(boss)), JSON.stringify, Object.values]) {
+    refused(t, await narrowed(await changing(change)), 500, 'FST_VIEWS_BODY_REPLACED')
+  }
+
+  // A key that stays with the value undefined would let a spread erase the stored salary.
+  const { app } = await makeApp(t, { resolve })
+  const preHandler = [replacing((user) => ({ ...user, seen: true })), signIn]
+  app.post('/', taking(User, true, { onRequest: asAdmin, preHandler }), ({ body }) =>
+    Object.keys(body)
+  )
+  t.strictSame((await post(app, '/', ada, 'public')).json(), ['name', 'seen'])
+})
+
+await t.test('a transform that drops items in one view only', async (t) => {
+  const Row = z.object({ name: z.string(), salary: admin(z.int()).optional() })
+  const dropping = (isDropped) =>
+    z.array(Row).transform((list) => list.filter((it) => !isDropped(it)))
+  const twins = [ada, { ...ada, salary: 2 }]
+  const { app } = await appWith(
+    t,
+    dropping(({ salary }) => salary === 1),
+    (list) => {
+      list[0].isFirst = true
+      return list
+    }
+  )
+  refused(t, await post(app, '/wider', twins, 'admin'), 500, 'FST_VIEWS_BODY_REPLACED')
+  refused(t, await post(app, '/narrower', twins, 'public'), 500, 'FST_VIEWS_BODY_REPLACED')
+})

@@ -171,3 +171,23 @@ await t.test("a model without `value` still hides its fields in a part's JSON", 
   const reply = await upload(app, '/', [['meta', json({ name: 'Ada', role: 'SECRET' })]])
   t.strictSame(reply.json(), { name: 'Ada' })
 })
+
+await t.test('a part loses its own keys that the model hides', async (t) => {
+  const app = await appWith(t, { attachFieldsToBody: true })
+  const secret = field(text, 'admin')
+  const body = object({
+    photo: object({ filename: secret }),
+    title: { ...object({ mimetype: text }), additionalProperties: field({}, 'admin') }
+  })
+  app.post('/', { schema: { body } }, ({ body: { photo, title } }) => ({
+    filename: photo.filename,
+    value: title.value,
+    fieldname: title.fieldname
+  }))
+  t.strictSame((await upload(app, '/', form)).json(), { fieldname: 'title' })
+  t.strictSame((await upload(app, '/', form, 'admin')).json(), {
+    filename: 'photo.txt',
+    value: 'Hi',
+    fieldname: 'title'
+  })
+})

@@ -85,3 +85,10 @@ await t.test('the client chooses', async (t) => {
     )
   }
 })
+
+await t.test("the client's choices hold for a reply that an early hook sends", async (t) => {
+  const { app } = await makeApp(t, { fields: true })
+  const onRequest = async (_, reply) => reply.send(user)
+  app.get('/', { ...returning(User), onRequest }, () => ({}))
+  t.equal((await get(app, '/?fields=id', 'admin')).body, '{"id":1}')
+})

@@ -98,3 +98,24 @@ await t.test('an undeclared error loses hidden catch-all keys and variants', asy
   }
   refused(t, await get(app, '/text'), 500, 'FST_VIEWS_RAW_REPLY')
 })
+
+await t.test('an undeclared error loses every name that is not sent as stored', async (t) => {
+  const text = Type.String()
+  const secret = views.field(text, 'admin')
+  const Model = Type.Object({
+    id: Type.Integer(),
+    bank: views.field(Type.Object({ iban: views.field(text, { name: 'account' }) }), 'admin'),
+    draft: views.field(text, { when: () => false, name: 'sketch' }),
+    card: views.field(text, { compute: () => '****' }),
+    // One model shows the name, and another hides it.
+    shop: Type.Object({ phone: text }),
+    owner: Type.Object({ phone: secret }),
+    labels: { type: 'object', patternProperties: { '^x-': secret, '^y-': text } }
+  })
+  const names = ['bank', 'iban', 'account', 'draft', 'sketch', 'card', 'phone', 'x-a']
+  const open = { id: 1, message: 'no', 'y-a': 'y' }
+  const error = { ...open, ...Object.fromEntries(names.map((name) => [name, 'SECRET'])) }
+  const { app } = await makeApp(t)
+  app.get('/', returning(Model), (_, reply) => reply.code(409).send(error))
+  t.strictSame((await get(app, '/')).json(), open)
+})

@@ -123,3 +123,18 @@ await t.test('a promise, a Set or a Map is no empty table anywhere else', (t) =>
   }
   t.end()
 })
+
+await t.test('useView throws once text has passed the guard', async (t) => {
+  const { app } = await makeApp(t)
+  let thrown
+  const onSend = async (_, reply) => {
+    try {
+      reply.useView('public')
+    } catch (error) {
+      thrown = error
+    }
+  }
+  app.get('/', { ...returning(User, { raw: true }), onSend }, () => 'text')
+  await get(app, '/')
+  t.equal(thrown?.code, 'FST_VIEWS_LATE_VIEW')
+})

@@ -1,6 +1,7 @@
+import { Readable } from 'node:stream'
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { get, makeApp, refused, returning, User, user } from '../../helpers.js'
+import { get, makeApp, post, refused, returning, User, user, views } from '../../helpers.js'
 import { PUBLIC } from '../helpers.js'
 
 await t.test('replies that go around the serializer', async (t) => {
@@ -71,3 +72,67 @@ await t.test("Fastify's serializer options", async (t) => {
   app.get('/', returning(Type.Array(User)), () => Array(3).fill({ ...user, id: 0.2 }))
   t.equal((await get(app, '/')).body, `[${PUBLIC},${PUBLIC},${PUBLIC}]`)
 })
+
+await t.test(
+  'only a page or a sentence goes around the schema, and only as a failure',
+  async (t) => {
+    const { app } = await makeApp(t)
+    const json = JSON.stringify(user)
+    const payloads = { text: () => json, stream: () => Readable.from([json]), object: () => user }
+    app.get('/:status/:kind/*', returning(User), ({ params }, reply) =>
+      reply
+        .code(Number(params.status))
+        .type(params['*'])
+        .header('content-disposition', 'attachment; filename=SECRET')
+        .send(payloads[params.kind]())
+    )
+    for (const url of [
+      '/200/stream/text/html',
+      '/302/text/text/html',
+      '/302/text/application/json',
+      '/409/stream/application/json',
+      '/409/stream/text/plain'
+    ]) {
+      const reply = await get(app, url)
+      refused(t, reply, 500, 'FST_VIEWS_RAW_REPLY')
+      t.equal(reply.headers['content-disposition'], undefined, url)
+    }
+    for (const url of ['/400/text/text/html', '/400/object/application/json']) {
+      const reply = await get(app, url)
+      t.strictSame([reply.statusCode, reply.body], [400, PUBLIC], url)
+    }
+    t.equal((await get(app, '/404/stream/text/html')).statusCode, 404)
+  }
+)
+
+await t.test("a reply's own paths or mixins guard an unmarked route", async (t) => {
+  const Plain = Type.Object({ id: Type.Integer(), email: Type.String() })
+  const overrides = { paths: 'id', mixins: [views.mixin(Plain, { email: 'admin' })] }
+  const { app } = await makeApp(t)
+  app.get('/:key/:status', returning(Plain, true), ({ params: { key, status } }, reply) =>
+    reply
+      .useView({ [key]: overrides[key] })
+      .code(Number(status))
+      .send(status === '200' ? JSON.stringify(user) : user)
+  )
+  for (const key of Object.keys(overrides)) {
+    refused(t, await get(app, `/${key}/200`), 500, 'FST_VIEWS_RAW_REPLY')
+    refused(t, await get(app, `/${key}/201`), 500, 'FST_VIEWS_UNDECLARED_REPLY')
+  }
+  t.equal((await get(app, '/mixins/409')).body, PUBLIC)
+})
+
+await t.test(
+  "a reply that no schema describes loses the names that the body's model hides",
+  async (t) => {
+    const { app } = await makeApp(t)
+    const Receipt = Type.Object({ code: views.field(Type.String(), 'admin') })
+    app.post('/resolver', { schema: { body: User }, view: () => 'public' }, () => user)
+    app.post('/error', { schema: { body: User, response: { 200: Receipt } } }, (_, reply) =>
+      reply.code(409).send(user)
+    )
+    for (const url of ['/resolver', '/error']) {
+      t.equal((await post(app, url, { id: 1 })).body, PUBLIC, url)
+    }
+  }
+)
