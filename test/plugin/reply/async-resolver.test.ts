@@ -35,3 +35,17 @@ await t.test('handlerTimeout also bounds the wait for a resolver', async (t) => 
   refused(t, await post(app, '/body', user), 503, 'FST_ERR_HANDLER_TIMEOUT')
   t.equal((await get(app, '/in-time')).body, WHOLE)
 })
+
+await t.test('a reply that waits for its view is awaited, and cannot be replaced', async (t) => {
+  const { app } = await makeApp(t, { resolve: () => sleep(1, 'public') })
+  let report
+  const hasEnded = new Promise((resolve) => (report = resolve))
+  app.get('/', returning(User), async (_, reply) => {
+    reply.send(user)
+    reply.send(new Error('SECRET'))
+    await reply
+    report(reply.raw.writableEnded)
+  })
+  t.equal((await get(app, '/')).body, '{"id":1}')
+  t.equal(await hasEnded, true)
+})

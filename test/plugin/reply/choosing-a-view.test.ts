@@ -144,3 +144,35 @@ await t.test('no view crosses between interleaved requests', async (t) => {
     []
   )
 })
+
+await t.test('fromRoles takes numbers and Sets, and turns nothing else into a role', (t) => {
+  const viewsOf = (roles) => fromRoles({ 7: 'member', ADMIN: 'admin' })({ user: { roles } })
+  t.equal(viewsOf(7), 'member')
+  t.same(viewsOf(new Set([7, 'ADMIN'])), ['member', 'admin'])
+  t.equal(viewsOf([['ADMIN']]), undefined)
+  const code = 'FST_VIEWS_INVALID_OPTION'
+  t.throws(() => fromRoles({ USER: 'member', ADMIN: undefined }), { code })
+  t.throws(() => fromRoles({ USER: 'member' }, 'roles'), { code })
+  t.end()
+})
+
+await t.test('a resolver that gives false or an empty text gives the default view', async (t) => {
+  const { app } = await makeApp(t)
+  for (const [index, result] of [false, ''].entries()) {
+    app.get(
+      `/${index}`,
+      returning(User, () => result),
+      () => user
+    )
+  }
+  for (const url of ['/0', '/1']) t.equal((await get(app, url)).body, PUBLIC)
+})
+
+await t.test('after a resolver has failed, the error reply holds no view', async (t) => {
+  const answers = ['nope', 'admin']
+  const { app } = await makeApp(t, { resolve: () => answers.shift() })
+  app.setErrorHandler((_error, _request, reply) => reply.code(500).send(user))
+  app.get('/', { schema: { response: { 200: User, 500: User } } }, () => user)
+  const reply = await get(app, '/')
+  t.same([reply.statusCode, reply.body], [500, PUBLIC])
+})

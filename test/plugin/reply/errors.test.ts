@@ -119,3 +119,18 @@ await t.test('an undeclared error loses every name that is not sent as stored', 
   app.get('/', returning(Model), (_, reply) => reply.code(409).send(error))
   t.strictSame((await get(app, '/')).json(), open)
 })
+
+await t.test(
+  "the view of an error does not stay for the next request's reply.serialize",
+  async (t) => {
+    const { app } = await makeApp(t)
+    const schema = { response: { 200: User, 500: User } }
+    app.get('/', { schema, view: { raw: true } }, ({ query }, reply) => {
+      if (!query.fail) return reply.serialize(user)
+      reply.useView('admin')
+      throw Object.assign(new Error('no'), user)
+    })
+    t.match((await get(app, '/?fail=1')).body, /SECRET/)
+    t.equal((await get(app, '/')).body, PUBLIC)
+  }
+)

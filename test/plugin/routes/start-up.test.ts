@@ -119,3 +119,9 @@ await t.test('without the plugin, a marked model stops start-up', async (t) => {
     await t.rejects(app.ready(), { message: /await-app.register\(fastifyViews\)/ })
   }
 })
+
+await t.test('a route with two views stops start-up', async (t) => {
+  await stops(t, 'FST_VIEWS_INVALID_OPTION', /GET \/x/, (app) =>
+    app.get('/x', { ...returning(User, 'admin'), view: 'public' }, () => user)
+  )
+})
