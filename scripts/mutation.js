@@ -29,7 +29,8 @@ const TESTS = /^test\/(core|plugin|host|zod|formats|report|openapi)\/.*\.test\.t
 const SLOW_TESTS = /\/(orms|comparison|other-libraries)\.test\.ts$/
 const STATE_FILE = '.tap/mutation.json'
 const MS_PER_MUTANT = 1000
-const MS_BEFORE_KILL = 60_000
+/** Long enough for the slowest test on a busy machine, since a stopped test counts as failed. */
+const MS_BEFORE_KILL = 300_000
 const MAX_WORKER_BYTES = 2e9
 
 const { values: flags, positionals: requested } = parseArgs({
