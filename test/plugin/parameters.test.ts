@@ -408,3 +408,16 @@ await t.test('a Zod parameter that a hook deletes stays deleted', async (t) => {
   t.same(await ask('team=a&all=y', 'admin'), { team: 'a' })
   t.same(await ask('team=any&all=y', 'admin'), { team: 'mine' })
 })
+
+await t.test('no error lists what one branch of a query hides', async (t) => {
+  const schemaErrorFormatter = (errors) => new Error(JSON.stringify(errors))
+  const fired = field(Type.Literal('fired'), 'admin')
+  for (const status of [fired, Type.Union([Type.Literal('away'), fired])]) {
+    const querystring = Type.Union([
+      Type.Object({ status: Type.Literal('active') }),
+      Type.Object({ status })
+    ])
+    const ask = await serve(t, { schema: { querystring } }, {}, { schemaErrorFormatter })
+    t.notMatch(await ask('status=nope'), /fired/)
+  }
+})

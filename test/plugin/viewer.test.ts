@@ -274,4 +274,6 @@ await t.test('canRead is false where only some objects send the path', async (t)
     ['always']
   )
   t.equal(viewer.canRead(Post, 'granted'), false)
+  const Pets = { type: 'object', patternProperties: { '^r': Pet, x$: sometimes(Pet) } }
+  t.same([viewer.canRead(Pets, 'rob.name'), viewer.canRead(Pets, 'rex.name')], [true, false])
 })

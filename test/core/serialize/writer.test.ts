@@ -81,3 +81,12 @@ await t.test('a view never gets the writer of a view that looks like it', (t) =>
   }
   t.end()
 })
+
+await t.test('entries that refer to one schema keep their own functions', (t) => {
+  const entry = (compute) => views.field({ $ref: '#/$defs/Card' }, { compute })
+  const card = views.byView({ admin: entry((row) => row.card), public: entry(() => ({})) })
+  const Model = Type.Object({ card }, { $defs: { Card: Type.Partial(Type.Object({ n: text })) } })
+  t.equal(write(Model, 'admin', { card: { n: 'SECRET' } }), '{"card":{"n":"SECRET"}}')
+  t.equal(write(Model, 'public', { card: { n: 'SECRET' } }), '{"card":{}}')
+  t.end()
+})

@@ -127,3 +127,12 @@ await t.test("an envelope's branches hide from each other too", async (t) => {
     t.strictSame((await get(app, url)).json(), { data: { id: 1 } }, url)
   }
 })
+
+await t.test('a union with a codec hides from the branch beside it', (t) => {
+  const same = (value) => value
+  const Coded = Type.Transform(Union([User, text]))
+    .Decode(same)
+    .Encode(same)
+  t.strictSame(kept([Plain, Coded], user), { id: 1 })
+  t.end()
+})

@@ -135,3 +135,11 @@ await t.test('paths reach into an untyped value, also behind a grant', (t) => {
   }
   t.end()
 })
+
+await t.test('a tuple sends no item that it does not describe', (t) => {
+  const Pair = { type: 'array', items: [Type.Object({ hash: Type.String({ writeOnly: true }) })] }
+  t.throws(() => write(Pair, 'public', [{}, { hash: 'SECRET' }]), {
+    code: 'FST_VIEWS_WRITE_FAILED'
+  })
+  t.end()
+})

@@ -74,3 +74,9 @@ await t.test('only its own write opens an entry of a byView to a body', (t) => {
   t.strictSame(lowestViews(holder(entries), { write: true }), ['member', 'admin'])
   t.end()
 })
+
+await t.test("a field that is taken out of a model keeps the model's read", (t) => {
+  const { a } = model(holder(text), { read: 'admin' }).properties
+  t.strictSame(lowestViews(holder(Type.Union([a, Type.Array(text)]))), ['admin', 'admin'])
+  t.end()
+})

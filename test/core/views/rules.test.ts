@@ -158,3 +158,9 @@ await t.test('every when of a field must hold, and the outer compute wins', (t) 
   t.equal(sent({ compute: mask }, { when: mask }), '{"a":"***"}', 'one function in two rules')
   t.end()
 })
+
+await t.test('an outer compute replaces an inner load', async (t) => {
+  const loaded = field(text, { load: (rows) => rows.map(() => 'SECRET') })
+  const writer = views.writer(Type.Object({ a: field(loaded, { compute: () => '***' }) }), 'public')
+  t.equal(await writer.stringifyAsync({}), '{"a":"***"}')
+})

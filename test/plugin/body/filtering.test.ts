@@ -201,7 +201,13 @@ await t.test('a value of the wrong type brings no hidden field to the handler', 
 await t.test('a body that is hidden as a whole is refused, and not emptied', async (t) => {
   const { app } = await makeApp(t)
   app.post('/', taking(field(Type.Object({ a: text }), 'admin')), echo)
+  app.post(
+    '/attached',
+    taking(field(Type.Object({ a: text }), 'admin'), true, { attachValidation: true }),
+    echo
+  )
   refused(t, await post(app, '/', { a: 'SECRET' }), 400, 'FST_ERR_VALIDATION')
+  t.strictSame(await received(app, '/attached', { a: 'SECRET' }), {})
   t.strictSame(await received(app, '/', { a: 'a' }, 'admin'), { a: 'a' })
 })
 
@@ -228,6 +234,8 @@ await t.test("a parser's instances lose hidden and undeclared keys", async (t) =
     undeclared: [Named, row],
     buffer: [Staff, bytes],
     union: [Type.Union([Type.Object({ name: text, role: text }), Staff]), row],
+    'buffer-union': [Type.Union([Named, Staff]), bytes],
+    'bare-union': [Type.Union([Named, Type.Object({})]), row],
     list: [Type.Array(Staff), row]
   }
   const { app } = await makeApp(t)
@@ -243,3 +251,17 @@ await t.test("a parser's instances lose hidden and undeclared keys", async (t) =
     t.strictSame(reply.json(), name === 'list' ? {} : { name: 'Ada' }, name)
   }
 })
+
+await t.test(
+  'a value that a custom validator moves into another branch obeys that one',
+  async (t) => {
+    const { app } = await makeApp(t)
+    const Model = Type.Union([
+      Type.Object({ kind: Type.Literal('a'), note: text }),
+      Type.Object({ kind: Type.Literal('b'), note: field(text, 'admin') })
+    ])
+    const validatorCompiler = () => (body) => ({ value: Object.assign(body, { kind: 'b' }) })
+    app.post('/', taking(Model, true, { validatorCompiler }), echo)
+    t.strictSame(await received(app, '/', { kind: 'a', note: 'SECRET' }), { kind: 'b' })
+  }
+)
