@@ -125,3 +125,13 @@ await t.test('an input that would overflow the stack is too deep, whatever the l
   t.throws(() => reader.parse(input), { code: 'FST_VIEWS_INPUT_TOO_DEEP' })
   t.end()
 })
+
+await t.test('naming gives a hidden field that dependencies names no second way in', (t) => {
+  const Model = Type.Object(
+    { a: text, payRate: Type.Optional(field(text, { read: 'admin', name: 'wage' })) },
+    { dependencies: { a: ['payRate'] } }
+  )
+  const reader = views.reader(Model, 'member', { naming: 'snake_case' })
+  t.strictSame(reader.parse({ a: 'a', pay_rate: 'SECRET' }), { a: 'a' })
+  t.end()
+})

@@ -143,3 +143,9 @@ await t.test('a tuple sends no item that it does not describe', (t) => {
   })
   t.end()
 })
+
+await t.test('a key that only dependencies names is not sent', (t) => {
+  const Model = { ...User, dependencies: { id: ['token'] } }
+  t.equal(write(Model, 'public', { ...user, token: 'SECRET' }), '{"id":1}')
+  t.end()
+})
