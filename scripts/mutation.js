@@ -8,22 +8,24 @@ import { fork } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, relative, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { parseArgs } from 'node:util'
 import { Instrumenter } from '@stryker-mutator/instrumenter'
 import { build } from 'esbuild'
 
 /** The code that decides what is visible, filters requests and guards replies. */
-const SOURCES = [
-  /^lib\/core\/views\/(visibility|narrow|parameter-visibility|access|grants|intersect-branches)\./,
-  /^lib\/core\/views\/(hidden-names|keys|sample|signature)\./,
-  /^lib\/core\/rules\/(hierarchy|rules)\./,
-  /^lib\/core\/filter\//,
-  /^lib\/plugin\/body\/(body-handler|hook-changes)\./,
-  /^lib\/plugin\/parameters\//,
-  /^lib\/plugin\/reply\/(on-send-guard|pre-serialization|reply-view|reply-planner|thrown-errors)\./,
-  /^lib\/plugin\/(routes\/resolver|routes\/roles|application|bypasses)\./,
-  /^lib\/host\/(symbols|reply-class)\./
-]
+const SOURCES = {
+  'lib/core/views':
+    'visibility narrow access grants intersect-branches hidden-names sample signature',
+  'lib/core/rules': 'hierarchy rules',
+  'lib/core/filter': '*',
+  'lib/plugin/body': 'body-handler body-model hook-changes',
+  'lib/plugin/parameters': '*',
+  'lib/plugin/reply': 'on-send-guard pre-serialization reply-view reply-planner thrown-errors',
+  'lib/plugin/routes': 'request-state roles',
+  'lib/plugin': 'application bypasses',
+  'lib/host': 'symbols reply-class'
+}
 const TESTS = /^test\/(core|plugin|host|zod|formats|report|openapi)\/.*\.test\.ts$/
 /** These take seconds to load or to run. */
 const SLOW_TESTS = /\/(orms|comparison|other-libraries)\.test\.ts$/
@@ -60,11 +62,12 @@ function isAskedFor(request, file, line) {
 /** Gives the mutants, and the sources with a switch for each. */
 async function instrument() {
   const lib = filesIn('lib')
-  for (const pattern of SOURCES) {
-    if (!lib.some((file) => pattern.test(file))) stop(`No file matches ${pattern}.`)
-  }
+  const usual = Object.entries(SOURCES).flatMap(([folder, names]) =>
+    names === '*' ? filesIn(folder) : names.split(' ').map((name) => `${folder}/${name}.ts`)
+  )
+  for (const file of usual) if (!lib.includes(file)) stop(`${file} is gone. Update SOURCES.`)
   const names = new Set([
-    ...SOURCES.flatMap((pattern) => lib.filter((file) => pattern.test(file))),
+    ...usual,
     ...lib.filter((file) => requested.some((request) => isAskedFor(request, file)))
   ])
   const logger = { info() {}, debug() {}, warn: console.warn, isDebugEnabled: () => false }
@@ -92,7 +95,9 @@ async function bundle(sources) {
   const loadSources = (esbuild) =>
     esbuild.onLoad({ filter: /\.ts$/ }, ({ path }) => {
       const text = sources.get(pathOf(path)) ?? read(path)
-      const contents = text.replaceAll('import.meta.dirname', JSON.stringify(dirname(path)))
+      const contents = text
+        .replaceAll('import.meta.dirname', JSON.stringify(dirname(path)))
+        .replaceAll('import.meta.url', JSON.stringify(pathToFileURL(path)))
       return { contents, loader: 'ts' }
     })
   const bundled = async (input, ...setups) => {

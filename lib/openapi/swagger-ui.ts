@@ -1,12 +1,11 @@
 import type { FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
+import { Application, registrationOf } from '../plugin/application.js'
+import { addVary } from '../plugin/reply/negotiation.js'
+import { RequestState, resolveViews } from '../plugin/routes/request-state.js'
 import { errorCodes } from '../util/errors.js'
 import { toList, type Dictionary } from '../util/values.js'
-import { addVary } from '../plugin/reply/vary.js'
-import { RequestState } from '../plugin/routes/request-state.js'
-import { resolveViews } from '../plugin/routes/resolver.js'
-import { Application, registrationOf } from '../plugin/application.js'
 
-/** The options of @fastify/swagger-ui that are added to. Its own types may not be installed. */
+/** The @fastify/swagger-ui options that the plugin extends. The UI's types may not be installed. */
 interface UiOptions {
   uiHooks?: Pick<RouteShorthandOptions, 'onRequest' | 'preHandler'>
   transformSpecification?: (
@@ -16,13 +15,13 @@ interface UiOptions {
   ) => object
 }
 
-/** The routes with which the UI serves the document. Its hooks also run for its pages and files. */
+/** The URLs at which the UI serves the document. Its hooks also run for its pages and files. */
 const DOCUMENT_URL = /\/(json|yaml)$/
 
 /**
- * Adds to the options of `@fastify/swagger-ui`, so that it serves each caller the document of the
- * views that the plugin's `resolve` gives. Your own `uiHooks` run first, and your own
- * `transformSpecification` gets the caller's document.
+ * Extends the options of `@fastify/swagger-ui`, so that each caller gets the document for the views
+ * that the plugin's `resolve` returns. Your own `uiHooks` run first, and your own
+ * `transformSpecification` receives the caller's document.
  *
  * @example
  * await app.register(swaggerUi, swaggerUiOptions({ routePrefix: '/docs' }))
@@ -47,21 +46,22 @@ export function swaggerUiOptions<Others extends object>(
       return transformSpecification ? transformSpecification(document, request, reply) : document
     }
   }
-  // Each document is a copy already.
+  // The UI need not clone a document, because each one is already a copy.
   return { ...options, ...added, transformSpecificationClone: false }
 }
 
 async function documentOfCaller(request: FastifyRequest, reply: FastifyReply): Promise<Dictionary> {
   const { server } = request
   const registration = registrationOf(server)
-  if (!registration) {
+  const application = Application.find(server)
+  if (!registration || !application) {
     throw new errorCodes.FST_VIEWS_NOT_READY(
       'swaggerUiOptions needs fastify-json-views. Register it in the scope of the UI, or in one above'
     )
   }
   // A shared cache must not keep one caller's document, whatever `Vary` says.
   reply.header('cache-control', 'private, no-cache')
-  addVary(reply, Application.of(server).bareRoute(server, registration).vary)
+  addVary(reply, application.bareRoute(server, registration).vary)
   const { resolve } = registration
   const held = resolve && (await resolveViews(registration, resolve, request, new RequestState()))
   return server.views.openapi(held?.names)

@@ -1,16 +1,14 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
+import type { SchemaReader } from '../core/index.js'
+import { notFoundSchemaOf } from '../host/server.js'
 import { errorCodes } from '../util/errors.js'
-import type { Documents } from '../core/schema/references.js'
-import { reachesMarks } from '../core/schema/scan.js'
-import { notFoundSchemaOf } from '../host/internals.js'
-import { everySchemaOf } from './routes/route-schemas.js'
+import { hasMarks } from './routes/route-schemas.js'
 import { isSuccess, type Route } from './routes/route.js'
 
-// Some replies never pass through Fastify's serialization. Marks on their schemas would promise
-// what nothing enforces, so they stop start-up.
+// Some replies bypass Fastify's serialization. Nothing would enforce the marks on their schemas, so
+// such marks stop start-up.
 
 const EVENT_STREAM = 'text/event-stream'
-const CURE = 'Write each message with the writer of request.viewer()'
 
 /** Refuses a marked schema for the messages of an event stream or of a WebSocket. */
 export function refuseMarkedMessages(route: Route, options: RouteOptions): void {
@@ -21,14 +19,14 @@ export function refuseMarkedMessages(route: Route, options: RouteOptions): void 
     const isForMessages = mediaType === undefined && isSuccess(status) && Boolean(sse ?? websocket)
     if (!isGuarded || !(isEventStream || isForMessages)) continue
     throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
-      `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would not hold. ${CURE}, and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
+      `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would be ignored. Write each message with the writer of request.viewer(), and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
     )
   }
 }
 
-export function refuseMarkedNotFoundSchema(scope: FastifyInstance, documents: Documents): void {
-  if (!everySchemaOf(notFoundSchemaOf(scope)).some((part) => reachesMarks(part, documents))) return
+export function refuseMarkedNotFoundSchema(scope: FastifyInstance, reader: SchemaReader): void {
+  if (!hasMarks(notFoundSchemaOf(scope), reader)) return
   throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(
-    `The not-found handler of "${scope.prefix || '/'}": Fastify does not apply its schema, so its marks would not hold. Remove the schema, and write the reply with the writer of request.viewer()`
+    `The not-found handler of "${scope.prefix || '/'}": Fastify does not apply its schema, so its marks would be ignored. Remove the schema, and write the reply with the writer of request.viewer()`
   )
 }

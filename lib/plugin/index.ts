@@ -1,13 +1,10 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { FastifyViews } from '../../types/plugin.js'
-import type { Viewer } from '../../types/viewer.js'
-import { getOrCreate } from '../util/cache.js'
+import { allowLateDecorators } from '../host/request.js'
+import { ownDecoratorOf } from '../host/server.js'
 import { errorCodes, locateErrors } from '../util/errors.js'
-import type { Dictionary } from '../util/values.js'
-import { Swagger } from '../openapi/swagger.js'
-import { printReport } from '../report/print.js'
-import { reportOf } from '../report/report.js'
+import { mapValues, type Dictionary } from '../util/values.js'
 import {
   Application,
   REGISTRATION,
@@ -15,12 +12,24 @@ import {
   RESPONSE_VALIDATION,
   routeOf
 } from './application.js'
-import { stateOf } from './routes/request-state.js'
 import { readPluginOptions, readReplyOverride } from './routes/options.js'
-import { replyTo } from '../host/reply-class.js'
-import { Selections } from './reply/selections.js'
-import type { Registration, Route } from './routes/route.js'
-import { viewerOf } from './viewer.js'
+import { stateOf } from './routes/request-state.js'
+import type { Registration } from './routes/route.js'
+import type { Publish } from './set-up.js'
+import { decorateViewer } from './viewer.js'
+
+/** A feature reads the plugin's routes, and returns the methods that it adds to `app.views`. */
+export type Feature = (
+  application: Application,
+  registration: Registration,
+  scope: FastifyInstance
+) => Record<string, (argument?: unknown) => unknown>
+
+/** The entry point passes these in, so that the plugin imports no feature itself. */
+export interface Wiring {
+  features: readonly Feature[]
+  publish: Publish
+}
 
 function useView(this: FastifyReply, view: unknown): FastifyReply {
   const route = routeOf(this.routeOptions.config)
@@ -37,7 +46,7 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
     if (!this.raw.writableEnded) throw err
     // Fastify does not log what a handler throws once it has sent its reply.
     this.log.error({ err }, `${route.name}: ${err.message}`)
-    // After a timeout the handler goes on, and a throw from one of its callbacks would end the process.
+    // A handler keeps running after a timeout, and a throw in its callbacks would end the process.
     if (state.hasFailed) return this
     throw err
   }
@@ -46,50 +55,8 @@ function useView(this: FastifyReply, view: unknown): FastifyReply {
   return this
 }
 
-function makeViewerMethod(application: Application): (this: FastifyRequest) => Promise<Viewer> {
-  const selections = new WeakMap<Route, Selections>()
-  const remember = <Result extends object>(result: Result): Result => {
-    application.viewers.add(result)
-    return result
-  }
-  return function viewer() {
-    const { server, routeOptions } = this
-    const route =
-      routeOf(routeOptions.config) ??
-      application.bareRoute(server, registrationOf(server) as Registration)
-    const promise = viewerOf(
-      getOrCreate(selections, route, () => new Selections(route)),
-      this,
-      replyTo(this)
-    ).then(remember)
-    return remember(promise)
-  }
-}
-
-/**
- * An application may keep its signed-in user in `request.viewer` without having declared that, and
- * would take our method for a user. So its first assignment withdraws the method from all requests.
- */
-function untilAssigned(viewer: unknown, application: Application): object {
-  return {
-    getter: () => (application.ownsViewer ? undefined : viewer),
-    setter(this: FastifyRequest, value: unknown) {
-      Object.defineProperty(this, 'viewer', {
-        value,
-        writable: true,
-        enumerable: true,
-        configurable: true
-      })
-      if (application.ownsViewer || application.viewers.has(value as object)) return
-      application.ownsViewer = true
-      const err = new errorCodes.FST_VIEWS_VIEWER_ASSIGNED()
-      this.log.error({ err }, err.message)
-    }
-  }
-}
-
 function refuseConflicts(scope: FastifyInstance): void {
-  if (Object.hasOwn(scope, REGISTRATION)) {
+  if (ownDecoratorOf(scope, REGISTRATION)) {
     throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
       'fastify-json-views is registered twice in one scope. Give each registration a scope of its own'
     )
@@ -101,66 +68,47 @@ function refuseConflicts(scope: FastifyInstance): void {
   }
 }
 
-// eslint-disable-next-line @typescript-eslint/require-await -- Fastify reports what an async plugin throws
-async function register(scope: FastifyInstance, given: Dictionary): Promise<void> {
+function register(scope: FastifyInstance, given: Dictionary, { features, publish }: Wiring): void {
   const options = readPluginOptions(given)
   refuseConflicts(scope)
-  const application = Application.of(scope)
-  const registration: Registration = {
-    ...options,
-    routes: [],
-    enveloped: new WeakMap(),
-    validatorSchemas: new WeakMap()
-  }
+  const application = Application.of(scope, publish)
+  const caches = { enveloped: new WeakMap(), validatorSchemas: new WeakMap() }
+  const registration: Registration = { ...options, ...caches, routes: [] }
   application.registrations.push(registration)
-  const swagger = new Swagger(application, scope)
   let isReady = false
-  const whenReady = <Result>(task: () => Result): Result => {
-    if (!isReady) {
-      throw new errorCodes.FST_VIEWS_NOT_READY('app.views can be used only after app.ready()')
-    }
-    return task()
-  }
+  const methods = features.flatMap((feature) =>
+    Object.entries(feature(application, registration, scope))
+  )
+  const api = mapValues(Object.fromEntries(methods), (method) => (argument?: unknown) => {
+    if (isReady) return method(argument)
+    throw new errorCodes.FST_VIEWS_NOT_READY('app.views can be used only after app.ready()')
+  })
 
   if (!registrationOf(scope)) scope.decorateReply('useView', useView)
-  const viewer = makeViewerMethod(application)
-  // Fastify skips a request class that has no decorator yet when it compiles the routes.
-  scope.decorateRequest(Symbol('fastify-json-views.viewer'), viewer)
+  allowLateDecorators(scope)
   scope.decorate(REGISTRATION, registration)
-  scope.decorate('views', {
-    openapi: (view?: unknown) =>
-      whenReady(() =>
-        swagger.documentFor(registration, options.engine.hierarchy.hold(view, 'app.views.openapi'))
-      ),
-    report: () => whenReady(() => reportOf(application, registration.routes)),
-    print: () => whenReady(() => printReport(reportOf(application, registration.routes)))
-  })
+  scope.decorate('views', api as never)
   scope.addHook('onRoute', function (route) {
     if (registrationOf(this) === registration) application.declare(registration, this, route)
   })
   application.beforeReady(() => {
-    // A mixin is checked even where no route has met it. Its target may name a schema of any scope.
-    const documents = application.sharedSchemas()
+    // A mixin is checked even if no route uses it. Its target may be a schema of any scope.
+    const reader = application.sharedSchemas()
     for (const mixin of options.shared.mixins ?? []) {
-      locateErrors('"mixins"', () => options.engine.parsedMixinOf(mixin, documents))
+      locateErrors('"mixins"', () => options.engine.parsedMixinOf(mixin, reader))
     }
-    swagger.install()
-    // This comes last, so that an application with a `viewer` of its own still starts, and keeps it.
-    if (!scope.hasRequestDecorator('viewer')) {
-      scope.decorateRequest('viewer', untilAssigned(viewer, application) as never)
-    }
+    // This comes last, so that an application that has its own `viewer` decorator keeps it.
+    if (!scope.hasRequestDecorator('viewer')) decorateViewer(scope, application)
     isReady = true
   })
 }
 
-/**
- * The Fastify plugin. Await its registration before declaring routes.
- *
- * @example
- * await app.register(fastifyViews, { views, defaultView: 'public', resolve: fromRoles({ ADMIN: 'admin' }) })
- * app.get('/users/:id', { schema: { response: { 200: User } } }, getUser)
- */
-export const fastifyViews = fastifyPlugin(register, {
-  name: 'fastify-json-views',
-  fastify: '5.x'
-}) as unknown as FastifyViews
+export function createPlugin(wiring: Wiring): FastifyViews {
+  // The plugin is async so that Fastify reports what it throws.
+  // eslint-disable-next-line @typescript-eslint/require-await
+  const plugin = async (scope: FastifyInstance, options: Dictionary): Promise<void> => {
+    register(scope, options, wiring)
+  }
+  const metadata = { name: 'fastify-json-views', fastify: '5.x' }
+  return fastifyPlugin(plugin, metadata) as unknown as FastifyViews
+}

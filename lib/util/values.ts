@@ -5,6 +5,11 @@ export function isDictionary(value: unknown): value is Dictionary {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+/** Whether `value` is an object or an array. */
+export function isObject(value: unknown): value is Dictionary {
+  return typeof value === 'object' && value !== null
+}
+
 /** Whether an object belongs to no class. It may come from another realm, or have no prototype. */
 export function hasPlainPrototype(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null
@@ -12,15 +17,15 @@ export function hasPlainPrototype(value: object): boolean {
 }
 
 /**
- * Whether the keys of `value` are what it has to say, as in a table of options or of rules. A promise,
- * a `Set` or a `Map` has no keys, and would pass for a table with nothing in it.
+ * Whether `value` keeps its content in its keys, as a table of options or of rules does. A promise, a
+ * `Set` or a `Map` has no keys, and would be mistaken for an empty table.
  */
 export function isTable(value: unknown): value is Dictionary {
   if (!isDictionary(value) || isThenable(value)) return false
   return hasPlainPrototype(value) || (!(Symbol.iterator in value) && Object.keys(value).length > 0)
 }
 
-/** The property names in a list such as `required`. An object names no property. */
+/** The property names in a list such as `required`. Items that are objects are ignored. */
 export function toKeys(list: unknown): string[] {
   return toList(list)
     .filter((key) => typeof key !== 'object')
@@ -97,7 +102,7 @@ export function fingerprint(value: unknown): string {
   )
 }
 
-/** One of each group of schemas that say the same, in their order. */
+/** The schemas without duplicates, in their order. */
 export function distinctSchemas(schemas: readonly Dictionary[]): Dictionary[] {
   return [...new Map(schemas.map((schema) => [fingerprint(schema), schema])).values()]
 }
@@ -107,7 +112,7 @@ export function unicodeEscape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
-/** An array's element that is known to be there. */
+/** Reads an index that the caller knows to exist. */
 export function elementAt<Item>(items: readonly Item[], index: number): Item {
   return items[index] as Item
 }
@@ -115,4 +120,14 @@ export function elementAt<Item>(items: readonly Item[], index: number): Item {
 /** Adds a property that is not enumerable. */
 export function withHidden(target: Dictionary, key: PropertyKey, value: unknown): Dictionary {
   return Object.defineProperty(target, key, { value, writable: true, configurable: true })
+}
+
+/** A resolver may be async, but most are not, and a request should not wait a tick for those. */
+export type MaybePromise<Value> = Value | Promise<Value>
+
+export function andThen<From, To>(
+  value: MaybePromise<From>,
+  next: (value: From) => MaybePromise<To>
+): MaybePromise<To> {
+  return value instanceof Promise ? value.then(next) : next(value)
 }

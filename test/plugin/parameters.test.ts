@@ -4,7 +4,7 @@ import t from 'tap'
 import { TypeBoxValidatorCompiler as compiler0 } from 'type-provider-typebox-5'
 import Type1 from 'typebox'
 import * as z from 'zod'
-import { get, makeApp, post, stops, views } from '../helpers.js'
+import { get, makeApp, onOldestFastify, post, stops, views } from '../helpers.js'
 
 const { field } = views
 const { Optional } = Type
@@ -192,7 +192,7 @@ await t.test('lists, unions, nested filters and open queries', async (t) => {
     t,
     { schema: { querystring } },
     { naming: 'snake_case' },
-    { routerOptions }
+    onOldestFastify ? routerOptions : { routerOptions }
   )
   const ask = (query, view?) => send(encodeURIComponent(JSON.stringify(query)), view)
   t.same(await ask({ sort: 'first_name', by: 'hired' }), { sort: ['firstName'], by: 'hiredOn' })
@@ -268,7 +268,12 @@ await t.test('keyOf stops start-up where it would not hold', async (t) => {
 /** The same for a query that is written as JSON, and so can nest. */
 async function serveNested(t, querystring, plugin = {}) {
   const routerOptions = { querystringParser: (query) => JSON.parse(decodeURIComponent(query)) }
-  const send = await serve(t, { schema: { querystring } }, plugin, { routerOptions })
+  const send = await serve(
+    t,
+    { schema: { querystring } },
+    plugin,
+    onOldestFastify ? routerOptions : { routerOptions }
+  )
   return (query, view?) => send(encodeURIComponent(JSON.stringify(query)), view)
 }
 

@@ -1,33 +1,55 @@
 import type { DefineViewsOptions } from '../../../types/options.js'
-import type { DefineViews } from '../../../types/views.js'
-import { Engine, ENGINE } from './engine.js'
-import { Hierarchy } from '../rules/hierarchy.js'
-import { byView, keyOf, makeMixin, markField, markModel } from '../schema/marking.js'
+import { errorCodes } from '../../util/errors.js'
 import { checkOptions, oneOf } from '../../util/options.js'
-import { Standalone } from './standalone.js'
+import { isDictionary, unique, type Dictionary } from '../../util/values.js'
+import { Hierarchy } from '../rules/hierarchy.js'
+import { longForm } from '../rules/rules.js'
+import { findLibrary } from '../schema/library.js'
+import { makeMixin } from '../schema/mixin-target.js'
+import { Engine, ENGINE } from './engine.js'
+import type { SchemaLibrary } from './schema-library.js'
+import { standaloneMethods } from './standalone.js'
 
-function makeViews(definition: unknown, options: DefineViewsOptions = {}): object {
+/** Builds the result of `defineViews`. Rules are checked at start-up, where the route is known. */
+export function makeViews(
+  libraries: readonly SchemaLibrary[],
+  definition: unknown,
+  options: DefineViewsOptions = {}
+): object {
   checkOptions('defineViews', options, { unmarked: oneOf('include', 'exclude', 'error') })
   const engine = new Engine(new Hierarchy(definition), options.unmarked ?? 'include')
-  const standalone = new Standalone(engine)
+  const marksFor = (schema: unknown): SchemaLibrary['marks'] => findLibrary(libraries, schema).marks
   return Object.freeze({
     [ENGINE]: engine,
-    field: markField,
-    model: markModel,
-    byView,
-    keyOf,
+    field(schema: unknown, rules: unknown) {
+      const own = { ...longForm(rules) }
+      // Fastify's addSchema clones a schema and would lose a view named `__proto__`, so an `as`
+      // table with that key is stored as pairs.
+      const { as } = own
+      if (isDictionary(as) && Object.hasOwn(as, '__proto__')) own.as = Object.entries(as)
+      return marksFor(schema).mark(schema, 'field', own)
+    },
+    model: (schema: unknown, rules: unknown) =>
+      marksFor(schema).mark(schema, 'model', { ...longForm(rules) }),
+    byView(entries: unknown) {
+      const schemas = isDictionary(entries) ? Object.values(entries) : []
+      const used = unique(schemas.map((schema) => findLibrary(libraries, schema)))
+      const library = used.find(({ isSupported }) => !isSupported) ?? used[0]
+      if (!library) {
+        throw new errorCodes.FST_VIEWS_INVALID_RULE('views.byView', 'expected { view: schema }')
+      }
+      if (used.length > 1 && library.isSupported) {
+        const names = libraries.filter((other) => used.includes(other)).map(({ name }) => name)
+        const problem = `it mixes ${names.join(' with ')}`
+        throw new errorCodes.FST_VIEWS_INVALID_SCHEMA('views.byView', problem)
+      }
+      return library.marks.byView(entries as Dictionary)
+    },
+    keyOf(model: unknown, given: unknown = {}) {
+      if (isDictionary(given)) return marksFor(model).keyOf(model, given)
+      throw new errorCodes.FST_VIEWS_INVALID_OPTION('views.keyOf', 'the options must be an object')
+    },
     mixin: makeMixin,
-    writer: standalone.writer.bind(standalone),
-    reader: standalone.reader.bind(standalone)
+    ...standaloneMethods(engine, libraries)
   })
 }
-
-/**
- * Declares the views, and which extends which. A view sees what those that it extends see.
- *
- * @example
- * const views = defineViews({ public: [], member: ['public'], admin: ['member'] })
- * const User = Type.Object({ id: Type.Integer(), email: views.field(Type.String(), 'member') })
- * views.writer(User, 'public').stringify({ id: 1, email: 'ada@example.com' }) // {"id":1}
- */
-export const defineViews = makeViews as unknown as DefineViews

@@ -1,39 +1,41 @@
 import type { Mixin, Naming } from '../../../types/options.js'
-import { boundedCache, Identities, getOrCreate } from '../../util/cache.js'
+import { boundedCache, getOrCreate, Identities, memoize, type Store } from '../../util/cache.js'
+import { isUnreadableSchemaError } from '../../util/errors.js'
+import { isObject } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { parseMixin, type ParsedMixin } from '../views/mixins.js'
-import { ParameterVisibility } from '../views/parameter-visibility.js'
-import { Visibility, type Unmarked } from '../views/visibility.js'
-import { CompiledSchema, type Settings } from './compiled-schema.js'
-import { containsTarget, parseTarget } from '../schema/mixin-target.js'
+import type { Environment } from '../schema/library.js'
+import { containsTarget, parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 import type { Model, Shape } from '../schema/model.js'
 import { parseSchema } from '../schema/parse.js'
-import { References, type Documents } from '../schema/references.js'
-import { LenientReferences } from '../schema/unknown-references.js'
+import { LenientReferences, References } from '../schema/references.js'
+import type { SchemaReader } from '../schema/schema-reader.js'
 import { Stringifiers } from '../serialize/stringifier.js'
+import { parseMixin, type ParsedMixin } from '../views/mixins.js'
+import { ParameterVisibility, Visibility, type Unmarked } from '../views/visibility.js'
+import { CompiledSchema, type Settings } from './compiled-schema.js'
 
 const SETTINGS_PER_MODEL = 256
-const READINGS_PER_SCHEMA = 16
+const PARSES_PER_SCHEMA = 16
 
 /** The key of the engine on the result of `defineViews`. The ESM and CommonJS builds share it. */
 export const ENGINE = Symbol.for('fastify-json-views.engine')
 
 export interface CompileOptions extends Omit<Settings, 'stringifiers'> {
-  documents: Documents
+  reader: SchemaReader
   mixins: readonly Mixin[]
   naming: Naming | undefined
   /** Whether a `$ref` that cannot be resolved is left to the validator. */
   allowsUnknownReferences?: boolean
-  /** Whether the schema is that of a querystring, of params or of headers. */
+  /** Whether the schema describes a querystring, params or headers. */
   isForParameters?: boolean
 }
 
-/** A parsed schema. It is valid only where its references lead to the same documents. */
-interface Reading {
+/** A parsed schema. It can be reused only where its references resolve to the same documents. */
+interface ParsedSchema {
   model: Model
-  used: Documents
+  used: Environment['documents']
   allowsUnknownReferences: boolean
-  compiled: ReturnType<typeof boundedCache<CompiledSchema>>
+  compiled: Store<string, CompiledSchema>
 }
 
 /** The caches of one `defineViews`, so that each schema is parsed and compiled only once. */
@@ -41,7 +43,7 @@ export class Engine {
   readonly hierarchy: Hierarchy
   readonly unmarked: Unmarked
   readonly identities = new Identities()
-  readonly #readings = new WeakMap<object, Reading[]>()
+  readonly #parses = new WeakMap<object, ParsedSchema[]>()
   readonly #mixins = new WeakMap<Mixin, ParsedMixin>()
   readonly #modelTests = new WeakMap<object, (shape: Shape) => boolean>()
   readonly #stringifiers = new Stringifiers()
@@ -53,76 +55,60 @@ export class Engine {
 
   /** Parses and checks a schema, so that it can be narrowed for any view. */
   compile(schema: unknown, options: CompileOptions): CompiledSchema {
-    const { documents, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
-    const { model, compiled } = this.#read(schema, documents, options.allowsUnknownReferences)
-    const key = this.identities.key([
-      naming,
-      JSON.stringify([paths, grantable]),
-      formatDate,
-      maxDepth,
-      rounding,
-      options.isForParameters,
-      ...mixins
-    ])
-    return getOrCreate(compiled, key, () => {
-      const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, documents))
+    const { reader, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
+    const { allowsUnknownReferences, isForParameters } = options
+    const { model, compiled } = this.#parse(schema, reader, allowsUnknownReferences)
+    const lists = JSON.stringify([paths, grantable])
+    const parts = [naming, lists, formatDate, maxDepth, rounding, isForParameters, ...mixins]
+    return getOrCreate(compiled, this.identities.key(parts), () => {
+      const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
       const usual = new Visibility(this.hierarchy, this.unmarked, parsed, naming)
-      const visibility = options.isForParameters
-        ? new ParameterVisibility(this.hierarchy, parsed, usual)
-        : usual
-      const settings = {
-        paths,
-        formatDate,
-        maxDepth,
-        rounding,
-        grantable,
-        stringifiers: this.#stringifiers
-      }
+      const visibility = isForParameters ? new ParameterVisibility(usual) : usual
+      const stringifiers = this.#stringifiers
+      const settings = { paths, formatDate, maxDepth, rounding, grantable, stringifiers }
       return new CompiledSchema(model, visibility, settings)
     })
   }
 
-  modelOf(schema: unknown, documents: Documents, allowsUnknownReferences = false): Model {
-    return this.#read(schema, documents, allowsUnknownReferences).model
+  /** Whether a mixin applies anywhere in a schema. It is false for an unreadable schema. */
+  hasMixinTarget(mixins: readonly Mixin[], schema: unknown, reader: SchemaReader): boolean {
+    if (mixins.length === 0 || schema === undefined) return false
+    try {
+      const { objects } = this.#parse(schema, reader, true).model
+      const targetOf = (mixin: Mixin): MixinTarget => this.parsedMixinOf(mixin, reader).target
+      return mixins.some((mixin) => objects.some((shape) => containsTarget(shape, targetOf(mixin))))
+    } catch (error) {
+      if (isUnreadableSchemaError(error)) return false
+      throw error
+    }
   }
 
-  /** Returns a test for the objects that are `model`, or its items if it is a list. */
-  testForModel(model: object, documents: Documents): (shape: Shape) => boolean {
+  /** Returns a test for whether a shape is `model`, or the item of `model` if that is an array. */
+  testForModel(model: object, reader: SchemaReader): (shape: Shape) => boolean {
     return getOrCreate(this.#modelTests, model, () => {
-      const target = parseTarget(model, documents, this.hierarchy, true)
-      const results = new WeakMap<Shape, boolean>()
-      return (shape) =>
-        shape.kind === 'object' && getOrCreate(results, shape, () => containsTarget(shape, target))
+      const target = parseTarget(model, reader, this.hierarchy, true)
+      return memoize((shape: Shape) => shape.kind === 'object' && containsTarget(shape, target))
     })
   }
 
-  parsedMixinOf(mixin: Mixin, documents: Documents): ParsedMixin {
-    return getOrCreate(this.#mixins, mixin, () => parseMixin(mixin, documents, this.hierarchy))
+  parsedMixinOf(mixin: Mixin, reader: SchemaReader): ParsedMixin {
+    return getOrCreate(this.#mixins, mixin, () => parseMixin(mixin, reader, this.hierarchy))
   }
 
-  #read(schema: unknown, documents: Documents, allowsUnknownReferences = false): Reading {
-    const readings =
-      typeof schema === 'object' && schema !== null
-        ? getOrCreate(this.#readings, schema, () => [])
-        : []
-    const known = readings.find(
-      (reading) =>
-        reading.allowsUnknownReferences === allowsUnknownReferences &&
-        [...reading.used].every(([id, document]) => documents.get(id) === document)
+  #parse(schema: unknown, reader: SchemaReader, allowsUnknownReferences = false): ParsedSchema {
+    const parses = isObject(schema) ? getOrCreate(this.#parses, schema, () => []) : []
+    const known = parses.find(
+      (parsed) =>
+        parsed.allowsUnknownReferences === allowsUnknownReferences &&
+        [...parsed.used].every(([id, document]) => reader.documents.get(id) === document)
     )
     if (known) return known
-    const references = new (allowsUnknownReferences ? LenientReferences : References)(
-      schema,
-      documents
-    )
+    const Resolver = allowsUnknownReferences ? LenientReferences : References
+    const references = new Resolver(schema, reader)
     const model = parseSchema(schema, references, this.hierarchy)
-    const reading = {
-      model,
-      used: references.used,
-      allowsUnknownReferences,
-      compiled: boundedCache<CompiledSchema>(SETTINGS_PER_MODEL)
-    }
-    if (readings.unshift(reading) > READINGS_PER_SCHEMA) readings.pop()
-    return reading
+    const compiled = boundedCache<CompiledSchema>(SETTINGS_PER_MODEL)
+    const parsed = { model, used: references.used, allowsUnknownReferences, compiled }
+    if (parses.unshift(parsed) > PARSES_PER_SCHEMA) parses.pop()
+    return parsed
   }
 }

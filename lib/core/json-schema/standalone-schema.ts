@@ -1,12 +1,16 @@
-import { randomUUID } from 'node:crypto'
+import { freeName } from '../../util/suggest.js'
+import type { Dictionary } from '../../util/values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
+import type { Environment } from '../schema/library.js'
 import type { Shape } from '../schema/model.js'
-import { isFromTypeBox0 } from '../schema/typebox.js'
-import { reachable, type Edge, type Node } from '../views/nodes.js'
-import { mapValues, type Dictionary } from '../../util/values.js'
-import { Emitter, type Dialect } from './emitter.js'
-import { withKind } from './typebox-kinds.js'
+import { parseSchema } from '../schema/parse.js'
+import { References } from '../schema/references.js'
+import { narrow } from '../views/narrow.js'
+import type { Edge, Node } from '../views/nodes.js'
+import { Visibility } from '../views/visibility.js'
+import { Emitter, type Dialect, type Refer } from './emitter.js'
 
-/** The name that a model's author gave it, as an identifier. TypeBox's own `T0` does not count. */
+/** A model's name as an identifier. Names that TypeBox generates, such as `T0`, are ignored. */
 export function nameOf(node: Node | { shape: Shape }): string | undefined {
   const id = 'shape' in node ? node.shape.name : undefined
   const name = id
@@ -17,44 +21,38 @@ export function nameOf(node: Node | { shape: Shape }): string | undefined {
   return name === undefined || /^T\d+$/.test(name) ? undefined : name
 }
 
-/** The first of `name`, `name2`, `name3`, … that is free. */
-export function freeName(name: string, isTaken: (name: string) => boolean): string {
-  let candidate = name
-  for (let number = 2; isTaken(candidate); number++) candidate = `${name}${number}`
-  return candidate
-}
-
 /** One self-contained schema, with its recursive parts under `$defs`. */
-export function standaloneSchema(
-  root: Edge,
-  dialect: Omit<Dialect, 'refer' | 'addsKinds'>
-): Dictionary {
-  const addsKinds =
-    dialect.keepsTypeBox === true &&
-    [...reachable(root.node)].some((node) => 'shape' in node && isFromTypeBox0(node.shape))
-  const names = new Map<Node, string>()
+export function standaloneSchema(root: Edge, dialect: Omit<Dialect, 'refer'>): Dictionary {
+  const { extend, referTo, bundle } = dialect.extension?.(root.node, dialect.direction) ?? {}
   const definitions = new Map<string, Dictionary>()
-  // TypeBox 0.34 finds a definition by its `$id`. A validator may remember ids, so they must be
-  // unique.
-  const prefix = addsKinds ? `${randomUUID()}-` : ''
-
-  const refer = (node: Node, define: () => Dictionary): string => {
-    let name = names.get(node)
-    if (name === undefined) {
-      name = freeName(prefix + (nameOf(node) ?? 'Model'), (candidate) => definitions.has(candidate))
-      names.set(node, name)
-      definitions.set(name, {})
-      definitions.set(name, define())
-    }
-    return addsKinds ? name : `#/$defs/${name}`
+  const refer: Refer = (node) => {
+    const name = freeName(nameOf(node) ?? 'Model', (candidate) => definitions.has(candidate))
+    definitions.set(name, {})
+    const $ref = referTo?.(name) ?? `#/$defs/${name}`
+    return { $ref, store: (definition) => definitions.set(name, definition) }
   }
-  const schema = new Emitter({ ...dialect, addsKinds, refer }).root(root)
+  const schema = new Emitter({ ...dialect, refer }, extend).root(root)
   if (definitions.size === 0) return schema
   const $defs = Object.fromEntries(definitions)
-  if (!addsKinds) return Object.assign(schema, { $defs })
-  const identified = mapValues({ ...$defs, [prefix]: schema }, (definition, $id) => ({
-    ...definition,
-    $id
-  }))
-  return withKind({ $defs: identified, $ref: prefix }, 'Import')
+  return bundle?.(schema, $defs) ?? Object.assign(schema, { $defs })
+}
+
+/** A self-contained schema for a validator, without marks and with `optional` keys not required. */
+export function withoutMarks(
+  schema: unknown,
+  environment: Environment,
+  hierarchy: Hierarchy,
+  extension: Dialect['extension'],
+  optional: readonly string[] = []
+): Dictionary {
+  const model = parseSchema(schema, new References(schema, environment), undefined)
+  const visibility = new Visibility(hierarchy, 'include', [], undefined)
+  const caller = hierarchy.callerOf(hierarchy.none)
+  const { root } = narrow(model, visibility, { direction: 'request', caller })
+  // A union is left as it is, because a branch that required nothing would accept any request.
+  for (const field of root.kind === 'object' ? root.fields : []) {
+    if (optional.includes(field.key)) field.required = false
+  }
+  const edge = { node: root, annotations: model.root.annotations }
+  return standaloneSchema(edge, { direction: 'request', validates: true, extension })
 }

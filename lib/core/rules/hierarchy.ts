@@ -7,54 +7,76 @@ import { isList, isTable, isTextOrTexts, toList, unique } from '../../util/value
 export const EVERY_VIEW = '*'
 const CACHED_COMBINATIONS = 512
 
-/** A set of views held at once. */
+/** A set of views that one caller has at the same time. */
 export interface ViewSet {
-  /** Equal for equal sets. */
+  /** A cache key, which is the same for equal sets. */
   readonly key: string
   /** Sorted, and without any view that another of them extends. */
   readonly names: readonly string[]
-  /** The names, and all that they extend. */
+  /** These views, and every view that they extend. */
   readonly seen: ReadonlySet<string>
-  /** Whether `'*'` is held. */
+  /** Whether the set includes `'*'`. */
   readonly seesAll: boolean
+}
+
+/** Who is reading or writing, at one place in a model. `Hierarchy.callerOf` makes one. */
+export class Caller {
+  /** The caller's own views, before `add`, `choose`, `grant` and `as`. */
+  readonly own: ViewSet
+  /** The views that apply at this place. */
+  readonly held: ViewSet
+
+  constructor(own: ViewSet, held: ViewSet) {
+    this.own = own
+    this.held = held
+  }
+
+  /** A cache key, which is the same for callers with equal views. */
+  get key(): string {
+    return this.own === this.held ? this.own.key : this.own.key + this.held.key
+  }
+
+  /** The same caller, at a place where a rule has changed the views. */
+  holding(held: ViewSet): Caller {
+    return new Caller(this.own, held)
+  }
 }
 
 /** The declared views, and which extends which. */
 export class Hierarchy {
   readonly names: readonly string[]
   readonly none: ViewSet
+  /** The set for `'*'`. */
+  readonly all: ViewSet
+  /** The empty set, followed by a set for each declared view. */
+  readonly singles: readonly ViewSet[]
+  readonly #parents: ReadonlyMap<string, readonly string[]>
   readonly #ancestors = new Map<string, ReadonlySet<string>>()
   readonly #singles = new Map<unknown, ViewSet>()
   readonly #combinations = boundedCache<ViewSet>(CACHED_COMBINATIONS)
 
   constructor(definition: unknown) {
-    const parents = readDefinition(definition)
-    this.names = [...parents.keys()]
-    for (const name of this.names) this.#collectAncestors(name, parents, [])
+    this.#parents = readDefinition(definition)
+    this.names = [...this.#parents.keys()]
+    for (const name of this.names) this.#collectAncestors(name, [])
     this.none = this.#makeSet([])
     for (const name of [...this.names, EVERY_VIEW]) this.#singles.set(name, this.#makeSet([name]))
+    this.all = this.hold(EVERY_VIEW)
+    this.singles = [this.none, ...this.names.map((name) => this.hold(name))]
+  }
+
+  /** A caller with its `own` views, the views that the route adds and those the client chose. */
+  callerOf(own: ViewSet, added = this.none, chosen = this.none): Caller {
+    return new Caller(own, this.join(this.join(own, added), chosen))
   }
 
   /** Throws unless `name` is a declared view. */
   check(name: unknown, place: string): void {
-    if (this.#ancestors.has(name as string)) return
-    throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(
-      `${quote(name)} in ${place}. ${suggest(name, this.names)}`
-    )
-  }
-
-  /** Returns `name`, or throws if a mark cannot use it. */
-  checkInMark(name: unknown, place: string): string {
-    if (name === EVERY_VIEW) {
-      const problem = '"*" can be held, but cannot stand in a mark. For everyone, use read: true'
-      throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
-    }
-    this.check(name, `the mark at ${place}`)
-    return name as string
+    if (!this.#parents.has(name as string)) throw this.#unknownView(name, ` in ${place}`)
   }
 
   /** The set for a view, a list of views, or nothing. */
-  hold(view: unknown, place: string): ViewSet {
+  hold(view: unknown, place = 'the views'): ViewSet {
     const single = this.#singles.get(isList(view) && view.length === 1 ? view[0] : view)
     if (single) return single
     if (view === undefined || view === null) return this.none
@@ -64,9 +86,7 @@ export class Hierarchy {
     return getOrCreate(this.#combinations, JSON.stringify(names), () => this.#makeSet(names))
   }
 
-  /**
-   * Like `hold`, for a name that may come from a request. The error's message does not quote it.
-   */
+  /** Like `hold`, for a name that may come from a request. The error message omits the name. */
   holdAtRunTime(view: unknown, source: string): ViewSet {
     try {
       return this.hold(view, source)
@@ -91,28 +111,24 @@ export class Hierarchy {
     return { key: JSON.stringify(names), names, seen, seesAll }
   }
 
-  #collectAncestors(
-    name: string,
-    parents: ReadonlyMap<string, readonly string[]>,
-    descendants: readonly string[]
-  ): ReadonlySet<string> {
+  #collectAncestors(name: string, descendants: readonly string[]): ReadonlySet<string> {
+    const chain = [...descendants, name]
     if (descendants.includes(name)) {
-      const cycle = [...descendants.slice(descendants.indexOf(name)), name]
-        .map(quote)
-        .join(' extends ')
+      const cycle = chain.slice(chain.indexOf(name)).map(quote).join(' extends ')
       throw new errorCodes.FST_VIEWS_INVALID_VIEWS(`they form a cycle: ${cycle}`)
     }
     return getOrCreate(this.#ancestors, name, () => {
-      const ancestors = (parents.get(name) ?? []).flatMap((parent) => {
-        if (!parents.has(parent)) {
-          throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(
-            `${quote(parent)}, which ${quote(name)} extends. ${suggest(parent, [...parents.keys()])}`
-          )
-        }
-        return [parent, ...this.#collectAncestors(parent, parents, [...descendants, name])]
+      const ancestors = (this.#parents.get(name) ?? []).flatMap((parent) => {
+        if (this.#parents.has(parent)) return [parent, ...this.#collectAncestors(parent, chain)]
+        throw this.#unknownView(parent, `, which ${quote(name)} extends`)
       })
       return new Set(ancestors)
     })
+  }
+
+  #unknownView(name: unknown, where: string): Error {
+    const hint = suggest(name, this.names)
+    return new errorCodes.FST_VIEWS_UNKNOWN_VIEW(`${quote(name)}${where}. ${hint}`)
   }
 }
 
@@ -121,7 +137,9 @@ function readDefinition(definition: unknown): Map<string, readonly string[]> {
   if (!isTable(definition)) throw invalid('expected { name: [views it extends] }')
   return new Map(
     Object.entries(definition).map(([name, parents]) => {
-      if (name === '' || name === EVERY_VIEW) throw invalid(`${quote(name)} cannot name a view`)
+      if (name === '' || name === EVERY_VIEW) {
+        throw invalid(`${quote(name)} is not allowed as the name of a view`)
+      }
       if (!isTextOrTexts(parents)) throw invalid(`${quote(name)} must list the views it extends`)
       return [name, [...toList(parents)]]
     })

@@ -9,18 +9,16 @@ export const EARLIER_MODELS = 'x-view-model-earlier'
 export const BACKUPS = 'x-view-records'
 /** On a schema inside a marked one: copies of the marks around it. */
 export const COPIES = 'x-view-copies'
-/** The same, where JSON must not show them. Ajv refuses two different schemas with one `$id`. */
+/** Copies that are hidden from JSON, because Ajv refuses different schemas with one `$id`. */
 export const HIDDEN_COPIES = Symbol.for('fastify-json-views.copies')
 /** On an entry of `views.byView`: the view that it is for. */
 export const ENTRY = 'x-view-entry'
-/** From `views.keyOf`: `{ model }`, a function that returns the model, which clones keep as it is. */
+/** From `views.keyOf`: `{ model }`. The model is behind a function, which clones do not copy. */
 export const KEY_OF = 'x-view-key-of'
 /** On the reply's own schema, inside an envelope. */
 export const PAYLOAD = 'x-views-payload'
 
-/** The rules that say who may read or write a field. Only these are backed up. */
-export const ACCESS_RULE_NAMES = ['read', 'except', 'write'] as const
-export type AccessRule = (typeof ACCESS_RULE_NAMES)[number]
+export const UNION_KEYWORDS = ['anyOf', 'oneOf', 'if'] as const
 
 export const MARK_KEYWORDS = [
   ...[FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS],
@@ -28,27 +26,24 @@ export const MARK_KEYWORDS = [
 ]
 
 /**
- * A `$ref` that cannot be resolved, which the helpers add to every marked schema. Fastify's own
- * compiler stops at it and prints it, so a marked model is never sent whole where the plugin is
- * missing.
+ * An unresolvable `$ref` that the helpers add to every marked schema. If the plugin is missing,
+ * Fastify's own compiler fails and prints this text, instead of sending every field.
  */
 export const GUARD =
   'fastify-json-views_this-schema-has-marks_await-app.register(fastifyViews)-before-the-route-and-in-its-scope'
 
-/** On a `properties` object that a helper copied: the one that it was copied from. */
+/** On a `properties` object that a helper copied: the original object. */
 export const ORIGINAL = Symbol.for('fastify-json-views.original')
 
-/** Where TypeBox 0.34 and 1.x keep a schema's kind. */
-export const KIND_0 = Symbol.for('TypeBox.Kind')
-export const KIND_1 = '~kind'
-/** Where they keep the functions of `Type.Transform` and `Type.Codec`. */
-export const CODEC_0 = Symbol.for('TypeBox.Transform')
-export const CODEC_1 = '~codec'
-/** Where TypeBox 1.x keeps the checks that `Refine` added. */
-export const REFINEMENTS = '~refine'
+// An adapter passes on what JSON Schema cannot say as functions, under the next four keywords.
 
-/** On a schema that was converted from Zod: functions that return the Zod schema, and its codec. */
-export const ZOD_SOURCE = '~zod'
-export const ZOD_CODEC = '~zod-codec'
-/** In place of what another library's schema says and we cannot follow: why not. */
+/** Returns the schema's `Codec`. */
+export const CODEC = '~encode'
+/** On a union: returns the `MakeBranchTest` of the branch at an index. */
+export const BRANCH_TESTS = '~branch-tests'
+/** On a record with one pattern: tests a key in place of that pattern. */
+export const KEY_TEST = '~key-test'
+/** Returns a second JSON Schema of the value that replies do not follow, and so no mixin can reach. */
+export const BYPASSED = '~bypassed'
+/** On a schema that the plugin cannot read: the reason, for the error message. */
 export const UNREADABLE = '~unreadable'

@@ -1,3 +1,4 @@
+import type { Mixin } from '../../../types/options.js'
 import {
   fingerprint,
   isDictionary,
@@ -7,44 +8,49 @@ import {
   type Dictionary
 } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { MARK_KEYWORDS, ORIGINAL, BACKUPS } from './keywords.js'
-import { isGuard } from './marking.js'
+import { BACKUPS, MARK_KEYWORDS } from './keywords.js'
+import type { Environment, Libraries } from './library.js'
+import { isGuard, originalOf } from './mark-copies.js'
 import { alternativesOf, type ObjectShape, type Origin } from './model.js'
 import { parseSchema } from './parse.js'
-import { References, type Documents, type Scope, type Target } from './references.js'
+import { FallbackReferences } from './references.js'
 import { restoreMarks } from './restore-marks.js'
-import { zodSourceOf } from '../../libraries/zod/convert.js'
-import { hasFieldsOf } from '../../libraries/zod/marks.js'
+
+const MIXIN = Symbol.for('fastify-json-views.mixin')
+
+export function makeMixin(
+  target: object,
+  rules: Dictionary,
+  options: Mixin['options'] = {}
+): Mixin {
+  return Object.freeze({ [MIXIN]: true, target, rules, options })
+}
+
+export function isMixin(value: unknown): value is Mixin {
+  return isDictionary(value) && MIXIN in value
+}
 
 /** What is needed to recognise the target of a mixin inside another model. */
 export interface MixinTarget {
   id: string | undefined
+  libraries: Libraries
   keys: readonly string[]
   /** For each object that the target can be, the schemas that declare its fields. */
   objects: readonly (readonly Dictionary[])[]
 }
 
-/**
- * Accepts a `$ref` that cannot be resolved. A target's fields may refer to the larger schema that
- * it was taken from, and only the target's own keys matter here.
- */
-export class FallbackReferences extends References {
-  override resolve(reference: string, scope: Scope): Target {
-    return super.resolve(reference, scope) ?? { schema: true, scope }
-  }
-}
-
 export function parseTarget(
   schema: unknown,
-  documents: Documents,
+  environment: Environment,
   hierarchy: Hierarchy,
   mayBeList = false
 ): MixinTarget {
-  const { root } = parseSchema(schema, new FallbackReferences(schema, documents), hierarchy)
+  const { root } = parseSchema(schema, new FallbackReferences(schema, environment), hierarchy)
   const slot = mayBeList && root.shape.kind === 'array' ? (root.shape.items ?? root) : root
   const shapes = alternativesOf(slot.shape).filter((shape) => shape.kind === 'object')
   return {
     id: isDictionary(schema) && typeof schema.$id === 'string' ? schema.$id : undefined,
+    libraries: environment.libraries,
     keys: unique(shapes.flatMap((shape) => shape.fields.map((field) => field.key))),
     objects: shapes
       .map((shape) => shape.sources.filter((source) => isDictionary(source.properties)))
@@ -53,44 +59,43 @@ export function parseTarget(
 }
 
 /** Whether an object is the target, or has the target as a member of its `allOf`. */
-export function containsTarget(shape: ObjectShape, { id, objects }: MixinTarget): boolean {
-  const origins = unique(
-    shape.fields.flatMap(({ declarations }) => declarations.flatMap(({ origins }) => origins))
-  )
+export function containsTarget(shape: ObjectShape, target: MixinTarget): boolean {
+  const { id, objects, libraries } = target
+  const declarations = shape.fields.flatMap((field) => field.declarations)
+  const origins = unique(declarations.flatMap((declaration) => declaration.origins))
   if (id !== undefined && origins.some(({ schema }) => schema.$id === id)) return true
   return objects.some((schemas) =>
-    schemas.every((schema) => origins.some((origin) => isSameModel(origin, schema)))
+    schemas.every((schema) => origins.some((origin) => isSameModel(origin, schema, libraries)))
   )
 }
 
 /** Compares by identity, and by content only where a library is known to have made a copy. */
-function isSameModel({ schema, mayBeClone }: Origin, target: Dictionary): boolean {
+function isSameModel(origin: Origin, target: Dictionary, libraries: Libraries): boolean {
+  const { schema, mayBeClone } = origin
   const { properties } = schema
   if (!isDictionary(properties)) return false
-  const [zod, zodTarget] = [schema, target].map(zodSourceOf)
-  if (zod ?? zodTarget) return Boolean(zod && zodTarget && hasFieldsOf(zod, zodTarget))
-  if (originalOf(properties) === originalOf(target.properties as Dictionary)) return true
+  for (const library of libraries) {
+    const isSame = library.isSameModel?.(schema, target)
+    if (isSame !== undefined) return isSame
+  }
+  const targetProperties = target.properties as Dictionary
+  if (originalOf(properties) === originalOf(targetProperties)) return true
   // `Partial` and `Required` copy each property, and leave none or all of them required.
   const required = toList(schema.required).length
   const isDerived =
     required !== toList(target.required).length &&
     (required === 0 || required === Object.keys(properties).length)
-  const isNamedOtherwise = '$id' in schema && '$id' in target && schema.$id !== target.$id
-  if (isNamedOtherwise || !(mayBeClone || isDerived)) return false
-  const targetProperties = target.properties as Dictionary
+  const hasOtherId = '$id' in schema && '$id' in target && schema.$id !== target.$id
+  if (hasOtherId || !(mayBeClone || isDerived)) return false
   // The keys are much quicker to compare, and they tell most models apart.
   return [Object.keys, comparableProperties].every(
     (partOf) => fingerprint(partOf(properties)) === fingerprint(partOf(targetProperties))
   )
 }
 
-function originalOf(properties: Dictionary): unknown {
-  return Reflect.get(properties, ORIGINAL) ?? properties
-}
-
 /**
- * Copying never changes these marks. An object with different ones is therefore another model,
- * whose fields the mixin must not open.
+ * Copying a schema never changes these marks. An object whose marks differ is therefore another
+ * model, and the mixin must not open its fields.
  */
 const OWN_MARKS = MARK_KEYWORDS.filter((keyword) => keyword !== BACKUPS)
 
@@ -114,7 +119,7 @@ function comparable(given: unknown): unknown {
   return [...marks, ...others]
 }
 
-/** The keys of `properties` are names of fields, even one that is spelled like a keyword. */
+/** The keys of `properties` are field names, so none of them is dropped as a keyword. */
 function comparableProperties(properties: Dictionary): unknown {
   return Object.entries(properties).map(([key, schema]) => [key, comparable(schema)])
 }

@@ -1,6 +1,7 @@
 import type { Dictionary } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
 import type { Defaults, Mark } from '../rules/rules.js'
-import type { Codec } from './codec.js'
+import type { Codec, MakeBranchTest } from './codec.js'
 import type { Test } from './validator.js'
 
 /**
@@ -9,7 +10,7 @@ import type { Test } from './validator.js'
  * backup applies only when the mark that it copies is gone.
  */
 export interface MarkBackup {
-  /** A `part` was taken out of a marked value. Its backup hides, and never opens. */
+  /** `part` is for a schema taken out of a marked value. Such a backup can only hide. */
   of: 'field' | 'model' | 'part'
   mark: Mark
   fingerprint: string
@@ -27,24 +28,28 @@ export interface Slot {
   isPayload: boolean
   /** If this is an entry of `views.byView`, the view that it is for. */
   entryView: string | undefined
+  /** If this is a branch of a union, the schema library's own test for it. */
+  makeTest?: MakeBranchTest | undefined
   path: string
 }
 
-interface Common {
+export interface BaseShape {
   /** The schema's `$id`, or its key under `$defs`. */
   name: string | undefined
-  /** The keywords that only constrain, such as `minLength`. Each member of an `allOf` has a set. */
+  /** The keywords that only validate, such as `minLength`, with one set per `allOf` member. */
   constraints: readonly Dictionary[]
-  /** The schemas that were merged into this shape. Only this folder reads them. */
+  /** The schemas that were merged into this shape. */
   sources: readonly Dictionary[]
   /** The title, description and examples of the model itself, and not of one use of it. */
   annotations: Dictionary
   codec: Codec | undefined
+  /** Other descriptions of the value, which replies do not follow. See the keyword `BYPASSED`. */
+  bypassed: readonly Shape[]
 }
 
 export type ScalarType = 'string' | 'integer' | 'number' | 'boolean' | 'null'
 
-export interface ScalarShape extends Common {
+export interface ScalarShape extends BaseShape {
   kind: 'scalar'
   types: readonly ScalarType[]
   /** From `const` or `enum`. */
@@ -55,28 +60,28 @@ export interface ScalarShape extends Common {
   /** Whether a string or a number has the right format, length, range and so on. */
   meetsConstraints: Test
   format: string | undefined
-  /** For `views.keyOf`: the model of whose fields it names one. */
+  /** For `views.keyOf`: the model whose field names are the allowed values. */
   keysOf?: Model | undefined
 }
 
-export interface AnyShape extends Common {
+export interface AnyShape extends BaseShape {
   kind: 'any'
   /** From a `const` or an `enum` that has an object or an array. Only these values are sent. */
   literals: readonly unknown[] | undefined
   isConstant: boolean
 }
 
-export interface NeverShape extends Common {
+interface NeverShape extends BaseShape {
   kind: 'never'
 }
 
-export interface ArrayShape extends Common {
+export interface ArrayShape extends BaseShape {
   kind: 'array'
-  /** A tuple's positions. */
+  /** The elements of a tuple. */
   prefix: Slot[]
   /** All further elements. A closed tuple has none. */
   items: Slot | undefined
-  /** The further elements of a tuple that does not forbid them. A reply never has any. */
+  /** The extra elements of a tuple that does not forbid them. They are never sent in a reply. */
   unlistedItems: Slot | undefined
   /** Whether the schema has `prefixItems`, which only a validator of draft 2020-12 knows. */
   hasPrefixItems: boolean
@@ -88,21 +93,25 @@ export interface ArrayShape extends Common {
 /** One schema that a mixin could take as its target. */
 export interface Origin {
   schema: Dictionary
-  /** Whether it is inside a schema with an `$id`, which Fastify and TypeBox may have cloned. */
+  /** Whether the schema is inside one with an `$id`, which Fastify or TypeBox may have cloned. */
   mayBeClone: boolean
 }
 
-/** What one member of an `allOf` says about a key. */
-export interface Declaration {
-  slot: Slot
+/** What a field inherits from the schemas around it. */
+export interface Inherited {
   /** The marks on the `allOf` member as a whole, which apply to each of its fields. */
   memberMarks: readonly Mark[]
   /** The `views.model` rules of each enclosing schema, innermost first. */
   defaults: readonly (readonly Defaults[])[]
   /** The schemas around the declaration, innermost first. */
   origins: readonly Origin[]
-  /** The fingerprints of the marks that those schemas still have, whose backups are ignored. */
+  /** The fingerprints of the marks still on those schemas. Their backups are ignored. */
   intactMarks: readonly string[]
+}
+
+/** One declaration of a key. A key has several if several `allOf` members declare it. */
+export interface Declaration extends Inherited {
+  slot: Slot
 }
 
 /** A declared key, or a catch-all. */
@@ -125,37 +134,39 @@ export interface CatchAll extends Member {
 
 export interface Pattern {
   source: string
-  expression: RegExp
+  expression: Pick<RegExp, 'test'>
+  /** Whether it tests the keys of a record that lets all other keys through as they are. */
+  isOfRecord?: boolean
 }
 
-export interface ObjectShape extends Common {
+export interface ObjectShape extends BaseShape {
   kind: 'object'
   fields: Field[]
   /** The patterns come before `additionalProperties`. */
   catchAlls: CatchAll[]
   /**
-   * The keys that only a keyword for validators describes, such as `dependencies` or
-   * `propertyNames`. A body keeps them, and a reply never has them.
+   * The keys that appear only in a validation keyword, such as `dependencies` or `propertyNames`.
+   * They are kept in a request body, and never sent in a reply.
    */
   bodyOnly: { fields: Field[]; catchAlls: CatchAll[] }
   /** Every required key, declared or not. */
   required: readonly string[]
-  /** Whether it has `additionalProperties: false`. */
+  /** Whether the object has `additionalProperties: false`. */
   closed: boolean
   defaults: readonly Defaults[]
   path: string
 }
 
-export interface UnionShape extends Common {
+export interface UnionShape extends BaseShape {
   kind: 'union'
-  /** How the schema wrote the union. `type` is a list of types that includes an object or array. */
+  /** How the union was written. `type` means a list of types that includes object or array. */
   spelling: 'anyOf' | 'oneOf' | 'type' | 'if' | 'byView'
   variants: Slot[]
   /** For `if`. The first variant applies where the condition holds, and otherwise the second. */
   condition: { schema: unknown; holds: Test } | undefined
   /** Whether the schema has OpenAPI's `discriminator` keyword. */
   hasDiscriminator: boolean
-  /** Which of the two comes first in `type`. Fastify writes an object with a `toString` as that. */
+  /** Which is first in `type`. That decides how Fastify writes an object with a `toString`. */
   listedFirst: 'string' | 'object' | undefined
 }
 
@@ -168,11 +179,11 @@ export type Shape = ScalarShape | AnyShape | NeverShape | ArrayShape | ObjectSha
 export interface Model {
   root: Slot
   objects: readonly ObjectShape[]
-  /** Whether any schema in it has a mark. */
+  /** Whether any schema in the model has a mark. */
   marked: boolean
   hasWriteOnly: boolean
   hasCodecs: boolean
-  /** Whether it is an envelope around a reply's own schema. */
+  /** Whether the model is an envelope around a reply's own schema. */
   hasPayload: boolean
 }
 
@@ -193,7 +204,7 @@ export function isLiteral(shape: Shape): boolean {
   )
 }
 
-/** The values that such a shape allows. A scalar without literals counts as null. */
+/** The values that a literal shape allows. A scalar without literals counts as null. */
 export function literalsIn(shape: Shape): unknown[] {
   return alternativesOf(shape).flatMap((inner) =>
     inner.kind === 'scalar' ? (inner.literals ?? [null]) : []
@@ -204,9 +215,12 @@ export function isNull(shape: Shape): boolean {
   return shape.kind === 'scalar' && shape.types.length === 1 && shape.types[0] === 'null'
 }
 
-/** Whether an object is only its catch-all, as `Type.Record` is. */
+/** Whether an object has one catch-all and no fields, like `Type.Record`. */
 export function isRecord(shape: ObjectShape): boolean {
-  return shape.fields.length === 0 && shape.catchAlls.length === 1
+  return (
+    shape.fields.length === 0 &&
+    shape.catchAlls.length === (shape.catchAlls[0]?.pattern?.isOfRecord ? 2 : 1)
+  )
 }
 
 /** The catch-alls that apply to an undeclared key. */
@@ -214,44 +228,30 @@ export function matchingCatchAlls<Rule extends { pattern: Pattern | undefined }>
   rules: readonly Rule[],
   key: string
 ): readonly Rule[] {
-  // Most objects have none, and this is asked for each key of each branch that a value matches.
+  // A fast path: this runs for each key of each matched branch, and most objects have no rules.
   if (rules.length === 0) return rules
   const matches = rules.filter((rule) => rule.pattern?.expression.test(key))
   return matches.length > 0 ? matches : rules.filter((rule) => !rule.pattern)
 }
 
 export function childSlots(shape: Shape): readonly Slot[] {
-  switch (shape.kind) {
-    case 'object':
-      return [...shape.fields, ...shape.catchAlls].map((member) => member.slot)
-    case 'array':
-      return shape.items ? [...shape.prefix, shape.items] : shape.prefix
-    case 'union':
-      return shape.variants
-    default:
-      return []
-  }
+  if (shape.kind === 'object') return [...shape.fields, ...shape.catchAlls].map(({ slot }) => slot)
+  if (shape.kind === 'array') return shape.items ? [...shape.prefix, shape.items] : shape.prefix
+  return shape.kind === 'union' ? shape.variants : []
+}
+
+export function childShapes(shape: Shape): Shape[] {
+  return childSlots(shape).map((slot) => slot.shape)
 }
 
 /** The given shapes, and every shape inside them. */
 export function reachableShapes(roots: readonly Shape[]): Shape[] {
-  const shapes = new Set(roots)
-  for (const shape of shapes) for (const slot of childSlots(shape)) shapes.add(slot.shape)
-  return [...shapes]
+  return reach(roots, childShapes)
 }
 
-/** The given shapes, and those inside their arrays and unions. It does not enter an object. */
+/** The given shapes and the shapes inside their arrays and unions, but not inside objects. */
 export function shapesUpToObjects(roots: readonly Shape[]): Shape[] {
-  const shapes = new Set(roots)
-  for (const shape of shapes) {
-    if (shape.kind !== 'object') for (const slot of childSlots(shape)) shapes.add(slot.shape)
-  }
-  return [...shapes]
-}
-
-/** A path as an error message names it. */
-export function placeOf(path: string): string {
-  return path === '' ? 'the root' : `"${path}"`
+  return reach(roots, (shape) => (shape.kind === 'object' ? [] : childShapes(shape)))
 }
 
 export function joinPath(path: string, key: string): string {
@@ -259,15 +259,16 @@ export function joinPath(path: string, key: string): string {
 }
 
 /** Whether a path can lead into values of this shape. */
-export function hasInside(shape: Shape, ancestors: readonly Shape[] = []): boolean {
-  if (shape.kind === 'object' || shape.kind === 'any') return true
-  if (ancestors.includes(shape)) return false
-  return childSlots(shape).some((slot) => hasInside(slot.shape, [...ancestors, shape]))
+export function hasInside(shape: Shape): boolean {
+  if (shape.kind === 'scalar') return false
+  return shapesUpToObjects([shape]).some(({ kind }) => kind === 'object' || kind === 'any')
 }
 
-/** The keys that an object, or any variant of a union, declares. */
+/** The fields that an object, or any variant of a union, declares. */
+export function declaredFields(shape: Shape): Field[] {
+  return alternativesOf(shape).flatMap((inner) => (inner.kind === 'object' ? inner.fields : []))
+}
+
 export function declaredKeys(shape: Shape): string[] {
-  return alternativesOf(shape).flatMap((inner) =>
-    inner.kind === 'object' ? inner.fields.map(({ key }) => key) : []
-  )
+  return declaredFields(shape).map(({ key }) => key)
 }

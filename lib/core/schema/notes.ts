@@ -1,15 +1,17 @@
 import { isDictionary, type Dictionary } from '../../util/values.js'
+import { UNION_KEYWORDS } from './keywords.js'
 import type { ObjectShape, Shape } from './model.js'
+import { pickKeywords } from './subschemas.js'
 
-// What OpenAPI documents need to know of a schema beyond its model. Most of it is about notes: the
-// keywords that tell readers and tools something, and that neither shape nor constrain a value.
+// What OpenAPI documents need from a schema beyond its model. Most of it concerns notes, which are
+// keywords such as `xml` and `x-…` that inform readers and tools but do not affect validation.
 
-export interface Discriminator {
-  /** The name in code of the field that tells the variants apart. */
+interface DiscriminatorKeyword {
+  /** The discriminating field's key in the schema, before any renaming. */
   key: string
   /** The references to the variants, by the values of that field. */
   mapping: Dictionary | undefined
-  /** The keyword's value, with another name and mapping. */
+  /** Builds the keyword's value again with another name and mapping. */
   rewrite: (name: string, mapping: Dictionary | undefined) => unknown
 }
 
@@ -19,10 +21,6 @@ export function isNote(keyword: string): boolean {
 
 export function isReference(schema: unknown): boolean {
   return isDictionary(schema) && '$ref' in schema
-}
-
-function listsVariants(schema: Dictionary): boolean {
-  return 'anyOf' in schema || 'oneOf' in schema || 'if' in schema
 }
 
 /** Whether a schema declares one of an object's fields. */
@@ -37,32 +35,33 @@ export function declares({ sources }: Shape, keyword: string): boolean {
 }
 
 /**
- * The notes in a shape's constraints that are its own. A variant is merged with the keywords beside
- * its union, `outer`, but the notes among those are about the union. The notes of an `allOf` member
- * go with it if all of its fields are hidden.
+ * A shape's own notes. A variant is merged with the keywords beside its union, `outer`, but the
+ * notes among them belong to the union. An `allOf` member's notes are dropped if all of its fields
+ * are hidden.
  */
 export function notesOf(
   shape: Shape,
   outer: Shape | undefined,
   isHidden: (key: string) => boolean
 ): Dictionary {
-  const isGone = ({ properties }: Dictionary): boolean => {
+  const isAllHidden = ({ properties }: Dictionary): boolean => {
     const keys = Object.keys(properties ?? {})
     return shape.sources.length > 1 && keys.length > 0 && keys.every(isHidden)
   }
+  const hasVariants = (source: Dictionary): boolean => UNION_KEYWORDS.some((key) => key in source)
   const isInherited = (source: Dictionary): boolean =>
-    shape.kind === 'union' ? outer?.sources.includes(source) === true : listsVariants(source)
+    shape.kind === 'union' ? outer?.sources.includes(source) === true : hasVariants(source)
   const notes: Dictionary = {}
   for (const keyword of shape.constraints.flatMap(Object.keys).filter(isNote)) {
     const source = shape.sources.find(
-      (candidate) => keyword in candidate && !isInherited(candidate) && !isGone(candidate)
+      (candidate) => keyword in candidate && !isInherited(candidate) && !isAllHidden(candidate)
     )
     if (source) notes[keyword] = source[keyword]
   }
   return notes
 }
 
-/** The keywords beside a union that say that every variant is an object with certain keys. */
+/** The `type` and `required` beside a union, if they make every variant an object. */
 export function objectKeywordsOf({ sources }: Shape, outer: Shape | undefined): Dictionary {
   const own = sources.find((source) => !outer?.sources.includes(source))
   return own?.type === 'object' && own.nullable !== true
@@ -70,8 +69,11 @@ export function objectKeywordsOf({ sources }: Shape, outer: Shape | undefined): 
     : {}
 }
 
-/** The `discriminator` of a union, or of an object that others extend. Swagger 2 has only a name. */
-export function declaredDiscriminator(shape: Shape, outer?: Shape): Discriminator | undefined {
+/** The `discriminator` of a union or of a base object. In Swagger 2 it is only a name. */
+export function declaredDiscriminator(
+  shape: Shape,
+  outer?: Shape
+): DiscriminatorKeyword | undefined {
   if (shape.kind !== 'union' && shape.sources.length > 1) return undefined
   const given = shape.sources.find(
     (source) => 'discriminator' in source && !outer?.sources.includes(source)
@@ -85,10 +87,8 @@ export function declaredDiscriminator(shape: Shape, outer?: Shape): Discriminato
   }
 }
 
-/** How the parameters of an object are written in a request, as @fastify/swagger reads it. */
+/** The keywords that tell @fastify/swagger how parameters are serialized in a request. */
 export function serializationOf({ constraints }: Shape, place: string): Dictionary {
   const keywords = ['style', 'explode', ...(place === 'query' ? ['allowReserved'] : [])]
-  return Object.fromEntries(
-    constraints.flatMap(Object.entries<unknown>).filter(([keyword]) => keywords.includes(keyword))
-  )
+  return pickKeywords(Object.fromEntries(constraints.flatMap(Object.entries<unknown>)), keywords)
 }

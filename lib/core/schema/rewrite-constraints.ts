@@ -1,8 +1,15 @@
-import { isDictionary, isList, toKeys, toList, type Dictionary } from '../../util/values.js'
+import {
+  isDictionary,
+  isList,
+  mapValues,
+  toKeys,
+  toList,
+  type Dictionary
+} from '../../util/values.js'
 import type { Shape } from './model.js'
-import { mapSubschemas } from './subschemas.js'
+import { mapSubschemas, pickKeywords } from './subschemas.js'
 
-/** Keywords of an array or an object that give away no key or value inside it. */
+/** Keywords of an array or an object that reveal none of its keys or values. */
 const SAFE_TO_PUBLISH = ['minItems', 'maxItems', 'maxProperties', 'x-response-description']
 
 /** Keywords whose subschemas describe the object itself, and not a value inside it. */
@@ -19,11 +26,9 @@ export function isUpload({ constraints }: Shape): boolean {
   return constraints.some(({ isFile }) => isFile === true)
 }
 
-/** The constraints that may be published for an array or an object with something hidden in it. */
+/** The constraints that are safe to publish for an array or object with hidden content. */
 export function publishableConstraints(constraints: Dictionary): Dictionary {
-  return Object.fromEntries(
-    Object.entries(constraints).filter(([keyword]) => SAFE_TO_PUBLISH.includes(keyword))
-  )
+  return pickKeywords(constraints, SAFE_TO_PUBLISH)
 }
 
 /**
@@ -35,10 +40,8 @@ export function renameKeys(
   nameOf: (key: string) => string,
   isHidden: (key: string) => boolean
 ): Dictionary {
-  const namesOf = (keys: readonly unknown[]): string[] =>
-    toKeys(keys)
-      .filter((key) => !isHidden(key))
-      .map(nameOf)
+  const isVisible = (key: string): boolean => !isHidden(key)
+  const namesOf = (keys: unknown): string[] => toKeys(keys).filter(isVisible).map(nameOf)
 
   const result = mapSubschemas(constraints, (subschema, keyword) => {
     if (!ABOUT_SAME_OBJECT.includes(keyword)) return subschema
@@ -47,22 +50,16 @@ export function renameKeys(
   })
   // An alternative that requires only hidden keys would otherwise let everything pass.
   for (const keyword of ['anyOf', 'oneOf']) {
-    const alternatives = toList(constraints[keyword])
-    const open = alternatives.map((alternative) => !requiresOnly(alternative, isHidden))
-    if (open.includes(true)) {
-      result[keyword] = toList(result[keyword]).filter((_, index) => open[index])
-    }
+    const isKept = toList(constraints[keyword]).map((option) => !requiresOnly(option, isHidden))
+    if (isKept.includes(true)) result[keyword] = toList(result[keyword]).filter((_, i) => isKept[i])
   }
   if (isList(result.required)) result.required = namesOf(result.required)
   for (const keyword of TABLES_BY_KEY) {
     const table = result[keyword]
     if (!isDictionary(table)) continue
-    result[keyword] = Object.fromEntries(
-      Object.entries(table).map(([key, value]) => [
-        nameOf(key),
-        isList(value) ? namesOf(value) : value
-      ])
-    )
+    const renamed = mapValues(table, (value) => (isList(value) ? namesOf(value) : value))
+    const entries = Object.entries(renamed).map(([key, value]) => [nameOf(key), value])
+    result[keyword] = Object.fromEntries(entries)
   }
   return result
 }
@@ -71,4 +68,12 @@ function requiresOnly(schema: unknown, isHidden: (key: string) => boolean): bool
   const { required, ...others } = isDictionary(schema) ? schema : ({} as Dictionary)
   const keys = toKeys(required)
   return Object.keys(others).length === 0 && keys.length > 0 && keys.every(isHidden)
+}
+
+/** A copy of a schema with the keywords of `Type.RegExp` and `Type.Date` replaced or dropped. */
+export function withStandardKeywords(schema: Dictionary, { sources }: Shape): Dictionary {
+  const isRegExp = sources.some(({ type }) => type === 'RegExp')
+  if (!isRegExp && !sources.some(({ type }) => type === 'Date')) return { ...schema }
+  const entries = Object.entries(isRegExp ? { ...schema, pattern: schema.source } : schema)
+  return Object.fromEntries(entries.filter(([key]) => !/^(source|flags)$|Timestamp$/.test(key)))
 }

@@ -1,17 +1,14 @@
-import { FIELD, MODEL } from './keywords.js'
 import {
   copyOf,
   isDictionary,
   isList,
+  isObject,
   isTextOrTexts,
   mapValues,
   toList,
   type Dictionary
 } from '../../util/values.js'
-import { replySchemaOf } from '../../libraries/zod/convert.js'
-import { isZod } from '../../libraries/zod/internals.js'
-import { isForAnotherLibrary, standInFor } from '../../libraries/unsupported/index.js'
-import { restoreMarks } from './restore-marks.js'
+import { FIELD, MODEL } from './keywords.js'
 
 export const DEFINITIONS = ['$defs', 'definitions']
 
@@ -24,26 +21,26 @@ const TABLES = new Set([
 /** Keywords whose value is data, even where it looks like a schema. */
 const DATA = new Set(['const', 'enum', 'default', 'example', 'examples'])
 
-/** An `x-` keyword is an annotation, so a schema or a reference inside one describes no value. */
-function holdsSchemas(keyword: string): boolean {
+/** An `x-` keyword is only an annotation, so a schema inside it does not describe the value. */
+function mayContainSchemas(keyword: string): boolean {
   return !DATA.has(keyword) && !keyword.startsWith('x-')
 }
 
-/** The schemas directly under one keyword. An unknown keyword may hold some too. */
+/** The schemas directly under one keyword. An unknown keyword may contain schemas too. */
 export function subschemasUnder(keyword: string, value: unknown): Dictionary[] {
-  if (typeof value !== 'object' || value === null || !holdsSchemas(keyword)) return []
+  if (!isObject(value) || !mayContainSchemas(keyword)) return []
   if (isList(value)) return value.filter(isDictionary)
-  return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value as Dictionary]
+  return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value]
 }
 
 export function subschemas(schema: Dictionary): Dictionary[] {
   return Object.keys(schema)
-    .filter(holdsSchemas)
+    .filter(mayContainSchemas)
     .flatMap((keyword) => subschemasUnder(keyword, schema[keyword]))
     .concat(markedVendorKeysOf(schema).map((keyword) => schema[keyword] as Dictionary))
 }
 
-/** With nothing to annotate, an `x-` key with a mark is a field in a table that lacks `properties`. */
+/** The `x-` keys that are really marked fields, in a schema that forgot its `properties`. */
 export function markedVendorKeysOf(schema: Dictionary): string[] {
   const { type, $ref, allOf, anyOf, oneOf } = schema
   if (isTextOrTexts(type) || ($ref ?? allOf ?? anyOf ?? oneOf) !== undefined) return []
@@ -67,7 +64,7 @@ export function mapSubschemas(
 ): Dictionary {
   const copy = copyOf(schema)
   for (const [keyword, value] of Object.entries(schema)) {
-    if (!holdsSchemas(keyword) || value instanceof RegExp) continue
+    if (!mayContainSchemas(keyword) || value instanceof RegExp) continue
     const visit = (item: unknown): unknown => (isDictionary(item) ? change(item, keyword) : item)
     if (isList(value)) copy[keyword] = value.map(visit)
     else if (isDictionary(value) && TABLES.has(keyword)) copy[keyword] = mapValues(value, visit)
@@ -76,18 +73,7 @@ export function mapSubschemas(
   return copy
 }
 
-/**
- * The JSON Schema that a route's schema stands for, be it of fluent-json-schema, of Zod or of a library
- * that we cannot read, with the marks that it lost. For a Zod schema of input, call `inputSchemaOf` first.
- */
-export function plainSchema(schema: unknown): unknown {
-  if (isForAnotherLibrary(schema)) return standInFor(schema)
-  if (!isDictionary(schema)) return schema
-  if (isZod(schema)) return restoreMarks(replySchemaOf(schema) as Dictionary)
-  if (schema.isFluentSchema === true) return schema.valueOf()
-  // The Zod providers take `{ description, properties: schema }` for a response.
-  const { properties, description } = schema
-  return isZod(properties)
-    ? { description, allOf: [replySchemaOf(properties)] }
-    : restoreMarks(schema)
+/** A copy of `schema` with only the given keywords. */
+export function pickKeywords(schema: Dictionary, wanted: readonly string[]): Dictionary {
+  return Object.fromEntries(Object.entries(schema).filter(([keyword]) => wanted.includes(keyword)))
 }

@@ -1,7 +1,10 @@
 import { getOrCreate } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
+import { quote } from '../../util/suggest.js'
+import { unique } from '../../util/values.js'
 import { escapeName, keysOfPath } from '../paths/parse.js'
 import type { Mask } from '../paths/selection.js'
+import type { RunTimeRule } from '../rules/rules.js'
 import {
   declaredKeys,
   isNull,
@@ -11,8 +14,6 @@ import {
   type ObjectShape,
   type Shape
 } from '../schema/model.js'
-import { quote } from '../../util/suggest.js'
-import { unique } from '../../util/values.js'
 import {
   codecAt,
   edgesOf,
@@ -24,7 +25,6 @@ import {
   type Node,
   type ObjectNode
 } from '../views/nodes.js'
-import type { RunTimeRule } from '../rules/rules.js'
 
 /** Past this many places, a client's selection is ignored, which only lists more paths. */
 const MAX_MASKED_PLACES = 10_000
@@ -144,7 +144,8 @@ class Reads {
 }
 
 function readsAnyKey(node: Node): boolean {
-  if (node.kind === 'any' || codecAt(node)) return true
+  const codec = codecAt(node)
+  if (node.kind === 'any' || (codec && !codec.isOptional)) return true
   if (node.kind === 'union') return node.shape.spelling === 'if'
   const catchAlls = node.kind === 'object' ? variantsOf(node).flatMap((it) => it.catchAlls) : []
   return catchAlls.some((catchAll) => catchAll.node.kind !== 'hidden')

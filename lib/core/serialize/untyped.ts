@@ -1,8 +1,8 @@
 import { tooDeep } from '../../util/depth.js'
-import type { Mask } from '../paths/selection.js'
 import { isContainer, readValue, UnwritableValue } from '../../util/read-value.js'
-import { matchingLiteral } from '../unions/literals.js'
 import { isList, setOwn, type Dictionary } from '../../util/values.js'
+import type { Mask } from '../paths/selection.js'
+import { matchingLiteral } from '../unions/literals.js'
 import { exactInteger } from './scalars.js'
 import { located, type Run, type Step } from './step.js'
 

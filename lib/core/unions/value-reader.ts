@@ -5,8 +5,8 @@ import {
   UnwritableValue,
   type Expected
 } from '../../util/read-value.js'
-import { isNull, type Shape, type UnionShape } from '../schema/model.js'
 import { isDictionary, isList, readProperty, type Dictionary } from '../../util/values.js'
+import { isNull, type Shape, type UnionShape } from '../schema/model.js'
 
 /** Gives the scalar, array or object that a handler's value stands for. */
 export type ValueReader = (given: unknown) => unknown

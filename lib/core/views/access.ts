@@ -1,20 +1,24 @@
-import { isNull, matchingCatchAlls } from '../schema/model.js'
+import { reach } from '../../util/walk.js'
+import { alternativesOf, isNull, type ScalarShape } from '../schema/model.js'
 import {
-  fieldsByKey,
+  edgesAt,
   edgesOf,
+  edgesUpToObjects,
+  HIDDEN,
   isSentAsStored,
+  objectsOf,
   restricts,
   variantsOf,
   type Edge,
   type Node
 } from './nodes.js'
 
-/** An index, or what stands for some or all items, as `$`, `$[]` and `*` do. */
+/** An array index, or an operator that selects several items, such as `$`, `$[]` or `*`. */
 const POSITION = /^\s*[+-]?\d+\s*$|^[$*#[]/
 const PATH_SYNTAX = /[.[\]*]|^\$/
 
 /**
- * Whether a narrowed model lets the whole value at a path through, for every object.
+ * Whether a narrowed model always sends the whole value at a path.
  *
  *   Post = { title, author: { name, email: hidden }, draft: { when } }
  *
@@ -24,44 +28,29 @@ const PATH_SYNTAX = /[.[\]*]|^\$/
 export function allowsPath(root: Node, keys: readonly string[]): boolean {
   let reached: readonly Edge[] = [{ node: root, annotations: {} }]
   for (const key of keys) {
-    const nodes = new Set(reached.map(({ node }) => node))
-    const objects = objectsAt(nodes)
-    const isInList = [...nodes].some(({ kind }) => kind === 'array')
-    const edges = objects?.map((object) =>
-      isAmbiguous(object, key, isInList) ? [] : edgesFor(object, key)
-    )
-    if (
-      !edges?.length ||
-      edges.some((found) => found.length === 0 || !found.every(isSentAsStored))
-    ) {
-      return false
-    }
-    reached = edges.flat()
+    const edges = edgesUpToObjects(reached)
+    const nodes = edges.map(({ node }) => node)
+    const isInList = nodes.some(({ kind }) => kind === 'array')
+    const found = nodes
+      .filter((node) => !isPassedThrough(node))
+      .flatMap(variantsOf)
+      .map((node) => (isAmbiguous(node, key, isInList) ? [] : edgesFor(node, key)))
+    const isCertain = edges.every(isSentAsStored) && found.every(({ length }) => length > 0)
+    if (!isCertain || found.length === 0) return false
+    reached = found.flat()
   }
   return isWhole(reached)
 }
 
-/**
- * The objects that a path continues into, through arrays and unions, which it adds to `nodes`. It is
- * undefined if a value at one of `nodes` can be anything else than an object or null.
- */
-function objectsAt(nodes: Set<Node>): Node[] | undefined {
-  const objects: Node[] = []
-  for (const node of nodes) {
-    if (node.kind === 'object') objects.push(...variantsOf(node))
-    else if (node.kind === 'any' && !node.shape.literals) objects.push(node)
-    else if (node.kind === 'array' || node.kind === 'union') {
-      const edges = edgesOf(node)
-      if (!edges.every(isSentAsStored)) return undefined
-      for (const edge of edges) nodes.add(edge.node)
-    } else if (node.kind !== 'scalar' || !isNull(node.shape)) return undefined
-  }
-  return objects
+/** A path continues through arrays and unions, and ignores a null branch. */
+function isPassedThrough(node: Node): boolean {
+  if (node.kind === 'scalar') return isNull(node.shape)
+  return node.kind === 'array' || node.kind === 'union'
 }
 
 /**
- * Whether a database or a library could read a key as a way to another field. MongoDB takes the `0`
- * of `kin.0.tel` for a position in the list, and lodash does so with `kin[0].tel`.
+ * Whether a database or a library could interpret a key as a path to another field. MongoDB reads
+ * the `0` in `kin.0.tel` as an array index, and lodash does the same with `kin[0].tel`.
  */
 function isAmbiguous(node: Node, key: string, isInList: boolean): boolean {
   if (node.kind !== 'object' || !restricts(node)) return false
@@ -70,28 +59,41 @@ function isAmbiguous(node: Node, key: string, isInList: boolean): boolean {
 }
 
 function edgesFor(node: Node, key: string): readonly Edge[] {
-  const field = node.kind === 'object' && fieldsByKey(node).get(key)
-  if (field) return [field]
-  if (key === '' || key in Object.prototype) return []
-  if (node.kind !== 'object') return [{ node, annotations: {} }]
-  return node.reserved.has(key) ? [] : matchingCatchAlls(node.catchAlls, key)
+  const isField = node.kind === 'object' && node.reserved.has(key)
+  if (!isField && (key === '' || key in Object.prototype)) return []
+  return node.kind === 'any' && !node.shape.literals
+    ? [{ node, annotations: {} }]
+    : edgesAt(node, key)
 }
 
-function isWhole(start: readonly Edge[]): boolean {
-  const edges = new Set(start)
-  for (const edge of edges) {
-    const { node } = edge
-    if (node.kind === 'hidden' || !isSentAsStored(edge) || edge.isLesserEntry) return false
-    const variants = node.kind === 'object' ? variantsOf(node) : [node]
-    if (variants.some(hidesField)) return false
-    for (const inner of variants.flatMap(edgesOf)) edges.add(inner)
-  }
-  return true
-}
-
-function hidesField(node: Node): boolean {
-  return (
-    node.kind === 'object' &&
-    node.shape.fields.some(({ key, slot }) => node.hidden.has(key) && slot.shape.kind !== 'never')
+/** Whether everything at and beneath the edges is sent as it is stored. */
+function isWhole(starts: readonly Edge[]): boolean {
+  const edges = reach(starts, ({ node }) => variantsOf(node).flatMap(edgesOf))
+  return edges.every(
+    (edge) => isSentAsStored(edge) && !edge.isLesserEntry && !variantsOf(edge.node).some(hides)
   )
+}
+
+function hides(node: Node): boolean {
+  if (node.kind !== 'object') return node.kind === 'hidden'
+  const { shape, hidden } = node
+  return shape.fields.some(({ key, slot }) => hidden.has(key) && slot.shape.kind !== 'never')
+}
+
+/** Builds the node for `views.keyOf`. `model` is its model, narrowed to what the caller reads. */
+export function keysNode(shape: ScalarShape, model: Node): Node {
+  const keys = new Map<string, string>()
+  for (const object of objectsOf(model)) {
+    for (const { key, name } of object.fields) {
+      const declared = object.shape.fields.filter((field) => field.key === key)
+      const shapes = declared.flatMap(({ slot }) => alternativesOf(slot.shape))
+      const isScalar = shapes.every(({ kind }) => kind === 'scalar')
+      if (isScalar && allowsPath(model, [key])) keys.set(name, key)
+    }
+  }
+  if (keys.size === 0) return HIDDEN
+  const literals = [...keys.keys()]
+  const constraints = [...shape.constraints, { enum: literals }]
+  const keysShape = { ...shape, literals, constraints, sources: [] }
+  return { kind: 'scalar', shape: keysShape, strict: false, keys }
 }

@@ -1,7 +1,11 @@
-import { getOrCreate } from '../../util/cache.js'
-import type { BranchPicker } from '../unions/branch-picker.js'
+import { memoize } from '../../util/cache.js'
+import { toList, unique, type Dictionary } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
+import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
+import type { Codec } from '../schema/codec.js'
 import {
   isNull,
+  matchingCatchAlls,
   type AnyShape,
   type ArrayShape,
   type ObjectShape,
@@ -10,15 +14,13 @@ import {
   type Shape,
   type UnionShape
 } from '../schema/model.js'
-import type { Codec } from '../schema/codec.js'
-import { unique, type Dictionary } from '../../util/values.js'
-import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
+import type { BranchPicker } from '../unions/branch-picker.js'
 
-/** A link to a node, with the annotations of this use of it. */
+/** A link to a node, with the annotations that apply where the node is used. */
 export interface Edge {
   node: Node
   annotations: Dictionary
-  /** Whether it is an object from a later entry of `byView`, and so may be only part of the value. */
+  /** True for an object from a `byView` entry other than the first, which may be incomplete. */
   isLesserEntry?: boolean | undefined
 }
 
@@ -30,20 +32,10 @@ export interface RuledEdge extends Edge {
 export interface ScalarNode {
   kind: 'scalar'
   shape: ScalarShape
-  /** In an entry of `byView`, an object is never turned into text. */
+  /** True inside a `byView` entry, where an object is never converted to a string. */
   strict: boolean
-  /** For `views.keyOf`: the names in code of the fields that it accepts, by their wire names. */
+  /** For `views.keyOf`: maps the wire name of each accepted field to its name in code. */
   keys?: ReadonlyMap<string, string>
-}
-
-export interface AnyNode {
-  kind: 'any'
-  shape: AnyShape
-}
-
-/** A value that is always left out. */
-export interface HiddenNode {
-  kind: 'hidden'
 }
 
 export interface ArrayNode {
@@ -59,7 +51,7 @@ export interface FieldNode extends RuledEdge {
   /** The name on the wire. */
   name: string
   required: boolean
-  /** Whether it holds no object, so that a path cannot continue into it. */
+  /** Whether the field contains no object, so that a path cannot continue into it. */
   isLeaf: boolean
 }
 
@@ -68,33 +60,33 @@ export interface CatchAllNode extends RuledEdge {
   isLeaf: boolean
 }
 
-/** An object whose fields depend on what `grant` says of each value. */
+/** The variants of an object whose fields depend on what `grant` returns for each value. */
 export interface Grant {
   callbacks: readonly Callback[]
-  /** The object, given what each callback returned. */
+  /** Returns the variant for the results of the callbacks. */
   variant: (results: readonly unknown[]) => ObjectNode
   /** The variants that the OpenAPI document and the report assume can occur. */
   possible: () => readonly ObjectNode[]
-  /** Equal for two grants of one shape if their variants are equal. */
+  /** Two grants of one shape have the same key if their variants are equal. */
   key: string
 }
 
 export interface ObjectNode {
   kind: 'object'
   shape: ObjectShape
-  /** In the order in which they are written. */
+  /** The visible fields, in the order in which they are written. */
   fields: FieldNode[]
-  /** The wire names of the fields that the view hides, by their names in code. */
+  /** Maps the name in code of each hidden field to its wire name. */
   hidden: Map<string, string>
   /** Every declared name, in code and on the wire. A catch-all never matches one of these. */
   reserved: Set<string>
   catchAlls: CatchAllNode[]
-  /** Whether it is part of an envelope, outside the reply's own value. */
+  /** Whether the object is part of an envelope, outside the reply's own value. */
   inEnvelope: boolean
-  /** Whether it is part of a `partial` body, and so requires no key. */
+  /** Whether the object is part of a `partial` body, and so requires no key. */
   isPartial: boolean
   grant: Grant | undefined
-  /** The views held inside it. */
+  /** The views that apply inside the object. */
   views: readonly string[]
 }
 
@@ -110,17 +102,19 @@ export interface UnionNode {
   picker: () => BranchPicker
 }
 
-/** The reply's own value, inside an envelope. */
-export interface PayloadNode {
-  kind: 'payload'
-  inner: Node
-}
-
 /** A narrowed model: what one caller reads or writes. The graph may have cycles. */
 export type Node =
-  ScalarNode | AnyNode | HiddenNode | ArrayNode | ObjectNode | UnionNode | PayloadNode
+  | ScalarNode
+  | ArrayNode
+  | ObjectNode
+  | UnionNode
+  | { kind: 'any'; shape: AnyShape }
+  // A value that is always left out.
+  | { kind: 'hidden' }
+  // The reply's own value, inside an envelope.
+  | { kind: 'payload'; inner: Node }
 
-export const HIDDEN: HiddenNode = { kind: 'hidden' }
+export const HIDDEN: Node = { kind: 'hidden' }
 
 export function edgesOf(node: Node): readonly Edge[] {
   switch (node.kind) {
@@ -137,6 +131,10 @@ export function edgesOf(node: Node): readonly Edge[] {
   }
 }
 
+export function childrenOf(node: Node): Node[] {
+  return edgesOf(node).map((edge) => edge.node)
+}
+
 /** The objects that a value at `node` can be, with unions replaced by their branches. */
 export function objectsOf(node: Node): ObjectNode[] {
   if (node.kind === 'union') return node.branches.flatMap((branch) => objectsOf(branch.node))
@@ -148,56 +146,61 @@ export function visibleAlternatives(
   nodes: readonly Node[],
   branchesOf: (union: UnionNode) => readonly Branch[] = visibleBranches
 ): Node[] {
-  const alternatives = nodes.flatMap((node) => {
-    if (node.kind !== 'union') return node.kind === 'hidden' ? [] : [node]
-    return visibleAlternatives(
-      branchesOf(node).map((branch) => branch.node),
-      branchesOf
-    )
-  })
-  return unique(alternatives)
+  const alternativesOf = (node: Node): Node[] =>
+    node.kind === 'union' ? branchesOf(node).flatMap((it) => alternativesOf(it.node)) : [node]
+  return unique(nodes.flatMap(alternativesOf)).filter(({ kind }) => kind !== 'hidden')
 }
 
 export function visibleBranches({ branches }: UnionNode): Branch[] {
   return branches.filter(({ node }) => node.kind !== 'hidden')
 }
 
-/** Whether an object may lack a key that its schema requires, because of the view or of `partial`. */
+/** Whether the view or `partial` lets an object omit a key that its schema requires. */
 export function isLoosenedObject(node: Node): boolean {
   return node.kind === 'object' && (node.isPartial || node.hidden.size > 0)
 }
 
-/** An object without any grant, followed by its variants for the grants that it may get. */
-export function variantsOf(node: ObjectNode): readonly ObjectNode[] {
-  return [node, ...(node.grant?.possible() ?? [])]
+/** The node itself, followed by its possible variants if it is an object with a `grant`. */
+export function variantsOf<Kind extends Node>(node: Kind): readonly (Kind | ObjectNode)[] {
+  return node.kind === 'object' && node.grant ? [node, ...node.grant.possible()] : [node]
 }
 
 /** Every node that can be reached, breadth first. A grant's variants are not followed. */
-export function reachable(root: Node): Set<Node> {
-  const nodes = new Set([root])
-  for (const node of nodes) for (const edge of edgesOf(node)) nodes.add(edge.node)
-  return nodes
+export function reachable(root: Node): Node[] {
+  return reach([root], childrenOf)
 }
 
 /**
- * Makes a function that says whether any node at or beneath a node passes `test`. It keeps each
- * answer, because requests ask again, so it must not be called while the graph is being built.
+ * Makes a function that tells whether any node at or beneath a root passes `test`. The function
+ * caches its answers, so it must not be called while the graph is being built.
  */
 export function anyReachable(test: (node: Node) => boolean): (root: Node) => boolean {
-  const answers = new WeakMap<Node, boolean>()
-  return (root) => getOrCreate(answers, root, () => [...reachable(root)].some(test))
+  return memoize((root) => reachable(root).some(test))
 }
 
-/** Makes a function that gives an object's fields as a table. The graph must be complete, as above. */
+/** Makes a cached index of an object's fields. It must only be used on a finished graph. */
 function fieldsBy(property: 'key' | 'name'): (node: ObjectNode) => ReadonlyMap<unknown, FieldNode> {
-  const tables = new WeakMap<ObjectNode, Map<unknown, FieldNode>>()
-  return (node) =>
-    tables.get(node) ??
-    getOrCreate(tables, node, () => new Map(node.fields.map((field) => [field[property], field])))
+  return memoize((node) => new Map(node.fields.map((field) => [field[property], field])))
 }
 
 export const fieldsByKey = fieldsBy('key')
 export const fieldsByName = fieldsBy('name')
+
+/** The edges for an array index, or for an object key given by its name in code. */
+export function edgesAt(node: Node, step: string | number): readonly Edge[] {
+  if (node.kind === 'array') return toList(node.prefix[Number(step)] ?? node.items)
+  if (node.kind !== 'object') return []
+  const key = String(step)
+  if (!node.reserved.has(key)) return matchingCatchAlls(node.catchAlls, key)
+  return toList(fieldsByKey(node).get(key))
+}
+
+/** The given edges, and the edges inside their arrays and unions. Objects are not entered. */
+export function edgesUpToObjects(starts: readonly Edge[]): Edge[] {
+  return reach(starts, ({ node }) =>
+    node.kind === 'array' || node.kind === 'union' ? edgesOf(node) : []
+  )
+}
 
 export function codecAt(node: Node): Codec | undefined {
   return 'shape' in node ? node.shape.codec : undefined
@@ -207,12 +210,17 @@ export function rulesOf(edge: Edge | RuledEdge): readonly RunTimeRule[] {
   return 'rules' in edge ? edge.rules : []
 }
 
-/** Whether a function may leave the value out. */
+/** Whether a run-time rule may leave the value out. */
 export function isConditional(edge: Edge): boolean {
   return rulesOf(edge).some(mayHide)
 }
 
-/** Whether a function may give the value, in place of the stored one. */
+/** Whether the value is left out, either always or under a condition. */
+export function isWithheld(edge: Edge): boolean {
+  return edge.node.kind === 'hidden' || isConditional(edge)
+}
+
+/** Whether a run-time rule may replace the stored value. */
 export function isComputed(edge: Edge): boolean {
   return rulesOf(edge).some(mayReplace)
 }
@@ -241,17 +249,16 @@ function changesValues(node: Node): boolean {
 /** Whether anything at or beneath `node` is hidden, renamed or computed. */
 export const restricts = anyReachable(changesValues)
 
-/** Whether writing a value at `node` can leave the value out. */
-export function mayOmit(node: Node, ancestors: readonly Node[] = []): boolean {
-  if (ancestors.includes(node)) return false
-  const omits = (edge: Edge): boolean =>
-    isConditional(edge) || mayOmit(edge.node, [...ancestors, node])
-  if (node.kind === 'union') return node.branches.some(omits)
-  // Leaving out one position of a tuple would shift the others, so the tuple goes with it.
-  return node.kind === 'array' ? node.prefix.some(omits) : node.kind === 'hidden'
+/** Whether the serializer may omit a value at `root` altogether. */
+export function mayOmit(root: Node): boolean {
+  const partsOf = (node: Node): readonly Edge[] =>
+    node.kind === 'union' ? node.branches : node.kind === 'array' ? node.prefix : []
+  // Leaving out one position of a tuple would shift the others, so the whole tuple is left out.
+  const edges = reach(partsOf(root), ({ node }) => partsOf(node))
+  return root.kind === 'hidden' || edges.some(isWithheld)
 }
 
-/** The other branch of a union of one branch and null. */
+/** The non-null branch of a union that has just one branch and null. */
 export function nullableInner(node: UnionNode): Branch | undefined {
   const [first, second, third] = node.branches
   if (!first || !second || third || node.shape.spelling === 'if') return undefined

@@ -1,18 +1,16 @@
 import { createHash } from 'node:crypto'
 import type { Identities } from '../../util/cache.js'
-import { edgesOf, reachable, rulesOf, type Node } from './nodes.js'
+import { graphsEqual, outline } from '../unions/structural-equality.js'
+import { childrenOf, edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
 /** A cache key that is equal for two narrowings of one model if they treat every value alike. */
 export function signatureOf(root: Node, identities: Identities): string {
-  const numbers = new Map<Node, number>()
-  const isLeaf = (node: Node): boolean =>
-    node.kind === 'scalar' || node.kind === 'any' || node.kind === 'hidden'
-  for (const node of reachable(root)) {
-    if (node === root || !isLeaf(node)) numbers.set(node, numbers.size)
-  }
+  const isLeaf = ({ kind }: Node): boolean => ['scalar', 'any', 'hidden'].includes(kind)
+  const numbered = reachable(root).filter((node) => node === root || !isLeaf(node))
+  const numbers = new Map(numbered.map((node, index) => [node, index]))
   const describe = (node: Node): unknown[] => [
     node.kind,
-    // The shape of a `keyOf` is made anew for each caller.
+    // A `keyOf` gets a new shape for each caller, so its keys are compared instead.
     node.kind === 'scalar' && node.keys
       ? [...node.keys]
       : 'shape' in node && identities.of(node.shape),
@@ -26,6 +24,23 @@ export function signatureOf(root: Node, identities: Identities): string {
       rulesOf(edge).map(({ name, callback }) => [name, identities.of(callback)])
     ])
   ]
-  const text = JSON.stringify([...numbers.keys()].map(describe))
+  const text = JSON.stringify(numbered.map(describe))
   return createHash('sha256').update(text).digest('base64')
+}
+
+/** Whether two narrowed models send the same parts of every value. */
+export function sameOutput(first: Node, second: Node): boolean {
+  const factsOf = (node: Node): unknown[] => [
+    'shape' in node ? outline(node.shape) : node.kind,
+    ...(node.kind === 'object' ? [node.grant, ...node.fields.map(({ key }) => key)] : []),
+    ...edgesOf(node).flatMap((edge) => [
+      null,
+      ...rulesOf(edge).flatMap(({ name, callback }) => [name, callback])
+    ])
+  ]
+  const matches = (left: Node, right: Node): boolean => {
+    const [ours, theirs] = [factsOf(left), factsOf(right)]
+    return ours.length === theirs.length && ours.every((fact, index) => fact === theirs[index])
+  }
+  return graphsEqual(first, second, matches, childrenOf)
 }

@@ -1,25 +1,20 @@
 import type { FastifyReply } from 'fastify'
+import { hasInside, Run } from '../../core/index.js'
+import { runHook, waitAsSent, type Work } from '../../host/hooks.js'
+import type { PayloadHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
 import { isAsyncIterable } from '../../util/read-value.js'
-import { hasInside } from '../../core/schema/model.js'
-import { Run } from '../../core/serialize/step.js'
-import { andThen, runHook, type PayloadHook, type Work } from '../routes/hooks.js'
+import { andThen, isObject } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, mediaTypeOf } from '../routes/route-schemas.js'
-import type { Formats } from './formats.js'
-import { waitAsSent } from './pending-reply.js'
+import { addVary } from './negotiation.js'
 import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
-import { release, type Rows } from './rows.js'
-import { addVary } from './vary.js'
+import { release, Rows } from './rows.js'
 
-/** The first `onSend` hook. It narrows or stops a payload that went around `preSerialization`. */
-export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats): PayloadHook {
-  /** A 304 and a HEAD reply stand for the 200, so a cache must get that one's `Vary`. */
-  const varyAsSuccess = (reply: FastifyReply): void => {
-    planner.varyAsSuccess(reply)
-    formats.vary(reply)
-  }
+/** The first `onSend` hook. It narrows or refuses a payload that bypassed `preSerialization`. */
+export function onSendGuard(planner: ReplyPlanner): PayloadHook {
+  const rows = new Rows(planner)
   const check: Work = (_request, reply, payload) => {
     if (isAsyncIterable(payload) && rows.mayBeRows(reply, payload)) return rows.send(reply, payload)
     stateOf(reply).isViewFinal = true
@@ -28,7 +23,7 @@ export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats)
     const headers = new Headers(payload.headers)
     addVary(reply, headers.get('vary') ?? '')
     headers.delete('vary')
-    varyAsSuccess(reply)
+    planner.varyAsSuccess(reply)
     return new Response(null, { status: 304, headers })
   }
 
@@ -37,14 +32,14 @@ export function onSendGuard(planner: ReplyPlanner, rows: Rows, formats: Formats)
     const { isNarrowed } = state
     state.isNarrowed = false
     if (reply.statusCode === 304 || (payload === undefined && request.method === 'HEAD')) {
-      varyAsSuccess(reply)
+      planner.varyAsSuccess(reply)
     }
     if (isNarrowed || payload === undefined) {
       state.isViewFinal = true
       done()
       return undefined
     }
-    // Fastify does not count a stream as sent either, and its timeout must reach a slow first row.
+    // A stream must not count as sent, so that Fastify's timeout still applies to a slow first row.
     return runHook(check, reply, payload, done, isAsyncIterable(payload) ? undefined : waitAsSent)
   }
 }
@@ -61,7 +56,7 @@ function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown):
   const isEmpty = body === null || (isText && (body.length === 0 || hasNoBody(status)))
   if (isEmpty || route.view.raw || !planner.isGuarded(reply, response)) return payload
 
-  // An error or a redirect is often a sentence or an HTML page, which holds no record.
+  // An error or a redirect is often a sentence or an HTML page, which contains no record.
   const mayBeMessage = status >= 300 && (!response || hasInside(response.bare.model.root.shape))
   const data = isText && mayBeMessage ? parseContainer(body.toString()) : body
   if (data === undefined || (mayBeMessage && !isText && mediaType === 'text/html')) return payload
@@ -74,9 +69,8 @@ function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown):
 
   release(body)
   reply.removeHeader('content-encoding').removeHeader('content-disposition')
-  reply.log.error(
-    `${route.name} sent text or bytes with status ${status}, where its schema has marks`
-  )
+  const problem = `sent text or bytes with status ${status}, where its schema has marks`
+  reply.log.error(`${route.name} ${problem}`)
   throw new errorCodes.FST_VIEWS_RAW_REPLY()
 }
 
@@ -84,11 +78,11 @@ function isResponse(payload: unknown): payload is Response {
   return Object.prototype.toString.call(payload) === '[object Response]'
 }
 
-/** The object or array that a text holds as JSON, if it holds one. */
+/** Parses a text as JSON. The result is undefined unless it is an object or an array. */
 function parseContainer(text: string): unknown {
   try {
     const value: unknown = JSON.parse(text)
-    return typeof value === 'object' && value !== null ? value : undefined
+    return isObject(value) ? value : undefined
   } catch {
     return undefined
   }

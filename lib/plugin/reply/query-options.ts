@@ -1,20 +1,18 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { declaredKeys, parseSpec } from '../../core/index.js'
+import { requestHook } from '../../host/hooks.js'
+import type { RequestHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
-import { parseSpec } from '../../core/paths/parse.js'
-import { tryToParse } from '../../core/schema/inspect.js'
-import { declaredKeys } from '../../core/schema/model.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, isTextOrTexts } from '../../util/values.js'
-import { requestHook, type RequestHook } from '../routes/hooks.js'
-import { schemaOfPart } from '../routes/marked-parameters.js'
 import { stateOf, type QueryOptions } from '../routes/request-state.js'
+import { schemaOfPart } from '../routes/route-schemas.js'
 import { FIELDS, VIEW, type Route } from '../routes/route.js'
-import { inputSchemaOf } from '../../libraries/zod/convert.js'
 
 const MAX_CLIENT_SPEC_BYTES = 4096
 
-export function invalidQuery(parameter: string, problem: string): Error {
-  return new errorCodes.FST_VIEWS_INVALID_QUERY(parameter, problem)
+export function invalidFields(problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_QUERY(FIELDS, problem)
 }
 
 /**
@@ -23,8 +21,8 @@ export function invalidQuery(parameter: string, problem: string): Error {
  */
 export function queryOptionsHook(route: Route): RequestHook {
   const { site, queryParameters } = route
-  const schema = inputSchemaOf(schemaOfPart(site.schema, 'querystring'))
-  const model = schema !== undefined && tryToParse(schema, site.documents, undefined)
+  const schema = site.reader.toJsonSchema(schemaOfPart(site.schema, 'querystring'), 'request')
+  const model = schema !== undefined && site.reader.tryToParse(schema, undefined)
   const declared = model ? declaredKeys(model.root.shape) : queryParameters
   const undeclared = queryParameters.filter((name) => !declared.includes(name))
   return requestHook(({ query }, reply) => {
@@ -36,7 +34,7 @@ export function queryOptionsHook(route: Route): RequestHook {
 export function queryOptionsOf(route: Route, reply: FastifyReply): QueryOptions {
   const state = stateOf(reply)
   if (state.queryOptions) return state.queryOptions
-  // If the parameters are refused, the error reply is written as if there were none.
+  // If parsing throws, the error reply is written as if there were no such parameters.
   state.queryOptions = {}
   return (state.queryOptions = parseQueryOptions(route, reply.request))
 }
@@ -46,16 +44,15 @@ function parseQueryOptions({ options, view }: Route, request: FastifyRequest): Q
   const parsed: QueryOptions = {}
   const fields = options.fields ? query[FIELDS] : undefined
   if (fields !== undefined) {
-    if (!isTextOrTexts(fields)) throw invalidQuery(FIELDS, 'must be text')
-    parsed.fields = parseSpec(fields, MAX_CLIENT_SPEC_BYTES, (problem) =>
-      invalidQuery(FIELDS, problem)
-    )
+    if (!isTextOrTexts(fields)) throw invalidFields('must be text')
+    parsed.fields = parseSpec(fields, MAX_CLIENT_SPEC_BYTES, invalidFields)
   }
   if (view.choose.size > 0) {
     const [first] = view.choose.keys()
     const choice = view.choose.get((query[VIEW] ?? first) as string)
     if (!choice) {
-      throw invalidQuery(VIEW, `must be one of ${[...view.choose.keys()].map(quote).join(', ')}`)
+      const choices = [...view.choose.keys()].map(quote).join(', ')
+      throw new errorCodes.FST_VIEWS_INVALID_QUERY(VIEW, `must be one of ${choices}`)
     }
     parsed.choice = choice
   }

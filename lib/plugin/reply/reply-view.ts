@@ -1,19 +1,17 @@
 import type { FastifyReply } from 'fastify'
+import type { Caller, ViewSet } from '../../core/index.js'
+import { withinHandlerTimeout } from '../../host/hooks.js'
 import { errorCodes } from '../../util/errors.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import type { Caller } from '../../core/views/visibility.js'
-import type { MaybePromise } from '../routes/hooks.js'
+import type { MaybePromise } from '../../util/values.js'
 import type { Resolve } from '../routes/options.js'
-import { stateOf, type RequestState } from '../routes/request-state.js'
-import { resolveViews } from '../routes/resolver.js'
+import { resolveViews, stateOf, type RequestState } from '../routes/request-state.js'
 import type { Route } from '../routes/route.js'
-import { withinHandlerTimeout } from './pending-reply.js'
+import { addVary } from './negotiation.js'
 import { queryOptionsOf } from './query-options.js'
-import { addVary } from './vary.js'
 
 /**
- * The views that a reply is written in. The resolver is asked anew, since auth may run late. Unless
- * the reply is still to come, this is the last moment at which `reply.useView` counts.
+ * Resolves the views for a reply. The resolver is called again, since auth may have run late. With
+ * `isFinal`, a later `reply.useView` is an error.
  */
 export function resolveCaller(
   route: Route,
@@ -23,7 +21,7 @@ export function resolveCaller(
   const state = stateOf(reply)
   const source = state.override?.use ?? route.replyViewSource
   if (route.queryParameters.length > 0) queryOptionsOf(route, reply)
-  // A handler that picks the view mostly does so by who is calling.
+  // A handler that calls `reply.useView` usually picks the view by who is calling.
   if (state.override) addVary(reply, route.vary)
   if (typeof source !== 'function' || state.hasBrokenResolver) {
     state.isViewFinal = isFinal
@@ -40,13 +38,12 @@ export function resolveCaller(
     : resolvedCaller(route, reply, source, isFinal, views)
 }
 
-/** The views that are fixed or already resolved. A request whose views are not known holds none. */
+/** The views that are fixed or already resolved. If they are not known, the caller has none. */
 export function knownCaller(route: Route, state: RequestState | undefined): Caller {
-  const { engine, defaultView } = route.registration
+  const { defaultView } = route.registration
   const source = state?.override?.use ?? route.replyViewSource ?? defaultView
   const own = typeof source === 'function' ? state?.resolved : source
-  const { none } = engine.hierarchy
-  return own && state ? callerOf(route, own, state) : { own: none, held: none }
+  return own && state ? callerOf(route, own, state) : route.hierarchy.callerOf(route.hierarchy.none)
 }
 
 function resolvedCaller(
@@ -62,7 +59,7 @@ function resolvedCaller(
   state.isViewFinal = isFinal
   state.resolved = views
   if (state.strippedUnder && resolver === route.bodyViewSource) {
-    // The handler has run by now, so all that is left to do is to tell its developer.
+    // The handler has already run with the stripped body, so the mistake can only be logged.
     if (state.strippedUnder.key !== views.key) {
       const err = new errorCodes.FST_VIEWS_LATE_AUTH()
       reply.log.error({ err }, `${route.name}: ${err.message}`)
@@ -73,5 +70,5 @@ function resolvedCaller(
 }
 
 function callerOf(route: Route, own: ViewSet, { override, queryOptions }: RequestState): Caller {
-  return route.callerOf(own, override?.add ?? route.view.add, queryOptions?.choice)
+  return route.hierarchy.callerOf(own, override?.add ?? route.view.add, queryOptions?.choice)
 }

@@ -2,43 +2,39 @@ import { randomUUID } from 'node:crypto'
 import type { Http2Stream } from 'node:http2'
 import { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
+import { Run, spacesOf, stringifyExactly, synchronous } from '../../core/index.js'
+import { isAwaited } from '../../host/hooks.js'
 import { errorCodes } from '../../util/errors.js'
-import { spacesOf } from '../../util/options.js'
-import { Run, synchronous } from '../../core/serialize/step.js'
-import { stringifyExactly } from '../../core/serialize/stringifier.js'
 import { hasNoBody, JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
-import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, type Negotiation } from './negotiation.js'
+import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, pickMediaType } from './negotiation.js'
 import type { Plan, ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
-import { isAwaited } from './pending-reply.js'
-import { inBatches } from './row-batches.js'
-import { RowStream, type Frame } from './row-stream.js'
+import { inBatches, RowStream, type Frame } from './row-stream.js'
 
 const NDJSON_FRAME: Frame = { open: '', between: '\n', close: '\n', empty: '', margin: '' }
 
-type Source = AsyncIterable<unknown> & Partial<Pick<Readable, 'readableObjectMode' | 'on' | 'pipe'>>
+type RowSource = AsyncIterable<unknown> &
+  Partial<Pick<Readable, 'readableObjectMode' | 'on' | 'pipe'>>
 
 /** Ends a stream or an iterator that will not be read to its end. */
 export function release(source: unknown): void {
   const closable = source as Partial<Record<'destroy' | 'return' | 'cancel', () => unknown>>
   const close = async (): Promise<unknown> =>
     await (closable.destroy ?? closable.return ?? closable.cancel)?.call(source)
-  // The reply has failed or its client has left, so there is nobody to tell.
+  // The reply has failed or the client has left, so a failure to close is ignored.
   close().catch(() => undefined)
 }
 
 /** Sends an async iterable or an object stream as a list. */
 export class Rows {
   readonly #planner: ReplyPlanner
-  readonly #negotiation: Negotiation
 
-  constructor(planner: ReplyPlanner, negotiation: Negotiation) {
+  constructor(planner: ReplyPlanner) {
     this.#planner = planner
-    this.#negotiation = negotiation
   }
 
-  /** A stream of bytes is no list. Where it is allowed, it must pass untouched. */
-  mayBeRows(reply: FastifyReply, source: Source): boolean {
+  /** A stream of bytes is not a list. Where such a stream is allowed, it must pass unread. */
+  mayBeRows(reply: FastifyReply, source: RowSource): boolean {
     if (!source.pipe && !('getReader' in source)) return true
     const mediaType = mediaTypeOf(reply.getHeader('content-type'))
     if (source.readableObjectMode === false || !(mediaType === '' || mediaType.includes('json'))) {
@@ -47,8 +43,8 @@ export class Rows {
     return this.#planner.route.responsesFor(reply.statusCode).some(({ bare }) => bare.isList)
   }
 
-  async send(reply: FastifyReply, source: Source): Promise<unknown> {
-    // An error before the first read would end the process. The first read throws it again.
+  async send(reply: FastifyReply, source: RowSource): Promise<unknown> {
+    // An unhandled error before the first read would end the process. That read throws it again.
     source.on?.('error', () => undefined)
     const iterator = source[Symbol.asyncIterator]()
     const releaseAll = (): void => {
@@ -73,7 +69,7 @@ export class Rows {
 
   async #start(
     reply: FastifyReply,
-    source: Source,
+    source: RowSource,
     iterator: AsyncIterator<unknown>,
     releaseAll: () => void
   ): Promise<unknown> {
@@ -81,38 +77,46 @@ export class Rows {
     const { route } = planner
     if (hasNoBody(reply.statusCode)) return ''
     // A generator's code runs only now, and may sign the caller in, or set the view or the status.
-    const first = await iterator.next()
+    let first = await iterator.next()
     const { request, statusCode: status } = reply
     if (hasNoBody(status)) return ''
     const mediaType = isNegotiable(reply)
-      ? await this.#negotiation.pick(reply, NDJSON_TYPES)
+      ? await pickMediaType(reply, NDJSON_TYPES)
       : mediaTypeOfReply(reply)
     const isLines = NDJSON_TYPES.includes(mediaType)
     const listed = isLines ? route.responseFor(status, JSON_TYPE) : undefined
     const response = listed ?? route.responseFor(status, mediaType)
     if (!response) throw planner.undeclaredError(reply, mediaType)
     if (!response.bare.isList) {
-      throw new errorCodes.FST_VIEWS_WRITE_FAILED('rows need a response schema that is an array')
+      const problem = 'a stream of rows needs a response schema that is an array'
+      throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem)
     }
 
     const plan = planner.plan(reply, response, await resolveCaller(route, reply))
     const rows = plan.serializer.rows()
     if (!rows) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
     const expectsContainers = rows.root.kind === 'object' || rows.root.kind === 'array'
-    if (
-      first.value instanceof Uint8Array ||
-      (typeof first.value === 'string' && expectsContainers)
-    ) {
+    const isText = typeof first.value === 'string' && expectsContainers
+    if (isText || first.value instanceof Uint8Array) {
       if (!route.view.raw && planner.isGuarded(reply, response)) {
         throw new errorCodes.FST_VIEWS_RAW_REPLY()
       }
-      return Readable.from(resumed(first.value, iterator), { objectMode: false })
+      return Readable.from(resumed([first.value], iterator), { objectMode: false })
     }
 
     const spaces = isLines ? 0 : spacesOf(route.options.indent, request)
     const frame = isLines ? NDJSON_FRAME : await this.#frameOf(reply, source, plan, spaces)
     reply.type(`${mediaType}; charset=utf-8`)
     if (request.method === 'HEAD') return Readable.from([])
+    const { encodeList } = plan.serializer
+    if (encodeList) {
+      const all: unknown[] = []
+      for (; first.done !== true && isAwaited(reply); first = await iterator.next()) {
+        all.push(first.value)
+      }
+      iterator = resumed(encodeList(all))
+      first = await iterator.next()
+    }
     if (first.done === true) return frame.empty
 
     const project = (row: unknown): Run =>
@@ -138,7 +142,12 @@ export class Rows {
   }
 
   /** The text around the rows. It is the reply for a list of one placeholder, split at that. */
-  async #frameOf(reply: FastifyReply, source: Source, plan: Plan, spaces: number): Promise<Frame> {
+  async #frameOf(
+    reply: FastifyReply,
+    source: RowSource,
+    plan: Plan,
+    spaces: number
+  ): Promise<Frame> {
     const { envelope } = this.#planner.route.options
     const placeholder = randomUUID()
     const run = new Run(reply.request, plan.compilerEncodes)
@@ -149,7 +158,7 @@ export class Rows {
     }
     const [open, close, ...more] = stringifyExactly(run.data, spaces).split(`"${placeholder}"`)
     if (open === undefined || close === undefined || more.length > 0) {
-      const problem = 'an envelope must hold a stream of rows once, and as it is'
+      const problem = 'the envelope must contain the stream of rows exactly once, unchanged'
       throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem)
     }
     const margin = open.slice(open.trimEnd().length)
@@ -157,7 +166,7 @@ export class Rows {
   }
 }
 
-/** Fastify ends an HTTP/2 stream without an error code, after which a cut list would look whole. */
+/** Fastify ends an HTTP/2 stream without an error code, so a truncated list would look whole. */
 function resetHttp2Stream(reply: FastifyReply, error: Error): void {
   const { stream } = reply.raw as { stream?: Http2Stream }
   if (reply.raw.headersSent) stream?.destroy(error)
@@ -170,7 +179,7 @@ async function* loadedTexts(
   for await (const batch of batches) yield* await write(batch)
 }
 
-async function* resumed(first: unknown, iterator: AsyncIterator<unknown>): AsyncGenerator {
-  yield first
-  yield* { [Symbol.asyncIterator]: () => iterator }
+async function* resumed(start: readonly unknown[], rest?: AsyncIterator<unknown>): AsyncGenerator {
+  yield* start
+  if (rest) yield* { [Symbol.asyncIterator]: () => rest }
 }

@@ -1,16 +1,15 @@
-import { refusePending } from '../../core/serialize/loads.js'
-import { Run } from '../../core/serialize/step.js'
+import { refusePending, Run } from '../../core/index.js'
+import type { Serializer } from '../../host/compilers.js'
 import type { ReplyClasses } from '../../host/reply-class.js'
-import type { Serializer } from '../../host/route-context.js'
-import type { PayloadHook } from '../routes/hooks.js'
+import type { PayloadHook } from '../../host/route.js'
 import { stateOf } from '../routes/request-state.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
+import { addVary } from './negotiation.js'
 import { knownCaller } from './reply-view.js'
-import { addVary } from './vary.js'
 
 /**
- * The serializer that Fastify itself gets for a response. It calls it for a thrown error, which is
- * written in the views that are already known, and for `reply.serialize`, which holds no view.
+ * The serializer that Fastify gets for a response. Fastify calls it for a thrown error, which is
+ * written with the views known so far, and for `reply.serialize`, which is written with no view.
  */
 export function errorSerializer(
   route: Route,
@@ -20,19 +19,18 @@ export function errorSerializer(
   return (value) => {
     const reply = replyClasses.sendingError
     const state = reply && stateOf(reply)
-    const serializer = route
-      .compiledFor(response, false, state?.override?.mixins)
-      .serializer(knownCaller(route, state))
+    const compiled = route.bareModel(response, state?.override?.mixins)
+    const serializer = compiled.serializer(knownCaller(route, state))
     if (reply && (state?.resolved ?? state?.override ?? serializer.dependsOnCaller)) {
       addVary(reply, route.vary)
     }
     const run = serializer.project(value, new Run(reply?.request))
-    // Fastify cannot wait here. An error is better sent without its loaded fields than not at all.
+    // Fastify cannot await a serializer, so an error is sent without the fields that need loading.
     return serializer.toJson(reply ? run : refusePending(run))
   }
 }
 
-/** The `onError` hook. An error from a later hook or from a stream does not pass through `reply.send`. */
+/** The `onError` hook. An error from a later hook or from a stream bypasses `reply.send`. */
 export const noteError: PayloadHook = (_request, reply, _error, done) => {
   stateOf(reply).beginErrorReply()
   done()

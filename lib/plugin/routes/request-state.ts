@@ -1,12 +1,11 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import type { BodyFilter } from '../../core/filter/body-filter.js'
-import type { ParsedSpec } from '../../core/paths/parse.js'
-import type { Dictionary } from '../../util/values.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import type { ReplyOverride } from './options.js'
-
-export const STATE = Symbol.for('fastify-json-views.state')
+import type { BodyFilter, ParsedSpec, ViewSet } from '../../core/index.js'
+import { ReplyState, STATE } from '../../host/reply-class.js'
+import type { ValidationResult } from '../../util/problems.js'
+import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
+import type { PluginOptions, ReplyOverride, Resolve } from './options.js'
+import type { ParameterPart } from './route-schemas.js'
 
 /** What the client asked for with `?fields=`, `?view=` or a format's parameter. */
 export interface QueryOptions {
@@ -14,6 +13,8 @@ export interface QueryOptions {
   choice?: ViewSet
   format?: { format: Format; argument: string }
 }
+
+export type NarrowedBody = ValidationResult & { strippedField: boolean }
 
 /** A body whose view may still change, from its first narrowing until the last `preHandler`. */
 export interface PendingBody {
@@ -23,27 +24,27 @@ export interface PendingBody {
   sent: unknown
   held: ViewSet
   filter: BodyFilter
-  narrowed: { value: unknown; errors: unknown; strippedField: boolean }
+  narrowed: NarrowedBody
   /** The narrowed value as it was before any hook could change it. */
   snapshot: unknown
-  /** Its validation error, unless Fastify was told of it. */
+  /** The body's validation error, unless it has already been reported to Fastify. */
   error: FastifyRequest['validationError']
 }
 
 /** One part of a request with marked parameters, as the client sent it. */
 export interface SentParameters {
-  part: 'params' | 'querystring' | 'headers'
+  part: ParameterPart
   sent: Dictionary
-  /** The same after validation with the widest schema. */
+  /** The values after validation with the schema of the widest view. */
   coerced: Dictionary
-  /** Whether the marked ones were invalid, and so were taken off the request. */
+  /** Whether the marked parameters were invalid, and so were removed from the request. */
   isWithheld: boolean
-  /** What the widest schema found wrong. */
+  /** The errors from validation with the schema of the widest view. */
   errors?: unknown
 }
 
-/** What is known of one request. It lives on the reply, so nothing crosses to another request. */
-export class RequestState {
+/** The plugin's state for one request. It lives on the reply, so no other request can see it. */
+export class RequestState extends ReplyState {
   /** What `reply.useView` set. */
   override: ReplyOverride | undefined = undefined
   queryOptions: QueryOptions | undefined = undefined
@@ -51,30 +52,12 @@ export class RequestState {
   resolved: ViewSet | undefined = undefined
   /** Whether a resolver failed, and so must not be asked again for the error reply. */
   hasBrokenResolver = false
-  /** The views under which a declared field was stripped from the body. */
+  /** The views that the caller had when a declared field was stripped from the body. */
   strippedUnder: ViewSet | undefined = undefined
   pendingBody: PendingBody | undefined = undefined
-  /** Whether `request.body` was read since the latest `preHandler` began, where that is watched. */
+  /** Whether the current `preHandler` has read `request.body`. Only `noteReads` tracks this. */
   wasBodyRead = false
   sentParameters: readonly SentParameters[] | undefined = undefined
-  /** The body's validation error, while it waits for the last `preHandler`. */
-  heldBackError: Error | undefined = undefined
-  /** Whether the content type was set before `reply.send`, and so is not Fastify's default. */
-  hasOwnType = false
-  /** Whether the payload on its way out has been narrowed. */
-  isNarrowed = false
-  /** Whether the reply's views have been decided, so that `reply.useView` could change nothing. */
-  isViewFinal = false
-  /** Whether an error was sent in place of the handler's reply. */
-  hasFailed = false
-  /** Whether `reply.send` was called, and the reply now waits for something async. */
-  isPending = false
-
-  /** The error handler's reply is a new one, and may have a view of its own. */
-  beginErrorReply(): void {
-    this.isViewFinal = false
-    this.hasFailed = true
-  }
 }
 
 /** Every reply of a route that the plugin handles has a state. */
@@ -84,4 +67,28 @@ export function stateOf(reply: FastifyReply): RequestState {
 
 export function stateIfHandled(reply: FastifyReply): RequestState | undefined {
   return Reflect.get(reply, STATE) as RequestState | undefined
+}
+
+/** Asks a resolver for the request's views. */
+export function resolveViews(
+  plugin: PluginOptions,
+  resolver: Resolve,
+  request: FastifyRequest,
+  state: RequestState
+): MaybePromise<ViewSet> {
+  // The flag stays set if the resolver throws, rejects or names an unknown view.
+  state.hasBrokenResolver = true
+  const result = resolver(request)
+  return isThenable(result)
+    ? Promise.resolve(result).then(toViews.bind(undefined, plugin, state))
+    : toViews(plugin, state, result)
+}
+
+function toViews(plugin: PluginOptions, state: RequestState, result: unknown): ViewSet {
+  const views = plugin.engine.hierarchy.holdAtRunTime(
+    result === '' || result === false ? undefined : result,
+    'the resolver'
+  )
+  state.hasBrokenResolver = false
+  return views.names.length === 0 ? plugin.defaultView : views
 }

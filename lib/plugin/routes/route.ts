@@ -1,25 +1,27 @@
 import type { FastifyInstance, FastifySchema } from 'fastify'
+import type { Format } from '../../../types/format.js'
 import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { Envelope, SharedOptions } from '../../../types/plugin.js'
-import { getOrCreate } from '../../util/cache.js'
-import type { Engine, CompileOptions } from '../../core/engine/engine.js'
-import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../util/errors.js'
-import type { ViewSet } from '../../core/rules/hierarchy.js'
-import type { Edge } from '../../core/views/nodes.js'
-import type { Caller } from '../../core/views/visibility.js'
-import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import {
-  checkServerSpec,
-  parseServerSpec,
-  type CompiledSchema
-} from '../../core/engine/compiled-schema.js'
-import { asPayload } from '../../core/schema/payload.js'
-import type { Documents } from '../../core/schema/references.js'
-import { hasKeyword, reachesMarks } from '../../core/schema/scan.js'
+  asPayload,
+  keepsRules,
+  selectionFor,
+  type Caller,
+  type CompiledSchema,
+  type CompileOptions,
+  type Edge,
+  type Hierarchy,
+  type SchemaReader,
+  type ViewSet
+} from '../../core/index.js'
+import { serializerOptionsOf } from '../../host/server.js'
+import { validateAsIn, type Validate } from '../../host/validation.js'
+import { getOrCreate } from '../../util/cache.js'
+import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../util/errors.js'
+import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary, toList, type Dictionary } from '../../util/values.js'
-import { validateAsIn, type Validate } from '../../host/body-validation.js'
-import { serializerOptionsOf } from '../../host/internals.js'
+import { compileBody, compileParameters, type MarkedParameters } from './input-models.js'
 import {
   handlesEveryResponse,
   readRouteView,
@@ -28,14 +30,12 @@ import {
   type RouteView,
   type ViewSource
 } from './options.js'
-import { markedParametersOf, type MarkedParameters } from './marked-parameters.js'
 import { roleViewsOf } from './roles.js'
-import { compileBody } from './body-schemas.js'
-import { keepsRules } from './envelope.js'
 import {
   declaredIn,
   everySchemaOf,
   listedAs,
+  parametersOf,
   refuseStrayMarks,
   responsesOf,
   type Declared
@@ -45,14 +45,15 @@ export const FIELDS = 'fields'
 export const VIEW = 'view'
 
 const DEFAULT_VARY = ['Authorization', 'Cookie']
-const ANY_VALUE = Object.freeze({})
+/** Used for a reply whose schema is missing, or cannot be read. */
+export const ANY_VALUE = Object.freeze({})
 
 /** One registration of the plugin. */
 export interface Registration extends PluginOptions {
   routes: Route[]
-  /** Each schema inside each envelope, so that routes with the same two share what is compiled. */
+  /** The wrapped schema for each envelope and schema, so that routes share what is compiled. */
   enveloped: WeakMap<Envelope, WeakMap<object, unknown>>
-  /** The schemas that validators were given for each narrowed body, by their dialect. */
+  /** The JSON Schemas that were emitted for each body filter, by their dialect. */
   validatorSchemas: WeakMap<object, Map<string, Dictionary>>
 }
 
@@ -61,14 +62,14 @@ export interface BodySchema extends Declared {
 }
 
 export interface ResponseSchema extends Declared {
-  /** As the route spells it, in lower case: `'200'`, `'2xx'` or `'default'`. */
+  /** The key under `schema.response`, in lower case: `'200'`, `'2xx'` or `'default'`. */
   status: string
-  /** The model alone, as other statuses than 2xx are written. */
+  /** The model without envelope or fixed paths, for a status other than 2xx. */
   bare: CompiledSchema
-  /** With the route's envelope and fixed paths. */
+  /** The model with the route's envelope and fixed paths. */
   success: CompiledSchema
   isGuarded: boolean
-  /** Whether the plugin cannot read the schema, and leaves it to Fastify. Its model is then "any value". */
+  /** Whether the schema is unreadable and left to Fastify. Its model is then "any value". */
   isForeign: boolean
 }
 
@@ -77,7 +78,7 @@ export interface RouteSite {
   methods: readonly string[]
   url: string
   schema: FastifySchema
-  documents: Documents
+  reader: SchemaReader
 }
 
 export function nameOfRoute(methods: string | readonly string[], url: string): string {
@@ -91,6 +92,7 @@ export function isSuccess(status: string): boolean {
 /** A route that the plugin handles: its checked options, and the model of each of its schemas. */
 export class Route {
   readonly registration: Registration
+  readonly hierarchy: Hierarchy
   readonly site: RouteSite
   readonly name: string
   readonly view: RouteView
@@ -100,17 +102,19 @@ export class Route {
   readonly vary: string
   /** The query parameters with which a client shapes the reply. */
   readonly queryParameters: readonly string[]
+  /** The formats other than JSON that a client can ask for with `Accept`, by media type. */
+  readonly formats = new Map<string, Format>()
   readonly responses: readonly ResponseSchema[]
-  readonly bodies: readonly BodySchema[]
+  readonly bodies: BodySchema[] = []
   readonly parameters: readonly MarkedParameters[]
-  /** The bodies that are left to their validator, such as an unmarked Zod schema. */
-  readonly foreignBodies: readonly Declared[]
-  /** Where the reply's view and the body's come from. Without a source, the default view holds. */
+  /** The bodies that are left to their validator. */
+  readonly foreignBodies: Declared[] = []
+  /** The sources of the reply's view and of the body's. Without one, the default view applies. */
   readonly replyViewSource: ViewSource | undefined
   readonly bodyViewSource: ViewSource | undefined
-  /** Whether a reply that no schema describes could hold something hidden. */
+  /** Whether a reply without a schema could contain a hidden field. */
   readonly isGuarded: boolean
-  /** The views that no role confers, where the roles are known. A `grant` is taken to give only these. */
+  /** The views that no role confers, if the roles are known. Only these are expected of `grant`. */
   readonly unconferred: readonly string[] | undefined
   /** Calls one of the application's validators. */
   readonly validate: Validate
@@ -120,22 +124,24 @@ export class Route {
   constructor(registration: Registration, site: RouteSite, given: unknown) {
     const { engine, resolve, shared } = registration
     this.registration = registration
+    this.hierarchy = engine.hierarchy
     this.site = site
     this.validate = validateAsIn(site.scope)
     this.name = nameOfRoute(site.methods, site.url)
-    const view = (this.view = locateErrors(this.name, () =>
-      readRouteView(given === undefined ? true : given, registration)
-    ))
+    const view = (this.view = locateErrors(this.name, () => readRouteView(given, registration)))
     const mixins = [...(shared.mixins ?? []), ...(view.shared.mixins ?? [])]
     const options = (this.options = { ...shared, ...view.shared, mixins })
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH
     this.vary = toList(options.vary ?? DEFAULT_VARY).join(', ')
+    for (const format of options.formats ?? []) {
+      if (!format.query) for (const type of toList(format.mediaType)) this.formats.set(type, format)
+    }
     const resolver = typeof view.use === 'function' ? view.use : resolve
     this.replyViewSource = view.use ?? resolve
     this.bodyViewSource = view.write ?? resolver
-    this.unconferred = unconferredViews(engine, resolver)
-    this.#compileOptions = {
-      documents: site.documents,
+    this.unconferred = unconferredViews(this.hierarchy, resolver)
+    const settings: CompileOptions = {
+      reader: site.reader,
       mixins,
       naming: options.naming,
       paths: undefined,
@@ -144,23 +150,23 @@ export class Route {
       rounding: serializerOptionsOf(site.scope).rounding,
       grantable: this.unconferred
     }
+    this.#compileOptions = settings
 
+    const inPart = <Result>(part: string, task: () => Result): Result =>
+      locateErrors(`${this.name}, ${part}`, task)
     this.responses = Object.entries(responsesOf(site.schema)).flatMap(([status, declaration]) =>
       declaredIn(declaration).map((declared) =>
-        locateErrors(`${this.name}, response ${status}`, () =>
-          this.#response(status.toLowerCase(), declared)
-        )
+        inPart(`response ${status}`, () => this.#response(status.toLowerCase(), declared))
       )
     )
-    const bodies = declaredIn(site.schema.body).map((declared) => ({
-      ...declared,
-      compiled: locateErrors(`${this.name}, body`, () =>
-        compileBody(engine, declared.schema, this.#compileOptions, view)
-      )
-    }))
-    this.bodies = bodies.filter((body): body is BodySchema => body.compiled !== undefined)
-    this.foreignBodies = bodies.filter(({ compiled }) => !compiled)
-    this.parameters = markedParametersOf(this.name, site.schema, engine, this.#compileOptions)
+    for (const body of declaredIn(site.schema.body)) {
+      const compiled = inPart('body', () => compileBody(engine, body.schema, settings, view))
+      if (compiled) this.bodies.push({ ...body, compiled })
+      else this.foreignBodies.push(body)
+    }
+    this.parameters = parametersOf(site.schema).flatMap(
+      (input) => inPart(input.part, () => compileParameters(engine, input, settings)) ?? []
+    )
     this.queryParameters =
       this.responses.length > 0 || view.raw ? queryParametersOf(options, view) : []
     this.isGuarded = this.responses.some((response) => response.isGuarded)
@@ -169,49 +175,36 @@ export class Route {
     })
   }
 
-  /** The caller who holds `own`, with what the route and the client add. */
-  callerOf(own: ViewSet, add: ViewSet, choice: ViewSet | undefined): Caller {
-    const { hierarchy } = this.registration.engine
-    const held = hierarchy.join(own, add)
-    return { own, held: choice ? hierarchy.join(held, choice) : held }
-  }
-
-  /** The views that `source` gives a caller who holds `held`, for documents and reports. */
+  /** The views that `source` gives a caller with the views `held`, for documents and reports. */
   viewsFrom(source: ViewSource | undefined, held: ViewSet): ViewSet {
     if (typeof source === 'object') return source
     return source && held.names.length > 0 ? held : this.registration.defaultView
   }
 
-  /** Every way in which a caller who holds `held` can be sent a reply: one for each choice. */
+  /** The callers that replies are written for, given the views `held`: one for each `?view=`. */
   readersOf(held: ViewSet): Caller[] {
     const { add, choose } = this.view
     const choices = choose.size > 0 ? [...choose.values()] : [undefined]
-    return choices.map((choice) =>
-      this.callerOf(this.viewsFrom(this.replyViewSource, held), add, choice)
-    )
+    const own = this.viewsFrom(this.replyViewSource, held)
+    return choices.map((choice) => this.hierarchy.callerOf(own, add, choice))
   }
 
   writerOf(held: ViewSet): Caller {
-    const own = this.viewsFrom(this.bodyViewSource, held)
-    return { own, held: own }
+    return this.hierarchy.callerOf(this.viewsFrom(this.bodyViewSource, held))
   }
 
   /**
-   * A body as documents and reports show it to a caller who holds `held`. It has `partial` applied,
-   * and what `stored` may open is in the `grant` variants of its object.
+   * A body as documents and reports show it to a caller with the views `held`. `partial` is
+   * applied, and the fields that `stored` may allow are in the `grant` variants of their object.
    */
   bodyFor({ compiled }: BodySchema, held: ViewSet, grantable = this.unconferred): Edge {
-    const { partial, stored } = this.view
-    return compiled.narrow({
-      direction: 'request',
-      caller: this.writerOf(held),
-      grantable,
-      partial,
-      stored: stored && 'any record'
-    })
+    const { partial } = this.view
+    const stored = this.view.stored && 'any record'
+    const caller = this.writerOf(held)
+    return compiled.narrow({ direction: 'request', caller, grantable, partial, stored })
   }
 
-  /** The schemas for a status, one for each media type. They are found as Fastify finds them. */
+  /** The schemas for a status, one for each media type. The lookup order is Fastify's. */
   responsesFor(status: number): readonly ResponseSchema[] {
     return this.#responsesByStatus.get(status) ?? this.#findResponses(status)
   }
@@ -223,52 +216,52 @@ export class Route {
     return listedAs(responses, mediaType) ?? listedAs(responses, '*/*')
   }
 
-  /** The model that a reply is written by. `mixins` are those from `reply.useView`. */
-  compiledFor(
-    response: ResponseSchema,
-    succeeds: boolean,
-    mixins: readonly Mixin[] | undefined
-  ): CompiledSchema {
-    if (!mixins) return succeeds ? response.success : response.bare
-    const compiled = this.#compile(response.schema, succeeds, mixins)
-    if (succeeds) this.#refuseUnmatched(mixins, [compiled])
+  /** A response's `bare` model, with the mixins that were given to `reply.useView`. */
+  bareModel(response: ResponseSchema, mixins?: readonly Mixin[]): CompiledSchema {
+    return mixins ? this.compile(response.schema, mixins) : response.bare
+  }
+
+  /** The same for its `success` model, where each mixin must find its target. */
+  successModel(response: ResponseSchema, mixins?: readonly Mixin[]): CompiledSchema {
+    if (!mixins) return response.success
+    const compiled = this.#compileSuccess(response.schema, mixins)
+    this.#refuseUnmatched(mixins, [compiled])
     return compiled
   }
 
-  /** Any model, with the route's options and shared schemas. */
-  compile(schema: unknown, mixins: readonly Mixin[] = []): CompiledSchema {
-    return this.#compile(schema, false, mixins)
-  }
-
-  /** The model for a reply that no schema describes. */
-  anyValue(): CompiledSchema {
-    return this.#compile(ANY_VALUE, false, [])
+  /** Compiles any model with the route's options and shared schemas. */
+  compile(schema: unknown, extra: readonly Mixin[] = [], paths?: PathSpec): CompiledSchema {
+    const mixins = [...this.#compileOptions.mixins, ...extra]
+    return this.registration.engine.compile(schema, { ...this.#compileOptions, mixins, paths })
   }
 
   #findResponses(status: number): readonly ResponseSchema[] {
     const spellings = [String(status), `${Math.trunc(status / 100)}xx`, 'default']
-    const candidates = spellings.map((spelling) =>
-      this.responses.filter((response) => response.status === spelling)
-    )
+    const candidates = spellings.map((spelling) => this.#responsesUnder(spelling))
     const found = candidates.find((responses) => responses.length > 0) ?? []
     this.#responsesByStatus.set(status, found)
     return found
   }
 
+  #responsesUnder(status: string): ResponseSchema[] {
+    return this.responses.filter((response) => response.status === status)
+  }
+
   #response(status: string, declared: Declared): ResponseSchema {
+    const maySucceed = isSuccess(status) || status === 'default'
+    const { schema } = declared
     let bare: CompiledSchema
     try {
-      bare = this.#compile(declared.schema, false, [])
+      bare = this.compile(schema)
     } catch (error) {
-      if (!isUnreadableSchemaError(error) || this.#mayChange(status, declared.schema)) throw error
-      bare = this.anyValue()
+      if (!isUnreadableSchemaError(error) || this.#mayChange(maySucceed, schema)) throw error
+      bare = this.compile(ANY_VALUE)
       return { ...declared, status, bare, success: bare, isGuarded: false, isForeign: true }
     }
-    const maySucceed = isSuccess(status) || status === 'default'
-    const success = maySucceed ? this.#compile(declared.schema, true, []) : bare
+    const success = maySucceed ? this.#compileSuccess(schema) : bare
     if (success.model !== bare.model && !keepsRules(success, bare)) {
       const problem =
-        'its "schema" does not hold the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
+        'its "schema" function does not use the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('"envelope"', problem)
     }
     const isGuarded = success.isGuarded || (maySucceed && this.view.paths !== undefined)
@@ -276,42 +269,30 @@ export class Route {
   }
 
   /** Whether a mark, a mixin or an option could make a reply differ from that of plain Fastify. */
-  #mayChange(status: string, schema: unknown): boolean {
+  #mayChange(maySucceed: boolean, schema: unknown): boolean {
     const { registration, options, view, site } = this
-    const shapesIt = view.shapesReplies && (isSuccess(status) || status === 'default')
     return (
-      shapesIt ||
-      handlesEveryResponse({ ...registration, shared: options }) ||
-      reachesMarks(schema, site.documents) ||
-      hasKeyword('writeOnly', schema, site.documents)
+      (maySucceed && view.shapesReplies) ||
+      handlesEveryResponse(registration.engine, options) ||
+      site.reader.reachesMarks(schema) ||
+      site.reader.mentions(schema, 'writeOnly')
     )
   }
 
-  #compile(schema: unknown, succeeds: boolean, extra: readonly Mixin[]): CompiledSchema {
-    const { engine, enveloped } = this.registration
+  /** Compiles a success's model, with the route's envelope and fixed paths. */
+  #compileSuccess(schema: unknown, mixins?: readonly Mixin[]): CompiledSchema {
     const { envelope } = this.options
-    const options = { ...this.#compileOptions, mixins: [...this.#compileOptions.mixins, ...extra] }
-    if (!succeeds) return engine.compile(schema, options)
-    options.paths = this.#fixedPaths
-    if (!envelope) return engine.compile(schema, options)
-    const wrap = (): unknown => envelope.schema(asPayload(schema) as never)
-    const bySchema = getOrCreate(enveloped, envelope, () => new WeakMap<object, unknown>())
-    return engine.compile(
-      isDictionary(schema) ? getOrCreate(bySchema, schema, wrap) : wrap(),
-      options
-    )
-  }
-
-  get #fixedPaths(): PathSpec | undefined {
-    const { paths } = this.view
-    return typeof paths === 'function' ? undefined : paths
+    if (!envelope) return this.compile(schema, mixins, this.view.fixedPaths)
+    const wrap = (): unknown =>
+      envelope.schema(asPayload(this.site.reader.toJsonSchema(schema)) as never)
+    const bySchema = getOrCreate(this.registration.enveloped, envelope, () => new WeakMap())
+    const wrapped: unknown = isDictionary(schema) ? getOrCreate(bySchema, schema, wrap) : wrap()
+    return this.compile(wrapped, mixins, this.view.fixedPaths)
   }
 
   get successResponses(): ResponseSchema[] {
     const declared = this.responses.filter(({ status }) => isSuccess(status))
-    return declared.length > 0
-      ? declared
-      : this.responses.filter(({ status }) => status === 'default')
+    return declared.length > 0 ? declared : this.#responsesUnder('default')
   }
 
   get successes(): CompiledSchema[] {
@@ -326,7 +307,7 @@ export class Route {
       const problem = `"${bodyKey}" needs a model of the body. Declare one under schema.body`
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('"view"', problem)
     }
-    // A fixed view also says who may use the marked parameters.
+    // A fixed view needs no response schema if it decides who may use the marked parameters.
     const isForRequest =
       this.parameters.length > 0 || (site.schema.body !== undefined && !view.shapesReplies)
     if (hasView && responses.length === 0 && !isForRequest && !view.raw) {
@@ -335,8 +316,7 @@ export class Route {
     if (!this.bodyViewSource && bodies.some(({ compiled }) => compiled.model.marked)) {
       throw new errorCodes.FST_VIEWS_NO_WRITE_VIEW()
     }
-    const paths = this.#fixedPaths
-    if (paths !== undefined) checkServerSpec(parseServerSpec(paths), this.successes)
+    if (view.fixedPaths !== undefined) selectionFor(view.fixedPaths, this.successes)
     const models = [
       ...responses.map(({ success }) => success),
       ...[...bodies, ...this.parameters].map(({ compiled }) => compiled)
@@ -349,7 +329,7 @@ export class Route {
       models.every((model) => !model.matchedMixins.includes(mixin))
     )
     if (!unmatched) return
-    const { keys } = this.registration.engine.parsedMixinOf(unmatched, this.site.documents)
+    const { keys } = this.registration.engine.parsedMixinOf(unmatched, this.site.reader)
     throw new errorCodes.FST_VIEWS_INVALID_MIXIN(
       `its target, with the keys ${keys.map(quote).join(', ')}, occurs in none of the route's schemas`
     )
@@ -364,11 +344,23 @@ function queryParametersOf({ fields, formats = [] }: SharedOptions, view: RouteV
   ]
 }
 
-function unconferredViews(
-  { hierarchy }: Engine,
-  resolver: Resolve | undefined
-): string[] | undefined {
+function unconferredViews(hierarchy: Hierarchy, resolver?: Resolve): string[] | undefined {
   const roleViews = roleViewsOf(resolver)?.filter((name) => hierarchy.names.includes(name))
   const conferred = roleViews && hierarchy.hold(roleViews, 'the fromRoles table').seen
   return conferred && hierarchy.names.filter((name) => !conferred.has(name))
+}
+
+/** A route of the application, whether the plugin handles it or not. */
+export interface ListedRoute {
+  site: RouteSite
+  /** Absent for a route outside the scope of every registration. */
+  registration: Registration | undefined
+  handled: Route | undefined
+  /** The codes of the warnings that the route silences. */
+  allowed: readonly string[]
+}
+
+/** The methods that the report and the warnings cover. A HEAD reply has no body. */
+export function auditedMethods({ methods }: RouteSite): string[] {
+  return methods.filter((method) => method !== 'HEAD')
 }

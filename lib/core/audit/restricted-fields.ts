@@ -1,0 +1,108 @@
+import { getOrCreate, Identities, memoize } from '../../util/cache.js'
+import { fingerprint } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
+import type { Caller } from '../rules/hierarchy.js'
+import { runTimeRulesOf } from '../rules/rules.js'
+import type { Direction } from '../schema/library.js'
+import {
+  childSlots,
+  isRecord,
+  type Field,
+  type Model,
+  type ObjectShape,
+  type Slot
+} from '../schema/model.js'
+import type { Visibility } from '../views/visibility.js'
+
+/** A field, with the rules of visibility that apply to its model. */
+export interface RuledField {
+  field: Field
+  visibility: Visibility
+}
+
+/** A field with a rule that a copy of its model may have lost. */
+export interface RestrictedField extends RuledField {
+  fromMixin: boolean
+  /** Where the model was found, worded for a message. */
+  place: string
+}
+
+/**
+ * Whether a mark or a mixin hides a field's stored value from a caller. In a reply, `except` and
+ * functions count for every caller, because they may hide it from other callers or in some records.
+ */
+export function isRestricted(ruled: RuledField, direction: Direction, caller: Caller): boolean {
+  const { field, visibility } = ruled
+  const { marks, groups } = visibility.marksOfMember(field, caller.held)
+  // `readOnly` and `writeOnly` do not count as marks here.
+  const markSet = { groups, marks: marks.filter((mark) => mark.never === undefined) }
+  if (!visibility.allows(markSet, direction, caller, true)) return true
+  if (direction === 'request') return false
+  return marks.some(({ except }) => except) || runTimeRulesOf(marks).length > 0
+}
+
+/** The fields of an application's models that a mark or one of the plugin's mixins restricts. */
+export class RestrictedFields {
+  /** The fields that may be restricted. They are checked only if their key is open somewhere. */
+  readonly candidatesByKey = new Map<string, RestrictedField[]>()
+  readonly #restrictedByKey = new Map<string, RestrictedField[]>()
+  readonly #models = new Map<Visibility, Set<Model>>()
+  readonly #outlineOf = memoize(outlineOf)
+  readonly #identities = new Identities()
+
+  add(model: Model, visibility: Visibility, place: string): void {
+    const models = getOrCreate(this.#models, visibility, () => new Set())
+    if (models.has(model)) return
+    models.add(model)
+    for (const shape of model.objects) {
+      const mixins = visibility.mixinsOf(shape)
+      for (const field of shape.fields) {
+        const fromMixin = mixins.some(({ rules }) => rules.has(field.key))
+        if (!fromMixin && !mayHaveMarks(field)) continue
+        const candidates = getOrCreate(this.candidatesByKey, field.key, () => [])
+        candidates.push({ field, visibility, fromMixin, place })
+      }
+    }
+  }
+
+  /** The restricted fields with a key. Repeats of a model are dropped, to keep start-up fast. */
+  withKey(key: string): readonly RestrictedField[] {
+    return getOrCreate(this.#restrictedByKey, key, () => {
+      const distinct = new Map<string, RestrictedField>()
+      for (const candidate of this.candidatesByKey.get(key) ?? []) {
+        getOrCreate(distinct, this.#signatureOf(candidate), () => candidate)
+      }
+      return [...distinct.values()].filter(isClosedToSomeone)
+    })
+  }
+
+  #signatureOf({ field, visibility, fromMixin }: RestrictedField): string {
+    const { groups, marks } = visibility.marksOfMember(field, undefined)
+    const rules = [this.#identities.of(visibility), fromMixin, groups, runTimeRulesOf(marks)]
+    return fingerprint(rules) + this.#outlineOf(field.owner)
+  }
+}
+
+function isClosedToSomeone(ruled: RuledField): boolean {
+  const { hierarchy } = ruled.visibility
+  const anonymous = hierarchy.callerOf(hierarchy.none)
+  return isRestricted(ruled, 'response', anonymous) || isRestricted(ruled, 'request', anonymous)
+}
+
+/** The keys of an object, with the kind of each value. */
+function outlineOf({ fields }: ObjectShape): string {
+  const kindOf = ({ shape }: Slot): string =>
+    shape.kind === 'scalar' ? shape.types.join() : shape.kind
+  return fingerprint(fields.map(({ key, slot }) => key + kindOf(slot)))
+}
+
+/** Whether any mark could apply to a field. This is faster than collecting the field's marks. */
+export function mayHaveMarks({ slot, declarations }: Field): boolean {
+  const slots = reach([slot], ({ shape }) =>
+    shape.kind === 'object' && !isRecord(shape) ? [] : childSlots(shape)
+  )
+  return (
+    slots.some((it) => it.marks.length + it.backups.length > 0 || it.entryView !== undefined) ||
+    declarations.some(({ memberMarks, defaults }) => memberMarks.length + defaults.length > 0)
+  )
+}
