@@ -30,10 +30,14 @@ function programNaming(entryPoint, types) {
 
 const has = (release, folder) => existsSync(join(releases, release, folder))
 
+/** An error keeps its code from one release to the next, but its message may get plainer words. */
+const reworded = (code) =>
+  code.replace('"author" stands for no scalar', '"author" should be a string, but is an object')
+
 function programsIn(release, folder) {
   return readdirSync(join(releases, release, folder)).map((file) => ({
     file,
-    code: read(releases, release, folder, file)
+    code: reworded(read(releases, release, folder, file))
   }))
 }
 

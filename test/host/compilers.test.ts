@@ -45,6 +45,10 @@ const forOtherLibraries = {
       }
     })
   ],
+  'one that looks under properties': [
+    lazily((schema, data) => ({ value: (schema.properties ?? schema).parse(data) })),
+    lazily((schema, data) => JSON.stringify((schema.properties ?? schema).parse(data)))
+  ],
   'one that asks for the class': [
     ({ schema }) => {
       if (!(schema instanceof z3.ZodType)) throw new Error('Wrong kind of schema')
@@ -78,6 +82,7 @@ await t.test("such a compiler still gets its own library's schemas", async (t) =
 await t.test('a compiler that takes JSON Schema is used, whatever else it takes', async (t) => {
   const ajv = new Ajv()
   const byAjv = (schema, data) => ajv.validate(schema, data) || { error: new Error('It is ours') }
+  const body = { ...User, title: 'User' }
   const compilers = {
     lazy: lazily(byAjv),
     'with a cache key': lazily((schema, data) => JSON.stringify(schema) && byAjv(schema, data)),
@@ -91,16 +96,33 @@ await t.test('a compiler that takes JSON Schema is used, whatever else it takes'
       if (schema.parseAsync) return schema.parseAsync(data)
       if (!ajv.validate(schema, data)) throw new Error('It is ours')
     }),
+    'with a clone': lazily((schema, data) =>
+      schema._zod ? { value: schema.parse(data) } : byAjv(structuredClone(schema), data)
+    ),
+    'that wants a title': (route) => {
+      if (!route.schema.title) throw new Error('There is no title')
+      return lazily(byAjv)(route)
+    },
     'without the schema': lazily(
       (_schema, { id }) => id.toFixed?.() ?? { error: new Error('It is ours') }
     )
   }
   for (const [name, validatorCompiler] of Object.entries(compilers)) {
     const { app } = await makeApp(t)
-    app.post('/', { schema: { body: User }, validatorCompiler }, () => 'valid')
+    app.post('/', { schema: { body }, validatorCompiler }, () => 'valid')
     t.equal((await post(app, '/', { id: 1 })).body, 'valid', name)
     t.equal((await post(app, '/', { id: '1' })).json().message, 'It is ours', name)
   }
+})
+
+await t.test('a compiler that caches by route does not keep the test schema', async (t) => {
+  const { app } = await makeApp(t)
+  const byUrl = {}
+  app.setSerializerCompiler(
+    (route) => (byUrl[route.url] ??= lazily((schema, data) => `<${fastJson(schema)(data)}>`)(route))
+  )
+  app.get('/', returning(User), () => user)
+  t.equal((await get(app, '/')).body, '<{"id":1}>')
 })
 
 await t.test('standalone validators are recognised through a wrapper', async (t) => {

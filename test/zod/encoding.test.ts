@@ -208,8 +208,12 @@ await t.test("a rule gets the handler's object, and not an overwrite's copy of i
   t.strictSame(sent(Model.overwrite(copy), 'public', new Account()), { id: 1 })
   const list = Model.array().overwrite((all) => all.map(copy))
   t.strictSame(sent(list, 'public', [new Account()]), [{ id: 1 }])
-  const replaced = Model.overwrite(() => ({ id: 2, email: 'SECRET', isPrivate: true }))
-  t.strictSame(sent(replaced, 'public', user), { id: 2 }, 'another object is asked about itself')
+  const other = { id: 2, email: 'OTHER', isPrivate: true }
+  const toOther = Model.overwrite(() => other)
+  t.strictSame(sent(toOther, 'public', { ...user, other }), { id: 2 }, 'a relation is itself')
+  t.throws(() => sent(toOther, 'public', user), { code: 'FST_VIEWS_WRITE_FAILED' })
+  const masked = Model.overwrite((account) => ({ ...account, id: -account.id }))
+  t.strictSame(sent(masked, 'public', new Account()), { id: -1 })
 })
 
 await t.test('a stream of rows is collected if its list is changed as a whole', async (t) => {

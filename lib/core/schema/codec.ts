@@ -4,7 +4,8 @@ import { BRANCH_TESTS, CODEC } from './keywords.js'
 
 /** Turns the value that a handler returns into the one that the schema describes. */
 export interface Codec {
-  encode: (value: unknown) => unknown
+  /** It must not rename a key for which `isGuarded` holds, or that field's rules would be lost. */
+  encode: (value: unknown, isGuarded?: (key: unknown) => boolean) => unknown
   /** TypeBox's codecs apply only where the application's serializer compiler would apply them. */
   isUpToCompiler: boolean
   /** Tests whether the codec takes a value. A union then uses this test instead of the shape. */

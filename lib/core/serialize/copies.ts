@@ -12,7 +12,11 @@ import { hasPlainPrototype, isDictionary, isList, isThenable } from '../../util/
 
 /** Whether a value may be a copy. A class instance is an original that `toJSON` passed on. */
 export function isCopy(value: unknown): value is object {
-  return isContainer(value) && (isList(value) || isMapLike(value) || hasPlainPrototype(value))
+  return isContainer(value) && (isListOrSet(value) || isMapLike(value) || hasPlainPrototype(value))
+}
+
+export function isListOrSet(value: unknown): value is Iterable<unknown> {
+  return isList(value) || value instanceof Set
 }
 
 export function idOf(value: unknown): unknown {
@@ -37,10 +41,10 @@ export function isPartOf(copy: unknown, original: unknown): boolean {
   if (!isCopy(copy)) {
     return isDeepStrictEqual(copy, original) || copy === idOf(original) || copy === json()
   }
-  if (isList(copy)) {
-    const items = storedItemsOf(original)
-    if (items?.length !== copy.length) return false
-    return copy.every((item, index) => isPartOf(item, items[index]))
+  if (isListOrSet(copy)) {
+    const [copies, items] = [[...copy], storedItemsOf(original)]
+    if (items?.length !== copies.length) return false
+    return copies.every((item, index) => isPartOf(item, items[index]))
   }
   const entries = isMapLike(copy) ? [...copy] : Object.entries(copy)
   if (!isDictionary(original)) return false

@@ -1,7 +1,7 @@
 import { getOrCreate, once } from '../../util/cache.js'
 import { dereferenced, isContainer, storedAt, storedItemsOf } from '../../util/read-value.js'
-import { isList, toList } from '../../util/values.js'
-import { idOf, isCopy, isPartOf, scalarsOf } from './copies.js'
+import { copyOf, isList, type Dictionary } from '../../util/values.js'
+import { idOf, isCopy, isListOrSet, isPartOf, scalarsOf } from './copies.js'
 import { firstOf, groupBy, Relations } from './relations.js'
 import { UNKNOWN, type Run } from './step.js'
 
@@ -19,11 +19,13 @@ export function linkProperty(copy: unknown, holder: unknown, key: string, run: R
   if (isCopy(copy)) link(copy, holder === UNKNOWN ? UNKNOWN : find(copy, holder, key, run), run)
 }
 
-/** Records the original of a codec's result, unless its id shows that it is another object. */
+/** Records the original of a codec's result. One with another id may be a different object. */
 export function linkEncoded(copy: unknown, value: unknown, run: Run): void {
-  if (isCopy(copy) && isContainer(value) && idOf(copy) === idOf(value)) {
+  if (!isCopy(copy) || !isContainer(value)) return
+  const hasSameId = [undefined, idOf(value)].includes(idOf(copy))
+  if (hasSameId || isPartOf(copyOf(copy as Dictionary, ['id', '_id']), value))
     link(copy, originalOf(value, run), run)
-  }
+  else if (!Relations.of(value, run).held().has(copy)) link(copy, UNKNOWN, run)
 }
 
 /** Records the originals of a list's items. A `toJSON` may sort, filter or change them. */
@@ -58,14 +60,14 @@ function find(copy: object, holder: unknown, key: string, run: Run): unknown {
   const given = storedAt(holder, key)
   if (isPartOf(copy, given)) return given
   const { held, byId } = Relations.of(holder, run)
-  const copies = toList(copy).filter(isCopy)
+  const copies = (isListOrSet(copy) ? [...copy] : [copy]).filter(isCopy)
   if (copies.every((one) => held().has(one))) return copy
   const renamed = (byId().get(idOf(copies[0])) ?? []).filter((one) => isPartOf(copy, one))
   if (renamed.length > 0) return renamed.length === 1 ? renamed[0] : UNKNOWN
   if (hasOtherSource(copies[0], given, holder, run)) return UNKNOWN
   // The holder has no object under this key, so `toJSON` created this one.
   if (!isContainer(given)) return copy
-  if (isList(copy)) return given
+  if (isListOrSet(copy)) return given
   if (hasOtherSource(copy, given, given, run)) return UNKNOWN
   if (idOf(copy) !== undefined) return idOf(copy) === idOf(given) ? given : UNKNOWN
   const isKept = scalarsOf(copy).map(([name, value]) => value === storedAt(given, name))

@@ -2,7 +2,16 @@ import { getOrCreate, memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { isAsyncIterable } from '../../util/read-value.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
-import { codecAt, edgesOf, isSentAsStored, reachable, type Node } from '../views/nodes.js'
+import {
+  anyReachable,
+  codecAt,
+  edgesOf,
+  fieldsByKey,
+  isLoosenedObject,
+  isSentAsStored,
+  reachable,
+  type Node
+} from '../views/nodes.js'
 import { arrayStep } from './arrays.js'
 import { grantStep, objectStep } from './objects.js'
 import { linkEncoded } from './originals.js'
@@ -62,16 +71,25 @@ function hasRules(node: Node): boolean {
   return hasGrant || !edgesOf(node).every(isSentAsStored)
 }
 
+const hidesAnything = anyReachable((node) => hasRules(node) || isLoosenedObject(node))
+
 function withCodec(node: Node, step: Step, steps: Steps): Step {
   const codec = codecAt(node)
   // An object with a grant delegates to one of its variants, which applies the same codec.
   if (!codec || (node.kind === 'object' && node.grant)) return step
   const links = codec.makesCopy === true && steps.callsRules(node)
+  const isGuarded = (key: unknown): boolean => {
+    if (node.kind !== 'object') return false
+    const field = fieldsByKey(node).get(key)
+    return field
+      ? !isSentAsStored(field) || hidesAnything(field.node)
+      : node.hidden.has(key as string)
+  }
   return (value, run, depthLeft, mask, parent) => {
     if (codec.isUpToCompiler && !run.compilerEncodes) {
       return step(value, run, depthLeft, mask, parent)
     }
-    const encoded = codec.encode(value)
+    const encoded = codec.encode(value, isGuarded)
     if (links) linkEncoded(encoded, value, run)
     const isLeftOut = encoded === undefined && (value !== undefined || codec.takesUndefined)
     return isLeftOut && !codec.isUpToCompiler

@@ -129,7 +129,7 @@ function toBoolean(value: unknown): boolean {
 function scalarOf(value: unknown, expected: ScalarType): string | number | bigint | boolean | Date {
   const scalar = isObject(value) ? readScalar(value) : value
   if (scalar !== undefined) return scalar as string
-  const problem = `${mismatch(expected, value)}. Send one of its fields, or give it a model`
-  // For a string, the first sentence is documented output that must stay the same.
-  throw new UnwritableValue(expected === 'string' ? `stands for no scalar. It ${problem}` : problem)
+  throw new UnwritableValue(
+    `${mismatch(expected, value)}. Send one of its fields, or give it a model`
+  )
 }

@@ -88,7 +88,7 @@ export const UNKNOWN = Symbol('unknown')
 export function certain(original: unknown): unknown {
   if (original !== UNKNOWN) return original
   throw new UnwritableValue(
-    'is a copy made by toJSON, and its rules cannot run because the original object is unknown. Have toJSON return that object itself, or keep its key and give it an id'
+    'is a copy made by toJSON, an overwrite or a codec, and its rules cannot run because the original object is unknown. Return that object itself, or keep its key and give it an id'
   )
 }
 

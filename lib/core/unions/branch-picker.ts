@@ -83,7 +83,9 @@ export class BranchPicker {
     const ids = tests.flatMap((test, id) => (fit.includes(id) || isAlsoTaken(test, id) ? id : []))
     if (ids.length <= 1) return ids.length === 1 ? ids : undefined
     const isValid = this.#validator.testFor(value, this.#shapes, depthLeft, memo)
-    const best = ids.find((id) => tests[id]?.accepts(value) ?? isValid(elementAt(this.#shapes, id)))
+    // An untyped branch sends the whole value, so it needs a clear yes.
+    const fits = (shape: Shape): boolean => shape.kind !== 'any' && isValid(shape)
+    const best = ids.find((id) => tests[id]?.accepts(value) ?? fits(elementAt(this.#shapes, id)))
     return best === undefined ? undefined : [best, ...ids.filter((id) => id !== best)]
   }
 

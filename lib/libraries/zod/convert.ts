@@ -135,7 +135,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     const isWhole = isReply && isEncodedWhole(schema)
     if (isReply && !isWhole && mustEncodeWhole(schema) && changesAnything(schema)) {
       return unfollowable(
-        'this pipe or intersection must be encoded in one piece, so it cannot hold a union with marks or a computed field with a codec. Write it as one schema, for example with extend'
+        'this pipe or intersection must be encoded in one piece, so it cannot hold a union with marks, a record that renames marked keys, or a computed field with a codec. Write it as one schema, for example with extend'
       )
     }
     const json = isWhole ? forEncoded.#parts(schema) : this.#describe(schema)
@@ -181,11 +181,14 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     // The pattern describes a key before an `overwrite` has changed it.
     const { pattern } = changesAnything(keyType) ? {} : constraintsOf(keyType, this.#isInput)
     if (this.#letsKeysThrough(def)) {
+      // Marks hold for every key with the pattern, even one that fails another check.
+      const goesByPattern = !this.#isInput && pattern !== undefined && containsMarks(def.valueType)
+      const test = (key: string): boolean => !runOnKey(keyType, key, 'forward')?.issues.length
       return {
         type: 'object',
         patternProperties: { [typeof pattern === 'string' ? pattern : '^']: value },
         additionalProperties: true,
-        [KEY_TEST]: (key: string) => !runOnKey(keyType, key, 'forward')?.issues.length
+        ...(!goesByPattern && { [KEY_TEST]: test })
       }
     }
     // A reply has only the keys that the schema allows. In input, Zod refuses the others.
@@ -240,7 +243,14 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       return isZod(option) ? (computed) => branchTestOf(option, direction, computed) : undefined
     }
     const keyword = def.discriminator === undefined ? 'anyOf' : 'oneOf'
-    const json = { [keyword]: def.options.map(convert) }
+    // Zod has stripped the keys that show whether the value is also the target of another's mixin.
+    const isStripped = this.#purpose === 'encoded' && keyword === 'anyOf'
+    const rivals = isStripped ? def.options.filter((option) => contains(option, isContainer)) : []
+    const optionOf = (option: ZodSchema): Dictionary =>
+      rivals.length > 1 && rivals.includes(option)
+        ? { allOf: [convert(option)], [BYPASSED]: () => ({ anyOf: rivals.map(convert) }) }
+        : convert(option)
+    const json = { [keyword]: def.options.map(optionOf) }
     return this.#isInput ? json : { ...json, [BRANCH_TESTS]: testAt }
   }
 
@@ -294,7 +304,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     const { def } = schema._zod
     const inputSide = def.reverseTransform ? 'in' : inputSideOf(def)
     const side = this.#isInput ? inputSide : replySideOf(schema)
-    const others = layersOf(withoutCopies(def[side === 'in' ? 'out' : 'in'], schema))
+    const other = withoutCopies(def[side === 'in' ? 'out' : 'in'], schema)
+    const others = layersOf(other)
     if (others.flatMap(childrenOf).some(containsMarks)) {
       return unfollowable(
         'a transform, a pipe or a codec stands between its marks and the JSON. Mark the side that describes the JSON, or use "compute"'
@@ -309,13 +320,15 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       return Object.assign({}, ...others.map(keywordsOf), { [UNREADABLE]: problem }) as Dictionary
     }
     const json = { allOf: [convert(def[side]), ...marksOf(others)] }
-    if (this.#isInput || side === 'out' || def.reverseTransform) return json
-    // A mixin may have the second side as its target, and must still find it.
-    const target = others.find(({ _zod }) => _zod.def.type === 'object')
+    if (this.#isInput || def.reverseTransform || !canEncode(schema)) return json
+    // A mixin may have the other side as its target. It applies only if no undeclared key is sent.
+    const isObject = ({ _zod }: ZodSchema): boolean => _zod.def.type === 'object'
+    const written = layersOf(def[side]).find(isObject)
+    const target = written && !isOpen(written._zod.def.catchall) && others.find(isObject)
     return {
       ...json,
       ...(target && { properties: {}, [ZOD_SOURCE]: () => withoutCopies(target) }),
-      [BYPASSED]: () => this.convert(withoutCopies(def.out, schema))
+      [BYPASSED]: () => this.convert(other)
     }
   }
 

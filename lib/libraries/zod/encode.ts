@@ -1,5 +1,6 @@
 import { keywords, type Codec } from '../../core/index.js'
 import { Identities, memoize, once } from '../../util/cache.js'
+import { isData } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { isMapLike, readObject } from '../../util/read-value.js'
 import { isObject, unique, type Dictionary } from '../../util/values.js'
@@ -74,13 +75,22 @@ export function isEncodedWhole(schema: ZodSchema): boolean {
 
 /**
  * Whether it is too late to apply some mark once Zod has encoded a value. Zod strips the keys that
- * show which other options of a union the value matches, and never sees a computed value.
+ * show which other options of a union the value matches, renames a record's keys, and never sees a
+ * computed value.
  */
 function needsStoredValue(schema: ZodSchema): boolean {
   return contains(schema, (inner) => {
     const { type, discriminator } = inner._zod.def
     const isUntagged = type === 'union' && discriminator === undefined
     if (isUntagged) return childrenOf(inner).some(containsMarks)
+    const halves = type === 'intersection' ? alternativesOf(inner) : []
+    const isMarked = (half: ZodSchema): boolean =>
+      half._zod.def.type === 'object' && containsMarks(half)
+    if (
+      halves.some(isMarked) &&
+      halves.some(({ _zod: { def } }) => def.keyType && changesAnything(def.keyType))
+    )
+      return true
     const { compute, load } = Object(keywordsOf(inner)[keywords.FIELD]) as Dictionary
     return (compute ?? load) !== undefined && changesAnything(inner)
   })
@@ -110,7 +120,10 @@ export function codecOf(schema: ZodSchema): Codec | undefined {
   let next = goesOn ? leadingCodec(describersOf(schema).map(codecOf)) : undefined
   if (next && schema._zod.def.type === 'optional') {
     const { encode } = next
-    next = { ...next, encode: (value) => (value === undefined ? value : encode(value)) }
+    next = {
+      ...next,
+      encode: (value, isGuarded) => (value === undefined ? value : encode(value, isGuarded))
+    }
   }
   const codecs = [...ownCodecsOf(schema), ...(next ? [next] : [])]
   return codecs.length > 0 ? codecs.reduce(inSequence) : undefined
@@ -190,7 +203,7 @@ function makeCodec(encode: Encode, traits: Partial<Codec>): Codec {
 }
 
 function inSequence(first: Codec, second: Codec): Codec {
-  return makeCodec((value) => second.encode(first.encode(value)), {
+  return makeCodec((value, isGuarded) => second.encode(first.encode(value, isGuarded), isGuarded), {
     accepts: first.accepts ?? second.accepts,
     takesUndefined: first.takesUndefined,
     isOptional: Boolean(first.isOptional && second.isOptional),
@@ -201,13 +214,16 @@ function inSequence(first: Codec, second: Codec): Codec {
 /** What a schema itself does to a value, in Zod's order: when it encodes, the checks come first. */
 function ownCodecsOf(schema: ZodSchema): Codec[] {
   const { json, isOpaque } = typeOf(schema)
+  const isRefinedAny =
+    /^(any|unknown)$/.test(schema._zod.def.type) &&
+    checksOf(schema).some((check) => changesValue(check) !== true)
   const overwrites = overwritesOf(schema)
   if (overwrites?.isOptional === false && mayBeUndefined(schema)) {
     overwrites.takesUndefined = whenUndefined(schema)
   }
   return [
     overwrites,
-    isOpaque && testingCodec(verdictOf(schema, 'forward')),
+    (isOpaque ?? isRefinedAny) && testingCodec(verdictOf(schema, 'forward')),
     json === 'record' && keysCodecOf(schema),
     json === 'pipe' && replySideOf(schema) === 'in' && pipeCodecOf(schema)
   ].filter((codec) => typeof codec === 'object')
@@ -219,9 +235,10 @@ function testingCodec(verdict: (value: unknown) => boolean | undefined): Codec {
   return makeCodec((value) => value, { accepts, isOptional: true, makesCopy: true })
 }
 
+/** An object that fails only checks still has the option's shape, so that option's marks must hold. */
 function acceptedBy(schema: ZodSchema): (value: unknown) => boolean {
-  const verdict = verdictOf(schema, 'backward')
-  return (value) => verdict(value) === true
+  const [isValid, hasShape] = [verdictOf(schema, 'backward'), verdictOf(schema, 'backward', true)]
+  return (value) => (isObject(value) && isData(value) ? hasShape : isValid)(value) === true
 }
 
 /** Encodes up to the pipe's `in` side. The projection writes that side, and hides its fields. */
@@ -267,13 +284,18 @@ function lenientEncoder(schema: ZodSchema): Encode {
   })
   const loosen = (inner: ZodSchema, key?: string): ZodSchema => {
     const clone = lenient(inner)
-    return key === undefined ? clone : unlessAbsent(clone, clone._zod.run)
+    const read = isContainer(inner) ? typeOf(inner).read : undefined
+    if (key === undefined && !read) return clone
+    return unlessAbsent(clone, (payload, context) =>
+      clone._zod.run({ ...payload, value: read?.(payload.value) ?? payload.value }, context)
+    )
   }
   const changes = once(() => changesAnything(schema))
   return (value) => {
     const result = runZod(schema, value, 'backward')
     if (result?.issues.length === 0) return result.value
-    return changes() ? succeeded(runZod(loosen(schema), value, 'backward')).value : value
+    const loose = runZod(loosen(schema), value, 'backward')
+    return (changes() ? succeeded(loose) : (loose ?? { value })).value
   }
 }
 
@@ -288,10 +310,12 @@ function keysCodecOf({ _zod: { def } }: ZodSchema): Codec | undefined {
     if (def.mode === 'loose') return [[key, item]]
     return hasPattern ? [] : [[encodeInvalid(key), item]]
   }
-  const encode: Encode = (value) => {
+  const encode: Encode = (value, isGuarded) => {
     const isMap = isObject(value) && isMapLike(value)
     const entries = isMap ? [...value.entries()] : Object.entries(readObject(value) ?? {})
-    return new Map(entries.flatMap(encodeEntry))
+    return new Map(
+      entries.flatMap((entry) => (isGuarded?.(entry[0]) ? [entry] : encodeEntry(entry)))
+    )
   }
   return makeCodec(encode, { makesCopy: true })
 }

@@ -173,13 +173,18 @@ export function runZod(schema: ZodSchema, value: unknown, direction: ZodDirectio
  * Returns a test of whether a value is valid, which gives undefined if a check throws or is async.
  * An async check may query a database, so a schema that has one is not run again.
  */
-export function verdictOf(schema: ZodSchema, direction: ZodDirection): BranchTest['accepts'] {
+export function verdictOf(
+  schema: ZodSchema,
+  direction: ZodDirection,
+  onlyShape = false
+): BranchTest['accepts'] {
   let isAsync = false
   return (value) => {
     try {
       const result = isAsync ? undefined : runZod(schema, value, direction)
       isAsync = result === undefined
-      return result && result.issues.length === 0
+      // Only the issue of a check has `continue`.
+      return result?.issues.every((issue) => onlyShape && (issue as Dictionary).continue)
     } catch {
       return undefined
     }

@@ -20,7 +20,7 @@ import { MAX_PROBLEMS } from '../../util/problems.js'
 import { isDictionary, isList, isObject } from '../../util/values.js'
 import { changesValue, checksOf } from './checks.js'
 import { convertZod } from './convert.js'
-import { changesAnything } from './encode.js'
+import { canEncode } from './encode.js'
 import {
   cloneWith,
   contains,
@@ -257,12 +257,22 @@ function copyOfResult(result: Payload): Payload {
   return { ...result, issues: issues.map((issue) => ({ ...issue, path: [...(issue.path ?? [])] })) }
 }
 
-/** Whether an `overwrite`, or a record that changes its keys, could put a hidden field back. */
+/** Whether a check, or a record that changes its keys, could put a hidden field back. */
 function mayAddKeys(schema: ZodSchema): boolean {
-  const changesKeys = ({ _zod: { def } }: ZodSchema): boolean =>
-    def.keyType !== undefined && changesAnything(def.keyType)
-  if (checksOf(schema).some((check) => changesValue(check) === true)) return true
-  return schema._zod.def.type === 'intersection' && contains(schema, changesKeys)
+  const { def } = schema._zod
+  const overwrites = (inner: ZodSchema): boolean => checksOf(inner).some(changesValue)
+  const changesKeys = ({
+    _zod: {
+      def: { keyType }
+    }
+  }: ZodSchema): boolean =>
+    keyType !== undefined &&
+    contains(keyType, (key) => overwrites(key) || key._zod.def.type === 'pipe')
+  if (overwrites(schema)) return true
+  // What a transform or a codec returns is the application's own value, in any form.
+  const isPlainPipe = def.type === 'pipe' && !def.reverseTransform && canEncode(schema)
+  if (isPlainPipe) return contains(def.out, (inner) => overwrites(inner) || changesKeys(inner))
+  return /^(union|intersection)$/.test(def.type) && contains(schema, changesKeys)
 }
 
 function refuse({ value }: Payload): Payload {

@@ -50,12 +50,13 @@ export class Compilers {
     const json = inputs.find(({ isJsonSchema }) => isJsonSchema)
     const custom =
       own ?? (hasCustomCompiler(scope, 'Validator') ? validatorCompilerOf(scope, true) : undefined)
-    const probed = custom && json && probe(custom, this.#place(json.part, json.mediaType))
+    const isFromFactory = !own && hasFactory(scope, 'Validator')
+    const probed =
+      custom && json && probe(custom, this.#place(json.part, json.mediaType), isFromFactory)
     const isForOtherLibrary = probed?.use === 'misreads'
     // A restored validator ignores the schema, and sets `errors` as all of Ajv's do.
     const isRestored = 'errors' in (probed?.compiled ?? {})
-    this.isStandalone =
-      !own && hasFactory(scope, 'Validator') && (isRestored || storesCode(scope, 'Validator'))
+    this.isStandalone = isFromFactory && (isRestored || storesCode(scope, 'Validator'))
     this.isCustom = custom !== undefined && !isForOtherLibrary
     const isMixed = isForOtherLibrary || inputs.some(({ validation }) => validation.parser)
     this.validator = isMixed ? (given) => this.#compileMixed(given, custom) : own
@@ -121,7 +122,8 @@ export class Compilers {
     }
     const compiler = own ?? serializerCompilerOf(scope)
     const httpStatus = this.#route.responses[0]?.status
-    const probed = probe(compiler, { method: methods[0], url, httpStatus })
+    const isFromFactory = !own && hasFactory(scope, 'Serializer')
+    const probed = probe(compiler, { method: methods[0], url, httpStatus }, isFromFactory)
     if (probed.use !== 'ignores') return probed.use === 'reads' ? compiler : undefined
     // A standalone serializer was built ahead for the whole schema, so it writes only that one's keys.
     const { answer } = probed
@@ -129,6 +131,6 @@ export class Compilers {
       typeof answer === 'string'
         ? /^[[{]/.test(answer) && !answer.includes(PROBE_KEY)
         : isDictionary(answer) && 'error' in answer
-    return !own && hasFixedKeys && hasFactory(scope, 'Serializer') ? undefined : compiler
+    return isFromFactory && hasFixedKeys ? undefined : compiler
   }
 }

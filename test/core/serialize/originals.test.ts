@@ -12,7 +12,7 @@ const models = {
 }
 const refusal = {
   code: 'FST_VIEWS_WRITE_FAILED',
-  message: /original object is unknown.*Have toJSON return that object itself/
+  message: /original object is unknown.*Return that object itself/
 }
 
 class Entity {
