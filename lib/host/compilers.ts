@@ -5,6 +5,7 @@ import type { Dictionary } from '../util/values.js'
 import { privateValue } from './symbols.js'
 
 export type SchemaCompiler<Compiled> = (route: Dictionary) => Compiled
+type Kind = 'Validator' | 'Serializer'
 export type Serializer = (payload: unknown) => unknown
 
 interface SchemaController {
@@ -25,10 +26,7 @@ interface SchemaController {
 // The getters `validatorCompiler` and `serializerCompiler` do not tell the application's own
 // compiler from Fastify's, and are empty until a route has needed them.
 
-export function hasCustomCompiler(
-  scope: FastifyInstance,
-  kind: 'Validator' | 'Serializer'
-): boolean {
+export function hasCustomCompiler(scope: FastifyInstance, kind: Kind): boolean {
   return controllerOf(scope)[`isCustom${kind}Compiler`]
 }
 
@@ -48,12 +46,12 @@ export function serializerCompilerOf(scope: FastifyInstance): SchemaCompiler<Ser
 }
 
 /** Fastify's standalone compilers can only be set through the option `compilersFactory`. */
-export function hasFactory(scope: FastifyInstance, kind: 'Validator' | 'Serializer'): boolean {
+export function hasFactory(scope: FastifyInstance, kind: Kind): boolean {
   return controllerOf(scope).opts[`isCustom${kind}Compiler`]
 }
 
 /** A standalone factory that stores code has no flag, but it switches on the option for source code. */
-export function storesCode(scope: FastifyInstance, kind: 'Validator' | 'Serializer'): boolean {
+export function storesCode(scope: FastifyInstance, kind: Kind): boolean {
   return (
     hasFactory(scope, kind) && asksForCode(controllerOf(scope).compilersFactory[`build${kind}`])
   )

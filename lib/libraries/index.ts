@@ -1,14 +1,10 @@
 import { findLibrary, type SchemaLibrary } from '../core/index.js'
 import { typeBox } from './typebox/index.js'
-import { withCodec, withFlag } from './typebox/internals.js'
 import { unsupported } from './unsupported/index.js'
 import { isZod3, zod } from './zod/index.js'
 
-/** A schema that calls `encode` if a serializer compiler applies the codecs of JSON Schemas. */
-export const schemaWithCodec = withCodec
-
-/** A schema that every compiler for JSON Schema takes, even TypeBox's. */
-export const schemaWithFlag = withFlag
+// The plugin tests an application's compilers with these.
+export { schemaWithCodec, schemaWithFlag } from './typebox/internals.js'
 
 /** The adapters. The first that owns a schema gets it. */
 export const LIBRARIES: readonly SchemaLibrary[] = [

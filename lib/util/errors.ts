@@ -135,11 +135,8 @@ export function locateErrors<Result>(place: string, task: () => Result): Result 
 
 /** The error for a mistake in a schema, at a dotted path. */
 export function invalidSchema(path: string, problem: string, cause?: unknown): Error {
-  return new errorCodes.FST_VIEWS_INVALID_SCHEMA(
-    placeOf(path),
-    problem,
-    ...(cause ? [{ cause }] : [])
-  )
+  const options = cause ? [{ cause }] : []
+  return new errorCodes.FST_VIEWS_INVALID_SCHEMA(placeOf(path), problem, ...options)
 }
 
 /** The error for a mistake in a mark, at a dotted path. */

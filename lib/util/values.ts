@@ -1,3 +1,5 @@
+import { getOrCreate } from './cache.js'
+
 export type Dictionary = Record<string, unknown>
 
 /** Whether `value` is an object other than an array. */
@@ -53,17 +55,21 @@ export function unique<Item>(items: Iterable<Item>): Item[] {
   return [...new Set(items)]
 }
 
+/** Items without a key are left out. */
+export function groupBy<Item, Key>(
+  items: Iterable<Item>,
+  keyOf: (item: Item) => Key
+): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>()
+  for (const item of items) getOrCreate(groups, keyOf(item), () => []).push(item)
+  groups.delete(undefined as Key)
+  return groups
+}
+
 /** Sets a key as data, which plain assignment does not do for `__proto__`. */
 export function setOwn(target: Dictionary, key: string, value: unknown): void {
   if (key !== '__proto__') target[key] = value
-  else {
-    Object.defineProperty(target, key, {
-      value,
-      enumerable: true,
-      writable: true,
-      configurable: true
-    })
-  }
+  else Object.defineProperty(withHidden(target, key, value), key, { enumerable: true })
 }
 
 /** Reads a property, but not one that every object inherits, such as `constructor`. */
@@ -85,12 +91,9 @@ export function copyOf(source: object, without: readonly string[] = []): Diction
   const copy: Dictionary = {}
   for (const key of Reflect.ownKeys(source)) {
     if (typeof key === 'string' && without.includes(key)) continue
-    Object.defineProperty(copy, key, {
-      value: Reflect.get(source, key),
-      enumerable: Object.prototype.propertyIsEnumerable.call(source, key),
-      writable: true,
-      configurable: true
-    })
+    const enumerable = Object.prototype.propertyIsEnumerable.call(source, key)
+    const value: unknown = Reflect.get(source, key)
+    Object.defineProperty(copy, key, { value, enumerable, writable: true, configurable: true })
   }
   return copy
 }

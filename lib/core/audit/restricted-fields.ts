@@ -1,5 +1,5 @@
 import { getOrCreate, Identities, memoize } from '../../util/cache.js'
-import { fingerprint } from '../../util/values.js'
+import { elementAt, fingerprint, groupBy } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { runTimeRulesOf } from '../rules/rules.js'
@@ -68,11 +68,8 @@ export class RestrictedFields {
   /** The restricted fields with a key. Repeats of a model are dropped, to keep start-up fast. */
   withKey(key: string): readonly RestrictedField[] {
     return getOrCreate(this.#restrictedByKey, key, () => {
-      const distinct = new Map<string, RestrictedField>()
-      for (const candidate of this.candidatesByKey.get(key) ?? []) {
-        getOrCreate(distinct, this.#signatureOf(candidate), () => candidate)
-      }
-      return [...distinct.values()].filter(isClosedToSomeone)
+      const alike = groupBy(this.candidatesByKey.get(key) ?? [], (one) => this.#signatureOf(one))
+      return [...alike.values()].map((all) => elementAt(all, 0)).filter(isClosedToSomeone)
     })
   }
 

@@ -9,7 +9,6 @@ import type { Model, Shape } from '../schema/model.js'
 import { parseSchema } from '../schema/parse.js'
 import { LenientReferences, References } from '../schema/references.js'
 import type { SchemaReader } from '../schema/schema-reader.js'
-import { Stringifiers } from '../serialize/stringifier.js'
 import { parseMixin, type ParsedMixin } from '../views/mixins.js'
 import { ParameterVisibility, Visibility, type Unmarked } from '../views/visibility.js'
 import { CompiledSchema, type Settings } from './compiled-schema.js'
@@ -20,7 +19,7 @@ const PARSES_PER_SCHEMA = 16
 /** The key of the engine on the result of `defineViews`. The ESM and CommonJS builds share it. */
 export const ENGINE = Symbol.for('fastify-json-views.engine')
 
-export interface CompileOptions extends Omit<Settings, 'stringifiers'> {
+export interface CompileOptions extends Settings {
   reader: SchemaReader
   mixins: readonly Mixin[]
   naming: Naming | undefined
@@ -46,7 +45,6 @@ export class Engine {
   readonly #parses = new WeakMap<object, ParsedSchema[]>()
   readonly #mixins = new WeakMap<Mixin, ParsedMixin>()
   readonly #modelTests = new WeakMap<object, (shape: Shape) => boolean>()
-  readonly #stringifiers = new Stringifiers()
 
   constructor(hierarchy: Hierarchy, unmarked: Unmarked) {
     this.hierarchy = hierarchy
@@ -64,8 +62,7 @@ export class Engine {
       const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
       const usual = new Visibility(this.hierarchy, this.unmarked, parsed, naming)
       const visibility = isForParameters ? new ParameterVisibility(usual) : usual
-      const stringifiers = this.#stringifiers
-      const settings = { paths, formatDate, maxDepth, rounding, grantable, stringifiers }
+      const settings = { paths, formatDate, maxDepth, rounding, grantable }
       return new CompiledSchema(model, visibility, settings)
     })
   }

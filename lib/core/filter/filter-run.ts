@@ -257,11 +257,9 @@ export class FilterRun {
     const first = (others.length > 0 ? intersections.combine(branches) : elementAt(branches, 0))
       .node
     if (first.kind !== 'object' || !isDictionary(value)) return this.#visit(value, first)
-    const objects: ObjectNode[] = []
-    for (const branch of branches) {
-      const { node } = others.length > 0 ? intersections.combine([branch, ...others]) : branch
-      if (node.kind === 'object') objects.push(node)
-    }
+    const objects = branches
+      .map((one) => (others.length > 0 ? intersections.combine([one, ...others]) : one).node)
+      .filter((node) => node.kind === 'object')
     return this.#object(value, objects.length > 0 ? objects : [first])
   }
 

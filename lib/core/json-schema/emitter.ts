@@ -1,9 +1,9 @@
-import { getOrCreate } from '../../util/cache.js'
 import {
   copyOf,
   distinctSchemas,
   elementAt,
   fingerprint,
+  groupBy,
   mapValues,
   toList,
   unique,
@@ -256,10 +256,8 @@ export class Emitter {
   #object(node: ObjectNode): Dictionary {
     const { direction, validates, isForOpenApi } = this.#dialect
     const variants = variantsOf(node)
-    const fieldsByName = new Map<string, FieldNode[]>()
-    for (const field of variants.flatMap(({ fields }) => fields)) {
-      getOrCreate(fieldsByName, field.name, () => []).push(field)
-    }
+    const allFields = variants.flatMap(({ fields }) => fields)
+    const fieldsByName = groupBy(allFields, ({ name }) => name)
     const isAlwaysPresent = (field: FieldNode): boolean =>
       field.required && !isConditional(field) && !(direction === 'response' && mayOmit(field.node))
     const required = [...fieldsByName]

@@ -1,9 +1,7 @@
-import { getOrCreate } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import { quote } from '../../util/suggest.js'
-import { isList, isThenable, setOwn } from '../../util/values.js'
-import type { Callback } from '../rules/rules.js'
+import { groupBy, isList, isThenable, setOwn } from '../../util/values.js'
 import { located, type PendingField, type Run } from './step.js'
 
 // A projection is synchronous. Where it meets a loaded field, it leaves a gap in its data and notes
@@ -52,13 +50,10 @@ type Batch = [PendingField, ...PendingField[]]
 
 /** One batch for each field, even if its model is used in several places or views. */
 function batchesOf(level: readonly PendingField[]): Batch[] {
-  const byCallback = new Map<Callback, Map<string, PendingField[]>>()
-  for (const pending of level) {
-    const { load: callback, key } = pending.field
-    const byKey = getOrCreate(byCallback, callback, () => new Map<string, PendingField[]>())
-    getOrCreate(byKey, key, () => []).push(pending)
-  }
-  return [...byCallback.values()].flatMap((byKey) => [...byKey.values()] as Batch[])
+  const byCallback = [...groupBy(level, ({ field }) => field.load).values()]
+  return byCallback.flatMap(
+    (all) => [...groupBy(all, ({ field }) => field.key).values()] as Batch[]
+  )
 }
 
 async function load(batch: Batch): Promise<readonly unknown[]> {

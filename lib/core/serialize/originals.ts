@@ -1,8 +1,8 @@
 import { getOrCreate, once } from '../../util/cache.js'
 import { dereferenced, isContainer, storedAt, storedItemsOf } from '../../util/read-value.js'
-import { copyOf, isList, type Dictionary } from '../../util/values.js'
+import { copyOf, groupBy, isList, type Dictionary } from '../../util/values.js'
 import { idOf, isCopy, isListOrSet, isPartOf, scalarsOf } from './copies.js'
-import { firstOf, groupBy, Relations } from './relations.js'
+import { firstOf, Relations } from './relations.js'
 import { UNKNOWN, type Run } from './step.js'
 
 // The `toJSON` of an ORM's document also copies the documents inside it, and the copies have no

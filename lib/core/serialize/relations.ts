@@ -1,5 +1,6 @@
 import { getOrCreate, Memo, once } from '../../util/cache.js'
 import { isContainer, storedAt, storedItemsOf } from '../../util/read-value.js'
+import { groupBy } from '../../util/values.js'
 import { idOf } from './copies.js'
 import type { Run } from './step.js'
 
@@ -39,15 +40,4 @@ export class Relations {
 /** An object, or the first item of a list. */
 export function firstOf(relation: unknown): unknown {
   return storedItemsOf(relation)?.[0] ?? relation
-}
-
-/** Items without a key are left out. */
-export function groupBy<Item>(
-  items: Iterable<Item>,
-  keyOf: (item: Item) => unknown
-): Map<unknown, Item[]> {
-  const groups = new Map<unknown, Item[]>()
-  for (const item of items) getOrCreate(groups, keyOf(item), () => []).push(item)
-  groups.delete(undefined)
-  return groups
 }

@@ -14,18 +14,16 @@ const ANY_VALUE: Dictionary = {}
 /** Keys that fast-json-stringify cannot mistake for a keyword or for an inherited property. */
 const ORDINARY_KEY = /^[\p{L}_@][\p{L}\p{N}_$@+. -]*$/u
 
-/** Compiles stringifiers for projected data. Narrowed models of the same form share one. */
-export class Stringifiers {
-  readonly #cache = boundedCache<Stringifier>(CACHED_STRINGIFIERS)
+const stringifiers = boundedCache<Stringifier>(CACHED_STRINGIFIERS)
 
-  of(root: Node): Stringifier {
-    const schema = describe(root)
-    return getOrCreate(this.#cache, JSON.stringify(schema), () =>
-      // This mechanism writes a list's items unfiltered. That is safe only because they are
-      // projected, and it keeps the cost of a row the same however long the list is.
-      fastJson(schema, { largeArrayMechanism: 'json-stringify', largeArraySize: 2 })
-    )
-  }
+/** Compiles a stringifier for projected data. Narrowed models of the same form share one. */
+export function stringifierOf(root: Node): Stringifier {
+  const schema = describe(root)
+  return getOrCreate(stringifiers, JSON.stringify(schema), () =>
+    // This mechanism writes a list's items unfiltered. That is safe only because they are
+    // projected, and it keeps the cost of a row the same however long the list is.
+    fastJson(schema, { largeArrayMechanism: 'json-stringify', largeArraySize: 2 })
+  )
 }
 
 /** Writes what fast-json-stringify cannot: indented text, and a bigint in an untyped value. */

@@ -22,12 +22,11 @@ import { MissingField } from './objects.js'
 import { Projection } from './projection.js'
 import type { ScalarOptions } from './scalars.js'
 import type { Run, Step } from './step.js'
-import { stringifyExactly, type Stringifier, type Stringifiers } from './stringifier.js'
+import { stringifierOf, stringifyExactly, type Stringifier } from './stringifier.js'
 import { NoBranch } from './unions.js'
 
 export interface SerializerOptions extends ScalarOptions {
   maxDepth: number
-  stringifiers: Stringifiers
 }
 
 const hasLoadOrGrant = anyReachable(
@@ -117,7 +116,7 @@ export class ViewSerializer {
   toJson({ data, hasBigInt }: Run, spaces = 0): string {
     try {
       if (hasBigInt || spaces > 0) return stringifyExactly(data, spaces)
-      return (this.#stringifier ??= this.#options.stringifiers.of(this.root))(data)
+      return (this.#stringifier ??= stringifierOf(this.root))(data)
     } catch (error) {
       throw safeError(error, this.#options.maxDepth)
     }

@@ -34,13 +34,13 @@ export function codecOf(schemas: readonly Dictionary[]): Codec | undefined {
 }
 
 /** The schema of an object with one boolean field, in the form of both TypeBox 0.34 and 1.x. */
-export function withFlag(key: string): Dictionary {
+export function schemaWithFlag(key: string): Dictionary {
   const properties = { [key]: { type: 'boolean', [KIND_0]: 'Boolean' } }
   return { type: 'object', properties, [KIND_0]: 'Object' }
 }
 
 /** A string schema with a codec, in the form of both TypeBox 0.34 and 1.x. */
-export function withCodec(encode: Codec['encode']): Dictionary {
+export function schemaWithCodec(encode: Codec['encode']): Dictionary {
   const decode = (value: unknown): unknown => value
   const transform = { Decode: decode, Encode: encode }
   const schema = { type: 'string', [KIND_0]: 'String', [CODEC_0]: transform }

@@ -320,7 +320,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       return Object.assign({}, ...others.map(keywordsOf), { [UNREADABLE]: problem }) as Dictionary
     }
     const json = { allOf: [convert(def[side]), ...marksOf(others)] }
-    if (this.#isInput || def.reverseTransform || !canEncode(schema)) return json
+    const isPlain = !def.reverseTransform && canEncode(schema)
+    if (this.#isInput || !isPlain || !contains(other, isContainer)) return json
     // A mixin may have the other side as its target. It applies only if no undeclared key is sent.
     const isObject = ({ _zod }: ZodSchema): boolean => _zod.def.type === 'object'
     const written = layersOf(def[side]).find(isObject)

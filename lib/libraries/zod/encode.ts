@@ -84,12 +84,8 @@ function needsStoredValue(schema: ZodSchema): boolean {
     const isUntagged = type === 'union' && discriminator === undefined
     if (isUntagged) return childrenOf(inner).some(containsMarks)
     const halves = type === 'intersection' ? alternativesOf(inner) : []
-    const isMarked = (half: ZodSchema): boolean =>
-      half._zod.def.type === 'object' && containsMarks(half)
-    if (
-      halves.some(isMarked) &&
-      halves.some(({ _zod: { def } }) => def.keyType && changesAnything(def.keyType))
-    )
+    const renames = halves.some(({ _zod: { def } }) => def.keyType && changesAnything(def.keyType))
+    if (renames && halves.some((half) => 'shape' in half._zod.def && containsMarks(half)))
       return true
     const { compute, load } = Object(keywordsOf(inner)[keywords.FIELD]) as Dictionary
     return (compute ?? load) !== undefined && changesAnything(inner)

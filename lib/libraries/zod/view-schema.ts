@@ -261,13 +261,9 @@ function copyOfResult(result: Payload): Payload {
 function mayAddKeys(schema: ZodSchema): boolean {
   const { def } = schema._zod
   const overwrites = (inner: ZodSchema): boolean => checksOf(inner).some(changesValue)
-  const changesKeys = ({
-    _zod: {
-      def: { keyType }
-    }
-  }: ZodSchema): boolean =>
-    keyType !== undefined &&
-    contains(keyType, (key) => overwrites(key) || key._zod.def.type === 'pipe')
+  const changes = (key: ZodSchema): boolean => overwrites(key) || key._zod.def.type === 'pipe'
+  const changesKeys = ({ _zod }: ZodSchema): boolean =>
+    _zod.def.keyType !== undefined && contains(_zod.def.keyType, changes)
   if (overwrites(schema)) return true
   // What a transform or a codec returns is the application's own value, in any form.
   const isPlainPipe = def.type === 'pipe' && !def.reverseTransform && canEncode(schema)

@@ -64,7 +64,9 @@ await t.test('start-up still stops where something would have applied to it', as
   await stops(t, code, /response 201/, route(User.properties))
   for (const others of [shorthand, {}]) {
     const table = { ...others, 'x-email': User.properties.email }
-    await stops(t, code, /is not a JSON Schema keyword/, (app) => app.get('/', returning(table), () => user))
+    await stops(t, code, /is not a JSON Schema keyword/, (app) =>
+      app.get('/', returning(table), () => user)
+    )
   }
   await stops(t, code, /response 201/, route({ pin: Type.String({ writeOnly: true }) }))
   await stops(t, code, /response 201/, route(shorthand, { paths: 'id' }))
