@@ -100,7 +100,9 @@ await t.test('renaming a key does not bring a hidden field into a body', async (
   const Body = Marked.partial()
   const recordBy = (key) => z.record(key, z.string())
   const bodies = [
-    Body.loose().check((context) => void (context.value = lowerKeys(context.value))),
+    Body.loose().check((context) => {
+      context.value = lowerKeys(context.value)
+    }),
     Body.loose().pipe(z.looseObject({}).overwrite(lowerKeys)),
     Body.and(recordBy(z.string().transform(lower))),
     Body.and(recordBy(z.preprocess(lower, z.string()))),

@@ -1,6 +1,6 @@
 import { getOrCreate, once } from '../../util/cache.js'
 import { dereferenced, isContainer, storedAt, storedItemsOf } from '../../util/read-value.js'
-import { copyOf, groupBy, isList, type Dictionary } from '../../util/values.js'
+import { copyOf, groupBy, isList } from '../../util/values.js'
 import { idOf, isCopy, isListOrSet, isPartOf, scalarsOf } from './copies.js'
 import { firstOf, Relations } from './relations.js'
 import { UNKNOWN, type Run } from './step.js'
@@ -22,9 +22,9 @@ export function linkProperty(copy: unknown, holder: unknown, key: string, run: R
 /** Records the original of a codec's result. One with another id may be a different object. */
 export function linkEncoded(copy: unknown, value: unknown, run: Run): void {
   if (!isCopy(copy) || !isContainer(value)) return
-  const hasSameId = [undefined, idOf(value)].includes(idOf(copy))
-  if (hasSameId || isPartOf(copyOf(copy as Dictionary, ['id', '_id']), value))
-    link(copy, originalOf(value, run), run)
+  const isSame =
+    [undefined, idOf(value)].includes(idOf(copy)) || isPartOf(copyOf(copy, ['id', '_id']), value)
+  if (isSame) link(copy, originalOf(value, run), run)
   else if (!Relations.of(value, run).held().has(copy)) link(copy, UNKNOWN, run)
 }
 

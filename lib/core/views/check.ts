@@ -64,7 +64,7 @@ function checkBypassed({ shape, path }: Slot, visibility: Visibility): void {
   const applied = mixinsIn([shape])
   if (mixinsIn(shape.bypassed).every((mixin) => applied.includes(mixin))) return
   throw new errorCodes.FST_VIEWS_INVALID_MIXIN(
-    `at ${placeOf(path)}, its target is on the side of a pipe that does not describe the JSON, or in a union that Zod encodes in one piece. Write the model as one schema, or give the mixin another target`
+    `at ${placeOf(path)}, its target is on the side of a pipe that does not describe the JSON, or in a union that is encoded in one piece. Write the model as one schema, or give the mixin another target`
   )
 }
 

@@ -85,8 +85,8 @@ function needsStoredValue(schema: ZodSchema): boolean {
     if (isUntagged) return childrenOf(inner).some(containsMarks)
     const halves = type === 'intersection' ? alternativesOf(inner) : []
     const renames = halves.some(({ _zod: { def } }) => def.keyType && changesAnything(def.keyType))
-    if (renames && halves.some((half) => 'shape' in half._zod.def && containsMarks(half)))
-      return true
+    const objects = halves.filter(({ _zod }) => _zod.def.type === 'object')
+    if (renames && objects.some(containsMarks)) return true
     const { compute, load } = Object(keywordsOf(inner)[keywords.FIELD]) as Dictionary
     return (compute ?? load) !== undefined && changesAnything(inner)
   })
