@@ -278,3 +278,29 @@ await t.test('bodies', async (t) => {
   const reader = views.reader(z.union([z.instanceof(Date), Named]), 'public')
   t.strictSame(reader.parse({ name: 'Ada', hash: 'x' }), { name: 'Ada' })
 })
+
+await t.test('a union that Zod has already encoded keeps the fields of its option', async (t) => {
+  const Base = z.object({ id: z.int(), size: z.int().overwrite((size) => size / 2) })
+  const Noted = Base.extend({ note: z.string() })
+  const Odd = Base.refine(({ id }) => id % 2 === 1)
+  const Small = Base.extend({ size: z.number().max(2) })
+  const isPoint = z.custom((value) => value.x === 1)
+  const noted = { id: 2, size: 3, note: 'a', hash: 'SECRET' }
+  const cases = [
+    [z.union([Odd, Noted]), noted],
+    [z.union([Odd, Noted]), { ...noted, id: 1 }],
+    [z.union([Small, Noted]), noted],
+    [
+      z.union([z.object({ rows: Small.array() }), z.object({ rows: Noted.array() })]),
+      { rows: [noted] }
+    ],
+    [z.union([Odd, Noted]).and(z.object({ tag: z.string() })), { ...noted, tag: 'b' }],
+    [z.union([isPoint, Noted]), { x: 1, ...noted }],
+    [z.union([isPoint, Noted]), noted]
+  ]
+  for (const [item, value] of cases) {
+    const schema = Named.overwrite((same) => same).and(z.object({ item }))
+    const holder = { name: 'Ada', item: value }
+    t.strictSame(sent(schema, 'public', holder), z.encode(schema, holder))
+  }
+})

@@ -1,7 +1,8 @@
 import type { BranchTest, ComputedField } from '../../core/index.js'
 import { memoize, once } from '../../util/cache.js'
+import { isObject, unique } from '../../util/values.js'
 import { checksOf } from './checks.js'
-import { canEncode } from './encode.js'
+import { alternativesOf, canEncode, isAny, schemasAt } from './encode.js'
 import {
   contains,
   mapInner,
@@ -14,20 +15,39 @@ import {
 } from './internals.js'
 import { withoutCopies } from './marks.js'
 
-/** Asks Zod whether one option of a union takes a reply's value. */
+/**
+ * Asks Zod whether one option of a union takes a reply's value. `rivals` is for a value that Zod has
+ * changed, which may no longer pass the checks of the option that made it. Zod has stripped that
+ * value too, so the option must not drop more of it than one of its rivals would.
+ */
 export function branchTestOf(
   option: ZodSchema,
   direction: ZodDirection,
-  computed: () => readonly ComputedField[]
+  computed: () => readonly ComputedField[],
+  rivals?: readonly ZodSchema[]
 ): BranchTest {
   const verdict = once(() =>
     canEncode(option) ? verdictOf(asStored(option, computed()), direction) : undefined
   )
   return {
-    accepts: (value) => verdict()?.(value),
+    accepts(value) {
+      if (!rivals) return verdict()?.(value)
+      const dropped = countDroppedKeys([option], value)
+      if (rivals.some((rival) => countDroppedKeys([rival], value) < dropped)) return false
+      return verdict()?.(value) === true ? true : undefined
+    },
     isStricter: contains(option, (inner) => !isExact(inner)),
     isWider: contains(option, ({ _zod: { def } }) => def.coerce ?? def.mode === 'loose')
   }
+}
+
+function countDroppedKeys(schemas: readonly ZodSchema[], value: unknown): number {
+  if (schemas.length === 0) return 1
+  const all = unique(schemas.flatMap(alternativesOf))
+  const keepsAll = all.some((one) => typeOf(one).isOpaque ?? isAny(one))
+  if (keepsAll || !isObject(value)) return 0
+  const entries = Object.entries(value)
+  return entries.reduce((sum, [key, item]) => sum + countDroppedKeys(schemasAt(all, key), item), 0)
 }
 
 function isExact(schema: ZodSchema): boolean {

@@ -236,11 +236,15 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     return needsNull ? orNull(convert(item)) : convert(item)
   }
 
-  union({ _zod: { def } }: ZodSchema, convert: Convert): Dictionary {
+  union(schema: ZodSchema, convert: Convert): Dictionary {
+    const { def } = schema._zod
     const direction = this.#purpose === 'reply' ? 'backward' : 'forward'
     const testAt = (index: number): MakeBranchTest | undefined => {
       const option = def.options[index]
-      return isZod(option) ? (computed) => branchTestOf(option, direction, computed) : undefined
+      if (!isZod(option)) return undefined
+      const others =
+        this.#purpose === 'encoded' && changesAnything(schema) ? def.options : undefined
+      return (computed) => branchTestOf(option, direction, computed, others)
     }
     const keyword = def.discriminator === undefined ? 'anyOf' : 'oneOf'
     // Zod has stripped the keys that show whether the value is also the target of another's mixin.

@@ -151,6 +151,10 @@ function isCodec({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'pipe' && def.reverseTransform !== undefined
 }
 
+export function isAny({ _zod: { def } }: ZodSchema): boolean {
+  return def.type === 'any' || def.type === 'unknown'
+}
+
 function isUnion({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'union' || def.type === 'nullable'
 }
@@ -183,14 +187,17 @@ function overlaps(left: ZodSchema[], right: ZodSchema[], visited: Set<string>): 
   const objects = halves.flat().filter(({ _zod }) => _zod.def.type === 'object')
   const keys = unique(objects.flatMap(({ _zod }) => Object.keys(_zod.def.shape)))
   return [...keys, undefined].some((key) => {
-    const [ours = [], theirs = []] = halves.map((half) =>
-      half.flatMap((schema) => {
-        const { type, shape, catchall } = schema._zod.def
-        if (type !== 'object') return innerOf(schema, 'item')
-        return (key !== undefined && Object.hasOwn(shape, key) ? shape[key] : catchall) ?? []
-      })
-    )
+    const [ours = [], theirs = []] = halves.map((half) => schemasAt(half, key))
     return overlaps(ours, theirs, visited)
+  })
+}
+
+/** What some schemas have for one key of a value. Without `key`, it is an undeclared one. */
+export function schemasAt(schemas: readonly ZodSchema[], key?: string): ZodSchema[] {
+  return schemas.flatMap((schema) => {
+    const { type, shape, catchall } = schema._zod.def
+    if (type !== 'object') return innerOf(schema, 'item')
+    return (key !== undefined && Object.hasOwn(shape, key) ? shape[key] : catchall) ?? []
   })
 }
 
@@ -211,8 +218,7 @@ function inSequence(first: Codec, second: Codec): Codec {
 function ownCodecsOf(schema: ZodSchema): Codec[] {
   const { json, isOpaque } = typeOf(schema)
   const isRefinedAny =
-    /^(any|unknown)$/.test(schema._zod.def.type) &&
-    checksOf(schema).some((check) => changesValue(check) !== true)
+    isAny(schema) && checksOf(schema).some((check) => changesValue(check) !== true)
   const overwrites = overwritesOf(schema)
   if (overwrites?.isOptional === false && mayBeUndefined(schema)) {
     overwrites.takesUndefined = whenUndefined(schema)

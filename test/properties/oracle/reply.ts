@@ -120,6 +120,8 @@ export function expectedReply(world, views, selection = EVERYTHING, added = []) 
         const compute = outermost(marks, 'compute')
         if (compute) computed.push(compute)
         const stored = compute ? value[ANSWERS][compute] : propertyOf(value, field.key)
+        // `z.encode` leaves an optional field absent, even if it has a default.
+        if (stored === undefined && field.optional && world.dialect === 'zod') return OMITTED
         if (stored === undefined) return field.default ?? OMITTED
         const as = outermost(marks, 'as')
         const nested = nestedCaller(caller, granted, as)
