@@ -15,17 +15,12 @@ export function ignoreRejections(refused: unknown): void {
   }
 }
 
-function isCollection(value: object): value is Iterable<unknown> {
-  return (
-    types.isSet(value) ||
-    types.isMap(value) ||
-    BUILT_IN_ITERATOR.test(Object.prototype.toString.call(value))
-  )
-}
-
 function contentOf(value: unknown): unknown[] {
   if (!isObject(value) || types.isPromise(value) || ArrayBuffer.isView(value)) return []
-  if (isList(value) || isCollection(value)) return [...value].filter(isObject)
+  const isCollection = isList(value) || types.isSet(value) || types.isMap(value)
+  if (isCollection || BUILT_IN_ITERATOR.test(Object.prototype.toString.call(value))) {
+    return [...(value as unknown as Iterable<unknown>)].filter(isObject)
+  }
   const own = Object.values(Object.getOwnPropertyDescriptors(value)).map((it): unknown => it.value)
   // An ORM's document leads on to its whole connection, so only its own promises are taken.
   return own.filter(isData(value) ? isObject : types.isPromise)

@@ -2,7 +2,7 @@ import type { BranchTest, ComputedField } from '../../core/index.js'
 import { memoize, once } from '../../util/cache.js'
 import { isObject, unique } from '../../util/values.js'
 import { checksOf } from './checks.js'
-import { alternativesOf, canEncode, isAny, schemasAt } from './encode.js'
+import { alternativesOf, canEncode, schemasAt } from './encode.js'
 import {
   contains,
   mapInner,
@@ -44,8 +44,7 @@ export function branchTestOf(
 function countDroppedKeys(schemas: readonly ZodSchema[], value: unknown): number {
   if (schemas.length === 0) return 1
   const all = unique(schemas.flatMap(alternativesOf))
-  const keepsAll = all.some((one) => typeOf(one).isOpaque ?? isAny(one))
-  if (keepsAll || !isObject(value)) return 0
+  if (!isObject(value) || all.map(typeOf).some((type) => type.isAny ?? type.isOpaque)) return 0
   const entries = Object.entries(value)
   return entries.reduce((sum, [key, item]) => sum + countDroppedKeys(schemasAt(all, key), item), 0)
 }

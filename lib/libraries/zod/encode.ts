@@ -151,10 +151,6 @@ function isCodec({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'pipe' && def.reverseTransform !== undefined
 }
 
-export function isAny({ _zod: { def } }: ZodSchema): boolean {
-  return def.type === 'any' || def.type === 'unknown'
-}
-
 function isUnion({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'union' || def.type === 'nullable'
 }
@@ -216,9 +212,8 @@ function inSequence(first: Codec, second: Codec): Codec {
 
 /** What a schema itself does to a value, in Zod's order: when it encodes, the checks come first. */
 function ownCodecsOf(schema: ZodSchema): Codec[] {
-  const { json, isOpaque } = typeOf(schema)
-  const isRefinedAny =
-    isAny(schema) && checksOf(schema).some((check) => changesValue(check) !== true)
+  const { json, isOpaque, isAny } = typeOf(schema)
+  const isRefinedAny = isAny && checksOf(schema).some((check) => changesValue(check) !== true)
   const overwrites = overwritesOf(schema)
   if (overwrites?.isOptional === false && mayBeUndefined(schema)) {
     overwrites.takesUndefined = whenUndefined(schema)

@@ -9,7 +9,8 @@ import {
   type MarkCopy
 } from '../../core/index.js'
 import { errorCodes } from '../../util/errors.js'
-import { isObject, mapValues, toList, unique, type Dictionary } from '../../util/values.js'
+import { mapValues, toList, unique, type Dictionary } from '../../util/values.js'
+import { valuesIn } from '../../util/walk.js'
 import {
   cloneWith,
   cloneWithInner,
@@ -191,7 +192,7 @@ function baseOf(given: ZodSchema): ZodSchema {
 /** Makes `z.toJSONSchema` keep a schema's marks, and makes a provider refuse to serialize it. */
 function protect(schema: ZodSchema): void {
   const repeated = mapValues(helperMarksOf(schema), (rules) =>
-    hasFunctions(rules) ? { [LOST_FUNCTIONS]: true } : rules
+    valuesIn(rules).some((rule) => typeof rule === 'function') ? { [LOST_FUNCTIONS]: true } : rules
   )
   const registry = globalRegistry()
   registry?.add(schema, { ...registry.get(schema), ...repeated, [REPEATED]: repeated })
@@ -202,11 +203,6 @@ function protect(schema: ZodSchema): void {
     if (isUnknown && !encodings.has(context)) refuseProvider(context)
     return run(payload, context)
   }
-}
-
-function hasFunctions(value: unknown): boolean {
-  if (typeof value === 'function') return true
-  return isObject(value) && Object.values(value).some(hasFunctions)
 }
 
 /** The contexts of the `z.encode` calls that are known not to come from a provider. */

@@ -30,6 +30,8 @@ export interface ZodType {
   parts?: Readonly<Record<string, Role>>
   /** Its JSON Schema takes the same values as Zod does, so a union need not ask Zod about it. */
   isExact?: true
+  /** It takes any value, and keeps all of it. */
+  isAny?: true
   /** Only a function can tell which values it takes. */
   isOpaque?: true
   /** Zod can parse with it, but cannot encode. */
@@ -57,8 +59,8 @@ export const TYPES: Readonly<Record<string, ZodType>> = {
   literal: { json: 'literals', isExact: true },
   template_literal: { json: 'template', parts: { parts: 'other' }, read: fromScalar(toText) },
 
-  any: { json: {}, takesUndefined: true },
-  unknown: { json: {}, takesUndefined: true },
+  any: { json: {}, isAny: true, takesUndefined: true },
+  unknown: { json: {}, isAny: true, takesUndefined: true },
   custom: { json: {}, isOpaque: true },
   nan: { json: {}, isOpaque: true },
   file: { json: {}, isOpaque: true },

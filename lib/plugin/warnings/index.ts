@@ -1,9 +1,10 @@
 import type { Warning } from '../../../types/report.js'
 import { Audit, type AuditedRoute, type Finding, type SchemaReader } from '../../core/index.js'
 import { fillsDefaults } from '../../host/ajv.js'
-import { getOrCreate, Identities } from '../../util/cache.js'
+import { Identities } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { placeOf } from '../../util/suggest.js'
+import { elementAt, groupBy } from '../../util/values.js'
 import { roleViewsOf } from '../routes/roles.js'
 import { declaredIn, inputsOf, repliesOf } from '../routes/route-schemas.js'
 import {
@@ -101,15 +102,11 @@ function pathOf({ slot }: Finding): string {
 
 function groupBySubject(findings: readonly RouteFinding[]): RouteFinding[][] {
   const identities = new Identities()
-  const places = new Set<string>()
-  const groups = new Map<string, RouteFinding[]>()
-  for (const finding of findings) {
-    const { code, route, subject } = finding
-    const place = JSON.stringify([code, route, pathOf(finding)])
-    if (places.has(place)) continue
-    places.add(place)
-    getOrCreate(groups, subject ? code + identities.key(subject) : place, () => []).push(finding)
-  }
+  const placeKey = (one: RouteFinding): string => JSON.stringify([one.code, one.route, pathOf(one)])
+  const firstOfEach = [...groupBy(findings, placeKey).values()].map((same) => elementAt(same, 0))
+  const groups = groupBy(firstOfEach, (finding) =>
+    finding.subject ? finding.code + identities.key(finding.subject) : placeKey(finding)
+  )
   return [...groups.values()]
 }
 
