@@ -304,3 +304,44 @@ await t.test('a union that Zod has already encoded keeps the fields of its optio
     t.strictSame(sent(schema, 'public', holder), z.encode(schema, holder))
   }
 })
+
+await t.test('an optional field stays absent, however deep its default is wrapped', async (t) => {
+  const four = z.int().default(4)
+  const fields = [
+    four.readonly(),
+    four.catch(1),
+    four.default(5),
+    four.and(z.int()),
+    z.lazy(() => four),
+    z.int().pipe(four),
+    z.codec(four, z.int(), { decode: (n) => n, encode: (n) => n }),
+    views.field(four.readonly(), 'public')
+  ]
+  for (const field of fields) {
+    const schema = z.object({ size: field.optional() })
+    t.strictSame(sent(schema, 'public', {}), z.encode(schema, {}))
+    t.strictSame(sent(schema, 'public', { size: 7 }), { size: 7 })
+    t.strictSame(sent(z.partialRecord(z.enum(['size']), field), 'public', {}), {})
+  }
+  for (const field of [admin(four).readonly(), admin(four.readonly()), admin(z.lazy(() => four))]) {
+    const schema = z.object({ size: field.optional() })
+    t.strictSame(sent(schema, 'public', { size: 7 }), {})
+    t.strictSame(sent(schema, 'admin', { size: 7 }), { size: 7 })
+  }
+})
+
+await t.test(
+  'an absent item is null if only one half of an intersection is nullable',
+  async (t) => {
+    const item = z.string().and(z.string().nullable()).optional()
+    t.strictSame(sent(item.array(), 'public', [undefined, 'a']), [null, 'a'])
+  }
+)
+
+await t.test("a union's option is picked by the fields that toJSON gives", async (t) => {
+  const Full = z.object({ email: z.email(), pin: admin(z.string()) })
+  const schema = z.union([Full, z.object({ name: z.string().optional() })])
+  const record = { toJSON: () => ({ email: 'ada@example.com', pin: 'SECRET', name: 'Ada' }) }
+  t.strictSame(sent(schema, 'public', record), { email: 'ada@example.com' })
+  t.strictSame(sent(schema, 'admin', record), { email: 'ada@example.com', pin: 'SECRET' })
+})

@@ -85,7 +85,13 @@ export class BranchPicker {
     const isValid = this.#validator.testFor(value, this.#shapes, depthLeft, memo)
     // An untyped branch sends the whole value, so it needs a clear yes.
     const fits = (shape: Shape): boolean => shape.kind !== 'any' && isValid(shape)
-    const best = ids.find((id) => tests[id]?.accepts(value) ?? fits(elementAt(this.#shapes, id)))
+    // The library does not call `toJSON`, which may be all that gives an ORM's object its fields.
+    const json = isDictionary(value) && 'toJSON' in value ? this.#read(value) : undefined
+    const best = ids.find((id) => {
+      const { accepts } = elementAt(tests, id)
+      const isTaken = accepts(value) ?? fits(elementAt(this.#shapes, id))
+      return isTaken || (isDictionary(json) && accepts(json) === true)
+    })
     return best === undefined ? undefined : [best, ...ids.filter((id) => id !== best)]
   }
 

@@ -24,7 +24,8 @@ import {
   mayBeUndefined,
   mustEncodeWhole,
   replySideOf,
-  runOnKey
+  runOnKey,
+  takesNull
 } from './encode.js'
 import {
   cloneWithInner,
@@ -230,9 +231,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
 
   /** JSON writes `undefined` in a list as null. */
   #item(item: ZodSchema, convert: Convert): Dictionary {
-    const takesNull = ({ _zod }: ZodSchema): boolean => /^(any|unknown|null)/.test(_zod.def.type)
-    const needsNull =
-      !this.#isInput && isZod(item) && mayBeUndefined(item) && !alternativesOf(item).some(takesNull)
+    const needsNull = !this.#isInput && isZod(item) && mayBeUndefined(item) && !takesNull(item)
     return needsNull ? orNull(convert(item)) : convert(item)
   }
 
@@ -273,13 +272,9 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     return { allOf: [isOptional ? this.#optional(innerType, schema) : convert(innerType)] }
   }
 
-  /** Encoding leaves an optional value absent even if it has a default. Zod 4.0 can only parse. */
   #optional(given: ZodSchema, holder: ZodSchema): Dictionary {
     const inner = withoutCopies(given, holder)
-    const losesDefault =
-      !this.#isInput && isZod(inner) && isDefault(inner) && inner._zod.version.minor > 0
-    const changes = { defaultValue: undefined }
-    return this.#jsonOf(losesDefault ? cloneWithInner(inner, (same) => same, changes) : inner)
+    return this.#jsonOf(this.#isInput || !isZod(inner) ? inner : withoutDefault(inner))
   }
 
   literals({ _zod }: ZodSchema): Dictionary {
@@ -392,6 +387,15 @@ function orNull(json: Dictionary): Dictionary {
 
 function isDefault({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'default' || def.type === 'prefault'
+}
+
+/** Encoding leaves an optional value absent even if it has a default. Zod 4.0 can only parse. */
+function withoutDefault(schema: ZodSchema): ZodSchema {
+  const { def, version } = schema._zod
+  const hasDefault = def.type !== 'union' && alternativesOf(schema).some(isDefault)
+  if (!hasDefault || version.minor === 0) return schema
+  const changeInner = (inner: ZodSchema): ZodSchema => withoutDefault(withoutCopies(inner, schema))
+  return cloneWithInner(schema, changeInner, { defaultValue: undefined })
 }
 
 function annotationsOf(schema: ZodSchema): Dictionary {
