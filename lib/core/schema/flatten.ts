@@ -158,6 +158,7 @@ export class Flattener {
     const known = this.#intactFieldMarks.get(schema) ?? []
     if (target.isAncestor) return { ...outer, intactMarks: [...outer.intactMarks, ...known] }
     if (outer.intactMarks.length > 0) {
+      const isFieldMark = (mark: string): boolean => (JSON.parse(mark) as RawBackup).of === 'field'
       this.#intactFieldMarks.set(schema, outer.intactMarks.filter(isFieldMark))
     }
     return outer
@@ -262,10 +263,6 @@ function resolveDefault(backup: MarkBackup, own: readonly Mark[]): MarkBackup {
 function selfReferenceMark(mark: Mark): Mark {
   const access = filterMark(mark, (rule) => effectOf(rule) === 'access')
   return { ...access, inherited: true, isSelfReference: true }
-}
-
-function isFieldMark(markFingerprint: string): boolean {
-  return (JSON.parse(markFingerprint) as RawBackup).of === 'field'
 }
 
 function declaresFields({ schema }: SchemaPart): boolean {

@@ -201,7 +201,7 @@ class ObjectMatcher {
         (difference === 'presence'
           ? !isPresent(value, key.key, key.isHidden)
           : !this.#ruleOutBy(readProperty(value, key.key), key, left, depthLeft, memo, key === tag))
-      if (isMissing) left.removeWhere(key.declarations(), isRequired)
+      if (isMissing) left.removeWhere(key.declarations(), ({ isRequired }) => isRequired)
     }
     return left.isUndecided && left.candidates.every(isRecordCandidate)
       ? this.#records().match(Object.values(value), depthLeft, memo, new Set(left.ids))
@@ -232,10 +232,6 @@ class ObjectMatcher {
     )
     return true
   }
-}
-
-function isRequired(declaration: Declaration): boolean {
-  return declaration.isRequired
 }
 
 function isRecordCandidate({ shape }: Candidate): boolean {

@@ -24,8 +24,7 @@ import {
   mayBeUndefined,
   mustEncodeWhole,
   replySideOf,
-  runOnKey,
-  takesNull
+  runOnKey
 } from './encode.js'
 import {
   cloneWithInner,
@@ -231,8 +230,10 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
 
   /** JSON writes `undefined` in a list as null. */
   #item(item: ZodSchema, convert: Convert): Dictionary {
-    const needsNull = !this.#isInput && isZod(item) && mayBeUndefined(item) && !takesNull(item)
-    return needsNull ? orNull(convert(item)) : convert(item)
+    if (this.#isInput || !isZod(item) || !mayBeUndefined(item)) return convert(item)
+    const types = alternativesOf(item).map(({ _zod }) => _zod.def.type)
+    const hasNull = types.some((type) => /^(any|unknown|null)/.test(type))
+    return hasNull && !types.includes('intersection') ? convert(item) : orNull(convert(item))
   }
 
   union(schema: ZodSchema, convert: Convert): Dictionary {

@@ -52,12 +52,6 @@ export function mayBeUndefined(schema: ZodSchema): boolean {
   return describersOf(schema)[def.type === 'intersection' ? 'every' : 'some'](mayBeUndefined)
 }
 
-export function takesNull(schema: ZodSchema): boolean {
-  const { type } = schema._zod.def
-  const quantifier = type === 'intersection' ? 'every' : 'some'
-  return /^(any|unknown|null)/.test(type) || describersOf(schema)[quantifier](takesNull)
-}
-
 /** A schema, and all those inside it that describe the same JSON value. */
 export function alternativesOf(schema: ZodSchema): ZodSchema[] {
   return reach([schema], describersOf)
