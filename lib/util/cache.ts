@@ -36,19 +36,14 @@ export function once<Value>(make: () => Value): () => Value {
   return () => (made ??= { value: make() }).value
 }
 
-/** Numbers objects and functions, so that a cache key can include their identity. */
-export class Identities {
-  readonly #numbers = new WeakMap<object, number>()
-  #count = 0
+let lastIdentity = 0
 
-  of(value: object): number {
-    return getOrCreate(this.#numbers, value, () => ++this.#count)
-  }
+/** A number for an object or a function, so that a cache key can include its identity. */
+export const identityOf = memoize((): number => ++lastIdentity)
 
-  /** A key for a list of options: data by its value, and all else by its identity. */
-  key(parts: readonly unknown[]): string {
-    return JSON.stringify(parts.map((part) => (part instanceof Object ? [this.of(part)] : part)))
-  }
+/** A cache key for a list of values: scalars count by their value, and all else by its identity. */
+export function cacheKey(parts: readonly unknown[]): string {
+  return JSON.stringify(parts.map((part) => (part instanceof Object ? [identityOf(part)] : part)))
 }
 
 /**

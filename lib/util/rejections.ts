@@ -1,6 +1,7 @@
 import { types } from 'node:util'
 import { isData } from './depth.js'
-import { isList, isObject } from './values.js'
+import { errorCodes } from './errors.js'
+import { isList, isObject, isThenable } from './values.js'
 import { reach } from './walk.js'
 
 const BUILT_IN_ITERATOR = /^\[object (Array|Map|Set) Iterator\]$/
@@ -13,6 +14,13 @@ export function ignoreRejections(refused: unknown): void {
   for (const value of reach([refused], contentOf)) {
     if (types.isPromise(value)) value.catch(() => undefined)
   }
+}
+
+/** Refuses a promise from a user's function, which would be truthy or be written as `{}`. */
+export function synchronous(result: unknown, functionName: string): unknown {
+  if (!isThenable(result)) return result
+  ignoreRejections(result)
+  throw new errorCodes.FST_VIEWS_ASYNC_RULE(functionName)
 }
 
 function contentOf(value: unknown): unknown[] {

@@ -1,4 +1,4 @@
-import { getOrCreate, Identities, memoize } from '../../util/cache.js'
+import { getOrCreate, identityOf, memoize } from '../../util/cache.js'
 import { elementAt, fingerprint, groupBy } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Caller } from '../rules/hierarchy.js'
@@ -48,7 +48,6 @@ export class RestrictedFields {
   readonly #restrictedByKey = new Map<string, RestrictedField[]>()
   readonly #models = new Map<Visibility, Set<Model>>()
   readonly #outlineOf = memoize(outlineOf)
-  readonly #identities = new Identities()
 
   add(model: Model, visibility: Visibility, place: string): void {
     const models = getOrCreate(this.#models, visibility, () => new Set())
@@ -75,7 +74,7 @@ export class RestrictedFields {
 
   #signatureOf({ field, visibility, fromMixin }: RestrictedField): string {
     const { groups, marks } = visibility.marksOfMember(field, undefined)
-    const rules = [this.#identities.of(visibility), fromMixin, groups, runTimeRulesOf(marks)]
+    const rules = [identityOf(visibility), fromMixin, groups, runTimeRulesOf(marks)]
     return fingerprint(rules) + this.#outlineOf(field.owner)
   }
 }

@@ -1,5 +1,5 @@
 import type { Mixin, PathSpec } from '../../../types/options.js'
-import { boundedCache, getOrCreate, Identities, once, weakCache } from '../../util/cache.js'
+import { boundedCache, getOrCreate, once, weakCache, type Store } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote, suggest } from '../../util/suggest.js'
 import type { Dictionary } from '../../util/values.js'
@@ -29,6 +29,8 @@ export interface Settings extends SerializerOptions {
   grantable: readonly string[] | undefined
 }
 
+type FilterFor = (caller: Caller) => BodyFilter
+
 function parseServerSpec(spec: PathSpec): ParsedSpec {
   const invalid = (problem: string): Error =>
     new errorCodes.FST_VIEWS_INVALID_PATHS(`it ${problem}`)
@@ -36,26 +38,18 @@ function parseServerSpec(spec: PathSpec): ParsedSpec {
 }
 
 /** Caches a result for each caller's views, with a fast path for the most recent caller. */
-class ByCaller<Result> {
-  readonly #make: (caller: Caller) => Result
-  readonly #byKey = once(() => boundedCache<Result>(CALLERS_PER_MODEL))
-  #latest: { caller: Caller; result: Result } | undefined
-
-  constructor(make: (caller: Caller) => Result) {
-    this.#make = make
+function byCaller<Result>(make: (caller: Caller) => Result): (caller: Caller) => Result {
+  let cache: Store<string, Result> | undefined
+  let latest: { caller: Caller; result: Result } | undefined
+  const find = (caller: Caller): Result => {
+    cache ??= boundedCache<Result>(CALLERS_PER_MODEL)
+    latest = { caller, result: getOrCreate(cache, caller.key, () => make(caller)) }
+    return latest.result
   }
-
-  get(caller: Caller): Result {
-    const latest = this.#latest
-    const isLatest = latest?.caller.own === caller.own && latest.caller.held === caller.held
-    return isLatest ? latest.result : this.#find(caller)
-  }
-
-  #find(caller: Caller): Result {
-    const result = getOrCreate(this.#byKey(), caller.key, () => this.#make(caller))
-    this.#latest = { caller, result }
-    return result
-  }
+  return (caller) =>
+    latest?.caller.own === caller.own && latest.caller.held === caller.held
+      ? latest.result
+      : find(caller)
 }
 
 /** A checked model with its options. It is narrowed lazily, once for each set of views. */
@@ -67,16 +61,17 @@ export class CompiledSchema {
   readonly #settings: Settings
   readonly #selection: Selection | undefined
 
-  readonly #serializers = new ByCaller((caller) => this.#makeSerializer(caller))
-  readonly #filters = new ByCaller((caller) => this.#makeFilter({ caller }))
-  readonly #hiddenNames = new ByCaller((caller) =>
+  readonly serializer = byCaller((caller) => this.#makeSerializer(caller))
+  /** A test for the names of the fields that are not sent to the caller as they are stored. */
+  readonly hiddenNames = byCaller((caller) =>
     hiddenNamesOf(this.model, this.serializer(caller).root, this.visibility)
   )
+
+  readonly #filters = byCaller((caller) => this.#makeFilter({ caller }))
   /** Callers whose narrowed models are equal share one serializer and one filter. */
   readonly #bySignature = once(() => weakCache<ViewSerializer | BodyFilter>())
-  readonly #identities = new Identities()
   /** The filters for partial bodies and for stored records, keyed by those options. */
-  readonly #filtersByOptions = once(() => boundedCache<ByCaller<BodyFilter>>(CALLERS_PER_MODEL))
+  readonly #filtersByOptions = once(() => boundedCache<FilterFor>(CALLERS_PER_MODEL))
 
   constructor(model: Model, visibility: Visibility, settings: Settings) {
     checkModel(model, visibility)
@@ -107,26 +102,17 @@ export class CompiledSchema {
     return { node: root, annotations: this.model.root.annotations }
   }
 
-  serializer(caller: Caller): ViewSerializer {
-    return this.#serializers.get(caller)
-  }
-
-  /** A test for the names of the fields that are not sent to the caller as they are stored. */
-  hiddenNames(caller: Caller): (name: string) => boolean {
-    return this.#hiddenNames.get(caller)
-  }
-
   /** `stored` has the views that `grant` returned for the record that the body will change. */
   filter(caller: Caller, partial = false, stored?: Granted): BodyFilter {
-    return (partial || stored ? this.#filtersFor(partial, stored) : this.#filters).get(caller)
+    return (partial || stored ? this.#filtersFor(partial, stored) : this.#filters)(caller)
   }
 
-  #filtersFor(partial: boolean, stored: Granted | undefined): ByCaller<BodyFilter> {
+  #filtersFor(partial: boolean, stored: Granted | undefined): FilterFor {
     const granted = [...(stored?.values() ?? [])]
     const keys = granted.some(({ names }) => names.length > 0) ? granted.map(({ key }) => key) : []
     if (!partial && keys.length === 0) return this.#filters
-    const make = (): ByCaller<BodyFilter> =>
-      new ByCaller((caller) => this.#makeFilter({ caller, partial, stored }))
+    const make = (): FilterFor =>
+      byCaller((caller) => this.#makeFilter({ caller, partial, stored }))
     return getOrCreate(this.#filtersByOptions(), [partial, ...keys].join(), make)
   }
 
@@ -151,7 +137,7 @@ export class CompiledSchema {
     root: Node,
     make: () => Result
   ): Result {
-    const key = use + signatureOf(root, this.#identities)
+    const key = use + signatureOf(root)
     return getOrCreate(this.#bySignature(), key, make) as Result
   }
 

@@ -1,5 +1,5 @@
 import type { Mixin, Naming } from '../../../types/options.js'
-import { boundedCache, getOrCreate, Identities, memoize, type Store } from '../../util/cache.js'
+import { boundedCache, cacheKey, getOrCreate, memoize, type Store } from '../../util/cache.js'
 import { isUnreadableSchemaError } from '../../util/errors.js'
 import { isObject } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
@@ -7,7 +7,7 @@ import type { Environment } from '../schema/library.js'
 import { containsTarget, parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 import type { Model, Shape } from '../schema/model.js'
 import { parseSchema } from '../schema/parse.js'
-import { LenientReferences, References } from '../schema/references.js'
+import { References } from '../schema/references.js'
 import type { SchemaReader } from '../schema/schema-reader.js'
 import { parseMixin, type ParsedMixin } from '../views/mixins.js'
 import { ParameterVisibility, Visibility, type Unmarked } from '../views/visibility.js'
@@ -41,7 +41,6 @@ interface ParsedSchema {
 export class Engine {
   readonly hierarchy: Hierarchy
   readonly unmarked: Unmarked
-  readonly identities = new Identities()
   readonly #parses = new WeakMap<object, ParsedSchema[]>()
   readonly #mixins = new WeakMap<Mixin, ParsedMixin>()
   readonly #modelTests = new WeakMap<object, (shape: Shape) => boolean>()
@@ -58,7 +57,7 @@ export class Engine {
     const { model, compiled } = this.#parse(schema, reader, allowsUnknownReferences)
     const lists = JSON.stringify([paths, grantable])
     const parts = [naming, lists, formatDate, maxDepth, rounding, isForParameters, ...mixins]
-    return getOrCreate(compiled, this.identities.key(parts), () => {
+    return getOrCreate(compiled, cacheKey(parts), () => {
       const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
       const usual = new Visibility(this.hierarchy, this.unmarked, parsed, naming)
       const visibility = isForParameters ? new ParameterVisibility(usual) : usual
@@ -100,8 +99,7 @@ export class Engine {
         [...parsed.used].every(([id, document]) => reader.documents.get(id) === document)
     )
     if (known) return known
-    const Resolver = allowsUnknownReferences ? LenientReferences : References
-    const references = new Resolver(schema, reader)
+    const references = new References(schema, reader, allowsUnknownReferences ? 'keep' : 'refuse')
     const model = parseSchema(schema, references, this.hierarchy)
     const compiled = boundedCache<CompiledSchema>(SETTINGS_PER_MODEL)
     const parsed = { model, used: references.used, allowsUnknownReferences, compiled }

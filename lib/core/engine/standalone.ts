@@ -1,6 +1,6 @@
 import type { OnForbidden, ReaderOptions, WriterOptions } from '../../../types/options.js'
 import type { Reader } from '../../../types/views.js'
-import { boundedCache, getOrCreate, memoize, once } from '../../util/cache.js'
+import { boundedCache, cacheKey, getOrCreate, memoize, once } from '../../util/cache.js'
 import { invalidSchema } from '../../util/errors.js'
 import { checkOptions, DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import type { Dictionary } from '../../util/values.js'
@@ -25,7 +25,7 @@ const READER_OPTIONS = { ...SHARED, onForbidden }
 
 /** Makes `views.writer` and `views.reader`, which are for use outside HTTP. */
 export function standaloneMethods(engine: Engine, libraries: readonly SchemaLibrary[]): object {
-  const { hierarchy, identities } = engine
+  const { hierarchy } = engine
   const writersOf = memoize(() => boundedCache<Writer>(INDENTS_PER_SERIALIZER))
   const readersOf = memoize(() => new Map<OnForbidden, Reader>())
 
@@ -50,7 +50,7 @@ export function standaloneMethods(engine: Engine, libraries: readonly SchemaLibr
       const serializer = compiled.serializer(
         hierarchy.callerOf(hierarchy.hold(view, 'views.writer'))
       )
-      return getOrCreate(writersOf(serializer), identities.key([options.indent]), () => {
+      return getOrCreate(writersOf(serializer), cacheKey([options.indent]), () => {
         if (options.paths !== undefined) selectionFor(options.paths, [compiled])
         return new Writer(compiled, serializer, options)
       })

@@ -159,53 +159,43 @@ export interface RunTimeRule {
   needs: readonly string[] | undefined
 }
 
-/** Checks the rules of marks against the declared views, and expands their short forms. */
-export class RuleParser {
-  readonly #hierarchy: Hierarchy
+/** Checks the rules of a field's mark against the declared views, and expands their short forms. */
+export function parseMark(given: unknown, hierarchy: Hierarchy, place: string): Mark {
+  const mark = parseRules(given, FIELD_RULES, hierarchy, place)
+  const [first, second] = Object.keys(mark).filter((name) => givesValue(effectOf(name)))
+  if (second === undefined) return mark
+  const problem = `"${String(first)}" and "${second}" both supply the value of the field. Keep one of them`
+  throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+}
 
-  constructor(hierarchy: Hierarchy) {
-    this.#hierarchy = hierarchy
-  }
+export function parseDefaults(given: unknown, hierarchy: Hierarchy, place: string): Defaults {
+  return parseRules(given, MODEL_RULES, hierarchy, place)
+}
 
-  field(given: unknown, place: string): Mark {
-    const mark = this.#parse(given, FIELD_RULES, place)
-    const [first, second] = Object.keys(mark).filter((name) => givesValue(effectOf(name)))
-    if (second === undefined) return mark
-    const problem = `"${String(first)}" and "${second}" both supply the value of the field. Keep one of them`
-    throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
-  }
+export function parseViewNames(given: unknown, hierarchy: Hierarchy, place: string): string[] {
+  return toList(given).map((name) => {
+    if (name === EVERY_VIEW) {
+      const problem = '"*" is not allowed in a mark. For everyone, use read: true'
+      throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+    }
+    hierarchy.check(name, `the mark at ${place}`)
+    return name as string
+  })
+}
 
-  model(given: unknown, place: string): Defaults {
-    return this.#parse(given, MODEL_RULES, place)
-  }
+function parseRules(given: unknown, known: RuleTable, hierarchy: Hierarchy, place: string): object {
+  const rules = longForm(given)
+  // A typo such as `read: roles.admn` must not be mistaken for a missing rule.
+  const unset = ACCESS_RULE_NAMES.find((name) => name in rules && rules[name] === undefined)
+  const ruleChecks = mapValues(known, ({ check }) => check)
+  const problem = unset ? `"${unset}" is undefined` : findProblem(rules, ruleChecks)
+  if (problem !== undefined) throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
 
-  viewNames(given: unknown, place: string): string[] {
-    return toList(given).map((name) => {
-      if (name === EVERY_VIEW) {
-        const problem = '"*" is not allowed in a mark. For everyone, use read: true'
-        throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
-      }
-      this.#hierarchy.check(name, `the mark at ${place}`)
-      return name as string
-    })
-  }
-
-  #parse<Rules extends RuleTable>(given: unknown, known: Rules, place: string): Parsed<Rules> {
-    const rules = longForm(given)
-    // A typo such as `read: roles.admn` must not be mistaken for a missing rule.
-    const unset = Object.keys(rules).find(
-      (name) => effectOf(name) === 'access' && rules[name] === undefined
-    )
-    const ruleChecks = mapValues(known, ({ check }) => check)
-    const problem = unset ? `"${unset}" is undefined` : findProblem(rules, ruleChecks)
-    if (problem !== undefined) throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
-
-    const viewNames: ViewNames = (names) => this.viewNames(names, place)
-    const parsed = Object.entries(known)
-      .filter(([name]) => rules[name] !== undefined)
-      .map(([name, { parse }]) => [name, parse(rules[name], viewNames)])
-    return Object.fromEntries(parsed) as Parsed<Rules>
-  }
+  const viewNames: ViewNames = (names) => parseViewNames(names, hierarchy, place)
+  const parsed = Object.entries(known)
+    .filter(([name]) => rules[name] !== undefined)
+    .map(([name, { parse }]) => [name, parse(rules[name], viewNames)] as const)
+  return Object.fromEntries(parsed)
 }
 
 /** Expands a short form, such as `'admin'`, to `{ read }`. */

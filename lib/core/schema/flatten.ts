@@ -1,14 +1,17 @@
 import { invalidRule, invalidSchema } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
 import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
+import type { Hierarchy } from '../rules/hierarchy.js'
 import {
   effectOf,
   filterMark,
   hasEffect,
   longForm,
   needsField,
-  type Mark,
-  type RuleParser
+  parseDefaults,
+  parseMark,
+  parseViewNames,
+  type Mark
 } from '../rules/rules.js'
 import { ANNOTATIONS } from './annotations.js'
 import * as keywords from './keywords.js'
@@ -77,13 +80,13 @@ export class Flattener {
   hasWriteOnly = false
   hasPayload = false
   readonly #references: References
-  readonly #rules: RuleParser | undefined
+  readonly #hierarchy: Hierarchy | undefined
   readonly #intactFieldMarks = new Map<Dictionary, readonly string[]>()
 
-  /** Marks are ignored if there are no `rules`. */
-  constructor(references: References, rules: RuleParser | undefined) {
+  /** Marks are ignored if there is no `hierarchy`. */
+  constructor(references: References, hierarchy: Hierarchy | undefined) {
     this.#references = references
-    this.#rules = rules
+    this.#hierarchy = hierarchy
   }
 
   /** Flattens schemas that all describe one value. The marks on each apply to the whole value. */
@@ -165,11 +168,11 @@ export class Flattener {
   }
 
   #passedDown(schema: Dictionary, scope: Scope, outer: Inherited, flat: Flattened): Inherited {
-    const rules = this.#rules
-    if (!rules) return outer
+    const hierarchy = this.#hierarchy
+    if (!hierarchy) return outer
     const models = stackedMarks(schema, keywords.MODEL)
     const fields = stackedMarks(schema, keywords.FIELD)
-    const defaults = models.map((raw) => rules.model(raw, placeOf(flat.path)))
+    const defaults = models.map((raw) => parseDefaults(raw, hierarchy, placeOf(flat.path)))
     flat.hasDefaults ||= defaults.length > 0
     const isScalar = typeof schema.type === 'string' && schema.type !== 'object'
     return {
@@ -185,10 +188,10 @@ export class Flattener {
   }
 
   #marksOf(schema: Dictionary, target: Target, flat: Flattened): Mark[] {
-    if (!this.#rules) return []
+    if (!this.#hierarchy) return []
     const hasMarks = isMarked(schema)
     this.marked ||= hasMarks
-    const marks = hasMarks ? readMarks(this.#rules, schema, target, flat) : []
+    const marks = hasMarks ? readMarks(this.#hierarchy, schema, target, flat) : []
     if (schema.readOnly === true) marks.push({ never: 'request' })
     if (schema.writeOnly === true) marks.push({ never: 'response' })
     this.hasWriteOnly ||= schema.writeOnly === true
@@ -197,7 +200,7 @@ export class Flattener {
 }
 
 /** Returns the field marks on a schema, and adds its backups and its `byView` entry to `flat`. */
-function readMarks(rules: RuleParser, schema: Dictionary, target: Target, flat: Flattened): Mark[] {
+function readMarks(views: Hierarchy, schema: Dictionary, target: Target, flat: Flattened): Mark[] {
   for (const keyword of Object.keys(schema)) {
     const intended = intendedMark(keyword)
     if (intended === undefined) continue
@@ -205,14 +208,14 @@ function readMarks(rules: RuleParser, schema: Dictionary, target: Target, flat: 
     throw invalidRule(flat.path, problem)
   }
   const place = placeOf(flat.path)
-  const marks = stackedMarks(schema, keywords.FIELD).map((raw) => rules.field(raw, place))
+  const marks = stackedMarks(schema, keywords.FIELD).map((raw) => parseMark(raw, views, place))
   // A self-reference refers to the model, and not to the field whose value the model is. It takes
   // neither that field's name nor its functions.
   if (target.isAncestor) {
     return marks.filter((mark) => !hasEffect(mark, 'nested-views')).map(selfReferenceMark)
   }
   if (schema[keywords.ENTRY] !== undefined) {
-    flat.entryView ??= rules.viewNames(schema[keywords.ENTRY], place)[0]
+    flat.entryView ??= parseViewNames(schema[keywords.ENTRY], views, place)[0]
   }
   for (const backup of toList(schema[keywords.BACKUPS])) {
     if (!isDictionary(backup)) {
@@ -220,7 +223,11 @@ function readMarks(rules: RuleParser, schema: Dictionary, target: Target, flat: 
       throw invalidRule(flat.path, problem)
     }
     const { of, ...rawMark } = backup as RawBackup
-    flat.backups.push({ of, mark: rules.field(rawMark, place), fingerprint: fingerprint(backup) })
+    flat.backups.push({
+      of,
+      mark: parseMark(rawMark, views, place),
+      fingerprint: fingerprint(backup)
+    })
   }
   return marks
 }

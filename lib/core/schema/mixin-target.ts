@@ -13,7 +13,7 @@ import type { Environment, Libraries } from './library.js'
 import { isGuard, originalOf } from './mark-copies.js'
 import { alternativesOf, type ObjectShape, type Origin } from './model.js'
 import { parseSchema } from './parse.js'
-import { FallbackReferences } from './references.js'
+import { References } from './references.js'
 import { restoreMarks } from './restore-marks.js'
 
 const MIXIN = Symbol.for('fastify-json-views.mixin')
@@ -45,7 +45,7 @@ export function parseTarget(
   hierarchy: Hierarchy,
   mayBeList = false
 ): MixinTarget {
-  const { root } = parseSchema(schema, new FallbackReferences(schema, environment), hierarchy)
+  const { root } = parseSchema(schema, new References(schema, environment, 'ignore'), hierarchy)
   const slot = mayBeList && root.shape.kind === 'array' ? (root.shape.items ?? root) : root
   const shapes = alternativesOf(slot.shape).filter((shape) => shape.kind === 'object')
   return {

@@ -1,8 +1,7 @@
-import { Identities } from '../../util/cache.js'
+import { identityOf } from '../../util/cache.js'
 import { invalidRule, invalidSchema } from '../../util/errors.js'
 import { isDictionary, isList, type Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { RuleParser } from '../rules/rules.js'
 import { MODEL_ANNOTATIONS } from './annotations.js'
 import { branchTestAt, withoutCodec } from './codec.js'
 import {
@@ -27,7 +26,7 @@ import {
   type UnionShape
 } from './model.js'
 import { fillObject, objectShape } from './objects.js'
-import { LenientReferences, type Located, type References } from './references.js'
+import type { Located, References } from './references.js'
 import { isMarked, someSchema } from './scan.js'
 import { pickKeywords } from './subschemas.js'
 import {
@@ -56,14 +55,13 @@ class SchemaParser {
   readonly #flattener: Flattener
   readonly #hierarchy: Hierarchy | undefined
   readonly #shapes = new Map<string, Shape>()
-  readonly #identities = new Identities()
   readonly #testFor = makeTestCompiler()
   /** How many unions enclose the schema that is being parsed. */
   #openUnions = 0
 
   constructor(references: References, hierarchy: Hierarchy | undefined) {
     this.#references = references
-    this.#flattener = new Flattener(references, hierarchy && new RuleParser(hierarchy))
+    this.#flattener = new Flattener(references, hierarchy)
     this.#hierarchy = hierarchy
   }
 
@@ -133,7 +131,7 @@ class SchemaParser {
   /** A shape without its variants, items or fields. */
   #emptyShape(parts: Parts, path: string, only?: JsonTypes): Shape {
     const references = this.#references
-    if (this.#hierarchy && !(references instanceof LenientReferences)) {
+    if (this.#hierarchy && references.onUnknown !== 'keep') {
       for (const part of parts) checkMarkPlacement(part, references, path)
     }
     const sources = parts.map((part) => part.schema)
@@ -201,16 +199,13 @@ class SchemaParser {
     const around = origins
       .map((origin) => origin.schema)
       .filter((outer) => outer !== schema && (!('$ref' in outer) || (inherits && hasRules(outer))))
-    const ids = [schema, ...around].map((item) => this.#identities.of(item))
+    const ids = [schema, ...around].map(identityOf)
     const key = `${ids.join()} ${expandedUnions.join()};`
     if (memberMarks.length === 0) return key
-    const rules = memberMarks.map((mark) => Object.values(mark).map((rule) => this.#ruleKey(rule)))
-    return key + JSON.stringify([memberMarks, rules])
-  }
-
-  #ruleKey(rule: unknown): unknown {
-    if (typeof rule === 'function') return this.#identities.of(rule)
-    return rule instanceof Map ? [...rule] : null
+    // JSON leaves out the content of a function and of a map.
+    const withContent = (_name: string, rule: unknown): unknown =>
+      typeof rule === 'function' ? identityOf(rule) : rule instanceof Map ? [...rule] : rule
+    return key + JSON.stringify(memberMarks, withContent)
   }
 
   /**

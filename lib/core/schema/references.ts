@@ -30,6 +30,19 @@ export interface Target extends Located {
   isAncestor?: boolean
 }
 
+/**
+ * What to do with a `$ref` that cannot be resolved.
+ *
+ * - `ignore` treats it as any value. The fields of a mixin's target may refer to the larger schema
+ *   that the target was taken from, and only the target's own keys matter.
+ * - `keep` leaves it to the route's validator. This is for an unmarked body, whose validator may
+ *   know schemas that Fastify was never given.
+ */
+type OnUnknown = 'refuse' | 'ignore' | 'keep'
+
+/** Replaces a `$ref` that is left to the validator. Its value is the reference. */
+export const UNKNOWN_REFERENCE = 'x-views-unknown-ref'
+export const DYNAMIC_REFERENCES = ['$dynamicRef', '$recursiveRef']
 const ROOT_BASE = 'schema://root/'
 
 function absolute(id: string, base: string): string {
@@ -54,21 +67,22 @@ export function enter(schema: Dictionary, parent: Scope | undefined): Scope {
 /** Resolves a `$ref`, within its own schema or among the shared schemas. */
 export class References {
   /** The shared schemas that references have been resolved to, by key. */
-  readonly used: Map<string, unknown>
+  used = new Map<string, unknown>()
   readonly environment: Environment
+  readonly onUnknown: OnUnknown
   readonly #indexes = new Map<unknown, Map<string, Located>>()
   readonly #root: unknown
   #keysByAddress: Map<string, string> | undefined
 
-  constructor(root: unknown, environment: Environment, used = new Map<string, unknown>()) {
-    this.used = used
+  constructor(root: unknown, environment: Environment, onUnknown: OnUnknown = 'refuse') {
     this.environment = environment
+    this.onUnknown = onUnknown
     this.#root = root
   }
 
   /** A resolver for another schema that this one depends on. Both share `used`. */
   forRoot(root: unknown): References {
-    return new References(root, this.environment, this.used)
+    return Object.assign(new References(root, this.environment), { used: this.used })
   }
 
   resolve(reference: string, scope: Scope): Target | undefined {
@@ -79,7 +93,11 @@ export class References {
     const local = id === '' ? this.#resolveLocal(fragment, scope) : undefined
     const target = resource ? this.#descend(resource, fragment) : local
     // Ajv also finds a document whose `$id` has a fragment, such as `#user`, by that whole `$id`.
-    return target ?? this.#findDocument(reference, scope)
+    const found = target ?? this.#findDocument(reference, scope)
+    if (found || this.onUnknown === 'refuse') return found
+    // Record the miss, so that this model is not reused in a scope that has the schema.
+    this.used.set(id, undefined)
+    return { schema: this.onUnknown === 'ignore' || { [UNKNOWN_REFERENCE]: reference }, scope }
   }
 
   /** Like `resolve`, but throws if there is no such schema. */
@@ -202,33 +220,4 @@ function decodeStep(step: string): string {
     Buffer.from(bytes.replaceAll('%', ''), 'hex').toString()
   )
   return decoded.replaceAll('~1', '/').replaceAll('~0', '~')
-}
-
-/**
- * Treats an unresolvable `$ref` as any value. The fields of a mixin's target may refer to the
- * larger schema that the target was taken from, and only the target's own keys matter.
- */
-export class FallbackReferences extends References {
-  override resolve(reference: string, scope: Scope): Target {
-    return super.resolve(reference, scope) ?? { schema: true, scope }
-  }
-}
-
-export const DYNAMIC_REFERENCES = ['$dynamicRef', '$recursiveRef']
-
-/** Replaces a `$ref` that the plugin cannot resolve. Its value is the reference. */
-export const UNKNOWN_REFERENCE = 'x-views-unknown-ref'
-
-/**
- * Leaves an unresolvable `$ref` to the route's validator. This is for an unmarked body, whose
- * validator may know schemas that Fastify was never given.
- */
-export class LenientReferences extends References {
-  override resolve(reference: string, scope: Scope): Target {
-    const target = super.resolve(reference, scope)
-    if (target) return target
-    // Record the miss, so that this model is not reused in a scope that has the schema.
-    this.used.set(reference.split('#')[0] ?? '', undefined)
-    return { schema: { [UNKNOWN_REFERENCE]: reference }, scope }
-  }
 }

@@ -3,7 +3,7 @@ import type { Hierarchy } from '../rules/hierarchy.js'
 import { convert, type Direction, type Environment, type Libraries } from './library.js'
 import type { Model } from './model.js'
 import { parseSchema } from './parse.js'
-import { FallbackReferences, References } from './references.js'
+import { References } from './references.js'
 import { isMarked, someSchema } from './scan.js'
 
 /** Answers questions about a schema of any library, with the shared schemas of one scope. */
@@ -52,7 +52,7 @@ export class SchemaReader implements Environment {
   /** Parses a schema that the plugin does not serve. Returns undefined if it is unreadable. */
   tryToParse(schema: unknown, hierarchy: Hierarchy | undefined): Model | undefined {
     try {
-      return parseSchema(schema, new FallbackReferences(schema, this), hierarchy)
+      return parseSchema(schema, new References(schema, this, 'ignore'), hierarchy)
     } catch {
       return undefined
     }

@@ -1,6 +1,6 @@
 import { tooDeep } from '../../util/depth.js'
 import { isContainer, readObject, UnwritableValue } from '../../util/read-value.js'
-import { ignoreRejections } from '../../util/rejections.js'
+import { ignoreRejections, synchronous } from '../../util/rejections.js'
 import { isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
 import { mayHide, mayReplace, type Callback } from '../rules/rules.js'
@@ -21,7 +21,6 @@ import {
   holds,
   located,
   NO_OBJECT,
-  synchronous,
   type LoadedField,
   type Run,
   type Step,

@@ -6,12 +6,13 @@ import {
   readValue,
   UnwritableValue
 } from '../../util/read-value.js'
+import { synchronous } from '../../util/rejections.js'
 import { isObject } from '../../util/values.js'
 import type { ScalarType } from '../schema/model.js'
 import { admits, typeOfValue } from '../schema/types.js'
 import { DATE_FORMATS, dateText } from './dates.js'
 import type { ScalarForm } from './scalar-types.js'
-import { synchronous, type Run, type Step } from './step.js'
+import { type Run, type Step } from './step.js'
 
 export interface ScalarOptions {
   formatDate: ((date: Date, context: unknown) => unknown) | undefined

@@ -1,8 +1,7 @@
 import type { Memo } from '../../util/cache.js'
-import { errorCodes } from '../../util/errors.js'
 import { UnwritableValue } from '../../util/read-value.js'
-import { ignoreRejections } from '../../util/rejections.js'
-import { isThenable, type Dictionary } from '../../util/values.js'
+import { synchronous } from '../../util/rejections.js'
+import type { Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
 import type { Callback, RunTimeRule } from '../rules/rules.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
@@ -72,13 +71,6 @@ export interface Steps {
   stepOf: (node: Node) => Step
   /** Whether a user's function is called at this node or beneath it. */
   callsRules: (node: Node) => boolean
-}
-
-/** Refuses a promise from a user's function, which would be truthy or be written as `{}`. */
-export function synchronous(result: unknown, functionName: string): unknown {
-  if (!isThenable(result)) return result
-  ignoreRejections(result)
-  throw new errorCodes.FST_VIEWS_ASYNC_RULE(functionName)
 }
 
 /** Takes the place of a copy's original when that object cannot be identified. */

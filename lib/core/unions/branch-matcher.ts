@@ -1,5 +1,5 @@
 import { types } from 'node:util'
-import { getOrCreate, Identities, memoize, once, type Memo } from '../../util/cache.js'
+import { cacheKey, getOrCreate, memoize, once, type Memo } from '../../util/cache.js'
 import { isData, tooDeep } from '../../util/depth.js'
 import { isList, readProperty, unique, type Dictionary } from '../../util/values.js'
 import { isRecord, type Shape, type UnionShape } from '../schema/model.js'
@@ -42,7 +42,6 @@ type Answers = Map<unknown, Set<Shape>>
 /** Caches the matchers for nested values, which a recursive model needs repeatedly. */
 export class InnerMatchers {
   readonly lookup: FieldLookup
-  readonly #identities = new Identities()
   readonly #byShapes = new Map<string, MatchInside>()
 
   constructor(lookup: FieldLookup) {
@@ -51,7 +50,7 @@ export class InnerMatchers {
 
   of(members: readonly { shape: Shape }[]): MatchInside {
     const shapes = unique(members.map(({ shape }) => shape))
-    return getOrCreate(this.#byShapes, this.#identities.key(shapes), () => this.#create(shapes))
+    return getOrCreate(this.#byShapes, cacheKey(shapes), () => this.#create(shapes))
   }
 
   #create(shapes: readonly Shape[]): MatchInside {

@@ -1,7 +1,7 @@
 import { boundedCache, getOrCreate, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
-import { ignoreRejections } from '../../util/rejections.js'
-import { elementAt, isObject, isThenable, unique } from '../../util/values.js'
+import { synchronous } from '../../util/rejections.js'
+import { elementAt, isObject, unique } from '../../util/values.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Callback } from '../rules/rules.js'
 import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
@@ -54,11 +54,7 @@ export function grantedFor(
   for (const shape of alternativesOf(root)) {
     for (const { grant, grants } of shape.kind === 'object' ? shape.defaults : []) {
       if (!grant || granted.has(grant)) continue
-      const result = grant(record, context)
-      if (isThenable(result)) {
-        ignoreRejections(result)
-        throw new errorCodes.FST_VIEWS_ASYNC_RULE('grant')
-      }
+      const result = synchronous(grant(record, context), 'grant')
       granted.set(grant, viewsFrom(result, grants, hierarchy))
     }
   }

@@ -1,4 +1,4 @@
-import { boundedCache, getOrCreate, Identities, memoize } from '../../util/cache.js'
+import { boundedCache, cacheKey, getOrCreate, memoize } from '../../util/cache.js'
 import { elementAt, toList, unique } from '../../util/values.js'
 import { distinctRules, isSameRule, mayHide, mayReplace, type RunTimeRule } from '../rules/rules.js'
 import { matchingCatchAlls } from '../schema/model.js'
@@ -37,7 +37,6 @@ const CACHED_COMBINATIONS = 128
  * it differently. A field that stays gets the conditions that the other branches put on it.
  */
 export class BranchIntersections {
-  readonly #identities = new Identities()
   readonly #combinations = boundedCache<RuledEdge>(CACHED_COMBINATIONS)
   readonly #removesFrom = memoize((first: Edge) =>
     memoize((other: Edge) => new Intersection().mayRemove(first, other))
@@ -53,7 +52,7 @@ export class BranchIntersections {
     const removesFrom = this.#removesFrom(first)
     const others = edges.filter((other) => other !== first && removesFrom(other))
     if (others.length === 0) return first
-    const key = this.#identities.key([first, ...others])
+    const key = cacheKey([first, ...others])
     return getOrCreate(this.#combinations, key, () => intersect(first, others)) as Kind
   }
 
@@ -111,7 +110,6 @@ const HIDDEN_EDGE: RuledEdge = { node: HIDDEN, annotations: {}, rules: [] }
 
 /** One run of the algorithm. Nodes are cached, so that the run ends on a recursive model. */
 class Intersection {
-  readonly #identities = new Identities()
   readonly #nodes = new Map<string, Node>()
   #mayHaveRemoved = false
 
@@ -134,7 +132,7 @@ class Intersection {
     this.#mayHaveRemoved ||= others.includes(HIDDEN) || isOpenEnded(base)
     if (others.includes(HIDDEN)) return HIDDEN
     if (base.kind === 'scalar' || (base.kind === 'any' && base.shape.literals)) return base
-    const key = this.#identities.key([base, ...others])
+    const key = cacheKey([base, ...others])
     const known = this.#nodes.get(key)
     if (known) return known
     if (base.kind === 'any') {

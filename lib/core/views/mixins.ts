@@ -4,7 +4,7 @@ import { checkOptions, mustBe } from '../../util/options.js'
 import { quote, suggest } from '../../util/suggest.js'
 import { isList, isTable, isTextOrTexts } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
-import { RuleParser, type Mark } from '../rules/rules.js'
+import { parseMark, type Mark } from '../rules/rules.js'
 import type { Environment } from '../schema/library.js'
 import { parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 
@@ -12,8 +12,6 @@ import { parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 export interface ParsedMixin {
   mixin: Mixin
   target: MixinTarget
-  /** The keys that the target declares. */
-  keys: readonly string[]
   /** The rules that override the model, by field key. */
   rules: ReadonlyMap<string, Mark>
   order: readonly string[]
@@ -39,9 +37,8 @@ export function parseMixin(
       throw invalid(`its target has no key ${quote(key)}. ${suggest(key, keys)}`)
     }
   }
-  const parser = new RuleParser(hierarchy)
   const marks = Object.entries(rules).map(
-    ([key, raw]) => [key, parser.field(raw, `the mixin's ${quote(key)}`)] as const
+    ([key, raw]) => [key, parseMark(raw, hierarchy, `the mixin's ${quote(key)}`)] as const
   )
-  return { mixin, target, keys, rules: new Map(marks), order }
+  return { mixin, target, rules: new Map(marks), order }
 }

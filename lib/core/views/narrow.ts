@@ -1,4 +1,4 @@
-import { getOrCreate, Identities, memoize, once } from '../../util/cache.js'
+import { getOrCreate, identityOf, memoize, once } from '../../util/cache.js'
 import { copyOf } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
@@ -107,7 +107,6 @@ class Narrowing {
   readonly #visibility: Visibility
   readonly #options: NarrowOptions
   readonly #nodes = new Map<Shape, Map<string, Node>>()
-  readonly #identities = new Identities()
   readonly #hiddenFields = new Set<Field>()
   readonly #lookup: FieldLookup
   #needsMask = false
@@ -217,7 +216,7 @@ class Narrowing {
    */
   #keyOf(shape: Shape, place: Place): string {
     const { held, selection, inEnvelope, loose, partial, stored } = place
-    const selectionId = selection && this.#identities.of(selection)
+    const selectionId = selection && identityOf(selection)
     const key = [held.key, selectionId, inEnvelope, loose, partial, stored !== undefined].join()
     if (shape.kind === 'object' && !isRecord(shape)) return key
     return [key, place.fieldViews.key, place.variantViews.key, place.inByViewEntry].join()

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
-import type { Identities } from '../../util/cache.js'
+import { identityOf } from '../../util/cache.js'
 import { graphsEqual, outline } from '../unions/structural-equality.js'
 import { childrenOf, edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
 /** A cache key that is equal for two narrowings of one model if they treat every value alike. */
-export function signatureOf(root: Node, identities: Identities): string {
+export function signatureOf(root: Node): string {
   const isLeaf = ({ kind }: Node): boolean => ['scalar', 'any', 'hidden'].includes(kind)
   const numbered = reachable(root).filter((node) => node === root || !isLeaf(node))
   const numbers = new Map(numbered.map((node, index) => [node, index]))
@@ -13,7 +13,7 @@ export function signatureOf(root: Node, identities: Identities): string {
     // A `keyOf` gets a new shape for each caller, so its keys are compared instead.
     node.kind === 'scalar' && node.keys
       ? [...node.keys]
-      : 'shape' in node && identities.of(node.shape),
+      : 'shape' in node && identityOf(node.shape),
     ...(node.kind === 'scalar' ? [node.strict] : []),
     ...(node.kind === 'object' ? [node.grant?.key, [...node.hidden.keys()]] : []),
     ...(node.kind === 'object'
@@ -21,7 +21,7 @@ export function signatureOf(root: Node, identities: Identities): string {
       : []),
     ...edgesOf(node).map((edge) => [
       numbers.get(edge.node) ?? describe(edge.node),
-      rulesOf(edge).map(({ name, callback }) => [name, identities.of(callback)])
+      rulesOf(edge).map(({ name, callback }) => [name, identityOf(callback)])
     ])
   ]
   const text = JSON.stringify(numbered.map(describe))

@@ -1,5 +1,5 @@
 import { keywords, type Codec } from '../../core/index.js'
-import { Identities, memoize, once } from '../../util/cache.js'
+import { cacheKey, memoize, once } from '../../util/cache.js'
 import { isData } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { isMapLike, readObject } from '../../util/read-value.js'
@@ -166,11 +166,9 @@ function describersOf(schema: ZodSchema): ZodSchema[] {
   return def.type === 'success' ? [] : innerOf(schema, 'wrapped', 'alternative')
 }
 
-const identities = new Identities()
-
 /** Whether both halves of an intersection describe an object, a list or a union that one changes. */
 function overlaps(left: ZodSchema[], right: ZodSchema[], visited: Set<string>): boolean {
-  const pair = identities.key([...left, null, ...right])
+  const pair = cacheKey([...left, null, ...right])
   if (left.length === 0 || right.length === 0 || visited.has(pair)) return false
   visited.add(pair)
   const halves = [left, right].map((half) => unique(half.filter(isZod).flatMap(alternativesOf)))

@@ -15,7 +15,7 @@ import {
   type Parse,
   type Shape
 } from '../../core/index.js'
-import { getOrCreate, Identities, once } from '../../util/cache.js'
+import { cacheKey, getOrCreate, once } from '../../util/cache.js'
 import { MAX_PROBLEMS } from '../../util/problems.js'
 import { isDictionary, isList, isObject } from '../../util/values.js'
 import { changesValue, checksOf } from './checks.js'
@@ -69,7 +69,6 @@ class ViewSchemas {
   readonly #root: Nodes
   readonly #parsedAlready: readonly string[] | undefined
   readonly #hiddenKeys = once(() => hiddenKeysIn(this.#root))
-  readonly #identities = new Identities()
   readonly #narrowed = new Map<string, ZodSchema>()
 
   constructor(root: Nodes, parsedAlready: readonly string[] | undefined) {
@@ -78,7 +77,7 @@ class ViewSchemas {
   }
 
   narrow(schema: ZodSchema, nodes: Nodes): ZodSchema {
-    const key = this.#identities.key([schema, ...nodes])
+    const key = cacheKey([schema, ...nodes])
     return getOrCreate(this.#narrowed, key, () => {
       const narrowed = this.#make(schema, nodes)
       const own = mayAddKeys(schema) ? nodesOf(schema, nodes).filter(isLoosened) : []

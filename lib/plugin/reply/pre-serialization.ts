@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { Run, spacesOf, synchronous, toPlainData, type Caller } from '../../core/index.js'
+import { Run, spacesOf, toPlainData, type Caller } from '../../core/index.js'
 import {
   isAwaited,
   runHook,
@@ -11,6 +11,7 @@ import { sendAsItIs } from '../../host/reply-class.js'
 import type { PayloadHook } from '../../host/route.js'
 import { libraryOf } from '../../libraries/index.js'
 import { isAsyncIterable } from '../../util/read-value.js'
+import { synchronous } from '../../util/rejections.js'
 import { andThen, isObject } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, listedAs } from '../routes/route-schemas.js'

@@ -3,14 +3,14 @@ import {
   bothMasks,
   Selection,
   selectionFor,
-  synchronous,
   unknownPathInView,
   type CompiledSchema,
   type Mask,
   type Node
 } from '../../core/index.js'
-import { boundedCache, getOrCreate, memoize } from '../../util/cache.js'
+import { boundedCache, getOrCreate, identityOf, memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
+import { synchronous } from '../../util/rejections.js'
 import { quote } from '../../util/suggest.js'
 import { isTextOrTexts } from '../../util/values.js'
 import type { PathSource } from '../routes/options.js'
@@ -54,7 +54,7 @@ function maskOf(
 ): Mask | undefined {
   const spec = typeof source === 'function' ? synchronous(source(request), 'paths') : source
   if (spec === undefined || spec === null) return undefined
-  const key = `${route.registration.engine.identities.of(compiled)} ${JSON.stringify(spec)}`
+  const key = `${identityOf(compiled)} ${JSON.stringify(spec)}`
   return getOrCreate(masksOf(route), key, () => {
     try {
       if (!isTextOrTexts(spec)) throw new TypeError('A path spec is a string or a list of strings')

@@ -325,7 +325,7 @@ export class Route {
       models.every((model) => !model.matchedMixins.includes(mixin))
     )
     if (!unmatched) return
-    const { keys } = this.registration.engine.parsedMixinOf(unmatched, this.site.reader)
+    const { keys } = this.registration.engine.parsedMixinOf(unmatched, this.site.reader).target
     throw new errorCodes.FST_VIEWS_INVALID_MIXIN(
       `its target, with the keys ${keys.map(quote).join(', ')}, occurs in none of the route's schemas`
     )

@@ -1,7 +1,7 @@
 import type { Warning } from '../../../types/report.js'
 import { Audit, type AuditedRoute, type Finding, type SchemaReader } from '../../core/index.js'
 import { fillsDefaults } from '../../host/ajv.js'
-import { Identities } from '../../util/cache.js'
+import { cacheKey } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { placeOf } from '../../util/suggest.js'
 import { elementAt, groupBy } from '../../util/values.js'
@@ -101,11 +101,10 @@ function pathOf({ slot }: Finding): string {
 }
 
 function groupBySubject(findings: readonly RouteFinding[]): RouteFinding[][] {
-  const identities = new Identities()
   const placeKey = (one: RouteFinding): string => JSON.stringify([one.code, one.route, pathOf(one)])
   const firstOfEach = [...groupBy(findings, placeKey).values()].map((same) => elementAt(same, 0))
   const groups = groupBy(firstOfEach, (finding) =>
-    finding.subject ? finding.code + identities.key(finding.subject) : placeKey(finding)
+    finding.subject ? finding.code + cacheKey(finding.subject) : placeKey(finding)
   )
   return [...groups.values()]
 }
