@@ -1,16 +1,32 @@
 // The door of the core. Code outside lib/core imports it from here, and from nowhere else.
-export { Audit } from './audit/audit.js'
-export { exposuresOf, type Exposure } from './audit/exposures.js'
-export type { AuditedRoute, Finding } from './audit/finding.js'
+
+// Models, callers and narrowed models, which all other code works with.
 export { selectionFor, type CompiledSchema } from './engine/compiled-schema.js'
 export { makeViews } from './engine/define-views.js'
 export { ENGINE, type CompileOptions, type Engine } from './engine/engine.js'
-export { asPayload, keepsRules } from './engine/envelope.js'
 export { checks, spacesOf } from './engine/options.js'
-export type { ParametersParser, Parse, Parser, SchemaLibrary } from './engine/schema-library.js'
+export type { Caller, Hierarchy, ViewSet } from './rules/hierarchy.js'
+export { declaredKeys, hasInside, reachableShapes, type Shape } from './schema/model.js'
+export { SchemaReader } from './schema/schema-reader.js'
+export { anyReachable, fieldsWithKey, objectsOf, reachable } from './views/nodes.js'
+export type { Edge, Node, ObjectNode } from './views/nodes.js'
+
+// For replies and the viewer.
+export { asPayload, keepsRules } from './engine/envelope.js'
 export { makeReader, Writer } from './engine/standalone.js'
+export { keysOfPath, parseSpec, type ParsedSpec } from './paths/parse.js'
+export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.js'
+export { StoredSchemas } from './schema/stored-schema.js'
+export { refusePending } from './serialize/loads.js'
+export { sourcePathsWithin } from './serialize/source-paths.js'
+export { Run } from './serialize/step.js'
+export { stringifyExactly } from './serialize/stringifier.js'
+export type { ViewSerializer } from './serialize/view-serializer.js'
+export { allowsPath } from './views/access.js'
+export { unknownPathInView } from './views/unknown-paths.js'
+
+// For bodies and parameters.
 export type { BodyFilter, Filtered } from './filter/body-filter.js'
-export type { FilterRun } from './filter/filter-run.js'
 export {
   defaultKeysOf,
   dependentNames,
@@ -21,14 +37,26 @@ export {
   withOnly,
   withoutHiddenDefaults
 } from './filter/parameters.js'
+export { validatorByBranches } from './validate/branch-validation.js'
+export { grantedFor, type Granted } from './views/grants.js'
+
+// For OpenAPI, the report and the warnings.
+export { Audit } from './audit/audit.js'
+export { exposuresOf, type Exposure } from './audit/exposures.js'
+export type { AuditedRoute, Finding } from './audit/finding.js'
 export { annotationsOf, mentionsHidden } from './json-schema/annotations.js'
 export { Emitter, type Refer, type SchemaExtension } from './json-schema/emitter.js'
 export { nameOf, withoutMarks } from './json-schema/standalone-schema.js'
-export { keysOfPath, parseSpec, type ParsedSpec } from './paths/parse.js'
-export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.js'
-export type { Caller, Hierarchy, ViewSet } from './rules/hierarchy.js'
+export { hasFieldsOf, isNote, isReference, serializationOf } from './schema/notes.js'
+export { containsMarks, hasKeyOfInside, isMarked, looksLikeModel } from './schema/scan.js'
+export { mapSubschemas } from './schema/subschemas.js'
+
+// For the adapters of schema libraries.
+export type { ParametersParser, Parse, Parser, SchemaLibrary } from './engine/schema-library.js'
+export type { FilterRun } from './filter/filter-run.js'
 export { ANNOTATIONS } from './schema/annotations.js'
 export type { BranchTest, Codec, ComputedField, MakeBranchTest } from './schema/codec.js'
+export * as keywords from './schema/keywords.js'
 export { findLibrary, type Direction } from './schema/library.js'
 export {
   addHelperMark,
@@ -42,33 +70,6 @@ export {
   type CopyStep,
   type MarkCopy
 } from './schema/mark-copies.js'
-export { declaredKeys, hasInside, reachableShapes, type Shape } from './schema/model.js'
-export { hasFieldsOf, isNote, isReference, serializationOf } from './schema/notes.js'
 export { spreadMark } from './schema/restore-marks.js'
-export { containsMarks, hasKeyOfInside, isMarked, looksLikeModel } from './schema/scan.js'
-export { SchemaReader } from './schema/schema-reader.js'
-export { StoredSchemas } from './schema/stored-schema.js'
-export { mapSubschemas } from './schema/subschemas.js'
-export { refusePending } from './serialize/loads.js'
-export { sourcePathsWithin } from './serialize/source-paths.js'
-export { Run } from './serialize/step.js'
-export { stringifyExactly } from './serialize/stringifier.js'
-export { safeError, toPlainData, type ViewSerializer } from './serialize/view-serializer.js'
-export { validatorByBranches } from './validate/branch-validation.js'
-export { allowsPath } from './views/access.js'
-export { grantedFor, type Granted } from './views/grants.js'
-export {
-  anyReachable,
-  fieldsByKey,
-  isLoosenedObject,
-  objectsOf,
-  reachable,
-  visibleAlternatives,
-  type Edge,
-  type FieldNode,
-  type Node,
-  type ObjectNode
-} from './views/nodes.js'
-export { unknownPathInView } from './views/unknown-paths.js'
+export { isLoosenedObject, visibleAlternatives } from './views/nodes.js'
 export { writableBranches } from './views/writable-branches.js'
-export * as keywords from './schema/keywords.js'

@@ -24,7 +24,7 @@ export const defaultValidatorCompilerOf = memoize((scope: FastifyInstance) =>
   createCompiler(scope, scope.getSchemas(), {})
 )
 
-/** The same with an Ajv that nothing else holds on to, for schemas that the plugin wrote. */
+/** A compiler with its own Ajv, which is freed along with it. It is for the plugin's own schemas. */
 export function disposableCompilerOf(scope: FastifyInstance): SchemaCompiler<Validator> {
   return createCompiler(scope, {}, { validateSchema: false })
 }
@@ -40,7 +40,7 @@ function createCompiler(
   return build(shared, { ...options, customOptions }) as SchemaCompiler<Validator>
 }
 
-/** Fastify lowers the keys in a schema of headers, unless the route has its own compiler. */
+/** Fastify lower-cases the keys in a schema of headers, unless the route has its own compiler. */
 export function withLowerCaseKeys(schema: unknown): unknown {
   if (!isDictionary(schema)) return schema
   const { properties, required } = schema

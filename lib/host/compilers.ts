@@ -62,7 +62,7 @@ const asksForCode = memoize((build: SchemaController['compilersFactory']['buildV
   try {
     build({}, options)
   } catch {
-    // A factory that cannot do without the server's options is not one of those.
+    // A factory that throws without the server's options is not one of Fastify's standalone ones.
   }
   return options.mode === 'standalone' || options.customOptions?.code?.source === true
 })

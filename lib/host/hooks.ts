@@ -11,7 +11,7 @@ type Wait = (reply: FastifyReply, pending: Promise<unknown>, done: Done) => unkn
 
 /**
  * Runs the work of a hook, and ends the hook with its result or its error. Fastify documents hooks
- * that call `done` and hooks that return a promise. This one does either, to save a tick if it can.
+ * that call `done` and hooks that return a promise. This one returns a promise only if it must.
  */
 export function runHook(
   work: Work,

@@ -108,7 +108,7 @@ export class HostRoute {
     return original
   }
 
-  /** The error that Fastify makes of a failure. It has no API for one that is found after its step. */
+  /** Builds a validation error as Fastify does. Fastify has no API for that outside its own step. */
   validationError(errors: unknown, part = 'body'): ValidationError {
     const isError = errors instanceof Error
     const error = (

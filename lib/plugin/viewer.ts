@@ -1,5 +1,4 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { WriterOptions } from '../../types/options.js'
 import type { Viewer } from '../../types/viewer.js'
 import {
   allowsPath,
@@ -13,14 +12,14 @@ import {
   type Node,
   type ViewSet
 } from '../core/index.js'
-import { replyTo } from '../host/reply-class.js'
+import { replyTo, STATE } from '../host/reply-class.js'
 import { errorCodes } from '../util/errors.js'
 import { registrationOf, routeOf, type Application } from './application.js'
 import { addVary } from './reply/negotiation.js'
 import { queryOptionsOf } from './reply/query-options.js'
 import { maskFor } from './reply/selections.js'
 import type { ViewSource } from './routes/options.js'
-import { RequestState, resolveViews, stateIfHandled } from './routes/request-state.js'
+import { RequestState, resolveViews, stateOf } from './routes/request-state.js'
 import type { Registration, Route } from './routes/route.js'
 
 /**
@@ -55,7 +54,7 @@ export function decorateViewer(scope: FastifyInstance, application: Application)
 /** Describes what a request may read and write with its current views. */
 async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> {
   const reply = replyTo(request)
-  const state = (reply && stateIfHandled(reply)) ?? new RequestState()
+  const state = reply && STATE in reply ? stateOf(reply) : new RequestState()
   const { override } = state
   const queryOptions = reply && route.queryParameters.length > 0 ? queryOptionsOf(route, reply) : {}
   // Any reply that the handler builds from the viewer depends on the caller.
@@ -63,9 +62,7 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
 
   // The resolver gets a separate state, so that a viewer never changes how the reply is written.
   const viewsFrom = async (from: ViewSource | undefined): Promise<ViewSet> =>
-    typeof from === 'function'
-      ? await resolveViews(route.registration, from, request, new RequestState())
-      : (from ?? route.registration.defaultView)
+    await resolveViews(route.registration, from, request, new RequestState())
   const source = override?.use ?? route.replyViewSource
   const own = await viewsFrom(source)
   const writing = route.bodyViewSource === source ? own : await viewsFrom(route.bodyViewSource)
@@ -86,8 +83,7 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
     canWrite: (model, path) => allows(forBody(model).filter(writer).root, path),
     writer(model) {
       const compiled = forReply(model)
-      const options = route.options as WriterOptions
-      return new Writer(compiled, compiled.serializer(reader), options, request)
+      return new Writer(compiled, compiled.serializer(reader), route.options.indent, request)
     },
     reader(model) {
       const compiled = forBody(model)

@@ -2,11 +2,7 @@ import { isPart } from './multipart.js'
 import { hasPlainPrototype } from './values.js'
 
 /** Thrown deep inside a walk, and turned into a coded error where the limit is known. */
-class TooDeep extends RangeError {}
-
-export function tooDeep(): Error {
-  return new TooDeep()
-}
+export class TooDeep extends RangeError {}
 
 /** Whether the limit was passed, or a limit was so high that the stack ran out first. */
 export function isTooDeep(error: unknown): boolean {

@@ -1,6 +1,6 @@
 import { isData } from './depth.js'
 import { isPart } from './multipart.js'
-import { isDictionary, isList, type Dictionary } from './values.js'
+import { isDictionary, isList, setOwn, type Dictionary } from './values.js'
 
 /** Whether an object is one value, such as a Buffer, a stream or a Date, and not a set of fields. */
 export function isOpaque(value: object): boolean {
@@ -36,4 +36,17 @@ export function copyData(value: unknown, levels = Infinity): unknown {
     if (key !== '__proto__') copy[key] = copyData(value[key], levels - 1)
   }
   return copy
+}
+
+/** A copy of projected data that equals its parsed JSON text, but with bigints intact. */
+export function toPlainData(data: unknown): unknown {
+  // JSON has no infinite number, and adding zero turns -0 into 0.
+  if (typeof data === 'number') return Number.isFinite(data) ? data + 0 : null
+  if (isList(data)) return data.map(toPlainData)
+  if (!isDictionary(data)) return data
+  const plain: Dictionary = {}
+  for (const key of Object.keys(data)) {
+    if (data[key] !== undefined) setOwn(plain, key, toPlainData(data[key]))
+  }
+  return plain
 }

@@ -17,7 +17,7 @@ export function ignoreRejections(refused: unknown): void {
 }
 
 /** Refuses a promise from a user's function, which would be truthy or be written as `{}`. */
-export function synchronous(result: unknown, functionName: string): unknown {
+export function synchronous<Result>(result: Result, functionName: string): Result {
   if (!isThenable(result)) return result
   ignoreRejections(result)
   throw new errorCodes.FST_VIEWS_ASYNC_RULE(functionName)

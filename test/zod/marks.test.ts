@@ -205,7 +205,7 @@ await t.test('a mark that cannot be honoured is refused', async (t) => {
     [z.templateLiteral(['a', views.field(z.string(), 'admin')]), /template literal/],
     [z.record(views.field(z.string(), 'admin'), z.int()), /keys of a record/],
     [z.object({ id: z.int() }).transform((given) => given), /nothing describes/],
-    [Type.Object({ user: User }), /"user".*cannot stand inside/],
+    [Type.Object({ user: User }), /"user".*cannot be nested in/],
     [z.object({ a: z.int().meta({ 'x-veiw': 'admin' }) }), /Did you mean/],
     [
       z.toJSONSchema(z.object({ a: views.field(z.int(), { when: () => false }) })),

@@ -32,7 +32,7 @@ export class Audit {
   ): void {
     const { hierarchy } = engine
     const parsed = mixins.map((mixin) => engine.parsedMixinOf(mixin, shared))
-    const visibility = new Visibility(hierarchy, 'include', parsed, undefined)
+    const visibility = new Visibility(hierarchy, parsed)
     const add = (model: Model | undefined, place: string): void => {
       if (model) this.#restricted.add(model, visibility, place)
     }
@@ -95,7 +95,7 @@ export class Audit {
       reader.mentions(schema, keyword, this.#restricted.candidatesByKey) &&
       reader.tryToParse(schema, hierarchy)
     if (!model) return []
-    const visibility = new Visibility(hierarchy, 'include', [], undefined)
+    const visibility = new Visibility(hierarchy)
     const callersOf = (): Caller[] => callersHolding(hierarchy.none)
     const problem = `is ${keyword}, but is ${verb}, because the plugin does not handle this route. Set its "view" to true, in the plugin's scope`
     const ignored = findSlots(model, ({ marks }) => marks.some(({ never }) => never === direction))

@@ -53,14 +53,11 @@ export class RestrictedFields {
     const models = getOrCreate(this.#models, visibility, () => new Set())
     if (models.has(model)) return
     models.add(model)
-    for (const shape of model.objects) {
-      const mixins = visibility.mixinsOf(shape)
-      for (const field of shape.fields) {
-        const fromMixin = mixins.some(({ rules }) => rules.has(field.key))
-        if (!fromMixin && !mayHaveMarks(field)) continue
-        const candidates = getOrCreate(this.candidatesByKey, field.key, () => [])
-        candidates.push({ field, visibility, fromMixin, place })
-      }
+    for (const field of model.objects.flatMap(({ fields }) => fields)) {
+      const fromMixin = hasMixinRule({ field, visibility })
+      if (!fromMixin && !mayHaveMarks(field)) continue
+      const candidates = getOrCreate(this.candidatesByKey, field.key, () => [])
+      candidates.push({ field, visibility, fromMixin, place })
     }
   }
 
@@ -80,8 +77,7 @@ export class RestrictedFields {
 }
 
 function isClosedToSomeone(ruled: RuledField): boolean {
-  const { hierarchy } = ruled.visibility
-  const anonymous = hierarchy.callerOf(hierarchy.none)
+  const { anonymous } = ruled.visibility.hierarchy
   return isRestricted(ruled, 'response', anonymous) || isRestricted(ruled, 'request', anonymous)
 }
 
@@ -90,6 +86,10 @@ function outlineOf({ fields }: ObjectShape): string {
   const kindOf = ({ shape }: Slot): string =>
     shape.kind === 'scalar' ? shape.types.join() : shape.kind
   return fingerprint(fields.map(({ key, slot }) => key + kindOf(slot)))
+}
+
+export function hasMixinRule({ field, visibility }: RuledField): boolean {
+  return visibility.mixinsOf(field.owner).some(({ rules }) => rules.has(field.key))
 }
 
 /** Whether any mark could apply to a field. This is faster than collecting the field's marks. */

@@ -16,6 +16,7 @@ import {
 import { haveLikeValues, looksLikeCopy } from './likeness.js'
 import { hasOwnRule } from './lost-marks.js'
 import {
+  hasMixinRule,
   isRestricted,
   mayHaveMarks,
   type RestrictedField,
@@ -37,7 +38,7 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
   const { hierarchy, reader, readersOf } = route
   const inReplies = once(() => ruledFieldsOf(route.successes))
   const keys = { has: (key: string) => restricted.candidatesByKey.has(key) || inReplies().has(key) }
-  const plain = new Visibility(hierarchy, 'include', [], undefined)
+  const plain = new Visibility(hierarchy)
   /** The fields that have no rule of their own, but whose key is hidden in some model. */
   const openFieldsOf = ({ schema, compiled }: AuditedSchema): Field[] => {
     const input = reader.toJsonSchema(schema, 'request')
@@ -96,9 +97,7 @@ function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, RuledF
   const all = guarded.flatMap(({ model, visibility }) =>
     model.objects.flatMap(({ fields }) => fields.map((field) => ({ field, visibility })))
   )
-  const mayBeHidden = ({ field, visibility }: RuledField): boolean =>
-    mayHaveMarks(field) ||
-    visibility.mixinsOf(field.owner).some(({ rules }) => rules.has(field.key))
+  const mayBeHidden = (one: RuledField): boolean => mayHaveMarks(one.field) || hasMixinRule(one)
   const byName = new Map<string, RuledField[]>()
   for (const ruled of all.filter(mayBeHidden)) {
     const { field, visibility } = ruled

@@ -24,9 +24,9 @@ const CALLERS_PER_MODEL = 256
 const MAX_SERVER_SPEC_BYTES = 65536
 
 export interface Settings extends SerializerOptions {
-  paths: PathSpec | undefined
+  paths?: PathSpec | undefined
   /** The views that a `grant` is assumed to give if its model has no `grants`. Default: all. */
-  grantable: readonly string[] | undefined
+  grantable?: readonly string[] | undefined
 }
 
 type FilterFor = (caller: Caller) => BodyFilter

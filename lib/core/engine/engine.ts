@@ -22,7 +22,7 @@ export const ENGINE = Symbol.for('fastify-json-views.engine')
 export interface CompileOptions extends Settings {
   reader: SchemaReader
   mixins: readonly Mixin[]
-  naming: Naming | undefined
+  naming?: Naming | undefined
   /** Whether a `$ref` that cannot be resolved is left to the validator. */
   allowsUnknownReferences?: boolean
   /** Whether the schema describes a querystring, params or headers. */
@@ -59,7 +59,7 @@ export class Engine {
     const parts = [naming, lists, formatDate, maxDepth, rounding, isForParameters, ...mixins]
     return getOrCreate(compiled, cacheKey(parts), () => {
       const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
-      const usual = new Visibility(this.hierarchy, this.unmarked, parsed, naming)
+      const usual = new Visibility(this.hierarchy, parsed, this.unmarked, naming)
       const visibility = isForParameters ? new ParameterVisibility(usual) : usual
       const settings = { paths, formatDate, maxDepth, rounding, grantable }
       return new CompiledSchema(model, visibility, settings)

@@ -2,6 +2,7 @@ import type { OnForbidden, ReaderOptions, WriterOptions } from '../../../types/o
 import type { Reader } from '../../../types/views.js'
 import { boundedCache, cacheKey, getOrCreate, memoize, once } from '../../util/cache.js'
 import { invalidSchema } from '../../util/errors.js'
+import { toPlainData } from '../../util/instances.js'
 import { checkOptions, DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import type { Dictionary } from '../../util/values.js'
 import type { BodyFilter } from '../filter/body-filter.js'
@@ -10,7 +11,7 @@ import { SchemaReader } from '../schema/schema-reader.js'
 import { refusePending } from '../serialize/loads.js'
 import { sourcePathsOf } from '../serialize/source-paths.js'
 import { Run } from '../serialize/step.js'
-import { safeError, toPlainData, type ViewSerializer } from '../serialize/view-serializer.js'
+import type { ViewSerializer } from '../serialize/view-serializer.js'
 import { selectionFor, type CompiledSchema } from './compiled-schema.js'
 import type { Engine } from './engine.js'
 import { checks, spacesOf } from './options.js'
@@ -31,16 +32,9 @@ export function standaloneMethods(engine: Engine, libraries: readonly SchemaLibr
 
   function compile(schema: unknown, options: WriterOptions): CompiledSchema {
     if (schema === undefined) throw invalidSchema('', 'it is undefined')
-    return engine.compile(schema, {
-      reader: new SchemaReader(libraries, options.references),
-      mixins: options.mixins ?? [],
-      naming: options.naming,
-      paths: options.paths,
-      formatDate: options.formatDate,
-      maxDepth: options.maxDepth ?? DEFAULT_MAX_DEPTH,
-      rounding: undefined,
-      grantable: undefined
-    })
+    const { mixins = [], naming, paths, formatDate, maxDepth = DEFAULT_MAX_DEPTH } = options
+    const reader = new SchemaReader(libraries, options.references)
+    return engine.compile(schema, { reader, mixins, naming, paths, formatDate, maxDepth })
   }
 
   return {
@@ -52,7 +46,7 @@ export function standaloneMethods(engine: Engine, libraries: readonly SchemaLibr
       )
       return getOrCreate(writersOf(serializer), cacheKey([options.indent]), () => {
         if (options.paths !== undefined) selectionFor(options.paths, [compiled])
-        return new Writer(compiled, serializer, options)
+        return new Writer(compiled, serializer, options.indent)
       })
     },
     reader(schema: unknown, view: unknown, options: ReaderOptions = {}): Reader {
@@ -93,7 +87,7 @@ export class Writer {
   constructor(
     compiled: CompiledSchema,
     serializer: ViewSerializer,
-    { indent, maxDepth = DEFAULT_MAX_DEPTH }: Pick<WriterOptions, 'indent' | 'maxDepth'>,
+    indent: unknown,
     defaultContext?: unknown
   ) {
     const project = (value: unknown, context = defaultContext): Run =>
@@ -103,13 +97,9 @@ export class Writer {
       await serializer.load([run])
       return run
     }
-    const toJson = (run: Run): string => {
-      try {
-        return serializer.toJson(run, indent === undefined ? 0 : spacesOf(indent, run.context))
-      } catch (error) {
-        throw safeError(error, maxDepth)
-      }
-    }
+    const spacesFor = ({ context }: Run): number =>
+      indent === undefined ? 0 : serializer.safely(() => spacesOf(indent, context))
+    const toJson = (run: Run): string => serializer.toJson(run, spacesFor(run))
 
     this.stringify = (value, context) => toJson(refusePending(project(value, context)))
     this.project = (value, context) => toPlainData(refusePending(project(value, context)).data)

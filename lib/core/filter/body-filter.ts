@@ -36,7 +36,7 @@ export class BodyFilter {
       nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
   }
 
-  /** The part of `input` that may be written, still in wire names. */
+  /** The part of `input` that may be written. It keeps its wire names. */
   filter(input: unknown): Filtered {
     return this.#withinDepth(input, false)
   }

@@ -25,6 +25,7 @@ import {
   childrenOf,
   edgesAt,
   fieldsByKey,
+  fieldsWithKey,
   objectsOf,
   reachable,
   restricts,
@@ -44,7 +45,7 @@ const NO_SUCH_VALUE = 'must be equal to one of the allowed values'
 export function dependentNames(shape: Shape, root: Node): string[] {
   const objects = objectsOf(root)
   return unique(declaredKeys(shape)).filter((key) => {
-    const fields = objects.flatMap((object) => object.fields.filter((field) => field.key === key))
+    const fields = fieldsWithKey(objects, key)
     const isHidden = fields.length === 0 || objects.some(({ hidden }) => hidden.has(key))
     return isHidden || fields.some(({ node }) => restricts(node))
   })

@@ -2,6 +2,7 @@ import { distinctSchemas, type Dictionary } from '../../util/values.js'
 import { literalsIn, type Shape, type UnionShape } from '../schema/model.js'
 import { declaredDiscriminator, objectKeywordsOf } from '../schema/notes.js'
 import {
+  fieldsWithKey,
   isSentAsStored,
   objectsOf,
   restricts,
@@ -84,9 +85,7 @@ function isIntact({ node }: Edge): boolean {
 
 /** The wire name of a field, if all the objects send it unchanged and under the same name. */
 function nameOfTag(objects: readonly ObjectNode[], key: string): string | undefined {
-  const names = objects.map(
-    ({ fields }) => fields.find((field) => field.key === key && isSentAsStored(field))?.name
-  )
+  const names = objects.map((object) => fieldsWithKey([object], key).find(isSentAsStored)?.name)
   return names.every((name) => name === names[0]) ? names[0] : undefined
 }
 

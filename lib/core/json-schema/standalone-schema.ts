@@ -46,9 +46,8 @@ export function withoutMarks(
   optional: readonly string[] = []
 ): Dictionary {
   const model = parseSchema(schema, new References(schema, environment), undefined)
-  const visibility = new Visibility(hierarchy, 'include', [], undefined)
-  const caller = hierarchy.callerOf(hierarchy.none)
-  const { root } = narrow(model, visibility, { direction: 'request', caller })
+  const visibility = new Visibility(hierarchy)
+  const { root } = narrow(model, visibility, { direction: 'request', caller: hierarchy.anonymous })
   // A union is left as it is, because a branch that required nothing would accept any request.
   for (const field of root.kind === 'object' ? root.fields : []) {
     if (optional.includes(field.key)) field.required = false

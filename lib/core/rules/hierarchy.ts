@@ -50,6 +50,8 @@ export class Hierarchy {
   readonly all: ViewSet
   /** The empty set, followed by a set for each declared view. */
   readonly singles: readonly ViewSet[]
+  /** A caller without any view. */
+  readonly anonymous: Caller
   readonly #parents: ReadonlyMap<string, readonly string[]>
   readonly #ancestors = new Map<string, ReadonlySet<string>>()
   readonly #singles = new Map<unknown, ViewSet>()
@@ -62,6 +64,7 @@ export class Hierarchy {
     this.none = this.#makeSet([])
     for (const name of [...this.names, EVERY_VIEW]) this.#singles.set(name, this.#makeSet([name]))
     this.all = this.hold(EVERY_VIEW)
+    this.anonymous = this.callerOf(this.none)
     this.singles = [this.none, ...this.names.map((name) => this.hold(name))]
   }
 

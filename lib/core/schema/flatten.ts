@@ -291,7 +291,7 @@ function asSchema(given: unknown, { libraries }: Environment, path: string): Dic
   const { name, isJsonSchema, isSupported } = findLibrary(libraries, given)
   const unreadable =
     isSupported && !isJsonSchema
-      ? `a ${name} schema cannot stand inside a JSON Schema. Write the whole schema in one of the two`
+      ? `a ${name} schema cannot be nested in a JSON Schema. Write the whole schema in one of the two`
       : schema[keywords.UNREADABLE]
   if (typeof unreadable === 'string') throw invalidSchema(path, unreadable)
   // Fields that are not under `properties` would be read as a schema that allows anything, so the

@@ -3,8 +3,7 @@ export const FIELD = 'x-view'
 /** An object's defaults for its fields. */
 export const MODEL = 'x-view-model'
 /** When a marked schema is marked again, its earlier marks are kept in these lists. */
-export const EARLIER_FIELDS = 'x-view-earlier'
-export const EARLIER_MODELS = 'x-view-model-earlier'
+export const EARLIER = { [FIELD]: 'x-view-earlier', [MODEL]: 'x-view-model-earlier' }
 /** On a property: backups of its object's marks, which TypeBox drops from a derived model. */
 export const BACKUPS = 'x-view-records'
 /** On a schema inside a marked one: copies of the marks around it. */
@@ -20,10 +19,8 @@ export const PAYLOAD = 'x-views-payload'
 
 export const UNION_KEYWORDS = ['anyOf', 'oneOf', 'if'] as const
 
-export const MARK_KEYWORDS = [
-  ...[FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS],
-  ...[BACKUPS, COPIES, ENTRY, KEY_OF]
-]
+const HELPER_KEYWORDS = [BACKUPS, COPIES, ENTRY, KEY_OF]
+export const MARK_KEYWORDS = [FIELD, MODEL, ...Object.values(EARLIER), ...HELPER_KEYWORDS]
 
 /**
  * An unresolvable `$ref` that the helpers add to every marked schema. If the plugin is missing,
@@ -43,7 +40,7 @@ export const CODEC = '~encode'
 export const BRANCH_TESTS = '~branch-tests'
 /** On a record with one pattern: tests a key in place of that pattern. */
 export const KEY_TEST = '~key-test'
-/** Returns a second JSON Schema of the value that replies do not follow, and so no mixin can reach. */
+/** Returns a second schema of the same value. Replies ignore it, so a mixin cannot apply there. */
 export const BYPASSED = '~bypassed'
 /** On a schema that the plugin cannot read: the reason, for the error message. */
 export const UNREADABLE = '~unreadable'

@@ -11,7 +11,7 @@ export interface ReadableLibrary {
   readonly name: string
   /** Whether its schemas are JSON Schema already, so that Fastify's own compilers take them. */
   readonly isJsonSchema: boolean
-  /** False for a library that is detected only so that its schemas are not mistaken for JSON. */
+  /** False for a library that is detected only so that it is not mistaken for JSON Schema. */
   readonly isSupported: boolean
   owns(schema: unknown): boolean
   /** Must return the same object for the same schema, because models are cached by it. */

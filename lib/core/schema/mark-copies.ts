@@ -5,7 +5,7 @@ import * as keywords from './keywords.js'
 // `Type.Exclude`, `unwrap` and the like drop a schema and keep its children. So a helper leaves a
 // copy of its mark on each nested schema, down to the fields of the first object.
 
-const { FIELD, MODEL, BACKUPS, ENTRY, GUARD, ORIGINAL } = keywords
+const { FIELD, MODEL, EARLIER, BACKUPS, ENTRY, GUARD, ORIGINAL } = keywords
 
 /** A step into a nested value. Entering a union's variant or a wrapper is not a step. */
 export type CopyStep = 'item' | 'field' | 'definition'
@@ -16,9 +16,6 @@ export interface MarkCopy {
   /** The steps from the marked schema down to the schema that has this copy. */
   path: readonly CopyStep[]
 }
-
-/** When a schema is marked again, its earlier marks move to these keywords. */
-const EARLIER = { [FIELD]: keywords.EARLIER_FIELDS, [MODEL]: keywords.EARLIER_MODELS }
 
 /** The access rules of an object's mark, as they are written on each of its properties. */
 export interface RawBackup extends Dictionary {
@@ -96,11 +93,11 @@ export function further(mark: MarkCopy, steps: readonly CopyStep[]): MarkCopy {
 }
 
 /** The `properties` object as it was before any helper copied it. */
-export function originalOf(table: Dictionary): unknown {
+export function originalTableOf(table: Dictionary): unknown {
   return Reflect.get(table, ORIGINAL) ?? table
 }
 
 /** Copies a table such as `properties`. The copy remembers the original, which mixins look for. */
 export function mapTable(table: Dictionary, change: (schema: unknown) => unknown): Dictionary {
-  return withHidden(mapValues(table, change), ORIGINAL, originalOf(table))
+  return withHidden(mapValues(table, change), ORIGINAL, originalTableOf(table))
 }

@@ -10,7 +10,7 @@ import {
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { BACKUPS, MARK_KEYWORDS } from './keywords.js'
 import type { Environment, Libraries } from './library.js'
-import { isGuard, originalOf } from './mark-copies.js'
+import { isGuard, originalTableOf } from './mark-copies.js'
 import { alternativesOf, type ObjectShape, type Origin } from './model.js'
 import { parseSchema } from './parse.js'
 import { References } from './references.js'
@@ -79,7 +79,7 @@ function isSameModel(origin: Origin, target: Dictionary, libraries: Libraries): 
     if (isSame !== undefined) return isSame
   }
   const targetProperties = target.properties as Dictionary
-  if (originalOf(properties) === originalOf(targetProperties)) return true
+  if (originalTableOf(properties) === originalTableOf(targetProperties)) return true
   // `Partial` and `Required` copy each property, and leave none or all of them required.
   const required = toList(schema.required).length
   const isDerived =

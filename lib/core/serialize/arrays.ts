@@ -1,4 +1,4 @@
-import { tooDeep } from '../../util/depth.js'
+import { TooDeep } from '../../util/depth.js'
 import { readList, UnwritableValue } from '../../util/read-value.js'
 import { mayOmit, type ArrayNode, type Node } from '../views/nodes.js'
 import { linkItems, originalOf } from './originals.js'
@@ -10,7 +10,7 @@ const tooLong = (): Error => new UnwritableValue('has more items than its tuple 
 
 /** Generates the step for an array or a tuple. */
 export function arrayStep(node: ArrayNode, steps: Steps): Step {
-  const code = new StepCode({ tooDeep, tooLong, readList, originalOf, linkItems })
+  const code = new StepCode({ TooDeep, tooLong, readList, originalOf, linkItems })
   // If no rule can omit an item, only a codec can make it undefined. JSON has null there.
   const projectItem = (inner: Node): string => `
     item = source[index++]
@@ -35,7 +35,7 @@ export function arrayStep(node: ArrayNode, steps: Steps): Step {
     if (original !== source) linkItems(source, original, run)`
 
   return code.compile(`
-    if (depthLeft-- <= 0) throw tooDeep()
+    if (depthLeft-- <= 0) throw new TooDeep()
     const source = Array.isArray(value) ? value : readList(value)
     if (source === null) return []
     ${steps.callsRules(node) ? link : ''}

@@ -1,4 +1,4 @@
-import { tooDeep } from '../../util/depth.js'
+import { TooDeep } from '../../util/depth.js'
 import { isContainer, readObject, UnwritableValue } from '../../util/read-value.js'
 import { ignoreRejections, synchronous } from '../../util/rejections.js'
 import { isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
@@ -32,7 +32,7 @@ import { hasJsonForm, untypedStep } from './untyped.js'
 export class MissingField extends UnwritableValue {}
 
 const HELPERS = {
-  ...{ tooDeep, readObject, readProperty, originalOf, linkProperty },
+  ...{ TooDeep, readObject, readProperty, originalOf, linkProperty },
   ...{ holds, computed, located, untypedStep, selectsLeaf, throwMissing, NO_OBJECT },
   ...{ certain, ignoreRejections }
 }
@@ -62,7 +62,7 @@ export function objectStep(node: ObjectNode, steps: Steps): Step {
   const gaps = node.fields.flatMap((field, index) => (loadOf(field) ? `gap${index}` : []))
 
   return code.compile(`
-    if (depthLeft-- <= 0) throw tooDeep()
+    if (depthLeft-- <= 0) throw new TooDeep()
     const isPlain = value !== null && value !== undefined && value.toJSON === undefined &&
       value.then === undefined && Object.getPrototypeOf(value) === Object.prototype
     const source = isPlain ? value : readObject(value)
@@ -185,7 +185,7 @@ function absenceCode({ annotations, node, required }: FieldNode, code: StepCode)
 
 /**
  * A string that was just concatenated is a tree of its parts, and one such string sends all of
- * `JSON.stringify` down its slow path in recent engines. `unescape` is the cheapest way to get it
+ * `JSON.stringify` down its slow path in recent versions of V8. `unescape` is the cheapest way to get it
  * in one piece. It returns a shorter string only if it has found an escape.
  */
 function computed(result: unknown, ruleName: string): unknown {

@@ -5,8 +5,8 @@ import { BranchIntersections } from '../views/intersect-branches.js'
 import {
   anyReachable,
   codecAt,
-  edgesOf,
   fieldsByKey,
+  hasRules,
   isLoosenedObject,
   isSentAsStored,
   reachable,
@@ -64,11 +64,6 @@ export class Projection implements Steps {
         return () => undefined
     }
   }
-}
-
-function hasRules(node: Node): boolean {
-  const hasGrant = node.kind === 'object' && node.grant !== undefined
-  return hasGrant || !edgesOf(node).every(isSentAsStored)
 }
 
 const hidesAnything = anyReachable((node) => hasRules(node) || isLoosenedObject(node))

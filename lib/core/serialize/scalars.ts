@@ -15,9 +15,9 @@ import type { ScalarForm } from './scalar-types.js'
 import { type Run, type Step } from './step.js'
 
 export interface ScalarOptions {
-  formatDate: ((date: Date, context: unknown) => unknown) | undefined
+  formatDate?: ((date: Date, context: unknown) => unknown) | undefined
   /** How a fraction becomes an integer, from Fastify's `serializerOpts`. */
-  rounding: 'floor' | 'ceil' | 'round' | 'trunc' | undefined
+  rounding?: 'floor' | 'ceil' | 'round' | 'trunc' | undefined
 }
 
 const INTEGER_TEXT = /^-?\d+$/

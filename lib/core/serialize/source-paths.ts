@@ -38,7 +38,7 @@ interface Selected {
 
 type ModelTest = (shape: Shape) => boolean
 
-/** A handler asks on every request. Paths are cached by mask, or by node if there is no mask. */
+/** A handler asks for these on every request, so they are cached by mask, or else by node. */
 const knownPaths = memoize<ModelTest, (node: Node) => WeakMap<Mask | Node, string[]>>(() =>
   memoize(() => new WeakMap())
 )

@@ -7,7 +7,7 @@ export function literal(text: string): string {
 }
 
 /**
- * Builds a step from source code. The engine optimizes each function for the objects and callees
+ * Builds a step from source code. V8 optimizes each function for the objects and callees
  * that it has seen, so code that serves one node is several times faster than a shared closure.
  */
 export class StepCode {

@@ -1,4 +1,4 @@
-import { tooDeep } from '../../util/depth.js'
+import { TooDeep } from '../../util/depth.js'
 import { isContainer, readValue, UnwritableValue } from '../../util/read-value.js'
 import { isList, setOwn, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
@@ -35,7 +35,7 @@ function copy(
   if (typeof value === 'bigint') return exactInteger(value, run)
   if (typeof value !== 'object' || value === null) return hasJsonForm(value) ? value : undefined
   if (isRawJson(value)) return copy(parseRawJson(value.rawJSON), key, run, depthLeft, mask)
-  if (depthLeft <= 0) throw tooDeep()
+  if (depthLeft <= 0) throw new TooDeep()
   if (isList(value)) {
     return Array.from(
       value,

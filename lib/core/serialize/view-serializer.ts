@@ -4,13 +4,13 @@ import { errorCodes, isViewsError } from '../../util/errors.js'
 import { readList, UnwritableValue } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import { quote } from '../../util/suggest.js'
-import { isDictionary, isList, setOwn, type Dictionary } from '../../util/values.js'
 import { bothMasks, type Mask } from '../paths/selection.js'
 import type { Narrowed } from '../views/narrow.js'
 import {
   anyReachable,
   codecAt,
   edgesOf,
+  hasGrant,
   loadOf,
   nullableInner,
   reachable,
@@ -29,9 +29,7 @@ export interface SerializerOptions extends ScalarOptions {
   maxDepth: number
 }
 
-const hasLoadOrGrant = anyReachable(
-  (node) => (node.kind === 'object' && node.grant !== undefined) || edgesOf(node).some(loadOf)
-)
+const hasLoadOrGrant = anyReachable((node) => hasGrant(node) || edgesOf(node).some(loadOf))
 
 /**
  * Writes values for one narrowed model. All views that narrow the model alike share it.
@@ -70,13 +68,8 @@ export class ViewSerializer {
       .flatMap((node) => codecAt(node) ?? [])
       .filter(({ isUpToCompiler, isOptional }) => !isUpToCompiler && !isOptional)
     if (codecs.length === 0) return undefined
-    return (rows) => {
-      try {
-        return readList(codecs.reduce<unknown>((list, { encode }) => encode(list), rows)) ?? []
-      } catch (error) {
-        throw safeError(error, this.#options.maxDepth)
-      }
-    }
+    const encodeAll = (rows: unknown): unknown => codecs.reduce((list, it) => it.encode(list), rows)
+    return (rows) => this.safely(() => readList(encodeAll(rows)) ?? [])
   }
 
   /** Whether a value may have a field to load, perhaps one that a `grant` makes visible. */
@@ -113,6 +106,15 @@ export class ViewSerializer {
     }
   }
 
+  /** Runs a user's function. An error from it may quote a secret, so that becomes the cause. */
+  safely<Result>(task: () => Result): Result {
+    try {
+      return task()
+    } catch (error) {
+      throw safeError(error, this.#options.maxDepth)
+    }
+  }
+
   toJson({ data, hasBigInt }: Run, spaces = 0): string {
     try {
       if (hasBigInt || spaces > 0) return stringifyExactly(data, spaces)
@@ -123,21 +125,8 @@ export class ViewSerializer {
   }
 }
 
-/** Projected data for users: the same as its parsed JSON text, but with bigints intact. */
-export function toPlainData(data: unknown): unknown {
-  // JSON has no infinite number, and adding zero turns -0 into 0.
-  if (typeof data === 'number') return Number.isFinite(data) ? data + 0 : null
-  if (isList(data)) return data.map(toPlainData)
-  if (!isDictionary(data)) return data
-  const plain: Dictionary = {}
-  for (const key of Object.keys(data)) {
-    if (data[key] !== undefined) setOwn(plain, key, toPlainData(data[key]))
-  }
-  return plain
-}
-
 /** An error from a getter, a `toJSON` or a rule may quote a secret, so it becomes the cause. */
-export function safeError(error: unknown, maxDepth: number): Error {
+function safeError(error: unknown, maxDepth: number): Error {
   if (isTooDeep(error)) return new errorCodes.FST_VIEWS_TOO_DEEP(maxDepth)
   if (isViewsError(error)) return error
   if (!(error instanceof UnwritableValue)) {

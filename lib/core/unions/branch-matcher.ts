@@ -1,6 +1,6 @@
 import { types } from 'node:util'
 import { cacheKey, getOrCreate, memoize, once, type Memo } from '../../util/cache.js'
-import { isData, tooDeep } from '../../util/depth.js'
+import { isData, TooDeep } from '../../util/depth.js'
 import { isList, readProperty, unique, type Dictionary } from '../../util/values.js'
 import { isRecord, type Shape, type UnionShape } from '../schema/model.js'
 import { admits, typeOfValue, type JsonType } from '../schema/types.js'
@@ -11,7 +11,7 @@ import {
   expandUnions,
   isPresent,
   type Candidate,
-  type Declaration,
+  type KeyDeclaration,
   type Discriminator,
   type FieldLookup
 } from './discriminators.js'
@@ -128,7 +128,7 @@ export class BranchMatcher {
   #matchShapes(given: unknown, depthLeft: number, memo: Memo, among: Among): BranchIds {
     const value = typeof given === 'object' && this.#read ? this.#read(given) : given
     if (typeof value !== 'object' || value === null) return this.#matchScalar(value ?? null, among)
-    if (depthLeft <= 0) throw tooDeep()
+    if (depthLeft <= 0) throw new TooDeep()
     if (isList(value)) return this.#arrays().match(value, depthLeft - 1, memo, among)
     return this.objects().match(value as Dictionary, depthLeft - 1, memo, among)
   }
@@ -239,7 +239,7 @@ function isRecordCandidate({ shape }: Candidate): boolean {
 
 /** The shape that each candidate has for one element, and the matcher for those shapes. */
 interface Elements {
-  members: readonly Pick<Declaration, 'position' | 'shape' | 'form'>[]
+  members: readonly Pick<KeyDeclaration, 'position' | 'shape' | 'form'>[]
   matcher: () => MatchInside
 }
 

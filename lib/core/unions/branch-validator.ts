@@ -1,5 +1,5 @@
 import { getOrCreate, memoize, type Memo } from '../../util/cache.js'
-import { tooDeep } from '../../util/depth.js'
+import { TooDeep } from '../../util/depth.js'
 import { readProperty, type Dictionary } from '../../util/values.js'
 import {
   matchingCatchAlls,
@@ -15,7 +15,7 @@ import { matchingLiteral, valueReaderFor } from './value-reader.js'
 export type ShapeTest = (shape: Shape) => boolean
 
 /** Whether each object that was checked is valid for one shape. */
-type Answers = Map<unknown, boolean>
+type Verdicts = Map<unknown, boolean>
 
 const readerOf = memoize((shape: Shape) => valueReaderFor([shape]))
 
@@ -49,7 +49,7 @@ export class BranchValidator {
       if (item === value || typeof item !== 'object' || item === null) {
         return decide(inner, item, levels)
       }
-      const answers = getOrCreate(memo.of<Answers>(this), inner, (): Answers => new Map())
+      const answers = getOrCreate(memo.of<Verdicts>(this), inner, (): Verdicts => new Map())
       return getOrCreate(answers, item, () => decide(inner, item, levels))
     }
     const decide = (inner: Shape, given: unknown, levels: number): boolean => {
@@ -66,7 +66,7 @@ export class BranchValidator {
         return isValidScalar(inner, typeof item === 'bigint' ? Number(item) : item)
       }
       if (typeOfValue(item) !== inner.kind) return false
-      if (levels <= 0) throw tooDeep()
+      if (levels <= 0) throw new TooDeep()
       const deeper = (child: Shape, childValue: unknown): boolean =>
         check(child, childValue, levels - 1)
       if (inner.kind === 'array') return isValidArray(inner, item as unknown[], deeper)

@@ -24,7 +24,7 @@ export interface Candidate {
 }
 
 /** How one candidate declares a key. */
-export interface Declaration {
+export interface KeyDeclaration {
   /** The candidate's position. */
   position: number
   shape: Shape
@@ -42,7 +42,7 @@ export interface Discriminator {
   isHidden: boolean
   /** The positions of the candidates in which it is a field of literals, as a tag is. */
   withLiterals: readonly number[]
-  declarations: () => readonly Declaration[]
+  declarations: () => readonly KeyDeclaration[]
 }
 
 /** Replaces a candidate that is a union by one for each of its variants, with the same id. */
@@ -127,7 +127,7 @@ function declarationsOf(
   fields: ReadonlyMap<number, Field>,
   candidates: readonly Candidate[],
   lookup: FieldLookup
-): Declaration[] {
+): KeyDeclaration[] {
   const allowing = candidates.flatMap(({ shape }, position) => {
     const field = fields.get(position)
     const member =

@@ -160,6 +160,15 @@ export function isLoosenedObject(node: Node): boolean {
   return node.kind === 'object' && (node.isPartial || node.hidden.size > 0)
 }
 
+export function hasGrant(node: Node): boolean {
+  return node.kind === 'object' && node.grant !== undefined
+}
+
+/** Whether a user's function is called at this very node. */
+export function hasRules(node: Node): boolean {
+  return hasGrant(node) || !edgesOf(node).every(isSentAsStored)
+}
+
 /** The node itself, followed by its possible variants if it is an object with a `grant`. */
 export function variantsOf<Kind extends Node>(node: Kind): readonly (Kind | ObjectNode)[] {
   return node.kind === 'object' && node.grant ? [node, ...node.grant.possible()] : [node]
@@ -185,6 +194,11 @@ function fieldsBy(property: 'key' | 'name'): (node: ObjectNode) => ReadonlyMap<u
 
 export const fieldsByKey = fieldsBy('key')
 export const fieldsByName = fieldsBy('name')
+
+/** The visible fields that have one name in code, in any of some nodes. */
+export function fieldsWithKey(nodes: readonly Node[], key: unknown): FieldNode[] {
+  return nodes.flatMap((node) => (node.kind === 'object' ? (fieldsByKey(node).get(key) ?? []) : []))
+}
 
 /** The edges for an array index, or for an object key given by its name in code. */
 export function edgesAt(node: Node, step: string | number): readonly Edge[] {
@@ -236,10 +250,9 @@ export function isSentAsStored(edge: Edge): boolean {
 
 function changesValues(node: Node): boolean {
   if (node.kind === 'scalar') return node.keys !== undefined
-  if (node.kind === 'hidden' || !edgesOf(node).every(isSentAsStored)) return true
+  if (node.kind === 'hidden' || hasRules(node)) return true
   if (node.kind !== 'object') return false
   return (
-    node.grant !== undefined ||
     node.hidden.size > 0 ||
     node.fields.length < node.shape.fields.length ||
     node.fields.some((field) => field.name !== field.key)

@@ -33,6 +33,7 @@ import {
 import type { ParsedMixin } from './mixins.js'
 
 export type Unmarked = 'include' | 'exclude' | 'error'
+type Mixins = readonly ParsedMixin[]
 
 /** All the marks that apply to one value. Every one of them must allow it. */
 export interface MarkSet {
@@ -55,9 +56,9 @@ const NO_ENTRY: Mark = { read: [], inherited: true }
 export class Visibility {
   readonly hierarchy: Hierarchy
   readonly unmarked: Unmarked
-  readonly mixins: readonly ParsedMixin[]
+  readonly mixins: Mixins
   readonly #naming: Naming | undefined
-  readonly mixinsOf = memoize((shape: ObjectShape): readonly ParsedMixin[] =>
+  readonly mixinsOf = memoize((shape: ObjectShape): Mixins =>
     this.mixins.filter(({ target }) => containsTarget(shape, target))
   )
 
@@ -70,14 +71,9 @@ export class Visibility {
     return unique([...given, applyNaming(field.key, this.#naming)])
   })
 
-  constructor(
-    hierarchy: Hierarchy,
-    unmarked: Unmarked,
-    mixins: readonly ParsedMixin[],
-    naming: Naming | undefined
-  ) {
+  constructor(hierarchy: Hierarchy, mixins: Mixins = [], unmarked?: Unmarked, naming?: Naming) {
     this.hierarchy = hierarchy
-    this.unmarked = unmarked
+    this.unmarked = unmarked ?? 'include'
     this.mixins = mixins
     this.#naming = naming
   }
@@ -158,7 +154,7 @@ export class ParameterVisibility extends Visibility {
   override readonly namesOf = (field: Field): readonly string[] => [field.key]
 
   constructor(replies: Visibility) {
-    super(replies.hierarchy, 'include', replies.mixins, undefined)
+    super(replies.hierarchy, replies.mixins)
     this.replies = replies
   }
 

@@ -16,9 +16,11 @@ import {
 import { withoutCopies } from './marks.js'
 
 /**
- * Asks Zod whether one option of a union takes a reply's value. `rivals` is for a value that Zod has
- * changed, which may no longer pass the checks of the option that made it. Zod has stripped that
- * value too, so the option must not drop more of it than one of its rivals would.
+ * Asks Zod whether one option of a union takes a reply's value.
+ *
+ * `rivals` are the union's options, and are given if Zod has already encoded the value. An encoded
+ * value may fail the checks of the option that made it, so its keys decide too: an option is ruled
+ * out if it would drop more of them than a rival would.
  */
 export function branchTestOf(
   option: ZodSchema,

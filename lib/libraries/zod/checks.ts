@@ -1,7 +1,7 @@
 import type { Codec } from '../../core/index.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import type { Dictionary } from '../../util/values.js'
-import { typeOf, wrappedBy, type Check, type Payload, type ZodSchema } from './internals.js'
+import { typeOf, wrappedBy, type ZodCheck, type Payload, type ZodSchema } from './internals.js'
 
 /** All that the plugin knows about one of Zod's checks. An empty entry only validates. */
 interface CheckKind {
@@ -60,12 +60,12 @@ function bound(keyword: string, exclusive: string): CheckKind {
 }
 
 /** A schema's checks, in the order in which they run. A format such as `z.email()` is its own first. */
-export function checksOf(schema: ZodSchema): Check[] {
+export function checksOf(schema: ZodSchema): ZodCheck[] {
   const { def } = schema._zod
-  return [...(def.check ? [schema as unknown as Check] : []), ...(def.checks ?? [])]
+  return [...(def.check ? [schema as unknown as ZodCheck] : []), ...(def.checks ?? [])]
 }
 
-export function changesValue({ _zod: { def } }: Check): boolean | 'perhaps' {
+export function changesValue({ _zod: { def } }: ZodCheck): boolean | 'perhaps' {
   return CHECKS[def.check]?.changes?.(def) ?? false
 }
 
@@ -124,7 +124,7 @@ function readerOf(schema: ZodSchema): (value: unknown) => unknown {
   return typeOf(schema).read ?? (inner && !second ? readerOf(inner) : (value) => value)
 }
 
-function runnerOf(given: Check): (payload: Payload) => unknown {
+function runnerOf(given: ZodCheck): (payload: Payload) => unknown {
   const { def, check } = given._zod
   if (def.format === 'url' && !def.normalize) {
     // Parsing a URL is slow, and changes it only if it has white space.

@@ -18,7 +18,7 @@ import {
   codecOf,
   hasOwnCodec,
   inputTestOf,
-  isContainer,
+  hasMembers,
   isEncodedWhole,
   leadingCodec,
   mayBeUndefined,
@@ -101,7 +101,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     return json
   }
 
-  /** It also gets JSON Schema, because an envelope in Zod holds a reply's converted schema. */
+  /** JSON Schema is returned as it is, because a Zod envelope contains the reply's JSON Schema. */
   readonly #jsonOf = (schema: ZodSchema): Dictionary =>
     isZod(schema) ? this.#enqueue(schema) : schema
 
@@ -192,7 +192,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       }
     }
     // A reply has only the keys that the schema allows. In input, Zod refuses the others.
-    // As a field, a key that is absent would be given to a codec that takes `undefined`.
+    // Keys are not listed as fields if a codec takes `undefined`, or it would encode absent ones.
     if (!this.#isInput && keys && !(def.partial && codecOf(def.valueType)?.takesUndefined)) {
       return { type: 'object', properties: Object.fromEntries(keys.map((key) => [key, value])) }
     }
@@ -209,7 +209,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     if (keyType._zod.def.type === 'string' && checksOf(keyType).length === 0) return false
     if (this.#isInput) return true
     // A key that was changed may no longer pass its test, and its value would then be sent whole.
-    const mayHide = contains(valueType, isContainer) || containsMarks(valueType)
+    const mayHide = contains(valueType, hasMembers) || containsMarks(valueType)
     return canEncode(keyType) && !(mayHide && changesAnything(keyType))
   }
 
@@ -247,9 +247,10 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
       return (computed) => branchTestOf(option, direction, computed, others)
     }
     const keyword = def.discriminator === undefined ? 'anyOf' : 'oneOf'
-    // Zod has stripped the keys that show whether the value is also the target of another's mixin.
+    // Encoding drops the keys that only other options declare, so the plugin can no longer tell
+    // whether a mixin on one of those options applies. Such a mixin must stop start-up.
     const isStripped = this.#purpose === 'encoded' && keyword === 'anyOf'
-    const rivals = isStripped ? def.options.filter((option) => contains(option, isContainer)) : []
+    const rivals = isStripped ? def.options.filter((option) => contains(option, hasMembers)) : []
     const optionOf = (option: ZodSchema): Dictionary =>
       rivals.length > 1 && rivals.includes(option)
         ? { allOf: [convert(option)], [BYPASSED]: () => ({ anyOf: rivals.map(convert) }) }
@@ -321,7 +322,7 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     }
     const json = { allOf: [convert(def[side]), ...marksOf(others)] }
     const isPlain = !def.reverseTransform && canEncode(schema)
-    if (this.#isInput || !isPlain || !contains(other, isContainer)) return json
+    if (this.#isInput || !isPlain || !contains(other, hasMembers)) return json
     // A mixin may have the other side as its target. It applies only if no undeclared key is sent.
     const isObject = ({ _zod }: ZodSchema): boolean => _zod.def.type === 'object'
     const written = layersOf(def[side]).find(isObject)

@@ -15,7 +15,7 @@ import {
   typeOf,
   unlessAbsent,
   verdictOf,
-  type Outcome,
+  type ZodResult,
   type Payload,
   type ZodDirection,
   type ZodSchema
@@ -66,7 +66,7 @@ export function mustEncodeWhole(schema: ZodSchema): boolean {
   const { def } = schema._zod
   if (def.type === 'intersection') return overlaps([def.left], [def.right], new Set())
   if (def.type !== 'pipe' || replySideOf(schema) === 'in') return false
-  return (contains(def.in, isContainer) || changesAnything(def.in)) && canEncode(schema)
+  return (contains(def.in, hasMembers) || changesAnything(def.in)) && canEncode(schema)
 }
 
 export function isEncodedWhole(schema: ZodSchema): boolean {
@@ -141,7 +141,7 @@ export function inputTestOf(schema: ZodSchema): Codec | undefined {
 }
 
 /** Runs a record's key schema. Zod tries a key that looks like a number as a number too. */
-export function runOnKey(keyType: ZodSchema, key: unknown, direction: ZodDirection): Outcome {
+export function runOnKey(keyType: ZodSchema, key: unknown, direction: ZodDirection): ZodResult {
   const result = runZod(keyType, key, direction)
   const isNumeric = typeof key === 'string' && /^-?\d+(\.\d+)?$/.test(key)
   return result?.issues.length && isNumeric ? runZod(keyType, Number(key), direction) : result
@@ -155,7 +155,8 @@ function isUnion({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'union' || def.type === 'nullable'
 }
 
-export function isContainer(schema: ZodSchema): boolean {
+/** Whether a schema has fields or items, as an object, a record or a list does. */
+export function hasMembers(schema: ZodSchema): boolean {
   return Object.values(typeOf(schema).parts ?? {}).some((role) => /^(field|item)$/.test(role))
 }
 
@@ -175,7 +176,7 @@ function overlaps(left: ZodSchema[], right: ZodSchema[], visited: Set<string>): 
   const changesParts = (schema: ZodSchema): boolean =>
     (ownCodecsOf(schema).some(({ isOptional }) => !isOptional) ||
       (schema._zod.def.type === 'pipe' && mustEncodeWhole(schema))) &&
-    alternativesOf(schema).some((inner) => isContainer(inner) || isUnion(inner))
+    alternativesOf(schema).some((inner) => hasMembers(inner) || isUnion(inner))
   if (halves.flat().some(changesParts)) return true
 
   const objects = halves.flat().filter(({ _zod }) => _zod.def.type === 'object')
@@ -186,7 +187,7 @@ function overlaps(left: ZodSchema[], right: ZodSchema[], visited: Set<string>): 
   })
 }
 
-/** What some schemas have for one key of a value. Without `key`, it is an undeclared one. */
+/** The schemas for one key of a value. Without `key`, they are those for an undeclared key. */
 export function schemasAt(schemas: readonly ZodSchema[], key?: string): ZodSchema[] {
   return schemas.flatMap((schema) => {
     const { type, shape, catchall } = schema._zod.def
@@ -224,13 +225,13 @@ function ownCodecsOf(schema: ZodSchema): Codec[] {
   ].filter((codec) => typeof codec === 'object')
 }
 
-/** It changes nothing, but keeps a union from treating `z.custom` as "any value". */
+/** This codec changes nothing, but keeps a union from treating `z.custom` as "any value". */
 function testingCodec(verdict: (value: unknown) => boolean | undefined): Codec {
   const accepts = (value: unknown): boolean => verdict(value) !== false
   return makeCodec((value) => value, { accepts, isOptional: true, makesCopy: true })
 }
 
-/** An object that fails only checks still has the option's shape, so that option's marks must hold. */
+/** An object that fails only a check, such as `min`, is accepted, so that the marks apply to it. */
 function acceptedBy(schema: ZodSchema): (value: unknown) => boolean {
   const [isValid, hasShape] = [verdictOf(schema, 'backward'), verdictOf(schema, 'backward', true)]
   return (value) => (isObject(value) && isData(value) ? hasShape : isValid)(value) === true
@@ -259,7 +260,7 @@ function whenUndefined({ _zod: { version, optin } }: ZodSchema): Codec['takesUnd
   return version.minor >= 5 && optin === 'optional' ? 'if present' : 'always'
 }
 
-function succeeded(payload: Outcome): Payload {
+function succeeded(payload: ZodResult): Payload {
   if (payload?.issues.length === 0) return payload
   const problem = payload ? 'a codec refuses it' : 'a codec has an async check'
   throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem, { cause: payload?.issues })
@@ -268,7 +269,7 @@ function succeeded(payload: Outcome): Payload {
 /** Lets Zod encode a value. As in any reply, the value may lack fields or fail a check. */
 function lenientEncoder(schema: ZodSchema): Encode {
   const lenient = memoize((inner: ZodSchema): ZodSchema => {
-    if (!contains(inner, isContainer) && !changesAnything(inner)) return unlessAbsent(inner)
+    if (!contains(inner, hasMembers) && !changesAnything(inner)) return unlessAbsent(inner)
     if (typeOf(inner).parts === undefined) {
       const { encode } = codecOf(inner) as Codec
       return unlessAbsent(inner, (payload) => ({ ...payload, value: encode(payload.value) }))
@@ -279,7 +280,7 @@ function lenientEncoder(schema: ZodSchema): Encode {
   })
   const loosen = (inner: ZodSchema, key?: string): ZodSchema => {
     const clone = lenient(inner)
-    const read = isContainer(inner) ? typeOf(inner).read : undefined
+    const read = hasMembers(inner) ? typeOf(inner).read : undefined
     if (key === undefined && !read) return clone
     return unlessAbsent(clone, (payload, context) =>
       clone._zod.run({ ...payload, value: read?.(payload.value) ?? payload.value }, context)

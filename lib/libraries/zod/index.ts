@@ -3,7 +3,7 @@ import { memoize } from '../../util/cache.js'
 import { isDictionary, mapValues, withHidden, type Dictionary } from '../../util/values.js'
 import { convertZod, hasZodDefault, zodCodecOf } from './convert.js'
 import { isZod, zodSourceOf, type ZodSchema } from './internals.js'
-import { byViewUnion, hasFieldsOf, helperMarksOf, keyOfString, withMarks } from './marks.js'
+import { byViewUnion, isOrExtends, helperMarksOf, keyOfString, withMarks } from './marks.js'
 import { asProviderErrors, errorsOf, parametersParser } from './validation.js'
 import { parserFor } from './view-schema.js'
 
@@ -51,7 +51,7 @@ export const zod: SchemaLibrary = {
   hasDefault: hasZodDefault,
   isSameModel(object, target) {
     const [own, other] = [object, target].map(zodSourceOf)
-    return (own ?? other) && Boolean(own && other && hasFieldsOf(own, other))
+    return (own ?? other) && Boolean(own && other && isOrExtends(own, other))
   },
   marks: {
     mark(schema, of, rules) {

@@ -26,7 +26,7 @@ export type ZodRun = (
   context: { direction?: string; async?: boolean; isFromPlugin?: boolean }
 ) => Payload | Promise<Payload>
 
-export interface Check {
+export interface ZodCheck {
   _zod: { def: Dictionary & { check: string }; check: (payload: Payload) => unknown }
 }
 
@@ -34,7 +34,7 @@ export interface Check {
 export interface Definition {
   type: string
   check?: string
-  checks?: readonly Check[]
+  checks?: readonly ZodCheck[]
   coerce?: boolean
   shape: Readonly<Record<string, ZodSchema>>
   catchall?: ZodSchema
@@ -133,7 +133,7 @@ export function wrappedBy(schema: ZodSchema): ZodSchema[] {
   return innerOf(schema, 'wrapped')
 }
 
-/** Only a function that builds a new schema for each level of a recursion gets this far. */
+/** Stops the search in a lazy schema that builds a new schema at each level. */
 const MAX_SCHEMAS = 200_000
 
 /** Whether `test` holds for a schema, or for one at any depth inside it. */
@@ -159,10 +159,10 @@ export function inputSideOf(def: Definition): 'in' | 'out' {
 export type ZodDirection = 'forward' | 'backward'
 
 /** The result of running a schema, or undefined if the schema proves to be async. */
-export type Outcome = Payload | undefined
+export type ZodResult = Payload | undefined
 
 /** Parses or encodes a value. */
-export function runZod(schema: ZodSchema, value: unknown, direction: ZodDirection): Outcome {
+export function runZod(schema: ZodSchema, value: unknown, direction: ZodDirection): ZodResult {
   const result = schema._zod.run({ value, issues: [] }, { direction, isFromPlugin: true })
   if (!(result instanceof Promise)) return result
   ignoreRejections(result)
@@ -248,7 +248,7 @@ export function cloneWithInner(
   return clone
 }
 
-/** The same for a walk of any depth. It replaces a field on first use, and gives `change` its key. */
+/** Like `cloneWithInner`, but it replaces a field only on first use, and gives `change` its key. */
 export function mapInner(
   schema: ZodSchema,
   change: (inner: ZodSchema, key?: string) => ZodSchema,

@@ -31,10 +31,7 @@ import {
 // The helpers keep their keywords in a schema's definition, which Zod copies into every schema that
 // it derives. Metadata would not survive `pick` or `extend`.
 
-const { FIELD, MODEL, EARLIER_FIELDS, EARLIER_MODELS, BACKUPS, HIDDEN_COPIES, ENTRY, KEY_OF } =
-  keywords
-/** For each kind of mark, the keyword that lists a schema's earlier marks of that kind. */
-const EARLIER = { [FIELD]: EARLIER_FIELDS, [MODEL]: EARLIER_MODELS }
+const { EARLIER, BACKUPS, HIDDEN_COPIES, ENTRY, KEY_OF } = keywords
 const MARKS = Symbol.for('fastify-json-views.marks')
 /** A field that was cloned to get a backup of its object's mark keeps the original here. */
 const BACKED_UP = Symbol.for('fastify-json-views.backed-up')
@@ -171,7 +168,7 @@ export function keyOfString(model: ZodSchema, options: Dictionary): ZodSchema {
 }
 
 /** Whether an object has each of the target's fields, as a clone or an extension of it has. */
-export function hasFieldsOf(object: ZodSchema, target: ZodSchema): boolean {
+export function isOrExtends(object: ZodSchema, target: ZodSchema): boolean {
   if (lineageOf(object).at(-1) === lineageOf(target).at(-1)) return true
   if ([object, target].some(({ _zod }) => _zod.def.type !== 'object')) return false
   const { shape } = object._zod.def

@@ -1,6 +1,6 @@
 import {
   anyReachable,
-  fieldsByKey,
+  fieldsWithKey,
   hasKeyOfInside,
   hiddenKeysIn,
   isLoosenedObject,
@@ -8,7 +8,6 @@ import {
   visibleAlternatives,
   withoutHiddenDefaults,
   writableBranches,
-  type FieldNode,
   type FilterRun,
   type Node,
   type ObjectNode,
@@ -20,13 +19,14 @@ import { MAX_PROBLEMS } from '../../util/problems.js'
 import { isDictionary, isList, isObject } from '../../util/values.js'
 import { changesValue, checksOf } from './checks.js'
 import { convertZod } from './convert.js'
-import { canEncode } from './encode.js'
+import { canEncode, hasMembers } from './encode.js'
 import {
   cloneWith,
   contains,
   customSchema,
   inputSideOf,
   isOpen,
+  mapInner,
   parseWithFirst,
   shapeOf,
   unlessAbsent,
@@ -94,34 +94,21 @@ class ViewSchemas {
     const same = (inner: ZodSchema): ZodSchema => this.narrow(inner, nodes)
     const own = nodes.filter((node) => isMadeFrom(node, schema))
     const at = (inner: ZodSchema, step?: number): ZodSchema => this.narrow(inner, inside(own, step))
-    const clone = (changes: object): ZodSchema => cloneWith(schema, changes)
-    switch (def.type) {
-      case 'object':
-        return this.#object(schema, own.filter(isObjectNode), nodes === this.#root)
-      case 'union':
-        return this.#union(schema, nodes)
-      case 'array':
-        return clone({ element: at(def.element) })
-      case 'tuple':
-        return clone({ items: def.items.map(at), rest: def.rest && at(def.rest) })
-      case 'record':
-      case 'map':
-      case 'set': {
-        const isPartial = own.some((node) => isObjectNode(node) && node.isPartial)
-        return clone({ valueType: at(def.valueType), ...(isPartial && { partial: true }) })
-      }
-      case 'intersection':
-        return clone({ left: same(def.left), right: same(def.right) })
-      case 'pipe':
-        if (inputSideOf(def) === 'in') return clone({ in: same(def.in) })
-        return clone({ out: this.#afterPreprocess(same(def.out), nodes) })
-      case 'lazy': {
-        const getter = once(() => wrappedBy(schema).map(same)[0])
-        return clone({ getter, _cachedInner: undefined })
-      }
+    if (def.type === 'object') return this.#object(schema, own, nodes === this.#root)
+    if (def.type === 'union') return this.#union(schema, nodes)
+    if (def.type === 'tuple') {
+      return cloneWith(schema, { items: def.items.map(at), rest: def.rest && at(def.rest) })
+    }
+    if (def.type === 'pipe') {
+      if (inputSideOf(def) === 'in') return cloneWith(schema, { in: same(def.in) })
+      return cloneWith(schema, { out: this.#afterPreprocess(same(def.out), nodes) })
     }
     if (isKeyOf(schema)) return oneOfKeys(schema, new Map(own.flatMap(keysIn)))
-    if (!def.innerType) return schema
+    if (hasMembers(schema)) {
+      const isPartial = own.some((node) => isObjectNode(node) && node.isPartial)
+      return mapInner(schema, (item) => at(item), isPartial ? { partial: true } : {})
+    }
+    if (!def.innerType) return mapInner(schema, same)
     // Zod does not parse a default, so an object's default would bring its hidden fields in.
     const hasKeys =
       this.#parsedAlready !== undefined && hasKeyOfInside(convertZod(schema, 'request'))
@@ -129,8 +116,7 @@ class ViewSchemas {
       const value = hasKeys ? withoutHiddenDefaults(given, nodes, this.#hiddenKeys()) : given
       return withoutHidden(value, nodes)
     }
-    return clone({
-      innerType: same(def.innerType),
+    return mapInner(schema, same, {
       get defaultValue() {
         return visiblePartOf(def.defaultValue)
       },
@@ -149,9 +135,10 @@ class ViewSchemas {
     return customSchema(schema, {}, { parse, optin, optout })
   }
 
-  #object(schema: ZodSchema, objects: readonly ObjectNode[], isRoot: boolean): ZodSchema {
+  #object(schema: ZodSchema, nodes: Nodes, isRoot: boolean): ZodSchema {
+    const objects = nodes.filter(isObjectNode)
     const { shape, catchall } = schema._zod.def
-    const isVisible = (key: string): boolean => fieldsNamed(objects, key).length > 0
+    const isVisible = (key: string): boolean => fieldsWithKey(objects, key).length > 0
     // With a catch-all, a hidden key stays declared. Otherwise the catch-all would accept it.
     const keys = Object.keys(shape).filter((key) => catchall ?? isVisible(key))
     const fieldAt = (key: string): ZodSchema => {
@@ -334,20 +321,16 @@ function nodesOf(schema: ZodSchema, nodes: Nodes): Node[] {
   return wrapped.length > 0 ? among(wrapped) : nodes.filter((node) => isMadeFrom(node, schema))
 }
 
-function fieldsNamed(nodes: Nodes, key: unknown): FieldNode[] {
-  return nodes.filter(isObjectNode).flatMap((node) => fieldsByKey(node).get(key) ?? [])
-}
-
 function isHiddenIn(nodes: Nodes, key: unknown): boolean {
   const isHidden = nodes.some((node) => isObjectNode(node) && node.hidden.has(key as string))
-  return isHidden && fieldsNamed(nodes, key).length === 0
+  return isHidden && fieldsWithKey(nodes, key).length === 0
 }
 
 /** The nodes at a key or an index. If `step` is undefined, those for items or undeclared keys. */
 function inside(nodes: Nodes, step: unknown): Node[] {
   const edges = nodes.flatMap((node) => {
     if (node.kind === 'array') return node.prefix[step as number] ?? node.items ?? []
-    const fields = fieldsNamed([node], step)
+    const fields = fieldsWithKey([node], step)
     return fields.length === 0 && isObjectNode(node) ? node.catchAlls : fields
   })
   return alternativesOf(edges.map(({ node }) => node))
@@ -372,7 +355,7 @@ function asClientSees(issue: Issue, root: Nodes): Issue {
   let nodes = root
   for (const step of issue.path) {
     if (isHiddenIn(nodes, step)) return { code: 'custom', path, message: 'Invalid input' }
-    path.push(fieldsNamed(nodes, step)[0]?.name ?? step)
+    path.push(fieldsWithKey(nodes, step)[0]?.name ?? step)
     nodes = inside(nodes, step)
   }
   const errors = issue.errors?.map((issues) => issues.map((inner) => asClientSees(inner, nodes)))

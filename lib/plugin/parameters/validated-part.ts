@@ -1,5 +1,6 @@
 import {
   defaultKeysOf,
+  fieldsWithKey,
   NOT_ALLOWED,
   objectsOf,
   refusalOfPart,
@@ -91,9 +92,8 @@ export function validatedPart(
       if (problem) return [problem]
 
       const values = valuesOf(request, part)
-      const fields = objectsOf(root).flatMap((object) => object.fields)
       for (const [key, name] of namesByKey) {
-        const nodes = fields.filter((field) => field.key === name).map(({ node }) => node)
+        const nodes = fieldsWithKey(objectsOf(root), name).map(({ node }) => node)
         if (nodes[0] && Object.hasOwn(sent, name)) {
           // A removed parameter is only present again if it has a default, or if a hook has set it.
           const fallback = declared.find((field) => field.key === name)?.slot.annotations.default

@@ -1,7 +1,8 @@
 import type { FastifyReply } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import { safeError, toPlainData, type Run } from '../../core/index.js'
+import type { Run } from '../../core/index.js'
 import { once } from '../../util/cache.js'
+import { toPlainData } from '../../util/instances.js'
 import { synchronous } from '../../util/rejections.js'
 import { andThen, toList, type MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
@@ -38,7 +39,6 @@ export function chooseFormat(
 }
 
 export function writeFormat(
-  { maxDepth }: Route,
   reply: FastifyReply,
   { format, mediaType, argument }: ChosenFormat,
   { serializer }: Plan,
@@ -52,13 +52,9 @@ export function writeFormat(
       return json()
     }
   }
-  let body: string | Uint8Array
-  try {
-    body = format.serialize(toPlainData(run.data), context)
-    synchronous(body, 'serialize')
-  } catch (error) {
-    throw safeError(error, maxDepth)
-  }
+  const body = serializer.safely(() =>
+    synchronous(format.serialize(toPlainData(run.data), context), 'serialize')
+  )
   reply.type(typeof body === 'string' ? `${mediaType}; charset=utf-8` : mediaType)
   return typeof body === 'string'
     ? body

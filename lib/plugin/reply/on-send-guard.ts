@@ -10,13 +10,13 @@ import { hasNoBody, mediaTypeOf } from '../routes/route-schemas.js'
 import { addVary } from './negotiation.js'
 import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
-import { release, Rows } from './rows.js'
+import { mayBeRows, release, sendRows } from './rows.js'
 
 /** The first `onSend` hook. It narrows or refuses a payload that bypassed `preSerialization`. */
 export function onSendGuard(planner: ReplyPlanner): PayloadHook {
-  const rows = new Rows(planner)
   const check: Work = (_request, reply, payload) => {
-    if (isAsyncIterable(payload) && rows.mayBeRows(reply, payload)) return rows.send(reply, payload)
+    const isRows = isAsyncIterable(payload) && mayBeRows(planner.route, reply, payload)
+    if (isRows) return sendRows(planner, reply, payload)
     stateOf(reply).isViewFinal = true
     if (!isResponse(payload) || payload.status !== 304) return checkRaw(planner, reply, payload)
     // Fastify would let the Response's own Vary replace ours.

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { Run, spacesOf, toPlainData, type Caller } from '../../core/index.js'
+import { Run, spacesOf, type Caller } from '../../core/index.js'
 import {
   isAwaited,
   runHook,
@@ -10,6 +10,7 @@ import {
 import { sendAsItIs } from '../../host/reply-class.js'
 import type { PayloadHook } from '../../host/route.js'
 import { libraryOf } from '../../libraries/index.js'
+import { toPlainData } from '../../util/instances.js'
 import { isAsyncIterable } from '../../util/read-value.js'
 import { synchronous } from '../../util/rejections.js'
 import { andThen, isObject } from '../../util/values.js'
@@ -105,7 +106,7 @@ export class PreSerialization {
   #serialize(reply: FastifyReply, plan: Plan, run: Run, chosen?: ChosenFormat): unknown {
     const spaces = plan.response ? spacesOf(this.#route.options.indent, reply.request) : 0
     let body: unknown
-    if (chosen) body = writeFormat(this.#route, reply, chosen, plan, run, spaces)
+    if (chosen) body = writeFormat(reply, chosen, plan, run, spaces)
     else if (this.#hasOwnSerializer(reply)) return passOn(reply, toPlainData(run.data))
     else {
       const serialize = this.#planner.customSerializer(plan)

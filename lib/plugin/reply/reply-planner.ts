@@ -33,7 +33,7 @@ export interface Plan {
 export class ReplyPlanner {
   readonly route: Route
   readonly #compilers: Compilers
-  readonly #compilerEncodes = once(() => encodesCodecs(this.#compilers, this.route))
+  readonly #compilerEncodes = once(() => encodesCodecs(this.#compilers))
   readonly #customSerializers = memoize<ViewSerializer, Map<ResponseSchema, Serializer>>(
     () => new Map()
   )
@@ -73,11 +73,10 @@ export class ReplyPlanner {
     const { isJsonSchema, validation } = libraryOf(response.schema)
     if (!isJsonSchema) return undefined
     return getOrCreate(this.#customSerializers(serializer), response, () => {
-      const { methods, url } = this.route.site
       const dialect = { direction: 'response', extension: validation.extension } as const
       const schema = keeping(compiled.schemaOf(serializer.root, dialect), serializer)
       const { status: httpStatus, mediaType: contentType } = response
-      return compiler({ schema, method: methods[0], url, httpStatus, contentType })
+      return compiler({ schema, ...this.#compilers.address, httpStatus, contentType })
     })
   }
 
@@ -130,7 +129,7 @@ export class ReplyPlanner {
  * Tests whether the application's serializer compiler encodes TypeBox's codecs. If it does, the
  * projection must encode them instead, because the compiler only gets projected values.
  */
-function encodesCodecs(compilers: Compilers, { site }: Route): boolean {
+function encodesCodecs(compilers: Compilers): boolean {
   const compiler = compilers.serializer()
   let hasEncoded = false
   const schema = schemaWithCodec((value) => {
@@ -138,7 +137,7 @@ function encodesCodecs(compilers: Compilers, { site }: Route): boolean {
     return value
   })
   try {
-    compiler?.({ schema, method: site.methods[0], url: site.url, httpStatus: '200' })('')
+    compiler?.({ schema, ...compilers.address, httpStatus: '200' })('')
   } catch {
     // A compiler may refuse this schema or this value, whether or not it has encoded it.
   }

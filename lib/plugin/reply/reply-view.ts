@@ -43,7 +43,7 @@ export function knownCaller(route: Route, state: RequestState | undefined): Call
   const { defaultView } = route.registration
   const source = state?.override?.use ?? route.replyViewSource ?? defaultView
   const own = typeof source === 'function' ? state?.resolved : source
-  return own && state ? callerOf(route, own, state) : route.hierarchy.callerOf(route.hierarchy.none)
+  return own && state ? callerOf(route, own, state) : route.hierarchy.anonymous
 }
 
 function resolvedCaller(

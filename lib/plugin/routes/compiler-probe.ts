@@ -5,7 +5,7 @@ import { isDictionary, isThenable, type Dictionary } from '../../util/values.js'
 
 /** What a compiler of the application's did with a JSON Schema and a valid value. */
 export interface Probed {
-  /** `misreads` means that it took the schema for one of another library, and failed. */
+  /** `misreads` means that the compiler expected a schema of another library, and failed. */
   use: 'reads' | 'misreads' | 'ignores'
   compiled?: Serializer
   /** What the compiled function returned for an object with `PROBE_KEY`, or else `{ error }`. */
@@ -40,7 +40,7 @@ export function probe(
   }
   const asObject = recorded(attempt, schemaWithFlag(PROBE_KEY))
   if (asObject.use === 'misreads') {
-    // The recording may be to blame, for example because it cannot be cloned.
+    // The compiler may have failed only on the proxy, for example because it cannot be cloned.
     return hasFailed(attempt(schemaWithFlag(PROBE_KEY))) ? asObject : { use: 'reads' }
   }
   if (asObject.use === 'reads' || !hasFailed(asObject)) return asObject

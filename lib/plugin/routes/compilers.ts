@@ -37,11 +37,14 @@ export class Compilers {
   readonly isStandalone: boolean
   /** The application's own compiler for replies, if it has one that takes JSON Schema. */
   readonly serializer: () => SchemaCompiler<Serializer> | undefined
+  /** How Fastify tells a compiler which route a schema is for. */
+  readonly address: Dictionary
   readonly #route: Route
 
   constructor(route: Route, options: RouteOptions) {
-    const { scope, schema } = route.site
+    const { scope, schema, methods, url } = route.site
     this.#route = route
+    this.address = { method: methods[0], url }
     const ownSerializer = options.serializerCompiler as SchemaCompiler<Serializer> | undefined
     this.serializer = once(() => this.#findSerializer(ownSerializer))
 
@@ -90,8 +93,7 @@ export class Compilers {
   }
 
   #place(httpPart: string, contentType: string | undefined): Dictionary {
-    const { methods, url } = this.#route.site
-    return { method: methods[0], url, httpPart, ...(contentType !== undefined && { contentType }) }
+    return { ...this.address, httpPart, ...(contentType !== undefined && { contentType }) }
   }
 
   /** Gives each schema to a compiler that can read it. */
@@ -116,14 +118,14 @@ export class Compilers {
   #findSerializer(
     own: SchemaCompiler<Serializer> | undefined
   ): SchemaCompiler<Serializer> | undefined {
-    const { scope, methods, url } = this.#route.site
+    const { scope } = this.#route.site
     if (!own && (!hasCustomCompiler(scope, 'Serializer') || storesCode(scope, 'Serializer'))) {
       return undefined
     }
     const compiler = own ?? serializerCompilerOf(scope)
     const httpStatus = this.#route.responses[0]?.status
     const isFromFactory = !own && hasFactory(scope, 'Serializer')
-    const probed = probe(compiler, { method: methods[0], url, httpStatus }, isFromFactory)
+    const probed = probe(compiler, { ...this.address, httpStatus }, isFromFactory)
     if (probed.use !== 'ignores') return probed.use === 'reads' ? compiler : undefined
     // A standalone serializer was built ahead for the whole schema, so it writes only that one's keys.
     const { answer } = probed

@@ -29,8 +29,7 @@ export function compileParameters(
   if (!hasRules) return undefined
   const compiled = engine.compile(input, { ...options, isForParameters: true })
   // A field that is hidden from any caller is also hidden from a caller without views.
-  const anonymous = engine.hierarchy.callerOf(engine.hierarchy.none)
-  const { root, keepsEveryField } = compiled.filter(anonymous)
+  const { root, keepsEveryField } = compiled.filter(engine.hierarchy.anonymous)
   if (keepsEveryField) return undefined
   return { part, schema, compiled, names: dependentNames(compiled.model.root.shape, root) }
 }

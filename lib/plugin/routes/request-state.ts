@@ -4,7 +4,7 @@ import type { BodyFilter, ParsedSpec, ViewSet } from '../../core/index.js'
 import { ReplyState, STATE } from '../../host/reply-class.js'
 import type { ValidationResult } from '../../util/problems.js'
 import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
-import type { PluginOptions, ReplyOverride, Resolve } from './options.js'
+import type { PluginOptions, ReplyOverride, ViewSource } from './options.js'
 import type { ParameterPart } from './route-schemas.js'
 
 /** What the client asked for with `?fields=`, `?view=` or a format's parameter. */
@@ -65,20 +65,17 @@ export function stateOf(reply: FastifyReply): RequestState {
   return (reply as FastifyReply & { [STATE]: RequestState })[STATE]
 }
 
-export function stateIfHandled(reply: FastifyReply): RequestState | undefined {
-  return Reflect.get(reply, STATE) as RequestState | undefined
-}
-
-/** Asks a resolver for the request's views. */
+/** The request's views: the fixed ones, the default ones, or those that a resolver returns. */
 export function resolveViews(
   plugin: PluginOptions,
-  resolver: Resolve,
+  source: ViewSource | undefined,
   request: FastifyRequest,
   state: RequestState
 ): MaybePromise<ViewSet> {
+  if (typeof source !== 'function') return source ?? plugin.defaultView
   // The flag stays set if the resolver throws, rejects or names an unknown view.
   state.hasBrokenResolver = true
-  const result = resolver(request)
+  const result = source(request)
   return isThenable(result)
     ? Promise.resolve(result).then(toViews.bind(undefined, plugin, state))
     : toViews(plugin, state, result)

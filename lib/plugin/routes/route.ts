@@ -144,7 +144,6 @@ export class Route {
       reader: site.reader,
       mixins,
       naming: options.naming,
-      paths: undefined,
       formatDate: options.formatDate as CompileOptions['formatDate'],
       maxDepth: this.maxDepth,
       rounding: serializerOptionsOf(site.scope).rounding,
