@@ -3,8 +3,8 @@ import { typeBox } from './typebox/index.js'
 import { unsupported } from './unsupported/index.js'
 import { isZod3, zod } from './zod/index.js'
 
-// The plugin tests an application's compilers with these.
-export { schemaWithCodec, schemaWithFlag } from './typebox/internals.js'
+// The plugin tests an application's compilers with this.
+export { schemaWithCodec } from './typebox/internals.js'
 
 /** The adapters. The first that owns a schema gets it. */
 export const LIBRARIES: readonly SchemaLibrary[] = [

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { StandaloneValidator } from '@fastify/ajv-compiler'
 import { StandaloneSerializer } from '@fastify/fast-json-stringify-compiler'
 import * as official from '@fastify/type-provider-zod'
@@ -20,6 +21,9 @@ const byArkType = (schema, data) => {
   const value = schema(data)
   return value instanceof ArkErrors ? { error: new Error(value.summary) } : { value }
 }
+
+const unwrapped = (schema) => (Object.hasOwn(schema, 'parse') ? schema : schema.properties)
+const byText = {}
 
 const forOtherLibraries = {
   ...Object.fromEntries(
@@ -46,8 +50,15 @@ const forOtherLibraries = {
     })
   ],
   'one that looks under properties': [
-    lazily((schema, data) => ({ value: (schema.properties ?? schema).parse(data) })),
-    lazily((schema, data) => JSON.stringify((schema.properties ?? schema).parse(data)))
+    lazily((schema, data) => ({ value: unwrapped(schema).parse(data) })),
+    lazily((schema, data) => JSON.stringify(unwrapped(schema).parse(data)))
+  ],
+  'one that copies the value first': [
+    (route) => (data) => community.validatorCompiler(route)(structuredClone(data)),
+    (route) => (data) => community.serializerCompiler(route)(JSON.parse(JSON.stringify(data)))
+  ],
+  'one that caches by the text of the schema': [
+    (route) => (byText[JSON.stringify(route.schema)] ??= community.validatorCompiler(route))
   ],
   'one that asks for the class': [
     ({ schema }) => {
@@ -112,6 +123,50 @@ await t.test('a compiler that takes JSON Schema is used, whatever else it takes'
     app.post('/', { schema: { body }, validatorCompiler }, () => 'valid')
     t.equal((await post(app, '/', { id: 1 })).body, 'valid', name)
     t.equal((await post(app, '/', { id: '1' })).json().message, 'It is ours', name)
+  }
+})
+
+await t.test('a validator with rules of its own is never taken for a foreign one', async (t) => {
+  const refusal = new Error('It is ours')
+  const byRule = ({ email }) => email.endsWith('@example.com') || { error: refusal }
+  const orZod = (own) => (route) =>
+    route.schema instanceof z.ZodType ? community.validatorCompiler(route) : own
+  const later = async (body) => {
+    if ((await Promise.resolve(body).then(byRule)) !== true) throw refusal
+  }
+  const compilers = {
+    'that reads one of its fields': ({ schema }) => schema.properties.email.type && byRule,
+    'that reads the type, and is async': lazily(async ({ type }, body) => type && later(body)),
+    'that also takes Zod': orZod(byRule),
+    'that also takes Zod, and waits first': orZod((body) => setImmediate(body).then(later)),
+    'that also takes ArkType': ({ schema }) =>
+      typeof schema === 'function' ? (data) => byArkType(schema, data) : byRule,
+    'that asks for Zod on each call': lazily(
+      (schema, body) => schema.parse?.(body) ?? byRule(body)
+    ),
+    'that is chosen by the URL': (route) =>
+      route.url === '/' ? byRule : community.validatorCompiler(route)
+  }
+  for (const [name, validatorCompiler] of Object.entries(compilers)) {
+    const { app } = await makeApp(t)
+    app.post('/', { schema: { body: User }, validatorCompiler }, () => 'valid')
+    const send = (email) => post(app, '/', { id: 1, email }, 'admin')
+    t.equal((await send('ada@example.com')).body, 'valid', name)
+    t.equal((await send('ada@example.org')).json().message, 'It is ours', name)
+  }
+})
+
+await t.test('a serializer that needs the real schema or a real value is used', async (t) => {
+  const masked = (rows) => rows.map(({ email }) => email.replace(/./g, '*')).join()
+  const compilers = {
+    'for a list': ({ schema }) => schema.items.properties.email && masked,
+    'for a list or a row': ({ schema }) => (schema.type === 'array' ? masked : JSON.stringify),
+    'also for Zod': (route) => (route.schema._zod ? community.serializerCompiler(route) : masked)
+  }
+  for (const [name, serializerCompiler] of Object.entries(compilers)) {
+    const { app } = await makeApp(t)
+    app.get('/', { ...returning(Type.Array(User)), serializerCompiler }, () => [user])
+    t.equal((await get(app, '/', 'admin')).body, '******', name)
   }
 })
 

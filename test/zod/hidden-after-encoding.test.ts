@@ -56,9 +56,18 @@ await t.test('a record does not send a guarded field under another name', async 
   t.throws(() => views.writer(Marked.and(Shouting), 'public'), { message: /renames marked keys/ })
 })
 
-await t.test('the marks of a loose record hold for each key with its pattern', async (t) => {
-  const schema = z.looseRecord(z.string().regex(/^u/).min(3), Marked)
-  t.strictSame(sent(schema, 'public', { u1: row, other: 1 }), { u1: visible, other: 1 })
+await t.test('the marks of a loose record hold for an entry whose key fails', async (t) => {
+  const keys = [z.string().regex(/^u/).min(3), z.string().regex(/^u/i).min(3), z.uuid()]
+  const value = { u1: { ...visible, pin: 'SECRET' }, count: 1, other: { any: 1 } }
+  for (const key of keys) {
+    const schema = z.looseRecord(key, Marked)
+    const app = await zodApp(t, undefined)
+    app.post('/', { schema: { body: schema } }, ({ body }) => JSON.stringify(body))
+    t.strictSame(sent(schema, 'public', value), { ...value, u1: visible })
+    t.strictSame(sent(schema, 'admin', value), z.encode(schema, value))
+    t.strictSame((await post(app, '/', value)).json(), { ...value, u1: visible })
+    t.strictSame((await post(app, '/', value, 'admin')).json(), z.parse(schema, value))
+  }
 })
 
 await t.test('an untyped option that does not accept a value never sends it whole', async (t) => {

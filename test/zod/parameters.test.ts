@@ -51,3 +51,22 @@ await withEachProvider(t, 'a marked catch-all is still refused', async (t, provi
   t.equal((await get(app, '/?other=1')).statusCode, 400)
   t.same((await get(app, '/?other=1', 'admin')).json(), { page: 1, other: '1' })
 })
+
+await t.test('a parameter under a hidden catch-all is refused, with no declared key', async (t) => {
+  const pay = views.field(z.string(), 'admin')
+  const marked = { type: 'string', 'x-view': 'admin' }
+  const schemas = [
+    z.record(z.string(), pay),
+    z.partialRecord(z.enum(['pay']), pay),
+    z.object({}).catchall(pay),
+    { type: 'object', additionalProperties: marked },
+    { type: 'object', patternProperties: { '^p': marked } }
+  ]
+  for (const querystring of schemas) {
+    const app = await zodApp(t, undefined)
+    app.get('/', { schema: { querystring } }, ({ query }) => query)
+    t.match((await get(app, '/?pay=9')).json(), { statusCode: 400, message: /is not allowed/ })
+    t.strictSame((await get(app, '/')).json(), {})
+    t.strictSame((await get(app, '/?pay=9', 'admin')).json(), { pay: '9' })
+  }
+})

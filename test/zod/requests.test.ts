@@ -279,3 +279,17 @@ await t.test('an option that has lost a key does not take the value of another',
     t.strictSame(await send(wrap({ kind: 'cat', id: 1 })), wrap({ id: 1 }), place)
   }
 })
+
+await t.test('a field that converts its value does not rule its option out', async (t) => {
+  const converting = [z.preprocess(Number, z.number()), z.number().catch(0), z.coerce.number()]
+  for (const count of converting) {
+    const first = z.object({ name: z.string(), pin: admin(z.string()), count })
+    const body = z.union([first, z.looseObject({ count: z.string().nullable() })])
+    const send = await posting(t, body)
+    for (const sent of ['1', null].map((count) => ({ name: 'Ada', pin: 'SECRET', count }))) {
+      const { pin, ...visible } = body.parse(sent)
+      t.strictSame(await send(sent, 'admin'), { ...visible, pin })
+      t.strictSame(await send(sent), visible)
+    }
+  }
+})

@@ -13,9 +13,11 @@ import {
 } from '../../util/values.js'
 import { reach, valuesIn } from '../../util/walk.js'
 import {
+  alternativesOf,
   childSlots,
   declaredFields,
   declaredKeys,
+  matchingCatchAlls,
   reachableShapes,
   type Model,
   type Shape
@@ -57,17 +59,21 @@ function refusalAt(path: readonly string[], message: string): Problem {
 }
 
 /**
- * The first problem in a querystring, params or headers. If the whole schema is hidden, the values
- * pass only if they include none of `names`.
+ * The first problem in a querystring, params or headers. If the view hides the whole schema, `shape`,
+ * the values pass only if that schema describes none of them.
  */
 export function refusalOfPart(
   values: Dictionary,
   root: Node,
-  names: readonly string[],
+  shape: Shape,
   maxDepth: number
 ): Problem | undefined {
-  const isEmpty = root.kind === 'hidden' && !names.some((name) => name in values)
-  return isEmpty ? undefined : findRefusal(values, root, [], maxDepth, new Memo())
+  if (root.kind !== 'hidden') return findRefusal(values, root, [], maxDepth, new Memo())
+  const objects = alternativesOf(shape).filter((inner) => inner.kind === 'object')
+  const isDescribed = (key: string): boolean =>
+    declaredKeys(shape).includes(key) ||
+    objects.some(({ catchAlls }) => matchingCatchAlls(catchAlls, key).length > 0)
+  return Object.keys(values).some(isDescribed) ? refusalAt([], NOT_ALLOWED) : undefined
 }
 
 /** Finds the first hidden key or variant in `value`. The message names no other hidden field. */

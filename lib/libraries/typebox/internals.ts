@@ -33,12 +33,6 @@ export function codecOf(schemas: readonly Dictionary[]): Codec | undefined {
   return encode && { encode, isUpToCompiler: true }
 }
 
-/** The schema of an object with one boolean field, in the form of both TypeBox 0.34 and 1.x. */
-export function schemaWithFlag(key: string): Dictionary {
-  const properties = { [key]: { type: 'boolean', [KIND_0]: 'Boolean' } }
-  return { type: 'object', properties, [KIND_0]: 'Object' }
-}
-
 /** A string schema with a codec, in the form of both TypeBox 0.34 and 1.x. */
 export function schemaWithCodec(encode: Codec['encode']): Dictionary {
   const decode = (value: unknown): unknown => value

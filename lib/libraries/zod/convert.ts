@@ -181,14 +181,13 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     // The pattern describes a key before an `overwrite` has changed it.
     const { pattern } = changesAnything(keyType) ? {} : constraintsOf(keyType, this.#isInput)
     if (this.#letsKeysThrough(def)) {
-      // Marks hold for every key with the pattern, even one that fails another check.
-      const goesByPattern = !this.#isInput && pattern !== undefined && containsMarks(def.valueType)
       const test = (key: string): boolean => !runOnKey(keyType, key, 'forward')?.issues.length
       return {
         type: 'object',
         patternProperties: { [typeof pattern === 'string' ? pattern : '^']: value },
-        additionalProperties: true,
-        ...(!goesByPattern && { [KEY_TEST]: test })
+        // Zod passes any other entry on as it is, but one that is like the values keeps their marks.
+        additionalProperties: containsMarks(def.valueType) ? { anyOf: [{}, value] } : true,
+        [KEY_TEST]: test
       }
     }
     // A reply has only the keys that the schema allows. In input, Zod refuses the others.

@@ -9,15 +9,16 @@ import { changesValue, checksOf, constraintsOf, overwritesOf } from './checks.js
 import {
   contains,
   innerOf,
+  inputSideOf,
   isZod,
   mapInner,
   runZod,
   typeOf,
   unlessAbsent,
   verdictOf,
-  type ZodResult,
   type Payload,
   type ZodDirection,
+  type ZodResult,
   type ZodSchema
 } from './internals.js'
 import { childrenOf, containsMarks, keywordsOf } from './marks.js'
@@ -132,12 +133,15 @@ export function leadingCodec(codecs: readonly (Codec | undefined)[]): Codec | un
 
 /** Tells a union in an input which values a schema takes, where its JSON Schema cannot. */
 export function inputTestOf(schema: ZodSchema): Codec | undefined {
+  const { def } = schema._zod
   const { isOpaque } = typeOf(schema)
-  if (!isOpaque && !schema._zod.def.coerce) return undefined
+  const isLenient = def.type === 'catch' || (def.type === 'pipe' && inputSideOf(def) === 'out')
+  const convertsScalars = def.coerce ?? (isLenient && !contains(schema, hasMembers))
+  if (!isOpaque && !convertsScalars) return undefined
   const verdict = verdictOf(schema, 'forward')
   // `z.preprocess` may still turn a scalar into an instance. An object is never coerced.
   if (isOpaque) return testingCodec((value) => typeof value !== 'object' || verdict(value))
-  return testingCodec((value) => typeof value !== 'object' && verdict(value))
+  return testingCodec((value) => !isObject(value) && verdict(value))
 }
 
 /** Runs a record's key schema. Zod tries a key that looks like a number as a number too. */

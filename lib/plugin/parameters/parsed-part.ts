@@ -53,7 +53,7 @@ export function parsedPart(
 
     async check(request, { sent, coerced, isWithheld }, caller) {
       const filter = compiled.filter(caller)
-      const refusal = refusalOfPart(sent, filter.root, names, maxDepth)
+      const refusal = refusalOfPart(sent, filter.root, compiled.model.root.shape, maxDepth)
       if (refusal?.message === NOT_ALLOWED) return parser.asErrors([refusal])
 
       const input = copyOf(withKeysInCode(sent, filter.root, maxDepth) as Dictionary, openNames)

@@ -63,7 +63,7 @@ export function validatedPart(
       const validator = request.getValidationFunction(part) as Validator
       const { value, errors } = await validate(validator, copyData(values))
       const isWithheld =
-        errors !== undefined || refusalOfPart(sent, widest, names, maxDepth) !== undefined
+        errors !== undefined || refusalOfPart(sent, widest, shape, maxDepth) !== undefined
       if (isWithheld) for (const key of namesByKey.keys()) Reflect.deleteProperty(values, key)
       return { part, sent, coerced: copyWithNames(value as Dictionary), isWithheld, errors }
     },
@@ -71,7 +71,7 @@ export function validatedPart(
     async check(request, { sent, coerced, isWithheld }, caller) {
       const filter = compiled.filter(caller)
       const { root } = filter
-      const refusal = refusalOfPart(sent, root, names, maxDepth)
+      const refusal = refusalOfPart(sent, root, shape, maxDepth)
       if (refusal?.message === NOT_ALLOWED) return [refusal]
 
       // The view's validator refuses a hidden variant with the same message as any invalid value.
@@ -88,7 +88,7 @@ export function validatedPart(
         .map(([name]) => [name, coerced[name]] as const)
         .filter(([, it]) => !isDictionary(it))
       const problem =
-        !isWithheld && refusalOfPart(Object.fromEntries(scalars), root, names, maxDepth)
+        !isWithheld && refusalOfPart(Object.fromEntries(scalars), root, shape, maxDepth)
       if (problem) return [problem]
 
       const values = valuesOf(request, part)

@@ -54,8 +54,8 @@ export class Compilers {
     const custom =
       own ?? (hasCustomCompiler(scope, 'Validator') ? validatorCompilerOf(scope, true) : undefined)
     const isFromFactory = !own && hasFactory(scope, 'Validator')
-    const probed =
-      custom && json && probe(custom, this.#place(json.part, json.mediaType), isFromFactory)
+    const given = json && { ...this.#place(json.part, json.mediaType), schema: json.schema }
+    const probed = custom && given && probe(custom, given, isFromFactory)
     const isForOtherLibrary = probed?.use === 'misreads'
     // A restored validator ignores the schema, and sets `errors` as all of Ajv's do.
     const isRestored = 'errors' in (probed?.compiled ?? {})
@@ -119,13 +119,14 @@ export class Compilers {
     own: SchemaCompiler<Serializer> | undefined
   ): SchemaCompiler<Serializer> | undefined {
     const { scope } = this.#route.site
-    if (!own && (!hasCustomCompiler(scope, 'Serializer') || storesCode(scope, 'Serializer'))) {
-      return undefined
-    }
+    const json = this.#route.responses.find(({ schema }) => libraryOf(schema).isJsonSchema)
+    const isCustom =
+      own ?? (hasCustomCompiler(scope, 'Serializer') && !storesCode(scope, 'Serializer'))
+    if (!json || !isCustom) return undefined
     const compiler = own ?? serializerCompilerOf(scope)
-    const httpStatus = this.#route.responses[0]?.status
+    const given = { ...this.address, httpStatus: json.status, schema: json.schema }
     const isFromFactory = !own && hasFactory(scope, 'Serializer')
-    const probed = probe(compiler, { ...this.address, httpStatus }, isFromFactory)
+    const probed = probe(compiler, given, isFromFactory)
     if (probed.use !== 'ignores') return probed.use === 'reads' ? compiler : undefined
     // A standalone serializer was built ahead for the whole schema, so it writes only that one's keys.
     const { answer } = probed

@@ -81,6 +81,11 @@ function modelsOf(z, dice, isBody) {
         () => z.pipe(z.string().check(z.trim()), z.string().check(z.toUpperCase())),
         texts
       ),
+    ...(isBody && {
+      preprocessed: () =>
+        leaf('preprocessed', () => z.pipe(z.transform(Number), z.number()), ['1', 2]),
+      caught: () => leaf('caught', () => z.catch(z.int(), 0), ['one', 2])
+    }),
     ...(!isBody && {
       date: () => leaf('date', () => z.date(), [new Date(5)]),
       bigint: () => leaf('bigint', () => z.bigint(), [5n]),
