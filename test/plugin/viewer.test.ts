@@ -277,3 +277,13 @@ await t.test('canRead is false where only some objects send the path', async (t)
   const Pets = { type: 'object', patternProperties: { '^r': Pet, x$: sometimes(Pet) } }
   t.same([viewer.canRead(Pets, 'rob.name'), viewer.canRead(Pets, 'rex.name')], [true, false])
 })
+
+await t.test('no path leads through null, or through an empty key', async (t) => {
+  const viewer = await viewerFor(t, 'public', returning(User))
+  const Model = Type.Object({ gone: Type.Null(), extra: Type.Any() })
+  const paths = ['extra.a', 'extra..a', 'gone.a']
+  t.strictSame(
+    paths.filter((path) => viewer.canRead(Model, path)),
+    ['extra.a']
+  )
+})

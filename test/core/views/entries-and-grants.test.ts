@@ -110,3 +110,14 @@ await t.test("each grant of an intersection keeps to its own model's list", (t) 
   t.throws(() => write(Both, 'public', { a: 'a', b: 'SECRET' }), { code: 'FST_VIEWS_UNKNOWN_VIEW' })
   t.end()
 })
+
+await t.test("a byView entry's record never sends an object as its text", async (t) => {
+  const people = byView({
+    admin: Type.Record(text, Type.Object({ pay: text })),
+    public: Type.Record(text, text)
+  })
+  const ada = { pay: 'SECRET', toString: () => 'Ada earns SECRET' }
+  t.throws(() => write(Type.Object({ people }), 'public', { people: { ada } }), {
+    code: 'FST_VIEWS_WRITE_FAILED'
+  })
+})

@@ -149,3 +149,12 @@ await t.test('a key that only dependencies names is not sent', (t) => {
   t.equal(write(Model, 'public', { ...user, token: 'SECRET' }), '{"id":1}')
   t.end()
 })
+
+await t.test('a path that goes on past a scalar does not select that scalar', async (t) => {
+  const schema = Type.Union([
+    tagged('short', { about: text }),
+    tagged('long', { about: Type.Object({ title: text }) })
+  ])
+  const options = { paths: 'kind,about.title' }
+  t.equal(write(schema, 'public', { kind: 'short', about: 'SECRET' }, options), '{"kind":"short"}')
+})

@@ -80,3 +80,9 @@ await t.test("a field that is taken out of a model keeps the model's read", (t) 
   t.strictSame(lowestViews(holder(Type.Union([a, Type.Array(text)]))), ['admin', 'admin'])
   t.end()
 })
+
+await t.test("the mark of a picked field's object does not replace a default", async (t) => {
+  const Picked = holder(field(holder(text), 'member').properties.a)
+  t.strictSame(lowestViews(model(Picked, 'admin')), ['admin', 'admin'])
+  t.strictSame(lowestViews(Picked, 'public'), ['member', 'member'], 'nor does a mixin lift it')
+})

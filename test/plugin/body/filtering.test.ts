@@ -265,3 +265,15 @@ await t.test(
     t.strictSame(await received(app, '/', { kind: 'a', note: 'SECRET' }), { kind: 'b' })
   }
 )
+
+await t.test('an instance from a hook loses a key that no field or pattern allows', async (t) => {
+  class Input {}
+  const { app } = await makeApp(t)
+  const body = Type.Object({ name: text }, { patternProperties: { '^x_': text } })
+  const preValidation = async (request) => {
+    request.body = Object.assign(new Input(), request.body)
+  }
+  app.post('/', taking(body, true, { preValidation }), echo)
+  const allowed = { name: 'Ada', x_a: 'a' }
+  t.strictSame(await received(app, '/', { ...allowed, isAdmin: true }), allowed)
+})

@@ -147,3 +147,16 @@ await t.test('a branch with $data, and unions nested deeply', async (t) => {
   const nest = (n) => Array.from({ length: 60 }).reduce((next) => ({ next }), { n })
   t.strictSame(await received(app, '/deep', nest('1')), nest(1))
 })
+
+await t.test('an invalid body keeps its tag only if the caller may write that', async (t) => {
+  const { app } = await makeApp(t)
+  const option = (kind) => Type.Object({ kind: views.field(Literal(kind), 'admin'), text })
+  const body = Type.Object({
+    one: Union([option('a'), option('b')]),
+    other: Optional(views.field(text, 'owner'))
+  })
+  app.post('/', taking(body, undefined, { attachValidation: true }), echo)
+  const sent = { one: { kind: 'c', text: 'x' } }
+  t.strictSame(await received(app, '/', sent), { one: {} })
+  t.strictSame(await received(app, '/', sent, 'admin'), { one: { kind: 'c' } })
+})

@@ -191,3 +191,16 @@ await t.test('a part loses its own keys that the model hides', async (t) => {
     fieldname: 'title'
   })
 })
+
+await t.test('a part loses what any branch of its union hides', async (t) => {
+  const app = await appWith(t, { attachFieldsToBody: true })
+  const secret = field(text, 'admin')
+  const orPlain = (properties) => ({ anyOf: [object({ encoding: text }), object(properties)] })
+  const body = object({ photo: orPlain({ filename: secret }), meta: orPlain({ role: secret }) })
+  app.post('/', { schema: { body }, attachValidation: true }, ({ body: { photo, meta } }) => ({
+    filename: photo.filename,
+    role: meta.value.role
+  }))
+  const reply = await upload(app, '/', [form[0], ['meta', json({ role: 'SECRET' })]])
+  t.strictSame([reply.statusCode, reply.json()], [200, {}])
+})

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { get, makeApp, returning, User, user } from '../../helpers.js'
+import { get, makeApp, post, refused, returning, User, user, views } from '../../helpers.js'
 import { PUBLIC, WHOLE } from '../helpers.js'
 
 await t.test('schemas by status and by media type', async (t) => {
@@ -47,4 +47,22 @@ await t.test('shared schemas, prefixes and HEAD', async (t) => {
   t.equal((await get(app, '/v1/', 'admin')).body, WHOLE)
   const head = await app.inject({ method: 'HEAD', url: '/v1' })
   t.same([head.headers['content-length'], head.body], [String(PUBLIC.length), ''])
+})
+
+await t.test('a mixin applies to a route that has its target in only one schema', async (t) => {
+  const Open = Type.Object({ id: Type.Integer(), email: Type.String() })
+  const { app } = await makeApp(t, { mixins: [views.mixin(Open, { email: 'admin' })] })
+  const querystring = Type.Object({ page: Type.Optional(Type.Integer()) })
+  app.post('/', { schema: { querystring, body: Open } }, ({ body }) => Object.keys(body))
+  t.strictSame((await post(app, '/', user)).json(), ['id'])
+})
+
+await t.test("a route's own resolver does not excuse an undeclared success", async (t) => {
+  const { app } = await makeApp(t)
+  app.get(
+    '/',
+    returning(User, () => 'public'),
+    (_request, reply) => reply.code(201).send(user)
+  )
+  refused(t, await get(app, '/'), 500, 'FST_VIEWS_UNDECLARED_REPLY')
 })
