@@ -426,3 +426,14 @@ await t.test('no error lists what one branch of a query hides', async (t) => {
     t.notMatch(await ask('status=nope'), /fired/)
   }
 })
+
+await t.test('a hidden parameter is refused even if the validator accepts anything', async (t) => {
+  const validatorCompiler = () => () => true
+  const sorting = await serve(t, { schema: { querystring: Query }, validatorCompiler })
+  t.match(await sorting('sort=firstName&sort=salary'), /^querystring\/sort must be equal to one/)
+
+  const kind = (name, more) => Type.Object({ kind: Type.Literal(name), ...more })
+  const querystring = Type.Union([kind('a', { pay: Optional(field(text, 'admin')) }), kind('b')])
+  const filtering = await serve(t, { schema: { querystring }, validatorCompiler })
+  t.equal(await filtering('kind=c&pay=1'), 'querystring/pay is not allowed')
+})

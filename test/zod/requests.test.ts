@@ -293,3 +293,14 @@ await t.test('a field that converts its value does not rule its option out', asy
     }
   }
 })
+
+await t.test('in zod/mini, an option with a transform keeps its place', async (t) => {
+  const count = mini.pipe(mini.string(), mini.transform(Number))
+  const first = mini.object({
+    name: mini.string(),
+    count,
+    pin: admin(mini.optional(mini.string()))
+  })
+  const send = await posting(t, mini.union([first, mini.object({ name: mini.string() })]))
+  t.strictSame(await send({ name: 'Ada', count: '1' }, 'admin'), { name: 'Ada', count: 1 })
+})

@@ -48,6 +48,8 @@ export interface Definition {
   partial?: boolean
   options: readonly ZodSchema[]
   discriminator?: string
+  /** False for `z.xor`. */
+  inclusive?: boolean
   left: ZodSchema
   right: ZodSchema
   in: ZodSchema

@@ -161,8 +161,10 @@ class ViewSchemas {
         ? !node.isPartial && !node.hidden.has(def.discriminator)
         : !isLoosened(node)
     // In `zod/mini`, the union of `views.byView` has a parser of our own, which a clone would keep.
-    const isZods =
-      schema.or ?? !def.options.some((option) => keywords.ENTRY in helperMarksOf(option))
+    // A transform there is always awaited, and Zod would let a later option overtake it.
+    const isByView = def.options.some((option) => keywords.ENTRY in helperMarksOf(option))
+    const isInOrder = def.discriminator === undefined && def.inclusive !== false
+    const isZods = schema.or ?? !(isByView || (isInOrder && !canEncode(schema)))
     if (isZods && visible.length > 0 && nodesOf(schema, nodes).every(isAsWritten)) {
       return cloneWith(schema, { options: visible.map((option) => this.narrow(option, nodes)) })
     }

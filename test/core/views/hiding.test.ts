@@ -158,3 +158,27 @@ await t.test('a path that goes on past a scalar does not select that scalar', as
   const options = { paths: 'kind,about.title' }
   t.equal(write(schema, 'public', { kind: 'short', about: 'SECRET' }, options), '{"kind":"short"}')
 })
+
+await t.test('branches that send alike values may still hide different fields', (t) => {
+  const open = (properties) => Type.Object(properties, { additionalProperties: true })
+  table(t, {
+    'one declares a hidden key': [
+      Type.Union([open({ name: text }), open({ name: text, pin: secret })]),
+      { name: 'Ada', pin: 'SECRET' },
+      '{"name":"Ada"}'
+    ],
+    'each hides the other key': [
+      Type.Union([Type.Object({ a: secret, b: text }), Type.Object({ a: text, b: secret })]),
+      { a: 'SECRET', b: 'SECRET' },
+      '{}'
+    ]
+  })
+})
+
+await t.test("a recursive model's mark holds where it refers to itself", async (t) => {
+  const link = (Self) =>
+    Type.Object({ id: Type.Integer(), next: Type.Optional(field(Self, { as: 'public' })) })
+  const Chain = field(Type.Recursive(link), 'admin')
+  const chain = { id: 1, next: { id: 2, next: { id: 3 } } }
+  t.equal(write(Chain, 'admin', chain), '{"id":1,"next":{"id":2}}')
+})
