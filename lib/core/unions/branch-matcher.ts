@@ -200,7 +200,7 @@ class ObjectMatcher {
         (difference === 'presence'
           ? !isPresent(value, key.key, key.isHidden)
           : !this.#ruleOutBy(readProperty(value, key.key), key, left, depthLeft, memo, key === tag))
-      if (isMissing) left.removeWhere(key.declarations(), ({ isRequired }) => isRequired)
+      if (isMissing) left.removeWhere(key.declarations(), isRequired)
     }
     return left.isUndecided && left.candidates.every(isRecordCandidate)
       ? this.#records().match(Object.values(value), depthLeft, memo, new Set(left.ids))
@@ -232,6 +232,9 @@ class ObjectMatcher {
     return true
   }
 }
+
+/** A closure in its place would be allocated for each key of each value. */
+const isRequired = (declaration: KeyDeclaration): boolean => declaration.isRequired
 
 function isRecordCandidate({ shape }: Candidate): boolean {
   return shape.kind === 'object' && isRecord(shape)
