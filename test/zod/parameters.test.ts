@@ -60,6 +60,10 @@ await t.test('a parameter under a hidden catch-all is refused, with no declared 
     z.partialRecord(z.enum(['pay']), pay),
     z.object({}).catchall(pay),
     { type: 'object', additionalProperties: marked },
+    {
+      anyOf: [{ type: 'object', additionalProperties: true }, { type: 'object' }],
+      'x-view': 'admin'
+    },
     { type: 'object', patternProperties: { '^p': marked } }
   ]
   for (const querystring of schemas) {

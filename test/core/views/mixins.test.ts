@@ -112,3 +112,9 @@ await t.test('a mixin does not open a model that only has the same keys as its t
   t.equal(write(Type.Partial(listFor('admin')), 'public', { pay: ['SECRET'] }, forLists), '{}')
   t.end()
 })
+
+await t.test('a mixin cannot lift read: false from a mark that has other rules too', async (t) => {
+  const Model = Type.Object({ pin: views.field(Type.String(), { read: false, name: 'code' }) })
+  const mixins = [views.mixin(Model, { pin: 'public' })]
+  t.equal(views.writer(Model, 'admin', { mixins }).stringify({ pin: 'SECRET' }), '{}')
+})
