@@ -70,8 +70,9 @@ export function refusalOfPart(
 ): Problem | undefined {
   if (root.kind !== 'hidden') return findRefusal(values, root, [], maxDepth, new Memo())
   const objects = alternativesOf(shape).filter((inner) => inner.kind === 'object')
+  const declared = new Set(declaredKeys(shape))
   const isDescribed = (key: string): boolean =>
-    declaredKeys(shape).includes(key) ||
+    declared.has(key) ||
     objects.some(({ catchAlls }) => matchingCatchAlls(catchAlls, key).length > 0)
   return Object.keys(values).some(isDescribed) ? refusalAt([], NOT_ALLOWED) : undefined
 }

@@ -12,7 +12,7 @@ import type { ScalarType } from '../schema/model.js'
 import { admits, typeOfValue } from '../schema/types.js'
 import { DATE_FORMATS, dateText } from './dates.js'
 import type { ScalarForm } from './scalar-types.js'
-import { type Run, type Step } from './step.js'
+import type { Run, Step } from './step.js'
 
 export interface ScalarOptions {
   formatDate?: ((date: Date, context: unknown) => unknown) | undefined

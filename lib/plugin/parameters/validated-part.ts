@@ -92,8 +92,9 @@ export function validatedPart(
       if (problem) return [problem]
 
       const values = valuesOf(request, part)
+      const objects = objectsOf(root)
       for (const [key, name] of namesByKey) {
-        const nodes = fieldsWithKey(objectsOf(root), name).map(({ node }) => node)
+        const nodes = fieldsWithKey(objects, name).map(({ node }) => node)
         if (nodes[0] && Object.hasOwn(sent, name)) {
           // A removed parameter is only present again if it has a default, or if a hook has set it.
           const fallback = declared.find((field) => field.key === name)?.slot.annotations.default

@@ -40,8 +40,9 @@ export function probe(
     const asFunction = watch(compile, () => undefined)
     return asFunction.use === 'misreads' ? asFunction : asObject
   }
-  // A compiler may cache by URL, so it first gets another. A standalone one needs the real URL.
-  const first = tryAt(isFromFactory ? route.url : `${String(route.url)}#${PROBE_KEY}`)
+  // A standalone compiler needs the real URL. Any other may cache by URL, so it first gets another.
+  if (isFromFactory) return tryAt(route.url)
+  const first = tryAt(`${String(route.url)}#${PROBE_KEY}`)
   // A compiler may also choose its library by the URL.
   return first.use === 'misreads' ? tryAt(route.url) : first
 }

@@ -205,11 +205,7 @@ export class Route {
 
   /** The schemas for a status, one for each media type. The lookup order is Fastify's. */
   responsesFor(status: number): readonly ResponseSchema[] {
-    return getOrCreate(this.#responsesByStatus, status, () => {
-      const spellings = [String(status), `${Math.trunc(status / 100)}xx`, 'default']
-      const candidates = spellings.map((spelling) => this.#responsesUnder(spelling))
-      return candidates.find((responses) => responses.length > 0) ?? []
-    })
+    return this.#responsesByStatus.get(status) ?? this.#findResponses(status)
   }
 
   responseFor(status: number, mediaType: string): ResponseSchema | undefined {
@@ -236,6 +232,14 @@ export class Route {
   compile(schema: unknown, extra: readonly Mixin[] = [], paths?: PathSpec): CompiledSchema {
     const mixins = [...this.#compileOptions.mixins, ...extra]
     return this.registration.engine.compile(schema, { ...this.#compileOptions, mixins, paths })
+  }
+
+  #findResponses(status: number): readonly ResponseSchema[] {
+    const spellings = [String(status), `${Math.trunc(status / 100)}xx`, 'default']
+    const candidates = spellings.map((spelling) => this.#responsesUnder(spelling))
+    const found = candidates.find((responses) => responses.length > 0) ?? []
+    this.#responsesByStatus.set(status, found)
+    return found
   }
 
   #responsesUnder(status: string): ResponseSchema[] {
