@@ -9,7 +9,7 @@ const LAYERS = [
   ['core/serialize', 'core/filter', 'core/json-schema'],
   ['core/validate'],
   ['core/engine'],
-  ['core/audit'],
+  ['core/audit', 'core/lock'],
   ['core'],
   ['libraries/typebox', 'libraries/zod', 'libraries/unsupported'],
   ['libraries'],
@@ -19,6 +19,7 @@ const LAYERS = [
   ['plugin/parameters'],
   ['plugin'],
   ['openapi', 'report', 'formats'],
+  ['lock'],
   ['cli', 'typebox']
 ]
 

@@ -1,10 +1,13 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { inspect, parseArgs } from 'node:util'
-import { describeChanges, formatLock, lockOf, parseLock } from '../report/lock.js'
+import { changesSince, printChanges } from '../lock/check.js'
+import { readLock } from '../lock/read.js'
+import { VERSION, writeLock } from '../lock/write.js'
 import { printMarkdown, printReport, printWarning } from '../report/print.js'
+import { reportOf } from '../report/report.js'
 import { isViewsError } from '../util/errors.js'
 import { quote, suggest } from '../util/suggest.js'
-import { reportOn, UsageError } from './load.js'
+import { UsageError, withApplication } from './load.js'
 
 const DEFAULT_LOCK = 'views.lock.json'
 
@@ -18,6 +21,7 @@ Commands:
   report        Print what each view can read and write, route by route,
                 the routes that the plugin does not handle, and the warnings.
   check         Compare the routes with the lock file, and list what differs.
+                What gives a caller more comes first.
                 Warnings are printed too, and fail only with the option strict.
 
 Options:
@@ -83,7 +87,7 @@ async function dispatch(args: string[]): Promise<Outcome> {
   if (values.json && values.markdown) throw new UsageError('Give --json or --markdown, not both')
 
   if (command === 'check') return check(file, values.lock, values.update)
-  const { report } = await reportOn(file)
+  const report = await withApplication(file, (it) => reportOf(it, it.routes))
   if (values.json) return { status: 0, output: `${JSON.stringify(report, null, 2)}\n` }
   return { status: 0, output: values.markdown ? printMarkdown(report) : printReport(report) }
 }
@@ -98,16 +102,17 @@ function withFile<Result>(file: string, task: () => Result): Result {
 
 async function check(file: string, lockFile = DEFAULT_LOCK, updates = false): Promise<Outcome> {
   const read = (): string => withFile(lockFile, () => readFileSync(lockFile, 'utf8'))
-  const locked = existsSync(lockFile) ? parseLock(read(), lockFile) : undefined
-  const { report, unknownToVersion1 } = await reportOn(file)
-  const current = lockOf(report)
-  const warnings = report.warnings.map((warning) => `Warning ${printWarning(warning)}\n`).join('')
-  const changes = locked ? describeChanges(locked, current, unknownToVersion1) : []
+  const locked = existsSync(lockFile) ? readLock(read(), lockFile) : undefined
+  const { text, changes, warnings } = await withApplication(file, (application) => ({
+    text: updates ? writeLock(application) : undefined,
+    changes: locked ? printChanges(changesSince(locked, application)) : [],
+    warnings: application.warnings.map((warning) => `Warning ${printWarning(warning)}\n`).join('')
+  }))
   const lines = (...last: string[]): string => `${warnings}${[...changes, ...last].join('\n')}\n`
-  if (updates) {
+  if (text !== undefined) {
     // Write and then rename, so that a crash cannot leave half a lock file.
     withFile(lockFile, () => {
-      writeFileSync(`${lockFile}.tmp`, formatLock(current))
+      writeFileSync(`${lockFile}.tmp`, text)
       renameSync(`${lockFile}.tmp`, lockFile)
     })
     return { status: 0, output: lines(`Wrote ${lockFile}`) }
@@ -116,11 +121,10 @@ async function check(file: string, lockFile = DEFAULT_LOCK, updates = false): Pr
     const problem = `There is no ${lockFile}. Create it with check --update, and commit it\n`
     return { status: 1, output: warnings, problem }
   }
-  if (changes.length === 0) {
-    const upgrade = `It has version ${locked.version}, which lists no unhandled routes. Run check --update to add them`
-    const notes = locked.version < current.version ? [upgrade] : []
+  const upgrade = `It has version ${locked.version}, which misses some changes that give a caller more. After check --update, the check would see more`
+  const notes = locked.version < VERSION ? [upgrade] : []
+  if (changes.length === 0)
     return { status: 0, output: lines(`${lockFile} is up to date`, ...notes) }
-  }
   const advice = `If this is intended, run check --update and commit ${lockFile}`
-  return { status: 1, output: lines('', advice) }
+  return { status: 1, output: lines(advice, ...notes) }
 }

@@ -3,9 +3,7 @@ import { createRequire } from 'node:module'
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
-import type { Report } from '../../types/report.js'
 import { Application } from '../plugin/application.js'
-import { reportOf, unknownToVersion1 } from '../report/report.js'
 import { isDictionary, type Dictionary } from '../util/values.js'
 
 /** A mistake in how the command was called. It is printed without a stack trace. */
@@ -39,17 +37,17 @@ async function loadApp(file: string): Promise<{ app: FastifyInstance }> {
   return { app }
 }
 
-/** Starts the application in `file` without listening, reports on it, and closes it. */
-export async function reportOn(
-  file: string
-): Promise<{ report: Report; unknownToVersion1: string[] }> {
+/** Starts the application in `file` without listening, runs `task` on it, and closes it. */
+export async function withApplication<Result>(
+  file: string,
+  task: (application: Application) => Result
+): Promise<Result> {
   const { app } = await loadApp(file)
   await app.ready()
   try {
     const application = Application.find(app)
     if (!application) throw new UsageError(`${file} does not register fastify-json-views`)
-    const { routes } = application
-    return { report: reportOf(application, routes), unknownToVersion1: unknownToVersion1(routes) }
+    return task(application)
   } finally {
     await app.close()
   }

@@ -5,7 +5,7 @@ export { selectionFor, type CompiledSchema } from './engine/compiled-schema.js'
 export { makeViews } from './engine/define-views.js'
 export { ENGINE, type CompileOptions, type Engine } from './engine/engine.js'
 export { checks, spacesOf } from './engine/options.js'
-export type { Caller, Hierarchy, ViewSet } from './rules/hierarchy.js'
+export { Hierarchy, type Caller, type ViewSet } from './rules/hierarchy.js'
 export { declaredKeys, hasInside, reachableShapes, type Shape } from './schema/model.js'
 export { SchemaReader } from './schema/schema-reader.js'
 export { anyReachable, fieldsWithKey, objectsOf, reachable } from './views/nodes.js'
@@ -50,6 +50,14 @@ export { nameOf, withoutMarks } from './json-schema/standalone-schema.js'
 export { hasFieldsOf, isNote, isReference, serializationOf } from './schema/notes.js'
 export { containsMarks, hasKeyOfInside, isMarked, looksLikeModel } from './schema/scan.js'
 export { mapSubschemas } from './schema/subschemas.js'
+
+// For the lock file.
+export type { RouteViews } from './lock/callers.js'
+export { compareTables } from './lock/compare.js'
+export { describeTable, type TableKind } from './lock/describe.js'
+export { canonical, shortList, type LockedRule } from './lock/rule.js'
+export { listOf, type Change, type Verdict } from './lock/sentences.js'
+export { readTable, type Table } from './lock/table.js'
 
 // For the adapters of schema libraries.
 export type { ParametersParser, Parse, Parser, SchemaLibrary } from './engine/schema-library.js'

@@ -2,16 +2,11 @@ import type { FieldReport, PartReport, Report, RouteReport } from '../../types/r
 import { exposuresOf, type Caller, type Exposure, type ViewSet } from '../core/index.js'
 import type { Application } from '../plugin/application.js'
 import type { Feature } from '../plugin/index.js'
-import { librariesOf } from '../plugin/routes/route-schemas.js'
 import { auditedMethods, isSuccess, type Route, type RouteSite } from '../plugin/routes/route.js'
-import { setOwn, unique } from '../util/values.js'
+import { compareText, setOwn, unique } from '../util/values.js'
 import { printReport } from './print.js'
 
 const ANONYMOUS = '(anonymous)'
-
-export function compareText(first: string, second: string): number {
-  return first < second ? -1 : Number(first > second)
-}
 
 /** Adds `app.views.report` and `app.views.print`. */
 export const reporting: Feature = (application, { routes }) => ({
@@ -29,21 +24,10 @@ export function reportOf({ inventory, warnings }: Application, routes: readonly 
   }
 }
 
-/**
- * The routes that a version 1 lock file may lack, because that release did not handle them: routes
- * whose library parses input, and routes that are handled only for their parameters.
- */
-export function unknownToVersion1(routes: readonly Route[]): string[] {
-  const isUnknown = ({ site, parameters, responses, bodies }: Route): boolean =>
-    librariesOf(site.schema).some(({ validation }) => validation.parser) ||
-    (parameters.length > 0 &&
-      responses.length === 0 &&
-      bodies.every(({ compiled }) => !compiled.isGuarded))
-  return byName(routes).flatMap(([name, route]) => (isUnknown(route) ? [name] : []))
-}
-
 /** Lists each route once per method, as `GET /url`, sorted by URL and method. */
-function byName<Listed extends { site: RouteSite }>(routes: readonly Listed[]): [string, Listed][] {
+export function byName<Listed extends { site: RouteSite }>(
+  routes: readonly Listed[]
+): [string, Listed][] {
   const entries = routes.flatMap((route) =>
     auditedMethods(route.site).map((method) => ({ url: route.site.url, method, route }))
   )
@@ -58,22 +42,24 @@ function byName<Listed extends { site: RouteSite }>(routes: readonly Listed[]): 
   })
 }
 
+export function nameOfPart(part: string, mediaType: string | undefined): string {
+  return mediaType ? `${part} ${mediaType}` : part
+}
+
 function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
   const { hierarchy, view, unconferred: grantable } = route
   const holdings = [...hierarchy.singles, hierarchy.all]
   const columns = new Map(holdings.map((held) => [held.names[0] ?? ANONYMOUS, held]))
-  const named = (part: string, mediaType: string | undefined): string =>
-    mediaType ? `${part} ${mediaType}` : part
 
   const responses = route.responses.map(({ status, mediaType, success }): PartReport => {
     const exposuresFor = (caller: Caller): Map<string, Exposure> =>
       exposuresOf(success.narrow({ direction: 'response', caller, grantable }).node)
     const isMasked = isSuccess(status) && typeof view.paths === 'function'
     const fields = fieldsOf(columns, (held) => route.readersOf(held).map(exposuresFor), isMasked)
-    return { name: named(`response ${status}`, mediaType), direction: 'read', fields }
+    return { name: nameOfPart(`response ${status}`, mediaType), direction: 'read', fields }
   })
   const bodies = route.bodies.map((body): PartReport => ({
-    name: named('body', body.mediaType),
+    name: nameOfPart('body', body.mediaType),
     direction: 'write',
     ...(view.partial && { partial: true }),
     fields: fieldsOf(columns, (held) => [exposuresOf(route.bodyFor(body, held).node)])

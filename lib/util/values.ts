@@ -55,6 +55,17 @@ export function unique<Item>(items: Iterable<Item>): Item[] {
   return [...new Set(items)]
 }
 
+/** Orders text by its code units, which gives the same order in every locale. */
+export function compareText(first: string, second: string): number {
+  return first < second ? -1 : Number(first > second)
+}
+
+export function sortedByKey<Value>(
+  entries: Iterable<readonly [string, Value]>
+): Map<string, Value> {
+  return new Map([...entries].sort(([first], [second]) => compareText(first, second)))
+}
+
 /** Items without a key are left out. */
 export function groupBy<Item, Key>(
   items: Iterable<Item>,

@@ -50,7 +50,7 @@ await t.test(
     t.strictSame(readdirSync(folder), [])
     t.match(await check(file, '--update'), { status: 0, output: /^Wrote / })
     t.strictSame(readdirSync(folder), ['views.lock.json'])
-    t.match(readFileSync(file, 'utf8'), /^ +"salary": \{ "always": \["\*", "admin"\] \},$/m)
+    t.match(readFileSync(file, 'utf8'), /^ +"salary": \{ "read": "admin" \},$/m)
     t.match(await check(file), { status: 0, output: /is up to date/ })
   }
 )
@@ -102,7 +102,7 @@ await t.test('a damaged or newer lock file is refused, and left as it is', async
   ]
   for (const [content, cure] of [
     ...damaged.map((content) => [content, /Restore it/]),
-    ['{"version":3,"routes":[]}', /version 3\. Update fastify-json-views/]
+    ['{"version":4,"routes":[]}', /version 4\. Update fastify-json-views/]
   ]) {
     const { file } = temporaryLock(t, content)
     for (const outcome of [await check(file), await check(file, '--update')]) {
@@ -180,8 +180,7 @@ await t.test('a version 1 file is compared on what it recorded, and upgraded', a
 
   t.equal((await checkMixed('--update')).status, 0)
   const upgraded = JSON.parse(readFileSync(file, 'utf8'))
-  t.equal(upgraded.version, 2)
-  t.has(upgraded.routes, JSON.parse(released).routes)
+  t.equal(upgraded.version, 3)
   t.strictSame(upgraded.unhandled, ['GET /health', 'GET /twin', 'GET /users.csv', 'GET /users/:id'])
   t.match(await checkMixed(), {
     status: 0,

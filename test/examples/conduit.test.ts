@@ -3,7 +3,8 @@ import Fastify from 'fastify'
 import t from 'tap'
 import conduit from '../../examples/conduit/app.js'
 import { users } from '../../examples/conduit/database.js'
-import { formatLock, lockOf } from '../../lib/report/lock.js'
+import { writeLock } from '../../lib/lock/write.js'
+import { Application } from '../../lib/plugin/application.js'
 
 t.setTimeout(600_000)
 
@@ -49,9 +50,8 @@ const [ada, bo] = await Promise.all([signUp('ada'), signUp('bo')])
 
 await t.test('it has no warning, and exposes what its lock file says', async (t) => {
   const lock = new URL('../../examples/conduit/views.lock.json', import.meta.url)
-  const report = app.views.report()
-  t.strictSame(report.warnings, [])
-  t.strictSame(JSON.parse(formatLock(lockOf(report))), JSON.parse(readFileSync(lock, 'utf8')))
+  t.strictSame(app.views.report().warnings, [])
+  t.strictSame(JSON.parse(writeLock(Application.find(app))), JSON.parse(readFileSync(lock, 'utf8')))
 })
 
 await t.test('a user registers, logs in and changes their account', async (t) => {

@@ -4,7 +4,8 @@ import { Validator } from '@seriousme/openapi-schema-validator'
 import Fastify from 'fastify'
 import t from 'tap'
 import staffDirectory from '../../examples/staff-directory/app.js'
-import { formatLock, lockOf } from '../../lib/report/lock.js'
+import { writeLock } from '../../lib/lock/write.js'
+import { Application } from '../../lib/plugin/application.js'
 import { FOR_ADMIN, FOR_MEMBER, idsWith, parseLines, PUBLIC } from './helpers.js'
 
 t.setTimeout(600_000)
@@ -173,6 +174,6 @@ await t.test('Swagger UI offers a valid document for each role', async (t) => {
 
 await t.test('the lock file is up to date', (t) => {
   const locked = readFileSync(`${root}examples/staff-directory/views.lock.json`, 'utf8')
-  t.equal(formatLock(lockOf(app.views.report())), locked.replaceAll('\r\n', '\n'))
+  t.equal(writeLock(Application.find(app)), locked.replaceAll('\r\n', '\n'))
   t.end()
 })

@@ -13,6 +13,8 @@ import {
   readerRefusesOnlyAsBadRequest,
   viewerAnswersForAnyPath
 } from './checks/fuzz.js'
+import { changeFailsTheCheck, rewritePassesTheCheck } from './checks/lock.js'
+import { parametersMatchOracle } from './checks/parameters.js'
 import {
   fieldsMatchPaths,
   fuzzedFieldsAreSafe,
@@ -31,11 +33,13 @@ import { canReadMatchesReplies, canWriteMatchesBodies } from './checks/viewer.js
 import { bodyEqualsParse, replyEqualsEncode } from './checks/zod.js'
 import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
 import { BODY_KINDS, bodyScenarioOf } from './generate/body.js'
+import { changesFor } from './generate/change.js'
 import { ZOD_VERSIONS, zodScenarioOf } from './generate/zod-model.js'
 
 const reply = { direction: 'read' }
 const replyOverHttp = { ...reply, usesAddSchema: true }
 const body = { direction: 'write' }
+const parameters = { ...replyOverHttp, isFlat: true, avoidsProto: true }
 // Zod takes no notice of a property named __proto__.
 const zod = { dialect: 'zod', avoidsProto: true }
 
@@ -194,6 +198,39 @@ export const properties = [
     share: 1,
     reaches: ['check exits with 1', 'check exits with 2']
   },
+  {
+    name: 'a querystring and views.keyOf refuse what the oracle refuses',
+    check: parametersMatchOracle,
+    profile: parameters,
+    share: 2,
+    reaches: ['parameter allowed', 'parameter refused']
+  },
+  ...[
+    ['reply', replyOverHttp, 8],
+    ['body', { ...body, avoidsProto: true }, 8],
+    ['parameter', parameters, 6]
+  ].flatMap(([door, profile, share]) => [
+    {
+      name: `check exits with 1 if some combination of views gets another ${door}`,
+      check: changeFailsTheCheck,
+      profile: { ...profile, door },
+      share,
+      reaches: ['a caller gets more', 'a caller gets only less', ...changesFor(door)]
+    },
+    {
+      name: `in Zod, check exits with 1 if some combination of views gets another ${door}`,
+      check: changeFailsTheCheck,
+      profile: { ...profile, ...zod, door },
+      share: 1,
+      reaches: ['a caller gets more']
+    },
+    {
+      name: `the rules of a ${door} give the same lock file, however they are written`,
+      check: rewritePassesTheCheck,
+      profile: { ...profile, door },
+      share: 2
+    }
+  ]),
   {
     name: 'JSON, XML, JSONP and streams carry the visible markers and no others',
     check: formatsCarryOnlyTheView,

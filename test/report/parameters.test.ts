@@ -1,6 +1,5 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { describeChanges, formatLock, lockOf, parseLock } from '../../lib/report/lock.js'
 import { Pay, reportOn, start, views } from './helpers.js'
 
 const empty = () => ({})
@@ -52,32 +51,4 @@ await t.test('each marked part has a table, and an unmarked one has none', async
     routes[0].parts.map(({ name }) => name),
     ['params', 'headers']
   )
-})
-
-await t.test('changes are described, except those that version 1 did not record', async (t) => {
-  const lock = async (...given) =>
-    parseLock(formatLock(lockOf(await reportOn(t, patch(...given)))), 'file')
-  const changes = (before, after) =>
-    describeChanges(before, after).map((line) => line.replace('PATCH /: ', ''))
-  const before = await lock(queryFor('admin'))
-  const partial = await lock(queryFor(['admin', 'owner']), { partial: true })
-  t.same(changes(partial, partial), [])
-  t.same(changes(before, partial), [
-    'its body is now partial, so no field is required or gets a default',
-    'owner can now use minPay (querystring)',
-    'owner can now use status<off> (querystring)',
-    'owner can now use status<out> (querystring)'
-  ])
-  t.match(changes(partial, before), [/no longer partial/, 'owner can no longer use minPay'])
-  const open = await lock(Type.Object({ minPay: Type.Integer() }))
-  t.same(changes(before, open), [
-    'no view restricts querystring any more, so anyone can use all that is left there'
-  ])
-  t.equal(changes(open, before)[0], 'views now restrict the parameters (querystring)')
-
-  const version1 = { ...open, version: 1 }
-  t.same(changes(version1, partial), [])
-  t.match(changes(version1, await lock(queryFor('admin'), { stored: empty })), [
-    '(anonymous) can now write draft on a condition'
-  ])
 })

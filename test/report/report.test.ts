@@ -1,7 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import { defineViews, fromRoles } from '../../lib/index.js'
-import { describeChanges, formatLock, lockOf, parseLock } from '../../lib/report/lock.js'
 import { printMarkdown } from '../../lib/report/print.js'
 import { get, post, returning } from '../helpers.js'
 import { Pay, reportOn, start, views } from './helpers.js'
@@ -298,10 +297,4 @@ await t.test('awkward names stay text', async (t) => {
     markup.match(/^\|.*/gm).map((row) => row.split('|').length),
     Array(names.length + 2).fill(names.length + 5)
   )
-
-  const reopened = parseLock(formatLock(lockOf(report)), 'views.lock.json')
-  t.strictSame(describeChanges(reopened, lockOf(report)), [])
-  const changes = describeChanges({ ...reopened, routes: new Map() }, reopened)
-  t.equal(changes.join('\n').split('\n').length, 1 + 2 * names.length)
-  t.notMatch(changes.join('\n'), unprintable)
 })

@@ -58,8 +58,9 @@ export class CompiledSchema {
   readonly visibility: Visibility
   /** Whether any view may get less than the whole value. */
   readonly isGuarded: boolean
+  /** The fixed `paths` of a reply. */
+  readonly selection: Selection | undefined
   readonly #settings: Settings
-  readonly #selection: Selection | undefined
 
   readonly serializer = byCaller((caller) => this.#makeSerializer(caller))
   /** A test for the names of the fields that are not sent to the caller as they are stored. */
@@ -79,9 +80,9 @@ export class CompiledSchema {
     this.visibility = visibility
     this.#settings = settings
     const { paths } = settings
-    this.#selection = paths === undefined ? undefined : Selection.of(parseServerSpec(paths))
+    this.selection = paths === undefined ? undefined : Selection.of(parseServerSpec(paths))
     const hasRules = model.marked || model.hasWriteOnly
-    this.isGuarded = hasRules || this.#selection !== undefined || this.matchedMixins.length > 0
+    this.isGuarded = hasRules || this.selection !== undefined || this.matchedMixins.length > 0
   }
 
   /** The mixins whose targets occur in the model. */
@@ -97,7 +98,7 @@ export class CompiledSchema {
   }
 
   narrow(options: Omit<NarrowOptions, 'selection'>): Edge {
-    const selection = options.direction === 'response' ? this.#selection : undefined
+    const selection = options.direction === 'response' ? this.selection : undefined
     const { root } = narrow(this.model, this.visibility, { ...options, selection })
     return { node: root, annotations: this.model.root.annotations }
   }
@@ -117,7 +118,7 @@ export class CompiledSchema {
   }
 
   #makeSerializer(caller: Caller): ViewSerializer {
-    const options = { caller, grantable: this.#settings.grantable, selection: this.#selection }
+    const options = { caller, grantable: this.#settings.grantable, selection: this.selection }
     const narrowed = narrow(this.model, this.visibility, { direction: 'response', ...options })
     return this.#shared('reply', narrowed.root, () => new ViewSerializer(narrowed, this.#settings))
   }

@@ -1,4 +1,4 @@
-import { isLeaf, type ParsedSpec, type PathTree } from './parse.js'
+import { escapeName, isLeaf, type ParsedSpec, type PathTree } from './parse.js'
 
 /** Decides which keys of an object are sent. Without a mask, everything is sent. */
 export interface Mask {
@@ -46,6 +46,12 @@ export class Selection implements Mask {
     return child === true ? undefined : child
   }
 
+  /** The paths that are left from here on, sorted, in the syntax of a path spec. */
+  toPaths(): string[] {
+    const removed = this.#remove.flatMap(pathsOf).map((path) => `-${path}`)
+    return [...new Set([...this.#keep.flatMap(pathsOf), ...removed])].sort()
+  }
+
   /** Returns `true` if the trees allow everything from here on. */
   static #make(keep: readonly PathTree[], remove: readonly PathTree[]): Selection | true {
     const limiting = keep.some((tree) => tree.ends || tree.wildcard?.ends) ? [] : keep
@@ -59,6 +65,13 @@ export class Selection implements Mask {
     if ((this.isPartial && keep.length === 0) || remove.some((tree) => tree.ends)) return false
     return Selection.#make(keep, remove)
   }
+}
+
+function pathsOf({ children, wildcard }: PathTree): string[] {
+  const pathsThrough = (step: string, tree: PathTree): string[] =>
+    tree.ends ? [step] : pathsOf(tree).map((rest) => `${step}.${rest}`)
+  const named = [...children].flatMap(([name, tree]) => pathsThrough(escapeName(name), tree))
+  return wildcard ? [...named, ...pathsThrough('*', wildcard)] : named
 }
 
 function descend(trees: readonly PathTree[], name: string): PathTree[] {

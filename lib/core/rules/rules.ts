@@ -20,7 +20,7 @@ export type AccessRule = (typeof ACCESS_RULE_NAMES)[number]
 export type Audience = boolean | readonly (readonly string[])[]
 
 /** The views that apply inside a field, or a table that maps each of the caller's views. */
-type NestedViews = readonly string[] | Map<string, readonly string[]>
+export type NestedViews = readonly string[] | Map<string, readonly string[]>
 
 export type Callback = (parent: unknown, context: unknown) => unknown
 
@@ -120,11 +120,11 @@ const OTHER_RULES = {
 } satisfies Record<string, OtherRule>
 
 /** Every rule that a field can have. */
-const FIELD_RULES = { ...ACCESS_RULES, ...OTHER_RULES }
+export const FIELD_RULES = { ...ACCESS_RULES, ...OTHER_RULES }
 
 const EFFECTS = new Map(Object.entries(FIELD_RULES).map(([name, { effect }]) => [name, effect]))
 
-const MODEL_RULES = {
+export const MODEL_RULES = {
   read: audience,
   write: audience,
   grant: callback,
@@ -237,7 +237,7 @@ export function needsField(name: string): boolean {
   return effectOf(name) === 'wire-name' || givesValue(effectOf(name))
 }
 
-function givesValue(effect: Effect | undefined): boolean {
+export function givesValue(effect: Effect | undefined): boolean {
   return effect === 'value' || effect === 'loaded-value'
 }
 

@@ -168,7 +168,7 @@ function tableOf(part: SchemaPart, keyword: string): Dictionary {
   return (part.schema[keyword] ?? {}) as Dictionary
 }
 
-function compilePattern(source: string, path: string): Pattern {
+export function compilePattern(source: string, path: string): Pattern {
   try {
     return { source, expression: new RegExp(source, /\\[pP]\{|\\u\{/.test(source) ? 'u' : '') }
   } catch (cause) {

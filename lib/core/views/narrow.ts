@@ -159,7 +159,7 @@ class Narrowing {
       this.#options.direction === 'response' || this.#visibility instanceof ParameterVisibility
     const changesViews = followsReads && nestedViewsOf(markSet.marks).length > 0
     if (!changesViews) return { ...place, fieldViews, variantViews: fieldViews }
-    const held = this.#visibility.heldInside(markSet, place.held, granted)
+    const held = this.#visibility.heldInside(markSet.marks, place.held, granted)
     return { ...place, held, fieldViews, variantViews: held }
   }
 

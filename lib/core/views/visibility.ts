@@ -51,6 +51,9 @@ interface Group {
 
 /** Hides a `byView` from a caller who sees none of its entries. */
 const NO_ENTRY: Mark = { read: [], inherited: true }
+const NOBODY: readonly Mark[] = [{ read: false }]
+/** Only a caller who holds `'*'` gets an unmarked field that is in no view. */
+const IN_NO_VIEW: Mark = { read: [] }
 
 /** Decides whether a caller may read or write a value. No other code makes that decision. */
 export class Visibility {
@@ -109,22 +112,31 @@ export class Visibility {
 
   /** Whether a caller may read or write a value. `allowsUnmarked` decides if no rule applies. */
   allows(markSet: MarkSet, direction: Direction, caller: Caller, allowsUnmarked: boolean): boolean {
+    return this.requirements(markSet, direction, allowsUnmarked).every((it) => meets(it, caller))
+  }
+
+  /**
+   * What it takes to read or write a value: a caller must meet the `read` and the `except` of each
+   * of these marks. The lock file records this list, so it has the rule that `allows` applies.
+   */
+  requirements(markSet: MarkSet, direction: Direction, allowsUnmarked: boolean): readonly Mark[] {
     const { marks, groups } = markSet
-    if (marks.some((mark) => mark.never === direction)) return false
-    const passesUnmarked = allowsUnmarked || caller.held.seesAll || hasReadRule(markSet)
-    if (direction === 'response') {
-      return passesUnmarked && groups.flatMap(readRules).every((mark) => mayRead(mark, caller))
-    }
-    if (!isStored(markSet) && !groups.some((group) => hasOwn(group, 'write'))) return false
-    const hasWriteRule = groups.flatMap(writeRules).some((mark) => !mark.isSelfReference)
-    return (passesUnmarked || hasWriteRule) && groups.every((group) => mayWrite(group, caller))
+    if (marks.some((mark) => mark.never === direction)) return NOBODY
+    const isRead = direction === 'response'
+    if (!isRead && !isStored(markSet) && !groups.some((it) => hasOwn(it, 'write'))) return NOBODY
+    const required = groups.flatMap(isRead ? readRules : writeRequirements)
+    const isCovered =
+      allowsUnmarked ||
+      hasReadRule(markSet) ||
+      (!isRead && groups.flatMap(writeRules).some((mark) => !mark.isSelfReference))
+    return isCovered ? required : [...required, IN_NO_VIEW]
   }
 
   /** The views that apply inside a field. A `granted` view counts only if an `as` table maps it. */
-  heldInside(markSet: MarkSet, held: ViewSet, granted: readonly string[]): ViewSet {
+  heldInside(marks: readonly Mark[], held: ViewSet, granted: readonly string[]): ViewSet {
     let names = held.names
     let extra = granted
-    for (const change of nestedViewsOf(markSet.marks)) {
+    for (const change of nestedViewsOf(marks)) {
       if (change instanceof Map) {
         const mapped = extra.flatMap((name) => this.#nearestIn(change, name))
         names = [...names, ...mapped].flatMap((name) => change.get(name) ?? name)
@@ -158,9 +170,10 @@ export class ParameterVisibility extends Visibility {
     this.replies = replies
   }
 
-  override allows({ marks, groups }: MarkSet, _direction: Direction, caller: Caller): boolean {
+  override requirements({ marks, groups }: MarkSet): readonly Mark[] {
+    if (runTimeRulesOf(marks).length > 0) return NOBODY
     const readRules = { groups, marks: marks.filter((mark) => mark.never === undefined) }
-    return runTimeRulesOf(marks).length === 0 && super.allows(readRules, 'response', caller, true)
+    return super.requirements(readRules, 'response', true)
   }
 }
 
@@ -323,7 +336,8 @@ const READ_TESTS: Record<AccessRule, (mark: Mark, caller: Caller) => boolean> = 
   write: () => true
 }
 
-function mayRead(mark: Mark, caller: Caller): boolean {
+/** Whether a caller passes the `read` and the `except` of one mark. */
+export function meets(mark: Mark, caller: Caller): boolean {
   return Object.values(READ_TESTS).every((allows) => allows(mark, caller))
 }
 
@@ -331,11 +345,11 @@ function mayRead(mark: Mark, caller: Caller): boolean {
  * A mark's own `write` overrides its `read` and `except`. A model's `write` overrides only the
  * model's `read`, so it never opens a field that has a stricter mark of its own.
  */
-function mayWrite(group: Group, caller: Caller): boolean {
+function writeRequirements(group: Group): Mark[] {
   const writeDefaults = defaultsFor(group, 'write')
   const isReplaced = hasOwn(group, 'write') || writeDefaults.length > 0
   const defaults = isReplaced ? writeDefaults : defaultsFor(group, 'read')
-  return [...group.marks, ...defaults].every((mark) =>
-    mark.write === undefined ? mayRead(mark, caller) : admits(mark.write, caller.held)
+  return [...group.marks, ...defaults].map((mark) =>
+    mark.write === undefined ? mark : { read: mark.write }
   )
 }

@@ -88,7 +88,7 @@ const SHARED = {
   formatDate: checks.function,
   indent: checks.indent
 }
-const PLUGIN = {
+export const PLUGIN = {
   ...SHARED,
   views: anything,
   resolve: checks.function,
@@ -103,7 +103,7 @@ const REPLY = {
   paths: orFunction(checks.paths),
   mixins: checks.mixins
 }
-const ROUTE = {
+export const ROUTE = {
   ...SHARED,
   ...REPLY,
   choose: viewList,

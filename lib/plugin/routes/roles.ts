@@ -3,14 +3,24 @@ import type { FromRoles } from '../../../types/plugin.js'
 import { errorCodes } from '../../util/errors.js'
 import { isDictionary, isTable, isTextOrTexts, isThenable, toList } from '../../util/values.js'
 
-const TABLE = Symbol.for('fastify-json-views.roles')
+const ROLES = Symbol.for('fastify-json-views.roles')
 
 type Table = ReadonlyMap<string, string | readonly string[]>
 
+interface Roles {
+  table: Table
+  /** Whether the application gave its own function for reading a request's roles. */
+  hasGetter: boolean
+}
+
+/** What `fromRoles` was given for a resolver, or undefined for any other resolver. */
+export function rolesOf(resolver: unknown): Roles | undefined {
+  return typeof resolver === 'function' ? (Reflect.get(resolver, ROLES) as Roles) : undefined
+}
+
 /** The views in the table of a resolver from `fromRoles`, or undefined for any other resolver. */
 export function roleViewsOf(resolver: unknown): string[] | undefined {
-  if (typeof resolver !== 'function') return undefined
-  const table = Reflect.get(resolver, TABLE) as Table | undefined
+  const table = rolesOf(resolver)?.table
   return table && [...table.values()].flat()
 }
 
@@ -40,7 +50,7 @@ function makeResolver(given: unknown, getRoles: unknown = rolesOfUser): unknown 
     const roles = (getRoles as typeof rolesOfUser)(request)
     return isThenable(roles) ? roles.then(viewsOf) : viewsOf(roles)
   }
-  return Object.assign(resolver, { [TABLE]: table })
+  return Object.assign(resolver, { [ROLES]: { table, hasGetter: getRoles !== rolesOfUser } })
 }
 
 /**

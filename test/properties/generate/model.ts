@@ -29,6 +29,7 @@ const isTypeBox = (world) => world.dialect === 'typebox'
 
 export function rootModel(world) {
   const { dice } = world
+  if (world.isFlat) return object(world, 0)
   const shape = dice.weighted({ object: 8, array: 1, intersection: 1, tagged: 1, overlapping: 1 })
   const root = SHAPES[shape](world, 3)
   return world.rows ? node('array', { item: root }) : root

@@ -70,7 +70,8 @@ export function expectedBody(world, views) {
       .map((branch) => (isAllowed(branch) ? accept(branch, value) : HIDDEN))
     if (outcomes.length > 1) world.dice.note('value fits several branches')
     if (outcomes.includes(HIDDEN)) world.dice.note('hidden variant')
-    return outcomes.reduce(joined)
+    // A body that was made for another model may fit no branch.
+    return outcomes.length > 0 ? outcomes.reduce(joined) : HIDDEN
   }
 
   function object(node, value) {

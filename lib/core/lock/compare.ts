@@ -1,0 +1,264 @@
+import { getOrCreate, identityOf } from '../../util/cache.js'
+import { groupBy, unique } from '../../util/values.js'
+import { lineFor, trialsFor, type Chain, type RouteViews, type Side } from './callers.js'
+import type { TableKind } from './describe.js'
+import { patternIn, showPath } from './path.js'
+import { canonical } from './rule.js'
+import { changesBetween, EVERYONE, nameCallers, NOBODY, type Change } from './sentences.js'
+import {
+  catchAllsFor,
+  linesAt,
+  openLine,
+  renamedKeysOf,
+  segmentsOf,
+  sourcesOf,
+  type Line,
+  type Table
+} from './table.js'
+
+type Pair<Item> = readonly [before: Item, after: Item]
+
+/** One path, in both lock files. */
+interface Step {
+  path: string
+  chains: Pair<readonly Chain[]>
+  /** The lines that the files have for this very path, without those that stand in for them. */
+  declared: Pair<readonly Line[]>
+  /** The nearest step above whose `as` changed, and with it the views that apply here. */
+  changedAbove: Step | undefined
+}
+
+/** The callers who got one line and now get another, or none. */
+interface Difference {
+  who: string
+  lines: Pair<Line | undefined>
+}
+
+interface Outcome {
+  differences: readonly Difference[]
+  /** Whether the callers that were tried stand for all. */
+  isComplete: boolean
+}
+
+const VERBS = { reply: 'read', body: 'write', parameters: 'use' }
+const UNMARKED_VALUE = openLine({}, ', if that is one of its values')
+const UNDECLARED = openLine({}, ', if the validator lets an undeclared parameter through')
+
+/**
+ * Lists how two tables differ. It tries callers against both, so a sentence names who is affected,
+ * and a rule that was only rewritten is no difference. Whatever it cannot prove is listed too.
+ */
+export function compareTables(
+  kind: TableKind,
+  tables: Pair<Table | undefined>,
+  views: Pair<RouteViews>
+): Change[] {
+  return new Comparison(kind, tables, views).run()
+}
+
+class Comparison {
+  readonly #kind: TableKind
+  readonly #tables: Pair<Table | undefined>
+  readonly #views: Pair<RouteViews>
+  /** The views of a route that lets a caller hold any views, as `reply.useView` does. */
+  readonly #anyViews: Pair<RouteViews>
+  readonly #viewsDiffer: boolean
+  readonly #isRecursive: boolean
+  readonly #outcomes = new Map<string, Outcome>()
+
+  constructor(kind: TableKind, tables: Pair<Table | undefined>, views: Pair<RouteViews>) {
+    this.#kind = kind
+    this.#tables = tables
+    this.#views = views
+    this.#anyViews = both(views, ({ hierarchy }) => {
+      return { hierarchy, defaultView: hierarchy.none, add: hierarchy.none, choose: [] }
+    })
+    this.#viewsDiffer = differ(views, textOfViews)
+    this.#isRecursive = tables.some((table) => table?.isRecursive)
+  }
+
+  run(): Change[] {
+    const declared = both(this.#tables, (table) => table?.roots ?? [])
+    const chains = both(declared, (lines) => lines.map((line) => [line]))
+    const steps: Step[] = [{ path: '', chains, declared, changedAbove: undefined }]
+    const visited = new Set<string>()
+    const changes: Change[] = []
+    for (const step of steps) {
+      const lasts = both(step.chains, (some) => some.map(lastOf))
+      // A recursive model is followed until both files repeat themselves under the same `as`.
+      const key = canonical(both(lasts, (lines) => unique(lines.map(keyOfContents)).sort()))
+      const inner = visited.has(key) && this.#isRecursive ? [] : this.#stepsInside(step, lasts)
+      visited.add(key)
+      steps.push(...inner)
+      const isNewRoot = step.path === '' && !this.#tables[0] && inner.length > 0
+      if (!isNewRoot) changes.push(...this.#changesAt(step), ...patternChanges(step.path, lasts))
+    }
+    return [...new Map(changes.map((change) => [change.text, change])).values()]
+  }
+
+  #stepsInside(step: Step, lasts: Pair<readonly Line[]>): Step[] {
+    const segments = lasts.flat().flatMap((line) => [...segmentsOf(line), ...renamedKeysOf(line)])
+    const changesViews = lasts.every(({ length }) => length > 0) && differ(lasts, textOfNesting)
+    const changedAbove = changesViews ? step : step.changedAbove
+    return unique(segments)
+      .sort()
+      .map((segment) => {
+        const declared = both(lasts, (lines) => lines.flatMap((line) => linesAt(line, segment)))
+        const chains = both(step.chains, (outer) =>
+          outer.flatMap((chain) =>
+            this.#linesFor(lastOf(chain), segment, declared).map((line) => [...chain, line])
+          )
+        )
+        return { path: step.path + segment, chains, declared, changedAbove }
+      })
+      .filter(({ chains }) => chains.flat().length > 0)
+  }
+
+  /** The lines that govern a segment inside `parent`. Without a line, a value may still pass. */
+  #linesFor(parent: Line, segment: string, declared: Pair<readonly Line[]>): readonly Line[] {
+    const own = linesAt(parent, segment)
+    if (own.length > 0) return own
+    if (declared.flat().some(({ rule }) => rule.scalar)) return [UNMARKED_VALUE]
+    const catchAlls = catchAllsFor(parent, segment)
+    const wasRefused =
+      this.#kind === 'parameters' &&
+      segment.startsWith('.') &&
+      declared[1].length === 0 &&
+      declared[0].some(({ mark }) => mark.read !== true || mark.except)
+    return wasRefused && catchAlls.length === 0 ? [UNDECLARED] : catchAlls
+  }
+
+  #changesAt(step: Step): Change[] {
+    const { path, chains, declared, changedAbove } = step
+    const isRewritten = differ(declared, textOfLines)
+    if (!isRewritten && !this.#viewsDiffer && !differ(chains, textOfChains)) return []
+    const found = this.#judge(path, chains, this.#views)
+    const cause = isRewritten ? step : changedAbove
+    if (hasWider(found.changes)) return found.changes
+    if (!cause) {
+      if (found.isComplete || !this.#viewsDiffer) return found.changes
+      const text = `${showPath(path)} depends on too many views to try every combination`
+      return [...found.changes, { verdict: 'unknown', text }]
+    }
+
+    // No caller that was tried gets more. But a handler may pick other views, and a line of a
+    // recursive model also applies at other paths, so the line is tried again without its context.
+    const alone = this.#isRecursive
+      ? both(chains, (some) => some.map((it) => it.slice(-1)))
+      : chains
+    const free = this.#judge(path, alone, this.#anyViews)
+    const mayBeWider =
+      !found.isComplete ||
+      !free.isComplete ||
+      hasWider(free.changes) ||
+      (this.#isRecursive && changedAbove !== undefined)
+    const isOneSided = isRewritten && declared.some(({ length }) => length === 0)
+    const isSame = free.changes.length === 0 && !isOneSided && !this.#isRecursive
+    if (!mayBeWider && (found.changes.length > 0 || isSame)) return found.changes
+
+    const isNarrower = free.changes.length > 0 && free.changes.every(isNarrowing)
+    const [was, is] = both(cause.declared, (lines) => textOfLines(lines) || 'none')
+    const text = `the rule of ${showPath(cause.path)} changed from ${was} to ${is}`
+    return [...found.changes, { verdict: isNarrower && !mayBeWider ? 'narrower' : 'unknown', text }]
+  }
+
+  #judge(
+    path: string,
+    chains: Pair<readonly Chain[]>,
+    views: Pair<RouteViews>
+  ): { changes: Change[]; isComplete: boolean } {
+    // Most fields have the same few rules, so an outcome is worked out only once.
+    const key = canonical([identityOf(views), both(chains, textOfChains)])
+    const sides = both(chains, (some, index) => ({ chains: some, views: views[index] }))
+    const { differences, isComplete } = getOrCreate(this.#outcomes, key, () => tryCallers(sides))
+    const words = { verb: VERBS[this.#kind], name: showPath(path) }
+    const changes = differences.flatMap(({ who, lines }) =>
+      changesBetween(...lines, { ...words, who })
+    )
+    return { changes, isComplete }
+  }
+}
+
+function tryCallers(sides: Pair<Side>): Outcome {
+  const { trials, isComplete } = trialsFor(sides)
+  const results = trials.map((trial) => ({ trial, lines: both(sides, (it) => lineFor(trial, it)) }))
+  const hierarchies = sides.map(({ views }) => views.hierarchy)
+  const ordinary = results.filter(({ trial }) => trial.every(({ source }) => source === 'request'))
+  const changed = results.filter(({ lines }) => differ(lines, textOfFacts))
+  const groups = groupBy(changed, ({ lines }) => canonical(both(lines, textOfFacts)))
+  const differences = [...groups.values()].map((group) => {
+    const { lines } = group[0] as (typeof group)[number]
+    const endsAlike = (result: (typeof group)[number]): boolean =>
+      textOfFacts(result.lines[1]) === textOfFacts(lines[1])
+    const isOrdinary = group.some((result) => ordinary.includes(result))
+    const isForAll = isOrdinary && (lines[1] ? ordinary : results).every(endsAlike)
+    const callers = group.map(({ trial }) => trial)
+    const all = lines[1] ? EVERYONE : NOBODY
+    return { lines, who: isForAll ? all : nameCallers(callers, hierarchies) }
+  })
+  return { differences, isComplete }
+}
+
+/** A key that matches several patterns needs the rules of all, so no line can be judged alone. */
+function patternChanges(path: string, lasts: Pair<readonly Line[]>): Change[] {
+  const patterns = both(lasts, (lines) =>
+    unique(lines.flatMap(segmentsOf).flatMap((segment) => patternIn(segment) ?? [])).sort()
+  )
+  const mayOverlap = patterns.some(({ length }) => length > 1)
+  if (!mayOverlap || !differ(patterns, canonical) || lasts.some(({ length }) => length === 0)) {
+    return []
+  }
+  const text = `the patterns for the keys of ${showPath(path)} changed, and a key may match several`
+  return [{ verdict: 'unknown', text }]
+}
+
+function both<From, To>(pair: Pair<From>, change: (item: From, index: 0 | 1) => To): Pair<To> {
+  return [change(pair[0], 0), change(pair[1], 1)]
+}
+
+function differ<Item>([before, after]: Pair<Item>, textOf: (item: Item) => string): boolean {
+  return textOf(before) !== textOf(after)
+}
+
+function lastOf(chain: Chain): Line {
+  return chain.at(-1) as Line
+}
+
+function hasWider(changes: readonly Change[]): boolean {
+  return changes.some(({ verdict }) => verdict === 'wider')
+}
+
+function isNarrowing({ verdict }: Change): boolean {
+  return verdict === 'narrower'
+}
+
+function keyOfContents(line: Line): string {
+  const sources = sourcesOf(line).filter(({ inside }) => inside.size > 0)
+  return canonical([sources.map(identityOf), line.rule.as, line.rule.ungoverned])
+}
+
+function textOfLines(lines: readonly Line[]): string {
+  return unique(lines.map(({ text }) => text))
+    .sort()
+    .join(' and ')
+}
+
+function textOfChains(chains: readonly Chain[]): string {
+  return canonical(chains.map((chain) => chain.map(({ text }) => text)).sort())
+}
+
+function textOfFacts(line: Line | undefined): string {
+  return canonical(line?.facts)
+}
+
+/** What decides the views inside a value. A grant counts if an `as` table can pass it on. */
+function textOfNesting(lines: readonly Line[]): string {
+  const texts = lines.map(({ rule: { as, grant } }) => (as ? canonical([as, grant]) : ''))
+  return unique(texts).sort().join()
+}
+
+function textOfViews({ hierarchy, defaultView, fixed, roles, add, choose }: RouteViews): string {
+  const seen = hierarchy.names.map((name) => [name, [...hierarchy.hold(name).seen].sort()])
+  const byRole = [...(roles ?? [])].map(([role, { key }]) => [role, key])
+  return canonical([seen.sort(), byRole.sort(), defaultView.key, fixed?.key, add.key, choose])
+}

@@ -1,0 +1,70 @@
+// The sentences that every version of the lock file has in common.
+import type { Change, Verdict } from '../core/index.js'
+
+export function change(verdict: Verdict, text: string): Change {
+  return { verdict, text }
+}
+
+export function restricted(part: string): Change {
+  return change('narrower', `views now restrict ${part}`)
+}
+
+/** A part without a table reaches the handler as its validator leaves it. */
+export function unrestricted(part: string): Change {
+  const text = `no view restricts ${part} any more, so anyone can use all that is left there`
+  return change('wider', text)
+}
+
+export function rawChange(isRaw: boolean): Change {
+  return isRaw
+    ? change('wider', 'it can now send what no model governs')
+    : change('narrower', 'it can no longer send what no model governs')
+}
+
+export function partialChange(isPartial: boolean): Change {
+  const text = isPartial
+    ? 'its body is now partial, so no field is required or gets a default'
+    : 'its body is no longer partial, so required fields and defaults apply'
+  return change('unknown', text)
+}
+
+/** Names the part of a route that some changes are in, unless it is the usual one. */
+export function inPart(part: string, changes: readonly Change[]): readonly Change[] {
+  if (part === 'body' || part === 'response 200') return changes
+  return changes.map(({ verdict, text }) => change(verdict, `${text} (${part})`))
+}
+
+export function under(heading: string, changes: readonly Change[]): Change[] {
+  return changes.map(({ verdict, text }) => change(verdict, `${heading}: ${text}`))
+}
+
+interface Routes<Route> {
+  routes: ReadonlyMap<string, Route>
+  unhandled: readonly string[]
+}
+
+/** Lists the routes that came, went or left the plugin, and what `compare` finds in the others. */
+export function routeChanges<Route>(
+  locked: Routes<Route>,
+  current: Routes<Route>,
+  compare: (before: Route | undefined, after: Route) => readonly Change[]
+): Change[] {
+  const [wasUnhandled, isUnhandled] = [new Set(locked.unhandled), new Set(current.unhandled)]
+  const changesOf = (name: string): readonly Change[] => {
+    const [before, after] = [locked.routes.get(name), current.routes.get(name)]
+    if (after && before) return compare(before, after)
+    if (after && wasUnhandled.has(name))
+      return [change('unknown', 'the plugin now handles the route')]
+    if (after) return [change('wider', 'the route is new'), ...compare(undefined, after)]
+    if (!isUnhandled.has(name)) {
+      return [change('narrower', `the ${before ? '' : 'unhandled '}route is gone`)]
+    }
+    if (before) {
+      return [change('wider', 'the plugin no longer handles the route, so no view applies to it')]
+    }
+    const text = 'the route is new among those that the plugin does not handle'
+    return wasUnhandled.has(name) ? [] : [change('unknown', text)]
+  }
+  const names = [...current.routes.keys(), ...locked.routes.keys(), ...isUnhandled, ...wasUnhandled]
+  return [...new Set(names)].flatMap((name) => under(name, changesOf(name)))
+}

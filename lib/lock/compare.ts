@@ -1,0 +1,229 @@
+import {
+  canonical,
+  compareTables,
+  listOf,
+  type Change,
+  type RouteViews,
+  type ViewSet
+} from '../core/index.js'
+import { toList, unique } from '../util/values.js'
+import {
+  change,
+  inPart,
+  partialChange,
+  rawChange,
+  restricted,
+  routeChanges,
+  under,
+  unrestricted
+} from './changes.js'
+import { kindOfPart, type Lock, type LockedRoute } from './read.js'
+import {
+  isResolver,
+  type LockedRegistration,
+  type LockedResolver,
+  type RouteSettings,
+  type Views
+} from './settings.js'
+
+/** Where a route's callers get their views from, in the registration that declares those views. */
+interface Source {
+  given: Views | LockedResolver | undefined
+  registration: LockedRegistration
+}
+
+/**
+ * Lists how `current` differs from `locked`. A changed setting gets a sentence of its own, and so does
+ * each field that a caller gains or loses through it.
+ */
+export function compareLocks(locked: Lock, current: Lock): Change[] {
+  return [...registrationChanges(locked, current), ...routeChanges(locked, current, compareRoutes)]
+}
+
+/** A registration is compared with those that had its routes, or else with the one of its number. */
+function registrationChanges(locked: Lock, current: Lock): Change[] {
+  const compared = new Set<LockedRegistration>()
+  const changes = current.registrations.flatMap((after, index) => {
+    const ofItsRoutes = [...current.routes].flatMap(([name, { registration }]) =>
+      registration === after ? toList(locked.routes.get(name)?.registration) : []
+    )
+    const earlier =
+      ofItsRoutes.length > 0 ? unique(ofItsRoutes) : toList(locked.registrations[index])
+    for (const before of earlier) compared.add(before)
+    const found = earlier.flatMap((before) => compareRegistrations(before, after))
+    return under(
+      nameOfRegistration(index),
+      earlier.length > 0 ? found : [change('unknown', 'this registration is new')]
+    )
+  })
+  const gone = locked.registrations.flatMap((before, index) =>
+    compared.has(before)
+      ? []
+      : under(nameOfRegistration(index), [change('unknown', 'this registration is gone')])
+  )
+  return [...changes, ...gone]
+}
+
+function nameOfRegistration(index: number): string {
+  return index === 0 ? 'The plugin' : `Registration ${index + 1} of the plugin`
+}
+
+function compareRegistrations(before: LockedRegistration, after: LockedRegistration): Change[] {
+  const [was, is] = [before.hierarchy, after.hierarchy]
+  const views = unique([...is.names, ...was.names]).flatMap((name) => {
+    if (!is.names.includes(name)) return change('narrower', `the view ${name} is gone`)
+    if (!was.names.includes(name)) return change('unknown', `the view ${name} is new`)
+    const gained = missingFrom(was.hold(name), is.hold(name))
+    const lost = missingFrom(is.hold(name), was.hold(name))
+    return [
+      ...(gained.length > 0 ? [change('wider', `${name} now extends ${listOf(gained)}`)] : []),
+      ...(lost.length > 0 ? [change('narrower', `${name} no longer extends ${listOf(lost)}`)] : [])
+    ]
+  })
+  const resolverOf = (registration: LockedRegistration): Source => ({
+    given: registration.settings.resolve,
+    registration
+  })
+  return [
+    ...views,
+    ...viewChanges('a caller with no view now gets', before.defaultView, after.defaultView),
+    ...sourceChanges('the views', resolverOf(before), resolverOf(after))
+  ]
+}
+
+/** The views that `other` sees and `views` does not. */
+function missingFrom(views: ViewSet, other: ViewSet): string[] {
+  return [...other.seen].filter((name) => !views.seen.has(name)).sort()
+}
+
+function nameOfViews({ names }: ViewSet): string {
+  return names.length > 0 ? names.join(' + ') : 'no view'
+}
+
+function viewChanges(opening: string, before: ViewSet, after: ViewSet): Change[] {
+  if (before.key === after.key) return []
+  const gains = !before.seesAll && (after.seesAll || missingFrom(before, after).length > 0)
+  const text = `${opening} ${nameOfViews(after)} in place of ${nameOfViews(before)}`
+  return [change(gains ? 'wider' : 'narrower', text)]
+}
+
+function sourceChanges(subject: string, before: Source, after: Source): Change[] {
+  if (canonical(before.given) === canonical(after.given)) return []
+  const [was, is] = [before.registration, after.registration]
+  if (!isResolver(before.given) && !isResolver(after.given)) {
+    const fixed = ({ given, registration }: Source): ViewSet =>
+      given === undefined ? registration.defaultView : registration.hierarchy.hold(given)
+    return viewChanges(`${subject} are now`, fixed(before), fixed(after))
+  }
+  const [oldRoles, newRoles] = [was.rolesIn(before.given), is.rolesIn(after.given)]
+  const roles = oldRoles && newRoles ? unique([...newRoles.keys(), ...oldRoles.keys()]) : []
+  const changes = roles.flatMap((role) =>
+    viewChanges(
+      `the role ${role} now gets`,
+      oldRoles?.get(role) ?? was.hierarchy.none,
+      newRoles?.get(role) ?? is.hierarchy.none
+    )
+  )
+  const [from, to] = [describeSource(before), describeSource(after)]
+  if (from === to && changes.length > 0) return changes
+  return [
+    change('unknown', `${subject} now come from ${to}, and no longer from ${from}`),
+    ...changes
+  ]
+}
+
+function describeSource({ given, registration }: Source): string {
+  if (given === undefined) return '"defaultView"'
+  if (!isResolver(given)) return `the route, as ${nameOfViews(registration.hierarchy.hold(given))}`
+  if (!given.roles) return 'a function'
+  return given.function ? 'a table of roles with a function that reads them' : 'a table of roles'
+}
+
+function compareRoutes(before: LockedRoute | undefined, after: LockedRoute): Change[] {
+  const parts = unique([...after.tables.keys(), ...(before?.tables.keys() ?? [])])
+  const settings = before
+    ? settingChanges(before, after)
+    : toList(after.settings.raw).map(rawChange)
+  return [...settings, ...parts.flatMap((part) => partChanges(part, before, after))]
+}
+
+function partChanges(
+  part: string,
+  before: LockedRoute | undefined,
+  after: LockedRoute
+): readonly Change[] {
+  const kind = kindOfPart(part)
+  const [was, is] = [before?.tables.get(part), after.tables.get(part)]
+  if (!is) {
+    const text = `${part} is no longer declared, so another schema or none applies in its place`
+    return [kind === 'reply' ? change('unknown', text) : unrestricted(part)]
+  }
+  const viewsOf = ({ registration, settings }: LockedRoute): RouteViews =>
+    registration.viewsFor(settings, kind)
+  const changes = compareTables(kind, [was, is], [viewsOf(before ?? after), viewsOf(after)])
+  if (!before || was) return inPart(part, changes)
+  const hadBody = kind === 'body' && [...before.tables.keys()].some((it) => kindOfPart(it) === kind)
+  if (kind !== 'reply' && !hadBody) return [restricted(part)]
+  return [change('wider', `${part} is new`), ...inPart(part, changes)]
+}
+
+function settingChanges(before: LockedRoute, after: LockedRoute): Change[] {
+  const keys = unique([before, after].flatMap(({ settings }) => Object.keys(settings)))
+  return (keys as (keyof RouteSettings)[])
+    .filter((key) => canonical(before.settings[key]) !== canonical(after.settings[key]))
+    .flatMap((key) => settingChange(key, before, after))
+}
+
+function settingChange(
+  key: keyof RouteSettings,
+  before: LockedRoute,
+  after: LockedRoute
+): Change[] {
+  const [was, is] = [before.settings, after.settings]
+  const isSet = is[key] !== undefined
+  switch (key) {
+    case 'use':
+    case 'write': {
+      const sourceOf = ({ settings, registration }: LockedRoute): Source => ({
+        given: settings[key] ?? registration.settings.resolve,
+        registration
+      })
+      const subject = key === 'use' ? 'its views' : 'the views for its body'
+      const changes = sourceChanges(subject, sourceOf(before), sourceOf(after))
+      // Two functions look alike in the lock file, but the route's own is not the plugin's.
+      const { given } = sourceOf(after)
+      if (changes.length > 0 || !isResolver(given) || !given.function) return changes
+      return [change('unknown', `${subject} now come from another function`)]
+    }
+    case 'add': {
+      const addedBy = ({ settings, registration }: LockedRoute): ViewSet =>
+        registration.hierarchy.hold(settings.add)
+      return viewChanges('it now adds', addedBy(before), addedBy(after))
+    }
+    case 'choose': {
+      const [old, now] = [toList(was.choose), toList(is.choose)]
+      const isSubset = now.every((view) => old.includes(view))
+      const verdict = !isSubset ? 'wider' : isSet && old[0] !== now[0] ? 'unknown' : 'narrower'
+      const text = isSet
+        ? `a client can now choose among ${listOf(now)}, and the default is ${String(now[0])}`
+        : 'a client can no longer choose a view'
+      return [change(verdict, text)]
+    }
+    case 'paths': {
+      const text = `a function ${isSet ? 'now' : 'no longer'} picks the paths that it sends`
+      return [change(isSet ? 'narrower' : 'wider', text)]
+    }
+    case 'raw':
+      return [rawChange(isSet)]
+    case 'partial':
+      return [partialChange(isSet)]
+    case 'onForbidden':
+      return isSet
+        ? [change('narrower', 'a body with a forbidden field is now refused')]
+        : [change('wider', 'a body with a forbidden field is now accepted without that field')]
+    default: {
+      const [old, now] = [canonical(was[key]) || 'none', canonical(is[key]) || 'none']
+      return [change('unknown', `"${key}" changed from ${old} to ${now}`)]
+    }
+  }
+}

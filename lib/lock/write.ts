@@ -1,0 +1,121 @@
+import {
+  describeTable,
+  type CompiledSchema,
+  type LockedRule,
+  type TableKind
+} from '../core/index.js'
+import type { Application } from '../plugin/application.js'
+import type { Registration, Route } from '../plugin/routes/route.js'
+import { printable } from '../report/print.js'
+import { byName, nameOfPart } from '../report/report.js'
+import { compareText, isDictionary, isList, sortedByKey, unique } from '../util/values.js'
+import { settingsOfRegistration, settingsOfRoute } from './settings.js'
+
+export const VERSION = 3
+/** Stands between the names of a route and of its part, in the key of a table. */
+export const SEPARATOR = ', '
+const WIDTH = 100
+
+type Entries = Iterable<readonly [string, string]>
+
+/** The text of an application's lock file. It is JSON with one line for each field. */
+export function writeLock({ routes, inventory, registrations }: Application): string {
+  const handled = byName(routes)
+  const textOf = (registration: Registration): string =>
+    inline(settingsOfRegistration(registration))
+  // Registrations are numbered by their routes, so the order in which they load does not matter.
+  const inOrder = [
+    ...handled.map(([, route]) => route.registration),
+    ...registrations.toSorted((first, second) => compareText(textOf(first), textOf(second)))
+  ]
+  const distinct = new Map(
+    unique(inOrder).map((registration) => [textOf(registration), registration])
+  )
+  const texts = [...distinct.keys()]
+  const [first = {}, ...others] = [...distinct.values()].map(settingsOfRegistration)
+
+  const entries = handled.flatMap(([name, route]) =>
+    entriesOfRoute(lockName(name), route, texts.indexOf(textOf(route.registration)) + 1)
+  )
+  const unhandled = byName(inventory.filter((route) => !route.handled))
+  const header = { version: VERSION, ...first, ...(others.length > 0 && { registrations: others }) }
+  return `${block([
+    ...Object.entries(header).map(([key, value]) => [key, fitted(key, value, 1)] as const),
+    ['routes', block(entries)],
+    [
+      'unhandled',
+      lines(
+        '[]',
+        unhandled.map(([name]) => inline(lockName(name)))
+      )
+    ]
+  ])}\n`
+}
+
+/** A URL could contain the separator, so its space is escaped. */
+function lockName(route: string): string {
+  return route.replaceAll(SEPARATOR, ',%20')
+}
+
+function entriesOfRoute(name: string, route: Route, registration: number): [string, string][] {
+  const settings = { ...(registration > 1 && { registration }), ...settingsOfRoute(route) }
+  const tables = [...sortedByKey(tablesOf(route))].map(([part, table]): [string, string] => [
+    name + SEPARATOR + part,
+    block([...table].map(([path, rule]) => [path, inline(rule)]))
+  ])
+  return Object.keys(settings).length > 0 ? [[name, inline(settings)], ...tables] : tables
+}
+
+function tablesOf(route: Route): [string, Map<string, LockedRule>][] {
+  const { partial, stored } = route.view
+  const table = (compiled: CompiledSchema, kind: TableKind): Map<string, LockedRule> =>
+    describeTable(compiled, kind === 'body' ? { kind, partial, hasStored: !!stored } : { kind })
+  const tables: [string, Map<string, LockedRule>][] = []
+  for (const { status, mediaType, success, bare } of route.responses) {
+    const part = nameOfPart(`response ${status}`, mediaType)
+    tables.push([part, table(success, 'reply')])
+    // The envelope and the fixed paths apply only to a success.
+    if (status === 'default' && bare !== success)
+      tables.push([`${part} for errors`, table(bare, 'reply')])
+  }
+  for (const { mediaType, compiled } of route.bodies) {
+    tables.push([nameOfPart('body', mediaType), table(compiled, 'body')])
+  }
+  for (const { part, compiled } of route.parameters)
+    tables.push([part, table(compiled, 'parameters')])
+  return tables
+}
+
+/** JSON on one line. */
+function inline(value: unknown): string {
+  if (isList(value)) return `[${value.map(inline).join(', ')}]`
+  if (!isDictionary(value)) return printable(JSON.stringify(value))
+  const members = Object.entries(value).map(([key, item]) => `${inline(key)}: ${inline(item)}`)
+  return members.length === 0 ? '{}' : `{ ${members.join(', ')} }`
+}
+
+/** JSON on one line if that fits beside its key, and else with a line for each entry. */
+function fitted(key: string, value: unknown, depth: number): string {
+  const text = inline(value)
+  if (`${'  '.repeat(depth)}"${key}": ${text},`.length <= WIDTH) return text
+  if (isList(value))
+    return lines(
+      '[]',
+      value.map((item) => fitted('', item, depth + 1))
+    )
+  if (!isDictionary(value)) return text
+  return block(Object.entries(value).map(([name, item]) => [name, fitted(name, item, depth + 1)]))
+}
+
+function block(entries: Entries): string {
+  return lines(
+    '{}',
+    [...entries].map(([key, text]) => `${inline(key)}: ${text}`)
+  )
+}
+
+function lines(brackets: '{}' | '[]', items: readonly string[]): string {
+  if (items.length === 0) return brackets
+  const body = items.join(',\n').replaceAll('\n', '\n  ')
+  return `${brackets.charAt(0)}\n  ${body}\n${brackets.charAt(1)}`
+}

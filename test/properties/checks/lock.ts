@@ -1,0 +1,176 @@
+import assert from 'node:assert/strict'
+import { inspect, isDeepStrictEqual } from 'node:util'
+import * as z from 'zod'
+import fastifyViews, { defineViews, fromRoles } from '../../../lib/index.js'
+import { lockOf, runCheck, sentencesIn } from '../../lock/helpers.js'
+import { changed, rewritten, routeOf } from '../generate/change.js'
+import { diceOf } from '../generate/dice.js'
+import { markersIn } from '../generate/markers.js'
+import { pathsInto, spellSelection } from '../generate/path-spec.js'
+import { spellModel } from '../generate/schema.js'
+import { valueOf } from '../generate/value.js'
+import { expectedBody } from '../oracle/body.js'
+import { expectedParameters } from '../oracle/parameters.js'
+import { expectedReply } from '../oracle/reply.js'
+import { EVERYTHING } from '../oracle/selection.js'
+import { highest, viewsSeenBy } from '../oracle/views.js'
+
+const VALUES = 3
+const ATTEMPTS = 5
+/** A change may leave an application that cannot start, for example with two fields of one name. */
+const START_UP_ERROR = /^FST_VIEWS_(UNMARKED|NAME_CLASH|INVALID_(RULE|PATHS|MIXIN))/
+
+function applicationOf(scenario) {
+  const paths = scenario.door === 'reply' ? pathsInto(expectedReply(scenario, ['*']).json) : []
+  return { ...scenario, paths, route: routeOf(scenario, paths) }
+}
+
+const objectIn = (dialect, properties) =>
+  dialect === 'zod' ? z.object(properties) : { type: 'object', properties }
+
+function pluginOf(application) {
+  const { definition, unmarked, naming, door, route, dialect } = application
+  return async (app) => {
+    const views = defineViews(definition, { unmarked })
+    const { schema: model, references, mixins } = spellModel(application, views)
+    for (const schema of references) app.addSchema(schema)
+    const { roles, defaultView, fixed, add, selection } = route
+    await app.register(fastifyViews, {
+      views,
+      mixins,
+      naming,
+      defaultView,
+      resolve: fromRoles(roles)
+    })
+    const paths = selection && spellSelection(diceOf([], new Set()), selection)
+    const view = door === 'body' ? { write: fixed } : { use: fixed, add, paths }
+    const schema = {
+      reply: () => ({ response: { 200: model } }),
+      body: () => ({ body: model }),
+      parameter: () => ({
+        querystring: model,
+        headers: objectIn(dialect, { sort: views.keyOf(model) }),
+        response: { 200: { type: 'null' } }
+      })
+    }[door]()
+    // The command starts the application without serving it, so no validator has to be compiled.
+    app.post('/', { schema, view, validatorCompiler: () => () => true }, () => null)
+  }
+}
+
+function combinationsOf(items) {
+  return items.reduce((all, item) => [...all, ...all.map((some) => [...some, item])], [[]])
+}
+
+/** A function that gives the oracle's outcome for some roles, for each value. */
+function oracleOf(application, values, keys) {
+  const { route, definition } = application
+  const known = new Map()
+  return (roles) => {
+    const held = roles.flatMap((role) => route.roles[role])
+    const own = highest(definition, route.fixed ?? (held.length > 0 ? held : route.defaultView))
+    const key = JSON.stringify(own.sort())
+    if (!known.has(key)) known.set(key, outcomesOf(application, own, values, keys))
+    return known.get(key)
+  }
+}
+
+function outcomesOf(application, own, values, keys) {
+  const { door, route, names, definition } = application
+  if (door === 'parameter') {
+    const inRoles = Object.values(route.roles).flat()
+    const conferred = inRoles.flatMap((view) => (view === '*' ? [] : viewsSeenBy(definition, view)))
+    const grantable = names.filter((view) => !conferred.includes(view))
+    return [expectedParameters(application, own, route.add, keys, grantable)]
+  }
+  return values.map((value) =>
+    door === 'body'
+      ? expectedBody({ ...application, value }, own).json
+      : expectedReply({ ...application, value }, own, route.selection ?? EVERYTHING, route.add).json
+  )
+}
+
+function isMore(before, after, door) {
+  if (door !== 'parameter') {
+    const [known, found] = [before, after].map((json) => markersIn(JSON.stringify(json) ?? ''))
+    return [...found].some((marker) => !known.has(marker))
+  }
+  const [known, found] = [before, after].map(({ sorts }) => Object.values(sorts))
+  const isOpened = (key) => !after.refused.includes(key)
+  return before.refused.some(isOpened) || found.some((key) => !known.includes(key))
+}
+
+/** After a change, a value may reach a schema of another type, which the oracle cannot read. */
+function fitsValues(oracle, combinations) {
+  try {
+    combinations.forEach(oracle)
+    return true
+  } catch (error) {
+    if (error instanceof TypeError) return false
+    throw error
+  }
+}
+
+/** A random change for which the oracle gives some combination of roles another outcome. */
+function changeWithEffect(application) {
+  const { dice, door, root, route, value } = application
+  const values = [value, ...Array.from({ length: VALUES - 1 }, () => valueOf(application, dice))]
+  const keys = door === 'parameter' ? [...root.fields.map(({ key }) => key), 'x-1', 'extra'] : []
+  const combinations = combinationsOf(Object.keys(route.roles))
+  const before = oracleOf(application, values, keys)
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    const change = changed(application)
+    const after = oracleOf(change.application, values, keys)
+    if (!fitsValues(after, combinations)) continue
+    const differing = combinations
+      .flatMap((roles) =>
+        before(roles).map((it, index) => ({ roles, pair: [it, after(roles)[index]] }))
+      )
+      .filter(({ pair }) => !isDeepStrictEqual(...pair))
+    if (differing.length > 0) return { change, differing }
+  }
+  return {}
+}
+
+/**
+ * Locks an application, and checks a changed one against that file, and then the other way round. If
+ * the oracle gives some caller more, the check must not report the change as merely narrower.
+ */
+export async function changeFailsTheCheck(scenario) {
+  const { dice, door } = scenario
+  const application = applicationOf(scenario)
+  const { change, differing } = changeWithEffect(application)
+  if (!change) return
+
+  const pair = [application, change.application]
+  const plugins = pair.map(pluginOf)
+  const locks = []
+  for (const plugin of plugins) {
+    const { text, problem } = await runCheck(plugin, undefined, '--update')
+    if (text === undefined) return assert.match(problem, START_UP_ERROR)
+    locks.push(text)
+  }
+  dice.note(`changed: ${change.kind}`)
+  for (const [from, to] of [
+    [0, 1],
+    [1, 0]
+  ]) {
+    const { status, output, problem } = await runCheck(plugins[to], locks[from])
+    const more = differing.find(({ pair }) => isMore(pair[from], pair[to], door))
+    const example = inspect(more ?? differing[0], { depth: null })
+    const details = [change.kind, example, locks[from], locks[to], output ?? problem].join('\n')
+    assert.equal(status, 1, details)
+    const { wider, unknown } = sentencesIn(output)
+    dice.note(more ? 'a caller gets more' : 'a caller gets only less')
+    if (more) assert.ok(wider.length + unknown.length > 0, details)
+  }
+}
+
+export async function rewritePassesTheCheck(scenario) {
+  const application = applicationOf(scenario)
+  const { text, problem } = await runCheck(pluginOf(application), undefined, '--update')
+  if (text === undefined) return assert.match(problem, START_UP_ERROR)
+  const plugin = pluginOf(rewritten(application))
+  assert.equal(await lockOf(plugin), text)
+  assert.equal((await runCheck(plugin, text)).status, 0)
+}
