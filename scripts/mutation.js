@@ -26,7 +26,7 @@ const SOURCES = {
   'lib/plugin': 'application bypasses',
   'lib/host': 'symbols reply-class'
 }
-const TESTS = /^test\/(core|plugin|host|zod|formats|report|openapi)\/.*\.test\.ts$/
+const TESTS = /^test\/(core|plugin|host|zod|formats|report|lock|openapi)\/.*\.test\.ts$/
 /** These take seconds to load or to run. */
 const SLOW_TESTS = /\/(orms|comparison|other-libraries)\.test\.ts$/
 const STATE_FILE = '.tap/mutation.json'

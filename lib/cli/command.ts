@@ -123,8 +123,9 @@ async function check(file: string, lockFile = DEFAULT_LOCK, updates = false): Pr
   }
   const upgrade = `It has version ${locked.version}, which misses some changes that give a caller more. After check --update, the check would see more`
   const notes = locked.version < VERSION ? [upgrade] : []
-  if (changes.length === 0)
+  if (changes.length === 0) {
     return { status: 0, output: lines(`${lockFile} is up to date`, ...notes) }
+  }
   const advice = `If this is intended, run check --update and commit ${lockFile}`
   return { status: 1, output: lines(advice, ...notes) }
 }

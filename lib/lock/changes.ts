@@ -53,8 +53,9 @@ export function routeChanges<Route>(
   const changesOf = (name: string): readonly Change[] => {
     const [before, after] = [locked.routes.get(name), current.routes.get(name)]
     if (after && before) return compare(before, after)
-    if (after && wasUnhandled.has(name))
+    if (after && wasUnhandled.has(name)) {
       return [change('unknown', 'the plugin now handles the route')]
+    }
     if (after) return [change('wider', 'the route is new'), ...compare(undefined, after)]
     if (!isUnhandled.has(name)) {
       return [change('narrower', `the ${before ? '' : 'unhandled '}route is gone`)]

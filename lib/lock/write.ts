@@ -75,14 +75,16 @@ function tablesOf(route: Route): [string, Map<string, LockedRule>][] {
     const part = nameOfPart(`response ${status}`, mediaType)
     tables.push([part, table(success, 'reply')])
     // The envelope and the fixed paths apply only to a success.
-    if (status === 'default' && bare !== success)
+    if (status === 'default' && bare !== success) {
       tables.push([`${part} for errors`, table(bare, 'reply')])
+    }
   }
   for (const { mediaType, compiled } of route.bodies) {
     tables.push([nameOfPart('body', mediaType), table(compiled, 'body')])
   }
-  for (const { part, compiled } of route.parameters)
+  for (const { part, compiled } of route.parameters) {
     tables.push([part, table(compiled, 'parameters')])
+  }
   return tables
 }
 
@@ -98,11 +100,12 @@ function inline(value: unknown): string {
 function fitted(key: string, value: unknown, depth: number): string {
   const text = inline(value)
   if (`${'  '.repeat(depth)}"${key}": ${text},`.length <= WIDTH) return text
-  if (isList(value))
+  if (isList(value)) {
     return lines(
       '[]',
       value.map((item) => fitted('', item, depth + 1))
     )
+  }
   if (!isDictionary(value)) return text
   return block(Object.entries(value).map(([name, item]) => [name, fitted(name, item, depth + 1)]))
 }

@@ -1,7 +1,7 @@
 import { getOrCreate, identityOf } from '../../util/cache.js'
 import { groupBy, unique } from '../../util/values.js'
 import { lineFor, trialsFor, type Chain, type RouteViews, type Side } from './callers.js'
-import type { TableKind } from './describe.js'
+import type { TableKind } from './cases.js'
 import { patternIn, showPath } from './path.js'
 import { canonical } from './rule.js'
 import { changesBetween, EVERYONE, nameCallers, NOBODY, type Change } from './sentences.js'

@@ -1,9 +1,6 @@
 import { cacheKey, memoize } from '../../util/cache.js'
-import { compareText, groupBy, sortedByKey, toList, unique } from '../../util/values.js'
+import { compareText, groupBy, sortedByKey, toList } from '../../util/values.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
-import type { Selection } from '../paths/selection.js'
-import type { ViewSet } from '../rules/hierarchy.js'
-import { nestedViewsOf, runTimeRulesOf, type Mark, type NestedViews } from '../rules/rules.js'
 import {
   alternativesOf,
   childShapes,
@@ -12,65 +9,34 @@ import {
   reachableShapes,
   type CatchAll,
   type Field,
-  type Member,
   type Model,
   type ObjectShape,
   type Shape,
   type Slot,
   type UnionShape
 } from '../schema/model.js'
-import { grantsOf } from '../views/grants.js'
+import { transparentSlots, winningEntry } from '../views/visibility.js'
 import {
-  transparentSlots,
-  winningEntry,
-  type MarkSet,
-  type ParameterVisibility,
-  type Visibility
-} from '../views/visibility.js'
-import { entryChoicesOf, isByView } from './entries.js'
+  accessKeyOf,
+  casesOfMember,
+  casesOfSlot,
+  isEmpty,
+  isPlain,
+  plainCase,
+  type Case,
+  type Place,
+  type TableKind
+} from './cases.js'
+import { isByView } from './entries.js'
 import { fieldSegment, OTHER_KEYS, patternSegment, showPath, word } from './path.js'
-import { accessOf, type Access, type Grantable, type LockedRule } from './rule.js'
+import type { LockedRule } from './rule.js'
 import { digesterFor, Variants } from './variants.js'
-
-export type TableKind = 'reply' | 'body' | 'parameters'
 
 export interface TableOptions {
   kind: TableKind
   partial?: boolean
   /** For a body: whether the route has `stored`, without which no `grant` runs. */
   hasStored?: boolean
-}
-
-/** The state that the walk carries from the root down to one shape. */
-interface Place {
-  /** `keys` is inside the model of a `views.keyOf`. */
-  kind: TableKind | 'keys'
-  visibility: Visibility
-  /** Every view that a caller can see here. */
-  possible: ViewSet
-  /** The views that pick the `byView` entries of the enclosing field. */
-  entries: ViewSet
-  /** What the enclosing field may be granted. It counts for the variants of its union too. */
-  grantable: Grantable
-  runsGrants: boolean
-  selection: Selection | undefined
-  inEnvelope: boolean
-}
-
-/** A value that has marks of its own: the root, a field, a catch-all or a variant. */
-interface Site {
-  slots: readonly Slot[]
-  marksFor: (entries: ViewSet) => MarkSet
-  grantable: Grantable
-  allowsUnmarked: boolean
-}
-
-/** The rule of a value for one choice of `byView` entries, and the place inside the value. */
-interface Case {
-  /** The end of the line's path. It names the entries. */
-  suffix: string
-  rule: LockedRule
-  inner: Place
 }
 
 /** The patterns of `Type.Record(Type.String(), …)`, which stand for every key. */
@@ -110,81 +76,23 @@ class Description {
     const views = { visibility, possible, entries, grantable: [] }
     const runsGrants = kind === 'reply' || hasStored
     const place = { ...views, kind, runsGrants, selection, inEnvelope: model.hasPayload }
-    this.#add('', model.root, this.#casesOfSlot(model.root, place))
+    this.#add('', model.root, casesOfSlot(model.root, place))
     for (const task of this.#queue) task()
     // A root without a rule needs no line if it has contents.
     if (this.#lines.size > 1 && isEmpty(this.#lines.get(''))) this.#lines.delete('')
     return sortedByKey([...this.#lines].map(([path, rule]) => [showPath(path), rule] as const))
   }
 
-  get #accessKey(): 'read' | 'write' {
-    return this.#options.kind === 'body' ? 'write' : 'read'
-  }
-
   /** Adds a line for each case. Without a case, the line says that nobody gets the value. */
   #add(path: string, slot: Slot, cases: readonly Case[], facts: LockedRule = {}): void {
-    if (cases.length === 0) this.#lines.set(path, { [this.#accessKey]: false, ...facts })
+    if (cases.length === 0) {
+      this.#lines.set(path, { [accessKeyOf(this.#options.kind)]: false, ...facts })
+    }
     for (const { suffix, rule, inner } of cases) {
       const line = { ...rule, ...facts }
       this.#lines.set(path + suffix, line)
       this.#contents(path + suffix, line, slot, inner)
     }
-  }
-
-  #casesOfSlot(slot: Slot, place: Place): Case[] {
-    const marksFor = (entries: ViewSet): MarkSet => place.visibility.marksOfSlot(slot, entries)
-    const { grantable } = place
-    return this.#cases({ slots: [slot], marksFor, grantable, allowsUnmarked: true }, place)
-  }
-
-  #casesOfMember(member: Member, place: Place): Case[] {
-    const { visibility, inEnvelope } = place
-    const isRecordValue = isRecord(member.owner)
-    const slots = [member.slot, ...member.declarations.map(({ slot }) => slot)]
-    const site = {
-      // The marks of a record's values are on the line of the field that contains the record.
-      slots: isRecordValue ? [] : slots,
-      marksFor: (entries: ViewSet) => visibility.marksOfMember(member, entries),
-      grantable: place.runsGrants ? grantableFor(member) : [],
-      allowsUnmarked: visibility.unmarked === 'include' || inEnvelope || isRecordValue
-    }
-    const runsGrants = place.kind === 'reply'
-    return this.#cases(site, place).map((one) => ({
-      ...one,
-      inner: { ...(isRecordValue ? place : one.inner), runsGrants }
-    }))
-  }
-
-  #cases({ slots, marksFor, grantable, allowsUnmarked }: Site, place: Place): Case[] {
-    const { visibility, kind } = place
-    const { hierarchy } = visibility
-    if (slots[0]?.shape.kind === 'never') return []
-    const granted = grantable === true ? hierarchy.all : hierarchy.hold(grantable)
-    const possible = kind === 'keys' ? place.possible : hierarchy.join(place.possible, granted)
-    return entryChoicesOf(slots, hierarchy).flatMap(({ views, held: entries, unless }) => {
-      const markSet = marksFor(entries)
-      const functions = kind === 'body' ? [] : runTimeRulesOf(markSet.marks)
-      if (kind === 'keys' && functions.length > 0) return []
-      const direction = kind === 'body' ? 'request' : 'response'
-      const required = visibility.requirements(markSet, direction, allowsUnmarked)
-      const marks = [...required, { read: [views] }]
-      const nested = kind === 'body' ? [] : nestingOf(markSet.marks, visibility)
-      const key = this.#accessKey
-      const access = accessOf({ key, marks, unless, grantable, nested }, possible, hierarchy)
-      if (!access) return []
-
-      const rule: LockedRule = kind === 'keys' ? ruleOfKey(access) : { ...access }
-      for (const [name, { length }] of sortedByKey(groupBy(functions, (it) => it.name))) {
-        rule[name] = length === 1 ? true : length
-      }
-      const suffix = views.map((view) => `@${word(view)}`).join('')
-      const inner: Place = { ...place, entries, grantable: nested.length > 0 ? [] : grantable }
-      let sources = possible
-      for (const change of nested) {
-        inner.possible = sources = possibleAfter(change, inner.possible, sources, visibility)
-      }
-      return { suffix, rule, inner }
-    })
   }
 
   /** Describes what is inside a value. A list's items and a nullable's value share its line. */
@@ -213,14 +121,14 @@ class Description {
     } else {
       const inner = { ...place, runsGrants: kind === 'reply' }
       shape.prefix.forEach((slot, index) => {
-        this.#add(`${path}[${index}]`, slot, [{ suffix: '', rule: {}, inner }])
+        this.#add(`${path}[${index}]`, slot, plainCase(inner))
       })
       const keepsUnlisted = kind !== 'reply' && !this.#compiled.model.marked
       const items = shape.items ?? (keepsUnlisted ? shape.unlistedItems : undefined)
       if (!items) return
       // Items that follow a tuple's positions need a line of their own.
       if (shape.prefix.length === 0) this.#contents(path, line, items, inner)
-      else this.#add(`${path}<(rest)>`, items, [{ suffix: '', rule: {}, inner }])
+      else this.#add(`${path}<(rest)>`, items, plainCase(inner))
     }
   }
 
@@ -247,15 +155,16 @@ class Description {
     // A hidden key would get through a catch-all if it were not declared, and so would a parameter.
     const listsHidden = catchAlls.length > 0 || kind === 'parameters'
     for (const field of fields.sort((first, second) => compareText(first.key, second.key))) {
-      if (kind !== 'keys' || isScalar(field.slot.shape))
+      if (kind !== 'keys' || isScalar(field.slot.shape)) {
         this.#field(path, field, place, listsHidden)
+      }
     }
     for (const catchAll of catchAlls) this.#catchAll(path, catchAll, place, catchAlls.length === 1)
   }
 
   #field(path: string, field: Field, place: Place, listsHidden: boolean): void {
     const { kind, visibility, selection, inEnvelope } = place
-    const all = field.slot.shape.kind === 'never' ? [] : this.#casesOfMember(field, place)
+    const all = field.slot.shape.kind === 'never' ? [] : casesOfMember(field, place)
     for (const name of visibility.namesOf(field)) {
       const selected = inEnvelope ? selection : selection?.child(name)
       const endsEarly =
@@ -279,7 +188,7 @@ class Description {
     const takesAnyKey = !pattern || (isAlone && ANY_KEY.includes(pattern.source))
     const segment = takesAnyKey ? OTHER_KEYS : patternSegment(pattern.source)
     const mask = place.inEnvelope ? undefined : place.selection
-    const cases = this.#casesOfMember(catchAll, mask ? { ...place, selection: undefined } : place)
+    const cases = casesOfMember(catchAll, mask ? { ...place, selection: undefined } : place)
     this.#add(path + segment, slot, cases, mask ? { paths: mask.toPaths() } : {})
   }
 
@@ -291,7 +200,7 @@ class Description {
       ({ slot, cases }) => !isPlain(cases) || !isScalar(slot.shape) || hasKeyOf(slot.shape)
     )
     const mayLackTag = (tag: Field): boolean =>
-      this.#options.partial === true || !isPlain(this.#casesOfMember(tag, place))
+      this.#options.partial === true || !isPlain(casesOfMember(tag, place))
     const isAmbiguous =
       variants.mayOverlap ||
       (kind !== 'reply' && variants.tags.some(mayLackTag)) ||
@@ -327,9 +236,7 @@ class Description {
     return union.variants.flatMap((slot) => {
       const { shape } = slot
       if (shape.kind === 'never') return []
-      const cases = transparent.includes(slot)
-        ? [{ suffix: '', rule: {}, inner: place }]
-        : this.#casesOfSlot(slot, place)
+      const cases = transparent.includes(slot) ? plainCase(place) : casesOfSlot(slot, place)
       if (!isPlain(cases)) return { slot, cases }
       const hasCodec = place.kind === 'reply' && shape.codec && !shape.codec.isOptional
       if (hasCodec && isScalar(shape)) line.codec = true
@@ -341,23 +248,14 @@ class Description {
 
   /** The values of a `views.keyOf` are the scalar fields of its model, under the rules of a reply. */
   #keys(path: string, line: LockedRule, { root }: Model, outer: Place): void {
-    const { replies: visibility } = outer.visibility as ParameterVisibility
+    const visibility = outer.visibility.replies
     const possible = visibility.hierarchy.all
     const place: Place = { ...outer, kind: 'keys', visibility, possible, runsGrants: true }
-    const cases = this.#casesOfSlot(root, place)
+    const cases = casesOfSlot(root, place)
     line.keyOf = true
     if (isPlain(cases)) this.#contents(path, line, root, cases[0].inner)
     else this.#add(`${path}<(model)>`, root, cases)
   }
-}
-
-function isEmpty(rule: LockedRule | undefined): boolean {
-  return rule !== undefined && Object.keys(rule).length === 0
-}
-
-/** Whether a value has no rule of its own. */
-function isPlain(cases: readonly Case[]): cases is [Case] {
-  return cases.length === 1 && isEmpty(cases[0]?.rule)
 }
 
 function isScalar(shape: Shape): boolean {
@@ -366,36 +264,4 @@ function isScalar(shape: Shape): boolean {
 
 function hasKeyOf(shape: Shape): boolean {
   return alternativesOf(shape).some((leaf) => leaf.kind === 'scalar' && leaf.keysOf)
-}
-
-function grantableFor(member: Member): Grantable {
-  const lists = unique(grantsOf(member)).map(
-    (callback) => member.owner.defaults.find(({ grant }) => grant === callback)?.grants
-  )
-  return lists.includes(undefined) || lists.flatMap((names) => names ?? [])
-}
-
-/** A grant never opens a value of `keyOf`. It closes one if it hides the field in some records. */
-function ruleOfKey({ grant, ...access }: Access): LockedRule {
-  const mayHide = grant !== undefined && (access.except ?? access.unless ?? access.as) !== undefined
-  return mayHide ? { ...access, mayBeGranted: grant } : access
-}
-
-/** The changes that `as` makes. One that fixes the views replaces all the others. */
-function nestingOf(marks: readonly Mark[], visibility: Visibility): NestedViews[] {
-  const changes = nestedViewsOf(marks)
-  if (changes.every((change) => change instanceof Map)) return changes
-  return [visibility.heldInside(marks, visibility.hierarchy.none, []).names]
-}
-
-/** The views that can be seen after an `as`. `sources` has those that its table can be given. */
-function possibleAfter(
-  change: NestedViews,
-  before: ViewSet,
-  sources: ViewSet,
-  { hierarchy }: Visibility
-): ViewSet {
-  if (!(change instanceof Map)) return hierarchy.hold(change)
-  const targets = [...change].flatMap(([from, to]) => (sources.seen.has(from) ? to : []))
-  return hierarchy.join(before, hierarchy.hold(targets))
 }

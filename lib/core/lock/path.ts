@@ -61,8 +61,9 @@ interface SplitPath {
 /** It throws for text that is not a path. */
 export function splitPath(path: string): SplitPath {
   const steps = [...path.matchAll(STEP)]
-  if (steps.map(([step]) => step).join('') !== path)
+  if (steps.map(([step]) => step).join('') !== path) {
     throw new Error(`${showPath(path)} is not a path`)
+  }
   const [step = '', segment = ''] = steps.at(-1) ?? []
   const entries = steps.map(([, , suffix]) => suffix).join('')
   return { parent: segment === '' ? undefined : path.slice(0, -step.length), segment, entries }

@@ -60,6 +60,8 @@ export class Visibility {
   readonly hierarchy: Hierarchy
   readonly unmarked: Unmarked
   readonly mixins: Mixins
+  /** The rules for replies, which decide what `views.keyOf` accepts. */
+  readonly replies: Visibility = this
   readonly #naming: Naming | undefined
   readonly mixinsOf = memoize((shape: ObjectShape): Mixins =>
     this.mixins.filter(({ target }) => containsTarget(shape, target))
@@ -161,8 +163,7 @@ export class Visibility {
  * everyone, `writeOnly` has no effect, and parameters are never renamed.
  */
 export class ParameterVisibility extends Visibility {
-  /** The rules for replies, which decide what `views.keyOf` accepts. */
-  readonly replies: Visibility
+  override readonly replies: Visibility
   override readonly namesOf = (field: Field): readonly string[] => [field.key]
 
   constructor(replies: Visibility) {

@@ -92,7 +92,7 @@ function outcomesOf(application, own, values, keys) {
 
 function isMore(before, after, door) {
   if (door !== 'parameter') {
-    const [known, found] = [before, after].map((json) => markersIn(JSON.stringify(json) ?? ''))
+    const [known, found] = [before, after].map((json) => markersIn(inspect(json, { depth: null })))
     return [...found].some((marker) => !known.has(marker))
   }
   const [known, found] = [before, after].map(({ sorts }) => Object.values(sorts))

@@ -234,16 +234,18 @@ export function rewritten(application) {
     for (const rule of ['read', 'write']) if (rule in mark) mark[rule] = respell(mark[rule])
     mark.except?.reverse()
     if (Array.isArray(mark.as)) mark.as = withAncestors(mark.as)
-    else if (typeof mark.as === 'object')
+    else if (typeof mark.as === 'object') {
       mark.as = Object.fromEntries(Object.entries(mark.as).reverse())
+    }
   }
   for (const { fields } of objects) fields.reverse()
   for (const { style, branches } of nodes) if (style === 'tagged') branches.reverse()
 
   const roles = Object.entries(route.roles).map(([role, held]) => [role, withAncestors(held)])
   route.roles = Object.fromEntries(roles.reverse())
-  for (const option of ['defaultView', 'fixed', 'add'])
+  for (const option of ['defaultView', 'fixed', 'add']) {
     route[option] &&= withAncestors(route[option])
+  }
   copy.definition = Object.fromEntries(
     names.toReversed().map((name) => [name, viewsSeenBy(definition, name).slice(1).reverse()])
   )
