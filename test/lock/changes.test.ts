@@ -213,6 +213,19 @@ await t.test('the variants of a union are told apart by their tag, or by a diges
   })
 })
 
+await t.test('a variant that loses its mark is wider', async (t) => {
+  const list = Type.Array(text)
+  const [marked, unmarked, alone] = [
+    Type.Union([text, field(list, 'hr')]),
+    Type.Union([text, list]),
+    list
+  ].map((tags) => replying(Type.Object({ tags }), true))
+  await reports(t, marked, unmarked, { wider: ['everyone can now read tags<(array)>'] })
+  await reports(t, marked, alone, {
+    wider: ['everyone can now read tags<(array)>, if that is one of its values']
+  })
+})
+
 await t.test('a parameter that loses its rule is wider, although its line goes', async (t) => {
   const pay = field(text, 'hr')
   const status = (off) => Type.Union([Type.Literal('on'), off(Type.Literal('off'))])

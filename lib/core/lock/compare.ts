@@ -120,12 +120,13 @@ class Comparison {
     if (own.length > 0) return own
     if (declared.flat().some(({ rule }) => rule.scalar)) return [UNMARKED_VALUE]
     const catchAlls = catchAllsFor(parent, segment)
-    const wasRefused =
-      this.#kind === 'parameters' &&
-      segment.startsWith('.') &&
-      declared[1].length === 0 &&
-      declared[0].some(({ mark }) => mark.read !== true || mark.except)
-    return wasRefused && catchAlls.length === 0 ? [UNDECLARED] : catchAlls
+    const lostRule =
+      declared[1].length === 0 && declared[0].some(({ mark }) => mark.read !== true || mark.except)
+    if (catchAlls.length > 0 || !lostRule) return catchAlls
+    if (segment.startsWith('.')) return this.#kind === 'parameters' ? [UNDECLARED] : []
+    // What was a marked variant may now be the value's only type.
+    const isUnion = parent.rule.keyOf ?? segmentsOf(parent).some((it) => it.startsWith('<'))
+    return isUnion ? [] : [UNMARKED_VALUE]
   }
 
   #changesAt(step: Step): Change[] {

@@ -5,6 +5,7 @@ import {
   alternativesOf,
   childShapes,
   hasInside,
+  isNull,
   isRecord,
   reachableShapes,
   type CatchAll,
@@ -195,10 +196,9 @@ class Description {
   #union(path: string, line: LockedRule, shape: UnionShape, place: Place): void {
     const { kind, visibility } = place
     const variants = new Variants(shape, visibility)
-    // Any value of an unmarked scalar variant is covered by the union's own line.
-    const listed = this.#variantsOf(line, shape, place).filter(
-      ({ slot, cases }) => !isPlain(cases) || !isScalar(slot.shape) || hasKeyOf(slot.shape)
-    )
+    const all = this.#variantsOf(line, shape, place)
+    // An unmarked scalar variant is covered by the union's own line.
+    const listed = all.filter(({ slot, cases }) => !isPlain(cases) || hasContents(slot.shape))
     const mayLackTag = (tag: Field): boolean =>
       this.#options.partial === true || !isPlain(casesOfMember(tag, place))
     const isAmbiguous =
@@ -209,24 +209,25 @@ class Description {
       line.match ??= digesterFor(visibility)(shape)
     }
 
-    const withContents = listed.filter(({ slot }) => !isScalar(slot.shape) || hasKeyOf(slot.shape))
+    // A nullable value needs no label, and neither does a `keyOf` beside unmarked scalars.
+    const [only, second] = listed
+    if (only && !second && isPlain(only.cases)) {
+      const isNullable = all.every((other) => other === only || isNull(other.slot.shape))
+      if (isNullable || hasKeyOf(only.slot.shape)) {
+        this.#contents(path, line, only.slot, only.cases[0].inner)
+        return
+      }
+    }
     const labelled = listed.flatMap((variant) => {
-      const { slot, cases } = variant
-      const hasContents = withContents.includes(variant)
-      if (hasContents && withContents.length === 1 && isPlain(cases)) return []
-      const labels = variants.labelsOf(slot.shape)
-      const facts = hasContents ? {} : { scalar: true as const }
-      return (hasContents ? [labels.join('|')] : labels).map((label) => ({ label, facts, variant }))
+      const labels = variants.labelsOf(variant.slot.shape)
+      const joined = hasContents(variant.slot.shape) ? [labels.join('|')] : labels
+      return joined.map((label) => ({ label, ...variant }))
     })
     for (const [label, alike] of sortedByKey(groupBy(labelled, ({ label }) => label))) {
-      alike.forEach(({ variant: { slot, cases }, facts }, index) => {
-        this.#add(`${path}<${label}${index > 0 ? ` ${index + 1}` : ''}>`, slot, cases, facts)
+      alike.forEach(({ slot, cases }, index) => {
+        const segment = index === 0 ? `<${label}>` : `<${label} ${index + 1}>`
+        this.#add(path + segment, slot, cases, hasContents(slot.shape) ? {} : { scalar: true })
       })
-    }
-    // The only variant with contents needs no label, unless it has a rule.
-    const [only] = withContents
-    if (only && withContents.length === 1 && isPlain(only.cases)) {
-      this.#contents(path, line, only.slot, only.cases[0].inner)
     }
   }
 
@@ -260,6 +261,10 @@ class Description {
 
 function isScalar(shape: Shape): boolean {
   return alternativesOf(shape).every(({ kind }) => kind === 'scalar')
+}
+
+function hasContents(shape: Shape): boolean {
+  return !isScalar(shape) || hasKeyOf(shape)
 }
 
 function hasKeyOf(shape: Shape): boolean {
