@@ -38,6 +38,19 @@ export function under(heading: string, changes: readonly Change[]): Change[] {
   return changes.map(({ verdict, text }) => change(verdict, `${heading}: ${text}`))
 }
 
+const NEW = change('wider', 'the route is new')
+const GONE = change('narrower', 'the route is gone')
+const NOW_HANDLED = change('unknown', 'the plugin now handles the route')
+const NO_LONGER_HANDLED = change(
+  'wider',
+  'the plugin no longer handles the route, so no view applies to it'
+)
+const NEW_UNHANDLED = change(
+  'unknown',
+  'the route is new among those that the plugin does not handle'
+)
+const GONE_UNHANDLED = change('narrower', 'the unhandled route is gone')
+
 interface Routes<Route> {
   routes: ReadonlyMap<string, Route>
   unhandled: readonly string[]
@@ -52,19 +65,16 @@ export function routeChanges<Route>(
   const [wasUnhandled, isUnhandled] = [new Set(locked.unhandled), new Set(current.unhandled)]
   const changesOf = (name: string): readonly Change[] => {
     const [before, after] = [locked.routes.get(name), current.routes.get(name)]
-    if (after && before) return compare(before, after)
-    if (after && wasUnhandled.has(name)) {
-      return [change('unknown', 'the plugin now handles the route')]
-    }
-    if (after) return [change('wider', 'the route is new'), ...compare(undefined, after)]
-    if (!isUnhandled.has(name)) {
-      return [change('narrower', `the ${before ? '' : 'unhandled '}route is gone`)]
-    }
-    if (before) {
-      return [change('wider', 'the plugin no longer handles the route, so no view applies to it')]
-    }
-    const text = 'the route is new among those that the plugin does not handle'
-    return wasUnhandled.has(name) ? [] : [change('unknown', text)]
+    // Routes that differ only in their constraints can put one name on both lists.
+    const joined = isUnhandled.has(name) && !wasUnhandled.has(name)
+    const left = wasUnhandled.has(name) && !isUnhandled.has(name)
+    if (joined && before && !after) return [NO_LONGER_HANDLED]
+    if (left && !before && after) return [NOW_HANDLED]
+    return [
+      ...(after && !before ? [NEW] : []),
+      ...(after ? compare(before, after) : before ? [GONE] : []),
+      ...(joined ? [NEW_UNHANDLED] : left ? [GONE_UNHANDLED] : [])
+    ]
   }
   const names = [...current.routes.keys(), ...locked.routes.keys(), ...isUnhandled, ...wasUnhandled]
   return [...new Set(names)].flatMap((name) => under(name, changesOf(name)))

@@ -75,7 +75,9 @@ export function compareWithLegacy(locked: LegacyLock, application: Application):
         REPLY_OR_BODY.test(name) ? { name, direction, fields } : []
       )
     }))
-  const unhandled = report.unhandled.filter((name) => locked.routes.has(name))
+  // Version 1 knows of an unhandled route only if it was handled then.
+  const handled = new Set(routes.map(({ route }) => route))
+  const unhandled = report.unhandled.filter((it) => locked.routes.has(it) && !handled.has(it))
   return routeChanges(locked, legacyLockOf({ ...report, routes, unhandled }), compareRoutes)
 }
 

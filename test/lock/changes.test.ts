@@ -213,6 +213,18 @@ await t.test('the variants of a union are told apart by their tag, or by a diges
   })
 })
 
+await t.test('in a body, hiding a field of an untagged variant is not judged', async (t) => {
+  const contact = (rules) =>
+    Type.Union([Type.Object({ tel: text }), Type.Object({ desk: field(text, rules) })])
+  const [before, after] = ['member', 'admin'].map(contact)
+  await reports(t, application({ body: before }), application({ body: after }), {
+    unknown: ['member can no longer write <with desk>.desk']
+  })
+  await reports(t, replying(before), replying(after), {
+    narrower: ['member can no longer read <with desk>.desk']
+  })
+})
+
 await t.test('a variant that loses its mark is wider', async (t) => {
   const list = Type.Array(text)
   const [marked, unmarked, alone] = [
@@ -387,6 +399,16 @@ await t.test('routes and parts that come and go', async (t) => {
   })
   await reports(t, withCompiler(open), withCompiler(guarded), {
     narrower: ['views now restrict body']
+  })
+})
+
+await t.test('an unhandled route is noticed beside a handled one of the same name', async (t) => {
+  const twin = async (app) => {
+    await replying(person('hr'))(app)
+    app.put('/', { constraints: { version: '2.0.0' } }, () => ({}))
+  }
+  await reports(t, replying(person('hr')), twin, {
+    unknown: ['the route is new among those that the plugin does not handle']
   })
 })
 

@@ -1,11 +1,7 @@
-import { groupBy, unique } from '../../util/values.js'
+import { memoize } from '../../util/cache.js'
 import { EVERY_VIEW, type Caller, type Hierarchy, type ViewSet } from '../rules/hierarchy.js'
 import { meets, Visibility } from '../views/visibility.js'
-import { canonical } from './rule.js'
 import type { Line } from './table.js'
-
-/** Past this many combinations for one line, a comparison is reported as one that is not judged. */
-const MAX_COMBINATIONS = 4096
 
 /** How the callers of one route get their views, according to one lock file. */
 export interface RouteViews {
@@ -40,6 +36,8 @@ export interface Holding {
 /** A caller who is tried against both lock files. */
 export type Trial = readonly Holding[]
 
+const visibilityOf = memoize((hierarchy: Hierarchy) => new Visibility(hierarchy))
+
 /** The line through which a caller gets the value at a path, if there is one. */
 export function lineFor(trial: Trial, { views, chains }: Side): Line | undefined {
   const { hierarchy, fixed, roles, defaultView, add, choose } = views
@@ -61,7 +59,7 @@ function passes(
   grantedAt: (depth: number) => string[],
   hierarchy: Hierarchy
 ): boolean {
-  const visibility = new Visibility(hierarchy)
+  const visibility = visibilityOf(hierarchy)
   let { held } = caller
   return chain.every(({ rule, mark, nested, unless, grantable, isMember }, depth) => {
     const names = grantedAt(depth).filter((view) => grantable === true || grantable.includes(view))
@@ -76,7 +74,7 @@ function passes(
   })
 }
 
-function knows(hierarchy: Hierarchy, view: string): boolean {
+export function knows(hierarchy: Hierarchy, view: string): boolean {
   return view === EVERY_VIEW || hierarchy.names.includes(view)
 }
 
@@ -85,98 +83,7 @@ export function seenBy(view: string, hierarchy: Hierarchy): ReadonlySet<string> 
   return (knows(hierarchy, view) ? hierarchy.hold(view) : hierarchy.none).seen
 }
 
-/**
- * The callers to try for one path, with the simplest first. If the list is complete, any other
- * caller gets what one of these gets.
- */
-export function trialsFor(sides: readonly [Side, Side]): { trials: Trial[]; isComplete: boolean } {
-  const hierarchies = sides.map(({ views }) => views.hierarchy)
-  const names = unique(hierarchies.flatMap((it) => it.names)).sort()
-  const distinct = [...distinctViews(names, sides), EVERY_VIEW]
-  const chains = sides.flatMap((side) => side.chains)
-  const isGrantable = (view: string, depth: number): boolean =>
-    chains.some(({ [depth]: line }) => line?.grantable === true || line?.grantable.includes(view))
-  const choices = unique(sides.flatMap(({ views }) => views.choose))
-  const from = (source: Holding['source'], given: readonly string[]): Holding[] =>
-    given.map((name) => ({ source, name }))
-  const holdings = [
-    ...from('role', changedRoles(sides)),
-    ...from('request', distinct),
-    ...from('choice', choices),
-    ...(chains[0] ?? []).flatMap((_, depth) =>
-      from(
-        depth,
-        distinct.filter((view) => isGrantable(view, depth))
-      )
-    )
-  ]
-
-  const covers = (higher: Holding, lower: Holding): boolean =>
-    higher.name === EVERY_VIEW || hierarchies.every((it) => seenBy(higher.name, it).has(lower.name))
-  // One role is enough, since any further role is some combination of views.
-  const isRedundant = (first: Holding, second: Holding): boolean =>
-    first.source === second.source &&
-    (first.source === 'role' ||
-      first.source === 'choice' ||
-      covers(first, second) ||
-      covers(second, first))
-  // The loop also visits what it appends, so the combinations come in the order of their size.
-  const combinations: Trial[] = [[]]
-  for (const held of combinations) {
-    if (combinations.length > MAX_COMBINATIONS) break
-    for (const next of holdings.slice(holdings.indexOf(held.at(-1) as Holding) + 1)) {
-      if (!held.some((other) => isRedundant(other, next))) combinations.push([...held, next])
-    }
-  }
-
-  // Every view is also tried alone, so that a sentence can name all those that it is about.
-  const singles = from('request', [...names, EVERY_VIEW]).map((holding) => [holding])
-  const others = combinations.filter((trial) => singleViewOf(trial) === undefined)
-  return { trials: [...singles, ...others], isComplete: combinations.length <= MAX_COMBINATIONS }
-}
-
 /** The view of a caller who has just that one. */
 export function singleViewOf([first, second]: Trial): string | undefined {
   return first?.source === 'request' && !second ? first.name : undefined
-}
-
-/** One of each group of views that the lines treat alike, which keeps the combinations few. */
-function distinctViews(names: readonly string[], sides: readonly Side[]): string[] {
-  // These rules ask for a view itself, or for several at once.
-  const particular = unique(
-    sides.flatMap(({ chains }) =>
-      chains
-        .flat()
-        .flatMap(({ mark: { read, except = [] }, nested }) => [
-          ...except,
-          ...(typeof read === 'object' ? read.filter(({ length }) => length > 1).flat() : []),
-          ...nested.flatMap(({ as }) => (as instanceof Map ? [...as.keys()] : []))
-        ])
-    )
-  )
-  const treatment = (view: string, { views: { hierarchy }, chains }: Side): unknown => {
-    if (!knows(hierarchy, view)) return null
-    const held = hierarchy.hold(view)
-    const byParticular = particular.map((it) => [
-      held.seen.has(it),
-      seenBy(it, hierarchy).has(view)
-    ])
-    const byLines = chains
-      .flat()
-      .map(({ mark: { read = true }, unless, grantable }) => [
-        meets({ read }, hierarchy.callerOf(held)),
-        unless.some((it) => held.seen.has(it)),
-        grantable === true || grantable.includes(view)
-      ])
-    return [byParticular, byLines]
-  }
-  const groups = groupBy(names, (view) => canonical(sides.map((side) => treatment(view, side))))
-  return [...groups.values()].map(([first]) => first as string)
-}
-
-function changedRoles([{ views: before }, { views: after }]: readonly [Side, Side]): string[] {
-  if (!before.roles || !after.roles) return []
-  return unique([...before.roles.keys(), ...after.roles.keys()])
-    .filter((role) => before.roles?.get(role)?.key !== after.roles?.get(role)?.key)
-    .sort()
 }

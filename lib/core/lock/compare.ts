@@ -1,6 +1,6 @@
-import { getOrCreate, identityOf } from '../../util/cache.js'
+import { boundedCache, getOrCreate, identityOf, memoize } from '../../util/cache.js'
 import { groupBy, unique } from '../../util/values.js'
-import { lineFor, trialsFor, type Chain, type RouteViews, type Side } from './callers.js'
+import { lineFor, type Chain, type RouteViews, type Side, type Trial } from './callers.js'
 import type { TableKind } from './cases.js'
 import { patternIn, showPath } from './path.js'
 import { canonical } from './rule.js'
@@ -15,6 +15,7 @@ import {
   type Line,
   type Table
 } from './table.js'
+import { noticesViews, trialsFor } from './trials.js'
 
 type Pair<Item> = readonly [before: Item, after: Item]
 
@@ -34,11 +35,21 @@ interface Difference {
   lines: Pair<Line | undefined>
 }
 
+/** The lines through which one caller got and gets a value. */
+interface Result {
+  trial: Trial
+  lines: Pair<Line | undefined>
+}
+
 interface Outcome {
   differences: readonly Difference[]
   /** Whether the callers that were tried stand for all. */
   isComplete: boolean
 }
+
+const CACHED_OUTCOMES = 10_000
+/** Most fields have the same few rules, so an outcome is worked out only once. */
+const outcomes = boundedCache<Outcome>(CACHED_OUTCOMES)
 
 const VERBS = { reply: 'read', body: 'write', parameters: 'use' }
 const UNMARKED_VALUE = openLine({}, ', if that is one of its values')
@@ -64,7 +75,6 @@ class Comparison {
   readonly #anyViews: Pair<RouteViews>
   readonly #viewsDiffer: boolean
   readonly #isRecursive: boolean
-  readonly #outcomes = new Map<string, Outcome>()
 
   constructor(kind: TableKind, tables: Pair<Table | undefined>, views: Pair<RouteViews>) {
     this.#kind = kind
@@ -168,31 +178,37 @@ class Comparison {
     chains: Pair<readonly Chain[]>,
     views: Pair<RouteViews>
   ): { changes: Change[]; isComplete: boolean } {
-    // Most fields have the same few rules, so an outcome is worked out only once.
-    const key = canonical([identityOf(views), both(chains, textOfChains)])
+    const key = canonical([both(views, textOfViews), both(chains, textOfChains)])
     const sides = both(chains, (some, index) => ({ chains: some, views: views[index] }))
-    const { differences, isComplete } = getOrCreate(this.#outcomes, key, () => tryCallers(sides))
+    const { differences, isComplete } = getOrCreate(outcomes, key, () => tryCallers(sides))
     const words = { verb: VERBS[this.#kind], name: showPath(path) }
-    const changes = differences.flatMap(({ who, lines }) =>
-      changesBetween(...lines, { ...words, who })
-    )
+    // In input, a hidden field is not required, so hiding one can make a value match another variant.
+    const mayRematch =
+      this.#kind !== 'reply' &&
+      chains.flat().some((it) => it.slice(0, -1).some(({ rule }) => rule.match))
+    const changes = differences
+      .flatMap(({ who, lines }) => changesBetween(...lines, { ...words, who }))
+      .map((it): Change => (mayRematch && isNarrowing(it) ? { ...it, verdict: 'unknown' } : it))
     return { changes, isComplete }
   }
 }
 
 function tryCallers(sides: Pair<Side>): Outcome {
+  const isUnchanged = !differ(sides, ({ chains }) => textOfChains(chains))
+  if (isUnchanged && !noticesViews(sides)) return { differences: [], isComplete: true }
   const { trials, isComplete } = trialsFor(sides)
   const results = trials.map((trial) => ({ trial, lines: both(sides, (it) => lineFor(trial, it)) }))
   const hierarchies = sides.map(({ views }) => views.hierarchy)
-  const ordinary = results.filter(({ trial }) => trial.every(({ source }) => source === 'request'))
+  const isOrdinary = ({ trial }: Result): boolean => trial.every((it) => it.source === 'request')
   const changed = results.filter(({ lines }) => differ(lines, textOfFacts))
   const groups = groupBy(changed, ({ lines }) => canonical(both(lines, textOfFacts)))
   const differences = [...groups.values()].map((group) => {
-    const { lines } = group[0] as (typeof group)[number]
-    const endsAlike = (result: (typeof group)[number]): boolean =>
+    const { lines } = group[0] as Result
+    const endsAlike = (result: Result): boolean =>
       textOfFacts(result.lines[1]) === textOfFacts(lines[1])
-    const isOrdinary = group.some((result) => ordinary.includes(result))
-    const isForAll = isOrdinary && (lines[1] ? ordinary : results).every(endsAlike)
+    // "Everyone" need not include those whom a grant or a choice treats differently.
+    const isForAll =
+      group.some(isOrdinary) && (lines[1] ? results.filter(isOrdinary) : results).every(endsAlike)
     const callers = group.map(({ trial }) => trial)
     const all = lines[1] ? EVERYONE : NOBODY
     return { lines, who: isForAll ? all : nameCallers(callers, hierarchies) }
@@ -245,7 +261,9 @@ function textOfLines(lines: readonly Line[]): string {
 }
 
 function textOfChains(chains: readonly Chain[]): string {
-  return canonical(chains.map((chain) => chain.map(({ text }) => text)).sort())
+  return canonical(
+    chains.map((chain) => chain.map(({ text, isMember }) => [text, isMember])).sort()
+  )
 }
 
 function textOfFacts(line: Line | undefined): string {
@@ -258,8 +276,8 @@ function textOfNesting(lines: readonly Line[]): string {
   return unique(texts).sort().join()
 }
 
-function textOfViews({ hierarchy, defaultView, fixed, roles, add, choose }: RouteViews): string {
+const textOfViews = memoize(({ hierarchy, defaultView, fixed, roles, add, choose }: RouteViews) => {
   const seen = hierarchy.names.map((name) => [name, [...hierarchy.hold(name).seen].sort()])
   const byRole = [...(roles ?? [])].map(([role, { key }]) => [role, key])
   return canonical([seen.sort(), byRole.sort(), defaultView.key, fixed?.key, add.key, choose])
-}
+})
