@@ -40,6 +40,10 @@ export function under(heading: string, changes: readonly Change[]): Change[] {
 
 const NEW = change('wider', 'the route is new')
 const GONE = change('narrower', 'the route is gone')
+const FALLS_BACK = change(
+  'unknown',
+  'the route is gone, and another with its URL may get its requests'
+)
 const NOW_HANDLED = change('unknown', 'the plugin now handles the route')
 const NO_LONGER_HANDLED = change(
   'wider',
@@ -63,6 +67,10 @@ export function routeChanges<Route>(
   compare: (before: Route | undefined, after: Route) => readonly Change[]
 ): Change[] {
   const [wasUnhandled, isUnhandled] = [new Set(locked.unhandled), new Set(current.unhandled)]
+  // A name has its constraints or its number in brackets.
+  const plain = (name: string): string => name.split(' (', 1).join()
+  const served = new Set([...current.routes.keys(), ...isUnhandled].map(plain))
+  const hasTwin = (name: string): boolean => served.has(plain(name))
   const changesOf = (name: string): readonly Change[] => {
     const [before, after] = [locked.routes.get(name), current.routes.get(name)]
     // Routes that differ only in their constraints can put one name on both lists.
@@ -72,8 +80,8 @@ export function routeChanges<Route>(
     if (left && !before && after) return [NOW_HANDLED]
     return [
       ...(after && !before ? [NEW] : []),
-      ...(after ? compare(before, after) : before ? [GONE] : []),
-      ...(joined ? [NEW_UNHANDLED] : left ? [GONE_UNHANDLED] : [])
+      ...(after ? compare(before, after) : before ? [hasTwin(name) ? FALLS_BACK : GONE] : []),
+      ...(joined ? [NEW_UNHANDLED] : left ? [hasTwin(name) ? FALLS_BACK : GONE_UNHANDLED] : [])
     ]
   }
   const names = [...current.routes.keys(), ...locked.routes.keys(), ...isUnhandled, ...wasUnhandled]

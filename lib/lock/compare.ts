@@ -37,7 +37,27 @@ interface Source {
  * each field that a caller gains or loses through it.
  */
 export function compareLocks(locked: Lock, current: Lock): Change[] {
-  return [...registrationChanges(locked, current), ...routeChanges(locked, current, compareRoutes)]
+  const compare = (before: LockedRoute | undefined, after: LockedRoute): Change[] => {
+    const hasMoved = before && isMove(before.registration, after.registration, locked, current)
+    const moved = hasMoved ? [change('unknown', 'it now belongs to another registration')] : []
+    return [...moved, ...compareRoutes(before, after)]
+  }
+  return [...registrationChanges(locked, current), ...routeChanges(locked, current, compare)]
+}
+
+function isIn({ registrations }: Lock, { text }: LockedRegistration): boolean {
+  return registrations.some((other) => other.text === text)
+}
+
+/** Whether a route went from one registration to another, both of which are as they were. */
+function isMove(
+  from: LockedRegistration,
+  to: LockedRegistration,
+  locked: Lock,
+  current: Lock
+): boolean {
+  if (from.text !== to.text) return isIn(current, from) && isIn(locked, to)
+  return from.number !== to.number && to.settings.resolve?.function === true
 }
 
 /** A registration is compared with those that had its routes, or else with the one of its number. */
@@ -47,32 +67,37 @@ function registrationChanges(locked: Lock, current: Lock): Change[] {
     const ofItsRoutes = [...current.routes].flatMap(([name, { registration }]) =>
       registration === after ? toList(locked.routes.get(name)?.registration) : []
     )
-    const earlier =
-      ofItsRoutes.length > 0 ? unique(ofItsRoutes) : toList(locked.registrations[index])
-    for (const before of earlier) compared.add(before)
-    const found = earlier.flatMap((before) => compareRegistrations(before, after))
-    return under(
-      nameOfRegistration(index),
-      earlier.length > 0 ? found : [change('unknown', 'this registration is new')]
+    const earlier = unique(
+      ofItsRoutes.length > 0 ? ofItsRoutes : toList(locked.registrations[index])
     )
+    if (earlier.length === 0) {
+      return under(nameOf(after), [change('unknown', 'this registration is new')])
+    }
+    for (const before of earlier) compared.add(before)
+    const found = earlier
+      .filter((before) => !isMove(before, after, locked, current))
+      .flatMap((before) => compareRegistrations(before, after))
+    return under(nameOf(after), found)
   })
-  const gone = locked.registrations.flatMap((before, index) =>
-    compared.has(before)
-      ? []
-      : under(nameOfRegistration(index), [change('unknown', 'this registration is gone')])
-  )
+  const gone = locked.registrations
+    .filter((before) => !compared.has(before) && !isIn(current, before))
+    .flatMap((before) => under(nameOf(before), [change('unknown', 'this registration is gone')]))
   return [...changes, ...gone]
 }
 
-function nameOfRegistration(index: number): string {
-  return index === 0 ? 'The plugin' : `Registration ${index + 1} of the plugin`
+function nameOf({ number }: LockedRegistration): string {
+  return number === 1 ? 'The plugin' : `Registration ${number} of the plugin`
 }
 
 function compareRegistrations(before: LockedRegistration, after: LockedRegistration): Change[] {
   const [was, is] = [before.hierarchy, after.hierarchy]
   const views = unique([...is.names, ...was.names]).flatMap((name) => {
     if (!is.names.includes(name)) return change('narrower', `the view ${name} is gone`)
-    if (!was.names.includes(name)) return change('unknown', `the view ${name} is new`)
+    if (!was.names.includes(name)) {
+      const parents = toList(after.settings.views[name])
+      const ending = parents.length > 0 ? `, and extends ${listOf(parents)}` : ''
+      return change('unknown', `the view ${name} is new${ending}`)
+    }
     const gained = missingFrom(was.hold(name), is.hold(name))
     const lost = missingFrom(is.hold(name), was.hold(name))
     return [
@@ -185,7 +210,7 @@ function settingChange(
     case 'use':
     case 'write': {
       const sourceOf = ({ settings, registration }: LockedRoute): Source => ({
-        given: settings[key] ?? registration.settings.resolve,
+        given: registration.sourceFor(settings, key),
         registration
       })
       const subject = key === 'use' ? 'its views' : 'the views for its body'

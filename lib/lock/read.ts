@@ -39,7 +39,7 @@ export function readLock(text: string, file: string): Lock | LegacyLock {
     const problem =
       typeof version === 'number' && version > VERSION
         ? `it has version ${version}. Update fastify-json-views`
-        : `${(error as Error).message.replace(/\.$/, '')}. Restore it, or delete it and run check --update`
+        : `${(error as Error).message.replace(/(?<![.?])$/, '.')} Restore it, or delete it and run check --update`
     throw new errorCodes.FST_VIEWS_INVALID_LOCK(file, problem)
   }
 }
@@ -47,7 +47,8 @@ export function readLock(text: string, file: string): Lock | LegacyLock {
 function readCurrent(data: Dictionary): Lock {
   const first = copyOf(data, ['version', 'registrations', 'routes', 'unhandled'])
   const registrations = [first, ...toList(data.registrations)].map(
-    (settings) => new LockedRegistration(readObject(settings) as unknown as RegistrationSettings)
+    (settings, index) =>
+      new LockedRegistration(readObject(settings) as unknown as RegistrationSettings, index + 1)
   )
   const entries = readObject(data.routes)
   const readRoute = (name: string): LockedRoute => {

@@ -1,4 +1,5 @@
 import {
+  canonical,
   Hierarchy,
   shortList,
   type RouteViews,
@@ -55,14 +56,20 @@ export function settingsOfRegistration(registration: Registration): Registration
 }
 
 export function settingsOfRoute(route: Route): RouteSettings {
-  const { view, hierarchy, registration, replyViewSource, bodyViewSource, options } = route
+  const { view, hierarchy, registration, options } = route
   const hasBody = route.bodies.length > 0
-  const ownSource = (source: ViewSource | undefined): Views | LockedResolver | undefined => {
-    if (source === undefined || source === registration.resolve) return undefined
+  const ownSource = (
+    source: ViewSource | undefined,
+    usual: unknown
+  ): Views | LockedResolver | undefined => {
+    if (source === undefined || source === usual) return undefined
     return typeof source === 'function' ? lockResolver(source, hierarchy) : shortList(source.names)
   }
-  const use = ownSource(replyViewSource)
-  const write = hasBody || view.write ? ownSource(bodyViewSource) : undefined
+  const use = ownSource(view.use, registration.resolve)
+  const write = ownSource(
+    view.write,
+    typeof view.use === 'function' ? view.use : registration.resolve
+  )
   const [firstChoice, ...otherChoices] = view.choose.keys()
   return {
     ...(use !== undefined && { use }),
@@ -70,7 +77,7 @@ export function settingsOfRoute(route: Route): RouteSettings {
     ...(view.add.names.length > 0 && { add: shortList(view.add.names) }),
     ...(firstChoice !== undefined && { choose: [firstChoice, ...otherChoices.sort()] }),
     ...(typeof view.paths === 'function' && { paths: { function: true } }),
-    ...((view.raw || route.responses.length === 0) && { raw: true }),
+    ...((view.raw || !route.isGuarded) && { raw: true }),
     ...(view.partial && { partial: true }),
     ...(hasBody && options.onForbidden === 'reject' && { onForbidden: 'reject' })
   }
@@ -89,12 +96,17 @@ function lockResolver(resolver: unknown, hierarchy: Hierarchy): LockedResolver {
 /** A registration, as a lock file has it. */
 export class LockedRegistration {
   readonly settings: RegistrationSettings
+  readonly text: string
+  /** Its place in the file, from 1. */
+  readonly number: number
   readonly hierarchy: Hierarchy
   readonly defaultView: ViewSet
 
   /** It throws if the settings are damaged. */
-  constructor(settings: RegistrationSettings) {
+  constructor(settings: RegistrationSettings, number: number) {
     this.settings = settings
+    this.text = canonical(settings)
+    this.number = number
     this.hierarchy = new Hierarchy(settings.views)
     this.defaultView = this.hierarchy.hold(settings.defaultView, '"defaultView"')
     if (settings.resolve !== undefined) readObject(settings.resolve)
@@ -105,14 +117,21 @@ export class LockedRegistration {
   rolesIn(source: Views | LockedResolver | undefined): Map<string, ViewSet> | undefined {
     const roles = isResolver(source) ? source.roles : undefined
     if (roles === undefined) return undefined
-    return new Map(Object.entries(roles).map(([role, it]) => [role, this.hierarchy.hold(it, role)]))
+    return new Map(
+      Object.entries(readObject(roles)).map(([role, it]) => [role, this.hierarchy.hold(it, role)])
+    )
+  }
+
+  /** The source of the views for a route's reply or body. A body has no fixed view but its own. */
+  sourceFor(route: RouteSettings, key: 'use' | 'write'): Views | LockedResolver | undefined {
+    return route[key] ?? (isResolver(route.use) ? route.use : this.settings.resolve)
   }
 
   /** How the callers of a route get their views for one of its tables. */
   viewsFor(route: RouteSettings, kind: TableKind): RouteViews {
     const { hierarchy, defaultView } = this
     const isBody = kind === 'body'
-    const source = (isBody ? route.write : route.use) ?? this.settings.resolve ?? defaultView.names
+    const source = this.sourceFor(route, isBody ? 'write' : 'use') ?? defaultView.names
     const choose = isBody ? [] : unique(toList(route.choose))
     hierarchy.hold(choose, '"choose"')
     return {

@@ -1,13 +1,17 @@
 import {
+  canonical,
   describeTable,
   type CompiledSchema,
   type LockedRule,
   type TableKind
 } from '../core/index.js'
+import { libraryOf } from '../libraries/index.js'
 import type { Application } from '../plugin/application.js'
-import type { Registration, Route } from '../plugin/routes/route.js'
+import type { BodySchema, Registration, Route, RouteSite } from '../plugin/routes/route.js'
 import { printable } from '../report/print.js'
 import { byName, nameOfPart } from '../report/report.js'
+import { cacheKey, memoize } from '../util/cache.js'
+import { isViewsError } from '../util/errors.js'
 import { compareText, isDictionary, isList, sortedByKey, unique } from '../util/values.js'
 import { settingsOfRegistration, settingsOfRoute } from './settings.js'
 
@@ -20,22 +24,23 @@ type Entries = Iterable<readonly [string, string]>
 
 /** The text of an application's lock file. It is JSON with one line for each field. */
 export function writeLock({ routes, inventory, registrations }: Application): string {
-  const handled = byName(routes)
+  const handled = byName(routes, urlOf)
   const textOf = (registration: Registration): string =>
     inline(settingsOfRegistration(registration))
+  // Two resolvers that are functions look alike, but are not.
+  const keyOf = (it: Registration): string =>
+    cacheKey([textOf(it), settingsOfRegistration(it).resolve?.function && it.resolve])
   // Registrations are numbered by their routes, so the order in which they load does not matter.
   const inOrder = [
     ...handled.map(([, route]) => route.registration),
     ...registrations.toSorted((first, second) => compareText(textOf(first), textOf(second)))
   ]
-  const distinct = new Map(
-    unique(inOrder).map((registration) => [textOf(registration), registration])
-  )
-  const texts = [...distinct.keys()]
+  const distinct = new Map(unique(inOrder).map((it) => [keyOf(it), it]))
+  const numberOf = memoize((it: Registration) => [...distinct.keys()].indexOf(keyOf(it)) + 1)
   const [first = {}, ...others] = [...distinct.values()].map(settingsOfRegistration)
 
   const entries = handled.flatMap(([name, route]) =>
-    entriesOfRoute(lockName(name), route, texts.indexOf(textOf(route.registration)) + 1)
+    entriesOfRoute(name, route, numberOf(route.registration))
   )
   const unhandled = byName(inventory.filter((route) => !route.handled))
   const header = { version: VERSION, ...first, ...(others.length > 0 && { registrations: others }) }
@@ -46,15 +51,20 @@ export function writeLock({ routes, inventory, registrations }: Application): st
       'unhandled',
       lines(
         '[]',
-        unhandled.map(([name]) => inline(lockName(name)))
+        unhandled.map(([name]) => inline(name))
       )
     ]
   ])}\n`
 }
 
-/** A URL could contain the separator, so its space is escaped. */
-function lockName(route: string): string {
-  return route.replaceAll(SEPARATOR, ',%20')
+/** A route's URL with its constraints, which decide who reaches it. */
+function urlOf({ url, constraints = {} }: RouteSite): string {
+  const spelled = [...sortedByKey(Object.entries(constraints))].map(([name, value]) => {
+    const isText = typeof value === 'string' || value instanceof RegExp
+    return ` (${name} ${isText ? String(value) : canonical(value)})`
+  })
+  // The name must not contain the separator.
+  return (url + spelled.join('')).replaceAll(SEPARATOR, ',%20')
 }
 
 function entriesOfRoute(name: string, route: Route, registration: number): [string, string][] {
@@ -79,13 +89,29 @@ function tablesOf(route: Route): [string, Map<string, LockedRule>][] {
       tables.push([`${part} for errors`, table(bare, 'reply')])
     }
   }
-  for (const { mediaType, compiled } of route.bodies) {
+  for (const { mediaType, compiled } of [...route.bodies, ...unmarkedBodiesOf(route)]) {
     tables.push([nameOfPart('body', mediaType), table(compiled, 'body')])
   }
   for (const { part, compiled } of route.parameters) {
     tables.push([part, table(compiled, 'parameters')])
   }
   return tables
+}
+
+/** The bodies that their own library parses, as they hide nothing. A new field there is a change too. */
+function unmarkedBodiesOf(route: Route): BodySchema[] {
+  return route.foreignBodies.flatMap((body) => {
+    if (!libraryOf(body.schema).isSupported) return []
+    try {
+      return {
+        ...body,
+        compiled: route.compile(route.site.reader.toJsonSchema(body.schema, 'request'))
+      }
+    } catch (error) {
+      if (isViewsError(error)) return []
+      throw error
+    }
+  })
 }
 
 /** JSON on one line. */

@@ -171,7 +171,8 @@ export class Application {
       ? mapResponses(host.schema, (inner) => this.#storedSchemas.withMarks(inner))
       : host.schema
     const reader = this.#readerOf(scope)
-    const site = { scope, methods: toList(options.method), url: options.url, schema, reader }
+    const { url, constraints } = options
+    const site = { scope, methods: toList(options.method), url, constraints, schema, reader }
     const inConfig = splitAllowed(host.config.view)
     const inOptions = splitAllowed(options.view)
     const view = inConfig.view === undefined ? inOptions.view : inConfig.view

@@ -26,10 +26,11 @@ export function reportOf({ inventory, warnings }: Application, routes: readonly 
 
 /** Lists each route once per method, as `GET /url`, sorted by URL and method. */
 export function byName<Listed extends { site: RouteSite }>(
-  routes: readonly Listed[]
+  routes: readonly Listed[],
+  urlOf = (site: RouteSite): string => site.url
 ): [string, Listed][] {
   const entries = routes.flatMap((route) =>
-    auditedMethods(route.site).map((method) => ({ url: route.site.url, method, route }))
+    auditedMethods(route.site).map((method) => ({ url: urlOf(route.site), method, route }))
   )
   entries.sort((a, b) => compareText(a.url, b.url) || compareText(a.method, b.method))
   // Routes that differ only in their constraints are numbered.

@@ -94,13 +94,18 @@ await t.test('a grant reaches variants, and nested objects through a table', asy
 
 await t.test('an open object lists the keys that it keeps out', async (t) => {
   const open = (properties) => Type.Object(properties, { additionalProperties: true })
-  const [hiding, plain] = [open({ x: field(text, false) }), open({})]
-  await reports(t, replying(hiding), replying(plain, true), {
+  const id = field(text, 'hr')
+  const [hiding, plain] = [open({ id, x: field(text, false) }), open({ id })]
+  await reports(t, replying(hiding), replying(plain), {
     wider: ['everyone can now read x, with whatever is inside it']
   })
-  await reports(t, application({ body: hiding }), application({ body: plain }, { write: yes }), {
-    wider: ['everyone can now write x, with whatever is inside it'],
-    unknown: ['the views for its body now come from another function']
+  await reports(t, application({ body: hiding }), application({ body: plain }), {
+    wider: ['everyone can now write x, with whatever is inside it']
+  })
+  await reports(t, replying(plain), replying(hiding), { narrower: ['nobody can read x any more'] })
+  // The field would also read a getter.
+  t.match(await compare(replying(plain), replying(open({ id, x: id }))), {
+    unknown: ['x is new, with the rule {"read":"hr"}']
   })
   const renamed = open({ pay: field(text, { read: 'hr', name: 'x' }) })
   t.match(await compare(replying(renamed), replying(open({ x: field(text, 'hr') }))), {
@@ -145,6 +150,23 @@ await t.test('a computed value, a codec and an untyped value', async (t) => {
   })
   const inZod = (card) => replying(z.object({ card: field(card, 'hr') }))
   await reports(t, inZod(z.string().overwrite(() => '*')), inZod(z.string()), {
+    unknown: ['a codec no longer changes the value of card']
+  })
+  await reports(
+    t,
+    inZod(
+      z
+        .string()
+        .trim()
+        .overwrite(() => '*')
+    ),
+    inZod(z.string().trim()),
+    {
+      unknown: ['a codec no longer changes the value of card']
+    }
+  )
+  const cards = z.array(z.string().trim())
+  await reports(t, inZod(cards.overwrite(() => [])), inZod(cards), {
     unknown: ['a codec no longer changes the value of card']
   })
   await reports(t, replying(stored), replying(person('hr', Type.Any())), {
@@ -231,7 +253,7 @@ await t.test('a variant that loses its mark is wider', async (t) => {
     Type.Union([text, field(list, 'hr')]),
     Type.Union([text, list]),
     list
-  ].map((tags) => replying(Type.Object({ tags }), true))
+  ].map((tags) => replying(Type.Object({ tags, pay: field(text, 'hr') })))
   await reports(t, marked, unmarked, { wider: ['everyone can now read tags<(array)>'] })
   await reports(t, marked, alone, {
     wider: ['everyone can now read tags<(array)>, if that is one of its values']
@@ -252,6 +274,15 @@ await t.test('a parameter that loses its rule is wider, although its line goes',
       'everyone can now use bonus, if the validator lets an undeclared parameter through (querystring)'
     ]
   })
+  for (const inner of [keyOf(person('hr')), status((off) => field(off, 'admin'))]) {
+    t.match(await compare(querying({ pay, inner }), querying({ pay })), {
+      wider: [/^inner no longer has to name|^everyone can now use inner/]
+    })
+  }
+  const closed = application({ querystring: Type.Object({ pay }, { additionalProperties: false }) })
+  await reports(t, closed, querying({ pay }), {
+    wider: ['(root) now takes undeclared parameters (querystring)']
+  })
   await reports(t, querying({ pay, page: text }), querying({ pay }), {
     narrower: ['nobody can use page any more (querystring)']
   })
@@ -269,9 +300,18 @@ await t.test('the values of keyOf follow its model, and no grant opens one', asy
     wider: ['hr can now use sort<pay> (querystring)']
   })
   t.match(await compare(sorting(person('owner')), sorting(owned(person('owner')))), { status: 0 })
+  const sort = keyOf(person('hr'))
+  for (const [other, label] of [
+    [text, '(string)'],
+    [Type.Literal('pay'), 'pay']
+  ]) {
+    await reports(t, querying({ sort }), querying({ sort: Type.Union([sort, other]) }), {
+      wider: [`everyone can now use sort<or ${label}> (querystring)`]
+    })
+  }
   const notForOwner = person({ except: 'owner' })
   t.match(await compare(sorting(owned(notForOwner)), sorting(notForOwner)), {
-    unknown: [/"mayBeGranted" of sort<pay> changed/]
+    unknown: [/^sort<pay> no longer has "mayBeGranted"/]
   })
   const pay = field(text, 'hr')
   t.match(
@@ -388,17 +428,118 @@ await t.test('routes and parts that come and go', async (t) => {
   await reports(t, with409, marked, {
     unknown: ['response 409 is no longer declared, so another schema or none applies in its place']
   })
-  const taking = (pay) => application({ body: z.object({ pay }), response: { 200: person('hr') } })
-  const [guarded, open] = [taking(field(z.string(), 'hr')), taking(z.string())]
-  const withCompiler = (plugin) => async (app) => {
-    app.setValidatorCompiler(() => yes)
-    await plugin(app)
-  }
-  await reports(t, withCompiler(guarded), withCompiler(open), {
+  const taking = (body) => application({ body, response: { 200: person('hr') } })
+  await reports(t, taking(person('hr')), marked, {
     wider: ['no view restricts body any more, so anyone can use all that is left there']
   })
-  await reports(t, withCompiler(open), withCompiler(guarded), {
-    narrower: ['views now restrict body']
+  await reports(t, marked, taking(person('hr')), { narrower: ['views now restrict body'] })
+})
+
+await t.test('a body in Zod is recorded even if it has no mark', async (t) => {
+  const taking = (body) => async (app) => {
+    app.setValidatorCompiler(() => yes)
+    await application({ body, response: { 200: person('hr') } })(app)
+  }
+  const named = z.object({ name: z.string() })
+  await reports(t, taking(named), taking(named.extend({ role: z.string() })), {
+    wider: ['everyone can now write role']
+  })
+  await reports(t, taking(named), taking(named.loose()), {
+    wider: ['everyone can now write *, with whatever is inside it']
+  })
+  const keyed = (key) => taking(z.partialRecord(key, z.string()))
+  await reports(t, keyed(z.enum(['a'])), keyed(z.enum(['role', 'a'])), {
+    unknown: ['"keys" of * changed from [{"enum":["a"]}] to [{"enum":["a","role"]}]']
+  })
+  await reports(t, keyed(z.string().regex(/^pub_/)), keyed(z.string()), {
+    unknown: ['* no longer has "keys": [{"pattern":"^pub_"}]']
+  })
+})
+
+await t.test('a route is known by its constraints, and not by its place', async (t) => {
+  const serving = (hosts) => async (app) => {
+    await app.register(fastifyViews, { views })
+    for (const [view, host] of Object.entries(hosts)) {
+      const schema = { response: { 200: person('admin') } }
+      app.put('/', { schema, view, constraints: host ? { host } : {} }, yes)
+    }
+  }
+  const locked = serving({ admin: 'inside.test', public: 'outside.test' })
+  t.equal(
+    await lockOf(serving({ public: 'outside.test', admin: 'inside.test' })),
+    await lockOf(locked)
+  )
+  t.match(await compare(locked, serving({ admin: 'outside.test', public: 'inside.test' })), {
+    wider: [/its views are now admin/, 'PUT / (host outside.test): everyone can now read pay']
+  })
+  t.match(await compare(serving({ admin: /^inside/ }), serving({ admin: undefined })), {
+    wider: ['the route is new']
+  })
+  await reports(t, serving({ admin: undefined, public: 'a.test' }), serving({ admin: undefined }), {
+    unknown: [
+      'PUT / (host a.test): the route is gone, and another with its URL may get its requests'
+    ]
+  })
+})
+
+await t.test('a reply that loses its last rule may go around its schema', async (t) => {
+  await reports(t, replying(person(false), true), replying(Type.Object({ id: text }), true), {
+    wider: ['it can now send what no model governs']
+  })
+})
+
+await t.test('a constant and a tuple keep a stored value back', async (t) => {
+  const card = (forPublic) =>
+    replying(Type.Object({ card: byView({ admin: text, public: forPublic }) }))
+  for (const constant of [Type.Literal('****'), Type.Null()]) {
+    await reports(t, card(constant), card(text), {
+      wider: ['member and public can now read card as it is stored, not only as a constant']
+    })
+  }
+  t.match(
+    await compare(
+      ...[Type.Tuple([text]), Type.Array(text)].map((it) => replying(person('hr', it)))
+    ),
+    {
+      unknown: ['pay no longer has "tuple": true']
+    }
+  )
+})
+
+await t.test('a function that is removed or exchanged in plain sight is not judged', async (t) => {
+  const writing = (view) => application({ body: person('hr') }, view)
+  await reports(t, writing({ use: yes, write: () => 'hr' }), writing({ use: yes }), {
+    unknown: ['the views for its body now come from another function']
+  })
+  const scopes = (urls) => async (app) => {
+    for (const [view, own] of Object.entries(urls)) {
+      await app.register(async (scope) => {
+        await scope.register(fastifyViews, { views, resolve: () => view })
+        for (const url of own) scope.get(url, { schema: { response: { 200: person('hr') } } }, yes)
+      })
+    }
+  }
+  await reports(
+    t,
+    scopes({ public: ['/a', '/c'], hr: ['/b'] }),
+    scopes({ public: ['/a'], hr: ['/b', '/c'] }),
+    {
+      unknown: ['GET /c: it now belongs to another registration']
+    }
+  )
+})
+
+await t.test('a new view is not judged, and takes no field from anyone', async (t) => {
+  const withViews = (more) =>
+    replying(person('public'), undefined, {
+      views: defineViews({ ...HIERARCHY, ...more }),
+      defaultView: 'public'
+    })
+  await reports(t, withViews({}), withViews({ guest: [], boss: ['admin'] }), {
+    unknown: [
+      'The plugin: the view boss is new, and extends admin',
+      'The plugin: the view guest is new'
+    ]
   })
 })
 

@@ -150,6 +150,7 @@ await t.test('a damaged file is refused, also by --update, and stays as it is', 
     withLine('id', { as: 7 }),
     withLine('id', { property: 7 }),
     withLine('id', { sameAs: 'nowhere' }),
+    withLine('id', { sameAs: {} }),
     withLine('nowhere.id', {}),
     withLine('id<', {}),
     withLine('/(/', {}),
@@ -169,7 +170,7 @@ await t.test('a key that this release does not know is a difference', async (t) 
     routes['GET /users/:id'].audit = true
   })
   t.strictSame(sentencesIn((await runCheck(released, later)).output).unknown, [
-    'GET /users: "until" of id changed from 3 to none',
+    'GET /users: id no longer has "until": 3',
     'GET /users/:id: "audit" changed from true to none'
   ])
 })

@@ -47,7 +47,9 @@ export function lineFor(trial: Trial, { views, chains }: Side): Line | undefined
     namesFrom(source).filter((view) => knows(hierarchy, view))
   const ofRoles = namesFrom('role').flatMap((role) => roles?.get(role)?.names ?? [])
   const resolved = hierarchy.hold([...ofRoles, ...viewsFrom('request')])
-  const own = fixed ?? (resolved.names.length > 0 ? resolved : defaultView)
+  // A view that only the other file declares sees nothing here, but it is a view.
+  const hasView = ofRoles.length + namesFrom('request').length > 0
+  const own = fixed ?? (hasView ? resolved : defaultView)
   const choice = namesFrom('choice').find((view) => choose.includes(view)) ?? choose[0]
   const caller = hierarchy.callerOf(own, add, hierarchy.hold(choice))
   return chains.find((chain) => passes(chain, caller, viewsFrom, hierarchy))?.at(-1)

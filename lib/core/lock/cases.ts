@@ -7,7 +7,7 @@ import { grantsOf } from '../views/grants.js'
 import type { MarkSet, Visibility } from '../views/visibility.js'
 import { entryChoicesOf } from './entries.js'
 import { word } from './path.js'
-import { accessOf, type Access, type Grantable, type LockedRule } from './rule.js'
+import { accessOf, shortCount, type Access, type Grantable, type LockedRule } from './rule.js'
 
 export type TableKind = 'reply' | 'body' | 'parameters'
 
@@ -98,7 +98,7 @@ function casesOf({ slots, marksFor, grantable, allowsUnmarked }: Site, place: Pl
 
     const rule: LockedRule = kind === 'keys' ? ruleOfKey(access) : { ...access }
     for (const [name, { length }] of sortedByKey(groupBy(functions, (it) => it.name))) {
-      rule[name] = length === 1 ? true : length
+      rule[name] = shortCount(length)
     }
     const suffix = views.map((view) => `@${word(view)}`).join('')
     const inner: Place = { ...place, entries, grantable: nested.length > 0 ? [] : grantable }

@@ -10,6 +10,7 @@ import {
   linesAt,
   openLine,
   renamedKeysOf,
+  restrictsAnything,
   segmentsOf,
   sourcesOf,
   type Line,
@@ -130,10 +131,10 @@ class Comparison {
     if (own.length > 0) return own
     if (declared.flat().some(({ rule }) => rule.scalar)) return [UNMARKED_VALUE]
     const catchAlls = catchAllsFor(parent, segment)
-    const lostRule =
-      declared[1].length === 0 && declared[0].some(({ mark }) => mark.read !== true || mark.except)
+    const lostRule = declared[1].length === 0 && declared[0].some(restrictsAnything)
     if (catchAlls.length > 0 || !lostRule) return catchAlls
-    if (segment.startsWith('.')) return this.#kind === 'parameters' ? [UNDECLARED] : []
+    const passesUndeclared = this.#kind === 'parameters' && !parent.rule.closed
+    if (segment.startsWith('.')) return passesUndeclared ? [UNDECLARED] : []
     // What was a marked variant may now be the value's only type.
     const isUnion = parent.rule.keyOf ?? segmentsOf(parent).some((it) => it.startsWith('<'))
     return isUnion ? [] : [UNMARKED_VALUE]
@@ -158,7 +159,13 @@ class Comparison {
       ? both(chains, (some) => some.map((it) => it.slice(-1)))
       : chains
     const free = this.#judge(path, alone, this.#anyViews)
+    // A field also reads a getter, which the catch-all that had its key did not.
+    const mayReadMore =
+      this.#kind === 'reply' &&
+      declared[0].length === 0 &&
+      declared[1].some(({ mark, isMember }) => isMember && mark.read !== false)
     const mayBeWider =
+      mayReadMore ||
       !found.isComplete ||
       !free.isComplete ||
       hasWider(free.changes) ||
@@ -168,8 +175,7 @@ class Comparison {
     if (!mayBeWider && (found.changes.length > 0 || isSame)) return found.changes
 
     const isNarrower = free.changes.length > 0 && free.changes.every(isNarrowing)
-    const [was, is] = both(cause.declared, (lines) => textOfLines(lines) || 'none')
-    const text = `the rule of ${showPath(cause.path)} changed from ${was} to ${is}`
+    const text = describeRewrite(cause)
     return [...found.changes, { verdict: isNarrower && !mayBeWider ? 'narrower' : 'unknown', text }]
   }
 
@@ -214,6 +220,13 @@ function tryCallers(sides: Pair<Side>): Outcome {
     return { lines, who: isForAll ? all : nameCallers(callers, hierarchies) }
   })
   return { differences, isComplete }
+}
+
+function describeRewrite({ path, declared }: Step): string {
+  const [was, is] = both(declared, textOfLines)
+  if (!was) return `${showPath(path)} is new, with the rule ${is}`
+  if (!is) return `${showPath(path)} is gone, and had the rule ${was}`
+  return `the rule of ${showPath(path)} changed from ${was} to ${is}`
 }
 
 /** A key that matches several patterns needs the rules of all, so no line can be judged alone. */

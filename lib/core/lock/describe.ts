@@ -8,6 +8,7 @@ import {
   isNull,
   isRecord,
   reachableShapes,
+  shapesUpToObjects,
   type CatchAll,
   type Field,
   type Model,
@@ -29,6 +30,7 @@ import {
   type TableKind
 } from './cases.js'
 import { isByView } from './entries.js'
+import { addCodec, addFacts, keySchemasOf } from './facts.js'
 import { fieldSegment, OTHER_KEYS, patternSegment, showPath, word } from './path.js'
 import type { LockedRule } from './rule.js'
 import { digesterFor, Variants } from './variants.js'
@@ -100,12 +102,11 @@ class Description {
   #contents(path: string, line: LockedRule, { shape, isPayload }: Slot, outer: Place): void {
     const place = isPayload ? { ...outer, inEnvelope: false } : outer
     const { kind, selection } = place
-    if (kind === 'reply' && shape.codec && !shape.codec.isOptional) line.codec = true
+    addFacts(line, shape, kind)
     if (shape.kind === 'never') return
     if (shape.kind === 'scalar') {
       if (shape.keysOf && kind === 'parameters') this.#keys(path, line, shape.keysOf, place)
     } else if (shape.kind === 'any') {
-      if (!shape.literals) line.ungoverned = true
       if (selection && !place.inEnvelope) line.paths = selection.toPaths()
     } else if (isByView(shape)) {
       for (const entry of toList(winningEntry(shape, place.entries))) {
@@ -190,15 +191,21 @@ class Description {
     const segment = takesAnyKey ? OTHER_KEYS : patternSegment(pattern.source)
     const mask = place.inEnvelope ? undefined : place.selection
     const cases = casesOfMember(catchAll, mask ? { ...place, selection: undefined } : place)
-    this.#add(path + segment, slot, cases, mask ? { paths: mask.toPaths() } : {})
+    const keys = place.kind === 'reply' ? [] : keySchemasOf(catchAll.owner)
+    const facts = { ...(mask && { paths: mask.toPaths() }), ...(keys.length > 0 && { keys }) }
+    this.#add(path + segment, slot, cases, facts)
   }
 
   #union(path: string, line: LockedRule, shape: UnionShape, place: Place): void {
     const { kind, visibility } = place
     const variants = new Variants(shape, visibility)
     const all = this.#variantsOf(line, shape, place)
-    // An unmarked scalar variant is covered by the union's own line.
-    const listed = all.filter(({ slot, cases }) => !isPlain(cases) || hasContents(slot.shape))
+    // An unmarked scalar is covered by the union's own line, but beside a `keyOf` it can name any field.
+    const withKeys = all.filter(({ slot }) => hasKeyOf(slot.shape))
+    const listed = all.filter(
+      ({ slot: { shape }, cases }) =>
+        !isPlain(cases) || hasContents(shape) || (withKeys.length > 0 && !isNull(shape))
+    )
     const mayLackTag = (tag: Field): boolean =>
       this.#options.partial === true || !isPlain(casesOfMember(tag, place))
     const isAmbiguous =
@@ -209,24 +216,26 @@ class Description {
       line.match ??= digesterFor(visibility)(shape)
     }
 
-    // A nullable value needs no label, and neither does a `keyOf` beside unmarked scalars.
-    const [only, second] = listed
-    if (only && !second && isPlain(only.cases)) {
-      const isNullable = all.every((other) => other === only || isNull(other.slot.shape))
-      if (isNullable || hasKeyOf(only.slot.shape)) {
-        this.#contents(path, line, only.slot, only.cases[0].inner)
-        return
-      }
-    }
+    // The value of a nullable needs no label, and neither does the only `keyOf`.
+    const present = all.filter(({ slot }) => !isNull(slot.shape))
+    const [only, second] = withKeys.length > 0 ? withKeys : present
+    const unlabelled =
+      only && !second && listed.includes(only) && isPlain(only.cases) && only.cases[0]
+    if (unlabelled) this.#contents(path, line, only.slot, unlabelled.inner)
     const labelled = listed.flatMap((variant) => {
-      const labels = variants.labelsOf(variant.slot.shape)
-      const joined = hasContents(variant.slot.shape) ? [labels.join('|')] : labels
-      return joined.map((label) => ({ label, ...variant }))
+      const { shape } = variant.slot
+      if (unlabelled && variant === only) return []
+      const labels = variants.labelsOf(shape)
+      if (hasContents(shape)) return { ...variant, label: labels.join('|'), facts: {} }
+      if (withKeys.length > 0) {
+        return labels.map((it) => ({ ...variant, label: `or ${it}`, facts: {} }))
+      }
+      return labels.map((label) => ({ ...variant, label, facts: { scalar: true } }))
     })
     for (const [label, alike] of sortedByKey(groupBy(labelled, ({ label }) => label))) {
-      alike.forEach(({ slot, cases }, index) => {
+      alike.forEach(({ slot, cases, facts }, index) => {
         const segment = index === 0 ? `<${label}>` : `<${label} ${index + 1}>`
-        this.#add(path + segment, slot, cases, hasContents(slot.shape) ? {} : { scalar: true })
+        this.#add(path + segment, slot, cases, facts)
       })
     }
   }
@@ -239,11 +248,10 @@ class Description {
       if (shape.kind === 'never') return []
       const cases = transparent.includes(slot) ? plainCase(place) : casesOfSlot(slot, place)
       if (!isPlain(cases)) return { slot, cases }
-      const hasCodec = place.kind === 'reply' && shape.codec && !shape.codec.isOptional
-      if (hasCodec && isScalar(shape)) line.codec = true
       const isFlat = shape.kind === 'union' && !isByView(shape) && !slot.isPayload
-      const keepsLine = !isFlat || shape.condition !== undefined || (hasCodec && !isScalar(shape))
-      return keepsLine ? { slot, cases } : this.#variantsOf(line, shape, cases[0].inner)
+      const hasLine = hasContents(shape) && (!isFlat || shape.condition !== undefined)
+      if (!hasLine && place.kind === 'reply') addCodec(line, shape)
+      return isFlat && !hasLine ? this.#variantsOf(line, shape, cases[0].inner) : { slot, cases }
     })
   }
 
@@ -268,5 +276,5 @@ function hasContents(shape: Shape): boolean {
 }
 
 function hasKeyOf(shape: Shape): boolean {
-  return alternativesOf(shape).some((leaf) => leaf.kind === 'scalar' && leaf.keysOf)
+  return shapesUpToObjects([shape]).some((leaf) => leaf.kind === 'scalar' && leaf.keysOf)
 }

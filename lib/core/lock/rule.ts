@@ -37,7 +37,14 @@ export interface LockedRule extends Access {
   /** For a value of `keyOf`: the granted views that could hide its field. */
   mayBeGranted?: true | Views
   ungoverned?: true
-  codec?: true
+  codec?: true | number
+  /** The reply has a fixed value here, whatever is stored. */
+  constant?: true
+  tuple?: true
+  /** For parameters: the validator is told to refuse or remove the undeclared ones. */
+  closed?: true
+  /** For a catch-all in input: the schemas that its keys must match. */
+  keys?: readonly unknown[]
   /** What is left of the route's `paths`, where the keys are known only at run time. */
   paths?: readonly string[]
   /** A digest of what tells the variants of a union apart, if no tag does. */
@@ -57,6 +64,11 @@ export interface Requirements {
 /** JSON text that does not depend on the order of keys. */
 export function canonical(value: unknown): string {
   return stringify(value) ?? ''
+}
+
+/** A count of functions, as a line has it. */
+export function shortCount(count: number): true | number {
+  return count === 1 || count
 }
 
 /** A sorted list without repeats, or its only item. */

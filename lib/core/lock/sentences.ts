@@ -145,15 +145,26 @@ function describeFact(
       return isSet
         ? ['narrower', `${name} now has to name a field that the caller can read`]
         : ['wider', `${name} no longer has to name a field that the caller can read`]
-    case 'codec':
-      return ['unknown', `a codec ${isSet ? 'now' : 'no longer'} changes the value of ${name}`]
+    case 'constant':
+      return isSet
+        ? ['narrower', `${canNow} only as a constant`]
+        : ['wider', `${canNow} as it is stored, not only as a constant`]
+    case 'closed':
+      return isSet
+        ? ['narrower', `${name} no longer takes undeclared parameters`]
+        : ['wider', `${name} now takes undeclared parameters`]
+    case 'codec': {
+      const isMore = Number(after.codec ?? 0) > Number(before.codec ?? 0)
+      return ['unknown', `a codec ${isMore ? 'now' : 'no longer'} changes the value of ${name}`]
+    }
     case 'entry':
       return ['unknown', `${canNow} through another entry of a byView, whose functions may differ`]
     case 'match':
       return ['unknown', `a value of ${name} may now match other variants of its union`]
     default: {
-      const [was, is] = [before, after].map((facts) => canonical(facts[key]) || 'none')
-      return ['unknown', `"${key}" of ${name} changed from ${String(was)} to ${String(is)}`]
+      const [was, is] = [canonical(before[key]), canonical(after[key])]
+      if (was && is) return ['unknown', `"${key}" of ${name} changed from ${was} to ${is}`]
+      return ['unknown', `${name} ${isSet ? 'now' : 'no longer'} has "${key}": ${is || was}`]
     }
   }
 }

@@ -87,8 +87,10 @@ export function readTable(rules: Dictionary, hierarchy: Hierarchy): Table {
 function readLine(given: unknown, path: string, hierarchy: Hierarchy): Line {
   if (!isDictionary(given)) throw new Error(`the rule of ${path} is not an object`)
   const rule = given as LockedRule
-  const { read = rule.write ?? true, except, unless, grant, property = '' } = rule
-  if (typeof property !== 'string') throw new Error(`the property of ${path} is not a string`)
+  const { read = rule.write ?? true, except, unless, grant, property = '', sameAs = '' } = rule
+  if ([property, sameAs].some((name) => typeof name !== 'string')) {
+    throw new Error(`the rule of ${path} has a name that is not a string`)
+  }
   return {
     rule,
     text: canonical(copyOf(rule, ['sameAs'])),
@@ -113,6 +115,12 @@ export function linesAt(line: Line, segment: string): Line[] {
 
 export function segmentsOf(line: Line): string[] {
   return sourcesOf(line).flatMap(({ inside }) => [...inside.keys()])
+}
+
+/** Whether some caller is refused a value, or a part of it. */
+export function restrictsAnything(line: Line): boolean {
+  const lines = reach([line], (outer) => segmentsOf(outer).flatMap((it) => linesAt(outer, it)))
+  return lines.some(({ mark, rule }) => mark.read !== true || (mark.except ?? rule.keyOf))
 }
 
 /** The names in code of the renamed fields inside a value. No catch-all lets these through. */

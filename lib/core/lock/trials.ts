@@ -50,12 +50,16 @@ export function trialsFor(sides: Sides): { trials: Trial[]; isComplete: boolean 
 /** For lines that have not changed: whether they can tell the views of one file from the other's. */
 export function noticesViews(sides: Sides): boolean {
   const treatmentOf = treatmentsIn(sides)
+  // Nobody held a view that is new, and nobody holds one that is gone.
+  const shared = viewsOf(sides).filter((it) =>
+    sides.every(({ views }) => knows(views.hierarchy, it))
+  )
   const [before, after] = sides.map((side) => {
     const { defaultView, fixed, add, choose, roles } = side.views
     const ofSet = (views: ViewSet | undefined): unknown =>
       views && unique(views.names.map((view) => treatmentOf(view, side))).sort()
     const sets = [defaultView, fixed, add, ...changedRoles(sides).map((role) => roles?.get(role))]
-    return canonical([viewsOf(sides).map((it) => treatmentOf(it, side)), sets.map(ofSet), choose])
+    return canonical([shared.map((it) => treatmentOf(it, side)), sets.map(ofSet), choose])
   })
   return before !== after
 }

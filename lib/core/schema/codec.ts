@@ -16,6 +16,12 @@ export interface Codec {
   makesCopy?: boolean | undefined
   /** Whether the codec usually changes nothing, so it does not need the whole value. */
   isOptional?: boolean | undefined
+  /** How many functions change the value, for the lock file. Default: one, unless `isOptional`. */
+  changes?: number | undefined
+}
+
+export function changesOf(codec: Codec | undefined): number {
+  return codec && !codec.isOptional ? (codec.changes ?? 1) : 0
 }
 
 /** The library's own test of whether a reply's value is valid for one branch of a union. */

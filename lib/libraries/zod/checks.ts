@@ -102,7 +102,8 @@ export function overwritesOf(schema: ZodSchema): Codec | undefined {
   // The projection coerces other scalars as Zod does, but would send a date's text as it is.
   const makesDate = def.type === 'date' && def.coerce === true
   if (checks.length === 0 && !makesDate) return undefined
-  const isOptional = !makesDate && checks.every((check) => changesValue(check) === 'perhaps')
+  const changes = Number(makesDate) + checks.filter((it) => changesValue(it) !== 'perhaps').length
+  const isOptional = changes === 0
   const runners = checks.map(runnerOf)
   const read = readerOf(schema)
   const needsValue = typeOf(schema).read !== undefined
@@ -116,7 +117,7 @@ export function overwritesOf(schema: ZodSchema): Codec | undefined {
     const isSame = payload.value === value && (isOptional || typeof value !== 'object')
     return isSame ? given : payload.value
   }
-  return { encode, isUpToCompiler: false, isOptional, makesCopy: true }
+  return { encode, isUpToCompiler: false, isOptional, changes, makesCopy: true }
 }
 
 function readerOf(schema: ZodSchema): (value: unknown) => unknown {

@@ -198,7 +198,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
     if (!this.#isInput && typeof pattern === 'string') {
       return { type: 'object', patternProperties: { [pattern]: value } }
     }
-    const names = keys && { propertyNames: { enum: keys } }
+    const allowed = keys ? { enum: keys } : typeof pattern === 'string' && { pattern }
+    const names = allowed && { propertyNames: allowed }
     return { type: 'object', additionalProperties: value, ...names }
   }
 

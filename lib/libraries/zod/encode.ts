@@ -1,4 +1,4 @@
-import { keywords, type Codec } from '../../core/index.js'
+import { changesOf, keywords, type Codec } from '../../core/index.js'
 import { cacheKey, memoize, once } from '../../util/cache.js'
 import { isData } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
@@ -209,6 +209,7 @@ function inSequence(first: Codec, second: Codec): Codec {
     accepts: first.accepts ?? second.accepts,
     takesUndefined: first.takesUndefined,
     isOptional: Boolean(first.isOptional && second.isOptional),
+    changes: changesOf(first) + changesOf(second),
     makesCopy: first.makesCopy && second.makesCopy
   })
 }

@@ -77,6 +77,7 @@ export interface RouteSite {
   scope: FastifyInstance
   methods: readonly string[]
   url: string
+  constraints?: Dictionary | undefined
   schema: FastifySchema
   reader: SchemaReader
 }
