@@ -240,6 +240,10 @@ function settingChange(
     }
     case 'raw':
       return [rawChange(isSet)]
+    case 'rawBody': {
+      const text = `it ${isSet ? 'now' : 'no longer'} takes a body whose media type has no schema`
+      return [change(isSet ? 'wider' : 'narrower', text)]
+    }
     case 'partial':
       return [partialChange(isSet)]
     case 'onForbidden':

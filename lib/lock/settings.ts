@@ -39,6 +39,8 @@ export interface RouteSettings {
   choose?: readonly string[]
   paths?: { function: true }
   raw?: true
+  /** The route lists media types for its body, and takes any other as it is. */
+  rawBody?: true
   partial?: true
   onForbidden?: 'reject'
 }
@@ -78,9 +80,16 @@ export function settingsOfRoute(route: Route): RouteSettings {
     ...(firstChoice !== undefined && { choose: [firstChoice, ...otherChoices.sort()] }),
     ...(typeof view.paths === 'function' && { paths: { function: true } }),
     ...((view.raw || !route.isGuarded) && { raw: true }),
+    ...(takesOtherBodies(route) && { rawBody: true }),
     ...(view.partial && { partial: true }),
     ...(hasBody && options.onForbidden === 'reject' && { onForbidden: 'reject' })
   }
+}
+
+/** A media type without a schema is refused only on a route with a body that hides something. */
+function takesOtherBodies({ bodies, foreignBodies }: Route): boolean {
+  const listsTypes = [...bodies, ...foreignBodies].some(({ mediaType }) => mediaType !== undefined)
+  return listsTypes && !bodies.some(({ compiled }) => compiled.isGuarded)
 }
 
 function lockResolver(resolver: unknown, hierarchy: Hierarchy): LockedResolver {

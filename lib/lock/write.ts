@@ -1,10 +1,4 @@
-import {
-  canonical,
-  describeTable,
-  type CompiledSchema,
-  type LockedRule,
-  type TableKind
-} from '../core/index.js'
+import { canonical, describeTable, type LockedRule } from '../core/index.js'
 import { libraryOf } from '../libraries/index.js'
 import type { Application } from '../plugin/application.js'
 import type { BodySchema, Registration, Route, RouteSite } from '../plugin/routes/route.js'
@@ -20,6 +14,7 @@ export const VERSION = 3
 export const SEPARATOR = ', '
 const WIDTH = 100
 
+type NamedTable = [part: string, lines: Map<string, LockedRule>]
 type Entries = Iterable<readonly [string, string]>
 
 /** The text of an application's lock file. It is JSON with one line for each field. */
@@ -76,26 +71,29 @@ function entriesOfRoute(name: string, route: Route, registration: number): [stri
   return Object.keys(settings).length > 0 ? [[name, inline(settings)], ...tables] : tables
 }
 
-function tablesOf(route: Route): [string, Map<string, LockedRule>][] {
+function tablesOf(route: Route): NamedTable[] {
   const { partial, stored } = route.view
-  const table = (compiled: CompiledSchema, kind: TableKind): Map<string, LockedRule> =>
-    describeTable(compiled, kind === 'body' ? { kind, partial, hasStored: !!stored } : { kind })
-  const tables: [string, Map<string, LockedRule>][] = []
-  for (const { status, mediaType, success, bare } of route.responses) {
+  const replies = route.responses.flatMap(({ status, mediaType, success, bare }) => {
     const part = nameOfPart(`response ${status}`, mediaType)
-    tables.push([part, table(success, 'reply')])
     // The envelope and the fixed paths apply only to a success.
-    if (status === 'default' && bare !== success) {
-      tables.push([`${part} for errors`, table(bare, 'reply')])
-    }
-  }
-  for (const { mediaType, compiled } of [...route.bodies, ...unmarkedBodiesOf(route)]) {
-    tables.push([nameOfPart('body', mediaType), table(compiled, 'body')])
-  }
-  for (const { part, compiled } of route.parameters) {
-    tables.push([part, table(compiled, 'parameters')])
-  }
-  return tables
+    const hasErrors = status === 'default' && bare !== success
+    const models = { [part]: success, ...(hasErrors && { [`${part} for errors`]: bare }) }
+    return Object.entries(models).map(([name, it]): NamedTable => [
+      name,
+      describeTable(it, { kind: 'reply' })
+    ])
+  })
+  const bodies = [...route.bodies, ...unmarkedBodiesOf(route)].map(
+    ({ mediaType, compiled }): NamedTable => [
+      nameOfPart('body', mediaType),
+      describeTable(compiled, { kind: 'body', partial, hasStored: stored !== undefined })
+    ]
+  )
+  const parameters = route.parameters.map(({ part, compiled }): NamedTable => [
+    part,
+    describeTable(compiled, { kind: 'parameters', isHeaders: part === 'headers' })
+  ])
+  return [...replies, ...bodies, ...parameters]
 }
 
 /** The bodies that their own library parses, as they hide nothing. A new field there is a change too. */

@@ -506,6 +506,26 @@ await t.test('a constant and a tuple keep a stored value back', async (t) => {
   )
 })
 
+await t.test('an object that becomes a scalar, or another literal, is not judged', async (t) => {
+  const holding = (url) => replying(Type.Object({ url: field(url, 'hr') }))
+  const [full, empty, asText] = [Type.Object({ host: text }), Type.Object({}), text].map(holding)
+  const unknown = ['url is now a scalar, so an object there is sent as its text']
+  await reports(t, empty, asText, { unknown })
+  await reports(t, full, asText, { unknown, narrower: ['nobody can read url.host any more'] })
+  await reports(t, full, empty, { narrower: ['nobody can read url.host any more'] })
+  t.match(await compare(holding({ enum: [{ a: 1 }] }), holding({ enum: [{ a: 1, b: 2 }] })), {
+    unknown: [/^a value of url may now match/]
+  })
+})
+
+await t.test('a body that loses its last rule lets other media types in', async (t) => {
+  const taking = (schema) =>
+    application({ body: { content: { 'application/json': { schema } } } }, { write: yes })
+  await reports(t, taking(person(false)), taking(Type.Object({ id: text })), {
+    wider: ['it now takes a body whose media type has no schema']
+  })
+})
+
 await t.test('a function that is removed or exchanged in plain sight is not judged', async (t) => {
   const writing = (view) => application({ body: person('hr') }, view)
   await reports(t, writing({ use: yes, write: () => 'hr' }), writing({ use: yes }), {

@@ -64,6 +64,11 @@ await t.test('it does not matter where a rule is written, or in which library', 
   )
 })
 
+await t.test('the case of a header does not matter', async (t) => {
+  const reading = (name) => application({ headers: Type.Object({ [name]: field(text, 'hr') }) })
+  await giveOneFile(t, reading('x-debug'), reading('X-Debug'))
+})
+
 await t.test('types, descriptions and the code of functions are not recorded', async (t) => {
   const paying = (schema, when) =>
     replying(Type.Object({ pay: field(schema, { read: 'hr', when }) }))

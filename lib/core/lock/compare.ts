@@ -1,12 +1,16 @@
-import { boundedCache, getOrCreate, identityOf, memoize } from '../../util/cache.js'
-import { groupBy, unique } from '../../util/values.js'
-import { lineFor, type Chain, type RouteViews, type Side, type Trial } from './callers.js'
+import { identityOf } from '../../util/cache.js'
+import { unique } from '../../util/values.js'
+import type { Chain, RouteViews } from './callers.js'
 import type { TableKind } from './cases.js'
+import { outcomeOf, textOfChains, textOfViews } from './outcome.js'
+import { both, differ, type Pair } from './pair.js'
 import { patternIn, showPath } from './path.js'
 import { canonical } from './rule.js'
-import { changesBetween, EVERYONE, nameCallers, NOBODY, type Change } from './sentences.js'
+import { changesBetween, type Change } from './sentences.js'
 import {
   catchAllsFor,
+  isObject,
+  isScalar,
   linesAt,
   openLine,
   renamedKeysOf,
@@ -16,9 +20,6 @@ import {
   type Line,
   type Table
 } from './table.js'
-import { noticesViews, trialsFor } from './trials.js'
-
-type Pair<Item> = readonly [before: Item, after: Item]
 
 /** One path, in both lock files. */
 interface Step {
@@ -29,28 +30,6 @@ interface Step {
   /** The nearest step above whose `as` changed, and with it the views that apply here. */
   changedAbove: Step | undefined
 }
-
-/** The callers who got one line and now get another, or none. */
-interface Difference {
-  who: string
-  lines: Pair<Line | undefined>
-}
-
-/** The lines through which one caller got and gets a value. */
-interface Result {
-  trial: Trial
-  lines: Pair<Line | undefined>
-}
-
-interface Outcome {
-  differences: readonly Difference[]
-  /** Whether the callers that were tried stand for all. */
-  isComplete: boolean
-}
-
-const CACHED_OUTCOMES = 10_000
-/** Most fields have the same few rules, so an outcome is worked out only once. */
-const outcomes = boundedCache<Outcome>(CACHED_OUTCOMES)
 
 const VERBS = { reply: 'read', body: 'write', parameters: 'use' }
 const UNMARKED_VALUE = openLine({}, ', if that is one of its values')
@@ -102,7 +81,9 @@ class Comparison {
       visited.add(key)
       steps.push(...inner)
       const isNewRoot = step.path === '' && !this.#tables[0] && inner.length > 0
-      if (!isNewRoot) changes.push(...this.#changesAt(step), ...patternChanges(step.path, lasts))
+      if (!isNewRoot) {
+        changes.push(...this.#changesAt(step), ...this.#layoutChanges(step.path, lasts))
+      }
     }
     return [...new Map(changes.map((change) => [change.text, change])).values()]
   }
@@ -179,14 +160,32 @@ class Comparison {
     return [...found.changes, { verdict: isNarrower && !mayBeWider ? 'narrower' : 'unknown', text }]
   }
 
+  /** The changes to a value's contents that no single line inside it shows. */
+  #layoutChanges(path: string, lasts: Pair<readonly Line[]>): Change[] {
+    if (lasts.some(({ length }) => length === 0)) return []
+    const segments = both(lasts, (lines) => unique(lines.flatMap(segmentsOf)).sort())
+    const patterns = both(segments, (all) => all.flatMap((segment) => patternIn(segment) ?? []))
+    const losesObject =
+      lasts[0].some(isObject) && lasts[1].some(isScalar) && !lasts[0].some(isScalar)
+    const texts = [
+      // A key that matches several patterns needs the rules of all.
+      patterns.some(({ length }) => length > 1) &&
+        differ(patterns, canonical) &&
+        `the patterns for the keys of ${showPath(path)} changed, and a key may match several`,
+      this.#kind === 'reply' &&
+        losesObject &&
+        `${showPath(path)} is now a scalar, so an object there is sent as its text`
+    ]
+    return texts.flatMap((text) => (text ? { verdict: 'unknown', text } : []))
+  }
+
   #judge(
     path: string,
     chains: Pair<readonly Chain[]>,
     views: Pair<RouteViews>
   ): { changes: Change[]; isComplete: boolean } {
-    const key = canonical([both(views, textOfViews), both(chains, textOfChains)])
     const sides = both(chains, (some, index) => ({ chains: some, views: views[index] }))
-    const { differences, isComplete } = getOrCreate(outcomes, key, () => tryCallers(sides))
+    const { differences, isComplete } = outcomeOf(sides)
     const words = { verb: VERBS[this.#kind], name: showPath(path) }
     // In input, a hidden field is not required, so hiding one can make a value match another variant.
     const mayRematch =
@@ -199,55 +198,11 @@ class Comparison {
   }
 }
 
-function tryCallers(sides: Pair<Side>): Outcome {
-  const isUnchanged = !differ(sides, ({ chains }) => textOfChains(chains))
-  if (isUnchanged && !noticesViews(sides)) return { differences: [], isComplete: true }
-  const { trials, isComplete } = trialsFor(sides)
-  const results = trials.map((trial) => ({ trial, lines: both(sides, (it) => lineFor(trial, it)) }))
-  const hierarchies = sides.map(({ views }) => views.hierarchy)
-  const isOrdinary = ({ trial }: Result): boolean => trial.every((it) => it.source === 'request')
-  const changed = results.filter(({ lines }) => differ(lines, textOfFacts))
-  const groups = groupBy(changed, ({ lines }) => canonical(both(lines, textOfFacts)))
-  const differences = [...groups.values()].map((group) => {
-    const { lines } = group[0] as Result
-    const endsAlike = (result: Result): boolean =>
-      textOfFacts(result.lines[1]) === textOfFacts(lines[1])
-    // "Everyone" need not include those whom a grant or a choice treats differently.
-    const isForAll =
-      group.some(isOrdinary) && (lines[1] ? results.filter(isOrdinary) : results).every(endsAlike)
-    const callers = group.map(({ trial }) => trial)
-    const all = lines[1] ? EVERYONE : NOBODY
-    return { lines, who: isForAll ? all : nameCallers(callers, hierarchies) }
-  })
-  return { differences, isComplete }
-}
-
 function describeRewrite({ path, declared }: Step): string {
   const [was, is] = both(declared, textOfLines)
   if (!was) return `${showPath(path)} is new, with the rule ${is}`
   if (!is) return `${showPath(path)} is gone, and had the rule ${was}`
   return `the rule of ${showPath(path)} changed from ${was} to ${is}`
-}
-
-/** A key that matches several patterns needs the rules of all, so no line can be judged alone. */
-function patternChanges(path: string, lasts: Pair<readonly Line[]>): Change[] {
-  const patterns = both(lasts, (lines) =>
-    unique(lines.flatMap(segmentsOf).flatMap((segment) => patternIn(segment) ?? [])).sort()
-  )
-  const mayOverlap = patterns.some(({ length }) => length > 1)
-  if (!mayOverlap || !differ(patterns, canonical) || lasts.some(({ length }) => length === 0)) {
-    return []
-  }
-  const text = `the patterns for the keys of ${showPath(path)} changed, and a key may match several`
-  return [{ verdict: 'unknown', text }]
-}
-
-function both<From, To>(pair: Pair<From>, change: (item: From, index: 0 | 1) => To): Pair<To> {
-  return [change(pair[0], 0), change(pair[1], 1)]
-}
-
-function differ<Item>([before, after]: Pair<Item>, textOf: (item: Item) => string): boolean {
-  return textOf(before) !== textOf(after)
 }
 
 function lastOf(chain: Chain): Line {
@@ -273,24 +228,8 @@ function textOfLines(lines: readonly Line[]): string {
     .join(' and ')
 }
 
-function textOfChains(chains: readonly Chain[]): string {
-  return canonical(
-    chains.map((chain) => chain.map(({ text, isMember }) => [text, isMember])).sort()
-  )
-}
-
-function textOfFacts(line: Line | undefined): string {
-  return canonical(line?.facts)
-}
-
 /** What decides the views inside a value. A grant counts if an `as` table can pass it on. */
 function textOfNesting(lines: readonly Line[]): string {
   const texts = lines.map(({ rule: { as, grant } }) => (as ? canonical([as, grant]) : ''))
   return unique(texts).sort().join()
 }
-
-const textOfViews = memoize(({ hierarchy, defaultView, fixed, roles, add, choose }: RouteViews) => {
-  const seen = hierarchy.names.map((name) => [name, [...hierarchy.hold(name).seen].sort()])
-  const byRole = [...(roles ?? [])].map(([role, { key }]) => [role, key])
-  return canonical([seen.sort(), byRole.sort(), defaultView.key, fixed?.key, add.key, choose])
-})

@@ -40,6 +40,8 @@ export interface TableOptions {
   partial?: boolean
   /** For a body: whether the route has `stored`, without which no `grant` runs. */
   hasStored?: boolean
+  /** Whether the parameters are headers, whose names have no case. */
+  isHeaders?: boolean
 }
 
 /** The patterns of `Type.Record(Type.String(), …)`, which stand for every key. */
@@ -107,6 +109,7 @@ class Description {
     if (shape.kind === 'scalar') {
       if (shape.keysOf && kind === 'parameters') this.#keys(path, line, shape.keysOf, place)
     } else if (shape.kind === 'any') {
+      if (shape.literals) line.match ??= digesterFor(place.visibility)(shape)
       if (selection && !place.inEnvelope) line.paths = selection.toPaths()
     } else if (isByView(shape)) {
       for (const entry of toList(winningEntry(shape, place.entries))) {
@@ -118,7 +121,9 @@ class Description {
       this.#union(path, line, shape, place)
     } else if (shape.kind === 'object') {
       this.#queue.push(() => {
+        const count = this.#lines.size
         this.#object(path, shape, place)
+        if (kind === 'reply' && this.#lines.size === count) line.empty = true
       })
     } else {
       const inner = { ...place, runsGrants: kind === 'reply' }
@@ -175,7 +180,8 @@ class Description {
         .filter(({ inner }) => visibility.nameOf(field, inner.entries) === name)
         .map((one) => ({ ...one, inner: { ...one.inner, selection: selected || undefined } }))
       if (cases.length === 0 && !listsHidden) continue
-      const segment = kind === 'keys' ? `<${word(name)}>` : fieldSegment(name)
+      const wireName = this.#options.isHeaders && path === '' ? name.toLowerCase() : name
+      const segment = kind === 'keys' ? `<${word(name)}>` : fieldSegment(wireName)
       this.#add(
         path + segment,
         field.slot,

@@ -41,6 +41,8 @@ export interface LockedRule extends Access {
   /** The reply has a fixed value here, whatever is stored. */
   constant?: true
   tuple?: true
+  /** An object of a reply that sends no field. Without this, it would look like a scalar. */
+  empty?: true
   /** For parameters: the validator is told to refuse or remove the undeclared ones. */
   closed?: true
   /** For a catch-all in input: the schemas that its keys must match. */

@@ -19,7 +19,7 @@ import { canonical, nestingsIn, type Access, type Grantable, type LockedRule } f
 /** One line of a lock file, with its rule parsed as a mark is. */
 export interface Line {
   rule: LockedRule
-  /** The rule as text, without `sameAs`, which only says where the contents are written down. */
+  /** The rule as text, for comparing and for messages. */
   text: string
   /** What the line says of the value, apart from who gets it. */
   facts: LockedRule
@@ -43,6 +43,9 @@ export interface Table {
 }
 
 const ACCESS_KEYS = ['read', 'write', 'except', 'unless', 'grant', 'as'] satisfies (keyof Access)[]
+
+/** These stand in for the lines inside a value, and are not part of its own rule. */
+const LAYOUT_KEYS = ['sameAs', 'empty']
 
 /** A line that everyone gets, with these facts. */
 export function openLine(facts: LockedRule, caveat?: string): Line {
@@ -93,8 +96,8 @@ function readLine(given: unknown, path: string, hierarchy: Hierarchy): Line {
   }
   return {
     rule,
-    text: canonical(copyOf(rule, ['sameAs'])),
-    facts: copyOf(rule, [...ACCESS_KEYS, 'sameAs', 'scalar']),
+    text: canonical(copyOf(rule, LAYOUT_KEYS)),
+    facts: copyOf(rule, [...ACCESS_KEYS, ...LAYOUT_KEYS, 'scalar']),
     mark: parseMark(except === undefined ? { read } : { read, except }, hierarchy, path),
     nested: nestingsIn(rule).map((as) => parseMark({ as }, hierarchy, path)),
     unless: parseViewNames(unless, hierarchy, path),
@@ -115,6 +118,16 @@ export function linesAt(line: Line, segment: string): Line[] {
 
 export function segmentsOf(line: Line): string[] {
   return sourcesOf(line).flatMap(({ inside }) => [...inside.keys()])
+}
+
+export function isObject(line: Line): boolean {
+  const isEmpty = sourcesOf(line).some(({ rule }) => rule.empty)
+  return isEmpty || segmentsOf(line).some((segment) => segment.startsWith('.'))
+}
+
+export function isScalar(line: Line): boolean {
+  const isSent = line.mark.read !== false && !line.rule.ungoverned
+  return isSent && !isObject(line) && segmentsOf(line).length === 0
 }
 
 /** Whether some caller is refused a value, or a part of it. */

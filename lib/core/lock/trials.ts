@@ -2,18 +2,17 @@ import { groupBy, unique } from '../../util/values.js'
 import { EVERY_VIEW, type ViewSet } from '../rules/hierarchy.js'
 import { meets } from '../views/visibility.js'
 import { knows, seenBy, singleViewOf, type Holding, type Side, type Trial } from './callers.js'
+import type { Pair } from './pair.js'
 import { canonical } from './rule.js'
 
 /** Past this many combinations for one line, a comparison is reported as one that is not judged. */
 const MAX_COMBINATIONS = 4096
 
-type Sides = readonly [Side, Side]
-
 /**
  * The callers to try for one path, with the simplest first. If the list is complete, any other
  * caller gets what one of these gets.
  */
-export function trialsFor(sides: Sides): { trials: Trial[]; isComplete: boolean } {
+export function trialsFor(sides: Pair<Side>): { trials: Trial[]; isComplete: boolean } {
   const choices = unique(sides.flatMap(({ views }) => views.choose))
   const depths = [...(sides.flatMap(({ chains }) => chains)[0] ?? []).keys()]
   const holdings = [
@@ -48,7 +47,7 @@ export function trialsFor(sides: Sides): { trials: Trial[]; isComplete: boolean 
 }
 
 /** For lines that have not changed: whether they can tell the views of one file from the other's. */
-export function noticesViews(sides: Sides): boolean {
+export function noticesViews(sides: Pair<Side>): boolean {
   const treatmentOf = treatmentsIn(sides)
   // Nobody held a view that is new, and nobody holds one that is gone.
   const shared = viewsOf(sides).filter((it) =>
@@ -72,7 +71,7 @@ function viewsOf(sides: readonly Side[]): string[] {
   return [...unique(sides.flatMap(({ views }) => views.hierarchy.names)).sort(), EVERY_VIEW]
 }
 
-function changedRoles([{ views: before }, { views: after }]: Sides): string[] {
+function changedRoles([{ views: before }, { views: after }]: Pair<Side>): string[] {
   if (!before.roles || !after.roles) return []
   return unique([...before.roles.keys(), ...after.roles.keys()])
     .filter((role) => before.roles?.get(role)?.key !== after.roles?.get(role)?.key)
@@ -87,7 +86,7 @@ function distinctViews(sides: readonly Side[], views = viewsOf(sides)): string[]
 }
 
 /** The same for the views that may be granted at one depth. Only an `as` takes them further down. */
-function distinctGrants(sides: Sides, depth: number): string[] {
+function distinctGrants(sides: Pair<Side>, depth: number): string[] {
   const lines = sides.flatMap(({ chains }) => chains.flatMap((chain) => chain[depth] ?? []))
   const grantable = viewsOf(sides).filter((view) =>
     lines.some((line) => line.grantable === true || line.grantable.includes(view))

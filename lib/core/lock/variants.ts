@@ -110,7 +110,7 @@ export const digesterFor = memoize((visibility: Visibility) => {
       const facts = [shape.kind, shape.constraints, factsOf(shape, inner, visibility)]
       return createHash('sha256').update(canonical(facts)).digest('hex').slice(0, DIGEST_LENGTH)
     })
-  return (union: UnionShape): string => digest(union, DIGEST_DEPTH)
+  return (shape: Shape): string => digest(shape, DIGEST_DEPTH)
 })
 
 function factsOf(shape: Shape, digest: (child: Shape) => string, visibility: Visibility): unknown {

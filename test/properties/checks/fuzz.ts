@@ -1,10 +1,8 @@
 import assert from 'node:assert/strict'
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { runCommand } from '../../../lib/cli/command.js'
+import { readFileSync } from 'node:fs'
 import { jsonp, xml } from '../../../lib/formats/index.js'
+import released from '../../fixtures/releases/96241dc/lock/app.js'
+import { lockOf, runCheck } from '../../lock/helpers.js'
 import { damagedJson, damagedText } from '../generate/damage.js'
 import { markersIn } from '../generate/markers.js'
 import { fuzzedSpec, pathsInto } from '../generate/path-spec.js'
@@ -18,7 +16,10 @@ const MAX_REFUSAL_LENGTH = 20_000
 const ACCEPTS = ['application/xml;q=0.9, */*;q=0.1', 'text/html, application/x-ndjson; a="b\\""']
 const HEADER_NOISE = [...';,="\\/* \t', 'q=', ';q=2', 'é', '__proto__']
 const QUERY_NOISE = [...'&=%+[].(*', '%00', '%FF', '%0A', '&callback=', '&view=', '__proto__']
-const RELEASE = new URL('../../fixtures/releases/96241dc/lock/', import.meta.url)
+const RELEASED_LOCK = new URL(
+  '../../fixtures/releases/96241dc/lock/views.lock.json',
+  import.meta.url
+)
 
 const tries = (make) => Array.from({ length: TRIES }, make)
 const assertCoded = (error) => assert.match(String(error.code), /^FST_VIEWS_/, error.stack)
@@ -116,21 +117,16 @@ export async function viewerAnswersForAnyPath(scenario) {
   }
 }
 
+let currentLock
+
 export async function damagedLockFilesAreExplained({ dice }) {
-  const text = readFileSync(new URL('views.lock.json', RELEASE), 'utf8')
+  currentLock ??= await lockOf(released)
+  const text = dice.chance(0.7) ? currentLock : readFileSync(RELEASED_LOCK, 'utf8')
   const damaged = dice.chance(0.3)
-    ? damagedText(dice, text, [...'{}[]",:\\\0', '\ufeff'])
+    ? damagedText(dice, text, [...'{}[]",:\\\0<>@./', '\ufeff'])
     : JSON.stringify(damagedJson(dice, JSON.parse(text)))
-  const folder = mkdtempSync(join(tmpdir(), 'views-fuzz-'))
-  try {
-    const lock = join(folder, 'views.lock.json')
-    writeFileSync(lock, damaged)
-    const app = fileURLToPath(new URL('app.ts', RELEASE))
-    const { status, problem } = await runCommand(['check', app, '--lock', lock])
-    dice.note(`check exits with ${status}`)
-    if (status === 2) assert.match(problem, /^FST_VIEWS_INVALID_LOCK/, damaged)
-    assert.equal(readFileSync(lock, 'utf8'), damaged)
-  } finally {
-    rmSync(folder, { recursive: true })
-  }
+  const outcome = await runCheck(released, damaged)
+  dice.note(`check exits with ${outcome.status}`)
+  if (outcome.status === 2) assert.match(outcome.problem, /^FST_VIEWS_INVALID_LOCK/, damaged)
+  assert.equal(outcome.text, damaged)
 }
