@@ -90,13 +90,16 @@ function outcomesOf(application, own, values, keys) {
   )
 }
 
-function isMore(before, after, door) {
+/** `door` and `root` are those of the application that gives `after`. */
+function isMore(before, after, { door, root }) {
   if (door !== 'parameter') {
     const [known, found] = [before, after].map((json) => markersIn(inspect(json, { depth: null })))
     return [...found].some((marker) => !known.has(marker))
   }
   const [known, found] = [before, after].map(({ sorts }) => Object.values(sorts))
-  const isOpened = (key) => !after.refused.includes(key)
+  // The validator of a closed querystring removes what it does not declare.
+  const isRemoved = (key) => root.isClosed && root.fields.every((field) => field.key !== key)
+  const isOpened = (key) => !after.refused.includes(key) && !isRemoved(key)
   return before.refused.some(isOpened) || found.some((key) => !known.includes(key))
 }
 
@@ -137,7 +140,7 @@ function changeWithEffect(application) {
  * the oracle gives some caller more, the check must not report the change as merely narrower.
  */
 export async function changeFailsTheCheck(scenario) {
-  const { dice, door } = scenario
+  const { dice } = scenario
   const application = applicationOf(scenario)
   const { change, differing } = changeWithEffect(application)
   if (!change) return
@@ -156,7 +159,7 @@ export async function changeFailsTheCheck(scenario) {
     [1, 0]
   ]) {
     const { status, output, problem } = await runCheck(plugins[to], locks[from])
-    const more = differing.find(({ pair }) => isMore(pair[from], pair[to], door))
+    const more = differing.find((it) => isMore(it.pair[from], it.pair[to], pair[to]))
     const example = inspect(more ?? differing[0], { depth: null })
     const details = [change.kind, example, locks[from], locks[to], output ?? problem].join('\n')
     assert.equal(status, 1, details)
