@@ -5,6 +5,7 @@ import { readLock } from '../lock/read.js'
 import { VERSION, writeLock } from '../lock/write.js'
 import { printMarkdown, printReport, printWarning } from '../report/print.js'
 import { reportOf } from '../report/report.js'
+import { once } from '../util/cache.js'
 import { isViewsError } from '../util/errors.js'
 import { quote, suggest } from '../util/suggest.js'
 import { UsageError, withApplication } from './load.js'
@@ -103,11 +104,14 @@ function withFile<Result>(file: string, task: () => Result): Result {
 async function check(file: string, lockFile = DEFAULT_LOCK, updates = false): Promise<Outcome> {
   const read = (): string => withFile(lockFile, () => readFileSync(lockFile, 'utf8'))
   const locked = existsSync(lockFile) ? readLock(read(), lockFile) : undefined
-  const { text, changes, warnings } = await withApplication(file, (application) => ({
-    text: updates ? writeLock(application) : undefined,
-    changes: locked ? printChanges(changesSince(locked, application)) : [],
-    warnings: application.warnings.map((warning) => `Warning ${printWarning(warning)}\n`).join('')
-  }))
+  const { text, changes, warnings } = await withApplication(file, (application) => {
+    const currentText = once(() => writeLock(application))
+    return {
+      text: updates ? currentText() : undefined,
+      changes: locked ? printChanges(changesSince(locked, application, currentText)) : [],
+      warnings: application.warnings.map((warning) => `Warning ${printWarning(warning)}\n`).join('')
+    }
+  })
   const lines = (...last: string[]): string => `${warnings}${[...changes, ...last].join('\n')}\n`
   if (text !== undefined) {
     // Write and then rename, so that a crash cannot leave half a lock file.

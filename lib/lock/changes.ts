@@ -1,5 +1,5 @@
 // The sentences that every version of the lock file has in common.
-import type { Change, Verdict } from '../core/index.js'
+import type { Change, TableKind, Verdict } from '../core/index.js'
 
 export function change(verdict: Verdict, text: string): Change {
   return { verdict, text }
@@ -26,6 +26,12 @@ export function partialChange(isPartial: boolean): Change {
     ? 'its body is now partial, so no field is required or gets a default'
     : 'its body is no longer partial, so required fields and defaults apply'
   return change('unknown', text)
+}
+
+export function kindOfPart(part: string): TableKind {
+  const [firstWord] = part.split(' ', 1)
+  if (firstWord === 'response') return 'reply'
+  return firstWord === 'body' ? 'body' : 'parameters'
 }
 
 /** Names the part of a route that some changes are in, unless it is the usual one. */

@@ -1,15 +1,18 @@
 import {
   canonical,
+  changedKeys,
   compareTables,
   listOf,
   type Change,
   type RouteViews,
+  type Views,
   type ViewSet
 } from '../core/index.js'
 import { toList, unique } from '../util/values.js'
 import {
   change,
   inPart,
+  kindOfPart,
   partialChange,
   rawChange,
   restricted,
@@ -17,13 +20,12 @@ import {
   under,
   unrestricted
 } from './changes.js'
-import { kindOfPart, type Lock, type LockedRoute } from './read.js'
+import type { Lock, LockedRoute } from './read.js'
 import {
   isResolver,
   type LockedRegistration,
   type LockedResolver,
-  type RouteSettings,
-  type Views
+  type RouteSettings
 } from './settings.js'
 
 /** Where a route's callers get their views from, in the registration that declares those views. */
@@ -183,20 +185,18 @@ function partChanges(
     const text = `${part} is no longer declared, so another schema or none applies in its place`
     return [kind === 'reply' ? change('unknown', text) : unrestricted(part)]
   }
+  const isNew = before !== undefined && was === undefined
+  const hadBody = (): boolean => [...(before?.tables.keys() ?? [])].map(kindOfPart).includes('body')
+  if (isNew && kind !== 'reply' && !(kind === 'body' && hadBody())) return [restricted(part)]
   const viewsOf = ({ registration, settings }: LockedRoute): RouteViews =>
     registration.viewsFor(settings, kind)
   const changes = compareTables(kind, [was, is], [viewsOf(before ?? after), viewsOf(after)])
-  if (!before || was) return inPart(part, changes)
-  const hadBody = kind === 'body' && [...before.tables.keys()].some((it) => kindOfPart(it) === kind)
-  if (kind !== 'reply' && !hadBody) return [restricted(part)]
-  return [change('wider', `${part} is new`), ...inPart(part, changes)]
+  return [...(isNew ? [change('wider', `${part} is new`)] : []), ...inPart(part, changes)]
 }
 
 function settingChanges(before: LockedRoute, after: LockedRoute): Change[] {
-  const keys = unique([before, after].flatMap(({ settings }) => Object.keys(settings)))
-  return (keys as (keyof RouteSettings)[])
-    .filter((key) => canonical(before.settings[key]) !== canonical(after.settings[key]))
-    .flatMap((key) => settingChange(key, before, after))
+  const keys = changedKeys(before.settings, after.settings) as (keyof RouteSettings)[]
+  return keys.flatMap((key) => settingChange(key, before, after))
 }
 
 function settingChange(

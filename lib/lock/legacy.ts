@@ -1,7 +1,7 @@
 // Versions 1 and 2 of the lock file list the single views that get each field. Such a file is
 // compared with the report, which has the same lists.
 import type { FieldReport, PartReport, Report, RouteReport } from '../../types/report.js'
-import type { Change } from '../core/index.js'
+import { VERBS, type Change } from '../core/index.js'
 import type { Application } from '../plugin/application.js'
 import { librariesOf } from '../plugin/routes/route-schemas.js'
 import type { Route } from '../plugin/routes/route.js'
@@ -10,6 +10,7 @@ import { sortedByKey, unique, type Dictionary } from '../util/values.js'
 import {
   change,
   inPart,
+  kindOfPart,
   partialChange,
   rawChange,
   restricted,
@@ -18,8 +19,6 @@ import {
 } from './changes.js'
 import { readObject, readTexts } from './json.js'
 
-/** The other parts are parameters, which version 1 did not record. */
-const REPLY_OR_BODY = /^(response|body)( |$)/
 const COMPUTED = ' as a computed value'
 
 /** The views with each kind of access. */
@@ -66,13 +65,14 @@ export function compareWithLegacy(locked: LegacyLock, application: Application):
   const report = reportOf(application, application.routes)
   if (locked.version === 2) return routeChanges(locked, legacyLockOf(report), compareRoutes)
 
+  // Version 1 recorded no parameters, and may lack some routes.
   const unknown = byName(application.routes.filter(isUnknownToVersion1)).map(([name]) => name)
   const routes = report.routes
     .filter(({ route }) => locked.routes.has(route) || !unknown.includes(route))
     .map((route) => ({
       ...route,
       parts: route.parts.flatMap(({ name, direction, fields }) =>
-        REPLY_OR_BODY.test(name) ? { name, direction, fields } : []
+        kindOfPart(name) === 'parameters' ? [] : { name, direction, fields }
       )
     }))
   // Version 1 knows of an unhandled route only if it was handled then.
@@ -118,10 +118,10 @@ function legacyLockOf({ routes, unhandled }: Report): Omit<LegacyLock, 'version'
 function compareRoutes(before: LegacyRoute | undefined, after: LegacyRoute): Change[] {
   const parts = unique([...after.parts.keys(), ...(before?.parts.keys() ?? [])]).flatMap((part) => {
     const [was, is] = [before?.parts.get(part), after.parts.get(part)]
-    const isParameters = !REPLY_OR_BODY.test(part)
+    const kind = kindOfPart(part)
+    const isParameters = kind === 'parameters'
     if (isParameters && !is) return unrestricted(part)
-    const verb = isParameters ? 'use' : part.startsWith('body') ? 'write' : 'read'
-    const changes = inPart(part, compareParts(verb, was, is))
+    const changes = inPart(part, compareParts(VERBS[kind], was, is))
     return isParameters && before && !was ? [restricted(part), ...changes] : changes
   })
   return [

@@ -1,4 +1,4 @@
-import { readTable, type Table, type TableKind } from '../core/index.js'
+import { readTable, type Table } from '../core/index.js'
 import { getOrCreate } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
 import { copyOf, isDictionary, toList, type Dictionary } from '../util/values.js'
@@ -19,11 +19,6 @@ export interface Lock {
   registrations: readonly LockedRegistration[]
   routes: Map<string, LockedRoute>
   unhandled: readonly string[]
-}
-
-export function kindOfPart(part: string): TableKind {
-  if (part.startsWith('response')) return 'reply'
-  return part.startsWith('body') ? 'body' : 'parameters'
 }
 
 /** Parses a lock file of any version. `file` is its name, for an error. */

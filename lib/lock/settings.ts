@@ -4,6 +4,7 @@ import {
   shortList,
   type RouteViews,
   type TableKind,
+  type Views,
   type ViewSet
 } from '../core/index.js'
 import type { ViewSource } from '../plugin/routes/options.js'
@@ -11,8 +12,6 @@ import { rolesOf } from '../plugin/routes/roles.js'
 import type { Registration, Route } from '../plugin/routes/route.js'
 import { isDictionary, sortedByKey, toList, unique } from '../util/values.js'
 import { readObject } from './json.js'
-
-export type Views = string | readonly string[]
 
 /** A resolver. `function` means that code decides, which the lock file cannot look into. */
 export interface LockedResolver {

@@ -20,11 +20,11 @@ type Entries = Iterable<readonly [string, string]>
 /** The text of an application's lock file. It is JSON with one line for each field. */
 export function writeLock({ routes, inventory, registrations }: Application): string {
   const handled = byName(routes, urlOf)
-  const textOf = (registration: Registration): string =>
-    inline(settingsOfRegistration(registration))
+  const settingsOf = memoize(settingsOfRegistration)
+  const textOf = (registration: Registration): string => inline(settingsOf(registration))
   // Two resolvers that are functions look alike, but are not.
   const keyOf = (it: Registration): string =>
-    cacheKey([textOf(it), settingsOfRegistration(it).resolve?.function && it.resolve])
+    cacheKey([textOf(it), settingsOf(it).resolve?.function && it.resolve])
   // Registrations are numbered by their routes, so the order in which they load does not matter.
   const inOrder = [
     ...handled.map(([, route]) => route.registration),
@@ -32,7 +32,7 @@ export function writeLock({ routes, inventory, registrations }: Application): st
   ]
   const distinct = new Map(unique(inOrder).map((it) => [keyOf(it), it]))
   const numberOf = memoize((it: Registration) => [...distinct.keys()].indexOf(keyOf(it)) + 1)
-  const [first = {}, ...others] = [...distinct.values()].map(settingsOfRegistration)
+  const [first = {}, ...others] = [...distinct.values()].map(settingsOf)
 
   const entries = handled.flatMap(([name, route]) =>
     entriesOfRoute(name, route, numberOf(route.registration))

@@ -55,6 +55,11 @@ export function unique<Item>(items: Iterable<Item>): Item[] {
   return [...new Set(items)]
 }
 
+/** One item for each key. The last of them is kept, in the place of the first. */
+export function uniqueBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Item[] {
+  return [...new Map(items.map((item) => [keyOf(item), item])).values()]
+}
+
 /** Orders text by its code units, which gives the same order in every locale. */
 export function compareText(first: string, second: string): number {
   return first < second ? -1 : Number(first > second)
@@ -118,7 +123,7 @@ export function fingerprint(value: unknown): string {
 
 /** The schemas without duplicates, in their order. */
 export function distinctSchemas(schemas: readonly Dictionary[]): Dictionary[] {
-  return [...new Map(schemas.map((schema) => [fingerprint(schema), schema])).values()]
+  return uniqueBy(schemas, fingerprint)
 }
 
 /** A character as an escape that JSON, JavaScript and YAML all read. */

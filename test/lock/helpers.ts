@@ -42,6 +42,9 @@ export function application(schema, view?, options = {}) {
 export const replying = (model, view?, options?) =>
   application({ response: { 200: model } }, view, options)
 
+export const atBothDoors = (schema, view?, options?) =>
+  application({ body: schema, response: { 200: schema } }, view, options)
+
 /** Locks one application and checks another. It gives the exit status and the sentences by verdict. */
 export async function compare(before, after) {
   const { status, output, problem } = await runCheck(after, await lockOf(before))

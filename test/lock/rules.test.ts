@@ -5,14 +5,12 @@ import t from 'tap'
 import { FIELD_RULES, MODEL_RULES } from '../../lib/core/rules/rules.js'
 import { defineViews, fromRoles } from '../../lib/index.js'
 import { PLUGIN, ROUTE } from '../../lib/plugin/routes/options.js'
-import { application, compare, HIERARCHY, replying, views } from './helpers.js'
+import { application, atBothDoors, compare, HIERARCHY, replying, views } from './helpers.js'
 
 const text = Type.String()
 const yes = () => true
 const Staff = Type.Object({ firstName: text, pay: views.field(text, 'owner') })
 const Owned = views.model(Staff, { grant: yes })
-const atBothDoors = (schema, view?, options?) =>
-  application({ body: schema, response: { 200: schema } }, view, options)
 
 /** Each of these gives two applications that differ only in one rule or option. */
 const onField = (rules, others = {}) =>

@@ -2,13 +2,11 @@ import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import * as z from 'zod'
 import fastifyViews, { defineViews, fromRoles } from '../../lib/index.js'
-import { application, compare, HIERARCHY, lockOf, replying, views } from './helpers.js'
+import { application, atBothDoors, compare, HIERARCHY, lockOf, replying, views } from './helpers.js'
 
 const { field, model } = views
 const text = Type.String()
 const person = (rules) => Type.Object({ id: text, pay: field(text, rules) })
-const atBothDoors = (schema, view?, options?) =>
-  application({ body: schema, response: { 200: schema } }, view, options)
 
 async function giveOneFile(t, first, ...others) {
   const expected = await lockOf(first)

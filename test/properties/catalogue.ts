@@ -195,7 +195,7 @@ export const properties = [
     name: 'a fuzzed lock file is compared or refused with its code, and stays as it is',
     check: damagedLockFilesAreExplained,
     profile: reply,
-    share: 1,
+    share: 4,
     reaches: ['check exits with 1', 'check exits with 2']
   },
   {

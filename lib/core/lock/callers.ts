@@ -1,6 +1,7 @@
 import { memoize } from '../../util/cache.js'
 import { EVERY_VIEW, type Caller, type Hierarchy, type ViewSet } from '../rules/hierarchy.js'
 import { meets, Visibility } from '../views/visibility.js'
+import { mayGrant } from './rule.js'
 import type { Line } from './table.js'
 
 /** How the callers of one route get their views, according to one lock file. */
@@ -64,7 +65,7 @@ function passes(
   const visibility = visibilityOf(hierarchy)
   let { held } = caller
   return chain.every(({ rule, mark, nested, unless, grantable, isMember }, depth) => {
-    const names = grantedAt(depth).filter((view) => grantable === true || grantable.includes(view))
+    const names = grantedAt(depth).filter((view) => mayGrant(grantable, view))
     const granted = hierarchy.hold(names)
     const views = hierarchy.join(held, granted)
     if (!meets(mark, caller.holding(views)) || unless.some((it) => views.seen.has(it))) return false

@@ -3,7 +3,7 @@ import type { Selection } from '../paths/selection.js'
 import type { ViewSet } from '../rules/hierarchy.js'
 import { nestedViewsOf, runTimeRulesOf, type Mark, type NestedViews } from '../rules/rules.js'
 import { isRecord, type Member, type Slot } from '../schema/model.js'
-import { grantsOf } from '../views/grants.js'
+import { declaredGrantsOf, grantsOf } from '../views/grants.js'
 import type { MarkSet, Visibility } from '../views/visibility.js'
 import { entryChoicesOf } from './entries.js'
 import { word } from './path.js'
@@ -69,7 +69,7 @@ export function casesOfMember(member: Member, place: Place): Case[] {
     slots: isRecordValue ? [] : slots,
     marksFor: (entries: ViewSet) => visibility.marksOfMember(member, entries),
     grantable: place.runsGrants ? grantableFor(member) : [],
-    allowsUnmarked: visibility.unmarked === 'include' || inEnvelope || isRecordValue
+    allowsUnmarked: visibility.allowsUnmarked(member, inEnvelope)
   }
   const runsGrants = place.kind === 'reply'
   return casesOf(site, place).map((one) => ({
@@ -120,9 +120,7 @@ export function isPlain(cases: readonly Case[]): cases is [Case] {
 }
 
 function grantableFor(member: Member): Grantable {
-  const lists = unique(grantsOf(member)).map(
-    (callback) => member.owner.defaults.find(({ grant }) => grant === callback)?.grants
-  )
+  const lists = unique(grantsOf(member)).map((callback) => declaredGrantsOf(member.owner, callback))
   return lists.includes(undefined) || lists.flatMap((names) => names ?? [])
 }
 

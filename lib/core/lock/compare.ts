@@ -1,5 +1,5 @@
 import { identityOf } from '../../util/cache.js'
-import { unique } from '../../util/values.js'
+import { unique, uniqueBy } from '../../util/values.js'
 import type { Chain, RouteViews } from './callers.js'
 import type { TableKind } from './cases.js'
 import { outcomeOf, textOfChains, textOfViews } from './outcome.js'
@@ -31,7 +31,7 @@ interface Step {
   changedAbove: Step | undefined
 }
 
-const VERBS = { reply: 'read', body: 'write', parameters: 'use' }
+export const VERBS = { reply: 'read', body: 'write', parameters: 'use' }
 const UNMARKED_VALUE = openLine({}, ', if that is one of its values')
 const UNDECLARED = openLine({}, ', if the validator lets an undeclared parameter through')
 
@@ -72,20 +72,24 @@ class Comparison {
     const chains = both(declared, (lines) => lines.map((line) => [line]))
     const steps: Step[] = [{ path: '', chains, declared, changedAbove: undefined }]
     const visited = new Set<string>()
+    // A recursive model is followed until both files repeat themselves under the same `as`.
+    const repeats = (lasts: Pair<readonly Line[]>): boolean => {
+      const key = canonical(both(lasts, (lines) => unique(lines.map(keyOfContents)).sort()))
+      if (visited.has(key)) return true
+      visited.add(key)
+      return false
+    }
     const changes: Change[] = []
     for (const step of steps) {
       const lasts = both(step.chains, (some) => some.map(lastOf))
-      // A recursive model is followed until both files repeat themselves under the same `as`.
-      const key = canonical(both(lasts, (lines) => unique(lines.map(keyOfContents)).sort()))
-      const inner = visited.has(key) && this.#isRecursive ? [] : this.#stepsInside(step, lasts)
-      visited.add(key)
+      const inner = this.#isRecursive && repeats(lasts) ? [] : this.#stepsInside(step, lasts)
       steps.push(...inner)
       const isNewRoot = step.path === '' && !this.#tables[0] && inner.length > 0
       if (!isNewRoot) {
         changes.push(...this.#changesAt(step), ...this.#layoutChanges(step.path, lasts))
       }
     }
-    return [...new Map(changes.map((change) => [change.text, change])).values()]
+    return uniqueBy(changes, ({ text }) => text)
   }
 
   #stepsInside(step: Step, lasts: Pair<readonly Line[]>): Step[] {

@@ -2,11 +2,11 @@ import { cacheKey, memoize } from '../../util/cache.js'
 import { compareText, groupBy, sortedByKey, toList } from '../../util/values.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import {
-  alternativesOf,
   childShapes,
   hasInside,
   isNull,
   isRecord,
+  isScalar,
   reachableShapes,
   shapesUpToObjects,
   type CatchAll,
@@ -171,12 +171,12 @@ class Description {
 
   #field(path: string, field: Field, place: Place, listsHidden: boolean): void {
     const { kind, visibility, selection, inEnvelope } = place
-    const all = field.slot.shape.kind === 'never' ? [] : casesOfMember(field, place)
+    const all = casesOfMember(field, place)
     for (const name of visibility.namesOf(field)) {
-      const selected = inEnvelope ? selection : selection?.child(name)
-      const endsEarly =
-        !inEnvelope && selected && selected.isPartial && !hasInside(field.slot.shape)
-      const cases = (selected === false || endsEarly ? [] : all)
+      const selected = inEnvelope
+        ? selection
+        : selection?.ofField(name, !hasInside(field.slot.shape))
+      const cases = (selected === false ? [] : all)
         .filter(({ inner }) => visibility.nameOf(field, inner.entries) === name)
         .map((one) => ({ ...one, inner: { ...one.inner, selection: selected || undefined } }))
       if (cases.length === 0 && !listsHidden) continue
@@ -271,10 +271,6 @@ class Description {
     if (isPlain(cases)) this.#contents(path, line, root, cases[0].inner)
     else this.#add(`${path}<(model)>`, root, cases)
   }
-}
-
-function isScalar(shape: Shape): boolean {
-  return alternativesOf(shape).every(({ kind }) => kind === 'scalar')
 }
 
 function hasContents(shape: Shape): boolean {

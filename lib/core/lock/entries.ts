@@ -1,4 +1,4 @@
-import { toList, unique } from '../../util/values.js'
+import { toList, unique, uniqueBy } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Shape, Slot, UnionShape } from '../schema/model.js'
@@ -19,7 +19,7 @@ export function entryChoicesOf(slots: readonly Slot[], hierarchy: Hierarchy): En
   for (const { variants } of byViewsIn(slots, (shape) => shape.variants)) {
     const entries = variants.map(({ entryView }) => hierarchy.hold(entryView))
     const joined = holdings.flatMap((held) => entries.map((entry) => hierarchy.join(held, entry)))
-    holdings = [...new Map([...holdings, ...joined].map((held) => [held.key, held])).values()]
+    holdings = uniqueBy([...holdings, ...joined], (held) => held.key)
   }
 
   const choices = new Map<string, EntryChoice>()

@@ -1,9 +1,9 @@
 import { stringify } from 'safe-stable-stringify'
-import { compareText, sortedByKey, toList, unique } from '../../util/values.js'
+import { compareText, sortedByKey, toList, unique, uniqueBy } from '../../util/values.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Mark, NestedViews } from '../rules/rules.js'
 
-type Views = string | readonly string[]
+export type Views = string | readonly string[]
 type LockedAudience = false | string | AllOf | readonly (string | AllOf)[]
 type LockedNesting = Views | Record<string, Views>
 
@@ -68,6 +68,18 @@ export function canonical(value: unknown): string {
   return stringify(value) ?? ''
 }
 
+/** The keys whose values differ between two objects. */
+export function changedKeys(before: object, after: object): string[] {
+  return unique([...Object.keys(before), ...Object.keys(after)]).filter(
+    (key) => canonical(Reflect.get(before, key)) !== canonical(Reflect.get(after, key))
+  )
+}
+
+/** Whether a `grant` may give a view. */
+export function mayGrant(grantable: Grantable, view: string): boolean {
+  return grantable === true || grantable.includes(view)
+}
+
 /** A count of functions, as a line has it. */
 export function shortCount(count: number): true | number {
   return count === 1 || count
@@ -127,7 +139,7 @@ function alternativesOf(marks: readonly Mark[], hierarchy: Hierarchy): ViewSet[]
     const joined = alternatives.flatMap((views) =>
       read.map((names) => hierarchy.join(views, hierarchy.hold(names)))
     )
-    const distinct = [...new Map(joined.map((views) => [views.key, views])).values()]
+    const distinct = uniqueBy(joined, (views) => views.key)
     alternatives = distinct.filter((views) =>
       distinct.every((other) => other === views || other.names.some((it) => !views.seen.has(it)))
     )

@@ -1,8 +1,9 @@
+import { once } from '../../util/cache.js'
 import { groupBy, unique } from '../../util/values.js'
 import { EVERY_VIEW, type Hierarchy } from '../rules/hierarchy.js'
 import { effectOf, givesValue } from '../rules/rules.js'
 import { seenBy, singleViewOf, type Holding, type Trial } from './callers.js'
-import { canonical, type LockedRule } from './rule.js'
+import { canonical, changedKeys, type LockedRule } from './rule.js'
 import type { Line } from './table.js'
 
 /** Whether a difference gives some caller more, gives callers only less, or cannot be judged. */
@@ -25,13 +26,14 @@ export const EVERYONE = 'everyone'
 export const NOBODY = 'nobody'
 const MAX_LISTED = 8
 const CLAUSES = { role: 'has the role ', request: 'holds ', choice: 'asks for ?view=' }
+const listFormat = once(() => new Intl.ListFormat('en-GB'))
 
 export function listOf(items: readonly string[]): string {
   const shown =
     items.length > MAX_LISTED
       ? [...items.slice(0, MAX_LISTED - 1), `${items.length - MAX_LISTED + 1} more`]
       : items
-  return new Intl.ListFormat('en-GB').format(shown)
+  return listFormat().format(shown)
 }
 
 /** Names some callers, which come simplest first. One that includes an earlier one is left out. */
@@ -100,8 +102,7 @@ function conditionsIn(facts: LockedRule): number {
 }
 
 function factChanges(before: LockedRule, after: LockedRule, words: Words): Change[] {
-  return unique([...Object.keys(before), ...Object.keys(after)])
-    .filter((key) => canonical(before[key]) !== canonical(after[key]))
+  return changedKeys(before, after)
     .filter((key, _, keys) => key !== 'entry' || !keys.some(effectOf))
     .map((key) => {
       const [verdict, text] = describeFact(key, before, after, words)

@@ -3,7 +3,7 @@ import { EVERY_VIEW, type ViewSet } from '../rules/hierarchy.js'
 import { meets } from '../views/visibility.js'
 import { knows, seenBy, singleViewOf, type Holding, type Side, type Trial } from './callers.js'
 import type { Pair } from './pair.js'
-import { canonical } from './rule.js'
+import { canonical, mayGrant } from './rule.js'
 
 /** Past this many combinations for one line, a comparison is reported as one that is not judged. */
 const MAX_COMBINATIONS = 4096
@@ -89,7 +89,7 @@ function distinctViews(sides: readonly Side[], views = viewsOf(sides)): string[]
 function distinctGrants(sides: Pair<Side>, depth: number): string[] {
   const lines = sides.flatMap(({ chains }) => chains.flatMap((chain) => chain[depth] ?? []))
   const grantable = viewsOf(sides).filter((view) =>
-    lines.some((line) => line.grantable === true || line.grantable.includes(view))
+    lines.some((line) => mayGrant(line.grantable, view))
   )
   const end = lines.some(({ nested }) => nested.length > 0) ? undefined : depth + 1
   const reached = sides.map(({ views, chains }) => {
@@ -124,7 +124,7 @@ function treatmentsIn(sides: readonly Side[]): (view: string, side: Side) => str
       .map(({ mark: { read = true }, unless, grantable }) => [
         meets({ read }, hierarchy.callerOf(held)),
         unless.some((it) => held.seen.has(it)),
-        grantable === true || grantable.includes(view)
+        mayGrant(grantable, view)
       ])
     return JSON.stringify([held.seesAll, byParticular, byLines])
   }

@@ -46,6 +46,12 @@ export class Selection implements Mask {
     return child === true ? undefined : child
   }
 
+  /** Like `child`, for a declared field. A path that continues past a leaf selects nothing. */
+  ofField(name: string, isLeafField: boolean): Selection | undefined | false {
+    const child = this.child(name)
+    return isLeafField && child && child.isPartial ? false : child
+  }
+
   /** The paths that are left from here on, sorted, in the syntax of a path spec. */
   toPaths(): string[] {
     const removed = this.#remove.flatMap(pathsOf).map((path) => `-${path}`)

@@ -211,6 +211,11 @@ export function literalsIn(shape: Shape): unknown[] {
   )
 }
 
+/** Whether a value can only be a scalar, whichever variant of a union it has. */
+export function isScalar(shape: Shape): boolean {
+  return alternativesOf(shape).every(({ kind }) => kind === 'scalar')
+}
+
 export function isNull(shape: Shape): boolean {
   return shape.kind === 'scalar' && shape.types.length === 1 && shape.types[0] === 'null'
 }

@@ -1,5 +1,5 @@
 import { reach } from '../../util/walk.js'
-import { alternativesOf, isNull, type ScalarShape } from '../schema/model.js'
+import { isNull, isScalar, type ScalarShape } from '../schema/model.js'
 import {
   edgesAt,
   edgesOf,
@@ -86,9 +86,9 @@ export function keysNode(shape: ScalarShape, model: Node): Node {
   for (const object of objectsOf(model)) {
     for (const { key, name } of object.fields) {
       const declared = object.shape.fields.filter((field) => field.key === key)
-      const shapes = declared.flatMap(({ slot }) => alternativesOf(slot.shape))
-      const isScalar = shapes.every(({ kind }) => kind === 'scalar')
-      if (isScalar && allowsPath(model, [key])) keys.set(name, key)
+      if (declared.every(({ slot }) => isScalar(slot.shape)) && allowsPath(model, [key])) {
+        keys.set(name, key)
+      }
     }
   }
   if (keys.size === 0) return HIDDEN

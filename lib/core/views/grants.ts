@@ -21,9 +21,7 @@ export function grantOf(
   narrowWith: (granted: Granted) => ObjectNode
 ): Grant {
   const callbacks = unique(shape.defaults.flatMap(({ grant }) => grant ?? []))
-  const declared = callbacks.map(
-    (callback) => shape.defaults.find(({ grant }) => grant === callback)?.grants
-  )
+  const declared = callbacks.map((callback) => declaredGrantsOf(shape, callback))
   const variants = boundedCache<ObjectNode>(VARIANTS_PER_OBJECT)
   const variant = (results: readonly unknown[]): ObjectNode => {
     const given = declared.map((names, index) => viewsFrom(results[index], names, hierarchy))
@@ -40,6 +38,14 @@ export function grantOf(
     return unique([...singles, lists].map(variant))
   })
   return { callbacks, variant, possible, key }
+}
+
+/** The `grants` list that goes with one of an object's `grant` functions, if it has one. */
+export function declaredGrantsOf(
+  shape: ObjectShape,
+  callback: Callback
+): readonly string[] | undefined {
+  return shape.defaults.find(({ grant }) => grant === callback)?.grants
 }
 
 /** Calls the `grant` functions of a body's model with the record that the body will change. */

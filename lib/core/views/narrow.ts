@@ -280,13 +280,12 @@ class Narrowing {
       const isTaken = reserved.has(key) || reserved.has(name)
       if (isTaken && extra?.fields.includes(field)) continue
       for (const taken of [key, ...this.#visibility.namesOf(field)]) reserved.add(taken)
-      const inner = inEnvelope ? selection : selection?.child(name)
+      const isLeaf = !hasInside(field.slot.shape)
+      const inner = inEnvelope ? selection : selection?.ofField(name, isLeaf)
       const innerPlace = { ...place, selection: inner || undefined }
       const { edge, markSet } = this.#member(field, innerPlace, views)
       if (edge.node.kind === 'hidden') hidden.set(key, name)
-      const isLeaf = !hasInside(field.slot.shape)
-      const isUnselected = inner === false || (!inEnvelope && isLeaf && inner?.isPartial === true)
-      if (edge.node.kind === 'hidden' || isUnselected) {
+      if (edge.node.kind === 'hidden' || inner === false) {
         this.#hiddenFields.add(field)
         continue
       }
@@ -316,11 +315,10 @@ class Narrowing {
   }
 
   #member(member: Member, place: Place, views: MemberViews): { edge: Edge; markSet: MarkSet } {
-    const { unmarked } = this.#visibility
     const { held: fieldViews, given } = views
     const markSet = this.#visibility.marksOfMember(member, fieldViews)
     const isRecordValue = isRecord(member.owner)
-    const allowsUnmarked = unmarked === 'include' || place.inEnvelope || isRecordValue
+    const allowsUnmarked = this.#visibility.allowsUnmarked(member, place.inEnvelope)
     if (!this.#allows(markSet, fieldViews, allowsUnmarked)) {
       const isPayload = member.slot.isPayload && place.inEnvelope
       const node: Node = isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN

@@ -112,6 +112,11 @@ export class Visibility {
     return markSetOf(groups)
   }
 
+  /** Whether a member without a rule is open. An envelope's keys and a record's values always are. */
+  allowsUnmarked(member: Member, inEnvelope: boolean): boolean {
+    return this.unmarked === 'include' || inEnvelope || isRecord(member.owner)
+  }
+
   /** Whether a caller may read or write a value. `allowsUnmarked` decides if no rule applies. */
   allows(markSet: MarkSet, direction: Direction, caller: Caller, allowsUnmarked: boolean): boolean {
     return this.requirements(markSet, direction, allowsUnmarked).every((it) => meets(it, caller))

@@ -70,8 +70,7 @@ export function expectedBody(world, views) {
       .map((branch) => (isAllowed(branch) ? accept(branch, value) : HIDDEN))
     if (outcomes.length > 1) world.dice.note('value fits several branches')
     if (outcomes.includes(HIDDEN)) world.dice.note('hidden variant')
-    // A body that was made for another model may fit no branch.
-    return outcomes.length > 0 ? outcomes.reduce(joined) : HIDDEN
+    return outcomes.reduce(joined)
   }
 
   function object(node, value) {
