@@ -97,7 +97,7 @@ export type FieldRules<
   LoadSlots<unknown, string, Parent, Context>
 
 /** The rules of `views.model`, with a type parameter for each so that each can be inferred. */
-export interface ModelSlots<Read, Write, Granted, Grants, Schema, Parent, Context> {
+export interface ModelSlots<Read, Write, Granted, Grants, Scoped, Schema, Parent, Context> {
   /** Who is sent the fields that have no `read` of their own. */
   readonly read?: Read
   /** Who may set the fields that have no `write` of their own. */
@@ -107,13 +107,58 @@ export interface ModelSlots<Read, Write, Granted, Grants, Schema, Parent, Contex
     object: [Parent] extends [never] ? Stored<Schema> : Parent,
     context: Context
   ) => Granted
-  /** The views that `grant` may return, for documents. */
+  /**
+   * Takes the place of `grant`. It is called once for all the objects of a reply, and it may be
+   * async. It returns one result for each object, in the same order.
+   *
+   * @example
+   * loadGrant: (invoices, request) => rolesIn(invoices.map(({ companyId }) => companyId), request)
+   */
+  readonly loadGrant?: (
+    objects: ([Parent] extends [never] ? Stored<Schema> : Parent)[],
+    context: Context
+    // The literal keeps a lone name in `objects.map(() => 'admin')` from widening to `string`.
+  ) => Loaded<Granted | '*'>
+  /**
+   * The views that `grant` or `loadGrant` may return. Documents list them, and a scope decides them.
+   *
+   * @example
+   * grants: ['member', 'admin']
+   */
   readonly grants?: Grants
   /**
-   * The stored properties that `grant` reads, as dotted paths. `sourcePaths` includes them.
+   * The grant alone decides the views in `grants`, for this object and all that is inside it. A
+   * request that holds one of them loses it here, unless the grant gives it. This rule needs
+   * `grants`, and either `grant` or `loadGrant`.
+   *
+   * @example
+   * views.model(Invoice, {
+   *   grant: (invoice, request) => request.user.roles[invoice.companyId],
+   *   grants: ['member', 'admin'],
+   *   scoped: true
+   * })
+   */
+  readonly scoped?: Scoped
+  /**
+   * The stored properties that the grant reads, as dotted paths. `sourcePaths` includes them.
    *
    * @example
    * needs: ['authorId']
    */
   readonly needs?: readonly string[]
 }
+
+type SomeGrant = { readonly loadGrant: unknown } | { readonly grant: unknown }
+type EitherGrantOrLoadGrant = { readonly loadGrant?: undefined } | { readonly grant?: undefined }
+
+/**
+ * What the rules of a model need of each other. `Granted` is `never` until the compiler has read the
+ * functions. A check that failed before then would be reported as a wrong result of the grant.
+ */
+export type Consistent<Granted, Grants, Scoped> = [Granted] extends [never]
+  ? true extends Scoped
+    ? SomeGrant
+    : unknown
+  : [true, Grants] extends [Scoped, never]
+    ? { readonly grants: unknown }
+    : EitherGrantOrLoadGrant

@@ -24,6 +24,7 @@ import type { DefaultContext } from './registry.js'
 import type {
   AccessRule,
   Condition,
+  Consistent,
   FieldRules,
   KnownKeys,
   Loaded,
@@ -38,7 +39,7 @@ import type {
 /** Writes values of one model in one view. Made by `views.writer`. */
 export interface Writer<Output = unknown> {
   /**
-   * The value as JSON text. `context` goes to `compute`, `load`, `when` and `grant`.
+   * The value as JSON text. `context` goes to `compute`, `load`, `when`, `grant` and `loadGrant`.
    *
    * @example
    * socket.send(writer.stringify(user))
@@ -53,14 +54,14 @@ export interface Writer<Output = unknown> {
    */
   readonly project: (value: unknown, context?: unknown) => Output
   /**
-   * `stringify` for a model with loaded fields, on which the synchronous form throws.
+   * `stringify` for a model with a `load` or a `loadGrant`, on which the synchronous form throws.
    *
    * @example
    * socket.send(await writer.stringifyAsync(user, context))
    */
   readonly stringifyAsync: (value: unknown, context?: unknown) => Promise<string>
   /**
-   * `project` for a model with loaded fields, on which the synchronous form throws.
+   * `project` for a model with a `load` or a `loadGrant`, on which the synchronous form throws.
    *
    * @example
    * const { following } = await writer.projectAsync(user, context)
@@ -188,7 +189,8 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
     const Granted extends Names<string> | null | undefined = never,
     const Grants extends Names<NameOf<Graph>> = never,
     Parent = never,
-    Context = DefaultContext
+    Context = DefaultContext,
+    Scoped extends boolean = false
   >(
     schema: Schema,
     rules: ModelSlots<
@@ -196,16 +198,21 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
       Write,
       Spelt<Granted, NameOf<Graph> | null | undefined, Names<NameOf<Graph>> | null | undefined>,
       Grants,
+      Scoped,
       Schema,
       Parent,
       Context
-    >
+    > &
+      NoInfer<Consistent<Granted, Grants, Scoped>>
   ): ModelSchema<
     Schema,
     Given<{
       read: Read
       write: Write
-      grants: NamesIn<[Grants] extends [never] ? Granted : Grants> & string
+      grants: false extends Scoped
+        ? NamesIn<[Grants] extends [never] ? Granted : Grants> & string
+        : never
+      scope: true extends Scoped ? NamesIn<Grants> : never
     }>
   >
 
