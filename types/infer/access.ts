@@ -2,7 +2,7 @@
 
 import type { NamesIn } from '../graph.js'
 import type { And, Or, Overlaps } from './verdict.js'
-import type { Holding, IsAnyone, SeenWith, Viewer } from './viewer.js'
+import type { Holding, IsAnyone, SeenWith, Setting, Viewer } from './viewer.js'
 
 /** Whether any mark in a stack has one of these rules. */
 export type Has<Marks extends unknown[], Rule extends string> = Rule extends unknown
@@ -41,7 +41,7 @@ export type Admits<Rule, Who extends Viewer> =
   IsAnyone<Who> extends true
     ? AdmitsAnyone<Rule>
     : | Meets<Rule, SeenWith<Who, Who['held']>>
-      | Meets<Rule, SeenWith<Who, Who['held'] | Who['granted']>>
+      | Meets<Rule, SeenWith<Who, Who['held'] | Who['granted'] | Who['scoped']>>
 
 type Spares<Except, Held> = [Held] extends [never]
   ? false
@@ -55,14 +55,26 @@ type Spares<Except, Held> = [Held] extends [never]
           : false
         : false
 
-type SparesWithGrant<Except, Who extends Viewer, Granted = Who['granted']> = Granted extends unknown
-  ? Spares<Except, Holding<Who['setting']['graph'], Who['held'] | Granted>>
+type SparesWithEach<Except, Graph, Held, Granted> = Granted extends unknown
+  ? Spares<Except, Holding<Graph, Held | Granted>>
   : never
 
-type EscapesExcept<Except, Who extends Viewer> = Except extends unknown
+/** The verdicts with no grant, with each view granted alone, and with a scope's best case. */
+type SparesWithGrants<Except, Graph, Held, Granted, Scoped> =
+  | Spares<Except, Held>
+  | SparesWithEach<Except, Graph, Held, Granted | Scoped>
+  | ([Scoped] extends [never]
+      ? never
+      : Spares<Except, Holding<Graph, Held | Exclude<Granted | Scoped, NamesIn<Except>>>>)
+
+type EscapesExcept<
+  Except,
+  Who extends Viewer,
+  Fixed extends Setting = Who['setting']
+> = Except extends unknown
   ? And<
-      Spares<Except, Who['setting']['caller']>,
-      Spares<Except, Who['held']> | SparesWithGrant<Except, Who>
+      SparesWithGrants<Except, Fixed['graph'], Fixed['caller'], never, Fixed['callerScoped']>,
+      SparesWithGrants<Except, Fixed['graph'], Who['held'], Who['granted'], Who['scoped']>
     >
   : never
 

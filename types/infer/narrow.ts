@@ -8,7 +8,15 @@ import type { Admits, Allows, Has, UnmarkedDefault } from './access.js'
 import type { Flatten } from './json.js'
 import type { Innermost, Node, NodeOf, NonNullHalf, ValuesOf } from './node.js'
 import type { And, Every } from './verdict.js'
-import type { IsAnyone, Nested, Viewer, WithGrants, WithoutGrants } from './viewer.js'
+import type {
+  InScope,
+  IsAnyone,
+  ListedBy,
+  Nested,
+  Viewer,
+  WithGrants,
+  WithoutGrants
+} from './viewer.js'
 
 type MarksOf<At extends Node> = Innermost<At>['marks']
 
@@ -37,9 +45,17 @@ type ByViewPresence<Entries, Targets, Own extends Viewer> =
   | EntryPresence<Entries[Winners<Entries, Own> & keyof Entries], Targets, Own>
   | ([ViewsWhere<Entries, Own, true>] extends [never] ? false : never)
 
-type VariantPresence<Variant, Targets, Own extends Viewer> = Variant extends unknown
-  ? Allows<MarksOf<NodeOf<Variant, Targets>>, [], Own>
-  : never
+/** The views that a scope decides for the marks on a variant, which are judged inside it. */
+type ListedForMarks<At extends Node> = At['marks'] extends []
+  ? never
+  : ListedIn<MembersOf<At, []>[number]>
+
+type VariantPresence<Variant, Union extends Node, Own extends Viewer> =
+  Under<NodeOf<Variant, Union['targets']>, Union['models']> extends infer At
+    ? At extends Node
+      ? Allows<MarksOf<At>, [], InScope<Own, ListedForMarks<At>>>
+      : never
+    : never
 
 /** The records on a property whose mark its object has lost. Only those count. */
 type Lost<Records, Kept> = Records extends [infer First, ...infer Rest]
@@ -73,8 +89,8 @@ type ChoicePresence<
   ? ByViewPresence<Entries, Core['targets'], Own>
   : Core['schema'] extends { anyOf: (infer Variant)[] }
     ? At['schema'] extends { items: unknown } | { patternProperties: unknown }
-      ? true | (true extends VariantPresence<Variant, Core['targets'], Own> ? never : false)
-      : VariantPresence<Variant, Core['targets'], Own>
+      ? true | (true extends VariantPresence<Variant, Core, Own> ? never : false)
+      : VariantPresence<Variant, Core, InScope<Own, ListedBy<At['models'][number]>>>
     : Core['schema'] extends { properties: infer Properties }
       ? DerivedPresence<Properties[keyof Properties], Core['marks'], Own>
       : true
@@ -123,8 +139,8 @@ type Value<At, Own extends Viewer, Inner extends Viewer> = At extends Node
   : never
 
 type VariantValue<At, Own extends Viewer, Inner extends Viewer> = At extends Node
-  ? true extends Presence<At, [], Own>
-    ? Value<At, Own, Inner>
+  ? true extends Presence<At, [], InScope<Own, ListedForMarks<At>>>
+    ? Value<At, InScope<Own, ListedForMarks<At>>, InScope<Inner, ListedForMarks<At>>>
     : never
   : never
 
@@ -148,7 +164,13 @@ type Content<At, Own extends Viewer, Inner extends Viewer> =
           ? { [Index in keyof Items]: Content<NodeOf<Items[Index], Targets>, Own, Inner> }
           : Content<NodeOf<Items, Targets>, Own, Inner>[]
         : Schema extends { patternProperties: infer Patterns }
-          ? { [key: string]: Content<NodeOf<ValuesOf<Patterns>, Targets>, Own, Inner> }
+          ? {
+              [key: string]: Content<
+                NodeOf<ValuesOf<Patterns>, Targets>,
+                InScope<Own, ListedBy<Models[number]>>,
+                InScope<Inner, ListedBy<Models[number]>>
+              >
+            }
           : Schema extends { '~entries': infer Entries }
             ? EntryValue<Entries[Winners<Entries, Own> & keyof Entries], Targets, Own, Inner>
             : Schema extends { anyOf: (infer Variant)[] }
@@ -222,6 +244,20 @@ type MembersOf<At extends Node, OwnMarks extends unknown[]> = At['schema'] exten
     : At['schema'] extends { anyOf: (infer Variant)[] }
       ? Within<Variant, At>
       : [{ other: At }]
+
+type OwnerModels<Property> = Property extends { '~ownerModels': infer Stack }
+  ? ValuesOf<Stack>
+  : never
+
+/**
+ * The views that the scopes of these members decide, for the whole object. The types cannot tell
+ * whether a copy of a scoped model kept its grant, so they take it that it did.
+ */
+type ListedIn<Members> = Members extends Member
+  ? ListedBy<Members['models'][number] | OwnerModels<ValuesOf<Members['properties']>>>
+  : Members extends { other: infer At extends Node }
+    ? ListedBy<At['models'][number]>
+    : never
 
 /** A lost model's rule replaces the object's own, or stacks with it if TypeBox kept the mark. */
 type Beside<Earlier extends unknown[], Own extends unknown[]> = [
@@ -373,7 +409,8 @@ type Objects<Members, Who extends Viewer> = Members extends unknown[]
       : Others<Members, Who>
     : string extends KeysOf<Members[number]>
       ? Record<string, unknown>
-      : ObjectOf<Members[number], Who> & Others<Members, Who>
+      : ObjectOf<Members[number], InScope<Who, ListedIn<Members[number]>>> &
+          Others<Members, InScope<Who, ListedIn<Members[number]>>>
   : never
 
 /** The type that a viewer gets of a whole model: `never` where its root is hidden. */

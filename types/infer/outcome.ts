@@ -31,8 +31,9 @@ type ForEach<Choice, Graph, Unmarked, Direction, Keys, Schema> = Choice extends 
     : Narrowed<
         RootNode<Schema>,
         Viewer<
-          Setting<Graph, Unmarked, Direction, Keys, Holding<Graph, Names>, JsonLeaves>,
+          Setting<Graph, Unmarked, Direction, Keys, Holding<Graph, Names>, JsonLeaves, never>,
           Holding<Graph, Names>,
+          never,
           never
         >
       >
@@ -71,7 +72,12 @@ export type Parsed<Graph, Unmarked, Schema, View> = ForEach<
 /** What holds whatever views the caller has, with the keys in code. */
 export type ForAnyone<Unmarked, Direction, Values extends Leaves, Schema> = Narrowed<
   RootNode<Schema>,
-  Viewer<Setting<unknown, Unmarked, Direction, 'code', unknown, Values>, unknown, never>
+  Viewer<
+    Setting<unknown, Unmarked, Direction, 'code', unknown, Values, never>,
+    unknown,
+    never,
+    never
+  >
 >
 
 /**
