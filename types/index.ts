@@ -10,4 +10,4 @@ export type {
   ViewsApi
 } from './plugin.js'
 export type * from './report.js'
-export type { Viewer } from './viewer.js'
+export type { RecordViewer, Viewer } from './viewer.js'

@@ -85,8 +85,9 @@ export interface RouteViewOptions<Name extends string = string> extends SharedOp
   /** Allows a reply that is already text or bytes. */
   raw?: boolean
   /**
-   * The record that this body will change. The `grant` of the body's model runs on it, and what
-   * that gives counts for writing. It may be async. Annotate `request` to give its parameters a type.
+   * What this body will change, in the body's shape: a record, `{ invoice }` for a wrapped body, or a
+   * list in the body's order. The grants run on it, and what they give counts for writing. It may be
+   * async. Annotate `request` to give its parameters a type.
    *
    * @example
    * view: { stored: (request: FastifyRequest<{ Params: { id: number } }>) => posts.get(request.params.id) }

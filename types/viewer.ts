@@ -50,4 +50,43 @@ export interface Viewer {
    * const users = await Users.find().select(viewer.sourcePaths(User))
    */
   readonly sourcePaths: (model: object) => string[]
+  /**
+   * What the caller may do with one record. The model's grant is asked about it.
+   *
+   * @example
+   * const { canWrite, reader } = await viewer.of(Invoice, invoice)
+   */
+  readonly of: (model: object, record: object | null | undefined) => Promise<RecordViewer>
+}
+
+/** What one caller may do with one record, from `await viewer.of(Model, record)`. */
+export interface RecordViewer {
+  /**
+   * The names of the views held for this record.
+   *
+   * @example
+   * const isAdmin = access.views.includes('admin')
+   */
+  readonly views: readonly string[]
+  /**
+   * Whether the record's stored value at this dotted path, by names in code, is sent.
+   *
+   * @example
+   * if (access.canRead('iban')) attachments.push(paymentSlip)
+   */
+  readonly canRead: (path: string) => boolean
+  /**
+   * Whether a body that changes the record may set the value at this dotted path.
+   *
+   * @example
+   * if (!access.canWrite('total')) return reply.code(403).send()
+   */
+  readonly canWrite: (path: string) => boolean
+  /**
+   * A reader for changes to the record. Its `schema` is the edit form that this caller gets.
+   *
+   * @example
+   * return access.reader.schema
+   */
+  readonly reader: Reader
 }

@@ -13,6 +13,7 @@ export type { Edge, Node, ObjectNode } from './views/nodes.js'
 
 // For replies and the viewer.
 export { asPayload, keepsRules } from './engine/envelope.js'
+export { viewOfRecord } from './engine/record-view.js'
 export { makeReader, Writer } from './engine/standalone.js'
 export { keysOfPath, parseSpec, type ParsedSpec } from './paths/parse.js'
 export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.js'
@@ -23,6 +24,7 @@ export { Run } from './serialize/step.js'
 export { stringifyExactly } from './serialize/stringifier.js'
 export type { ViewSerializer } from './serialize/view-serializer.js'
 export { allowsPath } from './views/access.js'
+export { hasScope, needsCounterpart } from './views/counterpart.js'
 export { unknownPathInView } from './views/unknown-paths.js'
 
 // For bodies and parameters.
@@ -37,8 +39,9 @@ export {
   withOnly,
   withoutHiddenDefaults
 } from './filter/parameters.js'
+export { GrantResults } from './filter/grant-results.js'
+export { askAboutStored, type Stored } from './filter/stored.js'
 export { validatorByBranches } from './validate/branch-validation.js'
-export { grantedFor, type Granted } from './views/grants.js'
 
 // For OpenAPI, the report and the warnings.
 export { Audit } from './audit/audit.js'
@@ -62,7 +65,7 @@ export { readTable, type Table } from './lock/table.js'
 
 // For the adapters of schema libraries.
 export type { ParametersParser, Parse, Parser, SchemaLibrary } from './engine/schema-library.js'
-export type { FilterRun } from './filter/filter-run.js'
+export type { FilterRun, MixedItem } from './filter/filter-run.js'
 export { ANNOTATIONS } from './schema/annotations.js'
 export { changesOf } from './schema/codec.js'
 export type { BranchTest, Codec, ComputedField, MakeBranchTest } from './schema/codec.js'

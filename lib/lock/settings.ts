@@ -1,5 +1,6 @@
 import {
   canonical,
+  hasScope,
   Hierarchy,
   shortList,
   type RouteViews,
@@ -66,11 +67,13 @@ export function settingsOfRoute(route: Route): RouteSettings {
     if (source === undefined || source === usual) return undefined
     return typeof source === 'function' ? lockResolver(source, hierarchy) : shortList(source.names)
   }
-  const use = ownSource(view.use, registration.resolve)
-  const write = ownSource(
-    view.write,
-    typeof view.use === 'function' ? view.use : registration.resolve
-  )
+  // In a scope, the plugin's resolver counts for more when the route names it as its own.
+  const inputs = [...route.bodies, ...route.parameters]
+  const usual = inputs.some(({ compiled }) => hasScope(compiled.model.root))
+    ? undefined
+    : registration.resolve
+  const use = ownSource(view.use, usual)
+  const write = ownSource(view.write, typeof view.use === 'function' ? view.use : usual)
   const [firstChoice, ...otherChoices] = view.choose.keys()
   return {
     ...(use !== undefined && { use }),
@@ -148,7 +151,12 @@ export class LockedRegistration {
       fixed: isResolver(source) ? undefined : hierarchy.hold(source, "a route's view"),
       roles: this.rolesIn(source),
       add: hierarchy.hold(isBody ? undefined : route.add, '"add"'),
-      choose
+      choose,
+      isFromRoute:
+        kind === 'parameters'
+          ? route.use !== undefined
+          : isBody && (route.write !== undefined || isResolver(route.use)),
+      isQuery: kind === 'parameters'
     }
   }
 }

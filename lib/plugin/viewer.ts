@@ -1,11 +1,14 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { Viewer } from '../../types/viewer.js'
+import type { RecordViewer, Viewer } from '../../types/viewer.js'
 import {
   allowsPath,
+  askAboutStored,
   bothMasks,
+  GrantResults,
   keysOfPath,
   makeReader,
   sourcePathsWithin,
+  viewOfRecord,
   Writer,
   type Caller,
   type CompiledSchema,
@@ -14,9 +17,12 @@ import {
 } from '../core/index.js'
 import { replyTo, STATE } from '../host/reply-class.js'
 import { errorCodes } from '../util/errors.js'
+import { ignoreRejections } from '../util/rejections.js'
+import { isDictionary, isThenable } from '../util/values.js'
 import { registrationOf, routeOf, type Application } from './application.js'
 import { addVary } from './reply/negotiation.js'
 import { queryOptionsOf } from './reply/query-options.js'
+import { callerOf } from './reply/reply-view.js'
 import { maskFor } from './reply/selections.js'
 import type { ViewSource } from './routes/options.js'
 import { RequestState, resolveViews, stateOf } from './routes/request-state.js'
@@ -66,8 +72,9 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
   const source = override?.use ?? route.replyViewSource
   const own = await viewsFrom(source)
   const writing = route.bodyViewSource === source ? own : await viewsFrom(route.bodyViewSource)
-  const reader = route.hierarchy.callerOf(own, override?.add ?? route.view.add, queryOptions.choice)
-  const writer = route.hierarchy.callerOf(writing)
+  const reader = callerOf(route, own, { override, queryOptions })
+  const writer = route.callerFrom(route.ownBodySource, writing)
+  const onForbidden = route.options.onForbidden ?? 'strip'
 
   const forReply = (model: object): CompiledSchema => route.compile(model, override?.mixins)
   const forBody = (model: object): CompiledSchema =>
@@ -77,9 +84,30 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
     return keys.length > 0 && keys.length <= route.maxDepth && allowsPath(root, keys)
   }
 
+  const of = async (model: object, record: unknown): Promise<RecordViewer> => {
+    if (record !== undefined && record !== null && (!isDictionary(record) || isThenable(record))) {
+      ignoreRejections(record)
+      const problem = 'the second argument must be one record, and not a list or a promise'
+      throw new errorCodes.FST_VIEWS_INVALID_OPTION('viewer.of', problem)
+    }
+    const [replyModel, bodyModel] = [forReply(model), forBody(model)]
+    const results = new GrantResults(request, route.hierarchy)
+    const { root: read } = await askAboutStored(replyModel, record, undefined, results)
+    const { root: written } = await askAboutStored(bodyModel, record, undefined, results)
+    const { root, views } = viewOfRecord(replyModel, reader, read, record)
+    const filter = bodyModel.filter(writer, false, written)
+    return Object.freeze<RecordViewer>({
+      views: Object.freeze([...views.names]),
+      canRead: (path) => allows(root, path),
+      canWrite: (path) => allows(filter.root, path),
+      reader: makeReader(bodyModel, filter, onForbidden)
+    })
+  }
+
   return Object.freeze<Viewer>({
+    of,
     views: Object.freeze([...reader.held.names]),
-    canRead: (model, path) => allows(forReply(model).serializer(reader).root, path),
+    canRead: (model, path) => allows(forReply(model).query(reader), path),
     canWrite: (model, path) => allows(forBody(model).filter(writer).root, path),
     writer(model) {
       const compiled = forReply(model)
@@ -87,7 +115,7 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
     },
     reader(model) {
       const compiled = forBody(model)
-      return makeReader(compiled, compiled.filter(writer), route.options.onForbidden ?? 'strip')
+      return makeReader(compiled, compiled.filter(writer), onForbidden)
     },
     sourcePaths: (model) => sourcePathsOf(model, route, request, state, reader)
   })

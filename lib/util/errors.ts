@@ -80,8 +80,10 @@ export const errorCodes = createErrors({
   FST_VIEWS_ASYNC_RULE: '"%s" returned a promise, but must be synchronous',
   FST_VIEWS_WRITE_FAILED: 'Cannot write the value: %s',
   FST_VIEWS_LOAD_FAILED: 'A field could not be loaded',
+  FST_VIEWS_GRANT_FAILED: 'A grant failed on the stored record',
+  FST_VIEWS_INVALID_STORED: 'The stored value cannot be matched with the body: %s',
   FST_VIEWS_LOAD_DUE:
-    'The field "%s" has a load function, so it must be written asynchronously. Use stringifyAsync or projectAsync',
+    '%s function, so it must be written asynchronously. Use stringifyAsync or projectAsync',
   FST_VIEWS_MISSING_NEEDS:
     'The plugin cannot tell which stored properties are read by %s. List them in "needs"',
   FST_VIEWS_UNDECLARED_REPLY: 'The route has no response schema for %s. Declare one',
@@ -105,6 +107,10 @@ export const errorCodes = createErrors({
   FST_VIEWS_FORBIDDEN_FIELD: ['%s', 400],
   FST_VIEWS_INVALID_INPUT: ['%s', 400],
   FST_VIEWS_INPUT_TOO_DEEP: ['The input nests deeper than %d levels', 400],
+  FST_VIEWS_TOO_MANY_GRANTS: [
+    'The records that the body changes have over %d different combinations of grants',
+    400
+  ],
   FST_VIEWS_UNDECLARED_BODY: ['The route has no body schema for this media type', 415],
   FST_VIEWS_INVALID_QUERY: ['querystring/%s %s', 400],
   FST_VIEWS_JSONP_CREDENTIALS: [

@@ -86,6 +86,17 @@ export function withinLimits(errors: unknown): unknown {
     : errors
 }
 
+/** The errors of one part of an input, with their paths counted from the root. */
+export function problemsUnder(path: readonly PropertyKey[], errors: unknown): unknown {
+  if (!isList(errors) || !errors.every(isDictionary)) return errors
+  const { instancePath: start } = problemAt(path, '', '')
+  return listProblems(errors as unknown as Problem[], (problem) => {
+    // Some validators write the path of the value itself as a slash.
+    const { instancePath = '' } = problem as Partial<Problem>
+    return { ...problem, instancePath: start + (instancePath === '/' ? '' : instancePath) }
+  })
+}
+
 /** What a validator compiler returns. */
 export interface Validator {
   (data: unknown, context?: object): unknown

@@ -63,6 +63,8 @@ const TABLES = {
       read: onModel({ read: 'hr' }),
       write: onModel({ write: 'hr' }),
       grant: onModel({ grant: yes }),
+      loadGrant: onModel({ loadGrant: yes }),
+      scoped: onModel({ scoped: true }, { grant: yes, grants: 'owner' }),
       grants: onModel({ grants: 'hr' }, { grant: yes }),
       needs: NEEDS
     }

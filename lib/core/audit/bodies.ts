@@ -2,8 +2,10 @@ import { quote } from '../../util/suggest.js'
 import { reach } from '../../util/walk.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
-import type { Field } from '../schema/model.js'
+import { reachableShapes, type Field } from '../schema/model.js'
+import { grantRulesOf } from '../views/grants.js'
 import { childrenOf, reachable } from '../views/nodes.js'
+import { listedIn } from '../views/scopes.js'
 import { fieldsFor, fieldsIn, modelsOf, type AuditedRoute, type Finding } from './finding.js'
 
 /** The fields that `partial` applies to: those of nested objects, but not those inside arrays. */
@@ -41,9 +43,8 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
   const withAllViews = hierarchy.callerOf(hierarchy.all)
 
   const mayBeGranted = ({ owner }: Field, needed: readonly string[]): boolean =>
-    owner.defaults.some(
-      ({ grant, grants = needed }) =>
-        grant !== undefined && needed.some((name) => hold(grants).seen.has(name))
+    grantRulesOf(owner).some(({ views = needed }) =>
+      needed.some((name) => hold(views).seen.has(name))
     )
 
   return modelsOf(route.bodies)
@@ -53,9 +54,15 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
         reachable(body.narrow({ direction: 'request', caller: hierarchy.callerOf(held) }).node)
       )
       const writable = fieldsIn(nodes)
+      // Inside a scope, the views come from the record and not from a role.
+      const scoped = reachableShapes(body.model.objects.filter((it) => listedIn(it).length > 0))
       const hidden = nodes
         .flatMap((node) => (node.kind === 'object' ? node.shape.fields : []))
         .filter((field) => field.required && !writable.has(field))
+        .filter(
+          (field) =>
+            !scoped.includes(field.owner) && body.visibility.lostScopeOf(field).length === 0
+        )
       if (hidden.length === 0) return []
 
       const optional = route.isPartial ? fieldsOutsideLists(body, withAllViews) : undefined

@@ -5,12 +5,12 @@ import {
   isComputed,
   isConditional,
   nullableInner,
-  variantsOf,
   type Branch,
   type Edge,
   type Node,
   type UnionNode
 } from '../views/nodes.js'
+import { variantsOf } from '../views/variants.js'
 
 /** How one narrowed model exposes one path. */
 export interface Exposure {
@@ -49,8 +49,8 @@ export function exposuresOf(root: Node, isForParameters = false): Map<string, Ex
     } else if (node.kind === 'scalar') {
       for (const name of node.keys?.keys() ?? []) add(`${path}<${name}>`, exposure)
     } else if (node.kind === 'object') {
-      for (const variant of variantsOf(node)) {
-        const passed = { ...PLAIN, isConditional: exposure.isConditional || variant !== node }
+      for (const [index, variant] of variantsOf(node).entries()) {
+        const passed = { ...PLAIN, isConditional: exposure.isConditional || index > 0 }
         for (const field of variant.fields) {
           const own = { ...passed, isComputed: isComputed(field) }
           inside(field, joinPath(path, escapeName(field.name)), own)

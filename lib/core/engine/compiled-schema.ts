@@ -1,5 +1,12 @@
 import type { Mixin, PathSpec } from '../../../types/options.js'
-import { boundedCache, getOrCreate, once, weakCache, type Store } from '../../util/cache.js'
+import {
+  boundedCache,
+  getOrCreate,
+  memoize,
+  once,
+  weakCache,
+  type Store
+} from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote, suggest } from '../../util/suggest.js'
 import type { Dictionary } from '../../util/values.js'
@@ -12,10 +19,9 @@ import type { Caller } from '../rules/hierarchy.js'
 import { isNull, type Model } from '../schema/model.js'
 import { ViewSerializer, type SerializerOptions } from '../serialize/view-serializer.js'
 import { checkModel } from '../views/check.js'
-import type { Granted } from '../views/grants.js'
 import { hiddenNamesOf } from '../views/hidden-names.js'
 import { narrow, type NarrowOptions } from '../views/narrow.js'
-import type { Edge, Node } from '../views/nodes.js'
+import type { Counterpart, Edge, Node } from '../views/nodes.js'
 import { signatureOf } from '../views/signature.js'
 import { unknownPathInModel } from '../views/unknown-paths.js'
 import type { Visibility } from '../views/visibility.js'
@@ -28,8 +34,6 @@ export interface Settings extends SerializerOptions {
   /** The views that a `grant` is assumed to give if its model has no `grants`. Default: all. */
   grantable?: readonly string[] | undefined
 }
-
-type FilterFor = (caller: Caller) => BodyFilter
 
 function parseServerSpec(spec: PathSpec): ParsedSpec {
   const invalid = (problem: string): Error =>
@@ -47,7 +51,9 @@ function byCaller<Result>(make: (caller: Caller) => Result): (caller: Caller) =>
     return latest.result
   }
   return (caller) =>
-    latest?.caller.own === caller.own && latest.caller.held === caller.held
+    latest?.caller.own === caller.own &&
+    latest.caller.held === caller.held &&
+    latest.caller.isFromRoute === caller.isFromRoute
       ? latest.result
       : find(caller)
 }
@@ -68,11 +74,21 @@ export class CompiledSchema {
     hiddenNamesOf(this.model, this.serializer(caller).root, this.visibility)
   )
 
+  /** The filter for a narrowed body, or for one of its mixed items. */
+  readonly filterOf = memoize((root: Node) =>
+    this.#shared('body', root, () => {
+      const fields = this.model.objects.flatMap((shape) => shape.fields)
+      const names = new Set(fields.flatMap(this.visibility.namesOf))
+      return new BodyFilter(root, names, this.#settings.maxDepth)
+    })
+  )
+
   readonly #filters = byCaller((caller) => this.#makeFilter({ caller }))
   /** Callers whose narrowed models are equal share one serializer and one filter. */
   readonly #bySignature = once(() => weakCache<ViewSerializer | BodyFilter>())
-  /** The filters for partial bodies and for stored records, keyed by those options. */
-  readonly #filtersByOptions = once(() => boundedCache<FilterFor>(CALLERS_PER_MODEL))
+  /** The filters for partial bodies and for stored records, keyed by those and by the caller. */
+  readonly #otherFilters = once(() => boundedCache<BodyFilter>(CALLERS_PER_MODEL))
+  readonly #queries = once(() => boundedCache<Node>(CALLERS_PER_MODEL))
 
   constructor(model: Model, visibility: Visibility, settings: Settings) {
     checkModel(model, visibility)
@@ -103,18 +119,20 @@ export class CompiledSchema {
     return { node: root, annotations: this.model.root.annotations }
   }
 
-  /** `stored` has the views that `grant` returned for the record that the body will change. */
-  filter(caller: Caller, partial = false, stored?: Granted): BodyFilter {
-    return (partial || stored ? this.#filtersFor(partial, stored) : this.#filters)(caller)
+  /** `stored` has what the grants said about the record that the body will change. */
+  filter(caller: Caller, partial = false, stored?: Counterpart): BodyFilter {
+    if (!partial && !stored) return this.#filters(caller)
+    return getOrCreate(this.#otherFilters(), [caller.key, partial, stored?.key].join(), () =>
+      this.#makeFilter({ caller, partial, stored })
+    )
   }
 
-  #filtersFor(partial: boolean, stored: Granted | undefined): FilterFor {
-    const granted = [...(stored?.values() ?? [])]
-    const keys = granted.some(({ names }) => names.length > 0) ? granted.map(({ key }) => key) : []
-    if (!partial && keys.length === 0) return this.#filters
-    const make = (): FilterFor =>
-      byCaller((caller) => this.#makeFilter({ caller, partial, stored }))
-    return getOrCreate(this.#filtersByOptions(), [partial, ...keys].join(), make)
+  /** What a caller is sent of every record, or of the one that `stored` is for. */
+  query(caller: Caller, stored?: Counterpart): Node {
+    const { grantable } = this.#settings
+    const options = { direction: 'response', isQuery: true, caller, stored, grantable } as const
+    const key = [caller.key, stored?.key].join()
+    return getOrCreate(this.#queries(), key, () => this.narrow(options).node)
   }
 
   #makeSerializer(caller: Caller): ViewSerializer {
@@ -125,16 +143,11 @@ export class CompiledSchema {
 
   #makeFilter(options: Omit<NarrowOptions, 'direction'>): BodyFilter {
     const { grantable } = this.#settings
-    const { node } = this.narrow({ ...options, grantable, direction: 'request' })
-    return this.#shared(options.partial ? 'partial body' : 'body', node, () => {
-      const fields = this.model.objects.flatMap((shape) => shape.fields)
-      const names = new Set(fields.flatMap(this.visibility.namesOf))
-      return new BodyFilter(node, names, this.#settings.maxDepth)
-    })
+    return this.filterOf(this.narrow({ ...options, grantable, direction: 'request' }).node)
   }
 
   #shared<Result extends ViewSerializer | BodyFilter>(
-    use: 'reply' | 'body' | 'partial body',
+    use: 'reply' | 'body',
     root: Node,
     make: () => Result
   ): Result {

@@ -3,6 +3,7 @@ import type { Dictionary } from '../../util/values.js'
 import type { FilterRun } from '../filter/filter-run.js'
 import type { Dialect } from '../json-schema/emitter.js'
 import type { ReadableLibrary } from '../schema/library.js'
+import type { Shape } from '../schema/model.js'
 import type { Node } from '../views/nodes.js'
 
 /** The adapter for one schema library. The core uses a library only through this interface. */
@@ -43,6 +44,10 @@ export interface Parser {
    * invalid parameter is left out. Returns undefined if the schema is not an object.
    */
   forHooks(schema: unknown, marked: readonly string[]): ParametersParser | undefined
+  /** The schema that a list or a record of a model has for one index or key. */
+  itemOf(holder: Shape, step: string | number): unknown
+  /** Whether parsing a list leaves each item at its index. */
+  keepsOrder(schema: unknown): boolean
   /** Converts the plugin's own problems to the library's error format. */
   asErrors(problems: readonly Problem[]): readonly Problem[]
 }

@@ -6,6 +6,7 @@ import type { Problem } from '../../util/problems.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { nullableInner, reachable, restricts, type Node } from '../views/nodes.js'
 import { FilterRun, type FilterRunOptions, type FilterSetup } from './filter-run.js'
+import type { Stored } from './stored.js'
 
 /** A filtered input, and the run that recorded what was dropped from it. */
 export interface Filtered {
@@ -37,8 +38,8 @@ export class BodyFilter {
   }
 
   /** The part of `input` that may be written. It keeps its wire names. */
-  filter(input: unknown): Filtered {
-    return this.#withinDepth(input, false)
+  filter(input: unknown, stored?: Stored): Filtered {
+    return this.#withinDepth(input, false, stored)
   }
 
   /** Renames the keys of a filtered, and perhaps validated, value to their names in code. */
@@ -48,11 +49,11 @@ export class BodyFilter {
   }
 
   /** The writable part of `input`, with names in code. A dropped array item leaves a gap. */
-  outline(input: unknown): unknown {
-    return this.#rename(input, { leavesGaps: true })
+  outline(input: unknown, stored?: Stored): unknown {
+    return this.#rename(input, { leavesGaps: true, stored })
   }
 
-  #rename(value: unknown, more: Pick<FilterRunOptions, 'earlier' | 'leavesGaps'>): unknown {
+  #rename(value: unknown, more: Partial<FilterRunOptions>): unknown {
     const options = { renames: true, copiesAll: false, keepsInvalid: this.keepsEveryField, ...more }
     return new FilterRun(this.#setup, options).run(value, this.root)
   }
@@ -67,7 +68,7 @@ export class BodyFilter {
   }
 
   /** Runs the filter within the depth limit. `isFinal` means that no validator runs afterwards. */
-  #withinDepth(input: unknown, isFinal: boolean): Filtered {
+  #withinDepth(input: unknown, isFinal: boolean, stored?: Stored): Filtered {
     const { maxDepth } = this.#setup
     try {
       if (!nestsDeeper(input, maxDepth)) {
@@ -75,7 +76,8 @@ export class BodyFilter {
           renames: isFinal,
           copiesAll: isFinal,
           isBare: !isFinal && this.#hasInheritedNames,
-          keepsInvalid: !isFinal && this.keepsEveryField
+          keepsInvalid: !isFinal && this.keepsEveryField,
+          stored
         })
         return { value: run.run(input, this.root), run }
       }

@@ -12,6 +12,7 @@ import {
   type Dictionary
 } from '../../util/values.js'
 import type { Shape, UnionShape } from '../schema/model.js'
+import { NOT_ASKED } from '../views/counterpart.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
 import {
   nullableInner,
@@ -19,10 +20,12 @@ import {
   type ArrayNode,
   type Branch,
   type Edge,
+  type MixedItems,
   type Node,
   type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
+import type { Stored } from './stored.js'
 
 /** What all the runs of one filter share. */
 export interface FilterSetup {
@@ -45,6 +48,20 @@ export interface FilterRunOptions {
   leavesGaps?: boolean
   /** The run that produced this run's input. It remembers which branches it chose. */
   earlier?: FilterRun | undefined
+  /** The counterparts of the input's mixed items. Without them, such items pass as they are. */
+  stored?: Stored | undefined
+}
+
+/** An item that was filtered with a node of its own, and must be validated with that node. */
+export interface MixedItem {
+  node: Node
+  /** The shape of the list or record. */
+  holder: Shape
+  /** The filtered list or record, and the item's index or key in it. */
+  parent: Dictionary
+  step: string | number
+  /** Where the client put the item. */
+  path: readonly (string | number)[]
 }
 
 /** The branches of a union that one value matched. */
@@ -62,6 +79,8 @@ export class FilterRun {
   strippedField = false
   /** Whether the view forbids the input as a whole. */
   isRootRefused = false
+  /** An item comes after the items inside it. */
+  readonly mixedItems: MixedItem[] = []
   readonly #setup: FilterSetup
   readonly #options: FilterRunOptions
   readonly #path: (string | number)[] = []
@@ -157,15 +176,40 @@ export class FilterRun {
     return kept
   }
 
+  /** An item's own edge, if the items of its list or record differ in their grants. */
+  #edgeOf(edge: Edge, container: unknown, step: string | number): Edge {
+    const { stored } = this.#options
+    if (edge.node.kind !== 'any' || !edge.node.mixed || !stored) return edge
+    const items = stored.mixed.get(container)
+    const node = edge.node.mixed.nodeFor(items?.has(step) ? items.get(step) : NOT_ASKED)
+    return { ...edge, node }
+  }
+
+  #noteMixed(
+    { node }: Edge,
+    own: Edge,
+    parent: object,
+    step: string | number,
+    sentAt = step
+  ): void {
+    const { holder } = (node as { mixed: MixedItems }).mixed
+    const path = [...this.#path, sentAt]
+    this.mixedItems.push({ node: own.node, holder, parent: parent as Dictionary, step, path })
+  }
+
   #array(value: readonly unknown[], { prefix, items }: ArrayNode): unknown {
     if (!items && value.length > prefix.length) {
       return this.#invalid(value, 'maxItems', `must NOT have more than ${prefix.length} items`)
     }
     const result: unknown[] = []
     for (let index = 0; index < value.length; index++) {
-      const kept = this.#at(index, value[index], prefix[index] ?? (items as Edge))
-      if (kept !== LEFT_OUT) result.push(kept)
-      else if (index < prefix.length) return LEFT_OUT
+      const edge = prefix[index] ?? items
+      const own = this.#edgeOf(edge, value, index)
+      const kept = this.#at(index, value[index], own)
+      if (kept !== LEFT_OUT) {
+        if (own !== edge) this.#noteMixed(edge, own, result, result.length, index)
+        result.push(kept)
+      } else if (index < prefix.length) return LEFT_OUT
       else if (this.#options.leavesGaps) result.push(undefined)
     }
     return result
@@ -184,8 +228,11 @@ export class FilterRun {
     for (const name of names) {
       const edge = intersections.member(nodes, name)
       if (edge) {
-        const kept = this.#at(name, value[name], edge)
-        if (kept !== LEFT_OUT) setOwn(result, renames && 'key' in edge ? edge.key : name, kept)
+        const own = this.#edgeOf(edge, value, name)
+        const kept = this.#at(name, value[name], own)
+        if (kept === LEFT_OUT) continue
+        if (own !== edge) this.#noteMixed(edge, own, result, name)
+        setOwn(result, renames && 'key' in edge ? edge.key : name, kept)
       } else {
         this.#path.push(name)
         this.#refuse(declaredNames.has(name))

@@ -22,7 +22,6 @@ import {
   isConditional,
   mayOmit,
   restricts,
-  variantsOf,
   visibleBranches,
   type ArrayNode,
   type Edge,
@@ -32,6 +31,7 @@ import {
   type ScalarNode,
   type UnionNode
 } from '../views/nodes.js'
+import { variantsOf } from '../views/variants.js'
 import { writableBranches } from '../views/writable-branches.js'
 import { annotationsOf, visibleNotes } from './annotations.js'
 import { discriminatorOfObject, openApiUnion } from './openapi-unions.js'

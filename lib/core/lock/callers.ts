@@ -1,5 +1,6 @@
 import { memoize } from '../../util/cache.js'
 import { EVERY_VIEW, type Caller, type Hierarchy, type ViewSet } from '../rules/hierarchy.js'
+import { callerInScope, withEachGrant, withoutRecord } from '../views/scopes.js'
 import { meets, Visibility } from '../views/visibility.js'
 import { mayGrant } from './rule.js'
 import type { Line } from './table.js'
@@ -14,6 +15,10 @@ export interface RouteViews {
   add: ViewSet
   /** The values of `?view=`. The first is the default. */
   choose: readonly string[]
+  /** Whether the route itself gives the views, so that they count in a scope without a record. */
+  isFromRoute: boolean
+  /** Whether the table is for parameters, which must be allowed whatever a row's grant gives. */
+  isQuery: boolean
 }
 
 /** The lines from the root down to one value. */
@@ -27,10 +32,11 @@ export interface Side {
 
 /**
  * Something that gives a caller views: a role, or a view that the caller holds, chooses, or is granted
- * for the line at some depth of a chain.
+ * for the line at some depth of a chain, by a plain grant or by a scoped one. With `missing`, the
+ * route's `stored` finds no record.
  */
 export interface Holding {
-  source: 'role' | 'request' | 'choice' | number
+  source: 'role' | 'request' | 'choice' | 'missing' | `grant ${number}` | `scope ${number}`
   name: string
 }
 
@@ -52,28 +58,45 @@ export function lineFor(trial: Trial, { views, chains }: Side): Line | undefined
   const hasView = ofRoles.length + namesFrom('request').length > 0
   const own = fixed ?? (hasView ? resolved : defaultView)
   const choice = namesFrom('choice').find((view) => choose.includes(view)) ?? choose[0]
-  const caller = hierarchy.callerOf(own, add, hierarchy.hold(choice))
-  return chains.find((chain) => passes(chain, caller, viewsFrom, hierarchy))?.at(-1)
+  const usual = hierarchy.callerOf(own, add, hierarchy.hold(choice))
+  const caller = views.isFromRoute && (fixed ?? hasView) ? usual.fromRoute() : usual
+  const hasRecord = namesFrom('missing').length === 0
+  return chains.find((chain) => passes(chain, { caller, viewsFrom, hasRecord }, views))?.at(-1)
 }
 
-function passes(
-  chain: Chain,
-  caller: Caller,
-  grantedAt: (depth: number) => string[],
-  hierarchy: Hierarchy
-): boolean {
+/** A trial's caller, according to one lock file. */
+interface Tried {
+  caller: Caller
+  viewsFrom: (source: Holding['source']) => string[]
+  hasRecord: boolean
+}
+
+function passes(chain: Chain, tried: Tried, { hierarchy, isQuery }: RouteViews): boolean {
+  const { caller, viewsFrom, hasRecord } = tried
   const visibility = visibilityOf(hierarchy)
-  let { held } = caller
-  return chain.every(({ rule, mark, nested, unless, grantable, isMember }, depth) => {
-    const names = grantedAt(depth).filter((view) => mayGrant(grantable, view))
+  // A query across tenants must pass for each caller that a row's grant could make of this one.
+  let callers = [caller]
+  return chain.every((line, depth) => {
+    const { rule, mark, nested, unless, grantable, scoped, listed, isMember } = line
+    if (listed.length > 0) {
+      const given = hierarchy.hold(viewsFrom(`scope ${depth}`).filter((it) => scoped.includes(it)))
+      const isAsked = rule.scoped !== undefined && hasRecord
+      const scope = isAsked ? { dropped: listed, given } : withoutRecord(listed, caller, hierarchy)
+      callers = callers.map((outer) => callerInScope(outer, scope, hierarchy))
+      if (isQuery && !caller.isFromRoute) callers = withEachGrant(callers, listed, hierarchy)
+    }
+    const names = viewsFrom(`grant ${depth}`).filter((view) => mayGrant(grantable, view))
     const granted = hierarchy.hold(names)
-    const views = hierarchy.join(held, granted)
-    if (!meets(mark, caller.holding(views)) || unless.some((it) => views.seen.has(it))) return false
+    const isAllowed = callers.every((one) => {
+      const views = hierarchy.join(one.held, granted)
+      return meets(mark, one.holding(views)) && !unless.some((it) => views.seen.has(it))
+    })
+    const passedOn = isMember ? granted.names : []
     // The values of a `keyOf` depend on the caller's views, whatever an `as` has made of them.
-    held = rule.keyOf
-      ? caller.held
-      : visibility.heldInside(nested, held, isMember ? granted.names : [])
-    return true
+    callers = rule.keyOf
+      ? [caller]
+      : callers.map((one) => one.holding(visibility.heldInside(nested, one.held, passedOn)))
+    return isAllowed
   })
 }
 

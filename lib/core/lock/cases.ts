@@ -1,13 +1,29 @@
-import { groupBy, sortedByKey, unique } from '../../util/values.js'
+import { groupBy, sortedByKey } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { ViewSet } from '../rules/hierarchy.js'
 import { nestedViewsOf, runTimeRulesOf, type Mark, type NestedViews } from '../rules/rules.js'
-import { isRecord, type Member, type Slot } from '../schema/model.js'
-import { declaredGrantsOf, grantsOf } from '../views/grants.js'
-import type { MarkSet, Visibility } from '../views/visibility.js'
+import {
+  alternativesOf,
+  isRecord,
+  isScalar,
+  type Member,
+  type Shape,
+  type Slot
+} from '../schema/model.js'
+import { grantsAt, positionOfMembers, type Position } from '../views/counterpart.js'
+import { unscopedGrantsOf } from '../views/grants.js'
+import { listedIn, scopedGrantsOf } from '../views/scopes.js'
+import { lostScopeIn, type MarkSet, type Visibility } from '../views/visibility.js'
 import { entryChoicesOf } from './entries.js'
 import { word } from './path.js'
-import { accessOf, shortCount, type Access, type Grantable, type LockedRule } from './rule.js'
+import {
+  accessOf,
+  shortCount,
+  shortList,
+  type Access,
+  type Grantable,
+  type LockedRule
+} from './rule.js'
 
 export type TableKind = 'reply' | 'body' | 'parameters'
 
@@ -22,7 +38,8 @@ export interface Place {
   entries: ViewSet
   /** What the enclosing field may be granted. It counts for the variants of its union too. */
   grantable: Grantable
-  runsGrants: boolean
+  /** Set where a body can have a counterpart, without which no grant runs. */
+  position: Position | undefined
   selection: Selection | undefined
   inEnvelope: boolean
 }
@@ -32,6 +49,7 @@ interface Site {
   slots: readonly Slot[]
   marksFor: (entries: ViewSet) => MarkSet
   grantable: Grantable
+  scope: LockedRule
   allowsUnmarked: boolean
 }
 
@@ -53,10 +71,36 @@ export function plainCase(inner: Place): [Case] {
 }
 
 /** The cases of the root or of a variant. There is none if nobody gets the value. */
-export function casesOfSlot(slot: Slot, place: Place): Case[] {
-  const marksFor = (entries: ViewSet): MarkSet => place.visibility.marksOfSlot(slot, entries)
+export function casesOfSlot(slot: Slot, place: Place, isVariant = false): Case[] {
+  const marksFor = (entries: ViewSet | undefined): MarkSet =>
+    place.visibility.marksOfSlot(slot, entries)
   const { grantable } = place
-  return casesOf({ slots: [slot], marksFor, grantable, allowsUnmarked: true }, place)
+  const markSet = marksFor(undefined)
+  // The marks of a variant are judged inside the scope of its object, or of each of its objects.
+  const judged = isVariant && markSet.marks.length > 0 ? alternativesOf(slot.shape) : []
+  const scope = scopeOf(
+    judged.includes(slot.shape) ? slot.shape : undefined,
+    lostScopeIn(markSet),
+    place
+  )
+  const lists = judged.filter((shape) => shape !== slot.shape).map(listedIn)
+  if (lists.flat().length > 0) scope.scopes = lists.map(shortList).sort()
+  return casesOf({ slots: [slot], marksFor, grantable, scope, allowsUnmarked: true }, place)
+}
+
+/** What a line says about the scope of `object`, and about one that the value was copied out of. */
+function scopeOf(object: Shape | undefined, lost: readonly string[], place: Place): LockedRule {
+  const rules = object ? scopedGrantsOf(object) : []
+  const listed = object ? listedIn(object) : []
+  if (listed.length + lost.length === 0) return {}
+  const hasRecord = place.kind === 'reply' || place.position !== undefined
+  const dropped = hasRecord ? lost.filter((name) => !listed.includes(name)) : [...listed, ...lost]
+  return {
+    // In a body, an empty list still says that there is a record.
+    ...(hasRecord && (listed.length > 0 || place.kind === 'body') && { scoped: shortList(listed) }),
+    ...(dropped.length > 0 && { dropped: shortList(dropped) }),
+    ...(rules.length > 1 && { scopes: rules.map(({ views = [] }) => shortList(views)).sort() })
+  }
 }
 
 /** The same for a field or a catch-all. */
@@ -68,19 +112,23 @@ export function casesOfMember(member: Member, place: Place): Case[] {
     // The marks of a record's values are on the line of the field that contains the record.
     slots: isRecordValue ? [] : slots,
     marksFor: (entries: ViewSet) => visibility.marksOfMember(member, entries),
-    grantable: place.runsGrants ? grantableFor(member) : [],
+    grantable: grantableFor(member, place),
+    scope: scopeOf(member.owner, visibility.lostScopeOf(member), place),
     allowsUnmarked: visibility.allowsUnmarked(member, inEnvelope)
   }
-  const runsGrants = place.kind === 'reply'
+  const position = positionOfMembers(member.owner, place.position)
   return casesOf(site, place).map((one) => ({
     ...one,
-    inner: { ...(isRecordValue ? place : one.inner), runsGrants }
+    inner: { ...(isRecordValue ? place : one.inner), possible: one.inner.possible, position }
   }))
 }
 
-function casesOf({ slots, marksFor, grantable, allowsUnmarked }: Site, place: Place): Case[] {
-  const { visibility, kind } = place
+function casesOf(site: Site, outer: Place): Case[] {
+  const { slots, marksFor, grantable, scope, allowsUnmarked } = site
+  const { visibility, kind } = outer
   const { hierarchy } = visibility
+  const inScope = hierarchy.hold([scope.scoped ?? [], ...(scope.scopes ?? [])].flat())
+  const place = { ...outer, possible: hierarchy.join(outer.possible, inScope) }
   if (slots[0]?.shape.kind === 'never') return []
   const granted = grantable === true ? hierarchy.all : hierarchy.hold(grantable)
   const possible = kind === 'keys' ? place.possible : hierarchy.join(place.possible, granted)
@@ -97,6 +145,8 @@ function casesOf({ slots, marksFor, grantable, allowsUnmarked }: Site, place: Pl
     if (!access) return []
 
     const rule: LockedRule = kind === 'keys' ? ruleOfKey(access) : { ...access }
+    // A scope makes no difference to a scalar that everyone gets.
+    if (!isEmpty(rule) || !slots[0] || !isScalar(slots[0].shape)) Object.assign(rule, scope)
     for (const [name, { length }] of sortedByKey(groupBy(functions, (it) => it.name))) {
       rule[name] = shortCount(length)
     }
@@ -119,8 +169,11 @@ export function isPlain(cases: readonly Case[]): cases is [Case] {
   return cases.length === 1 && isEmpty(cases[0]?.rule)
 }
 
-function grantableFor(member: Member): Grantable {
-  const lists = unique(grantsOf(member)).map((callback) => declaredGrantsOf(member.owner, callback))
+function grantableFor(member: Member, { kind, position }: Place): Grantable {
+  const asked = kind === 'reply' || kind === 'keys' ? undefined : grantsAt(member.owner, position)
+  const lists = unscopedGrantsOf(member)
+    .filter((rule) => asked?.includes(rule) ?? true)
+    .map(({ views }) => views)
   return lists.includes(undefined) || lists.flatMap((names) => names ?? [])
 }
 

@@ -27,7 +27,7 @@ interface Step {
   chains: Pair<readonly Chain[]>
   /** The lines that the files have for this very path, without those that stand in for them. */
   declared: Pair<readonly Line[]>
-  /** The nearest step above whose `as` changed, and with it the views that apply here. */
+  /** The nearest step above whose `as` or scope changed, and with it the views that apply here. */
   changedAbove: Step | undefined
 }
 
@@ -60,8 +60,9 @@ class Comparison {
     this.#kind = kind
     this.#tables = tables
     this.#views = views
-    this.#anyViews = both(views, ({ hierarchy }) => {
-      return { hierarchy, defaultView: hierarchy.none, add: hierarchy.none, choose: [] }
+    this.#anyViews = both(views, ({ hierarchy, isFromRoute, isQuery }) => {
+      const { none } = hierarchy
+      return { hierarchy, defaultView: none, add: none, choose: [], isFromRoute, isQuery }
     })
     this.#viewsDiffer = differ(views, textOfViews)
     this.#isRecursive = tables.some((table) => table?.isRecursive)
@@ -223,7 +224,13 @@ function isNarrowing({ verdict }: Change): boolean {
 
 function keyOfContents(line: Line): string {
   const sources = sourcesOf(line).filter(({ inside }) => inside.size > 0)
-  return canonical([sources.map(identityOf), line.rule.as, line.rule.ungoverned])
+  return canonical([
+    sources.map(identityOf),
+    line.rule.as,
+    line.scoped,
+    line.listed,
+    line.rule.ungoverned
+  ])
 }
 
 function textOfLines(lines: readonly Line[]): string {
@@ -234,6 +241,8 @@ function textOfLines(lines: readonly Line[]): string {
 
 /** What decides the views inside a value. A grant counts if an `as` table can pass it on. */
 function textOfNesting(lines: readonly Line[]): string {
-  const texts = lines.map(({ rule: { as, grant } }) => (as ? canonical([as, grant]) : ''))
+  const texts = lines.map(({ rule: { as, grant, scoped, dropped } }) =>
+    canonical([as, as && grant, scoped, dropped])
+  )
   return unique(texts).sort().join()
 }

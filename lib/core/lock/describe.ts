@@ -17,6 +17,7 @@ import {
   type Slot,
   type UnionShape
 } from '../schema/model.js'
+import { needsCounterpart, positionOfItems } from '../views/counterpart.js'
 import { transparentSlots, winningEntry } from '../views/visibility.js'
 import {
   accessKeyOf,
@@ -79,8 +80,8 @@ class Description {
     const { kind, hasStored = false } = this.#options
     const { all: possible, none: entries } = visibility.hierarchy
     const views = { visibility, possible, entries, grantable: [] }
-    const runsGrants = kind === 'reply' || hasStored
-    const place = { ...views, kind, runsGrants, selection, inEnvelope: model.hasPayload }
+    const position = hasStored ? 'root' : undefined
+    const place: Place = { ...views, kind, position, selection, inEnvelope: model.hasPayload }
     this.#add('', model.root, casesOfSlot(model.root, place))
     for (const task of this.#queue) task()
     // A root without a rule needs no line if it has contents.
@@ -126,7 +127,7 @@ class Description {
         if (kind === 'reply' && this.#lines.size === count) line.empty = true
       })
     } else {
-      const inner = { ...place, runsGrants: kind === 'reply' }
+      const inner = { ...place, position: positionOfItems(place.position) }
       shape.prefix.forEach((slot, index) => {
         this.#add(`${path}[${index}]`, slot, plainCase(inner))
       })
@@ -141,10 +142,11 @@ class Description {
 
   /** Whether a recursive shape is met for the first time. If not, the line gets a `sameAs`. */
   #isFirst(path: string, line: LockedRule, shape: Shape, place: Place): boolean {
-    const { kind, possible, selection, inEnvelope, runsGrants, entries, grantable } = place
+    const { kind, possible, selection, inEnvelope, entries, grantable } = place
+    const position = needsCounterpart(shape, place.position) ? place.position : undefined
     const isPlainObject = shape.kind === 'object' && !isRecord(shape)
     const ofField = isPlainObject ? [] : [entries.key, JSON.stringify(grantable)]
-    const key = cacheKey([shape, kind, possible.key, selection, inEnvelope, runsGrants, ...ofField])
+    const key = cacheKey([shape, kind, possible.key, selection, inEnvelope, position, ...ofField])
     const first = this.#firstPaths.get(key)
     if (first === undefined) this.#firstPaths.set(key, path)
     else if (first !== path) line.sameAs = showPath(first)
@@ -252,7 +254,7 @@ class Description {
     return union.variants.flatMap((slot) => {
       const { shape } = slot
       if (shape.kind === 'never') return []
-      const cases = transparent.includes(slot) ? plainCase(place) : casesOfSlot(slot, place)
+      const cases = transparent.includes(slot) ? plainCase(place) : casesOfSlot(slot, place, true)
       if (!isPlain(cases)) return { slot, cases }
       const isFlat = shape.kind === 'union' && !isByView(shape) && !slot.isPayload
       const hasLine = hasContents(shape) && (!isFlat || shape.condition !== undefined)
@@ -265,7 +267,7 @@ class Description {
   #keys(path: string, line: LockedRule, { root }: Model, outer: Place): void {
     const visibility = outer.visibility.replies
     const possible = visibility.hierarchy.all
-    const place: Place = { ...outer, kind: 'keys', visibility, possible, runsGrants: true }
+    const place: Place = { ...outer, kind: 'keys', visibility, possible }
     const cases = casesOfSlot(root, place)
     line.keyOf = true
     if (isPlain(cases)) this.#contents(path, line, root, cases[0].inner)

@@ -71,9 +71,18 @@ function textOfFacts(line: Line | undefined): string {
 }
 
 export const textOfViews = memoize(
-  ({ hierarchy, defaultView, fixed, roles, add, choose }: RouteViews) => {
+  ({ hierarchy, defaultView, fixed, roles, add, choose, isFromRoute, isQuery }: RouteViews) => {
     const seen = hierarchy.names.map((name) => [name, [...hierarchy.hold(name).seen].sort()])
     const byRole = [...(roles ?? [])].map(([role, { key }]) => [role, key])
-    return canonical([seen.sort(), byRole.sort(), defaultView.key, fixed?.key, add.key, choose])
+    return canonical([
+      seen.sort(),
+      byRole.sort(),
+      defaultView.key,
+      fixed?.key,
+      add.key,
+      choose,
+      isFromRoute,
+      isQuery
+    ])
   }
 )

@@ -22,6 +22,10 @@ export interface Access {
   /** The views for which an earlier entry of a `byView` wins. */
   unless?: Views
   grant?: true | Views
+  /** The views that the record's scoped grant decides, for this value and all that is inside it. */
+  scoped?: Views
+  /** The views of a scope whose grant is not asked here. */
+  dropped?: Views
   /** Several tables apply one after the other. */
   as?: LockedNesting | readonly LockedNesting[]
 }
@@ -36,6 +40,8 @@ export interface LockedRule extends Access {
   keyOf?: true
   /** For a value of `keyOf`: the granted views that could hide its field. */
   mayBeGranted?: true | Views
+  /** The views of each scope, where `scoped` alone does not tell how several of them combine. */
+  scopes?: readonly Views[]
   ungoverned?: true
   codec?: true | number
   /** The reply has a fixed value here, whatever is stored. */

@@ -25,7 +25,12 @@ export interface Words {
 export const EVERYONE = 'everyone'
 export const NOBODY = 'nobody'
 const MAX_LISTED = 8
-const CLAUSES = { role: 'has the role ', request: 'holds ', choice: 'asks for ?view=' }
+const CLAUSES: Partial<Record<Holding['source'], string>> = {
+  role: 'has the role ',
+  request: 'holds ',
+  choice: 'asks for ?view=',
+  missing: 'has no '
+}
 const listFormat = once(() => new Intl.ListFormat('en-GB'))
 
 export function listOf(items: readonly string[]): string {
@@ -39,7 +44,7 @@ export function listOf(items: readonly string[]): string {
 /** Names some callers, which come simplest first. One that includes an earlier one is left out. */
 export function nameCallers(trials: readonly Trial[], hierarchies: readonly Hierarchy[]): string {
   const implies = (own: Holding, other: Holding): boolean =>
-    own.source === 'role' || other.source === 'role'
+    [own, other].some(({ source }) => source === 'role' || source === 'missing')
       ? own === other
       : own.name === EVERY_VIEW || hierarchies.some((it) => seenBy(own.name, it).has(other.name))
   const includes = (trial: Trial, earlier: Trial): boolean =>
@@ -57,8 +62,7 @@ function nameCaller(trial: Trial): string {
   const [first] = trial
   if (!first) return 'a caller with no view'
   if (trial.length === 1 && first.source === 'role') return `the role ${first.name}`
-  const wordsFor = ({ source }: Holding): string =>
-    typeof source === 'number' ? 'is granted ' : CLAUSES[source]
+  const wordsFor = ({ source }: Holding): string => CLAUSES[source] ?? 'is granted '
   const clauses = [...groupBy(trial, wordsFor)].map(
     ([words, holdings]) => words + unique(holdings.map(({ name }) => name)).join(' + ')
   )

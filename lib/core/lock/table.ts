@@ -27,6 +27,9 @@ export interface Line {
   nested: readonly Mark[]
   unless: readonly string[]
   grantable: Grantable
+  scoped: readonly string[]
+  /** Every view that a scope drops here, including the `scoped` ones. */
+  listed: readonly string[]
   /** Whether a granted view can pass through the `as` table, which it does only on a field. */
   isMember: boolean
   /** The lines inside the value, by segment. A segment has one for each `byView` entry. */
@@ -42,14 +45,31 @@ export interface Table {
   isRecursive: boolean
 }
 
-const ACCESS_KEYS = ['read', 'write', 'except', 'unless', 'grant', 'as'] satisfies (keyof Access)[]
+const ACCESS_KEYS = [
+  'read',
+  'write',
+  'except',
+  'unless',
+  'grant',
+  'scoped',
+  'dropped',
+  'as'
+] satisfies (keyof Access)[]
 
 /** These stand in for the lines inside a value, and are not part of its own rule. */
 const LAYOUT_KEYS = ['sameAs', 'empty']
 
 /** A line that everyone gets, with these facts. */
 export function openLine(facts: LockedRule, caveat?: string): Line {
-  const access = { mark: {}, nested: [], unless: [], grantable: [], isMember: false }
+  const access = {
+    mark: {},
+    nested: [],
+    unless: [],
+    grantable: [],
+    scoped: [],
+    listed: [],
+    isMember: false
+  }
   const text = canonical(facts) + (caveat ?? '')
   return { ...access, rule: facts, facts, text, inside: new Map(), ...(caveat && { caveat }) }
 }
@@ -94,6 +114,7 @@ function readLine(given: unknown, path: string, hierarchy: Hierarchy): Line {
   if ([property, sameAs].some((name) => typeof name !== 'string')) {
     throw new Error(`the rule of ${path} has a name that is not a string`)
   }
+  const scoped = parseViewNames(rule.scoped, hierarchy, path)
   return {
     rule,
     text: canonical(copyOf(rule, LAYOUT_KEYS)),
@@ -102,6 +123,8 @@ function readLine(given: unknown, path: string, hierarchy: Hierarchy): Line {
     nested: nestingsIn(rule).map((as) => parseMark({ as }, hierarchy, path)),
     unless: parseViewNames(unless, hierarchy, path),
     grantable: grant === true || parseViewNames(grant, hierarchy, path),
+    scoped,
+    listed: [...scoped, ...parseViewNames(rule.dropped, hierarchy, path)],
     isMember: false,
     inside: new Map()
   }

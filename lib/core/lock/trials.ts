@@ -19,7 +19,9 @@ export function trialsFor(sides: Pair<Side>): { trials: Trial[]; isComplete: boo
     ...holdingsOf('role', changedRoles(sides)),
     ...holdingsOf('request', distinctViews(sides)),
     ...holdingsOf('choice', choices),
-    ...depths.flatMap((depth) => holdingsOf(depth, distinctGrants(sides, depth)))
+    ...depths.flatMap((depth) => holdingsOf(`grant ${depth}`, distinctGrants(sides, depth))),
+    ...depths.flatMap((depth) => holdingsOf(`scope ${depth}`, scopedAt(sides, depth))),
+    ...holdingsOf('missing', sides.some(mayLackRecord) ? ['stored record'] : [])
   ]
 
   const covers = (higher: Holding, lower: Holding): boolean =>
@@ -54,11 +56,17 @@ export function noticesViews(sides: Pair<Side>): boolean {
     sides.every(({ views }) => knows(views.hierarchy, it))
   )
   const [before, after] = sides.map((side) => {
-    const { defaultView, fixed, add, choose, roles } = side.views
+    const { defaultView, fixed, add, choose, roles, isFromRoute } = side.views
+    const hasScope = side.chains.flat().some(({ listed }) => listed.length > 0)
     const ofSet = (views: ViewSet | undefined): unknown =>
       views && unique(views.names.map((view) => treatmentOf(view, side))).sort()
     const sets = [defaultView, fixed, add, ...changedRoles(sides).map((role) => roles?.get(role))]
-    return canonical([shared.map((it) => treatmentOf(it, side)), sets.map(ofSet), choose])
+    return canonical([
+      shared.map((it) => treatmentOf(it, side)),
+      sets.map(ofSet),
+      choose,
+      hasScope && isFromRoute
+    ])
   })
   return before !== after
 }
@@ -98,6 +106,16 @@ function distinctGrants(sides: Pair<Side>, depth: number): string[] {
   return distinctViews(reached, grantable)
 }
 
+function scopedAt(sides: Pair<Side>, depth: number): string[] {
+  const chains = sides.flatMap((side) => side.chains)
+  return unique(chains.flatMap((chain) => chain[depth]?.scoped ?? [])).sort()
+}
+
+/** Without a record, a scope keeps the views that the route gave. */
+function mayLackRecord({ views, chains }: Side): boolean {
+  return views.isFromRoute && chains.flat().some(({ rule }) => rule.scoped !== undefined)
+}
+
 /** Makes a function that sums up, as text, all that the lines of one side can tell about a view. */
 function treatmentsIn(sides: readonly Side[]): (view: string, side: Side) => string {
   // These rules ask for a view itself, or for several at once.
@@ -105,8 +123,9 @@ function treatmentsIn(sides: readonly Side[]): (view: string, side: Side) => str
     sides.flatMap(({ chains }) =>
       chains
         .flat()
-        .flatMap(({ mark: { read, except = [] }, nested }) => [
+        .flatMap(({ mark: { read, except = [] }, nested, listed }) => [
           ...except,
+          ...listed,
           ...(typeof read === 'object' ? read.filter(({ length }) => length > 1).flat() : []),
           ...nested.flatMap(({ as }) => (as instanceof Map ? [...as.keys()] : []))
         ])

@@ -21,24 +21,33 @@ export interface ViewSet {
 
 /** Who is reading or writing, at one place in a model. `Hierarchy.callerOf` makes one. */
 export class Caller {
-  /** The caller's own views, before `add`, `choose`, `grant` and `as`. */
+  /** The caller's own views, before `add`, `choose`, `grant` and `as`. Only a scope changes them. */
   readonly own: ViewSet
   /** The views that apply at this place. */
   readonly held: ViewSet
+  /** Whether the route itself gave `own`. Those views then count in a scope that has no record. */
+  readonly isFromRoute: boolean
 
-  constructor(own: ViewSet, held: ViewSet) {
+  constructor(own: ViewSet, held: ViewSet, isFromRoute = false) {
     this.own = own
     this.held = held
+    this.isFromRoute = isFromRoute
   }
 
   /** A cache key, which is the same for callers with equal views. */
   get key(): string {
-    return this.own === this.held ? this.own.key : this.own.key + this.held.key
+    const key = this.own === this.held ? this.own.key : this.own.key + this.held.key
+    return this.isFromRoute ? `${key} from the route` : key
   }
 
   /** The same caller, at a place where a rule has changed the views. */
   holding(held: ViewSet): Caller {
-    return new Caller(this.own, held)
+    return new Caller(this.own, held, this.isFromRoute)
+  }
+
+  /** The same caller, whose own views were given by the route itself. */
+  fromRoute(): Caller {
+    return new Caller(this.own, this.held, true)
   }
 }
 
@@ -103,6 +112,15 @@ export class Hierarchy {
     if (second.names.length === 0) return first
     return getOrCreate(this.#combinations, first.key + second.key, () =>
       this.#makeSet([...first.names, ...second.names])
+    )
+  }
+
+  /** A set without some views. Each of them leaves behind the other views that it extends. */
+  without(views: ViewSet, removed: readonly string[]): ViewSet {
+    const stays = (name: string): boolean => !removed.includes(name)
+    if (views.names.every(stays)) return views
+    return this.hold(
+      views.names.flatMap((name) => (stays(name) ? name : [...this.hold(name).seen].filter(stays)))
     )
   }
 

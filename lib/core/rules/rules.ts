@@ -83,6 +83,11 @@ const text: Syntax<string> = {
 
 const callback: Syntax<Callback> = { check: isFunction, parse: (given) => given as Callback }
 
+const flag: Syntax<boolean> = {
+  check: mustBe('true or false', (given) => typeof given === 'boolean'),
+  parse: (given) => given as boolean
+}
+
 const pathList: Syntax<readonly string[]> = {
   check: mustBe(
     'a list of dotted paths',
@@ -128,7 +133,9 @@ export const MODEL_RULES = {
   read: audience,
   write: audience,
   grant: callback,
+  loadGrant: callback,
   grants: viewList,
+  scoped: flag,
   needs: pathList
 }
 
@@ -169,7 +176,17 @@ export function parseMark(given: unknown, hierarchy: Hierarchy, place: string): 
 }
 
 export function parseDefaults(given: unknown, hierarchy: Hierarchy, place: string): Defaults {
-  return parseRules(given, MODEL_RULES, hierarchy, place)
+  const defaults: Defaults = parseRules(given, MODEL_RULES, hierarchy, place)
+  const problem = problemWithGrant(defaults)
+  if (problem !== undefined) throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
+  return defaults
+}
+
+function problemWithGrant({ grant, loadGrant, grants = [], scoped }: Defaults): string | undefined {
+  if (grant && loadGrant) return '"grant" and "loadGrant" both give views. Keep one of them'
+  if (!scoped) return undefined
+  if (grants.length === 0) return '"scoped" needs "grants", the views that the grant alone decides'
+  return (grant ?? loadGrant) ? undefined : '"scoped" needs a "grant" or a "loadGrant" function'
 }
 
 export function parseViewNames(given: unknown, hierarchy: Hierarchy, place: string): string[] {

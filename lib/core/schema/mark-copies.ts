@@ -17,14 +17,15 @@ export interface MarkCopy {
   path: readonly CopyStep[]
 }
 
-/** The access rules of an object's mark, as they are written on each of its properties. */
+/** The access rules and the scope of an object's mark, as they are written on each of its properties. */
 export interface RawBackup extends Dictionary {
   of: 'field' | 'model' | 'part'
 }
 
 export function backupOf(of: RawBackup['of'], rules: Dictionary): RawBackup {
   const given = ACCESS_RULE_NAMES.filter((name) => rules[name] !== undefined)
-  return { of, ...Object.fromEntries(given.map((name) => [name, rules[name]])) }
+  const scope = rules.scoped === true && { scoped: true, grants: rules.grants }
+  return { of, ...Object.fromEntries(given.map((name) => [name, rules[name]])), ...scope }
 }
 
 /** The copies on a schema, outermost first. */

@@ -13,6 +13,8 @@ export interface MarkBackup {
   /** `part` is for a schema taken out of a marked value. Such a backup can only hide. */
   of: 'field' | 'model' | 'part'
   mark: Mark
+  /** If the model was `scoped`, the views that its grant decided. */
+  scope: readonly string[]
   fingerprint: string
 }
 

@@ -1,6 +1,7 @@
 import { TooDeep } from '../../util/depth.js'
 import { readList, UnwritableValue } from '../../util/read-value.js'
 import { mayOmit, type ArrayNode, type Node } from '../views/nodes.js'
+import { noteTuple } from './omitted.js'
 import { linkItems, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
 import { StepCode } from './step-code.js'
@@ -10,7 +11,7 @@ const tooLong = (): Error => new UnwritableValue('has more items than its tuple 
 
 /** Generates the step for an array or a tuple. */
 export function arrayStep(node: ArrayNode, steps: Steps): Step {
-  const code = new StepCode({ TooDeep, tooLong, readList, originalOf, linkItems })
+  const code = new StepCode({ TooDeep, tooLong, readList, originalOf, linkItems, noteTuple })
   // If no rule can omit an item, only a codec can make it undefined. JSON has null there.
   const projectItem = (inner: Node): string => `
     item = source[index++]
@@ -46,5 +47,6 @@ export function arrayStep(node: ArrayNode, steps: Steps): Step {
       ${rest}
     }
     if (count < data.length) data.length = count
+    ${positions.length > 0 ? `noteTuple(data, ${positions.length}, run)` : ''}
     return data`)
 }

@@ -1,11 +1,13 @@
 import { errorCodes } from '../../util/errors.js'
+import { loadFailure, loadFor } from '../../util/load.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import { quote } from '../../util/suggest.js'
-import { groupBy, isList, isThenable, setOwn } from '../../util/values.js'
-import { located, type PendingField, type Run } from './step.js'
+import { groupBy } from '../../util/values.js'
+import { removeOmitted } from './omitted.js'
+import { located, type Gap, type Run } from './step.js'
 
-// A projection is synchronous. Where it meets a loaded field, it leaves a gap in its data and notes
-// it on the run. This file fills the gaps, level by level:
+// A projection is synchronous. Where it meets a loaded field or a `loadGrant`, it leaves a gap in its
+// data and notes it on the run. This file fills the gaps, level by level:
 //
 //     [{ title, author: ▢ }, { title, author: ▢ }]   one call loads both authors
 //     [{ title, author: { name, following: ▢ } }, …]   one call loads every `following`
@@ -13,7 +15,7 @@ import { located, type PendingField, type Run } from './step.js'
 /** A recursive model can double at each level, and would fill memory long before `maxDepth`. */
 const MAX_FIELDS_PER_NESTED_LEVEL = 1_000_000
 
-/** Loads the pending fields of some runs. It returns false as soon as `isWanted` does. */
+/** Fills the gaps of some runs. It returns false as soon as `isWanted` does. */
 export async function loadFields(runs: readonly Run[], isWanted: () => boolean): Promise<boolean> {
   let level = takePending(runs)
   while (level.length > 0) {
@@ -28,77 +30,65 @@ export async function loadFields(runs: readonly Run[], isWanted: () => boolean):
     }
     level = takePending(runs)
   }
+  runs.forEach(removeOmitted)
   return true
 }
 
-/** Throws if a run has fields to load, for a caller that is synchronous. */
+/** Throws if a run has gaps, for a caller that is synchronous. */
 export function refusePending(run: Run): Run {
-  if (run.pending) throw new errorCodes.FST_VIEWS_LOAD_DUE(run.pending[0]?.field.name)
-  return run
+  if (!run.pending) return run
+  const name = run.pending[0]?.kind.name
+  throw new errorCodes.FST_VIEWS_LOAD_DUE(
+    name === undefined ? 'A model has a loadGrant' : `The field ${quote(name)} has a load`
+  )
 }
 
-function takePending(runs: readonly Run[]): PendingField[] {
-  const level: PendingField[] = []
+function takePending(runs: readonly Run[]): Gap[] {
+  const level: Gap[] = []
   for (const run of runs) {
-    for (const pending of run.pending ?? []) level.push(pending)
+    for (const gap of run.pending ?? []) level.push(gap)
     run.pending = undefined
   }
   return level
 }
 
-type Batch = [PendingField, ...PendingField[]]
+type Batch = [Gap, ...Gap[]]
 
-/** One batch for each field, even if its model is used in several places or views. */
-function batchesOf(level: readonly PendingField[]): Batch[] {
-  const byCallback = [...groupBy(level, ({ field }) => field.load).values()]
+/** One batch for each field or grant, even if its model is used in several places or views. */
+function batchesOf(level: readonly Gap[]): Batch[] {
+  const byCallback = [...groupBy(level, ({ kind }) => kind.load).values()]
   return byCallback.flatMap(
-    (all) => [...groupBy(all, ({ field }) => field.key).values()] as Batch[]
+    (all) => [...groupBy(all, ({ kind }) => kind.subject).values()] as Batch[]
   )
 }
 
-async function load(batch: Batch): Promise<readonly unknown[]> {
-  const [first] = batch
-  // If `load` sorted the list in place, each object would be sent another's value.
-  const parents = Object.freeze(batch.map(({ parent }) => parent))
-  let values: unknown
-  try {
-    values = await first.field.load(parents, first.run.context)
-    if (isList(values) && values.some(isThenable)) values = await Promise.all(values)
-  } catch (cause) {
-    ignoreRejections(values)
-    throw failure(first, 'failed', cause)
-  }
-  if (isList(values) && values.length === parents.length) return values
-  ignoreRejections(values)
-  const result = isList(values) ? `${values.length} values` : 'something other than an array'
-  throw failure(first, `returned ${result} for ${parents.length} objects`)
+function load(batch: Batch): Promise<readonly unknown[]> {
+  const [{ kind, run }] = batch
+  const parents = batch.map(({ parent }) => parent)
+  return loadFor(kind, parents, run.context)
 }
 
 function fillAll(batches: readonly Batch[], results: readonly (readonly unknown[])[]): void {
   let nested = 0
   batches.forEach((batch, index) => {
-    batch.forEach((pending, position) => {
-      nested += fill(pending, results[index]?.[position])
+    batch.forEach((gap, position) => {
+      nested += fill(gap, results[index]?.[position])
       if (nested > MAX_FIELDS_PER_NESTED_LEVEL) {
-        throw failure(pending, `led to over ${MAX_FIELDS_PER_NESTED_LEVEL} more fields to load`)
+        const problem = `led to over ${MAX_FIELDS_PER_NESTED_LEVEL} more fields to load`
+        throw loadFailure(gap.kind, problem)
       }
     })
   })
 }
 
-/** Projects a loaded value into its gap, and returns how many new gaps that made. */
-function fill({ field, run, data, depthLeft, mask, parent }: PendingField, value: unknown): number {
+/** Fills one gap, and returns how many new gaps that made. */
+function fill(gap: Gap, loaded: unknown): number {
+  const { kind, run } = gap
   const before = run.pending?.length ?? 0
   try {
-    setOwn(data, field.name, field.step(value, run, depthLeft, mask, parent))
+    kind.fill(gap, loaded)
   } catch (error) {
-    throw located(error, field.name)
+    throw located(error, kind.name)
   }
   return (run.pending?.length ?? 0) - before
-}
-
-/** The detail is only in the cause, which is logged and not sent. */
-function failure({ field }: PendingField, problem: string, cause?: unknown): Error {
-  const detail = new Error(`The load function of ${quote(field.key)} ${problem}`, { cause })
-  return new errorCodes.FST_VIEWS_LOAD_FAILED({ cause: detail })
 }

@@ -1,17 +1,11 @@
 import { TooDeep } from '../../util/depth.js'
 import { isContainer, readObject, UnwritableValue } from '../../util/read-value.js'
 import { ignoreRejections, synchronous } from '../../util/rejections.js'
-import { isList, readProperty, setOwn, type Dictionary } from '../../util/values.js'
+import { quote } from '../../util/suggest.js'
+import { readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
 import { mayHide, mayReplace, type Callback } from '../rules/rules.js'
-import {
-  codecAt,
-  isComputed,
-  loadOf,
-  type FieldNode,
-  type Grant,
-  type ObjectNode
-} from '../views/nodes.js'
+import { codecAt, isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
 import { narrowSample } from '../views/sample.js'
 import { linkProperty, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
@@ -21,7 +15,7 @@ import {
   holds,
   located,
   NO_OBJECT,
-  type LoadedField,
+  type GapKind,
   type Run,
   type Step,
   type Steps
@@ -81,33 +75,6 @@ export function objectStep(node: ObjectNode, steps: Steps): Step {
     return data`)
 }
 
-/** Generates the step that calls an object's `grant`, and continues with the granted fields. */
-export function grantStep({ callbacks, variant }: Grant, steps: Steps): Step {
-  const variantStep = (results: readonly unknown[]): Step =>
-    steps.stepOf(variant(results.map((result) => synchronous(result, 'grant'))))
-
-  // A single `grant` usually returns a view's name or nothing, so this cache stays small.
-  const stepsByName = new Map<unknown, Step>()
-  const stepFor = (result: unknown): Step => {
-    const name = isList(result) && result.length <= 1 ? result[0] : result
-    if (typeof name === 'object' && name !== null) return variantStep([result])
-    let step = stepsByName.get(name)
-    if (!step) stepsByName.set(name, (step = variantStep([name])))
-    return step
-  }
-
-  const code = new StepCode({ certain, originalOf, stepFor, variantStep })
-  const results = callbacks.map((grant) => `${code.bind(grant)}(original, run.context)`).join()
-  return code.compile(`
-    if (value === null || value === undefined) return {}
-    const original = certain(originalOf(value, run))
-    const granted = ${callbacks.length === 1 ? results : `[${results}]`}
-    if (granted === undefined || granted === null || granted === false) {
-      return ${code.lazily(() => stepFor(undefined))}(value, run, depthLeft, mask, parent)
-    }
-    return ${callbacks.length === 1 ? 'stepFor' : 'variantStep'}(granted)(value, run, depthLeft, mask, parent)`)
-}
-
 function fieldCode(
   field: FieldNode,
   index: number,
@@ -128,8 +95,8 @@ function fieldCode(
   const load = loadOf(field)
   if (load) {
     return `if (${isSent}) {
-      const field = ${code.bind(loadedField(field, load, steps))}
-      gap${index} = { field, run, data: undefined, parent: certain(original), depthLeft, mask: ${innerMask} }
+      const kind = ${code.bind(loadedField(field, load, steps))}
+      gap${index} = { kind, run, data: undefined, parent: certain(original), depthLeft, mask: ${innerMask} }
       if (run.pending === undefined) run.pending = []
       run.pending.push(gap${index})
     }`
@@ -158,12 +125,16 @@ function isAbsentCode({ key, node }: FieldNode): string {
   return `item === undefined${takesUndefined ? ` && !(${literal(key)} in source)` : ''}`
 }
 
-function loadedField(field: FieldNode, load: Callback, steps: Steps): LoadedField {
+function loadedField(field: FieldNode, load: Callback, steps: Steps): GapKind {
   const code = new StepCode({ untypedStep, throwMissing })
   const step = code.compile(`
     if (value === undefined) return ${absenceCode(field, code)}
     return ${code.lazily(() => steps.stepOf(field.node))}(value, run, depthLeft, mask, parent)`)
-  return { key: field.key, name: field.name, load, step }
+  const { key, name } = field
+  const fill: GapKind['fill'] = ({ data, run, depthLeft, mask, parent }, loaded) => {
+    setOwn(data, name, step(loaded, run, depthLeft, mask, parent))
+  }
+  return { load, subject: `The load function of ${quote(key)}`, name, fill }
 }
 
 function valueCode({ key, rules }: FieldNode, code: StepCode): string {

@@ -13,7 +13,8 @@ import {
   type Node
 } from '../views/nodes.js'
 import { arrayStep } from './arrays.js'
-import { grantStep, objectStep } from './objects.js'
+import { grantStep } from './grants.js'
+import { objectStep } from './objects.js'
 import { linkEncoded } from './originals.js'
 import { scalarFormOf } from './scalar-types.js'
 import { scalarStep, type ScalarOptions } from './scalars.js'
@@ -99,6 +100,6 @@ function payloadStep(step: Step): Step {
     if (run.rowsPlaceholder !== undefined && isAsyncIterable(value)) return run.rowsPlaceholder
     const data = step(value, run, depthLeft, mask, parent)
     if (data === undefined) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
-    return data
+    return (run.payload = data)
   }
 }

@@ -14,18 +14,19 @@ import {
   type ObjectShape,
   type Shape
 } from '../schema/model.js'
+import { grantRuleIn } from '../views/grants.js'
 import {
   codecAt,
   edgesOf,
   edgesUpToObjects,
   isComputed,
   rulesOf,
-  variantsOf,
   type Edge,
   type FieldNode,
   type Node,
   type ObjectNode
 } from '../views/nodes.js'
+import { variantsOf } from '../views/variants.js'
 
 /** Past this many places, a client's selection is ignored, which only lists more paths. */
 const MAX_MASKED_PLACES = 10_000
@@ -164,9 +165,8 @@ type UserFunction = Pick<RunTimeRule, 'name' | 'needs'> & { key?: string }
 /** The user's functions that are called with an object of this node. */
 function functionsOf(node: ObjectNode, mask: Mask | undefined): UserFunction[] {
   const fields = selectedFields(node, mask).map(({ field }) => field)
-  const grants = node.shape.defaults.filter(({ grant }) => grant)
   return [
-    ...grants.map(({ needs }) => ({ name: 'grant', needs })),
+    ...node.shape.defaults.flatMap(grantRuleIn),
     ...fields.flatMap((field) => rulesAround(field).map((rule) => ({ ...rule, key: field.key }))),
     ...variantsOf(node).flatMap(({ catchAlls }) => catchAlls.flatMap(rulesAround))
   ]

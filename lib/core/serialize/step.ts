@@ -1,9 +1,10 @@
 import type { Memo } from '../../util/cache.js'
+import type { Loader } from '../../util/load.js'
 import { UnwritableValue } from '../../util/read-value.js'
 import { synchronous } from '../../util/rejections.js'
 import type { Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
-import type { Callback, RunTimeRule } from '../rules/rules.js'
+import type { RunTimeRule } from '../rules/rules.js'
 import type { BranchIntersections } from '../views/intersect-branches.js'
 import type { Node } from '../views/nodes.js'
 
@@ -21,8 +22,14 @@ export class Run {
   memo: Memo | undefined = undefined
   /** Whether TypeBox's codecs apply, because the application's serializer compiler applies them. */
   readonly compilerEncodes: boolean
-  /** The fields that `data` still lacks, because they have to be loaded. */
-  pending: PendingField[] | undefined = undefined
+  /** What `data` still lacks, because it has to be loaded. */
+  pending: Gap[] | undefined = undefined
+  /** The objects in `data` that a loaded grant has hidden since. */
+  omitted: Set<unknown> | undefined = undefined
+  /** The length of each tuple that was projected while there were gaps. */
+  tuples: Map<unknown, number> | undefined = undefined
+  /** The data of the handler's own value, if that must not be left out. */
+  payload: unknown = undefined
   /** The placeholder for a stream of rows inside an envelope. */
   rowsPlaceholder: unknown = undefined
 
@@ -47,19 +54,20 @@ export type Step = (
 /** What Fastify writes when a non-nullable object, or the result of its `toJSON`, is null. */
 export const NO_OBJECT = Object.freeze({})
 
-/** A field with a `load` rule. Its `step` projects a loaded value. */
-export interface LoadedField {
-  key: string
-  name: string
-  load: Callback
-  step: Step
+/** A field with a `load`, or a model with a `loadGrant`. */
+export interface GapKind extends Loader {
+  /** The field's name on the wire. A `loadGrant` has none. */
+  name: string | undefined
+  /** Projects a loaded value into its gap. */
+  fill: (gap: Gap, loaded: unknown) => void
 }
 
-/** The gap that a loaded field has left in the data of one object. */
-export interface PendingField {
-  field: LoadedField
+/** The gap that a loaded field has left in an object's data, or an object that waits for its grant. */
+export interface Gap {
+  kind: GapKind
   run: Run
   data: Dictionary
+  /** The object that the loader is given. */
   parent: unknown
   depthLeft: number
   mask: Mask | undefined

@@ -81,6 +81,7 @@ export class ViewSerializer {
   project(value: unknown, run: Run, mask?: Mask): Run {
     this.projectInto(run, value, mask)
     if (run.data === undefined) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
+    run.payload ??= run.data
     return run
   }
 

@@ -8,10 +8,10 @@ import {
   isSentAsStored,
   objectsOf,
   restricts,
-  variantsOf,
   type Edge,
   type Node
 } from './nodes.js'
+import { variantsOf } from './variants.js'
 
 /** An array index, or an operator that selects several items, such as `$`, `$[]` or `*`. */
 const POSITION = /^\s*[+-]?\d+\s*$|^[$*#[]/

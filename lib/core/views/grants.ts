@@ -1,85 +1,98 @@
-import { boundedCache, getOrCreate, once } from '../../util/cache.js'
+import { boundedCache, getOrCreate, memoize, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { synchronous } from '../../util/rejections.js'
-import { elementAt, isObject, unique } from '../../util/values.js'
+import { unique } from '../../util/values.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
-import type { Callback } from '../rules/rules.js'
-import { alternativesOf, type Member, type ObjectShape, type Shape } from '../schema/model.js'
-import type { Grant, ObjectNode } from './nodes.js'
+import type { Callback, Defaults } from '../rules/rules.js'
+import type { Member, ObjectShape } from '../schema/model.js'
+import type { Grant, Granted, GrantRule, Variant } from './nodes.js'
 
 const VARIANTS_PER_OBJECT = 64
 
-/** The views that each `grant` function of an object returned. */
-export type Granted = ReadonlyMap<Callback, ViewSet>
+/** How a failed `loadGrant` is named in the log. */
+export const LOAD_GRANT = "A model's loadGrant function"
 
-/** The variants of an object with a `grant`. Each is narrowed when a value first needs it. */
+export const NOTHING_GRANTED: Granted = new Map()
+
+/** The `grant` and `loadGrant` rules of an object. It has several if it joins several models. */
+export const grantRulesOf = memoize((shape: ObjectShape) =>
+  distinctGrants(shape.defaults.flatMap(grantRuleIn))
+)
+
+export function grantRuleIn({
+  grant,
+  loadGrant,
+  grants,
+  scoped = false,
+  needs
+}: Defaults): GrantRule[] {
+  const callback = grant ?? loadGrant
+  const name = grant ? 'grant' : 'loadGrant'
+  return callback ? [{ name, callback, views: grants, isScoped: scoped, needs }] : []
+}
+
+/** One rule for each function. Scoped rules all stay, because each has its own list of views. */
+export function distinctGrants(rules: readonly GrantRule[]): GrantRule[] {
+  const firstWith = (callback: Callback): number =>
+    rules.findIndex((it) => it.callback === callback)
+  return rules.filter(({ callback, isScoped }, index) => isScoped || firstWith(callback) === index)
+}
+
+/** The grants that add views for one member alone. They come from the schemas that declare it. */
+export function unscopedGrantsOf({ declarations, owner }: Member): GrantRule[] {
+  const rules = grantRulesOf(owner).filter(({ isScoped }) => !isScoped)
+  if (rules.length === 0) return rules
+  const own = declarations.flatMap(({ defaults }) => defaults.flat().flatMap(grantRuleIn))
+  return rules.filter(({ callback }) => own.some((it) => it.callback === callback))
+}
+
+/** The variants of an object with a grant. Each is narrowed when a value first needs it. */
 export function grantOf(
-  shape: ObjectShape,
+  rules: readonly GrantRule[],
   key: string,
   hierarchy: Hierarchy,
   grantable: readonly string[] | undefined,
-  narrowWith: (granted: Granted) => ObjectNode
+  narrowWith: (granted: Granted) => Variant
 ): Grant {
-  const callbacks = unique(shape.defaults.flatMap(({ grant }) => grant ?? []))
-  const declared = callbacks.map((callback) => declaredGrantsOf(shape, callback))
-  const variants = boundedCache<ObjectNode>(VARIANTS_PER_OBJECT)
-  const variant = (results: readonly unknown[]): ObjectNode => {
-    const given = declared.map((names, index) => viewsFrom(results[index], names, hierarchy))
-    return getOrCreate(variants, given.map((views) => views.key).join(), () =>
-      narrowWith(new Map(callbacks.map((callback, index) => [callback, elementAt(given, index)])))
+  const variants = boundedCache<Variant>(VARIANTS_PER_OBJECT)
+  const variantFor = (granted: Granted): Variant =>
+    getOrCreate(variants, [...granted.values()].map((views) => views.key).join(), () =>
+      narrowWith(granted)
     )
-  }
-  // Assume that each view may be granted alone, and that all of them may be granted together.
-  const possible = once(() => {
-    const lists = declared.map((names) => names ?? grantable ?? hierarchy.names)
-    const singles = unique(lists.flat()).map((name) =>
-      lists.map((names) => (names.includes(name) ? name : null))
-    )
-    return unique([...singles, lists].map(variant))
+  const callbacks = unique(rules.map(({ callback }) => callback))
+  const variant = (results: readonly unknown[]): Variant =>
+    variantFor(grantedBy(rules, (callback) => results[callbacks.indexOf(callback)], hierarchy))
+  const possible = once(() => possibleGrants(rules, hierarchy, grantable).map(variantFor))
+  return { rules, callbacks, variant, possible, key, isScoped: rules.some((it) => it.isScoped) }
+}
+
+/** The results that documents assume: each view alone, all of them together, and none in a scope. */
+export function possibleGrants(
+  rules: readonly GrantRule[],
+  hierarchy: Hierarchy,
+  grantable = hierarchy.names
+): Granted[] {
+  const all = unique(rules.flatMap(({ views = grantable }) => views))
+  const none = rules.some(({ isScoped }) => isScoped) ? [[]] : []
+  return [...none, ...all.map((name) => [name]), all].map((names) => {
+    const given = ({ views = grantable }: GrantRule): ViewSet =>
+      hierarchy.hold(views.filter((name) => names.includes(name)))
+    return new Map(rules.map((rule) => [rule.callback, given(rule)]))
   })
-  return { callbacks, variant, possible, key }
 }
 
-/** The `grants` list that goes with one of an object's `grant` functions, if it has one. */
-export function declaredGrantsOf(
-  shape: ObjectShape,
-  callback: Callback
-): readonly string[] | undefined {
-  return shape.defaults.find(({ grant }) => grant === callback)?.grants
-}
-
-/** Calls the `grant` functions of a body's model with the record that the body will change. */
-export function grantedFor(
-  root: Shape,
-  record: unknown,
-  context: unknown,
+/** Checks what each grant function returned. */
+export function grantedBy(
+  rules: readonly GrantRule[],
+  resultOf: (callback: Callback) => unknown,
   hierarchy: Hierarchy
 ): Granted {
-  const granted = new Map<Callback, ViewSet>()
-  if (!isObject(record)) return granted
-  for (const shape of alternativesOf(root)) {
-    for (const { grant, grants } of shape.kind === 'object' ? shape.defaults : []) {
-      if (!grant || granted.has(grant)) continue
-      const result = synchronous(grant(record, context), 'grant')
-      granted.set(grant, viewsFrom(result, grants, hierarchy))
-    }
+  const viewsFrom = ({ name, callback, views: declared }: GrantRule): ViewSet => {
+    const result = synchronous(resultOf(callback), name)
+    const views = hierarchy.holdAtRunTime(result === false ? null : result, name)
+    if (!declared || views.names.every((view) => declared.includes(view))) return views
+    const source = `from ${name}: its model's "grants" does not list it`
+    throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW(source)
   }
-  return granted
-}
-
-function viewsFrom(
-  result: unknown,
-  declared: readonly string[] | undefined,
-  hierarchy: Hierarchy
-): ViewSet {
-  const views = hierarchy.holdAtRunTime(result === false ? null : result, 'grant')
-  if (!declared || views.names.every((name) => declared.includes(name))) return views
-  throw new errorCodes.FST_VIEWS_UNKNOWN_VIEW('from grant: its model\'s "grants" does not list it')
-}
-
-/** The `grant` functions that apply to a member. They come from the schemas that declare it. */
-export function grantsOf(member: Member): Callback[] {
-  return member.declarations.flatMap(({ defaults }) =>
-    defaults.flat().flatMap(({ grant }) => grant ?? [])
-  )
+  return new Map(rules.map((rule) => [rule.callback, viewsFrom(rule)]))
 }

@@ -1,5 +1,7 @@
+import { reach } from '../../util/walk.js'
 import { declaredKeys, type Model } from '../schema/model.js'
-import { isSentAsStored, isWithheld, reachable, type Node } from './nodes.js'
+import { childrenOf, isSentAsStored, isWithheld, type Node } from './nodes.js'
+import { variantsOf } from './variants.js'
 import type { Visibility } from './visibility.js'
 
 /**
@@ -11,7 +13,10 @@ export function hiddenNamesOf(
   root: Node,
   visibility: Visibility
 ): (name: string) => boolean {
-  const nodes = reachable(root)
+  // A scoped grant may hide a field that is sent when it gives nothing.
+  const nodes = reach([root], (node) =>
+    node.kind === 'object' && node.grant?.isScoped ? variantsOf(node) : childrenOf(node)
+  )
   const objects = nodes.filter((node) => node.kind === 'object')
   const sent = objects.flatMap(({ fields }) => fields)
   const shown = new Set(sent.flatMap(({ key, name }) => [key, name]))

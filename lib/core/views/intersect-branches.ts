@@ -14,9 +14,11 @@ import {
   type CatchAllNode,
   type Edge,
   type FieldNode,
+  type Grant,
   type Node,
   type ObjectNode,
-  type RuledEdge
+  type RuledEdge,
+  type Variant
 } from './nodes.js'
 import { sameOutput } from './signature.js'
 
@@ -123,11 +125,13 @@ class Intersection {
     const rules = distinctRules([...rulesOf(base), ...others.flatMap(rulesOf).filter(mayHide)])
     this.#mayHaveRemoved ||= rules.length > rulesOf(base).length
     const nodes = others.map((other) => other.node)
-    return { ...base, rules, node: this.#node(base.node, nodes) }
+    const edge = { ...base, rules, node: this.#node(base.node, nodes) }
+    return others.some((other) => other.isUpToGrant) ? { ...edge, isUpToGrant: true } : edge
   }
 
   #node(base: Node, given: readonly Node[]): Node {
-    const others = unique(given.filter((other) => hidesMore(other, base)).flatMap(possibleNodes))
+    const stricter = given.filter((other) => hidesMore(other, base)).flatMap(possibleNodes)
+    const others = unique(stricter.flatMap((other) => possibleVariants(other, base)))
     if (others.length === 0 || base.kind === 'hidden') return base
     this.#mayHaveRemoved ||= others.includes(HIDDEN) || isOpenEnded(base)
     if (others.includes(HIDDEN)) return HIDDEN
@@ -137,8 +141,8 @@ class Intersection {
     if (known) return known
     if (base.kind === 'any') {
       // An untyped base would send everything, so a branch that restricts the value replaces it.
-      const [stricter = base, ...rest] = given.filter(restricts)
-      return this.#node(stricter, rest)
+      const [first = base, ...rest] = given.filter(restricts)
+      return this.#node(first, rest)
     }
     const node = { ...base }
     this.#nodes.set(key, node)
@@ -179,13 +183,20 @@ class Intersection {
     const otherCatchAlls = others.flatMap((other) => other.catchAlls)
     node.catchAlls = catchAlls.map((catchAll) => this.edge(catchAll, otherCatchAlls))
     if (grant) {
-      const intersect = memoize((variant: ObjectNode) =>
-        new Intersection().#object({ ...variant }, others)
-      )
+      const combinations = boundedCache<Variant>(CACHED_COMBINATIONS)
+      const intersect = (pick: (grant: Grant) => Variant): Variant => {
+        const own = pick(grant)
+        const theirs = others.map((it) => (sharesScope(it, grant) ? pick(it.grant as Grant) : it))
+        if (own.kind === 'hidden' || theirs.includes(HIDDEN)) return HIDDEN
+        return getOrCreate(combinations, cacheKey([own, ...theirs]), () =>
+          new Intersection().#object({ ...own }, theirs)
+        )
+      }
       node.grant = {
         ...grant,
-        variant: (results) => intersect(grant.variant(results)),
-        possible: () => grant.possible().map(intersect)
+        variant: (results) => intersect((it) => it.variant(results)),
+        possible: () =>
+          grant.possible().map((_, index) => intersect((it) => elementAt(it.possible(), index)))
       }
     }
     return node
@@ -233,6 +244,20 @@ function hidesMore(other: Node, base: Node): boolean {
 function isOpenEnded(node: Node): boolean {
   if (node.kind !== 'object') return node.kind === 'any'
   return node.catchAlls.length > 0 || node.grant !== undefined
+}
+
+/** Whether another branch asks the same scoped grants about the value, and so gets the same results. */
+function sharesScope(other: ObjectNode, grant: Grant | undefined): boolean {
+  const keyOf = ({ rules }: Grant): string =>
+    cacheKey(rules.flatMap(({ callback, views }) => [callback, JSON.stringify(views)]))
+  return Boolean(grant?.isScoped && other.grant && keyOf(other.grant) === keyOf(grant))
+}
+
+/** The scoped grant of another branch is not asked, so all of its variants count. */
+function possibleVariants(other: Node, base: Node): readonly Node[] {
+  if (other.kind !== 'object' || !other.grant?.isScoped) return [other]
+  const grant = base.kind === 'object' ? base.grant : undefined
+  return sharesScope(other, grant) || base.kind === 'union' ? [other] : other.grant.possible()
 }
 
 /** The branch of a nested union is not known in advance, so all of its branches count. */

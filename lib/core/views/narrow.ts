@@ -1,12 +1,13 @@
-import { getOrCreate, identityOf, memoize, once } from '../../util/cache.js'
+import { boundedCache, getOrCreate, identityOf, memoize, once } from '../../util/cache.js'
 import { copyOf } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
-import { nestedViewsOf, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
+import { runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
 import {
   hasInside,
   isRecord,
+  type AnyShape,
   type ArrayShape,
   type Field,
   type Member,
@@ -19,17 +20,28 @@ import {
 import { BranchPicker } from '../unions/branch-picker.js'
 import type { FieldLookup } from '../unions/discriminators.js'
 import { keysNode } from './access.js'
-import { grantOf, grantsOf, type Granted } from './grants.js'
+import {
+  counterpartAt,
+  needsCounterpart,
+  positionOfItems,
+  positionOfMembers
+} from './counterpart.js'
+import { grantOf, NOTHING_GRANTED, unscopedGrantsOf } from './grants.js'
+import { Judge, type FlatVariant, type MarksFor, type Results } from './judge.js'
 import {
   HIDDEN,
   restricts,
   type ArrayNode,
   type Branch,
+  type Counterpart,
   type Edge,
-  type Grant,
+  type Granted,
   type Node,
-  type ObjectNode
+  type ObjectNode,
+  type Variant
 } from './nodes.js'
+import { keyOf, type Place } from './place.js'
+import { listedIn } from './scopes.js'
 import {
   isStored,
   ParameterVisibility,
@@ -38,6 +50,8 @@ import {
   type MarkSet,
   type Visibility
 } from './visibility.js'
+
+const COUNTERPARTS_PER_LIST = 256
 
 export interface NarrowOptions {
   direction: Direction
@@ -50,35 +64,18 @@ export interface NarrowOptions {
   /** For a body: whether no field is required and none has a default, except inside a list. */
   partial?: boolean | undefined
   /**
-   * For a body: the views that the model's `grant` returned for the stored record. With 'any
-   * record', the root node gets a variant for each possible result.
+   * What the grants said about the stored record. With 'any record', each object of a body that can
+   * have a counterpart gets a variant for each possible result.
    */
-  stored?: Granted | 'any record' | undefined
+  stored?: Counterpart | 'any record' | undefined
+  /** For a reply: whether the result says what may be filtered by, without the rows at hand. */
+  isQuery?: boolean
 }
 
 export interface Narrowed {
   root: Node
   /** The selection, if it reaches keys known only at run time. The serializer applies it. */
   mask: Selection | undefined
-}
-
-/** The state that narrowing carries from the root down to one shape. */
-interface Place {
-  /** The views for the fields of an object at this place. */
-  held: ViewSet
-  /** The views that the enclosing field was checked against. They select a `byView` entry. */
-  fieldViews: ViewSet
-  /** The views for a union's variants: `fieldViews`, or `held` after an `as`. */
-  variantViews: ViewSet
-  selection: Selection | undefined
-  /** Whether this is part of an envelope, outside the reply's own value. */
-  inEnvelope: boolean
-  /** Whether this is the value of a `byView` entry. */
-  inByViewEntry: boolean
-  loose: boolean
-  partial: boolean
-  /** Set only for the body's top-level model, and not for the models inside it. */
-  stored: NarrowOptions['stored']
 }
 
 /**
@@ -109,12 +106,14 @@ class Narrowing {
   readonly #nodes = new Map<Shape, Map<string, Node>>()
   readonly #hiddenFields = new Set<Field>()
   readonly #lookup: FieldLookup
+  readonly #judge: Judge
   #needsMask = false
   #keepsUnlistedItems = false
 
   constructor(visibility: Visibility, options: NarrowOptions) {
     this.#visibility = visibility
     this.#options = options
+    this.#judge = new Judge(visibility, options)
     const isBody = options.direction === 'request'
     const isHidden = (field: Field): boolean => this.#hiddenFields.has(field)
     const { held } = options.caller
@@ -134,33 +133,41 @@ class Narrowing {
     const { held } = caller
     // In a marked model, a tuple's unlisted items are dropped, as they could carry a hidden field.
     this.#keepsUnlistedItems = this.#options.direction === 'request' && !model.marked
-    const views = { held, fieldViews: held, variantViews: held }
-    const inEnvelope = model.hasPayload
-    const place = { ...views, selection, loose, partial, stored, inEnvelope, inByViewEntry: false }
-    const markSet = this.#visibility.marksOfSlot(model.root, held)
-    const root = this.#allows(markSet, held, true)
-      ? this.#edge(model.root, this.#inside(place, markSet, held)).node
-      : HIDDEN
+    const start: Place = {
+      ...{ caller, ifGranted: [], fieldViews: held, variantViews: held, gates: undefined },
+      ...{ selection, loose, partial, inEnvelope: model.hasPayload, inByViewEntry: false },
+      stored: stored === 'any record' ? undefined : stored,
+      position: stored === 'any record' ? 'root' : undefined
+    }
+    const { place, markSet, isAllowed } = this.#judge.checkSlot({ slot: model.root, place: start })
+    const inner = this.#judge.inside(place, markSet, place.variantViews)
+    const root = isAllowed ? this.#edge(model.root, inner).node : HIDDEN
     return { root, mask: this.#needsMask ? selection : undefined }
-  }
-
-  #allows(markSet: MarkSet, held: ViewSet, allowsUnmarked: boolean): boolean {
-    const { direction, caller } = this.#options
-    return this.#visibility.allows(markSet, direction, caller.holding(held), allowsUnmarked)
   }
 
   #rules(markSet: MarkSet): RunTimeRule[] {
     return this.#options.direction === 'response' ? runTimeRulesOf(markSet.marks) : []
   }
 
-  /** The place inside a value whose marks were checked against `fieldViews`. */
-  #inside(place: Place, markSet: MarkSet, fieldViews: ViewSet, granted: string[] = []): Place {
-    const followsReads =
-      this.#options.direction === 'response' || this.#visibility instanceof ParameterVisibility
-    const changesViews = followsReads && nestedViewsOf(markSet.marks).length > 0
-    if (!changesViews) return { ...place, fieldViews, variantViews: fieldViews }
-    const held = this.#visibility.heldInside(markSet.marks, place.held, granted)
-    return { ...place, held, fieldViews, variantViews: held }
+  /** Narrows an item or a member of `holder`. `stored` is its counterpart. */
+  #child(slot: Slot, holder: Shape, outer: Place, stored: Counterpart['items']): Edge {
+    const { shape } = slot
+    const position = needsCounterpart(shape, outer.position) ? outer.position : undefined
+    const place = { ...outer, position, stored: undefined, gates: undefined }
+    if (!stored || !needsCounterpart(shape, 'wrapped')) return this.#edge(slot, place)
+    if (stored !== 'mixed') return this.#edge(slot, { ...place, stored })
+
+    const nodes = boundedCache<Node>(COUNTERPARTS_PER_LIST)
+    const nodeFor = (own: Counterpart | undefined): Node =>
+      getOrCreate(nodes, own?.key ?? '', () => {
+        const narrowing = new Narrowing(this.#visibility, this.#options)
+        return narrowing.#edge(slot, { ...place, stored: own }).node
+      })
+    const key = [identityOf(slot), this.#options.caller.key, keyOf(ANY_SHAPE, place)].join()
+    return {
+      node: { kind: 'any', shape: ANY_SHAPE, mixed: { holder, nodeFor, key } },
+      annotations: {}
+    }
   }
 
   /** Narrows a slot whose marks have already allowed it. */
@@ -181,21 +188,25 @@ class Narrowing {
     return { node: this.#node(shape, place), annotations }
   }
 
-  #node(shape: Shape, place: Place): Node {
+  #node(shape: Shape, outer: Place): Node {
     if (shape.kind === 'never') return HIDDEN
     const visibility = this.#visibility
     if (shape.kind === 'scalar' && shape.keysOf && visibility instanceof ParameterVisibility) {
       const { caller, grantable } = this.#options
-      const options = { direction: 'response', caller, grantable } as const
+      const options = { direction: 'response', caller, grantable, isQuery: true } as const
       return keysNode(shape, narrow(shape.keysOf, visibility.replies, options).root)
     }
-    if (shape.kind === 'scalar') return { kind: 'scalar', shape, strict: place.inByViewEntry }
+    if (shape.kind === 'scalar') return { kind: 'scalar', shape, strict: outer.inByViewEntry }
     if (shape.kind === 'any') {
-      this.#needsMask ||= place.selection !== undefined
+      this.#needsMask ||= outer.selection !== undefined
       return { kind: 'any', shape }
     }
     const nodes = getOrCreate(this.#nodes, shape, () => new Map<string, Node>())
-    const key = this.#keyOf(shape, place)
+    // Callers who differ only in the views that a scope drops share one node.
+    const hasRecord = this.#judge.hasRecord(outer)
+    const { none } = visibility.hierarchy
+    const place = hasRecord ? this.#judge.enterScope(outer, listedIn(shape), none) : outer
+    const key = keyOf(shape, place)
     const known = nodes.get(key)
     if (known) return known
     const cache: CacheNode = (node) => {
@@ -204,36 +215,39 @@ class Narrowing {
     }
     if (shape.kind === 'array') return this.#array(shape, place, cache)
     if (shape.kind === 'union') return this.#union(shape, place, cache)
-    const granted = typeof place.stored === 'object' ? place.stored : new Map()
-    const node = this.#fillObject(cache(emptyObject(shape, place)), place, granted)
-    node.grant = this.#grant(shape, place, key)
-    return node
-  }
+    const granted = place.stored?.granted ?? NOTHING_GRANTED
+    const node = cache(emptyObject(shape, outer))
+    this.#fillObject(node, place, { granted, hasRecord })
+    const rules = this.#judge.grantsToAsk(shape, place)
+    if (rules.length === 0) return node
 
-  /**
-   * A cache key for everything that the narrowing of a shape depends on. Arrays, unions and records
-   * also depend on the state of the enclosing field, but other objects do not.
-   */
-  #keyOf(shape: Shape, place: Place): string {
-    const { held, selection, inEnvelope, loose, partial, stored } = place
-    const selectionId = selection && identityOf(selection)
-    const key = [held.key, selectionId, inEnvelope, loose, partial, stored !== undefined].join()
-    if (shape.kind === 'object' && !isRecord(shape)) return key
-    return [key, place.fieldViews.key, place.variantViews.key, place.inByViewEntry].join()
+    // A grant's variants are narrowed later, and may then need the mask.
+    this.#needsMask ||= place.selection !== undefined
+    const variantFor = (more: Granted): Variant => {
+      const results = {
+        granted: new Map([...granted, ...more]),
+        hasRecord: hasRecord || !this.#judge.isQuery
+      }
+      if (!this.#judge.passes(place.gates ?? [], shape, results)) return HIDDEN
+      return this.#fillObject(emptyObject(shape, outer), place, results)
+    }
+    node.grant = grantOf(rules, key, visibility.hierarchy, this.#options.grantable, variantFor)
+    return node
   }
 
   #array(shape: ArrayShape, place: Place, cache: CacheNode): Node {
     const node = cache<ArrayNode>({ kind: 'array', shape, prefix: [], items: undefined })
     // A list replaces the stored one, so its items must be complete.
-    const inner = { ...place, partial: false, stored: undefined }
-    node.prefix = shape.prefix.map((slot) => this.#edge(slot, inner))
+    const inner = { ...place, partial: false, position: positionOfItems(place.position) }
+    const edgeOf = (slot: Slot): Edge => this.#child(slot, shape, inner, place.stored?.items)
+    node.prefix = shape.prefix.map(edgeOf)
     const items = shape.items ?? (this.#keepsUnlistedItems ? shape.unlistedItems : undefined)
-    node.items = items && this.#edge(items, inner)
+    node.items = items && edgeOf(items)
     return node
   }
 
   #union(shape: UnionShape, place: Place, cache: CacheNode): Node {
-    const variants = this.#variants(shape, { place, rules: [], isAllowed: true })
+    const variants = this.#variants(shape, { place, rules: [], gates: [], isAllowed: true })
     if (!variants.some((variant) => variant.isAllowed)) return HIDDEN
     const branches: Branch[] = []
     const picker = once((): BranchPicker => {
@@ -246,36 +260,43 @@ class Narrowing {
     const node = cache({ kind: 'union', shape, branches, picker })
     for (const { slot, place: inner, rules, isAllowed } of variants) {
       const edge = isAllowed ? this.#edge(slot, inner) : { node: HIDDEN, annotations: {} }
-      branches.push({ ...edge, rules, shape: slot.shape })
+      branches.push({ ...edge, rules, shape: slot.shape, isUpToGrant: inner.gates !== undefined })
     }
     return node
   }
 
   /** A union's variants, with nested unions flattened so that a branch is picked only once. */
   #variants(shape: UnionShape, outer: Omit<FlatVariant, 'slot'>): FlatVariant[] {
-    const { variantViews } = outer.place
     const alreadyChecked = transparentSlots(shape)
     return shape.variants.flatMap((slot) => {
       const variant = { ...outer, slot }
       if (!alreadyChecked.includes(slot)) {
-        const markSet = this.#visibility.marksOfSlot(slot, variantViews)
-        variant.place = this.#inside(outer.place, markSet, variantViews)
+        const gate = { slot, place: outer.place }
+        const { place, markSet, isAllowed } = this.#judge.checkSlot(gate)
+        variant.place = this.#judge.inside(place, markSet, place.variantViews)
         variant.rules = [...outer.rules, ...this.#rules(markSet)]
-        variant.isAllowed &&= this.#allows(markSet, variantViews, true)
+        variant.gates = [...outer.gates, gate]
+        variant.isAllowed &&= isAllowed
       }
       const inner = slot.shape
       const isFlat = inner.kind === 'union' && !slot.isPayload && [inner, shape].every(isPlainUnion)
-      return isFlat ? this.#variants(inner, variant) : [variant]
+      return isFlat ? this.#variants(inner, variant) : [this.#judge.judgedInScope(variant)]
     })
   }
 
-  #fillObject(node: ObjectNode, place: Place, granted: Granted): ObjectNode {
+  #fillObject(node: ObjectNode, outer: Place, results: Results): ObjectNode {
     const { shape, fields, catchAlls, hidden, reserved } = node
-    const { selection, inEnvelope } = place
+    const { selection, inEnvelope, stored } = outer
+    const position = positionOfMembers(shape, outer.position)
+    const placeOf = (member: Member): Place => ({
+      ...this.#judge.enterObject(shape, outer, results, this.#visibility.lostScopeOf(member)),
+      position
+    })
     const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
     for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
       const { key } = field
-      const views = this.#viewsOf(field, place, granted)
+      const place = placeOf(field)
+      const views = this.#viewsOf(field, place, results.granted)
       const name = this.#visibility.nameOf(field, views.held)
       const isTaken = reserved.has(key) || reserved.has(name)
       if (isTaken && extra?.fields.includes(field)) continue
@@ -283,7 +304,12 @@ class Narrowing {
       const isLeaf = !hasInside(field.slot.shape)
       const inner = inEnvelope ? selection : selection?.ofField(name, isLeaf)
       const innerPlace = { ...place, selection: inner || undefined }
-      const { edge, markSet } = this.#member(field, innerPlace, views)
+      const { edge, markSet } = this.#member(
+        field,
+        innerPlace,
+        views,
+        stored && counterpartAt(stored, key)
+      )
       if (edge.node.kind === 'hidden') hidden.set(key, name)
       if (edge.node.kind === 'hidden' || inner === false) {
         this.#hiddenFields.add(field)
@@ -296,11 +322,12 @@ class Narrowing {
       fields.push({ node: child, annotations, isLesserEntry, key, name, required, isLeaf, rules })
     }
     for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
+      const place = placeOf(catchAll)
       const isMasked = selection !== undefined && !inEnvelope
       this.#needsMask ||= isMasked
       const inner = isMasked ? { ...place, selection: undefined, loose: true } : place
-      const views = this.#viewsOf(catchAll, place, granted)
-      const { edge, markSet } = this.#member(catchAll, inner, views)
+      const views = this.#viewsOf(catchAll, place, results.granted)
+      const { edge, markSet } = this.#member(catchAll, inner, views, stored?.items)
       const { pattern, slot } = catchAll
       const rules = this.#rules(markSet)
       catchAlls.push({ ...edge, pattern, isLeaf: !hasInside(slot.shape), rules })
@@ -310,24 +337,30 @@ class Narrowing {
 
   #viewsOf(member: Member, place: Place, granted: Granted): MemberViews {
     const { hierarchy } = this.#visibility
-    const given = grantsOf(member).map((callback) => granted.get(callback) ?? hierarchy.none)
-    return { held: given.reduce((held, views) => hierarchy.join(held, views), place.held), given }
+    const given = unscopedGrantsOf(member).flatMap(({ callback }) => granted.get(callback) ?? [])
+    const held = given.reduce((all, views) => hierarchy.join(all, views), place.caller.held)
+    return { held, given }
   }
 
-  #member(member: Member, place: Place, views: MemberViews): { edge: Edge; markSet: MarkSet } {
-    const { held: fieldViews, given } = views
-    const markSet = this.#visibility.marksOfMember(member, fieldViews)
+  #member(
+    member: Member,
+    place: Place,
+    { held: fieldViews, given }: MemberViews,
+    stored: Counterpart['items']
+  ): { edge: Edge; markSet: MarkSet } {
+    const marksFor: MarksFor = (held) => this.#visibility.marksOfMember(member, held)
     const isRecordValue = isRecord(member.owner)
     const allowsUnmarked = this.#visibility.allowsUnmarked(member, place.inEnvelope)
-    if (!this.#allows(markSet, fieldViews, allowsUnmarked)) {
+    const { markSet, isAllowed } = this.#judge.check(marksFor, place, fieldViews, allowsUnmarked)
+    if (!isAllowed) {
       const isPayload = member.slot.isPayload && place.inEnvelope
       const node: Node = isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN
       return { markSet, edge: { node, annotations: {} } }
     }
     const names = given.flatMap(({ names }) => names)
-    const inner = isRecordValue ? place : this.#inside(place, markSet, fieldViews, names)
+    const inner = isRecordValue ? place : this.#judge.inside(place, markSet, fieldViews, names)
     const inByViewEntry = isRecordValue && place.inByViewEntry
-    const edge = this.#edge(member.slot, { ...inner, inByViewEntry, stored: undefined })
+    const edge = this.#child(member.slot, member.owner, { ...inner, inByViewEntry }, stored)
     return { markSet, edge }
   }
 
@@ -341,17 +374,11 @@ class Narrowing {
     }
     return shape.fields.toSorted((first, second) => rank(first) - rank(second))
   }
+}
 
-  #grant(shape: ObjectShape, place: Place, key: string): Grant | undefined {
-    const { direction, caller, grantable } = this.#options
-    const isAsked = direction === 'response' || place.stored === 'any record'
-    if (!isAsked || !shape.defaults.some(({ grant }) => grant)) return undefined
-    // A grant's variants are narrowed later, and may then need the mask.
-    this.#needsMask ||= place.selection !== undefined
-    return grantOf(shape, key + caller.own.key, this.#visibility.hierarchy, grantable, (granted) =>
-      this.#fillObject(emptyObject(shape, place), place, granted)
-    )
-  }
+const ANY_SHAPE: AnyShape = {
+  ...{ kind: 'any', name: undefined, literals: undefined, isConstant: false, codec: undefined },
+  ...{ constraints: [], sources: [], bypassed: [], annotations: {} }
 }
 
 /** The views that a member is checked against, and the ones among them that a `grant` gave. */
@@ -363,19 +390,12 @@ interface MemberViews {
 /** Stores a node before its children are narrowed, so that they can refer back to it. */
 type CacheNode = <Built extends Node>(node: Built) => Built
 
-interface FlatVariant {
-  slot: Slot
-  place: Place
-  rules: readonly RunTimeRule[]
-  isAllowed: boolean
-}
-
 function isPlainUnion(shape: Shape): boolean {
   if (shape.kind !== 'union' || shape.codec) return false
   return shape.spelling !== 'if' && shape.spelling !== 'byView'
 }
 
-function emptyObject(shape: ObjectShape, { held, inEnvelope, partial }: Place): ObjectNode {
+function emptyObject(shape: ObjectShape, { caller, inEnvelope, partial }: Place): ObjectNode {
   return {
     kind: 'object',
     shape,
@@ -386,6 +406,6 @@ function emptyObject(shape: ObjectShape, { held, inEnvelope, partial }: Place): 
     inEnvelope,
     isPartial: partial,
     grant: undefined,
-    views: held.names
+    views: caller.held.names
   }
 }

@@ -1,6 +1,7 @@
 import { memoize } from '../../util/cache.js'
 import { toList, unique, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
+import type { ViewSet } from '../rules/hierarchy.js'
 import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
 import type { Codec } from '../schema/codec.js'
 import {
@@ -22,6 +23,8 @@ export interface Edge {
   annotations: Dictionary
   /** True for an object from a `byView` entry other than the first, which may be incomplete. */
   isLesserEntry?: boolean | undefined
+  /** True if a scoped grant decides whether the value is there. */
+  isUpToGrant?: boolean | undefined
 }
 
 export interface RuledEdge extends Edge {
@@ -60,14 +63,54 @@ export interface CatchAllNode extends RuledEdge {
   isLeaf: boolean
 }
 
-/** The variants of an object whose fields depend on what `grant` returns for each value. */
+/** The `grant` or the `loadGrant` of one `views.model`. */
+export interface GrantRule {
+  name: 'grant' | 'loadGrant'
+  callback: Callback
+  /** The model's `grants`. */
+  views: readonly string[] | undefined
+  isScoped: boolean
+  needs: readonly string[] | undefined
+}
+
+/** The views that each grant function of an object returned. */
+export type Granted = ReadonlyMap<Callback, ViewSet>
+
+/** An object for one result of its grants. As a marked branch of a union, it may be hidden. */
+export type Variant = ObjectNode | typeof HIDDEN
+
+/** The variants of an object whose fields depend on what its grants return for each value. */
 export interface Grant {
+  rules: readonly GrantRule[]
+  /** The functions of the rules, each listed once. */
   callbacks: readonly Callback[]
+  isScoped: boolean
   /** Returns the variant for the results of the callbacks. */
-  variant: (results: readonly unknown[]) => ObjectNode
+  variant: (results: readonly unknown[]) => Variant
   /** The variants that the OpenAPI document and the report assume can occur. */
-  possible: () => readonly ObjectNode[]
+  possible: () => readonly Variant[]
   /** Two grants of one shape have the same key if their variants are equal. */
+  key: string
+}
+
+/** What the grants said about the stored value that one value of a body will change. */
+export interface Counterpart {
+  /** A cache key, which is the same for counterparts that narrow a model alike. */
+  key: string
+  granted: Granted
+  /** By the name in code. The value is undefined if nothing is stored under that key. */
+  fields: Map<string, Counterpart | undefined>
+  /** The counterpart that all items or undeclared keys have, unless they differ in their grants. */
+  items: Counterpart | 'mixed' | undefined
+}
+
+/** Stands for the items of a body's list or record, if their stored values differ in their grants. */
+export interface MixedItems {
+  /** The list or the record. */
+  holder: Shape
+  /** The node for one item. */
+  nodeFor: (counterpart: Counterpart | undefined) => Node
+  /** Two of these have the same key if they give the same nodes. */
   key: string
 }
 
@@ -108,13 +151,13 @@ export type Node =
   | ArrayNode
   | ObjectNode
   | UnionNode
-  | { kind: 'any'; shape: AnyShape }
+  | { kind: 'any'; shape: AnyShape; mixed?: MixedItems }
   // A value that is always left out.
   | { kind: 'hidden' }
   // The reply's own value, inside an envelope.
   | { kind: 'payload'; inner: Node }
 
-export const HIDDEN: Node = { kind: 'hidden' }
+export const HIDDEN = { kind: 'hidden' } as const
 
 export function edgesOf(node: Node): readonly Edge[] {
   switch (node.kind) {
@@ -169,11 +212,6 @@ export function hasRules(node: Node): boolean {
   return hasGrant(node) || !edgesOf(node).every(isSentAsStored)
 }
 
-/** The node itself, followed by its possible variants if it is an object with a `grant`. */
-export function variantsOf<Kind extends Node>(node: Kind): readonly (Kind | ObjectNode)[] {
-  return node.kind === 'object' && node.grant ? [node, ...node.grant.possible()] : [node]
-}
-
 /** Every node that can be reached, breadth first. A grant's variants are not followed. */
 export function reachable(root: Node): Node[] {
   return reach([root], childrenOf)
@@ -224,9 +262,9 @@ export function rulesOf(edge: Edge | RuledEdge): readonly RunTimeRule[] {
   return 'rules' in edge ? edge.rules : []
 }
 
-/** Whether a run-time rule may leave the value out. */
+/** Whether a run-time rule or a scoped grant may leave the value out. */
 export function isConditional(edge: Edge): boolean {
-  return rulesOf(edge).some(mayHide)
+  return edge.isUpToGrant === true || rulesOf(edge).some(mayHide)
 }
 
 /** Whether the value is left out, either always or under a condition. */
@@ -243,13 +281,14 @@ export function loadOf(edge: Edge): Callback | undefined {
   return rulesOf(edge).find(({ effect }) => effect === 'loaded-value')?.callback
 }
 
-/** Whether the stored value is sent for every object, because there is no run-time rule. */
+/** Whether the stored value is sent for every object, because nothing is decided at run time. */
 export function isSentAsStored(edge: Edge): boolean {
-  return rulesOf(edge).length === 0
+  return rulesOf(edge).length === 0 && edge.isUpToGrant !== true
 }
 
 function changesValues(node: Node): boolean {
   if (node.kind === 'scalar') return node.keys !== undefined
+  if (node.kind === 'any') return node.mixed !== undefined
   if (node.kind === 'hidden' || hasRules(node)) return true
   if (node.kind !== 'object') return false
   return (

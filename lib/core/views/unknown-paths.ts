@@ -12,7 +12,8 @@ import {
   type Shape,
   type Slot
 } from '../schema/model.js'
-import { childrenOf, edgesOf, variantsOf, type Edge, type Node, type ObjectNode } from './nodes.js'
+import { childrenOf, edgesOf, type Edge, type Node, type ObjectNode } from './nodes.js'
+import { variantsOf } from './variants.js'
 import type { Visibility } from './visibility.js'
 
 /** A path that matches no field, and the names that would be valid as its last step. */

@@ -47,6 +47,8 @@ export interface MarkSet {
 interface Group {
   marks: readonly Mark[]
   defaults: readonly (readonly Mark[])[]
+  /** The views of each scoped model that the value was copied out of. */
+  lostScope: readonly string[]
 }
 
 /** Hides a `byView` from a caller who sees none of its entries. */
@@ -75,6 +77,11 @@ export class Visibility {
     if (outsideEntries !== undefined) return [outsideEntries]
     return unique([...given, applyNaming(field.key, this.#naming)])
   })
+
+  /** The views that no longer count for a member, because it was copied out of a scoped model. */
+  readonly lostScopeOf = memoize((member: Member): readonly string[] =>
+    lostScopeIn(this.marksOfMember(member, undefined))
+  )
 
   constructor(hierarchy: Hierarchy, mixins: Mixins = [], unmarked?: Unmarked, naming?: Naming) {
     this.hierarchy = hierarchy
@@ -196,6 +203,10 @@ export function hasReadRule(markSet: MarkSet): boolean {
   )
 }
 
+export function lostScopeIn({ groups }: MarkSet): string[] {
+  return groups.flatMap(({ lostScope }) => lostScope)
+}
+
 /** Whether the value that is sent is the stored one. */
 export function isStored({ marks }: MarkSet): boolean {
   return !runTimeRulesOf(marks).some(mayReplace)
@@ -255,7 +266,7 @@ function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly s
     if (of === 'part') marks.push({ ...mark, inherited: true, isSelfReference: true })
   }
   const restoredDefaults = lost.filter(({ of }) => of === 'model').map(({ mark }) => mark)
-  return { marks, defaults: [restoredDefaults] }
+  return { marks, defaults: [restoredDefaults], lostScope: lost.flatMap(({ scope }) => scope) }
 }
 
 /**
@@ -274,9 +285,9 @@ function backupsToRestore(backups: readonly MarkBackup[], intact: readonly strin
 function groupOf(declaration: Declaration, held: ViewSet | undefined, owner: ObjectShape): Group {
   const { slot, intactMarks, memberMarks, defaults } = declaration
   // The marks of a record's values were already applied to the field that contains the record.
-  if (isRecord(owner)) return { marks: memberMarks, defaults }
+  if (isRecord(owner)) return { marks: memberMarks, defaults, lostScope: [] }
   const own = collectMarks(slot, held, intactMarks)
-  return { marks: [...own.marks, ...memberMarks], defaults: [...own.defaults, ...defaults] }
+  return { ...own, marks: [...own.marks, ...memberMarks], defaults: [...own.defaults, ...defaults] }
 }
 
 function markSetOf(groups: readonly Group[]): MarkSet {
@@ -303,7 +314,7 @@ function applyOverride(group: Group, override: Mark): Group {
   const first = group.marks.some(takesAccessRules)
     ? filterMark(override, (rule) => !(rule in accessRules))
     : { ...override, ...keepReadFalse(override) }
-  return { marks: [first, ...marks], defaults: group.defaults }
+  return { ...group, marks: [first, ...marks] }
 }
 
 function hasOwn(group: Group, rule: 'read' | 'write'): boolean {

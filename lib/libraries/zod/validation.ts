@@ -1,8 +1,17 @@
-import type { ParametersParser } from '../../core/index.js'
+import type { ParametersParser, Shape } from '../../core/index.js'
 import { copyData } from '../../util/instances.js'
 import { clipKey, listProblems, type Problem } from '../../util/problems.js'
 import { copyOf, setOwn, type Dictionary } from '../../util/values.js'
-import { cloneWith, wrappedBy, type Issue, type ZodSchema } from './internals.js'
+import { changesValue, checksOf } from './checks.js'
+import {
+  cloneWith,
+  contains,
+  innerOf,
+  wrappedBy,
+  zodSourceOf,
+  type Issue,
+  type ZodSchema
+} from './internals.js'
 
 /** How `hasZodFastifySchemaValidationErrors` of either type provider knows its errors. */
 const FROM_PROVIDER = Symbol.for('ZodFastifySchemaValidationError')
@@ -45,4 +54,25 @@ export function parametersParser(
       return { value: data, errors: errorsOf(error?.issues) }
     }
   }
+}
+
+export function itemOf({ sources }: Shape, step: string | number): ZodSchema | undefined {
+  const items = sources.flatMap((source) => {
+    const holder = zodSourceOf(source)
+    if (!holder) return []
+    const { type, items, catchall } = holder._zod.def
+    const position = type === 'tuple' ? items[Number(step)] : undefined
+    return position ?? (type === 'object' ? catchall : innerOf(holder, 'item').at(-1)) ?? []
+  })
+  return items.length === 1 ? items[0] : undefined
+}
+
+/** A transform or an overwrite of the list as a whole may sort or filter it. */
+export function keepsOrder(root: ZodSchema): boolean {
+  const mayReorder = (schema: ZodSchema): boolean =>
+    schema._zod.def.type === 'pipe' || checksOf(schema).some(changesValue)
+  const around = (schema: ZodSchema): ZodSchema[] => innerOf(schema, 'wrapped', 'alternative')
+  const hasList = (schema: ZodSchema): boolean =>
+    contains(schema, ({ _zod }) => /^(array|tuple)$/.test(_zod.def.type), around)
+  return !contains(root, (schema) => mayReorder(schema) && hasList(schema), around)
 }

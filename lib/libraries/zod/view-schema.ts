@@ -77,6 +77,10 @@ class ViewSchemas {
   }
 
   narrow(schema: ZodSchema, nodes: Nodes): ZodSchema {
+    // A mixed item has been parsed already, with a schema of its own.
+    if (nodes.some((node) => node.kind === 'any' && node.mixed)) {
+      return customSchema(schema, {}, { parse: (payload) => payload })
+    }
     const key = cacheKey([schema, ...nodes])
     return getOrCreate(this.#narrowed, key, () => {
       const narrowed = this.#make(schema, nodes)

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { grantedFor, type BodyFilter, type Granted, type ViewSet } from '../../core/index.js'
+import type { BodyFilter, Stored, ViewSet } from '../../core/index.js'
 import { asFailure, requestHook, runHook, type Work } from '../../host/hooks.js'
 import { watchBody } from '../../host/request.js'
 import type { HostRoute, RequestHook } from '../../host/route.js'
@@ -21,7 +21,14 @@ import type { Route } from '../routes/route.js'
 import { BodyModel } from './body-model.js'
 import { withHookChanges } from './hook-changes.js'
 import { containersIn, hasMore, isUntouched, Snapshot } from './snapshot.js'
+import { storedFor } from './stored-body.js'
 import { withValidatedParameters } from './validated-parameters.js'
+
+/** What a body is narrowed again with. A final one needs no snapshot, as no hook comes after it. */
+interface NextBody {
+  stored?: Stored | undefined
+  isFinal: boolean
+}
 
 /**
  * The hooks that narrow a route's body, and validate the rest with the application's validator.
@@ -164,20 +171,32 @@ export class BodyHandler {
     const { pendingBody: pending } = state
     const body = pending && elementAt(this.#bodies, pending.index)
     if (!body?.compiled.isGuarded || !pending) return undefined
-    const { wasBodyRead } = state
-    const follow = (held: ViewSet): MaybePromise<void> => {
-      const filter = body.filterFor(held)
-      if (filter === pending.filter) return
-      return andThen(body.narrow(filter, pending.sent), (narrowed) => {
-        const snapshot = Snapshot.of(narrowed.value)
-        if (wasBodyRead) this.#warnIfHookMissedField(request, pending, narrowed.value)
-        const error = this.#replaceBody(request, pending, filter, narrowed)
-        state.pendingBody = { ...pending, held, filter, narrowed, snapshot, error }
-        if (!this.#host.attachesValidation) state.heldBackError = error
-      })
-    }
-    return andThen(andThen(this.#resolveFirst(request, state), follow), () => {
+    const follow = (held: ViewSet): MaybePromise<PendingBody> =>
+      this.#follow(reply, pending, held, { isFinal: false })
+    return andThen(andThen(this.#resolveFirst(request, state), follow), (followed) => {
+      state.pendingBody = followed
+      if (!this.#host.attachesValidation) state.heldBackError = followed.error
       noteReads(request, reply)
+    })
+  }
+
+  /** Gives the request the body for other views, or for the grants of the stored value. */
+  #follow(
+    reply: FastifyReply,
+    pending: PendingBody,
+    held: ViewSet,
+    { stored, isFinal }: NextBody
+  ): MaybePromise<PendingBody> {
+    const { request } = reply
+    const body = elementAt(this.#bodies, pending.index)
+    const filter = body.filterFor(held, stored)
+    if (filter === pending.filter) return { ...pending, held }
+    const { wasBodyRead } = stateOf(reply)
+    return andThen(body.narrow(filter, pending.sent, stored), (narrowed) => {
+      const snapshot = isFinal ? undefined : Snapshot.of(narrowed.value)
+      if (wasBodyRead && !stored) this.#warnIfHookMissedField(request, pending, narrowed.value)
+      const error = this.#replaceBody(request, pending, filter, narrowed, stored)
+      return { ...pending, held, filter, narrowed, snapshot, error }
     })
   }
 
@@ -196,45 +215,31 @@ export class BodyHandler {
   /** Returns the validation error to send, if there is one. */
   readonly #narrowAgain: Work = (request, reply) => {
     const state = stateOf(reply)
-    const { pendingBody: pending, wasBodyRead } = state
+    const { pendingBody: pending } = state
     if (!pending) return undefined
     watchBody(request)
     state.pendingBody = state.heldBackError = undefined
     const body = elementAt(this.#bodies, pending.index)
     const resolves = this.#resolvesAgain && body.compiled.isGuarded
-    return andThen(resolves ? this.#resolve(request, state) : pending.held, (held) =>
-      andThen(this.#granted(request, body), (granted) => {
-        const filter = body.filterFor(held, granted)
-        const result =
-          filter === pending.filter ? pending.narrowed : body.narrow(filter, pending.sent)
-        return andThen(result, (narrowed) => {
-          if (narrowed.strippedField) state.strippedUnder = held
-          if (wasBodyRead && body.filterFor(held) !== pending.filter) {
-            this.#warnIfHookMissedField(request, pending, narrowed.value)
-          }
-          const error =
-            narrowed === pending.narrowed
-              ? pending.error
-              : this.#replaceBody(request, pending, filter, narrowed)
-          if (!this.#host.attachesValidation) return error
-          // Fastify reports the first part that fails, and only the params come before the body.
-          const part = request.validationError?.validationContext
-          const isReplaced = error
-            ? part !== 'params'
-            : part === 'body' && narrowed.errors === undefined
-          if (isReplaced) request.validationError = error as never
-          return undefined
-        })
-      })
-    )
-  }
-
-  #granted(request: FastifyRequest, { compiled }: BodyModel): MaybePromise<Granted | undefined> {
-    const { view, hierarchy } = this.#route
-    if (!view.stored) return undefined
-    return Promise.resolve(view.stored(request)).then((record) =>
-      grantedFor(compiled.model.root.shape, record, request, hierarchy)
-    )
+    const views = resolves ? this.#resolve(request, state) : pending.held
+    const isFinal = !this.#route.view.stored
+    const followed = andThen(views, (held) => this.#follow(reply, pending, held, { isFinal }))
+    const withGrants = async (current: PendingBody): Promise<PendingBody> => {
+      const stored = await storedFor(this.#route, body, request, current)
+      return await this.#follow(reply, current, current.held, { stored, isFinal: true })
+    }
+    const final = isFinal ? followed : andThen(followed, withGrants)
+    return andThen(final, ({ narrowed, held, error }) => {
+      if (narrowed.strippedField) state.strippedUnder = held
+      if (!this.#host.attachesValidation) return error
+      // Fastify reports the first part that fails, and only the params come before the body.
+      const part = request.validationError?.validationContext
+      const isReplaced = error
+        ? part !== 'params'
+        : part === 'body' && narrowed.errors === undefined
+      if (isReplaced) request.validationError = error as never
+      return undefined
+    })
   }
 
   /** A hook that signs the caller in and then hashes an optional field never sees that field. */
@@ -250,12 +255,13 @@ export class BodyHandler {
     request: FastifyRequest,
     pending: PendingBody,
     filter: BodyFilter,
-    { value, errors }: NarrowedBody
+    { value, errors }: NarrowedBody,
+    stored: Stored | undefined
   ): PendingBody['error'] {
     let merged = value
     if (!isUntouched(request.body, pending.snapshot)) {
       const { snapshot: before, sent } = pending
-      const outlines = [pending.filter.outline(sent), filter.outline(sent)]
+      const outlines = [pending.filter.outline(sent), filter.outline(sent, stored)]
       const remaining = once(() => containersIn(request.body))
       merged = withHookChanges({ before, after: request.body, target: value, outlines, remaining })
     }

@@ -4,15 +4,21 @@ import {
   type BodyFilter,
   type CompiledSchema,
   type Filtered,
-  type Granted,
+  type FilterRun,
   type Parser,
+  type Stored,
   type ViewSet
 } from '../../core/index.js'
 import { libraryOf } from '../../libraries/index.js'
 import { getOrCreate, memoize, once } from '../../util/cache.js'
 import { isLarger } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
-import type { Problem, ValidationResult, Validator } from '../../util/problems.js'
+import {
+  problemsUnder,
+  type Problem,
+  type ValidationResult,
+  type Validator
+} from '../../util/problems.js'
 import {
   andThen,
   distinctSchemas,
@@ -49,11 +55,20 @@ export class BodyModel {
   readonly #declaredFilter: BodyFilter
   #declared: Validator | undefined
   #usesPrefixItems = false
-  readonly #validatorFor = memoize((filter: BodyFilter) => this.#createValidator(filter))
+  readonly #validatorFor = memoize((filter: BodyFilter) => {
+    const bySchema = new Map<unknown, ValidateBody>()
+    return (schema: unknown) =>
+      getOrCreate(bySchema, schema, () => this.#createValidator(filter, schema))
+  })
+
   /** The filters for all views together, for each single view and for no view. */
   readonly #possibleFilters = once(() => {
-    const { all, singles } = this.#route.hierarchy
-    return unique([all, ...singles].map((held) => this.filterFor(held)))
+    const { hierarchy, view } = this.#route
+    // As a route's own views, these count inside a scope, and so stand for what its grant may give.
+    const callers = [hierarchy.all, ...hierarchy.singles].map((held) =>
+      hierarchy.callerOf(held).fromRoute()
+    )
+    return unique(callers.map((caller) => this.compiled.filter(caller, view.partial)))
   })
 
   constructor(route: Route, { mediaType, compiled, schema }: BodySchema, compilers: Compilers) {
@@ -77,26 +92,62 @@ export class BodyModel {
     this.#declared = validator
   }
 
-  filterFor(held: ViewSet, granted?: Granted): BodyFilter {
-    const { hierarchy, view } = this.#route
-    return this.compiled.filter(hierarchy.callerOf(held), view.partial, granted)
+  /** Whether the validator leaves each item of a list body at its index. */
+  get keepsOrder(): boolean {
+    return this.#parser?.keepsOrder(this.schema) ?? true
   }
 
-  narrow(filter: BodyFilter, sent: unknown): MaybePromise<NarrowedBody> {
-    const filtered = filter.filter(sent)
-    const { value, run } = filtered
+  filterFor(held: ViewSet, stored?: Stored): BodyFilter {
+    const route = this.#route
+    const caller = route.callerFrom(route.ownBodySource, held)
+    return this.compiled.filter(caller, route.view.partial, stored?.root)
+  }
+
+  narrow(filter: BodyFilter, sent: unknown, stored?: Stored): MaybePromise<NarrowedBody> {
+    const { value, run } = filter.filter(sent, stored)
     const asErrors = (problems: readonly Problem[]): readonly Problem[] =>
       this.#parser?.asErrors(problems) ?? problems
     const isRejected =
       run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)
-    const result = isRejected
-      ? { value: filter.finish(value, run), errors: asErrors(run.refusals) }
-      : this.#validatorFor(filter)(filtered)
+    const refusals = isRejected ? asErrors(run.refusals) : undefined
+    const known = run.mixedItems.length > 0 ? this.#validateItems(run, refusals) : refusals
+    const result = andThen<unknown, ValidationResult>(known, (errors) =>
+      errors === undefined
+        ? this.#validatorFor(filter)(this.schema)({ value, run })
+        : { value: filter.finish(value, run), errors }
+    )
     return andThen(result, (validated) => ({
       value: validated.value,
       errors: validated.errors ?? (run.invalid.length > 0 ? asErrors(run.invalid) : undefined),
       strippedField: run.strippedField && this.compiled.isGuarded
     }))
+  }
+
+  /**
+   * One schema cannot describe items that differ in their grants. So each is validated by itself, and
+   * the body's own validator skips it. Returns the first errors. Later items are only renamed.
+   */
+  async #validateItems(run: FilterRun, refusals: unknown): Promise<unknown> {
+    let firstErrors = refusals
+    for (const { node, holder, parent, step, path } of run.mixedItems) {
+      const filter = this.compiled.filterOf(node)
+      if (firstErrors !== undefined) {
+        parent[step] = filter.finish(parent[step], run)
+        continue
+      }
+      const schema = this.#parser ? this.#parser.itemOf(holder, step) : this.schema
+      if (schema === undefined) {
+        const problem = 'the items of an intersection of lists or records differ in their grants'
+        throw new errorCodes.FST_VIEWS_INVALID_STORED(problem)
+      }
+      const { value, errors } = await this.#validatorFor(filter)(schema)({
+        value: parent[step],
+        run
+      })
+      parent[step] = value
+      firstErrors = problemsUnder(path, errors)
+    }
+    return firstErrors
   }
 
   async failsAlikeInEveryView({ sent, filter, narrowed }: PendingBody): Promise<boolean> {
@@ -110,9 +161,9 @@ export class BodyModel {
     return true
   }
 
-  #createValidator(filter: BodyFilter): ValidateBody {
+  #createValidator(filter: BodyFilter, schema: unknown): ValidateBody {
     // A parser's refinements and transforms expect the names in code, and may return any value.
-    const parse = this.#parser?.forView(this.schema, filter.root)
+    const parse = this.#parser?.forView(schema, filter.root)
     if (parse) return ({ value, run }) => parse(filter.finish(value, run) ?? null, run)
     const validateBody = this.#forJsonSchema(filter)
     return (filtered) =>

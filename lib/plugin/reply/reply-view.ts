@@ -69,6 +69,13 @@ function resolvedCaller(
   return callerOf(route, views, state)
 }
 
-function callerOf(route: Route, own: ViewSet, { override, queryOptions }: RequestState): Caller {
-  return route.hierarchy.callerOf(own, override?.add ?? route.view.add, queryOptions?.choice)
+/** The caller of a reply with the views `own`. Those from `reply.useView` are not the route's own. */
+export function callerOf(
+  route: Route,
+  own: ViewSet,
+  state: Pick<RequestState, 'override' | 'queryOptions'>
+): Caller {
+  const { override, queryOptions } = state
+  const source = override?.use ? undefined : route.view.use
+  return route.callerFrom(source, own, override?.add ?? route.view.add, queryOptions?.choice)
 }

@@ -17,6 +17,7 @@ export type PathSource = PathSpec | ((request: FastifyRequest) => unknown)
 export interface PluginOptions {
   engine: Engine
   resolve: Resolve | undefined
+  /** A separate object, so that it can be told from the same views that a resolver returns. */
   defaultView: ViewSet
   /** The codes of the warnings that stop start-up. */
   fatalWarnings: readonly string[]
@@ -139,7 +140,7 @@ export function readPluginOptions(options: Dictionary): PluginOptions {
   return {
     engine,
     resolve: sourceOf(options.resolve, engine.hierarchy, '"resolve"') as Resolve | undefined,
-    defaultView: engine.hierarchy.hold(options.defaultView, '"defaultView"'),
+    defaultView: { ...engine.hierarchy.hold(options.defaultView, '"defaultView"') },
     fatalWarnings: fatalWarningsFor(options.strict),
     shared: sharedOf(options)
   }

@@ -113,6 +113,8 @@ export class Route {
   /** The sources of the reply's view and of the body's. Without one, the default view applies. */
   readonly replyViewSource: ViewSource | undefined
   readonly bodyViewSource: ViewSource | undefined
+  /** The source of the body's view, unless that is the plugin's resolver. */
+  readonly ownBodySource: ViewSource | undefined
   /** Whether a reply without a schema could contain a hidden field. */
   readonly isGuarded: boolean
   /** The views that no role confers, if the roles are known. Only these are expected of `grant`. */
@@ -137,9 +139,11 @@ export class Route {
     for (const format of options.formats ?? []) {
       if (!format.query) for (const type of toList(format.mediaType)) this.formats.set(type, format)
     }
-    const resolver = typeof view.use === 'function' ? view.use : resolve
+    const ownResolver = typeof view.use === 'function' ? view.use : undefined
+    const resolver = ownResolver ?? resolve
     this.replyViewSource = view.use ?? resolve
-    this.bodyViewSource = view.write ?? resolver
+    this.ownBodySource = view.write ?? ownResolver
+    this.bodyViewSource = this.ownBodySource ?? resolve
     this.unconferred = unconferredViews(this.hierarchy, resolver)
     const settings: CompileOptions = {
       reader: site.reader,
@@ -186,11 +190,22 @@ export class Route {
     const { add, choose } = this.view
     const choices = choose.size > 0 ? [...choose.values()] : [undefined]
     const own = this.viewsFrom(this.replyViewSource, held)
-    return choices.map((choice) => this.hierarchy.callerOf(own, add, choice))
+    return choices.map((choice) => this.callerFrom(this.view.use, own, add, choice))
   }
 
   writerOf(held: ViewSet): Caller {
-    return this.hierarchy.callerOf(this.viewsFrom(this.bodyViewSource, held))
+    return this.callerFrom(this.ownBodySource, this.viewsFrom(this.bodyViewSource, held))
+  }
+
+  /** A caller with the views `own`. `source` is the route's own source of them, if it has one. */
+  callerFrom(
+    source: ViewSource | undefined,
+    own: ViewSet,
+    added?: ViewSet,
+    chosen?: ViewSet
+  ): Caller {
+    const caller = this.hierarchy.callerOf(own, added, chosen)
+    return source && own !== this.registration.defaultView ? caller.fromRoute() : caller
   }
 
   /**

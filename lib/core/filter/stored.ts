@@ -1,0 +1,267 @@
+import { identityOf } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import { storedAt, storedItemsOf } from '../../util/read-value.js'
+import { ignoreRejections } from '../../util/rejections.js'
+import {
+  elementAt,
+  groupBy,
+  isDictionary,
+  isList,
+  isObject,
+  isThenable,
+  unique
+} from '../../util/values.js'
+import {
+  alternativesOf,
+  childShapes,
+  literalsIn,
+  matchingCatchAlls,
+  type Field,
+  type Member,
+  type Model,
+  type ObjectShape,
+  type Shape
+} from '../schema/model.js'
+import {
+  grantsAt,
+  grantsBeneath,
+  needsCounterpart,
+  NOT_ASKED,
+  positionOfMembers,
+  type Position
+} from '../views/counterpart.js'
+import { distinctGrants, NOTHING_GRANTED } from '../views/grants.js'
+import type { Counterpart } from '../views/nodes.js'
+import type { Visibility } from '../views/visibility.js'
+import type { GrantResults, Question } from './grant-results.js'
+
+/** Each combination of grants needs a validator, and the client picks the records. */
+const MAX_COMBINATIONS = 128
+/** Without a body to follow, the search stops after this many objects, as relations may be circular. */
+const MAX_OBJECTS_OF_RECORD = 64
+
+/** The counterparts of the items of a list or a record, by index or key. */
+type Items = Map<string | number, Counterpart | undefined>
+
+/** What the grants said about the stored values that one body will change. */
+export interface Stored {
+  root: Counterpart | undefined
+  /** For each list or record of the body whose items differ in their grants. */
+  mixed: ReadonlyMap<unknown, Items>
+}
+
+export interface SentBody {
+  value: unknown
+  /** For a list: the index in `value` of the item that each stored value is for. */
+  indexes: () => readonly number[]
+}
+
+/** A stored value, and the value of the body that will change it. */
+interface Pair {
+  stored: unknown
+  sent: unknown
+  /** What the value can be, with unions replaced by their variants. */
+  shapes: readonly Shape[]
+  position: Position
+  /** Whether several branches of a union lead here. */
+  isAmbiguous: boolean
+}
+
+interface Visit extends Pair, Question {
+  counterpart: Counterpart
+  items: Items
+}
+
+/**
+ * Walks a body and its stored value side by side, and asks the grants that apply.
+ *
+ *   body:    { invoice: { total, customer: { iban }, lines: [{ cost }] } }
+ *   stored:  { invoice: { companyId, customer: { companyId }, lines: […] } }
+ *
+ * The grant of the invoice gets `stored.invoice`, and a scoped one of the customer gets
+ * `stored.invoice.customer`. The lines have no counterpart, because an index does not identify them.
+ * Without a `body`, every declared field of the stored value is followed.
+ */
+export async function askAboutStored(
+  { model, visibility }: { model: Model; visibility: Visibility },
+  stored: unknown,
+  body: SentBody | undefined,
+  results: GrantResults
+): Promise<Stored> {
+  const search = new Search(visibility, body)
+  const shapes = alternativesOf(model.root.shape)
+  const root = search.run({
+    stored,
+    sent: body?.value,
+    shapes,
+    position: 'root',
+    isAmbiguous: false
+  })
+  const granted = await results.ask(search.visits)
+  const mixed = new Map<unknown, Items>()
+  const keys = new Set<string>()
+  // The key of a counterpart includes those of the ones inside it, which were visited later.
+  for (const [index, visit] of [...search.visits.entries()].reverse()) {
+    const { counterpart, items, sent } = visit
+    counterpart.granted = granted[index] ?? NOTHING_GRANTED
+    if (items.size > 0) counterpart.items = commonTo(visit)
+    if (counterpart.items === 'mixed') mixed.set(sent, items)
+    if (keys.add((counterpart.key = keyOf(counterpart))).size > MAX_COMBINATIONS) {
+      throw new errorCodes.FST_VIEWS_TOO_MANY_GRANTS(MAX_COMBINATIONS)
+    }
+  }
+  return { root, mixed }
+}
+
+function commonTo({ items, shapes, sent, isAmbiguous }: Visit): Counterpart['items'] {
+  const all = [...items.values()]
+  if (all.every((item) => item?.key === all[0]?.key)) return all[0]
+  const kinds = ['any', isList(sent) ? 'array' : 'object']
+  if (!isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1) return 'mixed'
+  throw mismatch(
+    'the items of a list or a record differ in their grants, and several branches of a union describe it'
+  )
+}
+
+function keyOf({ granted, fields, items }: Counterpart): string {
+  const results = [...granted].map(([callback, { key }]) => `${identityOf(callback)}${key}`)
+  const inside = [...fields].map(([key, inner]) => JSON.stringify(key) + (inner?.key ?? '')).sort()
+  return `(${results.join()};${inside.join()};${typeof items === 'object' ? items.key : (items ?? '')})`
+}
+
+class Search {
+  /** Breadth first, so that a limit only cuts off the deepest objects. */
+  readonly visits: Visit[] = []
+  readonly #visibility: Visibility
+  readonly #body: SentBody | undefined
+
+  constructor(visibility: Visibility, body: SentBody | undefined) {
+    this.#visibility = visibility
+    this.#body = body
+  }
+
+  run(root: Pair): Counterpart | undefined {
+    const counterpart = this.#add(root)
+    for (const visit of this.visits) {
+      if (isList(visit.sent)) this.#items(visit)
+      else this.#members(visit)
+    }
+    return counterpart
+  }
+
+  /** Returns the counterpart for a pair. Its grants are asked later, all together. */
+  #add(pair: Pair): Counterpart | undefined {
+    const { stored, sent, shapes, position } = pair
+    if (stored === undefined || stored === null) return undefined
+    const isRoot = position === 'root'
+    const isListBody = isRoot && isList(sent) && shapes.some(({ kind }) => kind === 'array')
+    const objects = shapes.filter((shape) => shape.kind === 'object')
+    if (!isListBody && objects.length === 0) return isRoot ? NOT_ASKED : undefined
+
+    const isFollowed = this.#body ? isDictionary(sent) : this.visits.length < MAX_OBJECTS_OF_RECORD
+    if (!isRoot && !isFollowed) return isList(sent) && isList(stored) ? undefined : NOT_ASKED
+    const fits = isListBody ? storedItemsOf(stored) : isDictionary(stored) && !isThenable(stored)
+    if (!fits) {
+      ignoreRejections(stored)
+      if (!this.#body) return NOT_ASKED
+      if (needsRightShape(shapes)) throw mismatch(describeMismatch(stored, isListBody))
+      if (!isRoot || isListBody || !isObject(stored)) return undefined
+    }
+    const asked = isListBody ? [] : objects.filter((shape) => this.#mayDescribe(shape, pair))
+    const rules = distinctGrants(asked.flatMap((shape) => grantsAt(shape, position)))
+    const counterpart = { key: '', granted: NOTHING_GRANTED, fields: new Map(), items: NOT_ASKED }
+    this.visits.push({ ...pair, record: stored, rules, counterpart, items: new Map() })
+    return counterpart
+  }
+
+  /** The grant of a union's branch is not asked if both the record and the body have another tag. */
+  #mayDescribe({ fields }: ObjectShape, { stored, sent, shapes }: Pair): boolean {
+    const isOtherTag = (field: Field): boolean => {
+      const { shape } = field.slot
+      if (shape.kind !== 'scalar' || !shape.isConstant) return false
+      const [tag] = literalsIn(shape)
+      const own = storedAt(stored, field.key)
+      const isSent = this.#visibility.namesOf(field).some((name) => storedAt(sent, name) === tag)
+      return typeof own === typeof tag && own !== tag && !isSent
+    }
+    return shapes.length === 1 || !fields.some(isOtherTag)
+  }
+
+  #items({ stored, sent, shapes, items }: Visit): void {
+    const arrays = shapes.filter((shape) => shape.kind === 'array')
+    const records = storedItemsOf(stored)
+    if (!this.#body || !records || !isList(sent) || arrays.length === 0) return
+    const indexes = this.#body.indexes()
+    if (indexes.length !== records.length) {
+      ignoreRejections(records)
+      throw mismatch(
+        `the body has ${indexes.length} items, but "stored" returned ${records.length}`
+      )
+    }
+    const inner = unique(arrays.flatMap(childShapes).flatMap(alternativesOf))
+    const place = { shapes: inner, position: 'wrapped', isAmbiguous: arrays.length > 1 } as const
+    for (const index of sent.keys()) items.set(index, NOT_ASKED)
+    indexes.forEach((index, position) => {
+      items.set(index, this.#add({ ...place, stored: records[position], sent: sent[index] }))
+    })
+  }
+
+  #members(visit: Visit): void {
+    const { sent, shapes, counterpart, items } = visit
+    const objects = shapes.filter((shape) => shape.kind === 'object')
+    const fields = objects.flatMap((shape) => shape.fields)
+    const { namesOf } = this.#visibility
+    const sentNameOf = (field: Field): string | undefined =>
+      namesOf(field).find((name) => storedAt(sent, name) !== undefined)
+    const followed = this.#body ? fields.filter((field) => sentNameOf(field) !== undefined) : fields
+    for (const [key, alike] of groupBy(followed, (field) => field.key)) {
+      const pair = this.#pairFor(alike, visit, key, sentNameOf(elementAt(alike, 0)) ?? key)
+      if (pair) counterpart.fields.set(key, this.#add(pair))
+    }
+    if (!isDictionary(sent) || objects.every(({ catchAlls }) => catchAlls.length === 0)) return
+    const declared = new Set(fields.flatMap((field) => [field.key, ...namesOf(field)]))
+    for (const key of Object.keys(sent)) {
+      const catchAlls = objects.flatMap((shape) => matchingCatchAlls(shape.catchAlls, key))
+      const pair = !declared.has(key) && this.#pairFor(catchAlls, visit, key, key)
+      if (pair) items.set(key, this.#add(pair))
+    }
+  }
+
+  /** The pair under a key, unless no grant depends on it. */
+  #pairFor(members: readonly Member[], outer: Visit, key: string, name: string): Pair | undefined {
+    const positions = members.map(({ owner }) => positionOfMembers(owner, outer.position))
+    const position = positions.includes('nested') ? 'nested' : 'wrapped'
+    const shapes = unique(members.flatMap(({ slot }) => alternativesOf(slot.shape)))
+    if (!shapes.some((shape) => needsCounterpart(shape, position))) return undefined
+    const isAmbiguous = outer.isAmbiguous || members.length > 1
+    return {
+      stored: storedAt(outer.stored, key),
+      sent: storedAt(outer.sent, name),
+      shapes,
+      position,
+      isAmbiguous
+    }
+  }
+}
+
+/** With only a plain `grant`, a stored value of another shape grants nothing, as in 0.2.0. */
+function needsRightShape(shapes: readonly Shape[]): boolean {
+  return shapes
+    .flatMap(grantsBeneath)
+    .some(({ isScoped, name }) => isScoped || name === 'loadGrant')
+}
+
+function describeMismatch(stored: unknown, expectsList: boolean): string {
+  const found = isThenable(stored)
+    ? 'a promise'
+    : isList(stored)
+      ? 'a list'
+      : isObject(stored)
+        ? 'an object'
+        : `a ${typeof stored}`
+  return `"stored" gave ${found} where the body has ${expectsList ? 'a list' : 'an object'}`
+}
+
+function mismatch(problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_STORED(problem)
+}
