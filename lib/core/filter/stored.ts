@@ -2,15 +2,7 @@ import { identityOf } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { storedAt, storedItemsOf } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import {
-  elementAt,
-  groupBy,
-  isDictionary,
-  isList,
-  isObject,
-  isThenable,
-  unique
-} from '../../util/values.js'
+import { groupBy, isDictionary, isList, isObject, isThenable, unique } from '../../util/values.js'
 import {
   alternativesOf,
   childShapes,
@@ -209,38 +201,38 @@ class Search {
   #members(visit: Visit): void {
     const { sent, shapes, counterpart, items } = visit
     const objects = shapes.filter((shape) => shape.kind === 'object')
-    const fields = objects.flatMap((shape) => shape.fields)
     const { namesOf } = this.#visibility
-    const sentNameOf = (field: Field): string | undefined =>
-      namesOf(field).find((name) => storedAt(sent, name) !== undefined)
-    const followed = this.#body ? fields.filter((field) => sentNameOf(field) !== undefined) : fields
-    for (const [key, alike] of groupBy(followed, (field) => field.key)) {
-      const pair = this.#pairFor(alike, visit, key, sentNameOf(elementAt(alike, 0)) ?? key)
+    const fields = objects.flatMap((shape) => shape.fields)
+    for (const [key, alike] of groupBy(fields, (field) => field.key)) {
+      const values = unique(alike.flatMap(namesOf))
+        .map((name) => storedAt(sent, name))
+        .filter((value) => value !== undefined)
+      // A field that is not sent, or is sent under several of its names, is not asked about.
+      const pair =
+        (!this.#body || values.length === 1) && this.#pairFor(alike, visit, key, values[0])
       if (pair) counterpart.fields.set(key, this.#add(pair))
     }
-    if (!isDictionary(sent) || objects.every(({ catchAlls }) => catchAlls.length === 0)) return
-    const declared = new Set(fields.flatMap((field) => [field.key, ...namesOf(field)]))
+    const open = objects.filter(({ catchAlls }) => catchAlls.length > 0)
+    if (!isDictionary(sent) || open.length === 0) return
+    const declares = (shape: ObjectShape, key: string): boolean =>
+      shape.fields.some((field) => namesOf(field).includes(key))
     for (const key of Object.keys(sent)) {
-      const catchAlls = objects.flatMap((shape) => matchingCatchAlls(shape.catchAlls, key))
-      const pair = !declared.has(key) && this.#pairFor(catchAlls, visit, key, key)
+      const catchAlls = open.flatMap((shape) =>
+        declares(shape, key) ? [] : matchingCatchAlls(shape.catchAlls, key)
+      )
+      const pair = this.#pairFor(catchAlls, visit, key, sent[key])
       if (pair) items.set(key, this.#add(pair))
     }
   }
 
   /** The pair under a key, unless no grant depends on it. */
-  #pairFor(members: readonly Member[], outer: Visit, key: string, name: string): Pair | undefined {
+  #pairFor(members: readonly Member[], outer: Visit, key: string, sent: unknown): Pair | undefined {
     const positions = members.map(({ owner }) => positionOfMembers(owner, outer.position))
     const position = positions.includes('nested') ? 'nested' : 'wrapped'
     const shapes = unique(members.flatMap(({ slot }) => alternativesOf(slot.shape)))
     if (!shapes.some((shape) => needsCounterpart(shape, position))) return undefined
     const isAmbiguous = outer.isAmbiguous || members.length > 1
-    return {
-      stored: storedAt(outer.stored, key),
-      sent: storedAt(outer.sent, name),
-      shapes,
-      position,
-      isAmbiguous
-    }
+    return { stored: storedAt(outer.stored, key), sent, shapes, position, isAmbiguous }
   }
 }
 
