@@ -7,6 +7,7 @@ const SECTIONS = [
   'plain',
   'unions',
   'rules',
+  'tenants',
   'github',
   'http',
   'conduit',

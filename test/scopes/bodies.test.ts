@@ -75,8 +75,9 @@ await inEachLibrary(
       'other-record': [{ write: resolve, stored: () => of('c') }, forPublic]
     }
     const asText = (request) => JSON.stringify(echo(request))
-    for (const [name, [view]] of Object.entries(routes))
+    for (const [name, [view]] of Object.entries(routes)) {
       app.post(`/${name}`, taking(Invoice, view), asText)
+    }
     for (const [name, [, expected]] of Object.entries(routes)) {
       t.strictSame(await received(app, `/${name}`, invoice('a'), 'admin'), expected('a'), name)
     }
@@ -224,8 +225,9 @@ await inEachLibrary(t, 'a copy that lost the grant', async (t, { object, fieldsO
   app.post('/stored', taking(Copy, { write: 'admin', stored: () => of('a') }), echo)
   app.post('/plugin', taking(Copy), echo)
   app.post('/new', taking(Copy, { write: 'admin' }), echo)
-  for (const url of ['/stored', '/plugin'])
+  for (const url of ['/stored', '/plugin']) {
     t.strictSame(await received(app, url, invoice('a'), 'admin'), forPublic('a'))
+  }
   t.strictSame(await received(app, '/new', invoice('a')), invoice('a'))
 })
 
@@ -235,6 +237,12 @@ const Item = model(
 )
 const items = ['a', 'b', 'c'].map((company) => ({ company, iban: 'DE1' }))
 const accepted = [items[0], of('b'), of('c')]
+
+await t.test('an application whose views all come from records needs no resolver', async (t) => {
+  const app = await tenantApp(t, { resolve: undefined })
+  app.post('/', taking(Type.Array(Item), { stored: inBodyOrder }), echo)
+  t.strictSame(await received(app, '/', items), accepted)
+})
 
 await t.test('a grant that is not scoped', async (t) => {
   const title = field(Type.String(), { write: 'owner' })
@@ -350,8 +358,9 @@ await t.test('an item never gets the grant of another', async (t) => {
 
   t.strictSame(await received(app, '/reversed', items), accepted.toReversed())
   t.strictSame(await received(app, '/filtered', items), accepted.slice(1))
-  for (const url of ['/mapped', '/transformed', '/overwritten'])
+  for (const url of ['/mapped', '/transformed', '/overwritten']) {
     refused(t, await post(app, url, items), 500, 'FST_VIEWS_INVALID_STORED')
+  }
   t.strictSame(
     await received(app, '/each', items),
     accepted.map((item) => ({ ...item, isParsed: true }))

@@ -37,8 +37,9 @@ await inEachLibrary(
       t.strictSame(outline(document, replyOf(document, '/')), conditional)
       t.strictSame(outline(document, bodyOf(document, '/').items), conditional)
       t.strictSame(Object.keys(bodyOf(document, '/', 'put').properties), ['company', 'lines'])
-      for (const value of [invoice('a'), forMember('b'), forPublic('c')])
+      for (const value of [invoice('a'), forMember('b'), forPublic('c')]) {
         t.strictSame(problemsOf(document, replyOf(document, '/'), value), [])
+      }
     }
     const ofOperator = app.views.openapi('operator')
     t.strictSame(outline(ofOperator, replyOf(ofOperator, '/')), [
@@ -57,8 +58,9 @@ await inEachLibrary(
         ['public', 'admin', 'operator'].map(
           (view) => fields.find((it) => it.path === path).access[view]
         )
-      for (const path of ['iban', 'lines.cost'])
+      for (const path of ['iban', 'lines.cost']) {
         t.strictSame(accessTo(path), ['conditional', 'conditional', 'always'])
+      }
       t.strictSame(accessTo('lines.text'), ['always', 'always', 'always'])
     }
   }

@@ -187,8 +187,9 @@ await inEachLibrary(t, 'over HTTP', async (t, { list, Invoice }) => {
   app.get('/', returning(list(Invoice)), () => rows)
   app.get('/fixed', returning(list(Invoice), { use: 'admin', add: 'admin' }), () => rows)
   app.get('/rows', returning(list(Invoice)), () => Readable.from(rows))
-  for (const url of ['/', '/fixed', '/rows'])
+  for (const url of ['/', '/fixed', '/rows']) {
     t.strictSame((await get(app, url, 'admin')).json(), byCompany, url)
+  }
   t.match((await get(app, '/fixed')).headers.vary, /Authorization/)
   t.strictSame((await get(app, '/?fields=lines.cost')).json(), [
     { lines: [{ cost: 2 }] },

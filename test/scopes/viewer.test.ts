@@ -49,8 +49,9 @@ await inEachLibrary(
       fixed: [{ view: 'admin' }, 200],
       resolver: [{ view: resolve }, 200]
     }
-    for (const [name, [options]] of Object.entries(routes))
+    for (const [name, [options]] of Object.entries(routes)) {
       app.get(`/${name}`, { schema, ...options }, () => [])
+    }
     const statusOf = async (url, view = 'admin') => (await get(app, url, view)).statusCode
     for (const [name, [, status]] of Object.entries(routes)) {
       t.strictSame(
@@ -140,8 +141,9 @@ await inEachLibrary(
       last: { company: 'b' },
       all: [{ company: 'a' }]
     })
-    for (const can of [canRead, canWrite])
+    for (const can of [canRead, canWrite]) {
       t.strictSame(['last.total', 'last.iban', 'all.total'].map(can), [true, false, false])
+    }
     t.strictSame(
       (await across.of(Invoice, null)).views,
       ['public'],
@@ -196,6 +198,7 @@ await t.test('viewer.of with other models', async (t) => {
     code: 'FST_VIEWS_GRANT_FAILED',
     statusCode: 500
   })
-  for (const wrong of [[{ company: 'a' }], Promise.resolve({}), 7])
+  for (const wrong of [[{ company: 'a' }], Promise.resolve({}), 7]) {
     await t.rejects(viewer.of(Bill, wrong), { code: 'FST_VIEWS_INVALID_OPTION' })
+  }
 })

@@ -4,6 +4,7 @@ import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { Envelope, SharedOptions } from '../../../types/plugin.js'
 import {
   asPayload,
+  hasScope,
   keepsRules,
   selectionFor,
   type Caller,
@@ -328,7 +329,10 @@ export class Route {
     if (hasView && responses.length === 0 && !isForRequest && !view.raw) {
       throw new errorCodes.FST_VIEWS_NO_RESPONSE_SCHEMA()
     }
-    if (!this.bodyViewSource && bodies.some(({ compiled }) => compiled.model.marked)) {
+    // With `stored`, a scoped grant is a source of views too.
+    const needsView = ({ compiled: { model } }: BodySchema): boolean =>
+      model.marked && !(view.stored && hasScope(model.root))
+    if (!this.bodyViewSource && bodies.some(needsView)) {
       throw new errorCodes.FST_VIEWS_NO_WRITE_VIEW()
     }
     if (view.fixedPaths !== undefined) selectionFor(view.fixedPaths, this.successes)
