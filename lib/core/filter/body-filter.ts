@@ -29,7 +29,7 @@ export class BodyFilter {
     this.keepsEveryField = !restricts(root)
     const nodes = reachable(root)
     const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
-    this.#hasInheritedNames = fields.some(({ name }) => name in Object.prototype)
+    this.#hasInheritedNames = [...declaredNames].some((name) => name in Object.prototype)
     this.#needsFinish =
       this.#hasInheritedNames ||
       fields.some(({ key, name }) => key !== name) ||

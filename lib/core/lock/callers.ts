@@ -32,8 +32,8 @@ export interface Side {
 
 /**
  * Something that gives a caller views: a role, or a view that the caller holds, chooses, or is granted
- * for the line at some depth of a chain, by a plain grant or by a scoped one. With `missing`, the
- * route's `stored` finds no record.
+ * for the line at some depth of a chain. `scope` is for a second grant of that line. With `missing`,
+ * the route's `stored` finds no record.
  */
 export interface Holding {
   source: 'role' | 'request' | 'choice' | 'missing' | `grant ${number}` | `scope ${number}`
@@ -79,7 +79,8 @@ function passes(chain: Chain, tried: Tried, { hierarchy, isQuery }: RouteViews):
   return chain.every((line, depth) => {
     const { rule, mark, nested, unless, grantable, scoped, listed, isMember } = line
     if (listed.length > 0) {
-      const given = hierarchy.hold(viewsFrom(`scope ${depth}`).filter((it) => scoped.includes(it)))
+      const source = hasTwoGrants(line) ? (`scope ${depth}` as const) : (`grant ${depth}` as const)
+      const given = hierarchy.hold(viewsFrom(source).filter((it) => scoped.includes(it)))
       const isAsked = rule.scoped !== undefined && hasRecord
       const scope = isAsked ? { dropped: listed, given } : withoutRecord(listed, caller, hierarchy)
       callers = callers.map((outer) => callerInScope(outer, scope, hierarchy))
@@ -98,6 +99,11 @@ function passes(chain: Chain, tried: Tried, { hierarchy, isQuery }: RouteViews):
       : callers.map((one) => one.holding(visibility.heldInside(nested, one.held, passedOn)))
     return isAllowed
   })
+}
+
+/** Whether a line has a scoped grant beside a plain one, so that they may give different views. */
+export function hasTwoGrants({ rule, scoped }: Line): boolean {
+  return rule.grant !== undefined && scoped.length > 0
 }
 
 export function knows(hierarchy: Hierarchy, view: string): boolean {

@@ -1,7 +1,15 @@
 import { groupBy, unique } from '../../util/values.js'
 import { EVERY_VIEW, type ViewSet } from '../rules/hierarchy.js'
 import { meets } from '../views/visibility.js'
-import { knows, seenBy, singleViewOf, type Holding, type Side, type Trial } from './callers.js'
+import {
+  hasTwoGrants,
+  knows,
+  seenBy,
+  singleViewOf,
+  type Holding,
+  type Side,
+  type Trial
+} from './callers.js'
 import type { Pair } from './pair.js'
 import { canonical, mayGrant } from './rule.js'
 
@@ -19,8 +27,7 @@ export function trialsFor(sides: Pair<Side>): { trials: Trial[]; isComplete: boo
     ...holdingsOf('role', changedRoles(sides)),
     ...holdingsOf('request', distinctViews(sides)),
     ...holdingsOf('choice', choices),
-    ...depths.flatMap((depth) => holdingsOf(`grant ${depth}`, distinctGrants(sides, depth))),
-    ...depths.flatMap((depth) => holdingsOf(`scope ${depth}`, scopedAt(sides, depth))),
+    ...depths.flatMap((depth) => grantsAt(sides, depth)),
     ...holdingsOf('missing', sides.some(mayLackRecord) ? ['stored record'] : [])
   ]
 
@@ -106,9 +113,13 @@ function distinctGrants(sides: Pair<Side>, depth: number): string[] {
   return distinctViews(reached, grantable)
 }
 
-function scopedAt(sides: Pair<Side>, depth: number): string[] {
-  const chains = sides.flatMap((side) => side.chains)
-  return unique(chains.flatMap((chain) => chain[depth]?.scoped ?? [])).sort()
+function grantsAt(sides: Pair<Side>, depth: number): Holding[] {
+  const lines = sides.flatMap(({ chains }) => chains.flatMap((chain) => chain[depth] ?? []))
+  const scoped = unique(lines.flatMap((line) => line.scoped)).sort()
+  return [
+    ...holdingsOf(`grant ${depth}`, unique([...distinctGrants(sides, depth), ...scoped])),
+    ...holdingsOf(`scope ${depth}`, lines.some(hasTwoGrants) ? scoped : [])
+  ]
 }
 
 /** Without a record, a scope keeps the views that the route gave. */
