@@ -1,5 +1,5 @@
 import fastifyPlugin from 'fastify-plugin'
-import fastifyViews, { fromRoles } from '../../lib/index.js'
+import fastifyViews from '../../lib/index.js'
 import { acceptTokens } from './auth.js'
 import { Database } from './database.js'
 import { serveDocs } from './docs.js'
@@ -12,13 +12,8 @@ export default fastifyPlugin(async (app) => {
   app.addHook('onClose', () => database.close())
 
   await acceptTokens(app)
-  await app.register(fastifyViews, {
-    views,
-    defaultView: 'public',
-    resolve: fromRoles({ MEMBER: 'member', ADMIN: 'admin' }),
-    fields: true,
-    strict: 'all'
-  })
+  // A role holds in one company, so there is no `resolve`. The models' grants give it, row by row.
+  await app.register(fastifyViews, { views, defaultView: 'public', fields: true, strict: 'all' })
   await serveDocs(app)
   addRoutes(app, database)
 })

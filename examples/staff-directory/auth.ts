@@ -3,9 +3,12 @@ import fastifyJwt from '@fastify/jwt'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { Forbidden, Unauthorized } from './errors.js'
 
+type Role = 'member' | 'admin'
+
 export interface Caller {
   id: number
-  role: 'MEMBER' | 'ADMIN'
+  /** By the id of the company. */
+  roles: Record<number, Role>
 }
 
 declare module '@fastify/jwt' {
@@ -23,14 +26,13 @@ export async function acceptTokens(app: FastifyInstance): Promise<void> {
   })
 }
 
-// Views decide which fields a caller gets. Who may call a route is still the application's job.
-
-export function requireAdmin({ user }: FastifyRequest): void {
-  if (!user) throw new Unauthorized()
-  if (user.role !== 'ADMIN') throw new Forbidden('an admin')
+export function roleIn(companyId: number, { user }: FastifyRequest): Role | undefined {
+  return user?.roles[companyId]
 }
 
-export function requireAdminOrSelf({ user }: FastifyRequest, id: number): void {
-  if (!user) throw new Unauthorized()
-  if (user.role !== 'ADMIN' && user.id !== id) throw new Forbidden('an admin or this person')
+// Views decide which fields a caller gets. Who may call a route is still the application's job.
+
+export function requireAdminOf(companyId: number, request: FastifyRequest): void {
+  if (!request.user) throw new Unauthorized()
+  if (roleIn(companyId, request) !== 'admin') throw new Forbidden('an admin of this company')
 }

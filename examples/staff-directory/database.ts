@@ -18,9 +18,12 @@ const COLUMNS = WRITABLE.map((column) => `"${column}"`).join(', ')
 /** PostgreSQL's error classes for bad data and for a broken constraint. */
 const CALLERS_FAULT = /^2[23]/
 
-type DepartmentRow = Pick<DepartmentTree, 'id' | 'name' | 'budget'> & { headId: number }
+type DepartmentRow = Pick<DepartmentTree, 'id' | 'companyId' | 'name' | 'budget'> & {
+  headId: number
+}
 
 interface PeopleQuery {
+  companyId?: number | undefined
   after?: number
   sort?: keyof PersonRow
   minSalary?: number
@@ -44,31 +47,33 @@ export class Database {
     return this.#row('select * from people where id = $1', [id])
   }
 
-  /** A page of people. It starts behind the person with the id `after`. */
-  people({ after = 0, sort = 'id', minSalary = 0 }: PeopleQuery): Promise<PersonRow[]> {
-    const start = sort === 'id' ? '$1' : `(select "${sort}" from people where id = $1)`
+  /** A page of one company's people, or of all. It starts behind the person with the id `after`. */
+  people({ companyId, after = 0, sort = 'id', minSalary = 0 }: PeopleQuery): Promise<PersonRow[]> {
+    // `after` is looked up among the same people, or a page would rank an outsider's salary.
+    const start = sort === 'id' ? '$1' : `(select "${sort}" from chosen where id = $1)`
     return this.#rows(
-      `select * from people where salary >= $2 and ($1 = 0 or ("${sort}", id) > (${start}, $1))
+      `with chosen as (select * from people where "companyId" = coalesce($4, "companyId"))
+       select * from chosen where salary >= $2 and ($1 = 0 or ("${sort}", id) > (${start}, $1))
        order by "${sort}", id limit $3`,
-      [after, minSalary, BATCH_SIZE]
+      [after, minSalary, BATCH_SIZE, companyId]
     )
   }
 
   /** Fetches the next batch only when the last one has been taken. */
-  async *everyone(): AsyncGenerator<PersonRow> {
+  async *everyone(companyId?: number): AsyncGenerator<PersonRow> {
     let lastId: number | undefined = 0
     while (lastId !== undefined) {
-      const batch = await this.people({ after: lastId })
+      const batch = await this.people({ companyId, after: lastId })
       yield* batch
       lastId = batch.at(-1)?.id
     }
   }
 
-  addPerson(person: Partial<PersonRow>): Promise<PersonRow> {
-    const values = WRITABLE.map((_, index) => `$${index + 1}`).join(', ')
+  addPerson(companyId: number, person: Partial<PersonRow>): Promise<PersonRow> {
+    const values = WRITABLE.map((_, index) => `$${index + 2}`).join(', ')
     return this.#row(
-      `insert into people (${COLUMNS}) values (${values}) returning *`,
-      WRITABLE.map((column) => person[column])
+      `insert into people ("companyId", ${COLUMNS}) values ($1, ${values}) returning *`,
+      [companyId, ...WRITABLE.map((column) => person[column])]
     )
   }
 

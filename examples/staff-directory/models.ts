@@ -1,5 +1,6 @@
 import { Type, type Static } from 'typebox'
 import { defineViews } from '../../lib/index.js'
+import { roleIn } from './auth.js'
 
 export const views = defineViews({ public: [], member: ['public'], admin: ['member'], owner: [] })
 
@@ -11,6 +12,8 @@ export const Person = views.model(
   Type.Object(
     {
       id: views.field(Id, { write: false }),
+      // The grant reads this, so nobody may move a person into another company.
+      companyId: views.field(Id, { write: false }),
       name: views.field(Text, { write: ['admin', 'owner'] }),
       title: views.field(Text, { write: 'admin' }),
       departmentId: views.field(Id, { write: 'admin' }),
@@ -25,22 +28,35 @@ export const Person = views.model(
     { $id: 'Person' }
   ),
   {
-    grant: (person, request) => (person.id === request.user?.id ? 'owner' : undefined),
-    grants: ['owner']
+    grant: (person, request) => {
+      const role = roleIn(person.companyId, request)
+      if (person.id !== request.user?.id) return role
+      return role ? [role, 'owner'] : 'owner'
+    },
+    grants: ['member', 'admin', 'owner'],
+    scoped: true
   }
 )
 
 export const Department = Type.Cyclic(
   {
-    Department: Type.Object({
-      id: Id,
-      name: Text,
-      budget: views.field(Type.Integer(), 'admin'),
-      // The head is shown in the caller's view, and the staff only as the public sees them.
-      head: Person,
-      staff: views.field(Type.Array(Person), { as: 'public' }),
-      teams: Type.Array(Type.Ref('Department'))
-    })
+    Department: views.model(
+      Type.Object({
+        id: Id,
+        companyId: Id,
+        name: Text,
+        budget: views.field(Type.Integer(), 'admin'),
+        // The head is shown in the caller's view, and the staff only in brief.
+        head: Person,
+        staff: Type.Array(Type.Pick(Person, ['id', 'name', 'title'])),
+        teams: Type.Array(Type.Ref('Department'))
+      }),
+      {
+        grant: (department, request) => roleIn(department.companyId, request),
+        grants: ['member', 'admin'],
+        scoped: true
+      }
+    )
   },
   'Department'
 )

@@ -1,14 +1,25 @@
 import { Readable } from 'node:stream'
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { Type } from 'typebox'
 import type { ViewsTypeProvider } from '../../lib/typebox/index.js'
-import { requireAdmin, requireAdminOrSelf } from './auth.js'
+import { requireAdminOf, roleIn } from './auth.js'
 import { csvLines } from './csv.js'
 import type { Database } from './database.js'
 import { Department, Id, Person, views } from './models.js'
 
 const params = Type.Object({ id: Id })
 const People = Type.Array(Person)
+// A sort order or a filter would give a field away, so each caller gets only its own.
+const querystring = Type.Object({
+  after: Type.Optional(Id),
+  sort: Type.Optional(views.keyOf(Person)),
+  minSalary: Type.Optional(Person.properties.salary)
+})
+
+const idOf = (request: FastifyRequest): number => (request.params as { id: number }).id
+
+/** With this as its `use`, a route says that all its rows are of the company in its path. */
+const use = (request: FastifyRequest): string | undefined => roleIn(idOf(request), request)
 
 /** Each handler returns whole rows and stores the whole body. The views have done the rest. */
 export function addRoutes(app: FastifyInstance, database: Database): void {
@@ -16,19 +27,22 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
 
   typed.get(
     '/people',
+    { schema: { summary: 'List people of all companies', querystring, response: { 200: People } } },
+    (request) => database.people(request.query)
+  )
+
+  typed.get(
+    '/companies/:id/people',
     {
       schema: {
-        summary: 'List a page of people',
-        querystring: Type.Object({
-          after: Type.Optional(Id),
-          // A sort order or a filter would give a field away, so each caller gets only its own.
-          sort: Type.Optional(views.keyOf(Person)),
-          minSalary: Type.Optional(views.field(Type.Integer({ minimum: 0 }), 'admin'))
-        }),
+        summary: "List a company's people",
+        params,
+        querystring,
         response: { 200: People }
-      }
+      },
+      view: { use }
     },
-    (request) => database.people(request.query)
+    (request) => database.people({ ...request.query, companyId: request.params.id })
   )
 
   typed.get(
@@ -38,15 +52,17 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
   )
 
   typed.post(
-    '/people',
+    '/companies/:id/people',
     {
-      schema: { summary: 'Add a person (admins)', body: Person, response: { 201: Person } },
-      onRequest: (request, _reply, done) => {
-        requireAdmin(request)
+      schema: { summary: 'Add a person (admins)', params, body: Person, response: { 201: Person } },
+      preHandler: (request, _reply, done) => {
+        requireAdminOf(request.params.id, request)
         done()
-      }
+      },
+      view: { use }
     },
-    async (request, reply) => reply.code(201).send(await database.addPerson(request.body))
+    async (request, reply) =>
+      reply.code(201).send(await database.addPerson(request.params.id, request.body))
   )
 
   typed.patch(
@@ -58,15 +74,12 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
         body: Person,
         response: { 200: Person }
       },
-      preHandler: (request, _reply, done) => {
-        requireAdminOrSelf(request, request.params.id)
-        done()
+      preHandler: async (request) => {
+        const { id, companyId } = await database.person(request.params.id)
+        if (id !== request.user?.id) requireAdminOf(companyId, request)
       },
-      // The model's grant runs on the stored row, and so makes a caller the owner of its own.
-      view: {
-        partial: true,
-        stored: ({ params }) => database.person((params as { id: number }).id)
-      }
+      // The model's grant runs on the stored row, and so gives the role in that person's company.
+      view: { partial: true, stored: (request) => database.person(idOf(request)) }
     },
     (request) => database.updatePerson(request.params.id, request.body)
   )
@@ -79,10 +92,10 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
 
   // No model describes a CSV file, so this route asks the viewer what its caller may see.
   typed.get(
-    '/people.csv',
-    { schema: { summary: 'Export everyone as CSV' } },
+    '/companies/:id/people.csv',
+    { schema: { summary: "Export a company's people as CSV", params }, view: { use, raw: true } },
     async (request, reply) => {
-      const lines = csvLines(database.everyone(), await request.viewer())
+      const lines = csvLines(database.everyone(request.params.id), await request.viewer())
       return reply.type('text/csv; charset=utf-8').send(Readable.from(lines))
     }
   )

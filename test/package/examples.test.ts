@@ -10,6 +10,7 @@ t.setTimeout(600_000)
 
 const root = fileURLToPath(new URL('../..', import.meta.url))
 const run = promisify(execFile)
+const inFirstCompany = (person) => ({ ...person, companyId: 1 })
 
 /** Runs an example's server as its npm script does, and gives what it has printed once it waits. */
 function startServer(t, example, PORT) {
@@ -39,7 +40,17 @@ await t.test('the staff directory prints three views, with curl lines that work'
     'an admin'
   ])
   const printed = output.match(/(?<=^ {2})\{.*/gm)
-  t.strictSame(parseLines(printed.join('\n')), [PUBLIC, FOR_MEMBER, FOR_ADMIN])
+  t.strictSame(parseLines(printed.join('\n')), [PUBLIC, FOR_MEMBER, FOR_ADMIN].map(inFirstCompany))
+  const mixed = JSON.parse(output.match(/^ {2}\[.*?\]$/ms)[0])
+  t.strictSame(
+    mixed.map((person) => [person.companyId, 'email' in person, 'salary' in person]),
+    [
+      [1, true, true],
+      [1, true, true],
+      [2, true, false],
+      [2, true, false]
+    ]
+  )
 
   const skip = spawnSync('sh', ['-c', 'curl --version']).status !== 0 && 'needs sh and curl'
   await t.test('pasted into a shell', { skip }, async (t) => {
@@ -49,13 +60,14 @@ await t.test('the staff directory prints three views, with curl lines that work'
       replies.push((await run('sh', ['-c', line], { env })).stdout)
     }
     t.strictSame(replies.slice(0, 3), printed)
-    const [list, departments, changed, exported] = replies.slice(3, 7).map(parseLines)
+    t.strictSame(JSON.parse(replies[3]), mixed)
+    const [list, departments, changed, exported] = replies.slice(4, 8).map(parseLines)
     t.strictSame(idsWith('salary', list[0]), [2])
     t.strictSame(departments[0].teams, [{ name: 'Rockets', staff: [{ name: 'Max Sample' }] }])
     t.has(changed[0], { homePhone: '555-0199', salary: 70000 })
-    t.strictSame([exported.length, exported[2]], [6, PUBLIC])
-    t.strictSame(idsWith('salary', JSON.parse(replies[7])), [3, 1])
-    t.match(replies[8], /^id,name,title,departmentId,email\r\n/)
+    t.strictSame([exported.length, exported[2]], [8, inFirstCompany(PUBLIC)])
+    t.strictSame(idsWith('salary', JSON.parse(replies[8])), [3, 1])
+    t.match(replies[9], /^id,companyId,name,title,departmentId,email\r\n/)
   })
 })
 
@@ -72,7 +84,9 @@ await t.test('the staff directory moves to a free port if the default is taken',
     (await startServer(t, 'staff-directory', undefined)).match(/http:[^,]+/)[0]
   )
   t.not(port, '3000')
-  if (port !== '3000') t.strictSame(await (await fetch(`${origin}/people/3`)).json(), PUBLIC)
+  if (port !== '3000') {
+    t.strictSame(await (await fetch(`${origin}/people/3`)).json(), inFirstCompany(PUBLIC))
+  }
 })
 
 await t.test('Conduit listens on loopback, at PORT, under /api', async (t) => {
