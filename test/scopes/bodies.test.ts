@@ -282,7 +282,15 @@ await t.test('loadGrant is called once for a body', async (t) => {
 })
 
 await t.test("a stored value that has not the body's shape", async (t) => {
+  const unreadable = {
+    get item() {
+      throw new Error('SECRET')
+    }
+  }
+  const Patterns = { type: 'object', patternProperties: { '^a': Item, b$: Item } }
   const cases = [
+    [Type.Object({ item: Item }), { item: items[0] }, unreadable, /a getter of the record threw/],
+    [Patterns, { a: items[0], ab: items[1] }, { a: of('a'), ab: of('b') }, /several patterns/],
     [Type.Array(Item), items, [of('SECRET')], /has 3 items, but "stored" returned 1/],
     [Type.Array(Item), items, of('SECRET'), /gave an object where the body has a list/],
     [Type.Array(Item), items, items.map(() => Promise.resolve(of('a'))), /gave a promise where/],

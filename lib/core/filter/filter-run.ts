@@ -203,7 +203,7 @@ export class FilterRun {
     }
     const result: unknown[] = []
     for (let index = 0; index < value.length; index++) {
-      const edge = prefix[index] ?? (items as Edge)
+      const edge = (prefix[index] ?? items) as Edge
       const own = this.#edgeOf(edge, value, index)
       const kept = this.#at(index, value[index], own)
       if (kept !== LEFT_OUT) {

@@ -1,5 +1,5 @@
 import { identityOf } from '../../util/cache.js'
-import { errorCodes } from '../../util/errors.js'
+import { errorCodes, isViewsError } from '../../util/errors.js'
 import { storedAt, storedItemsOf } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
 import { groupBy, isDictionary, isList, isObject, isThenable, unique } from '../../util/values.js'
@@ -55,7 +55,7 @@ interface Pair {
   /** What the value can be, with unions replaced by their variants. */
   shapes: readonly Shape[]
   position: Position
-  /** Whether several branches of a union lead here. */
+  /** Whether several branches of a union, or several patterns for keys, lead here. */
   isAmbiguous: boolean
 }
 
@@ -81,14 +81,7 @@ export async function askAboutStored(
   results: GrantResults
 ): Promise<Stored> {
   const search = new Search(visibility, body)
-  const shapes = alternativesOf(model.root.shape)
-  const root = search.run({
-    stored,
-    sent: body?.value,
-    shapes,
-    position: 'root',
-    isAmbiguous: false
-  })
+  const root = search.run(stored, alternativesOf(model.root.shape))
   const granted = await results.ask(search.visits)
   const mixed = new Map<unknown, Items>()
   const keys = new Set<string>()
@@ -111,7 +104,7 @@ function commonTo({ items, shapes, sent, isAmbiguous }: Visit): Counterpart['ite
   const kinds = ['any', isList(sent) ? 'array' : 'object']
   if (!isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1) return 'mixed'
   throw mismatch(
-    'the items of a list or a record differ in their grants, and several branches of a union describe it'
+    'the items of a list or a record differ in their grants, and several branches of a union or several patterns describe them'
   )
 }
 
@@ -132,13 +125,20 @@ class Search {
     this.#body = body
   }
 
-  run(root: Pair): Counterpart | undefined {
-    const counterpart = this.#add(root)
-    for (const visit of this.visits) {
-      if (isList(visit.sent)) this.#items(visit)
-      else this.#members(visit)
+  run(stored: unknown, shapes: readonly Shape[]): Counterpart | undefined {
+    try {
+      const sent = this.#body?.value
+      const counterpart = this.#add({ stored, sent, shapes, position: 'root', isAmbiguous: false })
+      for (const visit of this.visits) {
+        if (isList(visit.sent)) this.#items(visit)
+        else this.#members(visit)
+      }
+      return counterpart
+    } catch (cause) {
+      // The error of a getter may quote the record, so it becomes the cause, which is only logged.
+      if (isViewsError(cause)) throw cause
+      throw new errorCodes.FST_VIEWS_INVALID_STORED('a getter of the record threw', { cause })
     }
-    return counterpart
   }
 
   /** Returns the counterpart for a pair. Its grants are asked later, all together. */
@@ -156,7 +156,10 @@ class Search {
     if (!fits) {
       ignoreRejections(stored)
       if (!this.#body) return NOT_ASKED
-      if (needsRightShape(shapes)) throw mismatch(describeMismatch(stored, isListBody))
+      if (needsRightShape(shapes)) {
+        const expected = isListBody ? 'a list' : 'an object'
+        throw mismatch(`"stored" gave ${kindOf(stored)} where the body has ${expected}`)
+      }
       if (!isRoot || isListBody || !isObject(stored)) return undefined
     }
     const asked = isListBody ? [] : objects.filter((shape) => this.#mayDescribe(shape, pair))
@@ -220,6 +223,7 @@ class Search {
       const catchAlls = open.flatMap((shape) =>
         declares(shape, key) ? [] : matchingCatchAlls(shape.catchAlls, key)
       )
+      visit.isAmbiguous ||= catchAlls.length > 1
       const pair = this.#pairFor(catchAlls, visit, key, sent[key])
       if (pair) items.set(key, this.#add(pair))
     }
@@ -243,15 +247,10 @@ function needsRightShape(shapes: readonly Shape[]): boolean {
     .some(({ isScoped, name }) => isScoped || name === 'loadGrant')
 }
 
-function describeMismatch(stored: unknown, expectsList: boolean): string {
-  const found = isThenable(stored)
-    ? 'a promise'
-    : isList(stored)
-      ? 'a list'
-      : isObject(stored)
-        ? 'an object'
-        : `a ${typeof stored}`
-  return `"stored" gave ${found} where the body has ${expectsList ? 'a list' : 'an object'}`
+function kindOf(stored: unknown): string {
+  if (isThenable(stored)) return 'a promise'
+  if (isList(stored)) return 'a list'
+  return isObject(stored) ? 'an object' : `a ${typeof stored}`
 }
 
 function mismatch(problem: string): Error {
