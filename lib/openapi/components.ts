@@ -62,10 +62,10 @@ export class Components {
     const content = fingerprint([given, use.direction, contentOf(node, use)])
     const known = this.#namesByContent.get(content)
     if (known !== undefined) return { $ref: this.#prefix + known }
-    const isOtherView = node.kind === 'object' && node.views.join() !== use.views.join()
+    const views = (node.kind === 'object' && node.views) || use.views
     const base =
       given +
-      (isOtherView ? node.views.map(pascalCase).join('') : '') +
+      (views.join() === use.views.join() ? '' : views.map(pascalCase).join('')) +
       (node.kind === 'object' && node.isPartial ? 'Partial' : '') +
       (use.direction === 'request' ? 'Input' : '')
     const name = freeName(base, (candidate) => this.schemas.has(candidate))

@@ -270,6 +270,25 @@ await t.test('a grant that is not scoped', async (t) => {
   t.strictSame(await received(app, '/other-shape', [body]), [{ meta: {} }])
 })
 
+await t.test('a grant is not asked about what is no counterpart of its model', async (t) => {
+  const Strict = model(Type.Object({ ...Item.properties }), {
+    ...tenant,
+    grant: ({ team }) => team.role
+  })
+  const tagged = (kind, data) => Type.Object({ kind: Type.Literal(kind), data })
+  const Entry = Type.Union([tagged('item', Strict), tagged('note', Type.Object({}))])
+  const Open = Type.Object(
+    { fullName: Type.Optional(Type.String()) },
+    { additionalProperties: Item }
+  )
+  const note = { kind: 'note', data: {} }
+  const app = await tenantApp(t, { naming: 'snake_case' })
+  app.post('/entry', taking(Entry, { stored: () => note }), echo)
+  app.post('/open', taking(Open, { stored: () => ({ fullName: 'x' }) }), echo)
+  t.strictSame(await received(app, '/entry', note), note)
+  t.strictSame(await received(app, '/open', { fullName: {} }), {})
+})
+
 await t.test('loadGrant is called once for a body', async (t) => {
   const sizes = []
   const loadGrant = (records) => sizes.push(records.length) && loadedTenant.loadGrant(records)
@@ -357,6 +376,22 @@ await t.test('an item never gets the grant of another', async (t) => {
     echo
   )
   app.post(
+    '/refined',
+    taking(
+      z.array(ZodItem).refine((all) => all.reverse()),
+      { stored: inBodyOrder }
+    ),
+    echo
+  )
+  app.post(
+    '/preprocessed',
+    taking(
+      z.preprocess((all) => all.toReversed(), z.array(ZodItem)),
+      { stored: inBodyOrder }
+    ),
+    echo
+  )
+  app.post(
     '/each',
     taking(z.array(ZodItem.transform((item) => ({ ...item, isParsed: true }))), {
       stored: inBodyOrder
@@ -364,9 +399,11 @@ await t.test('an item never gets the grant of another', async (t) => {
     echo
   )
 
-  t.strictSame(await received(app, '/reversed', items), accepted.toReversed())
+  for (const url of ['/reversed', '/refined']) {
+    t.strictSame(await received(app, url, items), accepted.toReversed())
+  }
   t.strictSame(await received(app, '/filtered', items), accepted.slice(1))
-  for (const url of ['/mapped', '/transformed', '/overwritten']) {
+  for (const url of ['/mapped', '/transformed', '/overwritten', '/preprocessed']) {
     refused(t, await post(app, url, items), 500, 'FST_VIEWS_INVALID_STORED')
   }
   t.strictSame(

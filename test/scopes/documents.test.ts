@@ -75,7 +75,13 @@ await t.test(
         model(Type.Object({ inner: Type.Object({ memo }), units: Type.Array(Self) }), tenant),
       { $id: 'Unit' }
     )
-    const { app } = await start(t, (app) => app.get('/', returning(Unit), empty), { views })
+    const { app } = await start(
+      t,
+      (app) => app.get('/', returning(Unit), empty).get('/fixed', returning(Unit, 'public'), empty),
+      {
+        views
+      }
+    )
     const { schemas } = app.views.openapi('admin').components
     t.strictSame(Object.keys(schemas), ['Unit'])
     t.strictSame(schemas.Unit.properties.inner, {

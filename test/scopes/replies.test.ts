@@ -1,6 +1,8 @@
 import { Readable } from 'node:stream'
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
+import { Type as Type1 } from 'typebox'
+import * as z from 'zod'
 import { xml } from '../../lib/formats/index.js'
 import { get, refused, returning, stops } from '../helpers.js'
 import {
@@ -8,6 +10,7 @@ import {
   forPublic,
   inEachLibrary,
   invoice,
+  libraries,
   loadedTenant,
   sent,
   tenant,
@@ -94,7 +97,7 @@ await inEachLibrary(
   async (t, { object, text, fieldsOf, list, scoped, Invoice }) => {
     const Copy = object({ ...fieldsOf(Invoice), memo: field(text(), 'admin') })
     const row = { ...invoice('a'), memo: 'm' }
-    t.strictSame(await sent(Copy, 'admin', row), { ...forPublic('a'), memo: 'm' })
+    t.strictSame(await sent(Copy, 'admin', row), forPublic('a'), 'also the fields beside it')
     t.strictSame(await sent(Copy, 'operator', row), row)
     const Lines = object({ lines: fieldsOf(Invoice).lines })
     t.strictSame(await sent(Lines, 'admin', row), { lines: [{ text: 'x' }] }, 'one field of it')
@@ -102,6 +105,44 @@ await inEachLibrary(
     t.strictSame(await sent(list(Again), 'admin', rows), byCompany, 'it can be scoped again')
   }
 )
+
+await t.test('a scope on a recursive model as a whole holds at its self-references', async (t) => {
+  const fieldsIn = (T, Self) =>
+    T.Object({ company: T.String(), iban: field(T.String(), 'admin'), parent: T.Optional(Self) })
+  const InZod = z.object({
+    company: z.string(),
+    iban: field(z.string(), 'admin'),
+    get parent() {
+      return InZod.optional()
+    }
+  })
+  const models = {
+    Recursive: Type.Recursive((Self) => fieldsIn(Type, Self)),
+    Module: Type.Module({ Unit: fieldsIn(Type, Type.Ref('Unit')) }).Import('Unit'),
+    Cyclic: Type1.Cyclic({ Unit: fieldsIn(Type1, Type1.Ref('Unit')) }, 'Unit'),
+    'JSON Schema': libraries['JSON Schema'].recursive((Self) => ({
+      type: 'object',
+      properties: { company: {}, iban: field({}, 'admin'), parent: Self }
+    })),
+    Zod: InZod
+  }
+  const unit = (company, parent?) => ({ company, iban: 'DE1', ...(parent && { parent }) })
+  for (const [name, schema] of Object.entries(models)) {
+    t.strictSame(
+      await sent(model(schema, tenant), 'public', unit('a', unit('b', unit('a')))),
+      unit('a', { company: 'b', parent: unit('a') }),
+      name
+    )
+  }
+
+  const Audit = Type.Object({ by: field(Type.String(), 'admin') })
+  const Order = model(Type.Intersect([Audit, Type.Object({ note: Audit })]), tenant)
+  t.strictSame(
+    await sent(Order, 'public', { company: 'a', by: 'x', note: { by: 'y' } }),
+    { by: 'x', note: { by: 'y' } },
+    'a shared part is no self-reference'
+  )
+})
 
 await t.test('whatever TypeBox derives from a scoped model stays scoped', async (t) => {
   const Line = Type.Object({ cost: field(Type.Integer(), 'admin') })

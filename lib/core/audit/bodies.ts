@@ -55,14 +55,15 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
       )
       const writable = fieldsIn(nodes)
       // Inside a scope, the views come from the record and not from a role.
-      const scoped = reachableShapes(body.model.objects.filter((it) => listedIn(it).length > 0))
+      const scoped = reachableShapes(
+        body.model.objects.filter(
+          (it) => listedIn(it).length + body.visibility.lostScopeOf(it).length > 0
+        )
+      )
       const hidden = nodes
         .flatMap((node) => (node.kind === 'object' ? node.shape.fields : []))
         .filter((field) => field.required && !writable.has(field))
-        .filter(
-          (field) =>
-            !scoped.includes(field.owner) && body.visibility.lostScopeOf(field).length === 0
-        )
+        .filter(({ owner }) => !scoped.includes(owner))
       if (hidden.length === 0) return []
 
       const optional = route.isPartial ? fieldsOutsideLists(body, withAllViews) : undefined

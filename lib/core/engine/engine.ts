@@ -7,6 +7,7 @@ import type { Environment } from '../schema/library.js'
 import { containsTarget, parseTarget, type MixinTarget } from '../schema/mixin-target.js'
 import type { Model, Shape } from '../schema/model.js'
 import { parseSchema } from '../schema/parse.js'
+import { extendRecursiveScopes } from '../schema/recursive-scopes.js'
 import { References } from '../schema/references.js'
 import type { SchemaReader } from '../schema/schema-reader.js'
 import { parseMixin, type ParsedMixin } from '../views/mixins.js'
@@ -101,6 +102,7 @@ export class Engine {
     if (known) return known
     const references = new References(schema, reader, allowsUnknownReferences ? 'keep' : 'refuse')
     const model = parseSchema(schema, references, this.hierarchy)
+    extendRecursiveScopes(model, reader.libraries)
     const compiled = boundedCache<CompiledSchema>(SETTINGS_PER_MODEL)
     const parsed = { model, used: references.used, allowsUnknownReferences, compiled }
     if (parses.unshift(parsed) > PARSES_PER_SCHEMA) parses.pop()

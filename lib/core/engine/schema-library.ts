@@ -46,8 +46,8 @@ export interface Parser {
   forHooks(schema: unknown, marked: readonly string[]): ParametersParser | undefined
   /** The schema that a list or a record of a model has for one index or key. */
   itemOf(holder: Shape, step: string | number): unknown
-  /** Whether parsing a list leaves each item at its index. */
-  keepsOrder(schema: unknown): boolean
+  /** The items of a parsed list in the order of the input, or undefined if that is unknown. */
+  inputOrderOf(parsed: unknown): readonly unknown[] | undefined
   /** Converts the plugin's own problems to the library's error format. */
   asErrors(problems: readonly Problem[]): readonly Problem[]
 }

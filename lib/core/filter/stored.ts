@@ -162,15 +162,15 @@ class Search {
       }
       if (!isRoot || isListBody || !isObject(stored)) return undefined
     }
-    const asked = isListBody ? [] : objects.filter((shape) => this.#mayDescribe(shape, pair))
+    const asked = isListBody ? [] : objects.filter((shape) => this.#mayDescribe(shape, pair, sent))
     const rules = distinctGrants(asked.flatMap((shape) => grantsAt(shape, position)))
     const counterpart = { key: '', granted: NOTHING_GRANTED, fields: new Map(), items: NOT_ASKED }
     this.visits.push({ ...pair, record: stored, rules, counterpart, items: new Map() })
     return counterpart
   }
 
-  /** The grant of a union's branch is not asked if both the record and the body have another tag. */
-  #mayDescribe({ fields }: ObjectShape, { stored, sent, shapes }: Pair): boolean {
+  /** A union's branch is passed over if the stored value has another tag, and `sent` has not its tag. */
+  #mayDescribe({ fields }: ObjectShape, { stored, shapes }: Pair, sent?: unknown): boolean {
     const isOtherTag = (field: Field): boolean => {
       const { shape } = field.slot
       if (shape.kind !== 'scalar' || !shape.isConstant) return false
@@ -218,7 +218,7 @@ class Search {
     const open = objects.filter(({ catchAlls }) => catchAlls.length > 0)
     if (!isDictionary(sent) || open.length === 0) return
     const declares = (shape: ObjectShape, key: string): boolean =>
-      shape.fields.some((field) => namesOf(field).includes(key))
+      shape.fields.some((field) => field.key === key || namesOf(field).includes(key))
     for (const key of Object.keys(sent)) {
       const catchAlls = open.flatMap((shape) =>
         declares(shape, key) ? [] : matchingCatchAlls(shape.catchAlls, key)
@@ -231,9 +231,10 @@ class Search {
 
   /** The pair under a key, unless no grant depends on it. */
   #pairFor(members: readonly Member[], outer: Visit, key: string, sent: unknown): Pair | undefined {
-    const positions = members.map(({ owner }) => positionOfMembers(owner, outer.position))
+    const own = members.filter(({ owner }) => this.#mayDescribe(owner, outer))
+    const positions = own.map(({ owner }) => positionOfMembers(owner, outer.position))
     const position = positions.includes('nested') ? 'nested' : 'wrapped'
-    const shapes = unique(members.flatMap(({ slot }) => alternativesOf(slot.shape)))
+    const shapes = unique(own.flatMap(({ slot }) => alternativesOf(slot.shape)))
     if (!shapes.some((shape) => needsCounterpart(shape, position))) return undefined
     const isAmbiguous = outer.isAmbiguous || members.length > 1
     return { stored: storedAt(outer.stored, key), sent, shapes, position, isAmbiguous }

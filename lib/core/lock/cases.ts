@@ -88,7 +88,7 @@ export function casesOfSlot(slot: Slot, place: Place, isVariant = false): Case[]
   return casesOf({ slots: [slot], marksFor, grantable, scope, allowsUnmarked: true }, place)
 }
 
-/** What a line says about the scope of `object`, and about one that the value was copied out of. */
+/** What a line says about the scope of `object`, and about one that was lost in a copy. */
 function scopeOf(object: Shape | undefined, lost: readonly string[], place: Place): LockedRule {
   const rules = object ? scopedGrantsOf(object) : []
   const listed = object ? listedIn(object) : []
@@ -113,7 +113,7 @@ export function casesOfMember(member: Member, place: Place): Case[] {
     slots: isRecordValue ? [] : slots,
     marksFor: (entries: ViewSet) => visibility.marksOfMember(member, entries),
     grantable: grantableFor(member, place),
-    scope: scopeOf(member.owner, visibility.lostScopeOf(member), place),
+    scope: scopeOf(member.owner, visibility.lostScopeOf(member.owner), place),
     allowsUnmarked: visibility.allowsUnmarked(member, inEnvelope)
   }
   const position = positionOfMembers(member.owner, place.position)

@@ -70,7 +70,7 @@ export function containsTarget(shape: ObjectShape, target: MixinTarget): boolean
 }
 
 /** Compares by identity, and by content only where a library is known to have made a copy. */
-function isSameModel(origin: Origin, target: Dictionary, libraries: Libraries): boolean {
+export function isSameModel(origin: Origin, target: Dictionary, libraries: Libraries): boolean {
   const { schema, mayBeClone } = origin
   const { properties } = schema
   if (!isDictionary(properties)) return false

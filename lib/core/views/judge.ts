@@ -110,9 +110,9 @@ export class Judge {
     return rules.filter(({ isScoped, callback }) => !isScoped && !stored?.granted.has(callback))
   }
 
-  /** The place for a member of an object. `lost` is the scope that the member was copied out of. */
-  enterObject(shape: ObjectShape, place: Place, results: Results, lost: readonly string[]): Place {
-    const listed = [...listedIn(shape), ...lost]
+  /** The place for the members of an object. */
+  enterObject(shape: ObjectShape, place: Place, results: Results): Place {
+    const listed = [...listedIn(shape), ...this.#visibility.lostScopeOf(shape)]
     const { granted, hasRecord } = results
     if (listed.length === 0) return place
     const given = hasRecord ? givenIn(shape, granted, this.#visibility.hierarchy) : undefined
@@ -123,7 +123,7 @@ export class Judge {
   passes(gates: readonly Gate[], shape: ObjectShape, results: Results): boolean {
     return gates.every(
       ({ slot, place }) =>
-        this.checkSlot({ slot, place: this.enterObject(shape, place, results, []) }).isAllowed
+        this.checkSlot({ slot, place: this.enterObject(shape, place, results) }).isAllowed
     )
   }
 

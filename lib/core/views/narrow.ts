@@ -232,6 +232,7 @@ class Narrowing {
       return this.#fillObject(emptyObject(shape, outer), place, results)
     }
     node.grant = grantOf(rules, key, visibility.hierarchy, this.#options.grantable, variantFor)
+    if (node.grant.isScoped) node.views = undefined
     return node
   }
 
@@ -288,14 +289,10 @@ class Narrowing {
     const { shape, fields, catchAlls, hidden, reserved } = node
     const { selection, inEnvelope, stored } = outer
     const position = positionOfMembers(shape, outer.position)
-    const placeOf = (member: Member): Place => ({
-      ...this.#judge.enterObject(shape, outer, results, this.#visibility.lostScopeOf(member)),
-      position
-    })
+    const place = { ...this.#judge.enterObject(shape, outer, results), position }
     const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
     for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
       const { key } = field
-      const place = placeOf(field)
       const views = this.#viewsOf(field, place, results.granted)
       const name = this.#visibility.nameOf(field, views.held)
       const isTaken = reserved.has(key) || reserved.has(name)
@@ -322,7 +319,6 @@ class Narrowing {
       fields.push({ node: child, annotations, isLesserEntry, key, name, required, isLeaf, rules })
     }
     for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
-      const place = placeOf(catchAll)
       const isMasked = selection !== undefined && !inEnvelope
       this.#needsMask ||= isMasked
       const inner = isMasked ? { ...place, selection: undefined, loose: true } : place

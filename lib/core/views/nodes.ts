@@ -129,8 +129,8 @@ export interface ObjectNode {
   /** Whether the object is part of a `partial` body, and so requires no key. */
   isPartial: boolean
   grant: Grant | undefined
-  /** The views that apply inside the object. */
-  views: readonly string[]
+  /** The views that apply inside the object, unless a scoped grant decides them. */
+  views: readonly string[] | undefined
 }
 
 export interface Branch extends RuledEdge {

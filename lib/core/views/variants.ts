@@ -16,7 +16,7 @@ function withVariants(node: ObjectNode): ObjectNode[] {
   return unique([node, ...(node.grant?.possible() ?? [])]).filter((it) => it.kind === 'object')
 }
 
-const mergedScope = memoize((node: ObjectNode) => new Merge(node.views).object([node]))
+const mergedScope = memoize((node: ObjectNode) => new Merge().object([node]))
 
 /**
  * Merges several narrowings of one shape. What only some of them have is `isUpToGrant`.
@@ -25,12 +25,7 @@ const mergedScope = memoize((node: ObjectNode) => new Merge(node.views).object([
  *   = { number, total?, lines: [{ text, cost? }] }
  */
 class Merge {
-  readonly #views: readonly string[]
   readonly #merged = new Map<string, Node>()
-
-  constructor(views: readonly string[]) {
-    this.#views = views
-  }
 
   object(nodes: readonly ObjectNode[], result = { ...elementAt(nodes, 0) }): ObjectNode {
     const variants = nodes.flatMap(withVariants)
@@ -43,7 +38,7 @@ class Merge {
     result.hidden = new Map(variants.flatMap(({ hidden }) => [...hidden]))
     for (const { key } of fields) result.hidden.delete(key)
     result.grant &&= { ...result.grant, isScoped: false, possible: () => [] }
-    result.views = this.#views
+    result.views = undefined
     return result
   }
 

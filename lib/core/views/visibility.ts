@@ -78,9 +78,11 @@ export class Visibility {
     return unique([...given, applyNaming(field.key, this.#naming)])
   })
 
-  /** The views that no longer count for a member, because it was copied out of a scoped model. */
-  readonly lostScopeOf = memoize((member: Member): readonly string[] =>
-    lostScopeIn(this.marksOfMember(member, undefined))
+  /** The views that no longer count in an object, because it has fields out of a scoped model. */
+  readonly lostScopeOf = memoize(({ fields, catchAlls }: ObjectShape): readonly string[] =>
+    unique(
+      [...fields, ...catchAlls].flatMap((it) => lostScopeIn(this.marksOfMember(it, undefined)))
+    )
   )
 
   constructor(hierarchy: Hierarchy, mixins: Mixins = [], unmarked?: Unmarked, naming?: Naming) {

@@ -2,10 +2,8 @@ import type { ParametersParser, Shape } from '../../core/index.js'
 import { copyData } from '../../util/instances.js'
 import { clipKey, listProblems, type Problem } from '../../util/problems.js'
 import { copyOf, setOwn, type Dictionary } from '../../util/values.js'
-import { changesValue, checksOf } from './checks.js'
 import {
   cloneWith,
-  contains,
   innerOf,
   wrappedBy,
   zodSourceOf,
@@ -65,14 +63,4 @@ export function itemOf({ sources }: Shape, step: string | number): ZodSchema | u
     return position ?? (type === 'object' ? catchall : innerOf(holder, 'item').at(-1)) ?? []
   })
   return items.length === 1 ? items[0] : undefined
-}
-
-/** A transform or an overwrite of the list as a whole may sort or filter it. */
-export function keepsOrder(root: ZodSchema): boolean {
-  const mayReorder = (schema: ZodSchema): boolean =>
-    schema._zod.def.type === 'pipe' || checksOf(schema).some(changesValue)
-  const around = (schema: ZodSchema): ZodSchema[] => innerOf(schema, 'wrapped', 'alternative')
-  const hasList = (schema: ZodSchema): boolean =>
-    contains(schema, ({ _zod }) => /^(array|tuple)$/.test(_zod.def.type), around)
-  return !contains(root, (schema) => mayReorder(schema) && hasList(schema), around)
 }

@@ -37,6 +37,7 @@ import {
   type ZodRun,
   type ZodSchema
 } from './internals.js'
+import { notingOrder } from './list-order.js'
 import { helperMarksOf, withoutCopies } from './marks.js'
 import { errorsOf } from './validation.js'
 
@@ -70,6 +71,8 @@ class ViewSchemas {
   readonly #parsedAlready: readonly string[] | undefined
   readonly #hiddenKeys = once(() => hiddenKeysIn(this.#root))
   readonly #narrowed = new Map<string, ZodSchema>()
+  /** Whether a `z.preprocess` gets the whole input first, and so may reorder a list. */
+  #isPreprocessed = false
 
   constructor(root: Nodes, parsedAlready: readonly string[] | undefined) {
     this.#root = root
@@ -83,7 +86,9 @@ class ViewSchemas {
     }
     const key = cacheKey([schema, ...nodes])
     return getOrCreate(this.#narrowed, key, () => {
-      const narrowed = this.#make(schema, nodes)
+      const made = this.#make(schema, nodes)
+      const isListBody = nodes === this.#root && /^(array|tuple)$/.test(schema._zod.def.type)
+      const narrowed = isListBody && !this.#isPreprocessed ? notingOrder(made) : made
       const own = mayAddKeys(schema) ? nodesOf(schema, nodes).filter(isLoosened) : []
       if (own.length === 0) return narrowed
       const check = (payload: Payload): unknown =>
@@ -105,6 +110,7 @@ class ViewSchemas {
     }
     if (def.type === 'pipe') {
       if (inputSideOf(def) === 'in') return cloneWith(schema, { in: same(def.in) })
+      this.#isPreprocessed ||= nodes === this.#root
       return cloneWith(schema, { out: this.#afterPreprocess(same(def.out), nodes) })
     }
     if (isKeyOf(schema)) return oneOfKeys(schema, new Map(own.flatMap(keysIn)))

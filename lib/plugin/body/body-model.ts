@@ -92,11 +92,6 @@ export class BodyModel {
     this.#declared = validator
   }
 
-  /** Whether the validator leaves each item of a list body at its index. */
-  get keepsOrder(): boolean {
-    return this.#parser?.keepsOrder(this.schema) ?? true
-  }
-
   filterFor(held: ViewSet, stored?: Stored): BodyFilter {
     const route = this.#route
     const caller = route.callerFrom(route.ownBodySource, held)
@@ -119,8 +114,14 @@ export class BodyModel {
     return andThen(result, (validated) => ({
       value: validated.value,
       errors: validated.errors ?? (run.invalid.length > 0 ? asErrors(run.invalid) : undefined),
-      strippedField: run.strippedField && this.compiled.isGuarded
+      strippedField: run.strippedField && this.compiled.isGuarded,
+      itemsAsSent: this.#route.view.stored && this.#itemsAsSent(validated)
     }))
+  }
+
+  #itemsAsSent({ value, errors }: ValidationResult): readonly unknown[] | undefined {
+    if (this.#parser && errors === undefined) return this.#parser.inputOrderOf(value)
+    return isList(value) ? [...value] : undefined
   }
 
   /**

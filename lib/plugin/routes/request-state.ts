@@ -14,7 +14,11 @@ export interface QueryOptions {
   format?: { format: Format; argument: string }
 }
 
-export type NarrowedBody = ValidationResult & { strippedField: boolean }
+export interface NarrowedBody extends ValidationResult {
+  strippedField: boolean
+  /** For a list body with `stored`: the items of `value` in the client's order, if that is known. */
+  itemsAsSent: readonly unknown[] | undefined
+}
 
 /** A body whose view may still change, from its first narrowing until the last `preHandler`. */
 export interface PendingBody {
