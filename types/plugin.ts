@@ -16,6 +16,10 @@ export type Resolver<Name extends string = string> = (
   request: FastifyRequest
 ) => Resolved<Name> | Promise<Resolved<Name>>
 
+/** A function in a route's `view`. As a method, its `request` can be annotated with the route's types. */
+type OfRequest<Result> = { call(request: FastifyRequest): Result }['call']
+type RouteResolver = OfRequest<ReturnType<Resolver>>
+
 /** A wrapper around every 2xx reply. */
 export interface Envelope {
   /** The wrapper's schema, given the reply's. */
@@ -73,15 +77,15 @@ export interface FastifyViewsOptions<Name extends string = string> extends Plugi
 /** The long form of a route's `view`. */
 export interface RouteViewOptions<Name extends string = string> extends SharedOptions {
   /** A view, list or resolver, in place of the plugin's `resolve`. */
-  use?: ViewList<Name> | Resolver
+  use?: ViewList<Name> | RouteResolver
   /** Views joined to the resolved ones. */
   add?: ViewList<Name>
   /** Views of which the client adds one with `?view=`. The first is the default. */
   choose?: Name | readonly Name[]
   /** A view, list or resolver for the body. */
-  write?: ViewList<Name> | Resolver
+  write?: ViewList<Name> | RouteResolver
   /** Narrows 2xx replies further. A function that gives nothing leaves the view whole. */
-  paths?: PathSpec | ((request: FastifyRequest) => PathSpec | null | undefined)
+  paths?: PathSpec | OfRequest<PathSpec | null | undefined>
   /** Allows a reply that is already text or bytes. */
   raw?: boolean
   /**
@@ -111,7 +115,7 @@ export interface RouteViewOptions<Name extends string = string> extends SharedOp
 
 /** A route's `view`: `true` has the plugin handle the route, and `false` leaves it alone. */
 export type RouteView<Name extends string = string> =
-  boolean | ViewList<Name> | Resolver | RouteViewOptions<Name>
+  boolean | ViewList<Name> | RouteResolver | RouteViewOptions<Name>
 
 /** What `reply.useView` takes. */
 export type ReplyView<Name extends string = string> =
@@ -138,7 +142,7 @@ type RegisteredName = ViewsRegistry extends { views: infer Of extends Views }
 type RegisteredRouteView =
   | boolean
   | ViewList<RegisteredName>
-  | Resolver
+  | RouteResolver
   | (RouteViewOptions<RegisteredName> & { length?: never })
 
 type Roles = string | readonly string[] | null | undefined

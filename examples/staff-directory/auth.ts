@@ -32,7 +32,13 @@ export function roleIn(companyId: number, { user }: FastifyRequest): Role | unde
 
 // Views decide which fields a caller gets. Who may call a route is still the application's job.
 
+export function signedIn({ user }: FastifyRequest): Caller {
+  if (!user) throw new Unauthorized()
+  return user
+}
+
 export function requireAdminOf(companyId: number, request: FastifyRequest): void {
-  if (!request.user) throw new Unauthorized()
-  if (roleIn(companyId, request) !== 'admin') throw new Forbidden('an admin of this company')
+  if (signedIn(request).roles[companyId] !== 'admin') {
+    throw new Forbidden('an admin of this company')
+  }
 }

@@ -8,13 +8,13 @@ function cell(value: unknown): string {
   return `"${text.replace(/^[=+\-@\t\r\n]/, "'$&").replaceAll('"', '""')}"`
 }
 
-/** The lines of a CSV file, with the columns that the caller may read of everyone. */
+/** The lines of a CSV file, with an empty cell for what the caller may not read of a person. */
 export async function* csvLines(
   people: AsyncIterable<PersonRow>,
   viewer: Viewer
 ): AsyncGenerator<string> {
-  const columns = Object.keys(Person.properties).filter((key) => viewer.canRead(Person, key))
   const writer = viewer.writer(Person)
+  const columns = Object.keys(Person.properties).filter((key) => writer.sourcePaths.includes(key))
   yield `${columns.join()}\r\n`
   for await (const person of people) {
     const row = writer.project(person) as Record<string, unknown>

@@ -23,7 +23,7 @@ type DepartmentRow = Pick<DepartmentTree, 'id' | 'companyId' | 'name' | 'budget'
 }
 
 interface PeopleQuery {
-  companyId?: number | undefined
+  companyId?: number
   after?: number
   sort?: keyof PersonRow
   minSalary?: number
@@ -60,10 +60,10 @@ export class Database {
   }
 
   /** Fetches the next batch only when the last one has been taken. */
-  async *everyone(companyId?: number): AsyncGenerator<PersonRow> {
+  async *everyone(): AsyncGenerator<PersonRow> {
     let lastId: number | undefined = 0
     while (lastId !== undefined) {
-      const batch = await this.people({ companyId, after: lastId })
+      const batch = await this.people({ after: lastId })
       yield* batch
       lastId = batch.at(-1)?.id
     }

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { Type } from 'typebox'
 import type { ViewsTypeProvider } from '../../lib/typebox/index.js'
-import { requireAdminOf, roleIn } from './auth.js'
+import { requireAdminOf, roleIn, signedIn } from './auth.js'
 import { csvLines } from './csv.js'
 import type { Database } from './database.js'
 import { Department, Id, Person, views } from './models.js'
@@ -16,10 +16,10 @@ const querystring = Type.Object({
   minSalary: Type.Optional(Person.properties.salary)
 })
 
-const idOf = (request: FastifyRequest): number => (request.params as { id: number }).id
+type WithId = FastifyRequest<{ Params: { id: number } }>
 
 /** With this as its `use`, a route says that all its rows are of the company in its path. */
-const use = (request: FastifyRequest): string | undefined => roleIn(idOf(request), request)
+const use = (request: WithId): string | undefined => roleIn(request.params.id, request)
 
 /** Each handler returns whole rows and stores the whole body. The views have done the rest. */
 export function addRoutes(app: FastifyInstance, database: Database): void {
@@ -51,18 +51,25 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
     (request) => database.person(request.params.id)
   )
 
+  const ownCompany = async (request: FastifyRequest): Promise<number> =>
+    (await database.person(signedIn(request).id)).companyId
+
   typed.post(
-    '/companies/:id/people',
+    '/people',
     {
-      schema: { summary: 'Add a person (admins)', params, body: Person, response: { 201: Person } },
-      preHandler: (request, _reply, done) => {
-        requireAdminOf(request.params.id, request)
-        done()
+      schema: {
+        summary: 'Add a person to your company (admins)',
+        body: Person,
+        response: { 201: Person }
       },
-      view: { use }
+      onRequest: async (request) => {
+        requireAdminOf(await ownCompany(request), request)
+      },
+      // There is no row yet, so the grant gets as much of the future one as it reads.
+      view: { stored: async (request) => ({ companyId: await ownCompany(request) }) }
     },
     async (request, reply) =>
-      reply.code(201).send(await database.addPerson(request.params.id, request.body))
+      reply.code(201).send(await database.addPerson(await ownCompany(request), request.body))
   )
 
   typed.patch(
@@ -79,7 +86,7 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
         if (id !== request.user?.id) requireAdminOf(companyId, request)
       },
       // The model's grant runs on the stored row, and so gives the role in that person's company.
-      view: { partial: true, stored: (request) => database.person(idOf(request)) }
+      view: { partial: true, stored: (request: WithId) => database.person(request.params.id) }
     },
     (request) => database.updatePerson(request.params.id, request.body)
   )
@@ -92,10 +99,10 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
 
   // No model describes a CSV file, so this route asks the viewer what its caller may see.
   typed.get(
-    '/companies/:id/people.csv',
-    { schema: { summary: "Export a company's people as CSV", params }, view: { use, raw: true } },
+    '/people.csv',
+    { schema: { summary: 'Export everyone as CSV' } },
     async (request, reply) => {
-      const lines = csvLines(database.everyone(request.params.id), await request.viewer())
+      const lines = csvLines(database.everyone(), await request.viewer())
       return reply.type('text/csv; charset=utf-8').send(Readable.from(lines))
     }
   )

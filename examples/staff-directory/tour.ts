@@ -47,7 +47,7 @@ export async function printTour(app: FastifyInstance, origin: string): Promise<v
       '/companies/1/people?minSalary=90000&sort=salary',
       admin
     ),
-    'Export what a member may see as CSV': curl('/companies/1/people.csv', member)
+    'Export what a member may see as CSV': curl('/people.csv', member)
   }
   for (const [idea, command] of Object.entries(ideas)) console.log(`\n${idea}:\n  ${command}`)
   console.log('\nPress Ctrl+C to stop.')

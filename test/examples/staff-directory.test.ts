@@ -122,29 +122,24 @@ await t.test("an admin's sorts and filters reach no other company", async (t) =>
   t.strictSame(await behind(8), [], "a page does not start at an outsider's salary")
 })
 
-await t.test('the CSV export has the columns of the view, and no formula', async (t) => {
-  const lines = async (headers?, company = 1) =>
-    (await app.inject({ url: `/companies/${company}/people.csv`, headers })).body.split('\r\n')
+await t.test('the CSV export has the cells of the view, and no formula', async (t) => {
+  const lines = async (headers?) =>
+    (await app.inject({ url: '/people.csv', headers })).body.split('\r\n')
   await send('PATCH', '/people/6', { name: '=SUM(1,"2")' }, admin)
   const forPublic = await lines()
-  t.equal(forPublic[0], 'id,companyId,name,title,departmentId')
-  t.equal(forPublic[6], `6,1,"'=SUM(1,""2"")","Mechanic",3`)
-  t.equal((await lines(member))[2], '2,1,"Max Sample","Engineer",2,"max@example.com"')
-  t.equal((await lines(admin))[0], 'id,companyId,name,title,departmentId,email,homePhone,salary')
-  t.strictSame(await lines(otherAdmin), forPublic)
-  t.strictSame(await lines(admin, 2), [
-    'id,companyId,name,title,departmentId,email',
-    '7,2,"Dee Dummy","Director",4,"dee@example.org"',
-    '8,2,"Moe Mock","Baker",4,"moe@example.org"',
-    ''
-  ])
+  t.equal(forPublic[0], 'id,companyId,name,title,departmentId,email,homePhone,salary')
+  t.equal(forPublic[6], `6,1,"'=SUM(1,""2"")","Mechanic",3,"","",""`)
+  t.strictSame((await lines(otherAdmin)).slice(0, 7), forPublic.slice(0, 7))
+  const forAdmin = await lines(admin)
+  t.equal(forAdmin[2], '2,1,"Max Sample","Engineer",2,"max@example.com","555-0102",70000')
+  t.equal(forAdmin[7], '7,2,"Dee Dummy","Director",4,"dee@example.org","",""')
 })
 
 await t.test('an admin adds people to their own company', async (t) => {
   const { bankAccount, ...readable } = newcomer('nia')
   const created = await send(
     'POST',
-    '/companies/1/people',
+    '/people',
     { ...readable, bankAccount, id: 500, companyId: 2 },
     admin
   )
@@ -155,20 +150,19 @@ await t.test('an admin adds people to their own company', async (t) => {
   for (const [status, person, headers] of [
     [401, newcomer('ned'), {}],
     [403, newcomer('ned'), member],
-    [403, newcomer('ned'), otherAdmin],
+    [403, newcomer('ned'), signedIn(8, { 1: 'admin', 2: 'member' })],
+    [422, newcomer('ned'), otherAdmin],
     [400, { name: 'ned' }, admin],
     [422, newcomer('nia'), admin],
     [422, { ...newcomer('ned'), departmentId: 99 }, admin],
     [422, { ...newcomer('ned'), departmentId: 4 }, admin],
     [422, { ...newcomer('ned'), salary: 2 ** 40 }, admin]
   ]) {
-    t.equal((await send('POST', '/companies/1/people', person, headers)).statusCode, status)
+    t.equal((await send('POST', '/people', person, headers)).statusCode, status)
   }
 
-  const addToOther = (headers) =>
-    send('POST', '/companies/2/people', { ...newcomer('nia'), departmentId: 4 }, headers)
-  t.equal((await addToOther(admin)).statusCode, 403)
-  t.equal((await addToOther(otherAdmin)).statusCode, 201, "another company's address is no clash")
+  const other = await send('POST', '/people', { ...newcomer('nia'), departmentId: 4 }, otherAdmin)
+  t.has(other.json(), { companyId: 2 }, "another company's address is no clash")
 })
 
 await t.test('people change what they may write of themselves, and an admin more', async (t) => {
@@ -204,7 +198,7 @@ await t.test('nobody changes a person of another company, or moves one there', a
 
 await t.test('the export streams more than one batch, as JSON or NDJSON', async (t) => {
   for (let count = 0; count < 110; count++) {
-    await send('POST', '/companies/1/people', newcomer(`extra${count}`), admin)
+    await send('POST', '/people', newcomer(`extra${count}`), admin)
   }
   const firstPage = await read('/people', member)
   const everyone = [...firstPage, ...(await read(`/people?after=${firstPage.at(-1).id}`, member))]

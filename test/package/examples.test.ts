@@ -67,7 +67,7 @@ await t.test('the staff directory prints three views, with curl lines that work'
     t.has(changed[0], { homePhone: '555-0199', salary: 70000 })
     t.strictSame([exported.length, exported[2]], [8, inFirstCompany(PUBLIC)])
     t.strictSame(idsWith('salary', JSON.parse(replies[8])), [3, 1])
-    t.match(replies[9], /^id,companyId,name,title,departmentId,email\r\n/)
+    t.match(replies[9], /^id,companyId,name,title,departmentId,email,homePhone,salary\r\n/)
   })
 })
 

@@ -150,3 +150,13 @@ provider5.post(
 )
 // @ts-expect-error a stored field is missing
 provider5.get('/', { schema: { response: { 200: User0 } } }, () => ({ id: 1 }))
+
+// A function in `view` may annotate its request with the route's parameters.
+type InCompany = FastifyRequest<{ Params: { company: string } }>
+const roleInCompany = (request: InCompany): string => request.params.company
+app.get('/:company', { view: roleInCompany }, () => '')
+app.get(
+  '/:company',
+  { view: { use: roleInCompany, write: roleInCompany, paths: roleInCompany } },
+  () => ''
+)
