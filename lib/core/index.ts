@@ -24,7 +24,7 @@ export { Run } from './serialize/step.js'
 export { stringifyExactly } from './serialize/stringifier.js'
 export type { ViewSerializer } from './serialize/view-serializer.js'
 export { allowsPath } from './views/access.js'
-export { hasScope, needsCounterpart } from './views/counterpart.js'
+export { hasScope, needsCounterpart, NOT_ASKED } from './views/counterpart.js'
 export { unknownPathInView } from './views/unknown-paths.js'
 
 // For bodies and parameters.
@@ -65,7 +65,7 @@ export { readTable, type Table } from './lock/table.js'
 
 // For the adapters of schema libraries.
 export type { ParametersParser, Parse, Parser, SchemaLibrary } from './engine/schema-library.js'
-export type { FilterRun, MixedItem } from './filter/filter-run.js'
+export type { FilterRun } from './filter/filter-run.js'
 export { ANNOTATIONS } from './schema/annotations.js'
 export { changesOf } from './schema/codec.js'
 export type { BranchTest, Codec, ComputedField, MakeBranchTest } from './schema/codec.js'

@@ -473,13 +473,78 @@ await t.test('a grant that fails', async (t) => {
   )
 })
 
+await t.test('what a client sends of nested models compiles no further validators', async (t) => {
+  const iban = Type.Optional(field(Type.String(), 'admin'))
+  const unitOf = (Self) =>
+    Type.Object({ iban, left: Type.Optional(Self), right: Type.Optional(Self) })
+  const Unit = Type.Recursive((Self) => model(unitOf(Self), tenant))
+  const circular = { company: 'a' }
+  Object.assign(circular, { left: circular, right: circular })
+  const tree = (bits) =>
+    bits <= 1 ? { iban: 'DE1' } : { [bits % 2 ? 'left' : 'right']: tree(bits >> 1) }
+  let compiled = 0
+  const validatorCompiler = () => ++compiled && (() => true)
+  const app = await tenantApp(t)
+  app.post(
+    '/',
+    taking(
+      Type.Array(Unit),
+      { stored: ({ body }) => body.map(() => circular) },
+      { validatorCompiler }
+    ),
+    echo
+  )
+  await post(app, '/', [tree(5), tree(6)])
+  const before = compiled
+  const trees = Array.from({ length: 500 }, (_, bits) => tree(bits))
+  t.strictSame(await received(app, '/', trees), trees)
+  t.equal(compiled, before)
+})
+
+await t.test('a nested Zod model that is absent, or that a preprocess adds', async (t) => {
+  const Account = model(z.object({ iban: field(z.string(), 'admin'), bank: z.string() }), tenant)
+  const Deal = model(
+    z.object({ first: Account, second: Account.default(() => ({ iban: 'SECRET', bank: 'x' })) }),
+    tenant
+  )
+  const stored = () => ({ ...of('a'), first: of('a'), second: of('c') })
+  const account = { iban: 'DE1', bank: 'b' }
+  const app = await tenantApp(t)
+  app.post('/', taking(Deal, { stored }), echo)
+  app.post(
+    '/added',
+    taking(
+      z.preprocess((deal) => ({ ...deal, second: account }), Deal),
+      { stored }
+    ),
+    echo
+  )
+  t.strictSame(await received(app, '/', { first: account }), {
+    first: account,
+    second: { bank: 'x' }
+  })
+  t.strictSame(await received(app, '/added', { first: account }), {
+    first: account,
+    second: { bank: 'b' }
+  })
+  t.match(await messageOf(app, '/', {}), /^body\/first /)
+  t.match(await messageOf(app, '/', { first: { bank: 'b' } }), /^body\/first\/iban /)
+})
+
 await t.test('the combinations of grants in one body are limited', async (t) => {
-  const Unit = Type.Recursive((Self) => model(Type.Object({ parent: Type.Optional(Self) }), tenant))
+  // Two variants declare `parent`, so it cannot be validated by itself.
+  const Unit = Type.Recursive((Self) =>
+    Type.Union(
+      ['a', 'b'].map((kind) =>
+        model(Type.Object({ kind: Type.Literal(kind), parent: Type.Optional(Self) }), tenant)
+      )
+    )
+  )
   const circular = { company: 'a' }
   circular.parent = circular
-  const chain = (length) => (length === 1 ? {} : { parent: chain(length - 1) })
+  const chain = (length) => ({ kind: 'a', ...(length > 1 && { parent: chain(length - 1) }) })
   const app = await tenantApp(t)
   app.post('/', taking(Unit, { stored: () => circular }), echo)
-  t.strictSame(await received(app, '/', chain(128)), chain(128))
+  t.strictSame(await received(app, '/', chain(8)), chain(8))
   refused(t, await post(app, '/', chain(129)), 400, 'FST_VIEWS_TOO_MANY_GRANTS')
 })

@@ -74,7 +74,7 @@ export class CompiledSchema {
     hiddenNamesOf(this.model, this.serializer(caller).root, this.visibility)
   )
 
-  /** The filter for a narrowed body, or for one of its mixed items. */
+  /** The filter for a narrowed body, or for one of its separate values. */
   readonly filterOf = memoize((root: Node) =>
     this.#shared('body', root, () => {
       const fields = this.model.objects.flatMap((shape) => shape.fields)

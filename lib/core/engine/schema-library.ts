@@ -44,8 +44,8 @@ export interface Parser {
    * invalid parameter is left out. Returns undefined if the schema is not an object.
    */
   forHooks(schema: unknown, marked: readonly string[]): ParametersParser | undefined
-  /** The schema that a list or a record of a model has for one index or key. */
-  itemOf(holder: Shape, step: string | number): unknown
+  /** The schema that an object or a list of a model has for one key or index, if it has just one. */
+  schemaAt(holder: Shape, key: string | number): unknown
   /** The items of a parsed list in the order of the input, or undefined if that is unknown. */
   inputOrderOf(parsed: unknown): readonly unknown[] | undefined
   /** Converts the plugin's own problems to the library's error format. */

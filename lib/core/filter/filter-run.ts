@@ -20,7 +20,8 @@ import {
   type ArrayNode,
   type Branch,
   type Edge,
-  type MixedItems,
+  type FieldNode,
+  type Separate,
   type Node,
   type ObjectNode,
   type UnionNode
@@ -48,19 +49,20 @@ export interface FilterRunOptions {
   leavesGaps?: boolean
   /** The run that produced this run's input. It remembers which branches it chose. */
   earlier?: FilterRun | undefined
-  /** The counterparts of the input's mixed items. Without them, such items pass as they are. */
+  /** The counterparts of the input's separate values. Without them, such values pass as they are. */
   stored?: Stored | undefined
 }
 
-/** An item that was filtered with a node of its own, and must be validated with that node. */
-export interface MixedItem {
+/** A value that was filtered with a node of its own, and must be validated with that node. */
+export interface SeparateValue {
   node: Node
-  /** The shape of the list or record. */
+  /** The shape that has the value, and its index or its name in code. */
   holder: Shape
-  /** The filtered list or record, and the item's index or key in it. */
+  key: string | number
+  /** The filtered object or list, and the value's index or wire name in it. */
   parent: Dictionary
   step: string | number
-  /** Where the client put the item. */
+  /** Where the client put the value. */
   path: readonly (string | number)[]
 }
 
@@ -79,8 +81,10 @@ export class FilterRun {
   strippedField = false
   /** Whether the view forbids the input as a whole. */
   isRootRefused = false
-  /** An item comes after the items inside it. */
-  readonly mixedItems: MixedItem[] = []
+  /** A value comes after the values inside it. */
+  readonly separateValues: SeparateValue[] = []
+  /** What the validator has made of those. */
+  validatedValues: Set<unknown> | undefined = undefined
   readonly #setup: FilterSetup
   readonly #options: FilterRunOptions
   readonly #path: (string | number)[] = []
@@ -176,25 +180,24 @@ export class FilterRun {
     return kept
   }
 
-  /** An item's own edge, if the items of its list or record differ in their grants. */
+  /** The edge for the value at an index or a wire name. A separate value has one of its own. */
   #edgeOf(edge: Edge, container: unknown, step: string | number): Edge {
     const { stored } = this.#options
-    if (edge.node.kind !== 'any' || !edge.node.mixed || !stored) return edge
-    const items = stored.mixed.get(container)
-    const node = edge.node.mixed.nodeFor(items?.has(step) ? items.get(step) : NOT_ASKED)
-    return { ...edge, node }
+    if (edge.node.kind !== 'any' || !edge.node.separate || !stored) return edge
+    const [own, key] = [stored.separate.get(container), keyOf(edge, step)]
+    return { ...edge, node: edge.node.separate.nodeFor(own?.has(key) ? own.get(key) : NOT_ASKED) }
   }
 
-  #noteMixed(
+  #noteSeparate(
+    edge: Edge,
     { node }: Edge,
-    own: Edge,
     parent: object,
     step: string | number,
     sentAt = step
   ): void {
-    const { holder } = (node as { mixed: MixedItems }).mixed
-    const path = [...this.#path, sentAt]
-    this.mixedItems.push({ node: own.node, holder, parent: parent as Dictionary, step, path })
+    const { holder } = (edge.node as { separate: Separate }).separate
+    const [key, path] = [keyOf(edge, sentAt), [...this.#path, sentAt]]
+    this.separateValues.push({ node, holder, key, parent: parent as Dictionary, step, path })
   }
 
   #array(value: readonly unknown[], { prefix, items }: ArrayNode): unknown {
@@ -207,7 +210,7 @@ export class FilterRun {
       const own = this.#edgeOf(edge, value, index)
       const kept = this.#at(index, value[index], own)
       if (kept !== LEFT_OUT) {
-        if (own !== edge) this.#noteMixed(edge, own, result, result.length, index)
+        if (own !== edge) this.#noteSeparate(edge, own, result, result.length, index)
         result.push(kept)
       } else if (index < prefix.length) return LEFT_OUT
       else if (this.#options.leavesGaps) result.push(undefined)
@@ -231,7 +234,7 @@ export class FilterRun {
         const own = this.#edgeOf(edge, value, name)
         const kept = this.#at(name, value[name], own)
         if (kept === LEFT_OUT) continue
-        if (own !== edge) this.#noteMixed(edge, own, result, name)
+        if (own !== edge) this.#noteSeparate(edge, own, result, name)
         setOwn(result, renames && 'key' in edge ? edge.key : name, kept)
       } else {
         this.#path.push(name)
@@ -337,6 +340,10 @@ export class FilterRun {
   #note(list: ProblemList, keyword: string, message: string): void {
     if (!list.isFull) list.add(problemAt(this.#path, keyword, message))
   }
+}
+
+function keyOf(edge: Edge | FieldNode, step: string | number): string | number {
+  return 'key' in edge ? edge.key : step
 }
 
 function emptied(value: object): unknown {

@@ -2,7 +2,15 @@ import { identityOf } from '../../util/cache.js'
 import { errorCodes, isViewsError } from '../../util/errors.js'
 import { storedAt, storedItemsOf } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import { groupBy, isDictionary, isList, isObject, isThenable, unique } from '../../util/values.js'
+import {
+  elementAt,
+  groupBy,
+  isDictionary,
+  isList,
+  isObject,
+  isThenable,
+  unique
+} from '../../util/values.js'
 import {
   alternativesOf,
   childShapes,
@@ -32,14 +40,14 @@ const MAX_COMBINATIONS = 128
 /** Without a body to follow, the search stops after this many objects, as relations may be circular. */
 const MAX_OBJECTS_OF_RECORD = 64
 
-/** The counterparts of the items of a list or a record, by index or key. */
+/** The counterparts of the values in one object or list, by index or by name in code. */
 type Items = Map<string | number, Counterpart | undefined>
 
 /** What the grants said about the stored values that one body will change. */
 export interface Stored {
   root: Counterpart | undefined
-  /** For each list or record of the body whose items differ in their grants. */
-  mixed: ReadonlyMap<unknown, Items>
+  /** For each object or list of the body that has separate values. */
+  separate: ReadonlyMap<unknown, Items>
 }
 
 export interface SentBody {
@@ -62,6 +70,7 @@ interface Pair {
 interface Visit extends Pair, Question {
   counterpart: Counterpart
   items: Items
+  separateFields: Items
 }
 
 /**
@@ -73,6 +82,10 @@ interface Visit extends Pair, Question {
  * The grant of the invoice gets `stored.invoice`, and a scoped one of the customer gets
  * `stored.invoice.customer`. The lines have no counterpart, because an index does not identify them.
  * Without a `body`, every declared field of the stored value is followed.
+ *
+ * A validator is compiled for each counterpart's key, so that must not depend on what a client chooses
+ * to send. A scoped model inside another is therefore a separate value, and so are the items of a
+ * list that differ in their grants.
  */
 export async function askAboutStored(
   { model, visibility }: { model: Model; visibility: Visibility },
@@ -83,35 +96,41 @@ export async function askAboutStored(
   const search = new Search(visibility, body)
   const root = search.run(stored, alternativesOf(model.root.shape))
   const granted = await results.ask(search.visits)
-  const mixed = new Map<unknown, Items>()
+  const separate = new Map<unknown, Items>()
   const keys = new Set<string>()
   // The key of a counterpart includes those of the ones inside it, which were visited later.
   for (const [index, visit] of [...search.visits.entries()].reverse()) {
-    const { counterpart, items, sent } = visit
+    const { counterpart, items, separateFields, sent } = visit
     counterpart.granted = granted[index] ?? NOTHING_GRANTED
     if (items.size > 0) counterpart.items = commonTo(visit)
-    if (counterpart.items === 'mixed') mixed.set(sent, items)
+    const own =
+      counterpart.items === 'separate' ? new Map([...items, ...separateFields]) : separateFields
+    if (own.size > 0) separate.set(sent, own)
     if (keys.add((counterpart.key = keyOf(counterpart))).size > MAX_COMBINATIONS) {
       throw new errorCodes.FST_VIEWS_TOO_MANY_GRANTS(MAX_COMBINATIONS)
     }
   }
-  return { root, mixed }
+  return { root, separate }
 }
 
 function commonTo({ items, shapes, sent, isAmbiguous }: Visit): Counterpart['items'] {
   const all = [...items.values()]
   if (all.every((item) => item?.key === all[0]?.key)) return all[0]
   const kinds = ['any', isList(sent) ? 'array' : 'object']
-  if (!isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1) return 'mixed'
+  if (!isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1)
+    return 'separate'
   throw mismatch(
     'the items of a list or a record differ in their grants, and several branches of a union or several patterns describe them'
   )
 }
 
-function keyOf({ granted, fields, items }: Counterpart): string {
+function keyOf({ granted, fields, otherFields, items }: Counterpart): string {
   const results = [...granted].map(([callback, { key }]) => `${identityOf(callback)}${key}`)
   const inside = [...fields].map(([key, inner]) => JSON.stringify(key) + (inner?.key ?? '')).sort()
-  return `(${results.join()};${inside.join()};${typeof items === 'object' ? items.key : (items ?? '')})`
+  const others = [otherFields, items].map((inner) =>
+    typeof inner === 'object' ? inner.key : inner
+  )
+  return `(${results.join()};${inside.join()};${others.join()})`
 }
 
 class Search {
@@ -164,8 +183,9 @@ class Search {
     }
     const asked = isListBody ? [] : objects.filter((shape) => this.#mayDescribe(shape, pair, sent))
     const rules = distinctGrants(asked.flatMap((shape) => grantsAt(shape, position)))
-    const counterpart = { key: '', granted: NOTHING_GRANTED, fields: new Map(), items: NOT_ASKED }
-    this.visits.push({ ...pair, record: stored, rules, counterpart, items: new Map() })
+    const counterpart = { ...NOT_ASKED, fields: new Map() }
+    const inside = { items: new Map(), separateFields: new Map() }
+    this.visits.push({ ...pair, ...inside, record: stored, rules, counterpart })
     return counterpart
   }
 
@@ -206,16 +226,30 @@ class Search {
     const objects = shapes.filter((shape) => shape.kind === 'object')
     const { namesOf } = this.#visibility
     const fields = objects.flatMap((shape) => shape.fields)
+    const open = objects.filter(({ catchAlls }) => catchAlls.length > 0)
+    const maySeparate =
+      isDictionary(sent) &&
+      !visit.isAmbiguous &&
+      !shapes.some(({ kind }) => kind === 'any') &&
+      (objects.length === 1 || open.length === 0)
+    if (maySeparate) counterpart.otherFields = 'separate'
     for (const [key, alike] of groupBy(fields, (field) => field.key)) {
+      const position = positionOfMembers(elementAt(alike, 0).owner, visit.position)
+      if (!alike.some(({ slot }) => needsCounterpart(slot.shape, 'wrapped'))) continue
       const values = unique(alike.flatMap(namesOf))
         .map((name) => storedAt(sent, name))
         .filter((value) => value !== undefined)
       // A field that is not sent, or is sent under several of its names, is not asked about.
       const pair =
         (!this.#body || values.length === 1) && this.#pairFor(alike, visit, key, values[0])
-      if (pair) counterpart.fields.set(key, this.#add(pair))
+      const isSeparate =
+        maySeparate &&
+        position === 'nested' &&
+        isSelfContained(alike) &&
+        alike.some(({ slot }) => needsCounterpart(slot.shape, position))
+      const target = isSeparate ? visit.separateFields : counterpart.fields
+      target.set(key, pair ? this.#add(pair) : NOT_ASKED)
     }
-    const open = objects.filter(({ catchAlls }) => catchAlls.length > 0)
     if (!isDictionary(sent) || open.length === 0) return
     const declares = (shape: ObjectShape, key: string): boolean =>
       shape.fields.some((field) => field.key === key || namesOf(field).includes(key))
@@ -239,6 +273,12 @@ class Search {
     const isAmbiguous = outer.isAmbiguous || members.length > 1
     return { stored: storedAt(outer.stored, key), sent, shapes, position, isAmbiguous }
   }
+}
+
+/** Whether a field can be validated apart from its object: one schema declares it, without a default. */
+function isSelfContained([field, ...others]: readonly Field[]): boolean {
+  const isDeclaredOnce = others.length === 0 && field?.declarations.length === 1
+  return isDeclaredOnce && field.slot.annotations.default === undefined
 }
 
 /** With only a plain `grant`, a stored value of another shape grants nothing, as in 0.2.0. */

@@ -16,13 +16,16 @@ export const NOT_ASKED: Counterpart = {
   key: '?',
   granted: NOTHING_GRANTED,
   fields: new Map(),
+  get otherFields() {
+    return NOT_ASKED
+  },
   get items() {
     return NOT_ASKED
   }
 }
 
-export function counterpartAt({ fields }: Counterpart, key: string): Counterpart | undefined {
-  return fields.has(key) ? fields.get(key) : NOT_ASKED
+export function counterpartAt(stored: Counterpart, key: string): Counterpart['items'] {
+  return stored.fields.has(key) ? stored.fields.get(key) : stored.otherFields
 }
 
 /**

@@ -1,4 +1,4 @@
-import { boundedCache, getOrCreate, identityOf, memoize, once } from '../../util/cache.js'
+import { boundedCache, cacheKey, getOrCreate, memoize, once } from '../../util/cache.js'
 import { copyOf } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
@@ -51,7 +51,9 @@ import {
   type Visibility
 } from './visibility.js'
 
-const COUNTERPARTS_PER_LIST = 256
+const SEPARATE_NODES_PER_SLOT = 256
+/** These are cached by slot, so that a recursive model has the same few nodes at every depth. */
+const separateNodesOf = memoize(() => boundedCache<Node>(SEPARATE_NODES_PER_SLOT))
 
 export interface NarrowOptions {
   direction: Direction
@@ -155,17 +157,17 @@ class Narrowing {
     const position = needsCounterpart(shape, outer.position) ? outer.position : undefined
     const place = { ...outer, position, stored: undefined, gates: undefined }
     if (!stored || !needsCounterpart(shape, 'wrapped')) return this.#edge(slot, place)
-    if (stored !== 'mixed') return this.#edge(slot, { ...place, stored })
+    if (stored !== 'separate') return this.#edge(slot, { ...place, stored })
 
-    const nodes = boundedCache<Node>(COUNTERPARTS_PER_LIST)
+    const { caller } = this.#options
+    const key = [cacheKey([slot, this.#visibility]), caller.key, keyOf(ANY_SHAPE, place)].join()
     const nodeFor = (own: Counterpart | undefined): Node =>
-      getOrCreate(nodes, own?.key ?? '', () => {
+      getOrCreate(separateNodesOf(slot), key + (own?.key ?? ''), () => {
         const narrowing = new Narrowing(this.#visibility, this.#options)
         return narrowing.#edge(slot, { ...place, stored: own }).node
       })
-    const key = [identityOf(slot), this.#options.caller.key, keyOf(ANY_SHAPE, place)].join()
     return {
-      node: { kind: 'any', shape: ANY_SHAPE, mixed: { holder, nodeFor, key } },
+      node: { kind: 'any', shape: ANY_SHAPE, separate: { holder, nodeFor, key } },
       annotations: {}
     }
   }

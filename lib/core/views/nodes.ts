@@ -100,15 +100,16 @@ export interface Counterpart {
   granted: Granted
   /** By the name in code. The value is undefined if nothing is stored under that key. */
   fields: Map<string, Counterpart | undefined>
+  /** The counterpart of each field that is not in `fields`. */
+  otherFields: Counterpart | 'separate'
   /** The counterpart that all items or undeclared keys have, unless they differ in their grants. */
-  items: Counterpart | 'mixed' | undefined
+  items: Counterpart | 'separate' | undefined
 }
 
-/** Stands for the items of a body's list or record, if their stored values differ in their grants. */
-export interface MixedItems {
-  /** The list or the record. */
+/** Stands for a value of a body that is narrowed and validated by itself, with its own counterpart. */
+export interface Separate {
+  /** The object or the list that has the value. */
   holder: Shape
-  /** The node for one item. */
   nodeFor: (counterpart: Counterpart | undefined) => Node
   /** Two of these have the same key if they give the same nodes. */
   key: string
@@ -151,7 +152,7 @@ export type Node =
   | ArrayNode
   | ObjectNode
   | UnionNode
-  | { kind: 'any'; shape: AnyShape; mixed?: MixedItems }
+  | { kind: 'any'; shape: AnyShape; separate?: Separate }
   // A value that is always left out.
   | { kind: 'hidden' }
   // The reply's own value, inside an envelope.
@@ -288,7 +289,7 @@ export function isSentAsStored(edge: Edge): boolean {
 
 function changesValues(node: Node): boolean {
   if (node.kind === 'scalar') return node.keys !== undefined
-  if (node.kind === 'any') return node.mixed !== undefined
+  if (node.kind === 'any') return node.separate !== undefined
   if (node.kind === 'hidden' || hasRules(node)) return true
   if (node.kind !== 'object') return false
   return (

@@ -15,7 +15,7 @@ export function signatureOf(root: Node): string {
       ? [...node.keys]
       : 'shape' in node && identityOf(node.shape),
     ...(node.kind === 'scalar' ? [node.strict] : []),
-    ...(node.kind === 'any' ? [node.mixed?.key] : []),
+    ...(node.kind === 'any' ? [node.separate?.key] : []),
     ...(node.kind === 'object' ? [node.grant?.key, node.isPartial, [...node.hidden.keys()]] : []),
     ...(node.kind === 'object'
       ? node.fields.map(({ key, name, required }) => [key, name, required])

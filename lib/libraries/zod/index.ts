@@ -4,7 +4,7 @@ import { isDictionary, mapValues, withHidden, type Dictionary } from '../../util
 import { convertZod, hasZodDefault, zodCodecOf } from './convert.js'
 import { isZod, zodSourceOf, type ZodSchema } from './internals.js'
 import { byViewUnion, isOrExtends, helperMarksOf, keyOfString, withMarks } from './marks.js'
-import { asProviderErrors, errorsOf, itemOf, parametersParser } from './validation.js'
+import { asProviderErrors, errorsOf, schemaAt, parametersParser } from './validation.js'
 import { inputOrderOf } from './list-order.js'
 import { parserFor } from './view-schema.js'
 
@@ -71,7 +71,7 @@ export const zod: SchemaLibrary = {
       },
       forView: (schema, root, parsed) => parserFor(unwrap(schema), root, parsed),
       forHooks: (schema, marked) => parametersParser(unwrap(schema), marked),
-      itemOf,
+      schemaAt,
       inputOrderOf,
       asErrors: asProviderErrors
     }

@@ -54,13 +54,14 @@ export function parametersParser(
   }
 }
 
-export function itemOf({ sources }: Shape, step: string | number): ZodSchema | undefined {
-  const items = sources.flatMap((source) => {
-    const holder = zodSourceOf(source)
-    if (!holder) return []
-    const { type, items, catchall } = holder._zod.def
-    const position = type === 'tuple' ? items[Number(step)] : undefined
-    return position ?? (type === 'object' ? catchall : innerOf(holder, 'item').at(-1)) ?? []
+export function schemaAt({ sources }: Shape, key: string | number): ZodSchema | undefined {
+  const holders = sources.flatMap((source) => zodSourceOf(source) ?? [])
+  const declared = holders.flatMap(({ _zod: { def } }) => {
+    if (def.type === 'tuple') return def.items[Number(key)] ?? []
+    return def.type === 'object' && Object.hasOwn(def.shape, key) ? (def.shape[key] ?? []) : []
   })
-  return items.length === 1 ? items[0] : undefined
+  const forOtherKeys = (holder: ZodSchema): ZodSchema | [] =>
+    holder._zod.def.catchall ?? innerOf(holder, 'item').at(-1) ?? []
+  const [schema, second] = declared.length > 0 ? declared : holders.flatMap(forOtherKeys)
+  return second ? undefined : schema
 }

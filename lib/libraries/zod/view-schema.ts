@@ -5,6 +5,7 @@ import {
   hiddenKeysIn,
   isLoosenedObject,
   keywords,
+  NOT_ASKED,
   visibleAlternatives,
   withoutHiddenDefaults,
   writableBranches,
@@ -45,7 +46,7 @@ import { errorsOf } from './validation.js'
 type Nodes = readonly Node[]
 
 /** What the body filter found out about a body. It reaches each schema through Zod's context. */
-type Filtering = Pick<FilterRun, 'shapesOf' | 'memo'>
+type Filtering = Pick<FilterRun, 'shapesOf' | 'memo' | 'validatedValues'>
 
 /**
  * Returns a parser for what one view may write. Its input has the names used in code, and its issues
@@ -80,10 +81,8 @@ class ViewSchemas {
   }
 
   narrow(schema: ZodSchema, nodes: Nodes): ZodSchema {
-    // A mixed item has been parsed already, with a schema of its own.
-    if (nodes.some((node) => node.kind === 'any' && node.mixed)) {
-      return customSchema(schema, {}, { parse: (payload) => payload })
-    }
+    const separate = nodes.find((node) => node.kind === 'any')?.separate
+    if (separate) return this.#unlessParsed(schema, separate.nodeFor)
     const key = cacheKey([schema, ...nodes])
     return getOrCreate(this.#narrowed, key, () => {
       const made = this.#make(schema, nodes)
@@ -96,6 +95,18 @@ class ViewSchemas {
       const last = { _zod: { def: { check: 'overwrite' }, check, onattach: [] } }
       return cloneWith(narrowed, { checks: [...(narrowed._zod.def.checks ?? []), last] })
     })
+  }
+
+  /** A separate value has been parsed already. Any other, such as a default, is granted nothing. */
+  #unlessParsed(schema: ZodSchema, nodeFor: (stored: typeof NOT_ASKED) => Node): ZodSchema {
+    const { optin, optout } = schema._zod
+    const ungranted = once(() => this.narrow(schema, alternativesOf([nodeFor(NOT_ASKED)])))
+    const parse: ZodRun = (payload, context) => {
+      const { filtered } = context as { filtered?: Filtering }
+      const isParsed = payload.value !== undefined && filtered?.validatedValues?.has(payload.value)
+      return isParsed ? payload : ungranted()._zod.run(payload, context)
+    }
+    return customSchema(schema, {}, { parse, optin, optout })
   }
 
   #make(schema: ZodSchema, nodes: Nodes): ZodSchema {

@@ -105,7 +105,7 @@ export class BodyModel {
     const isRejected =
       run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)
     const refusals = isRejected ? asErrors(run.refusals) : undefined
-    const known = run.mixedItems.length > 0 ? this.#validateItems(run, refusals) : refusals
+    const known = run.separateValues.length > 0 ? this.#validateSeparate(run, refusals) : refusals
     const result = andThen<unknown, ValidationResult>(known, (errors) =>
       errors === undefined
         ? this.#validatorFor(filter)(this.schema)({ value, run })
@@ -125,18 +125,19 @@ export class BodyModel {
   }
 
   /**
-   * One schema cannot describe items that differ in their grants. So each is validated by itself, and
-   * the body's own validator skips it. Returns the first errors. Later items are only renamed.
+   * Validates each separate value by itself, as the validator of its object or list skips it. Returns
+   * the first errors. The values after those are only renamed.
    */
-  async #validateItems(run: FilterRun, refusals: unknown): Promise<unknown> {
+  async #validateSeparate(run: FilterRun, refusals: unknown): Promise<unknown> {
+    const validated = (run.validatedValues = new Set())
     let firstErrors = refusals
-    for (const { node, holder, parent, step, path } of run.mixedItems) {
+    for (const { node, holder, key, parent, step, path } of run.separateValues) {
       const filter = this.compiled.filterOf(node)
       if (firstErrors !== undefined) {
         parent[step] = filter.finish(parent[step], run)
         continue
       }
-      const schema = this.#parser ? this.#parser.itemOf(holder, step) : this.schema
+      const schema = this.#parser ? this.#parser.schemaAt(holder, key) : this.schema
       if (schema === undefined) {
         const problem = 'the items of an intersection of lists or records differ in their grants'
         throw new errorCodes.FST_VIEWS_INVALID_STORED(problem)
@@ -145,7 +146,7 @@ export class BodyModel {
         value: parent[step],
         run
       })
-      parent[step] = value
+      validated.add((parent[step] = value))
       firstErrors = problemsUnder(path, errors)
     }
     return firstErrors
