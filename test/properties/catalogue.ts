@@ -28,20 +28,63 @@ import {
   writerMatchesOracle
 } from './checks/replies.js'
 import { routeOptionsMatchOracle } from './checks/routes.js'
+import { storedBodyMatchesOracle } from './checks/stored.js'
 import { unmarkedObjectIsRefused } from './checks/unmarked.js'
-import { canReadMatchesReplies, canWriteMatchesBodies } from './checks/viewer.js'
+import {
+  canReadMatchesReplies,
+  canWriteMatchesBodies,
+  recordViewerMatchesBodies,
+  recordViewerMatchesReplies
+} from './checks/viewer.js'
 import { bodyEqualsParse, replyEqualsEncode } from './checks/zod.js'
-import { BODY_FEATURES, PATH_FEATURES, REPLY_FEATURES } from './features.js'
+import {
+  BODY_FEATURES,
+  LOADED_GRANTS,
+  PARAMETER_FEATURES,
+  PATH_FEATURES,
+  RECORD_FEATURES,
+  REPLY_FEATURES,
+  SCOPE_EFFECTS,
+  STORED_FEATURES,
+  ZOD_BODY_FEATURES,
+  ZOD_REPLY_FEATURES
+} from './features.js'
 import { BODY_KINDS, bodyScenarioOf } from './generate/body.js'
 import { changesFor } from './generate/change.js'
 import { ZOD_VERSIONS, zodScenarioOf } from './generate/zod-model.js'
 
 const reply = { direction: 'read' }
-const replyOverHttp = { ...reply, usesAddSchema: true }
+const replyOverHttp = { ...reply, usesAddSchema: true, loadsGrants: true }
 const body = { direction: 'write' }
 const parameters = { ...replyOverHttp, isFlat: true, avoidsProto: true }
+const RECORD_ROOTS = {
+  object: 4,
+  wrapped: 2,
+  nested: 3,
+  intersection: 3,
+  tagged: 1,
+  overlapping: 1
+}
+// With fewer cases, a property needs more scopes and copies in each to meet them all.
+const moreScopes = {
+  scopes: 1.5,
+  roots: { object: 8, array: 1, intersection: 4, tagged: 1, overlapping: 2 }
+}
+const aboutScopes = { scopes: 2.5, loadsGrants: true }
+const storedBody = {
+  ...body,
+  ...aboutScopes,
+  avoidsProto: true,
+  hasStored: true,
+  roots: { ...RECORD_ROOTS, wrapped: 3, list: 5, keyed: 2, array: 1 }
+}
+const oneRecord = { ...aboutScopes, usesAddSchema: true, roots: RECORD_ROOTS }
 // Zod takes no notice of a property named __proto__.
 const zod = { dialect: 'zod', avoidsProto: true }
+const DIALECTS = [
+  ['', {}],
+  ['in Zod, ', zod]
+]
 
 /** `share` is the percentage of all cases. Those that start an app cost more, and get fewer. */
 export const properties = [
@@ -49,14 +92,15 @@ export const properties = [
     name: 'a writer sends what the oracle sends, and changes neither schema nor value',
     check: writerMatchesOracle,
     profile: reply,
-    share: 28,
+    share: 24,
     reaches: REPLY_FEATURES
   },
   {
     name: 'the output is valid against writer.schema, and project equals it',
     check: writerMatchesItsSchema,
     profile: reply,
-    share: 10
+    share: 10,
+    reaches: SCOPE_EFFECTS
   },
   {
     name: 'with nothing hidden, the reply is that of plain Fastify',
@@ -76,7 +120,7 @@ export const properties = [
     name: 'a reader accepts what the oracle accepts, and changes neither schema nor input',
     check: readerMatchesOracle,
     profile: body,
-    share: 24,
+    share: 20,
     reaches: BODY_FEATURES
   },
   {
@@ -87,25 +131,25 @@ export const properties = [
     share: 3
   },
   {
-    name: 'a loaded field is sent as a computed one is',
+    name: 'a loaded field is sent as a computed one is, and a loaded grant counts as any grant does',
     check: loadsMatchOracle,
-    profile: { ...reply, loads: true },
+    profile: { ...reply, loads: true, loadsGrants: true },
     share: 5,
-    reaches: ['a field was loaded']
+    reaches: ['a field was loaded', ...LOADED_GRANTS, ...SCOPE_EFFECTS]
   },
   {
     name: 'canRead agrees with what is sent',
     check: canReadMatchesReplies,
     profile: replyOverHttp,
     share: 3,
-    reaches: ['path allowed', 'path refused']
+    reaches: ['path allowed', 'path refused', 'views from a fixed use', ...SCOPE_EFFECTS]
   },
   {
     name: 'canWrite agrees with what is accepted',
     check: canWriteMatchesBodies,
     profile: { ...body, usesAddSchema: true },
     share: 3,
-    reaches: ['path allowed', 'path refused']
+    reaches: ['path allowed', 'path refused', 'closed by a scope', "kept by the route's own views"]
   },
   {
     name: 'a request with late auth equals the same request with early auth',
@@ -125,19 +169,21 @@ export const properties = [
     check: pathsMatchOracle,
     profile: reply,
     share: 12,
-    reaches: PATH_FEATURES
+    reaches: [...PATH_FEATURES, ...SCOPE_EFFECTS]
   },
   {
     name: '?fields= gives what the same spec gives as paths',
     check: fieldsMatchPaths,
     profile: replyOverHttp,
-    share: 3
+    share: 3,
+    reaches: [...SCOPE_EFFECTS, 'a grant was loaded']
   },
   {
     name: 'with add, choose and an envelope, a route sends what the oracle sends',
     check: routeOptionsMatchOracle,
-    profile: replyOverHttp,
-    share: 3
+    profile: { ...replyOverHttp, ...aboutScopes },
+    share: 3,
+    reaches: [...SCOPE_EFFECTS, 'a grant was loaded']
   },
   {
     name: 'fuzzed paths give a coded error or a part of the view',
@@ -198,25 +244,69 @@ export const properties = [
     share: 4,
     reaches: ['check exits with 1', 'check exits with 2']
   },
-  {
-    name: 'a querystring and views.keyOf refuse what the oracle refuses',
-    check: parametersMatchOracle,
-    profile: parameters,
-    share: 2,
-    reaches: ['parameter allowed', 'parameter refused']
-  },
+  ...DIALECTS.flatMap(([prefix, dialect]) => [
+    {
+      name: `${prefix}a querystring, views.keyOf and the viewer refuse what the oracle refuses`,
+      check: parametersMatchOracle,
+      // Zod validates a querystring whatever the route's compiler, so its fields are optional texts.
+      profile: {
+        ...parameters,
+        ...aboutScopes,
+        ...dialect,
+        roots: { object: 3, intersection: 1 },
+        takesAnyQuery: dialect === zod
+      },
+      share: 2,
+      reaches: PARAMETER_FEATURES
+    },
+    {
+      name: `${prefix}with stored, a handler gets what the grants of the counterparts allow`,
+      check: storedBodyMatchesOracle,
+      profile: { ...storedBody, ...dialect },
+      share: 6,
+      reaches: STORED_FEATURES
+    },
+    {
+      name: `${prefix}with stored, late auth equals early auth`,
+      check: lateAuthEqualsEarlyAuth,
+      profile: { ...storedBody, ...dialect },
+      share: 1.5,
+      reaches: ['opened by a scope', 'root: list', 'views from a write function']
+    },
+    {
+      name: `${prefix}viewer.of agrees with what is sent for its record`,
+      check: recordViewerMatchesReplies,
+      profile: { ...reply, ...oneRecord, ...dialect },
+      share: 3,
+      reaches: RECORD_FEATURES
+    },
+    {
+      name: `${prefix}viewer.of agrees with what is accepted for its record`,
+      check: recordViewerMatchesBodies,
+      profile: { ...body, ...oneRecord, ...dialect, hasStored: true },
+      share: 3,
+      reaches: RECORD_FEATURES
+    }
+  ]),
   ...[
-    ['reply', replyOverHttp, 8],
-    ['body', { ...body, avoidsProto: true }, 8],
+    ['reply', replyOverHttp, 6],
+    ['body', { ...body, avoidsProto: true }, 7],
     ['parameter', parameters, 6]
   ].flatMap(([door, profile, share]) => [
     {
       name: `check exits with 1 if some combination of views gets another ${door}`,
       check: changeFailsTheCheck,
-      profile: { ...profile, door },
+      profile: { ...profile, door, scopes: 0.4 },
       share,
-      reaches: ['a caller gets more', 'a caller gets only less', ...changesFor(door)]
+      reaches: ['a caller gets more', 'a caller gets only less', ...changesFor({ door })]
     },
+    ...DIALECTS.map(([prefix, dialect]) => ({
+      name: `${prefix}check exits with 1 if a changed scope gives some caller another ${door}`,
+      check: changeFailsTheCheck,
+      profile: { ...profile, ...dialect, door, scopes: 2, changesScopes: true },
+      share: door === 'parameter' && dialect !== zod ? 2.5 : 1.25,
+      reaches: ['a caller gets more', ...changesFor({ door, changesScopes: true })]
+    })),
     {
       name: `in Zod, check exits with 1 if some combination of views gets another ${door}`,
       check: changeFailsTheCheck,
@@ -234,26 +324,37 @@ export const properties = [
   {
     name: 'JSON, XML, JSONP and streams carry the visible markers and no others',
     check: formatsCarryOnlyTheView,
-    profile: { ...replyOverHttp, rows: true },
-    share: 2
+    profile: { ...replyOverHttp, ...aboutScopes, rows: true },
+    share: 2,
+    reaches: [...SCOPE_EFFECTS, 'a grant was loaded']
   },
   {
     name: 'in Zod, a writer sends what the oracle sends',
     check: writerMatchesOracle,
-    profile: { ...reply, ...zod },
-    share: 10
+    profile: { ...reply, ...zod, ...moreScopes },
+    share: 10,
+    reaches: ZOD_REPLY_FEATURES
+  },
+  {
+    name: 'in Zod, a loaded field or grant gives what the oracle sends',
+    check: loadsMatchOracle,
+    profile: { ...reply, ...zod, loads: true, loadsGrants: true },
+    share: 3,
+    reaches: ['a field was loaded', ...LOADED_GRANTS, ...SCOPE_EFFECTS]
   },
   {
     name: 'in Zod, a route with add, choose and an envelope sends what the oracle sends',
     check: routeOptionsMatchOracle,
-    profile: { ...reply, ...zod },
-    share: 1
+    profile: { ...reply, ...zod, ...aboutScopes },
+    share: 2,
+    reaches: [...SCOPE_EFFECTS, 'a grant was loaded']
   },
   {
     name: 'in Zod, a reader accepts what the oracle accepts',
     check: readerMatchesOracle,
-    profile: { ...body, ...zod },
-    share: 8
+    profile: { ...body, ...zod, ...moreScopes },
+    share: 8,
+    reaches: ZOD_BODY_FEATURES
   },
   {
     name: 'in Zod, a handler gets every allowed marker and no forbidden one',

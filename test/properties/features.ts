@@ -11,7 +11,7 @@ const SHAPES = [
   ...['object', 'array', 'tuple', 'record', 'closed', 'open', 'typed catch-all', 'pattern'],
   ...['tagged', 'mixed', 'single', 'overlapping'].map((style) => `${style} union`),
   ...['oneOf', 'open branch', 'value fits several branches', 'hidden variant', 'undeclared key'],
-  ...['allOf', 'Composite', 'key in several members', 'Partial', 'Pick', 'Omit'],
+  ...['allOf', 'Composite', 'spread', 'key in several members', 'Partial', 'Pick', 'Omit'],
   ...['Ref', 'Recursive', 'Module', '$defs', 'recursion', 'one model in two places']
 ]
 
@@ -42,8 +42,55 @@ const STORED_VALUES = [
   'shown by a grant'
 ]
 
-export const BODY_FEATURES = [...VIEWS, ...SHAPES, ...RULES]
-export const REPLY_FEATURES = [...BODY_FEATURES, ...STORED_VALUES]
+const SCOPES = [
+  ...['grants', 'scoped', 'recursive scope', 'scope on a member', 'several scopes of one object'],
+  ...['scope in allOf', 'scope in spread', 'scope on an overlapping branch', 'scope on a union'],
+  ...[
+    'one scope for all branches',
+    'scope on a whole recursive model',
+    'closed by a scope',
+    'closed by a lost scope'
+  ]
+]
+
+const SCOPES_IN_REPLIES = [
+  ...['opened by a scope', 'scope in a scope', 'variant decided by a scope'],
+  ...['overlap with the same scope', 'overlap with another scope']
+]
+
+const fromEach = (...sources) => sources.map((source) => `views from ${source}`)
+
+export const BODY_FEATURES = [...VIEWS, ...SHAPES, ...RULES, ...SCOPES, 'scope in Composite']
+export const REPLY_FEATURES = [...BODY_FEATURES, ...STORED_VALUES, ...SCOPES_IN_REPLIES]
+export const ZOD_BODY_FEATURES = SCOPES
+export const ZOD_REPLY_FEATURES = [...SCOPES, ...SCOPES_IN_REPLIES]
+
+/** For a property with few cases, which must still see a scope decide. */
+export const SCOPE_EFFECTS = ['opened by a scope', 'closed by a scope']
+export const LOADED_GRANTS = ['loadGrant', 'scoped loadGrant', 'a grant was loaded']
+
+export const STORED_FEATURES = [
+  ...['object', 'wrapped', 'list', 'keyed', 'intersection'].map((shape) => `root: ${shape}`),
+  ...fromEach('the plugin', 'a fixed use', 'a use function', 'a fixed write', 'a write function'),
+  ...SCOPE_EFFECTS,
+  ...LOADED_GRANTS,
+  ...['strip', 'reject', 'missing counterpart', 'items with different grants', 'opened by a grant'],
+  ...['decided by a nested counterpart', 'closed by a lost scope', "kept by the route's own views"]
+]
+
+export const PARAMETER_FEATURES = [
+  ...['parameter allowed', 'parameter refused', 'added views', 'scope in allOf', 'scope in spread'],
+  ...['the plugin', 'a fixed use', 'a use function'].map(
+    (source) => `a scope's parameter, with views from ${source}`
+  )
+]
+
+export const RECORD_FEATURES = [
+  'path allowed',
+  'path refused',
+  'the record changes an answer',
+  'a grant was loaded'
+]
 export const PATH_FEATURES = ['*', 'removal', 'only removals', 'groups', 'list'].map(
   (feature) => `paths: ${feature}`
 )

@@ -48,7 +48,9 @@ async function shrunk(property, example) {
 
 function describe({ scenario = {}, error }) {
   const shown =
-    'definition unmarked callers naming paths schema source references mixins value'.split(' ')
+    'definition unmarked callers naming paths schema source references mixins value stored request'.split(
+      ' '
+    )
   const parts = Object.fromEntries(shown.map((part) => [part, scenario[part]]))
   const options = { depth: null, breakLength: 100, compact: 8, getters: true }
   return `${inspect(parts, options)}\n${error.stack}`

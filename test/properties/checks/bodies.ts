@@ -29,10 +29,14 @@ export const posting = (url, value, type = 'application/json') => ({
   payload: JSON.stringify(value)
 })
 
-const sizeOf = (value) =>
+export const sizeOf = (value) =>
   value !== null && typeof value === 'object'
     ? Object.values(value).reduce((sum, inner) => sum + sizeOf(inner), 1)
     : 1
+
+/** Where a value fits several branches of a union, Zod keeps only the keys of one. */
+export const keepsOneBranch = ({ dialect, root, definitions }) =>
+  dialect === 'zod' && JSON.stringify([root, definitions]).includes('"overlapping"')
 
 export async function readerMatchesOracle(scenario) {
   const { views, schema, value } = scenario
@@ -60,10 +64,6 @@ export async function handlerGetsAllowedFields(scenario) {
       return {}
     })
   const request = posting('/', scenario.value)
-  // Where a value fits several branches of a union, Zod keeps only the keys of one.
-  const keepsOneBranch =
-    scenario.dialect === 'zod' &&
-    JSON.stringify([scenario.root, scenario.definitions]).includes('"overlapping"')
   await withApp(scenario, { server, declare }, async (send) => {
     for (const held of scenario.callers) {
       const { json, defaults, isRootForbidden, losesRequired } = expectedBody(scenario, held)
@@ -72,7 +72,7 @@ export async function handlerGetsAllowedFields(scenario) {
       assertNoHiddenMarker(received ?? reply.body, [json, defaults])
       if (losesRequired && reply.statusCode === 400) continue
       assert.equal(reply.statusCode, isRootForbidden ? 400 : 200, reply.body)
-      if (!isRootForbidden && !keepsOneBranch) assertEveryVisibleMarker(received, json)
+      if (!isRootForbidden && !keepsOneBranch(scenario)) assertEveryVisibleMarker(received, json)
     }
   })
 }
@@ -81,8 +81,12 @@ export async function handlerGetsAllowedFields(scenario) {
 export async function lateAuthEqualsEarlyAuth(scenario) {
   const { dice, callers, schema, value } = scenario
   const view = { ...quiet, onForbidden: dice.pick(['strip', 'reject']), partial: dice.chance(0.3) }
+  let early, late, stored
+  const resolve = (request) => ('held' in request ? request.held : early)
+  const isRoutesOwn = scenario.hasStored && dice.sometimes(0.4, 'views from a write function')
+  if (isRoutesOwn) view.write = resolve
+  if (scenario.hasStored) view.stored = () => stored
   const options = { schema: { body: schema }, view, attachValidation: dice.chance(0.3) }
-  let early, late
   const signIn = async (request) => {
     request.held = late
   }
@@ -91,12 +95,13 @@ export async function lateAuthEqualsEarlyAuth(scenario) {
     app
       .post('/early', { ...options, onRequest: signIn }, answer)
       .post('/late', { ...options, preHandler: signIn }, answer)
-  const plugin = { resolve: (request) => ('held' in request ? request.held : early) }
+  const plugin = { resolve }
   // Without one of its keys, a body is often valid in one view and not in the other.
   const isRecord = value !== null && typeof value === 'object' && !Array.isArray(value)
   const values = isRecord ? [value, Object.fromEntries(Object.entries(value).slice(1))] : [value]
   await withApp(scenario, { server, plugin, declare }, async (send) => {
     for ([early, late] of [callers, callers.toReversed()]) {
+      stored = expectedBody({ ...scenario, isRoutesOwn }, late, scenario.stored).stored
       for (const body of values) {
         const expected = await send(undefined, posting('/early', body))
         const reply = await send(undefined, posting('/late', body))

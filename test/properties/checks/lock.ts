@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict'
 import { inspect, isDeepStrictEqual } from 'node:util'
-import * as z from 'zod'
 import fastifyViews, { defineViews, fromRoles } from '../../../lib/index.js'
 import { lockOf, runCheck, sentencesIn } from '../../lock/helpers.js'
 import { changed, rewritten, routeOf } from '../generate/change.js'
@@ -8,12 +7,15 @@ import { diceOf } from '../generate/dice.js'
 import { markersIn } from '../generate/markers.js'
 import { pathsInto, spellSelection } from '../generate/path-spec.js'
 import { spellModel } from '../generate/schema.js'
+import { storedFor } from '../generate/stored.js'
 import { valueOf } from '../generate/value.js'
 import { expectedBody } from '../oracle/body.js'
 import { expectedParameters } from '../oracle/parameters.js'
 import { expectedReply } from '../oracle/reply.js'
+import { subsetsOf } from '../oracle/scopes.js'
 import { EVERYTHING } from '../oracle/selection.js'
 import { highest, viewsSeenBy } from '../oracle/views.js'
+import { objectIn } from './support.js'
 
 const VALUES = 3
 const ATTEMPTS = 5
@@ -24,9 +26,6 @@ function applicationOf(scenario) {
   const paths = scenario.door === 'reply' ? pathsInto(expectedReply(scenario, ['*']).json) : []
   return { ...scenario, paths, route: routeOf(scenario, paths) }
 }
-
-const objectIn = (dialect, properties) =>
-  dialect === 'zod' ? z.object(properties) : { type: 'object', properties }
 
 function pluginOf(application) {
   const { definition, unmarked, naming, door, route, dialect } = application
@@ -43,7 +42,8 @@ function pluginOf(application) {
       resolve: fromRoles(roles)
     })
     const paths = selection && spellSelection(diceOf([], new Set()), selection)
-    const view = door === 'body' ? { write: fixed } : { use: fixed, add, paths }
+    const stored = route.hasStored ? () => undefined : undefined
+    const view = door === 'body' ? { write: fixed, stored } : { use: fixed, add, paths }
     const schema = {
       reply: () => ({ response: { 200: model } }),
       body: () => ({ body: model }),
@@ -58,35 +58,32 @@ function pluginOf(application) {
   }
 }
 
-function combinationsOf(items) {
-  return items.reduce((all, item) => [...all, ...all.map((some) => [...some, item])], [[]])
-}
-
 /** A function that gives the oracle's outcome for some roles, for each value. */
-function oracleOf(application, values, keys) {
+function oracleOf(application, samples, keys) {
   const { route, definition } = application
   const known = new Map()
   return (roles) => {
     const held = roles.flatMap((role) => route.roles[role])
     const own = highest(definition, route.fixed ?? (held.length > 0 ? held : route.defaultView))
     const key = JSON.stringify(own.sort())
-    if (!known.has(key)) known.set(key, outcomesOf(application, own, values, keys))
+    if (!known.has(key)) known.set(key, outcomesOf(application, own, samples, keys))
     return known.get(key)
   }
 }
 
-function outcomesOf(application, own, values, keys) {
+function outcomesOf(application, own, samples, keys) {
   const { door, route, names, definition } = application
+  const world = { ...application, isRoutesOwn: route.fixed !== undefined }
   if (door === 'parameter') {
     const inRoles = Object.values(route.roles).flat()
     const conferred = inRoles.flatMap((view) => (view === '*' ? [] : viewsSeenBy(definition, view)))
     const grantable = names.filter((view) => !conferred.includes(view))
-    return [expectedParameters(application, own, route.add, keys, grantable)]
+    return [expectedParameters(world, own, route.add, keys, grantable)]
   }
-  return values.map((value) =>
+  return samples.map(({ value, stored }) =>
     door === 'body'
-      ? expectedBody({ ...application, value }, own).json
-      : expectedReply({ ...application, value }, own, route.selection ?? EVERYTHING, route.add).json
+      ? expectedBody({ ...world, value }, own, route.hasStored ? stored : undefined).json
+      : expectedReply({ ...world, value }, own, route.selection ?? EVERYTHING, route.add).json
   )
 }
 
@@ -118,12 +115,16 @@ function fitsValues(oracle, combinations) {
 function changeWithEffect(application) {
   const { dice, door, root, route, value } = application
   const values = [value, ...Array.from({ length: VALUES - 1 }, () => valueOf(application, dice))]
+  const samples = values.map((each) => ({
+    value: each,
+    stored: door === 'body' ? storedFor(application, dice, each) : undefined
+  }))
   const keys = door === 'parameter' ? [...root.fields.map(({ key }) => key), 'x-1', 'extra'] : []
-  const combinations = combinationsOf(Object.keys(route.roles))
-  const before = oracleOf(application, values, keys)
+  const combinations = subsetsOf(Object.keys(route.roles))
+  const before = oracleOf(application, samples, keys)
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const change = changed(application)
-    const after = oracleOf(change.application, values, keys)
+    const after = oracleOf(change.application, samples, keys)
     if (!fitsValues(after, combinations)) continue
     const differing = combinations
       .flatMap((roles) =>

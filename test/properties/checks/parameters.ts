@@ -1,33 +1,73 @@
 import assert from 'node:assert/strict'
+import { isDeepStrictEqual } from 'node:util'
 import { declaredFields, wireNameOf } from '../oracle/model.js'
-import { expectedParameters } from '../oracle/parameters.js'
+import { expectedParameters, isWritable, scalarFields } from '../oracle/parameters.js'
 import { server } from './bodies.js'
-import { withApp } from './support.js'
+import { dottedPath, objectIn, sourceOfViews, withApp } from './support.js'
 
-/** The root serves as a querystring on one route, and as the model of a `keyOf` on another. */
+/**
+ * The root serves as a querystring on one route, as the model of a `keyOf` on another, and as that
+ * of the viewer's questions on a third.
+ */
 export async function parametersMatchOracle(scenario) {
-  const { callers, dice, names, root, schema, views } = scenario
+  const { callers, dialect, dice, names, root, schema, views } = scenario
   const fields = declaredFields(root)
   const keys = [...fields.map(({ key }) => key), 'x-1', 'extra']
-  const sorting = { type: 'object', properties: { sort: views.keyOf(schema) } }
+  const sorting = objectIn(dialect, { sort: views.keyOf(schema) })
+  const source = sourceOfViews(scenario, ['the plugin', 'a fixed use', 'a use function'])
+  const add = dice.sometimes(0.2, 'added views') ? [dice.pick(names)] : []
   // Ajv refuses Date and bigint, and validation is not what this tests.
-  const options = { validatorCompiler: () => () => true }
+  const validatorCompiler = () => () => true
+  const response = { 200: { type: 'string' } }
+  let viewer
   const declare = (app) =>
-    app
-      .get('/filter', { ...options, schema: { querystring: schema } }, () => 'passed')
-      .get('/sort', { ...options, schema: { querystring: sorting } }, ({ query }) => query.sort)
+    callers.forEach((held, index) => {
+      const view = { ...source.viewFor(held), add }
+      const options = (querystring) => ({
+        view,
+        validatorCompiler,
+        schema: { querystring, response }
+      })
+      app
+        .get(`/${index}/filter`, options(schema), () => 'passed')
+        .get(`/${index}/sort`, options(sorting), ({ query }) => query.sort)
+        .get(`/${index}/viewer`, { view, schema: { response } }, async (request) => {
+          viewer = await request.viewer()
+          return ''
+        })
+    })
   await withApp(scenario, { server, declare }, async (send) => {
-    for (const held of callers) {
-      const { refused, sorts } = expectedParameters(scenario, held, [], keys, names)
+    for (const [index, held] of callers.entries()) {
+      const get = (url, query?) => send(source.resolvedFor(held), { url: `/${index}${url}`, query })
+      const expectedIf = (isRoutesOwn) =>
+        expectedParameters({ ...scenario, isRoutesOwn }, held, add, keys, names)
+      const { refused, sorts } = expectedIf(source.isOwnForReading(held))
+      if (!isDeepStrictEqual(expectedIf(true), expectedIf(false))) {
+        dice.note(`a scope's parameter, with views from ${source.name}`)
+      }
+      const at = (key) => `${held} + ${add} from ${source.name}: ${key}`
       for (const key of keys) {
-        const reply = await send(held, { url: '/filter', query: { [key]: '1' } })
+        const reply = await get('/filter', { [key]: '1' })
         dice.note(refused.includes(key) ? 'parameter refused' : 'parameter allowed')
-        assert.equal(reply.statusCode, refused.includes(key) ? 400 : 200, `${held}: ${key}`)
+        assert.equal(reply.statusCode, refused.includes(key) ? 400 : 200, at(key))
       }
       for (const sort of fields.map((field) => wireNameOf(scenario, field))) {
-        const reply = await send(held, { url: '/sort', query: { sort } })
-        if (Object.hasOwn(sorts, sort)) assert.equal(reply.body, sorts[sort], `${held}: ${sort}`)
-        else assert.equal(reply.statusCode, 400, `${held}: ${sort}`)
+        const reply = await get('/sort', { sort })
+        if (Object.hasOwn(sorts, sort)) assert.equal(reply.body, sorts[sort], at(sort))
+        else assert.equal(reply.statusCode, 400, at(sort))
+      }
+
+      await get('/viewer')
+      const forBodies = { ...scenario, isRoutesOwn: source.isOwnForWriting(held) }
+      for (const { key } of scalarFields(scenario)) {
+        const path = dottedPath([key])
+        const answers = [viewer.canRead(schema, path), viewer.canWrite(schema, path)]
+        const isSent = Object.values(sorts).includes(key)
+        assert.deepEqual(
+          answers,
+          [isSent, isWritable(forBodies, held, key)],
+          `${answers}, ${at(key)}`
+        )
       }
     }
   })

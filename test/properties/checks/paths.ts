@@ -53,7 +53,10 @@ export async function fieldsMatchPaths(scenario) {
       scenario.paths = paths
       const reply = await send(held, withFields(paths))
       assert.equal(reply.statusCode, 200, reply.body)
-      assert.deepEqual(parseExactly(reply.body), writerOf(scenario, held, { paths }).project(value))
+      assert.deepEqual(
+        parseExactly(reply.body),
+        await writerOf(scenario, held, { paths }).projectAsync(value)
+      )
     }
   })
 }

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import Fastify from 'fastify'
+import * as z from 'zod'
 import fastifyViews from '../../../lib/index.js'
 import { markersIn } from '../generate/markers.js'
 
@@ -73,6 +74,33 @@ export async function withApp(scenario, { plugin = {}, server = {}, declare }, t
     })
   } finally {
     await app.close()
+  }
+}
+
+export const objectIn = (dialect, properties) =>
+  dialect === 'zod' ? z.object(properties) : { type: 'object', properties }
+
+export const dottedPath = (keys) => keys.map((key) => key.replace(/[\\.]/g, '\\$&')).join('.')
+
+/**
+ * Picks where a caller's views come from. `viewFor` gives the route's options for them, and
+ * `resolvedFor` what the plugin's resolver gives, which is every view wherever it must not count.
+ */
+export function sourceOfViews({ dice }, names) {
+  const name = dice.pick(names)
+  dice.note(`views from ${name}`)
+  const option = /use|write/.exec(name)?.[0]
+  const isFixed = name.includes('fixed')
+  // A fixed option names at least one view.
+  const isOwn = (held) => option !== undefined && !(isFixed && held.length === 0)
+  // A fixed `use` is meant for the reply, and never opens a body.
+  const isOwnForWriting = (held) => isOwn(held) && name !== 'a fixed use'
+  return {
+    name,
+    viewFor: (held) => (isOwn(held) ? { [option]: isFixed ? held : () => held } : {}),
+    resolvedFor: (held) => (isOwnForWriting(held) ? ['*'] : held),
+    isOwnForReading: (held) => isOwn(held) && option === 'use',
+    isOwnForWriting
   }
 }
 

@@ -1,8 +1,10 @@
 // Edits to a generated application: a world as in `scenario.ts`, with the `route` that serves it.
+import { nodesOf } from '../oracle/model.js'
+import { scopesOf } from '../oracle/scopes.js'
 import { viewsSeenBy } from '../oracle/views.js'
 import { someViews } from './hierarchy.js'
 import { selectionFrom } from './path-spec.js'
-import { accessMark, accessRule, nestedView } from './rules.js'
+import { accessMark, accessRule, GRANT_RULES, nestedView } from './rules.js'
 
 /** The options of the plugin and of the route. Every view has a role, and one role holds `'*'`. */
 export function routeOf({ dice, names, door }, paths) {
@@ -11,6 +13,7 @@ export function routeOf({ dice, names, door }, paths) {
     roles: Object.fromEntries([...names, '*'].map((view, index) => [`R${index}`, [view]])),
     defaultView: dice.chance(0.3) ? someViews(dice, names) : [],
     fixed: dice.chance(0.1) ? someViews(dice, names) : undefined,
+    hasStored: isBody && dice.chance(0.7),
     add: !isBody && dice.chance(0.2) ? someViews(dice, names) : [],
     selection: paths.length > 0 && dice.chance(0.15) ? selectionFrom(dice, paths) : undefined
   }
@@ -19,17 +22,6 @@ export function routeOf({ dice, names, door }, paths) {
 export function copyOf(application) {
   const { root, definitions, definition, route } = application
   return { ...application, ...structuredClone({ root, definitions, definition, route }) }
-}
-
-/** Every node of a model. */
-function nodesOf({ root, definitions }) {
-  const nodes = new Set([root, ...Object.values(definitions)])
-  for (const { item, inner, rest, pattern, items, branches, members, fields, entries } of nodes) {
-    const named = [pattern, ...(fields ?? []), ...(entries ?? [])].map((each) => each?.node)
-    const children = [item, inner, rest, items, branches, members, named].flat()
-    for (const child of children) if (child) nodes.add(child)
-  }
-  return [...nodes]
 }
 
 function partsOf(application) {
@@ -42,6 +34,7 @@ function partsOf(application) {
   const isShared = (field) =>
     members.filter((member) => member.fields.some(({ key }) => key === field.key)).length > 1
   const free = objects.filter((object) => !inOverlap.includes(object))
+  const inEntries = nodes.flatMap(({ entries = [] }) => entries.map(({ node }) => node))
   const mixed = objects.flatMap(({ mixin = {} }) => Object.values(mixin))
   return {
     nodes,
@@ -52,6 +45,8 @@ function partsOf(application) {
     plainFields: free
       .flatMap((object) => object.fields)
       .filter((field) => !field.isTag && !isShared(field) && field.node.kind !== 'byView'),
+    // Nor does it give the other objects a grant that is not scoped.
+    grantable: free.filter((object) => !members.includes(object) && !inEntries.includes(object)),
     openable: free.filter((object) => !object.derivation && !members.includes(object))
   }
 }
@@ -123,8 +118,32 @@ const CHANGES = {
   ],
   grant: [
     ({ objects }) => objects.filter(({ model }) => model.grant),
-    (it) => delete it.model.grant
+    ({ model }) => GRANT_RULES.forEach((rule) => delete model[rule])
   ],
+  'no longer scoped': [
+    ({ grantable }) => grantable.filter(({ model }) => model.scoped),
+    ({ model }) => delete model.scoped
+  ],
+  'now scoped': [
+    ({ grantable }) => grantable.filter(({ model }) => !model.scoped),
+    ({ model }, { dice, names, nextId }) => {
+      model.grant ??= nextId()
+      model.grants ??= someViews(dice, names, 3)
+      model.scoped = true
+    }
+  ],
+  grants: [
+    ({ objects }) => objects.filter(({ model }) => model.grant),
+    ({ model }, { dice, names }) => (model.grants = someViews(dice, names, 3))
+  ],
+  'a scope lost in a copy': [
+    ({ nodes }, { dialect }) =>
+      nodes.filter(
+        (node) => dialect === 'typebox' && node.spelling === 'allOf' && scopesOf(node).length > 0
+      ),
+    (node) => (node.spelling = 'Composite')
+  ],
+  stored: [(_, { route }) => [route], (route) => (route.hasStored = !route.hasStored)],
   'readOnly or writeOnly': [
     ({ fields }) => fields.filter(({ node }) => node.kind !== 'byView'),
     (field, { door }) => {
@@ -189,27 +208,58 @@ const CHANGES = {
 }
 
 const NOT_FOR = {
-  reply: ['write'],
-  body: ['as', 'when', 'grant', 'add', 'paths'],
-  parameter: ['write', 'as', 'paths', 'a mark on a variant or a catch-all']
+  reply: ['write', 'stored'],
+  body: ['as', 'when', 'add', 'paths'],
+  parameter: [
+    'write',
+    'stored',
+    'a scope lost in a copy',
+    'as',
+    'paths',
+    'a mark on a variant or a catch-all'
+  ]
 }
 /** These need a part that few applications have, so they are picked more often where it is. */
-const RARE = ['pattern', 'one entry less', 'unmarked', 'grant', 'when', 'compute', 'naming']
+const RARE = [
+  'a scope lost in a copy',
+  'pattern',
+  'one entry less',
+  'unmarked',
+  'grant',
+  'when',
+  'compute',
+  'naming'
+]
 
-const kindsFor = (door) => Object.keys(CHANGES).filter((kind) => !NOT_FOR[door].includes(kind))
+const ABOUT_SCOPES = [
+  'no longer scoped',
+  'now scoped',
+  'grants',
+  'a scope lost in a copy',
+  'stored'
+]
+
+/** A change to a scope shows only where grants are common, so those have properties of their own. */
+function kindsFor({ door, changesScopes }) {
+  const kinds = Object.keys(CHANGES).filter(
+    (kind) => ABOUT_SCOPES.includes(kind) === Boolean(changesScopes)
+  )
+  return kinds.filter((kind) => !NOT_FOR[door].includes(kind))
+}
 
 /** The kinds of change whose effect even a short run must see. */
-export function changesFor(door) {
-  const kinds = kindsFor(door).filter((kind) => !RARE.includes(kind))
+export function changesFor(profile) {
+  const kinds = kindsFor(profile).filter((kind) => !RARE.includes(kind))
   return kinds.map((kind) => `changed: ${kind}`)
 }
 
 /** Makes one random change to a copy of an application. */
 export function changed(application) {
   const copy = copyOf(application)
-  const { dice, door } = copy
+  const { dice } = copy
   const parts = partsOf(copy)
-  const kinds = kindsFor(door).filter((name) => CHANGES[name][0](parts, copy).length > 0)
+  const kinds = kindsFor(copy).filter((name) => CHANGES[name][0](parts, copy).length > 0)
+  if (kinds.length === 0) return { application: copy }
   const kind = dice.weighted(Object.fromEntries(kinds.map((it) => [it, RARE.includes(it) ? 3 : 1])))
   const [placesIn, apply] = CHANGES[kind]
   apply(dice.pick(placesIn(parts, copy)), copy)
@@ -233,6 +283,7 @@ export function rewritten(application) {
   for (const mark of new Set([...marks, ...objects.map(({ model }) => model)])) {
     for (const rule of ['read', 'write']) if (rule in mark) mark[rule] = respell(mark[rule])
     mark.except?.reverse()
+    mark.grants?.reverse()
     if (Array.isArray(mark.as)) mark.as = withAncestors(mark.as)
     else if (typeof mark.as === 'object') {
       mark.as = Object.fromEntries(Object.entries(mark.as).reverse())

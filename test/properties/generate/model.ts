@@ -1,7 +1,7 @@
 // Models as plain data. `schema.ts` spells them for the library, and the oracle reads them as is.
 // Every node has a `kind` and its `marks`, innermost first.
 import { isMarked } from '../oracle/access.js'
-import { marksOf } from '../oracle/model.js'
+import { marksOf, nodesOf } from '../oracle/model.js'
 import { viewsSeenBy } from '../oracle/views.js'
 import { someViews } from './hierarchy.js'
 import {
@@ -11,6 +11,7 @@ import {
   canShut,
   modelRules,
   nestedView,
+  scopeRules,
   wireName
 } from './rules.js'
 
@@ -21,18 +22,39 @@ const AWKWARD_KEYS = ['a.b', 'a,b(c)', '*', '-x', '#', ' a ', `"it's"`, 'a\\b', 
 const KEYWORD_KEYS = ['type', 'properties', 'required', 'x-view', 'default', 'length']
 const INHERITED_KEYS = ['constructor', 'toString', 'hasOwnProperty']
 
+const ROOTS = { object: 8, array: 1, intersection: 1, tagged: 1, overlapping: 1 }
 const LOWERCASE_KEY = '^[a-z]'
 
 const node = (kind, parts = {}) => ({ kind, marks: [], ...parts })
 const marked = (inner, marks) => ({ ...inner, marks: [...inner.marks, ...marks] })
+const isOptional = (world) => world.dice.chance(0.35) || Boolean(world.takesAnyQuery)
 const isTypeBox = (world) => world.dialect === 'typebox'
 
 export function rootModel(world) {
   const { dice } = world
-  if (world.isFlat) return object(world, 0)
-  const shape = dice.weighted({ object: 8, array: 1, intersection: 1, tagged: 1, overlapping: 1 })
+  if (world.isFlat) return SHAPES[dice.weighted(world.roots ?? { object: 1 })](world, 0)
+  const shape = dice.weighted(world.roots ?? ROOTS)
   const root = SHAPES[shape](world, 3)
+  dice.note(`root: ${shape}`)
   return world.rows ? node('array', { item: root }) : root
+}
+
+/** A scope changes nothing unless a mark asks for a view that it lists, which chance seldom gives. */
+export function aimScopes(world) {
+  const { dice } = world
+  const lists = {}
+  for (const { model, fields, marks } of nodesOf(world).filter((each) => each.model?.scoped)) {
+    const rules = [...fields.flatMap((each) => each.node.marks), ...marks, model]
+    const asked = rules
+      .flatMap(({ read, write, except }) =>
+        [read, except, world.direction === 'write' && write].flat()
+      )
+      .filter((rule) => typeof rule === 'string')
+    const more = asked.length > 0 && dice.chance(0.8) ? [dice.pick(asked)] : []
+    // Branches that share a grant keep one list.
+    lists[model.grant] ??= new Set([...more, ...model.grants])
+    model.grants = [...lists[model.grant]]
+  }
 }
 
 function anyModel(world, depth) {
@@ -48,6 +70,7 @@ function forgotten() {
 }
 
 function scalar(world) {
+  if (world.takesAnyQuery) return node('string', { isNative: false })
   const stored = world.direction === 'read' ? 1 : 0
   const weights = { string: 8, integer: 2, number: 1, boolean: 1, literal: 1, enum: 1, any: 1 }
   return node(world.dice.weighted({ ...weights, date: stored, bigint: stored }), {
@@ -81,7 +104,7 @@ function storedField(world, key, inner) {
   return {
     key,
     node: marked(inner, accessMarks(world, 0.45, 'field mark')),
-    optional: dice.chance(0.35),
+    optional: isOptional(world),
     ...(flag !== 'none' && { [dice.note(flag)]: true })
   }
 }
@@ -89,7 +112,7 @@ function storedField(world, key, inner) {
 function field(world, key, depth) {
   const { dice } = world
   if (!world.nothingHidden && dice.sometimes(0.06, 'byView')) {
-    return { key, node: byView(world, depth), optional: dice.chance(0.35) }
+    return { key, node: byView(world, depth), optional: isOptional(world) }
   }
   const made = storedField(world, key, anyModel(world, depth - 1))
   if (made.node.kind === 'string' && dice.sometimes(0.2, 'default')) {
@@ -116,7 +139,8 @@ function field(world, key, depth) {
 
 function byView(world, depth) {
   const { dice, definition } = world
-  const stored = dice.chance(0.5) ? plainObject(world, depth - 1) : node('string')
+  const stored =
+    dice.chance(0.5) && !world.takesAnyQuery ? plainObject(world, depth - 1) : node('string')
   // Those that see the most come first, so that every entry can win.
   const reach = (view) => viewsSeenBy(definition, view).length
   const order = someViews(dice, world.names, 3).sort((a, b) => reach(b) - reach(a))
@@ -185,7 +209,8 @@ function object(world, depth, firstFields = []) {
 function openings(world, depth) {
   const { dice } = world
   const catchAll = () => held(world, Math.min(depth, 2), 'mark on a catch-all')
-  const kind = dice.weighted({ silent: 10, closed: 2, open: 2, 'typed catch-all': 1, pattern: 1 })
+  const closed = world.takesAnyQuery ? 0 : 2
+  const kind = dice.weighted({ silent: 10, closed, open: 2, 'typed catch-all': 1, pattern: 1 })
   dice.note(kind)
   if (kind === 'closed') return { isClosed: true }
   if (kind === 'open') return { rest: node('any', { isTrue: true }) }
@@ -210,17 +235,36 @@ function mixin(world, target) {
 function intersection(world, depth) {
   const { dice } = world
   const keys = keyPool(world, true)
-  const shared = dice.sometimes(0.5, 'key in several members') ? [dice.take(keys)] : []
+  // Only the helpers note a model's rules on its fields, and a spread keeps one of two equal keys.
+  const spread = world.rawKeywords ? 0 : isTypeBox(world) ? 1 : 4
+  const spelling = dice.note(
+    dice.weighted({ allOf: 2, Composite: isTypeBox(world) ? 2 : 0, spread })
+  )
+  const isShared = spelling !== 'spread' && dice.sometimes(0.5, 'key in several members')
+  const shared = isShared ? [dice.take(keys)] : []
   const members = dice.times(2, 3, () => {
     const common = shared.map((key) => storedField(world, key, node('string')))
     const member = objectOf(world, [...fieldsFrom(world, keys, depth - 1, 2), ...common])
+    Object.assign(member.model, scopeRules(world, 'scope on a member', 0.25))
     return marked(member, accessMarks(world, 0.25, 'mark on a member'))
   })
-  const spelling = dice.note(isTypeBox(world) && dice.chance(0.5) ? 'Composite' : 'allOf')
+  const scoped = members.filter(({ model }) => model.scoped)
+  if (scoped.length > 0) dice.note(`scope in ${spelling}`)
+  if (scoped.length > 1 && spelling === 'allOf') dice.note('several scopes of one object')
   return node('intersection', { members, spelling })
 }
 
-const variant = (world, branch) => marked(branch, accessMarks(world, 0.2, 'mark on a variant'))
+/** Sometimes gives all the branches one scope. With `isScopedWhole`, it is spelled on the union. */
+function unionOf(world, style, branches, parts = {}) {
+  const hasGrant = branches.some(({ model }) => model.grant)
+  const scope = hasGrant ? {} : scopeRules(world, 'one scope for all branches')
+  for (const { model } of branches) Object.assign(model, structuredClone(scope))
+  const isScopedWhole = Boolean(scope.scoped) && world.dice.sometimes(0.4, 'scope on a union')
+  return node('union', { style, branches, isScopedWhole, ...parts })
+}
+
+const variant = (world, branch) =>
+  marked(branch, accessMarks(world, branch.model?.scoped ? 0.5 : 0.2, 'mark on a variant'))
 
 function tagged(world, depth) {
   const { dice } = world
@@ -230,7 +274,7 @@ function tagged(world, depth) {
     return variant(world, object(world, depth - 1, [{ key: 'kind', node: tag, isTag: true }]))
   })
   const isOneOf = !isTypeBox(world) && dice.sometimes(0.5, 'oneOf')
-  return node('union', { style: 'tagged', branches, isOneOf })
+  return unionOf(world, 'tagged', branches, { isOneOf })
 }
 
 /** Objects that differ only in required keys and in marks, so that one value can fit several. */
@@ -248,9 +292,11 @@ function overlapping(world, depth) {
     }))
     const rest =
       canBeOpen && dice.sometimes(0.15, 'open branch') ? node('any', { isTrue: true }) : undefined
-    return variant(world, objectOf(world, [{ ...own, isTelling: true }, ...common], { rest }))
+    const branch = objectOf(world, [{ ...own, isTelling: true }, ...common], { rest })
+    Object.assign(branch.model, scopeRules(world, 'scope on an overlapping branch', 0.15))
+    return variant(world, branch)
   })
-  return node('union', { style: 'overlapping', branches })
+  return unionOf(world, 'overlapping', branches)
 }
 
 function condition({ dice, nothingHidden, nextId }) {
@@ -297,6 +343,12 @@ function reference(world, depth) {
   const name = `Model${world.nextId()}`
   const links = dice.sometimes(0.6, 'recursion') ? [linkTo(world, name)] : []
   const target = object(world, depth - 1, links)
+  if (links.length > 0 && target.model.scoped) {
+    dice.note('recursive scope')
+    // A mixin finds its target by identity, which a copy for the scope would not have.
+    const canWrap = ['Recursive', 'lazy'].includes(world.referenceStyle) && !target.mixin
+    target.isScopedWhole = canWrap && dice.sometimes(0.6, 'scope on a whole recursive model')
+  }
   // In Zod, a self-reference is the marked schema itself, where JSON Schema's means the model.
   const chance = world.dialect === 'zod' && links.length > 0 ? 0 : 0.1
   definitions[name] = marked(target, accessMarks(world, chance, 'mark on a definition'))
@@ -313,7 +365,21 @@ function linkTo(world, name) {
   return link
 }
 
+/** A model that is likely to have a grant, for the shapes in which a body holds its records. */
+const entity = (world, depth) =>
+  SHAPES[world.dice.weighted({ object: 6, intersection: 1, tagged: 1, nullable: 1 })](world, depth)
+
+function wrapped(world, depth, model = {}) {
+  const keys = keyPool(world)
+  const holding = () => storedField(world, world.dice.take(keys), entity(world, depth - 1))
+  return objectOf(world, world.dice.times(1, 2, holding), { model })
+}
+
 const SHAPES = {
+  wrapped,
+  nested: (world, depth) => wrapped(world, depth, scopeRules(world, 'scoped', 1)),
+  list: (world, depth) => node('array', { item: entity(world, depth - 1), least: 2 }),
+  keyed: (world, depth) => node('record', { item: entity(world, depth - 1), least: 2 }),
   object,
   intersection,
   tagged,

@@ -1,4 +1,5 @@
 // Marks as data. `compute`, `when` and `grant` hold an id, under which a value keeps their answer.
+import { isSameScope } from '../oracle/scopes.js'
 import { someViews } from './hierarchy.js'
 
 /** Whether a field may be closed to everyone. What is inside such a field needs no marks. */
@@ -57,11 +58,51 @@ export function wireName(world) {
   return isAwkward ? dice.take(awkwardWireNames) : `wire${world.nextId()}`
 }
 
+/** The rules of a grant. `isLoaded` has it spelled as a `loadGrant`. */
+function grantRules({ dice, names, nextId, loadsGrants }, isScoped) {
+  const isListed = isScoped || dice.sometimes(0.3, 'grants')
+  const loaded = isScoped ? 'scoped loadGrant' : 'loadGrant'
+  return {
+    grant: nextId(),
+    ...(isListed && { grants: someViews(dice, names) }),
+    ...(isScoped && { scoped: true }),
+    ...(loadsGrants && dice.sometimes(0.4, loaded) && { isLoaded: true })
+  }
+}
+
+/** The rules of a scoped grant, or none. `world.scopes` makes them more or less common. */
+export function scopeRules(world, feature, probability = 0.2) {
+  const { dice, nothingHidden, scopes = 1 } = world
+  return !nothingHidden && dice.sometimes(probability * scopes, feature)
+    ? grantRules(world, true)
+    : {}
+}
+
+export const GRANT_RULES = ['grant', 'grants', 'scoped', 'isLoaded']
+
+export const without = (rules, names) =>
+  Object.fromEntries(Object.entries(rules).filter(([name]) => !names.includes(name)))
+
+/**
+ * Splits a union or a recursive model into the `scope` that is spelled around it, and the `rest`.
+ * After a change, the branches of a union may no longer share one.
+ */
+export function scopedWhole(node) {
+  if (!node.isScopedWhole) return undefined
+  const objects = node.branches ?? [node]
+  const [{ model: first }] = objects
+  if (!objects.every(({ model }) => model.scoped && isSameScope(first, model))) return undefined
+  const bare = objects.map((it) => ({ ...it, model: without(it.model, GRANT_RULES) }))
+  const rest = node.branches ? { ...node, branches: bare } : bare[0]
+  return { scope: without(first, ['read', 'write']), rest: { ...rest, isScopedWhole: false } }
+}
+
 export function modelRules(world, canGrant) {
   const { dice } = world
+  const isUnscoped = canGrant && dice.sometimes(0.2, 'grant')
   return {
     ...(dice.sometimes(0.2, 'model read') && { read: accessRule(world) }),
     ...(dice.sometimes(0.12, 'model write') && { write: accessRule(world) }),
-    ...(canGrant && dice.sometimes(0.2, 'grant') && { grant: world.nextId() })
+    ...(isUnscoped ? grantRules(world, false) : canGrant && scopeRules(world, 'scoped', 0.25))
   }
 }

@@ -2,8 +2,9 @@ import { defineViews } from '../../../lib/index.js'
 import { diceOf } from './dice.js'
 import { heldViews, hierarchy } from './hierarchy.js'
 import { markerSource } from './markers.js'
-import { rootModel } from './model.js'
+import { aimScopes, rootModel } from './model.js'
 import { spellModel } from './schema.js'
+import { storedFor } from './stored.js'
 import { valueOf } from './value.js'
 
 const NAMINGS = ['snake_case', 'kebab-case', 'PascalCase', 'camelCase', (key) => `${key}_out`]
@@ -15,7 +16,8 @@ const REFERENCE_STYLES = {
 
 /**
  * Views, a model, a value and two callers. `direction` is 'read' or 'write'; `rows` makes the root
- * an array; `nothingHidden` keeps to marks that change nothing for '*'.
+ * an array, and `roots` weighs its other shapes; `nothingHidden` keeps to marks that change nothing
+ * for '*'; `hasStored` gives a body its stored value; `loadsGrants` is for a check that can wait.
  */
 export function scenarioOf([modelTape, valueTape], reached, profile) {
   const dice = diceOf(modelTape, reached)
@@ -50,15 +52,19 @@ export function scenarioOf([modelTape, valueTape], reached, profile) {
     nextId: () => ++lastId
   }
   world.root = rootModel(world)
+  aimScopes(world)
 
   const valueDice = diceOf(valueTape, reached)
   const views = defineViews(definition, { unmarked })
+  const callers = [heldViews(valueDice, names), heldViews(valueDice, names)]
+  const value = valueOf(world, valueDice)
   return {
     ...world,
     ...spellModel(world, views),
     views,
     dice: valueDice,
-    callers: [heldViews(valueDice, names), heldViews(valueDice, names)],
-    value: valueOf(world, valueDice)
+    callers,
+    value,
+    stored: profile.hasStored ? storedFor(world, valueDice, value) : undefined
   }
 }

@@ -1,10 +1,13 @@
 // Spells a generated model as TypeBox or as plain JSON Schema.
 import { Type } from '@sinclair/typebox'
 import { ANSWERS } from '../oracle/model.js'
+import { scopedWhole, without } from './rules.js'
 import { spellInZod } from './zod.js'
 
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]))
+
+const propertiesOf = (objects) => Object.assign({}, ...objects.map((each) => each.properties))
 
 const typeBox = {
   string: () => Type.String(),
@@ -21,8 +24,10 @@ const typeBox = {
   record: ({ item }, spell) => Type.Record(Type.String(), spell(item)),
   nullable: ({ inner }, spell) => Type.Union([spell(inner), Type.Null()]),
   union: ({ branches }, spell) => Type.Union(branches.map(spell)),
-  intersection: ({ members, spelling }, spell) =>
-    (spelling === 'Composite' ? Type.Composite : Type.Intersect)(members.map(spell))
+  intersection({ members, spelling }, spell) {
+    if (spelling === 'spread') return Type.Object(propertiesOf(members.map(spell)))
+    return (spelling === 'Composite' ? Type.Composite : Type.Intersect)(members.map(spell))
+  }
 }
 
 const plain = {
@@ -44,7 +49,12 @@ const plain = {
   }),
   record: ({ item }, spell) => ({ type: 'object', additionalProperties: spell(item) }),
   union: ({ branches, isOneOf }, spell) => ({ [isOneOf ? 'oneOf' : 'anyOf']: branches.map(spell) }),
-  intersection: ({ members }, spell) => ({ allOf: members.map(spell) }),
+  intersection({ members, spelling }, spell) {
+    const objects = members.map(spell)
+    if (spelling === 'allOf') return { allOf: objects }
+    const required = objects.flatMap((each) => each.required)
+    return { type: 'object', properties: propertiesOf(objects), required }
+  },
   nullable({ inner, spelling }, spell) {
     const schema = spell(inner)
     // A copy would no longer be the target of its mixin, and null is in no enum.
@@ -65,10 +75,22 @@ export function spellModel(world, views?) {
   const computed = []
   const inline = {}
 
+  const answer = (id) => (parent) => parent[ANSWERS][id]
+  const grantFunctions = {}
+
+  /** Models that share a grant must share its function too. */
+  function grantOf({ grant, isLoaded }) {
+    const loadGrant = async (records) => {
+      world.dice.note('a grant was loaded')
+      return records.map(answer(grant))
+    }
+    return (grantFunctions[grant] ??= isLoaded ? { loadGrant } : { grant: answer(grant) })
+  }
+
   function rulesOf(mark) {
-    const answer = (id) => (parent) => parent[ANSWERS][id]
+    if (mark.grant) return { ...without(mark, ['grant', 'isLoaded']), ...grantOf(mark) }
     const rules = mapValues(mark, (rule, name) => {
-      if (name === 'when' || name === 'grant') return answer(rule)
+      if (name === 'when') return answer(rule)
       if (name !== 'compute') return rule
       return (parent) => {
         computed.push(rule)
@@ -131,11 +153,12 @@ export function spellModel(world, views?) {
     if (referenceStyle === '$defs') return { $ref: `#/$defs/${name}` }
     if (referenceStyle !== 'Recursive') return isTypeBox ? Type.Ref(name) : { $ref: `${name}#` }
     if (!inline[name]) {
+      const { scope = {}, rest = definitions[name] } = scopedWhole(definitions[name]) ?? {}
       const body = (self) => {
         inline[name] = self
-        return spell(definitions[name])
+        return spell(rest)
       }
-      inline[name] = Type.Recursive(body, { $id: name })
+      inline[name] = withModel(Type.Recursive(body, { $id: name }), scope)
     }
     // A mark on a copy that has the `$id` looks like a mark on the definition.
     return marks.length > 0 && !isSelf ? Type.Unsafe({ allOf: [inline[name]] }) : inline[name]
@@ -144,6 +167,8 @@ export function spellModel(world, views?) {
   function bare(node) {
     if (node.kind === 'object') return object(node)
     if (node.kind === 'reference') return reference(node)
+    const whole = scopedWhole(node)
+    if (whole) return withModel(bare(whole.rest), whole.scope)
     if (node.kind !== 'byView') return (isTypeBox ? typeBox : plain)[node.kind](node, spell)
     return views.byView(Object.fromEntries(node.entries.map((e) => [e.view, spell(e.node)])))
   }

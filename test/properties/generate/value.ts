@@ -7,6 +7,17 @@ const TEXT_ENDINGS = ['', '', '', '"\\', '\n\u2028', '</a>&', '\u0000😀']
 const RECORD_KEYS = ['one', 'twoWords', 'id', 'a.b', '"', 'constructor', '__proto__']
 const MAX_LINKS = 2
 
+/** What the grants of an object give for one record. */
+export function grantResults({ names, door }, dice, node) {
+  const models = (node.members ?? [node]).map(({ model }) => model)
+  // In a lock file's test the list of views may change, so a result is not bound to it.
+  const viewsOf = ({ grants }) =>
+    someViews(dice, grants && !(door && dice.chance(0.5)) ? grants : names)
+  return Object.fromEntries(
+    models.filter(({ grant }) => grant && dice.chance(0.7)).map((it) => [it.grant, viewsOf(it)])
+  )
+}
+
 export function valueOf(world, dice) {
   const { markers } = world
   const isStored = world.direction === 'read'
@@ -37,12 +48,14 @@ export function valueOf(world, dice) {
     bigint: () => BigInt(markers.number()) * 10n ** 12n + 1n,
     any: () => dice.pick([text, () => ({ id: text(), list: [markers.number(), null] })])(),
     nullable: ({ inner }, place) => (dice.sometimes(0.25, 'null') ? null : make(inner, place)),
-    array: ({ item }, place) =>
-      collected(dice.chance(0.1) ? [] : dice.times(1, 2, () => make(item, place))),
+    array: ({ item, least = 1 }, place) =>
+      collected(dice.chance(0.1) ? [] : dice.times(least, least + 1, () => make(item, place))),
     tuple: ({ items }, place) => items.map((item) => make(item, { ...place, isWatched: false })),
-    record: ({ item }, place) =>
+    record: ({ item, least = 1 }, place) =>
       mapped(
-        Object.fromEntries(dice.times(1, 2, () => [dice.pick(RECORD_KEYS), make(item, place)]))
+        Object.fromEntries(
+          dice.times(least, least + 1, () => [dice.pick(RECORD_KEYS), make(item, place)])
+        )
       ),
     byView: ({ stored }, place) => make(stored, { ...place, isByView: true }),
     object: objectOf,
@@ -80,8 +93,7 @@ export function valueOf(world, dice) {
     const fields = declaredFields(node)
     const answers = {}
     const entries = fields.flatMap((field) => fieldEntries(field, fields, place, answers))
-    const { grant } = node.model ?? {}
-    if (grant && dice.chance(0.7)) answers[grant] = someViews(dice, world.names)
+    if (isStored) Object.assign(answers, grantResults(world, dice, node))
     const data = Object.fromEntries([...extraEntries(node, fields, place), ...entries])
     return isStored ? Object.assign(data, { [ANSWERS]: answers }) : data
   }

@@ -1,5 +1,6 @@
 // Spells a generated model in Zod.
 import * as z from 'zod'
+import { scopedWhole } from './rules.js'
 
 const kinds = {
   string: () => z.string(),
@@ -17,12 +18,17 @@ const kinds = {
   nullable: ({ inner }, spell) => spell(inner).nullable(),
   union: ({ branches, isOneOf }, spell) =>
     isOneOf ? z.discriminatedUnion('kind', branches.map(spell)) : z.union(branches.map(spell)),
-  intersection: ({ members }, spell) => members.map(spell).reduce((left, right) => left.and(right))
+  intersection({ members, spelling }, spell) {
+    const objects = members.map(spell)
+    if (spelling === 'allOf') return objects.reduce((left, right) => left.and(right))
+    return z.object(Object.assign({}, ...objects.map(({ shape }) => shape)))
+  }
 }
 
 export function spellInZod(world, views, rulesOf) {
   const mixins = []
   const named = {}
+  const selves = {}
 
   function withMark(schema, mark) {
     const rules = rulesOf(mark)
@@ -48,7 +54,9 @@ export function spellInZod(world, views, rulesOf) {
 
   function bare(node) {
     if (node.kind === 'object') return object(node)
-    if (node.kind === 'reference') return z.lazy(() => named[node.name])
+    if (node.kind === 'reference') return z.lazy(() => (node.isSelf ? selves : named)[node.name])
+    const whole = scopedWhole(node)
+    if (whole) return views.model(bare(whole.rest), rulesOf(whole.scope))
     if (node.kind !== 'byView') return kinds[node.kind](node, spell)
     return views.byView(Object.fromEntries(node.entries.map((e) => [e.view, spell(e.node)])))
   }
@@ -58,7 +66,9 @@ export function spellInZod(world, views, rulesOf) {
   }
 
   for (const [name, definition] of Object.entries(world.definitions)) {
-    named[name] = spell(definition)
+    const { scope, rest = definition } = scopedWhole(definition) ?? {}
+    selves[name] = spell(rest)
+    named[name] = scope ? views.model(selves[name], rulesOf(scope)) : selves[name]
   }
   return { schema: spell(world.root), references: [], mixins }
 }

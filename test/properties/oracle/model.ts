@@ -75,6 +75,17 @@ export function catchAllField({ pattern, rest, model }, key) {
   return node && { key, node, model, memberMarks: [], isExtra: true }
 }
 
+/** Every node of a model. */
+export function nodesOf({ root, definitions }) {
+  const nodes = new Set([root, ...Object.values(definitions)])
+  for (const { item, inner, rest, pattern, items, branches, members, fields, entries } of nodes) {
+    const named = [pattern, ...(fields ?? []), ...(entries ?? [])].map((each) => each?.node)
+    const children = [item, inner, rest, items, branches, members, named].flat()
+    for (const child of children) if (child) nodes.add(child)
+  }
+  return [...nodes]
+}
+
 export function hasType(node, value) {
   if (node.kind === 'string') return typeof value === 'string'
   if (node.kind === 'integer') return typeof value === 'number'

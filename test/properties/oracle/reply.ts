@@ -11,6 +11,16 @@ import {
   wireNameOf
 } from './model.js'
 import { HIDDEN, isShown, less, OMITTED, toJson } from './outcome.js'
+import {
+  given,
+  hasLostScope,
+  inside as insideScopes,
+  isSameScope,
+  scopesOf,
+  subsetsOf,
+  unscopedGrantOf,
+  withGrant
+} from './scopes.js'
 import { canHaveFields, EVERYTHING, within } from './selection.js'
 import { callerOf, holding, nestedCaller } from './views.js'
 
@@ -35,9 +45,23 @@ function fits(node, value) {
   )
 }
 
-/** `{ json, computed }`: the reply, undefined if its root is hidden, and the computes that may run. */
+/**
+ * `{ json, computed }`: the reply, undefined if its root is hidden, and the computes that may run.
+ * With `hasRivalScope`, a value also fits a branch whose scoped grant was not asked.
+ * With `world.asksNoScope`, every row is taken to be of the tenant that the route's views are for.
+ */
 export function expectedReply(world, views, selection = EVERYTHING, added = []) {
   const computed = []
+  let hasRivalScope = false
+  const { note } = world.dice
+  const recordOf = (value) => (world.asksNoScope ? undefined : value)
+
+  /** `result` stands in for the answer of the object's own grant. */
+  function entered(caller, node, value, result?) {
+    const scopes = scopesOf(node)
+    if (result) return given(caller, scopes, () => result)
+    return insideScopes(caller, scopes, recordOf(value))
+  }
 
   function write(node, stored, caller, paths) {
     const value = unwrapped(stored)
@@ -90,30 +114,60 @@ export function expectedReply(world, views, selection = EVERYTHING, added = []) 
     return new Map(Object.keys(value).map((key) => [key, { name: key, outcome: outcomeOf(key) }]))
   }
 
-  function union({ style, branches }, value, caller, paths) {
+  /** `enclosing` has the marks of the variants that this union is. */
+  function union({ style, branches }, value, caller, paths, enclosing = []) {
     if (style === 'single') return write(branches[0], value, caller, paths)
-    const outcomes = branches
-      .filter((branch) => fits(branch, value))
-      .map((branch) =>
-        marksAllowReading(caller.atField ?? caller, marksOf(world, branch))
-          ? write(branch, value, caller, paths)
-          : HIDDEN
-      )
-    if (outcomes.length > 1) world.dice.note('value fits several branches')
-    if (outcomes.includes(HIDDEN)) world.dice.note('hidden variant')
+
+    function variant(branch, result?) {
+      const marks = [...enclosing, ...marksOf(world, branch)]
+      if (branch.kind === 'union') return union(branch, value, caller, paths, marks)
+      const judge = caller.atField ?? caller
+      const isAllowed = marksAllowReading(entered(judge, branch, value, result), marks)
+      if (isAllowed !== marksAllowReading(judge, marks)) note('variant decided by a scope')
+      if (!isAllowed) return HIDDEN
+      if (branch.kind === 'object') return object(branch, value, caller, paths, result)
+      return write(branch, value, caller, paths)
+    }
+
+    // Only the grant of the branch that is written is asked.
+    function rival(branch) {
+      const [scope] = scopesOf(branch)
+      if (!scope || world.asksNoScope) return [variant(branch)]
+      const isSame = isSameScope(first.model, scope)
+      note(isSame ? 'overlap with the same scope' : 'overlap with another scope')
+      if (isSame) return [variant(branch)]
+      hasRivalScope = true
+      return subsetsOf(scope.grants).map((result) => variant(branch, result))
+    }
+
+    const [first, ...others] = branches.filter((branch) => fits(branch, value))
+    const outcomes = [variant(first), ...others.flatMap(rival)]
+    if (others.length > 0) note('value fits several branches')
+    if (outcomes.includes(HIDDEN)) note('hidden variant')
     return outcomes.reduce(less)
   }
 
-  function object(node, value, caller, paths) {
-    const granted = value[ANSWERS]?.[node.model?.grant] ?? []
-    const withGrants = holding(caller, [...caller.held, ...granted])
+  function object(node, value, outside, paths, result?) {
+    const granted = unscopedGrantOf(node, value)
+    const isScoped = scopesOf(node).length > 0
+    if (isScoped && outside.isInScope) note('scope in a scope')
+    const caller = {
+      ...entered(outside, node, value, result),
+      ...(isScoped && { isInScope: true })
+    }
+    const withGrants = withGrant(caller, granted)
 
     function outcomeOf(declarations, name) {
       const [field] = declarations
+      const isReadable = canRead(world, caller, declarations)
+      if (isReadable !== canRead(world, outside, declarations)) {
+        const cause = hasLostScope(node) ? 'a lost scope' : 'a scope'
+        note(`${isReadable ? 'opened' : 'closed'} by ${cause}`)
+      }
       const isByView = field.node.kind === 'byView'
       const shape = isByView ? winningEntry(withGrants, field.node) : field.node
       if (!shape || !canRead(world, withGrants, declarations)) return HIDDEN
-      if (!canRead(world, caller, declarations)) world.dice.note('shown by a grant')
+      if (!isReadable) note('shown by a grant')
       const marks = fieldMarks(world, { ...field, node: shape })
       if (marks.some(({ when }) => when && !value[ANSWERS][when])) return HIDDEN
       return selected(field, name, paths, (inside) => {
@@ -131,24 +185,24 @@ export function expectedReply(world, views, selection = EVERYTHING, added = []) 
     }
 
     const fields = declaredFields(node)
-    const result = new Map()
+    const entries = new Map()
     for (const field of fields) {
-      if (result.has(field.key)) continue
+      if (entries.has(field.key)) continue
       const name = wireNameOf(world, field)
       const declarations = fields.filter(({ key }) => key === field.key)
-      result.set(field.key, { name, outcome: outcomeOf(declarations, name) })
+      entries.set(field.key, { name, outcome: outcomeOf(declarations, name) })
     }
     const taken = fields.flatMap((field) => [field.key, wireNameOf(world, field)])
     for (const key of Object.keys(value).filter((key) => !taken.includes(key))) {
       const field = catchAllField(node, key)
-      if (field) result.set(key, { name: key, outcome: outcomeOf([field], key) })
+      if (field) entries.set(key, { name: key, outcome: outcomeOf([field], key) })
     }
-    return result
+    return entries
   }
 
   const { root, value } = world
   const caller = holding(callerOf(world, views), [...views, ...added])
   const isSeen = marksAllowReading(caller, marksOf(world, root))
   const outcome = isSeen ? write(root, value, caller, selection) : HIDDEN
-  return { json: isShown(outcome) ? toJson(outcome) : undefined, computed }
+  return { json: isShown(outcome) ? toJson(outcome) : undefined, computed, hasRivalScope }
 }

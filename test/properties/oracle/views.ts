@@ -12,9 +12,10 @@ export function highest(definition, views) {
   return [...new Set(views)].filter((view) => !isExtended(view))
 }
 
-export function callerOf({ definition }, views) {
+/** With `isRoutesOwn`, the route itself gave the views, and not the plugin's resolver. */
+export function callerOf({ definition, isRoutesOwn }, views) {
   const held = highest(definition, views)
-  return { definition, own: held, held }
+  return { definition, own: held, held, routeViews: isRoutesOwn ? held : undefined }
 }
 
 export function holding(caller, views) {
