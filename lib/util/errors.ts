@@ -1,6 +1,6 @@
 import createError, { type FastifyErrorConstructor } from '@fastify/error'
 import { placeOf } from './suggest.js'
-import { mapValues } from './values.js'
+import { isObject, mapValues } from './values.js'
 
 /** Likely mistakes. Each is a process warning, or an error if the option `strict` is set. */
 const warnings = {
@@ -79,7 +79,7 @@ export const errorCodes = createErrors({
   FST_VIEWS_TOO_DEEP: 'The value contains itself, or nests deeper than %d levels',
   FST_VIEWS_ASYNC_RULE: '"%s" returned a promise, but must be synchronous',
   FST_VIEWS_WRITE_FAILED: 'Cannot write the value: %s',
-  FST_VIEWS_LOAD_FAILED: 'A field could not be loaded',
+  FST_VIEWS_LOAD_FAILED: 'A %s could not be loaded',
   FST_VIEWS_GRANT_FAILED: 'A grant failed on the stored record',
   FST_VIEWS_INVALID_STORED: 'The stored value cannot be matched with the body: %s',
   FST_VIEWS_LOAD_DUE:
@@ -122,6 +122,12 @@ export const errorCodes = createErrors({
 /** Whether `error` was raised by this package, in either of its builds. */
 export function isViewsError(error: unknown): error is Error & { code: string } {
   return error instanceof Error && 'code' in error && String(error.code).startsWith('FST_VIEWS_')
+}
+
+/** Whether Fastify would answer an error with a 4xx status. */
+export function isClientError(error: unknown): boolean {
+  const status = isObject(error) ? Number(error.statusCode ?? error.status) : NaN
+  return status >= 400 && status < 500
 }
 
 /** Whether `error` says that the plugin cannot read a schema, which may be for another validator. */

@@ -1,11 +1,13 @@
 import { errorCodes } from './errors.js'
 import { ignoreRejections } from './rejections.js'
+import { quote } from './suggest.js'
 import { isList, isThenable } from './values.js'
 
-/** A `load` or a `loadGrant`. `subject` names it in the log. */
+/** A `load` or a `loadGrant`. */
 export interface Loader {
   load: (objects: unknown, context: unknown) => unknown
-  subject: string
+  /** The field's name in code. A `loadGrant` has none. */
+  key: string | undefined
 }
 
 /** Calls a loader, and checks that it gives one value for each object. */
@@ -31,8 +33,10 @@ export async function loadFor(
 }
 
 /** The detail is only in the cause, which is logged and not sent. */
-export function loadFailure({ subject }: Loader, problem: string, cause?: unknown): Error {
-  return new errorCodes.FST_VIEWS_LOAD_FAILED({
-    cause: new Error(`${subject} ${problem}`, { cause })
+export function loadFailure({ key }: Loader, problem: string, cause?: unknown): Error {
+  const subject = key === undefined ? 'A loadGrant function' : `The load function of ${quote(key)}`
+  const detail = new Error(`${subject} ${problem}`, { cause })
+  return new errorCodes.FST_VIEWS_LOAD_FAILED(key === undefined ? 'grant' : 'field', {
+    cause: detail
   })
 }

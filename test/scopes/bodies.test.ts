@@ -412,6 +412,17 @@ await t.test('an item never gets the grant of another', async (t) => {
   )
 })
 
+await t.test('stored gets a parsed body, and an invalid one is a 400', async (t) => {
+  const Shifted = model(
+    z.object({ company: z.string().toLowerCase(), iban: field(z.string(), 'admin') }),
+    tenant
+  )
+  const app = await tenantApp(t)
+  app.post('/', taking(z.array(Shifted), { stored: inBodyOrder, onForbidden: 'reject' }), echo)
+  t.strictSame(await received(app, '/', [{ company: 'A', iban: 'DE1' }]), [items[0]])
+  t.equal((await post(app, '/', [{ company: 'a', iban: 7 }, null])).statusCode, 400)
+})
+
 await t.test('stored sees the body of a caller who signed in late', async (t) => {
   const Own = model(
     Type.Object({ company: field(Type.String(), 'owner'), iban: field(Type.String(), 'admin') }),

@@ -88,6 +88,10 @@ await t.test(
       type: 'object',
       properties: { memo: { type: 'string' } }
     })
+    t.strictSame(
+      app.views.report().routes[0].parts[0].fields.map(({ path }) => path),
+      ['inner', 'inner.memo', 'units']
+    )
     t.match(app.views.report().routes[0].parts[0].fields[1], {
       path: 'inner.memo',
       access: { admin: 'conditional', '*': 'always' }

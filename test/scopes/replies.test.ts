@@ -12,6 +12,7 @@ import {
   invoice,
   libraries,
   loadedTenant,
+  ROLES,
   sent,
   tenant,
   tenantApp,
@@ -141,6 +142,27 @@ await t.test('a scope on a recursive model as a whole holds at its self-referenc
     await sent(Order, 'public', { company: 'a', by: 'x', note: { by: 'y' } }),
     { by: 'x', note: { by: 'y' } },
     'a shared part is no self-reference'
+  )
+})
+
+await t.test("a field out of another scoped model is not opened by this one's grant", async (t) => {
+  const ofBuyer = { ...tenant, grant: ({ buyer }) => ROLES[buyer] }
+  const secretIn = (T, key) => T.Object({ [key]: field(T.String(), 'admin') })
+  const zodSecret = (key) => z.object({ [key]: field(z.string(), 'admin') })
+  const [Seller, Buyer] = [model(zodSecret('iban'), tenant), model(zodSecret('budget'), ofBuyer)]
+  const copy = Type.Object({ ...model(secretIn(Type, 'budget'), ofBuyer).properties })
+  const deal = { company: 'a', buyer: 'c', iban: 'DE1', budget: '9' }
+  for (const schema of [
+    Seller.extend(Buyer.shape),
+    Type.Intersect([model(secretIn(Type, 'iban'), tenant), copy])
+  ]) {
+    t.strictSame(await sent(schema, 'public', deal), { iban: 'DE1' })
+  }
+  t.notOk((await sent(Seller.merge(Buyer), 'public', deal)).budget)
+  t.strictSame(
+    await sent(model(copy, tenant), 'public', deal),
+    { budget: '9' },
+    'unless it is marked again'
   )
 })
 

@@ -194,6 +194,13 @@ await t.test('viewer.of with other models', async (t) => {
   Object.assign(circular, { left: circular, right: circular })
   t.ok((await viewer.of(Unit, circular)).canRead('left.right.iban'), 'circular relations end')
 
+  const ofCopy = await viewer.of(Type.Object({ ...Bill.properties }), { company: 'a' })
+  t.strictSame(
+    [ofCopy.views, ofCopy.canRead('iban')],
+    [['public'], false],
+    'a copy has lost the grant'
+  )
+
   await t.rejects(viewer.of(Note, { kind: 'note' }), {
     code: 'FST_VIEWS_GRANT_FAILED',
     statusCode: 500

@@ -2,7 +2,7 @@ import { Memo } from '../../util/cache.js'
 import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import { elementAt } from '../../util/values.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
-import { alternativesOf, type Shape } from '../schema/model.js'
+import { alternativesOf, type ObjectShape } from '../schema/model.js'
 import { grantRulesOf } from '../views/grants.js'
 import type { Counterpart, Node } from '../views/nodes.js'
 import { givenIn, listedIn, viewsInScope, withoutRecord } from '../views/scopes.js'
@@ -15,10 +15,10 @@ export function viewOfRecord(
   stored: Counterpart | undefined,
   record: unknown
 ): { root: Node; views: ViewSet } {
-  const { hierarchy } = compiled.visibility
-  const viewsFor = (shape: Shape): ViewSet => {
-    const listed = listedIn(shape)
-    if (!stored || shape.kind !== 'object') {
+  const { hierarchy, lostScopeOf } = compiled.visibility
+  const viewsFor = (shape: ObjectShape): ViewSet => {
+    const listed = [...listedIn(shape), ...lostScopeOf(shape)]
+    if (!stored) {
       return viewsInScope(caller.held, withoutRecord(listed, caller, hierarchy), hierarchy)
     }
     const scope = { dropped: listed, given: givenIn(shape, stored.granted, hierarchy) }
@@ -39,7 +39,7 @@ export function viewOfRecord(
     root = { ...root, branches: ids.map((id) => elementAt(branches, id)) }
     shapes = root.branches.map(({ shape }) => shape)
   }
-  const objects = shapes.flatMap(alternativesOf).filter(({ kind }) => kind === 'object')
+  const objects = shapes.flatMap(alternativesOf).filter((shape) => shape.kind === 'object')
   const [first = caller.held, ...others] = objects.map(viewsFor)
   const missing = [...first.seen].filter((name) => others.some(({ seen }) => !seen.has(name)))
   return { root, views: hierarchy.without(first, missing) }

@@ -1,11 +1,10 @@
 import { getOrCreate } from '../../util/cache.js'
-import { errorCodes } from '../../util/errors.js'
+import { errorCodes, isClientError } from '../../util/errors.js'
 import { loadFor } from '../../util/load.js'
 import { synchronous } from '../../util/rejections.js'
-import { isObject } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import type { Callback } from '../rules/rules.js'
-import { grantedBy, LOAD_GRANT } from '../views/grants.js'
+import { grantedBy } from '../views/grants.js'
 import type { Granted, GrantRule } from '../views/nodes.js'
 
 /** A stored record, and the grants to ask about it. */
@@ -52,7 +51,7 @@ export class GrantResults {
       return callback(record, this.#context)
     } catch (cause) {
       // A grant that is not scoped may refuse a body with a status of its own, as it could in 0.2.0.
-      if (!isScoped && isObject(cause) && Number(cause.statusCode ?? cause.status) < 500) {
+      if (!isScoped && isClientError(cause)) {
         throw cause
       }
       throw new errorCodes.FST_VIEWS_GRANT_FAILED({ cause })
@@ -60,7 +59,7 @@ export class GrantResults {
   }
 
   async #load(load: Callback, records: unknown[]): Promise<void> {
-    const results = await loadFor({ load, subject: LOAD_GRANT }, records, this.#context)
+    const results = await loadFor({ load, key: undefined }, records, this.#context)
     records.forEach((record, index) => this.#resultsOf(load).set(record, results[index]))
   }
 }

@@ -117,8 +117,9 @@ function commonTo({ items, shapes, sent, isAmbiguous }: Visit): Counterpart['ite
   const all = [...items.values()]
   if (all.every((item) => item?.key === all[0]?.key)) return all[0]
   const kinds = ['any', isList(sent) ? 'array' : 'object']
-  if (!isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1)
+  if (!isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1) {
     return 'separate'
+  }
   throw mismatch(
     'the items of a list or a record differ in their grants, and several branches of a union or several patterns describe them'
   )

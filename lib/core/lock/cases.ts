@@ -89,9 +89,14 @@ export function casesOfSlot(slot: Slot, place: Place, isVariant = false): Case[]
 }
 
 /** What a line says about the scope of `object`, and about one that was lost in a copy. */
-function scopeOf(object: Shape | undefined, lost: readonly string[], place: Place): LockedRule {
+function scopeOf(
+  object: Shape | undefined,
+  lost: readonly string[],
+  place: Place,
+  ungranted: readonly string[] = []
+): LockedRule {
   const rules = object ? scopedGrantsOf(object) : []
-  const listed = object ? listedIn(object) : []
+  const listed = (object ? listedIn(object) : []).filter((name) => !ungranted.includes(name))
   if (listed.length + lost.length === 0) return {}
   const hasRecord = place.kind === 'reply' || place.position !== undefined
   const dropped = hasRecord ? lost.filter((name) => !listed.includes(name)) : [...listed, ...lost]
@@ -113,7 +118,12 @@ export function casesOfMember(member: Member, place: Place): Case[] {
     slots: isRecordValue ? [] : slots,
     marksFor: (entries: ViewSet) => visibility.marksOfMember(member, entries),
     grantable: grantableFor(member, place),
-    scope: scopeOf(member.owner, visibility.lostScopeOf(member.owner), place),
+    scope: scopeOf(
+      member.owner,
+      visibility.lostScopeOf(member.owner),
+      place,
+      visibility.ungrantedFor(member)
+    ),
     allowsUnmarked: visibility.allowsUnmarked(member, inEnvelope)
   }
   const position = positionOfMembers(member.owner, place.position)

@@ -222,7 +222,7 @@ function readMarks(views: Hierarchy, schema: Dictionary, target: Target, flat: F
       const problem = `${quote(keywords.BACKUPS)} is the plugin's own keyword, and it is damaged`
       throw invalidRule(flat.path, problem)
     }
-    const { of, scoped, grants, ...rawMark } = backup as RawBackup
+    const { of, scoped, grants, grantId: _, ...rawMark } = backup as RawBackup
     flat.backups.push({
       of,
       scope: parseViewNames(scoped ? grants : undefined, views, place),

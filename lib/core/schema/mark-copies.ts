@@ -1,3 +1,4 @@
+import { identityOf } from '../../util/cache.js'
 import { isDictionary, mapValues, toList, withHidden, type Dictionary } from '../../util/values.js'
 import { ACCESS_RULE_NAMES } from '../rules/rules.js'
 import * as keywords from './keywords.js'
@@ -22,9 +23,17 @@ export interface RawBackup extends Dictionary {
   of: 'field' | 'model' | 'part'
 }
 
+/** Numbers a grant function. The ESM and CommonJS builds both use the function that loaded first. */
+const grantIdOf = ((globalThis as Record<symbol, typeof identityOf | undefined>)[
+  Symbol.for('fastify-json-views.grant-id')
+] ??= identityOf)
+
 export function backupOf(of: RawBackup['of'], rules: Dictionary): RawBackup {
   const given = ACCESS_RULE_NAMES.filter((name) => rules[name] !== undefined)
-  const scope = rules.scoped === true && { scoped: true, grants: rules.grants }
+  // The id tells two scoped models apart, as their other rules are often the same.
+  const grant = rules.grant ?? rules.loadGrant
+  const grantId = typeof grant === 'function' ? grantIdOf(grant) : rules.grantId
+  const scope = rules.scoped === true && { scoped: true, grants: rules.grants, grantId }
   return { of, ...Object.fromEntries(given.map((name) => [name, rules[name]])), ...scope }
 }
 

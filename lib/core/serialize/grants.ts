@@ -1,7 +1,6 @@
 import { synchronous } from '../../util/rejections.js'
 import { isList, setOwn, type Dictionary } from '../../util/values.js'
 import type { Callback } from '../rules/rules.js'
-import { LOAD_GRANT } from '../views/grants.js'
 import type { Grant } from '../views/nodes.js'
 import { originalOf } from './originals.js'
 import { StepCode } from './step-code.js'
@@ -57,7 +56,7 @@ function loadingStep({ callbacks, rules }: Grant, stepFor: StepFor): Step {
   const isLoaded = (callback: Callback): boolean =>
     rules.some((rule) => rule.callback === callback && rule.name === 'loadGrant')
   const kinds = callbacks.map(
-    (load) => isLoaded(load) && { load, subject: LOAD_GRANT, name: undefined, fill }
+    (load) => isLoaded(load) && { load, key: undefined, name: undefined, fill }
   )
 
   /** Asks the grants in turn, until one has to be loaded or all results are known. */

@@ -58,7 +58,7 @@ type Batch = [Gap, ...Gap[]]
 function batchesOf(level: readonly Gap[]): Batch[] {
   const byCallback = [...groupBy(level, ({ kind }) => kind.load).values()]
   return byCallback.flatMap(
-    (all) => [...groupBy(all, ({ kind }) => kind.subject).values()] as Batch[]
+    (all) => [...groupBy(all, ({ kind }) => kind.key ?? null).values()] as Batch[]
   )
 }
 

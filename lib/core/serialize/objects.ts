@@ -1,7 +1,6 @@
 import { TooDeep } from '../../util/depth.js'
 import { isContainer, readObject, UnwritableValue } from '../../util/read-value.js'
 import { ignoreRejections, synchronous } from '../../util/rejections.js'
-import { quote } from '../../util/suggest.js'
 import { readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
 import { mayHide, mayReplace, type Callback } from '../rules/rules.js'
@@ -134,7 +133,7 @@ function loadedField(field: FieldNode, load: Callback, steps: Steps): GapKind {
   const fill: GapKind['fill'] = ({ data, run, depthLeft, mask, parent }, loaded) => {
     setOwn(data, name, step(loaded, run, depthLeft, mask, parent))
   }
-  return { load, subject: `The load function of ${quote(key)}`, name, fill }
+  return { load, key, name, fill }
 }
 
 function valueCode({ key, rules }: FieldNode, code: StepCode): string {

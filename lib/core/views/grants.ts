@@ -9,9 +9,6 @@ import type { Grant, Granted, GrantRule, Variant } from './nodes.js'
 
 const VARIANTS_PER_OBJECT = 64
 
-/** How a failed `loadGrant` is named in the log. */
-export const LOAD_GRANT = "A model's loadGrant function"
-
 export const NOTHING_GRANTED: Granted = new Map()
 
 /** The `grant` and `loadGrant` rules of an object. It has several if it joins several models. */

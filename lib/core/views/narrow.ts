@@ -291,10 +291,14 @@ class Narrowing {
     const { shape, fields, catchAlls, hidden, reserved } = node
     const { selection, inEnvelope, stored } = outer
     const position = positionOfMembers(shape, outer.position)
-    const place = { ...this.#judge.enterObject(shape, outer, results), position }
+    const inObject = { ...this.#judge.enterObject(shape, outer, results), position }
+    const given = results.hasRecord ? this.#visibility.hierarchy.none : undefined
+    const placeOf = (member: Member): Place =>
+      this.#judge.enterScope(inObject, this.#visibility.ungrantedFor(member), given)
     const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
     for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
       const { key } = field
+      const place = placeOf(field)
       const views = this.#viewsOf(field, place, results.granted)
       const name = this.#visibility.nameOf(field, views.held)
       const isTaken = reserved.has(key) || reserved.has(name)
@@ -321,6 +325,7 @@ class Narrowing {
       fields.push({ node: child, annotations, isLesserEntry, key, name, required, isLeaf, rules })
     }
     for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
+      const place = placeOf(catchAll)
       const isMasked = selection !== undefined && !inEnvelope
       this.#needsMask ||= isMasked
       const inner = isMasked ? { ...place, selection: undefined, loose: true } : place

@@ -49,6 +49,8 @@ interface Group {
   defaults: readonly (readonly Mark[])[]
   /** The views of each scoped model that the value was copied out of. */
   lostScope: readonly string[]
+  /** Those of them that no grant may give, as the value was not put into a scoped model again. */
+  ungranted: readonly string[]
 }
 
 /** Hides a `byView` from a caller who sees none of its entries. */
@@ -119,6 +121,12 @@ export class Visibility {
       if (override) groups = groups.map((group) => applyOverride(group, override))
     }
     return markSetOf(groups)
+  }
+
+  /** The views that its object's grant does not give for a member, which is out of another model. */
+  ungrantedFor(member: Member): readonly string[] {
+    if (this.lostScopeOf(member.owner).length === 0) return []
+    return this.marksOfMember(member, undefined).groups.flatMap(({ ungranted }) => ungranted)
   }
 
   /** Whether a member without a rule is open. An envelope's keys and a record's values always are. */
@@ -238,12 +246,20 @@ export function transparentSlots(shape: Shape): readonly Slot[] {
 function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly string[]): Group {
   const marks: Mark[] = []
   const lost: MarkBackup[] = []
+  const ungranted: string[] = []
+  let isScopedAgain = false
   const visited = new Set<Shape>()
   const visit = (slot: Slot, intactMarks: readonly string[]): void => {
     const { shape, entryView } = slot
     marks.push(...slot.marks)
     if (entryView !== undefined) marks.push({ read: [[entryView]] })
-    lost.push(...backupsToRestore(slot.backups, intactMarks))
+    const restored = backupsToRestore(slot.backups, intactMarks)
+    lost.push(...restored)
+    // The latest backup comes first.
+    for (const backup of slot.backups) {
+      if (!restored.includes(backup)) isScopedAgain ||= backup.scope.length > 0
+      else if (!isScopedAgain) ungranted.push(...backup.scope)
+    }
     if (visited.has(shape)) return
     visited.add(shape)
     if (shape.kind === 'union' && shape.spelling === 'byView') {
@@ -268,7 +284,12 @@ function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly s
     if (of === 'part') marks.push({ ...mark, inherited: true, isSelfReference: true })
   }
   const restoredDefaults = lost.filter(({ of }) => of === 'model').map(({ mark }) => mark)
-  return { marks, defaults: [restoredDefaults], lostScope: lost.flatMap(({ scope }) => scope) }
+  return {
+    marks,
+    defaults: [restoredDefaults],
+    lostScope: lost.flatMap(({ scope }) => scope),
+    ungranted
+  }
 }
 
 /**
@@ -287,7 +308,7 @@ function backupsToRestore(backups: readonly MarkBackup[], intact: readonly strin
 function groupOf(declaration: Declaration, held: ViewSet | undefined, owner: ObjectShape): Group {
   const { slot, intactMarks, memberMarks, defaults } = declaration
   // The marks of a record's values were already applied to the field that contains the record.
-  if (isRecord(owner)) return { marks: memberMarks, defaults, lostScope: [] }
+  if (isRecord(owner)) return { marks: memberMarks, defaults, lostScope: [], ungranted: [] }
   const own = collectMarks(slot, held, intactMarks)
   return { ...own, marks: [...own.marks, ...memberMarks], defaults: [...own.defaults, ...defaults] }
 }

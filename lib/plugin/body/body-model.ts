@@ -105,18 +105,25 @@ export class BodyModel {
     const isRejected =
       run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)
     const refusals = isRejected ? asErrors(run.refusals) : undefined
-    const known = run.separateValues.length > 0 ? this.#validateSeparate(run, refusals) : refusals
-    const result = andThen<unknown, ValidationResult>(known, (errors) =>
+    // A grant may yet allow what was refused, so `stored` must get the rest as a handler would.
+    const known = this.#route.view.stored && !stored && !run.isRootRefused ? undefined : refusals
+    const first = run.separateValues.length > 0 ? this.#validateSeparate(run, known) : known
+    const result = andThen<unknown, ValidationResult>(first, (errors) =>
       errors === undefined
         ? this.#validatorFor(filter)(this.schema)({ value, run })
         : { value: filter.finish(value, run), errors }
     )
-    return andThen(result, (validated) => ({
-      value: validated.value,
-      errors: validated.errors ?? (run.invalid.length > 0 ? asErrors(run.invalid) : undefined),
-      strippedField: run.strippedField && this.compiled.isGuarded,
-      itemsAsSent: this.#route.view.stored && this.#itemsAsSent(validated)
-    }))
+    return andThen(result, (validated) => {
+      const invalid =
+        validated.errors ?? (run.invalid.length > 0 ? asErrors(run.invalid) : undefined)
+      return {
+        value: validated.value,
+        errors: refusals ?? invalid,
+        isMalformed: invalid !== undefined,
+        strippedField: run.strippedField && this.compiled.isGuarded,
+        itemsAsSent: this.#route.view.stored && this.#itemsAsSent(validated)
+      }
+    })
   }
 
   #itemsAsSent({ value, errors }: ValidationResult): readonly unknown[] | undefined {

@@ -6,25 +6,35 @@ import {
   needsCounterpart,
   type Stored
 } from '../../core/index.js'
-import { errorCodes } from '../../util/errors.js'
+import { errorCodes, isClientError } from '../../util/errors.js'
 import { elementAt, isList, isObject } from '../../util/values.js'
 import type { PendingBody } from '../routes/request-state.js'
 import type { Route } from '../routes/route.js'
 import type { BodyModel } from './body-model.js'
 
-/** Calls the route's `stored`, and asks the grants of the body's model about its result. */
+/**
+ * Calls the route's `stored`, and asks the grants of the body's model about its result. It gives
+ * undefined if no grant applies, so that the body stays as it is.
+ */
 export async function storedFor(
-  { view, hierarchy }: Route,
+  route: Route,
   { compiled }: BodyModel,
   request: FastifyRequest,
   pending: PendingBody
 ): Promise<Stored | undefined> {
-  const record: unknown = await view.stored?.(request)
+  let record: unknown
+  try {
+    record = await route.view.stored?.(request)
+  } catch (err) {
+    // `stored` may have tripped over an invalid body. The client is then told what is wrong with it.
+    if (!pending.narrowed.isMalformed || isClientError(err)) throw err
+    request.log.warn({ err }, `${route.name}: "stored" failed for an invalid body`)
+    return undefined
+  }
   const { root } = compiled.model
   if (!needsCounterpart(root.shape, 'root') && !hasScope(root)) return undefined
-  const indexes = (): number[] => sentIndexesOf(request.body, pending)
-  const sent = { value: pending.sent, indexes }
-  return await askAboutStored(compiled, record, sent, new GrantResults(request, hierarchy))
+  const sent = { value: pending.sent, indexes: () => sentIndexesOf(request.body, pending) }
+  return await askAboutStored(compiled, record, sent, new GrantResults(request, route.hierarchy))
 }
 
 /**

@@ -15,6 +15,8 @@ export interface QueryOptions {
 }
 
 export interface NarrowedBody extends ValidationResult {
+  /** Whether the fields that the caller may write are invalid, apart from any that were refused. */
+  isMalformed: boolean
   strippedField: boolean
   /** For a list body with `stored`: the items of `value` in the client's order, if that is known. */
   itemsAsSent: readonly unknown[] | undefined
