@@ -93,7 +93,8 @@ function keyPool(world, isTame = false) {
   const inherited = [...INHERITED_KEYS, ...(isCopied || world.avoidsProto ? [] : ['__proto__'])]
   // Zod takes an inherited property for a field's value.
   const avoidsInherited =
-    world.nothingHidden || (world.dialect === 'zod' && world.direction === 'write')
+    world.nothingHidden ||
+    (world.dialect === 'zod' && (world.direction === 'write' || world.isFlat))
   return [...AWKWARD_KEYS, ...KEYWORD_KEYS, ...(avoidsInherited ? [] : inherited)]
 }
 
