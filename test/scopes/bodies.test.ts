@@ -512,6 +512,21 @@ await t.test('what a client sends of nested models compiles no further validator
   t.equal(compiled, before)
 })
 
+await t.test('a nested field is not required if its grant hides every variant', async (t) => {
+  const variants = ['card', 'bank'].map((kind) =>
+    field(Type.Object({ kind: Type.Literal(kind) }), 'admin')
+  )
+  const Deal = model(Type.Object({ payment: model(Type.Union(variants), tenant) }), tenant)
+  const body = { payment: { kind: 'card' } }
+  const app = await tenantApp(t)
+  app.post(
+    '/:company',
+    taking(Deal, { stored: ({ params }) => ({ ...of('a'), payment: params }) }),
+    echo
+  )
+  t.strictSame([await received(app, '/a', body), await received(app, '/b', body)], [body, {}])
+})
+
 await t.test('a nested Zod model that is absent, or that a preprocess adds', async (t) => {
   const Account = model(z.object({ iban: field(z.string(), 'admin'), bank: z.string() }), tenant)
   const Deal = model(

@@ -151,7 +151,10 @@ class Search {
       const counterpart = this.#add({ stored, sent, shapes, position: 'root', isAmbiguous: false })
       for (const visit of this.visits) {
         if (isList(visit.sent)) this.#items(visit)
-        else this.#members(visit)
+        else {
+          this.#fields(visit)
+          this.#undeclaredKeys(visit)
+        }
       }
       return counterpart
     } catch (cause) {
@@ -167,7 +170,7 @@ class Search {
     if (stored === undefined || stored === null) return undefined
     const isRoot = position === 'root'
     const isListBody = isRoot && isList(sent) && shapes.some(({ kind }) => kind === 'array')
-    const objects = shapes.filter((shape) => shape.kind === 'object')
+    const objects = objectsIn(shapes)
     if (!isListBody && objects.length === 0) return isRoot ? NOT_ASKED : undefined
 
     const isFollowed = this.#body ? isDictionary(sent) : this.visits.length < MAX_OBJECTS_OF_RECORD
@@ -222,38 +225,32 @@ class Search {
     })
   }
 
-  #members(visit: Visit): void {
-    const { sent, shapes, counterpart, items } = visit
-    const objects = shapes.filter((shape) => shape.kind === 'object')
-    const { namesOf } = this.#visibility
-    const fields = objects.flatMap((shape) => shape.fields)
-    const open = objects.filter(({ catchAlls }) => catchAlls.length > 0)
-    const maySeparate =
-      isDictionary(sent) &&
-      !visit.isAmbiguous &&
-      !shapes.some(({ kind }) => kind === 'any') &&
-      (objects.length === 1 || open.length === 0)
+  #fields(visit: Visit): void {
+    const { sent, shapes, counterpart } = visit
+    const maySeparate = isDictionary(sent) && hasOneSchemaPerKey(visit)
     if (maySeparate) counterpart.otherFields = 'separate'
+    const fields = objectsIn(shapes).flatMap((shape) => shape.fields)
     for (const [key, alike] of groupBy(fields, (field) => field.key)) {
-      const position = positionOfMembers(elementAt(alike, 0).owner, visit.position)
       if (!alike.some(({ slot }) => needsCounterpart(slot.shape, 'wrapped'))) continue
-      const values = unique(alike.flatMap(namesOf))
+      const values = unique(alike.flatMap(this.#visibility.namesOf))
         .map((name) => storedAt(sent, name))
         .filter((value) => value !== undefined)
       // A field that is not sent, or is sent under several of its names, is not asked about.
-      const pair =
-        (!this.#body || values.length === 1) && this.#pairFor(alike, visit, key, values[0])
+      const isAsked = !this.#body || values.length === 1
+      const pair = isAsked ? this.#pairFor(alike, visit, key, values[0]) : undefined
       const isSeparate =
-        maySeparate &&
-        position === 'nested' &&
-        isSelfContained(alike) &&
-        alike.some(({ slot }) => needsCounterpart(slot.shape, position))
+        maySeparate && alike.length === 1 && alike.every((it) => isSeparable(it, visit))
       const target = isSeparate ? visit.separateFields : counterpart.fields
       target.set(key, pair ? this.#add(pair) : NOT_ASKED)
     }
+  }
+
+  #undeclaredKeys(visit: Visit): void {
+    const { sent, shapes, items } = visit
+    const open = objectsIn(shapes).filter(({ catchAlls }) => catchAlls.length > 0)
     if (!isDictionary(sent) || open.length === 0) return
     const declares = (shape: ObjectShape, key: string): boolean =>
-      shape.fields.some((field) => field.key === key || namesOf(field).includes(key))
+      shape.fields.some((it) => it.key === key || this.#visibility.namesOf(it).includes(key))
     for (const key of Object.keys(sent)) {
       const catchAlls = open.flatMap((shape) =>
         declares(shape, key) ? [] : matchingCatchAlls(shape.catchAlls, key)
@@ -276,10 +273,29 @@ class Search {
   }
 }
 
-/** Whether a field can be validated apart from its object: one schema declares it, without a default. */
-function isSelfContained([field, ...others]: readonly Field[]): boolean {
-  const isDeclaredOnce = others.length === 0 && field?.declarations.length === 1
-  return isDeclaredOnce && field.slot.annotations.default === undefined
+function objectsIn(shapes: readonly Shape[]): ObjectShape[] {
+  return shapes.filter((shape) => shape.kind === 'object')
+}
+
+/** Whether a key that one branch declares is described by no other, and by no union further out. */
+function hasOneSchemaPerKey({ shapes, isAmbiguous }: Pair): boolean {
+  const takesAnyKey = (shape: Shape): boolean =>
+    shape.kind === 'any' || (shape.kind === 'object' && shape.catchAlls.length > 0)
+  const described = shapes.filter(({ kind }) => kind === 'any' || kind === 'object')
+  return !isAmbiguous && (described.length === 1 || !described.some(takesAnyKey))
+}
+
+/** Whether a field has a scoped model, and its object's validator needs to know nothing of its grant. */
+function isSeparable({ owner, slot, declarations }: Field, outer: Pair): boolean {
+  const { shape, annotations } = slot
+  const position = positionOfMembers(owner, outer.position)
+  // If the grant hides every variant of a union, the field is no longer required.
+  const mayBeHidden =
+    shape.kind === 'union' &&
+    shape.variants.every((it) => it.marks.length > 0 || it.shape.kind === 'union')
+  const isSelfContained =
+    declarations.length === 1 && annotations.default === undefined && !mayBeHidden
+  return position === 'nested' && isSelfContained && needsCounterpart(shape, position)
 }
 
 /** With only a plain `grant`, a stored value of another shape grants nothing, as in 0.2.0. */
