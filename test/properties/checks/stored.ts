@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { expectedBody } from '../oracle/body.js'
+import { nodesOf } from '../oracle/model.js'
 import { keepsOneBranch, posting, quiet, server, sizeOf } from './bodies.js'
 import {
   assertEveryVisibleMarker,
@@ -9,6 +10,14 @@ import {
 } from './support.js'
 
 const SOURCES = ['the plugin', 'a fixed use', 'a use function', 'a fixed write', 'a write function']
+
+/** Entries that differ in their grants are refused where several branches describe them. */
+function isMixedInUnion(scenario, { body }) {
+  const takesEntries = ({ kind, rest, pattern }) => kind === 'record' || rest || pattern
+  const isShared = ({ branches = [] }) =>
+    branches.filter((root) => nodesOf({ ...scenario, root }).some(takesEntries)).length > 1
+  return /INVALID_STORED.*several branches/.test(body) && nodesOf(scenario).some(isShared)
+}
 
 export async function storedBodyMatchesOracle(scenario) {
   const { callers, dice, schema, value } = scenario
@@ -43,6 +52,7 @@ export async function storedBodyMatchesOracle(scenario) {
       assert.ok(seenByStored.length <= 1, 'stored ran twice')
       assertNoHiddenMarker(seenByStored.join(), [ungranted.json, ungranted.defaults])
       assertNoHiddenMarker(received ?? reply.body, [json, defaults])
+      if (isMixedInUnion(scenario, reply)) continue
       assert.ok(reply.statusCode < 500, details)
       // Without a required field the body is refused, unless Ajv can make it fit another branch.
       if (losesRequired) continue
