@@ -99,6 +99,27 @@ await t.test(
   }
 )
 
+await t.test('overlapping branches that share a scope', async (t) => {
+  const branch = (key, id, grants = tenant.grants) =>
+    model(Type.Object({ [key]: Type.String(), id }), { ...tenant, grants })
+  const [open, guarded] = [Type.String(), field(Type.String(), { except: 'guest' })]
+  const Either = Type.Union([field(branch('zip', open), 'member'), branch('city', guarded)])
+  const Outer = model(Type.Object({ at: field(Either, { as: 'public' }) }), tenant)
+  t.match(views.writer(Outer).schema, { properties: { at: { anyOf: Array } } })
+
+  const replying = (grants) =>
+    application(
+      { response: { 200: Type.Union([branch('zip', open, grants), branch('city', guarded)]) } },
+      undefined,
+      { views }
+    )
+  t.match(
+    await compare(replying(['admin']), replying(tenant.grants)),
+    { status: 1 },
+    'beginning to share it is a change'
+  )
+})
+
 await t.test('sourcePaths needs the needs of a loadGrant', async (t) => {
   const Note = model(Type.Object({ text: Type.String() }), { loadGrant: () => [] })
   const handler = async (request) => (await request.viewer()).sourcePaths(Note)

@@ -2,15 +2,7 @@ import { identityOf } from '../../util/cache.js'
 import { errorCodes, isViewsError } from '../../util/errors.js'
 import { storedAt, storedItemsOf } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import {
-  elementAt,
-  groupBy,
-  isDictionary,
-  isList,
-  isObject,
-  isThenable,
-  unique
-} from '../../util/values.js'
+import { groupBy, isDictionary, isList, isObject, isThenable, unique } from '../../util/values.js'
 import {
   alternativesOf,
   childShapes,

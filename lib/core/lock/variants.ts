@@ -13,6 +13,7 @@ import {
   type Shape,
   type UnionShape
 } from '../schema/model.js'
+import { scopedGrantsOf } from '../views/scopes.js'
 import { isStored, type Visibility } from '../views/visibility.js'
 import { word } from './path.js'
 import { canonical } from './rule.js'
@@ -129,7 +130,9 @@ function factsOf(shape: Shape, digest: (child: Shape) => string, visibility: Vis
           return [field.key, visibility.namesOf(field), 'default' in annotations, digest(inner)]
         })
       const catchAlls = shape.catchAlls.map((it) => [it.pattern?.source, digest(it.slot.shape)])
-      return [fields, catchAlls, shape.required.toSorted(), shape.closed]
+      // Overlapping branches share the result of a scoped grant only if their lists are equal.
+      const scopes = scopedGrantsOf(shape).map(({ views = [] }) => views.toSorted())
+      return [fields, catchAlls, shape.required.toSorted(), shape.closed, ...scopes]
     }
     case 'union': {
       // The first variant that fits is used, so their order counts wherever two can fit.

@@ -249,8 +249,8 @@ function isOpenEnded(node: Node): boolean {
 /** Whether another branch asks the same scoped grants about the value, and so gets the same results. */
 function sharesScope(other: ObjectNode, grant: Grant | undefined): boolean {
   const keyOf = ({ rules }: Grant): string =>
-    cacheKey(rules.flatMap(({ callback, views }) => [callback, JSON.stringify(views)]))
-  return Boolean(grant?.isScoped && other.grant && keyOf(other.grant) === keyOf(grant))
+    cacheKey(rules.flatMap(({ callback, views }) => [callback, JSON.stringify(views?.toSorted())]))
+  return Boolean(grant?.isScoped && other.grant?.isScoped && keyOf(other.grant) === keyOf(grant))
 }
 
 /** The scoped grant of another branch is not asked, so all of its variants count. */
