@@ -5,7 +5,6 @@ import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { reachableShapes, type Field } from '../schema/model.js'
 import { grantRulesOf } from '../views/grants.js'
 import { childrenOf, reachable } from '../views/nodes.js'
-import { listedIn } from '../views/scopes.js'
 import { fieldsFor, fieldsIn, modelsOf, type AuditedRoute, type Finding } from './finding.js'
 
 /** The fields that `partial` applies to: those of nested objects, but not those inside arrays. */
@@ -56,9 +55,7 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
       const writable = fieldsIn(nodes)
       // Inside a scope, the views come from the record and not from a role.
       const scoped = reachableShapes(
-        body.model.objects.filter(
-          (it) => listedIn(it).length + body.visibility.lostScopeOf(it).length > 0
-        )
+        body.model.objects.filter((it) => body.visibility.scopedViewsOf(it).length > 0)
       )
       const hidden = nodes
         .flatMap((node) => (node.kind === 'object' ? node.shape.fields : []))

@@ -5,7 +5,7 @@ import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { alternativesOf, type ObjectShape } from '../schema/model.js'
 import { grantRulesOf } from '../views/grants.js'
 import type { Counterpart, Node } from '../views/nodes.js'
-import { givenIn, listedIn, viewsInScope, withoutRecord } from '../views/scopes.js'
+import { givenIn, scopeFor, viewsInScope } from '../views/scopes.js'
 import type { CompiledSchema } from './compiled-schema.js'
 
 /** What a caller is sent of one record, and with which views. `stored` has its grants' results. */
@@ -15,15 +15,13 @@ export function viewOfRecord(
   stored: Counterpart | undefined,
   record: unknown
 ): { root: Node; views: ViewSet } {
-  const { hierarchy, lostScopeOf } = compiled.visibility
+  const { visibility } = compiled
+  const { hierarchy } = visibility
   const viewsFor = (shape: ObjectShape): ViewSet => {
-    const listed = [...listedIn(shape), ...lostScopeOf(shape)]
-    if (!stored) {
-      return viewsInScope(caller.held, withoutRecord(listed, caller, hierarchy), hierarchy)
-    }
-    const scope = { dropped: listed, given: givenIn(shape, stored.granted, hierarchy) }
+    const given = stored && givenIn(shape, stored.granted, hierarchy)
+    const scope = scopeFor(visibility.scopedViewsOf(shape), given, caller, hierarchy)
     return grantRulesOf(shape)
-      .flatMap(({ isScoped, callback }) => (isScoped ? [] : (stored.granted.get(callback) ?? [])))
+      .flatMap(({ isScoped, callback }) => (isScoped ? [] : (stored?.granted.get(callback) ?? [])))
       .reduce((all, more) => hierarchy.join(all, more), viewsInScope(caller.held, scope, hierarchy))
   }
 

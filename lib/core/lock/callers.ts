@@ -1,6 +1,6 @@
 import { memoize } from '../../util/cache.js'
 import { EVERY_VIEW, type Caller, type Hierarchy, type ViewSet } from '../rules/hierarchy.js'
-import { callerInScope, withEachGrant, withoutRecord } from '../views/scopes.js'
+import { callerInScope, scopeFor, withEachGrant } from '../views/scopes.js'
 import { meets, Visibility } from '../views/visibility.js'
 import { mayGrant } from './rule.js'
 import type { Line } from './table.js'
@@ -82,7 +82,7 @@ function passes(chain: Chain, tried: Tried, { hierarchy, isQuery }: RouteViews):
       const source = hasTwoGrants(line) ? (`scope ${depth}` as const) : (`grant ${depth}` as const)
       const given = hierarchy.hold(viewsFrom(source).filter((it) => scoped.includes(it)))
       const isAsked = rule.scoped !== undefined && hasRecord
-      const scope = isAsked ? { dropped: listed, given } : withoutRecord(listed, caller, hierarchy)
+      const scope = scopeFor(listed, isAsked ? given : undefined, caller, hierarchy)
       callers = callers.map((outer) => callerInScope(outer, scope, hierarchy))
       if (isQuery && !caller.isFromRoute) callers = withEachGrant(callers, listed, hierarchy)
     }

@@ -6,7 +6,7 @@ import { grantsAt } from './counterpart.js'
 import { grantRulesOf, NOTHING_GRANTED, possibleGrants } from './grants.js'
 import type { Granted, GrantRule } from './nodes.js'
 import { placeInScope, type Gate, type Place } from './place.js'
-import { givenIn, listedIn, scopedGrantsOf, withEachGrant, withoutRecord } from './scopes.js'
+import { givenIn, scopedGrantsOf, scopeFor, withEachGrant } from './scopes.js'
 import { lostScopeIn, ParameterVisibility, type MarkSet, type Visibility } from './visibility.js'
 
 /** The marks of a value. `held` picks the entry of a `byView`. */
@@ -83,8 +83,7 @@ export class Judge {
     if (listed.length === 0) return outer
     const { hierarchy } = this.#visibility
     const { caller } = this.#options
-    const scope = given ? { dropped: listed, given } : withoutRecord(listed, caller, hierarchy)
-    const place = placeInScope(outer, scope, hierarchy)
+    const place = placeInScope(outer, scopeFor(listed, given, caller, hierarchy), hierarchy)
     if (given || !this.isQuery || caller.isFromRoute) return place
     const ifGranted = withEachGrant([place.caller, ...place.ifGranted], listed, hierarchy)
     return { ...place, ifGranted }
@@ -112,7 +111,7 @@ export class Judge {
 
   /** The place for the members of an object. */
   enterObject(shape: ObjectShape, place: Place, results: Results): Place {
-    const listed = [...listedIn(shape), ...this.#visibility.lostScopeOf(shape)]
+    const listed = this.#visibility.scopedViewsOf(shape)
     const { granted, hasRecord } = results
     if (listed.length === 0) return place
     const given = hasRecord ? givenIn(shape, granted, this.#visibility.hierarchy) : undefined

@@ -41,12 +41,17 @@ export function givenIn(shape: ObjectShape, granted: Granted, hierarchy: Hierarc
   return hierarchy.without(all, denied)
 }
 
-/** The scope where there is no record to ask. A listed view stays only if the route gave it. */
-export function withoutRecord(
+/**
+ * The scope for what a grant gave. `given` is undefined if there is no record to ask, and a listed
+ * view then stays only if the route gave it.
+ */
+export function scopeFor(
   listed: readonly string[],
+  given: ViewSet | undefined,
   { own, isFromRoute }: Caller,
   { none }: Hierarchy
 ): Scope {
+  if (given) return { dropped: listed, given }
   return { dropped: listed.filter((name) => !(isFromRoute && own.seen.has(name))), given: none }
 }
 

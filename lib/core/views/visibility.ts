@@ -30,6 +30,7 @@ import {
   type Slot,
   type UnionShape
 } from '../schema/model.js'
+import { listedIn } from './scopes.js'
 import type { ParsedMixin } from './mixins.js'
 
 export type Unmarked = 'include' | 'exclude' | 'error'
@@ -121,6 +122,11 @@ export class Visibility {
       if (override) groups = groups.map((group) => applyOverride(group, override))
     }
     return markSetOf(groups)
+  }
+
+  /** The views that a scope decides in an object: those that it lists, and those of a lost scope. */
+  scopedViewsOf(shape: ObjectShape): string[] {
+    return [...listedIn(shape), ...this.lostScopeOf(shape)]
   }
 
   /** The views that its object's grant does not give for a member, which is out of another model. */
