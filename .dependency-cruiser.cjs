@@ -7,7 +7,7 @@ const LAYERS = [
   ['core/unions'],
   ['core/views'],
   ['core/serialize', 'core/filter', 'core/json-schema'],
-  ['core/validate'],
+  ['core/validate', 'core/merge'],
   ['core/engine'],
   ['core/audit', 'core/lock'],
   ['core'],

@@ -105,6 +105,15 @@ export interface RouteViewOptions<Name extends string = string> extends SharedOp
    */
   partial?: boolean
   /**
+   * Merges the request into the record from `stored`. `request.body` then has the whole new value of
+   * each top-level field that changes, with every stored value that the caller may not write. The
+   * route also takes `application/merge-patch+json` and `application/json-patch+json`.
+   *
+   * @example
+   * app.put('/users/:id', { view: { stored, merge: true }, schema: { body: User } }, update)
+   */
+  merge?: boolean
+  /**
    * The codes of the start-up warnings that this route is not given.
    *
    * @example

@@ -6,7 +6,7 @@ export { makeViews } from './engine/define-views.js'
 export { ENGINE, type CompileOptions, type Engine } from './engine/engine.js'
 export { checks, spacesOf } from './engine/options.js'
 export { Hierarchy, type Caller, type ViewSet } from './rules/hierarchy.js'
-export { declaredKeys, hasInside, reachableShapes, type Shape } from './schema/model.js'
+export { declaredKeys, hasInside, reachableShapes, type Field, type Shape } from './schema/model.js'
 export { SchemaReader } from './schema/schema-reader.js'
 export { anyReachable, fieldsWithKey, objectsOf, reachable } from './views/nodes.js'
 export type { Edge, Node, ObjectNode } from './views/nodes.js'
@@ -40,8 +40,18 @@ export {
   withoutHiddenDefaults
 } from './filter/parameters.js'
 export { GrantResults } from './filter/grant-results.js'
-export { askAboutStored, type Stored } from './filter/stored.js'
+export { askAboutStored, type SentBody, type Stored } from './filter/stored.js'
 export { validatorByBranches } from './validate/branch-validation.js'
+
+// For bodies that are merged into a stored record.
+export { changedFields } from './merge/apply.js'
+export { checkLists, checkMergeable } from './merge/check.js'
+export { applyOperations, checkSize, overlay, readOperations } from './merge/patches.js'
+export { MAX_OPERATIONS, OPERATIONS, type Operation } from './merge/patches.js'
+export { planMerge, type Plan as MergePlan } from './merge/plan.js'
+export type { Form } from './merge/planning.js'
+export { readingOf, writableLoadsOf } from './merge/reading.js'
+export { asSentRecord, NOTHING, see, type Seen } from './merge/seen.js'
 
 // For OpenAPI, the report and the warnings.
 export { Audit } from './audit/audit.js'
@@ -84,5 +94,5 @@ export {
   type MarkCopy
 } from './schema/mark-copies.js'
 export { spreadMark } from './schema/restore-marks.js'
-export { isLoosenedObject, visibleAlternatives } from './views/nodes.js'
+export { isLoosenedObject, mayLack, visibleAlternatives } from './views/nodes.js'
 export { writableBranches } from './views/writable-branches.js'

@@ -37,6 +37,11 @@ export type RouteContext = { [Name in keyof Hooks]: Hooks[Name][] | null } & {
   attachValidation: boolean
   schemaErrorFormatter: (errors: unknown, part: string) => Error
   prefixTrailingSlash: string
+  contentTypeParser: Partial<ContentTypeParser> | undefined
+}
+
+interface ContentTypeParser {
+  getParser: (contentType: string) => unknown
 }
 
 /**
@@ -93,6 +98,24 @@ export class HostRoute {
   replaceSchemas(schema: FastifySchema, options: RouteOptions, changes: Dictionary): void {
     this.#context.schema = schema
     Object.assign(options, changes)
+  }
+
+  /**
+   * Has this route parse some media types as it parses JSON, unless its scope has a parser for them.
+   * `addContentTypeParser` would open the scope's other routes to them too, and would keep the
+   * application from adding a parser of its own.
+   */
+  parseAsJson(isJson: (contentType: string) => boolean): void {
+    const shared = this.#context.contentTypeParser
+    const find = shared?.getParser?.bind(shared)
+    if (!shared || !find) throw incompatible('content type parser for each route')
+    const getParser = (contentType: string): unknown => {
+      const parser = find(contentType)
+      // A parser for every media type, such as one that passes the stream on, is not one for these.
+      const isOwn = parser !== undefined && parser !== find('application/x-unknown')
+      return isOwn || !isJson(contentType) ? parser : find('application/json')
+    }
+    this.#context.contentTypeParser = Object.assign(Object.create(shared) as object, { getParser })
   }
 
   replaceReplyClass(replace: (current: ReplyClass) => ReplyClass): void {

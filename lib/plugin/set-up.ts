@@ -38,7 +38,8 @@ export function setUpRoute(
   refuseMarkedMessages(route, options)
   const compilers = new Compilers(route, options)
   const planner = new ReplyPlanner(route, compilers)
-  const bodies = route.bodies.length > 0 ? new BodyHandler(route, compilers) : undefined
+  const asReply = planner.planAside.bind(planner)
+  const bodies = route.bodies.length > 0 ? new BodyHandler(route, compilers, asReply) : undefined
   const ownCompiler = options.serializerCompiler as SchemaCompiler<Serializer> | undefined
   const changes = {
     schema: publish(route, number),

@@ -59,6 +59,7 @@ export const errorCodes = createErrors({
   FST_VIEWS_UNMARKED: 'No mark at %s: %s',
   FST_VIEWS_NAME_CLASH:
     'The fields %s and %s share the wire name %s. Give one of them another "name"',
+  FST_VIEWS_INVALID_KEY: 'Cannot merge the list at %s: %s',
   FST_VIEWS_INVALID_MIXIN: 'Invalid mixin: %s',
   FST_VIEWS_INVALID_PATHS: 'Invalid path spec: %s',
   FST_VIEWS_NO_RESPONSE_SCHEMA:
@@ -112,6 +113,12 @@ export const errorCodes = createErrors({
     400
   ],
   FST_VIEWS_UNDECLARED_BODY: ['The route has no body schema for this media type', 415],
+  FST_VIEWS_INVALID_PATCH: ['Invalid patch: %s', 400],
+  FST_VIEWS_PATCH_CONFLICT: ['Operation %d of the patch does not apply: %s', 409],
+  FST_VIEWS_PATCH_UNSEEN: [
+    'This route checks a field that the patch changes before a JSON Patch can be applied. Send JSON or a merge patch',
+    415
+  ],
   FST_VIEWS_INVALID_QUERY: ['querystring/%s %s', 400],
   FST_VIEWS_JSONP_CREDENTIALS: [
     'JSONP is refused for a request with a cookie or an Authorization header',

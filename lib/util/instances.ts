@@ -30,7 +30,7 @@ export function shallowCopy(value: Dictionary): Dictionary {
 export function copyData(value: unknown, levels = Infinity): unknown {
   if (levels <= 0) return value
   if (isList(value)) return value.map((item) => copyData(item, levels - 1))
-  if (!isDictionary(value) || !isData(value) || isPart(value)) return value
+  if (!isPlainObject(value)) return value
   const copy: Dictionary = {}
   for (const key of Object.keys(value)) {
     if (key !== '__proto__') copy[key] = copyData(value[key], levels - 1)
@@ -49,4 +49,9 @@ export function toPlainData(data: unknown): unknown {
     if (data[key] !== undefined) setOwn(plain, key, toPlainData(data[key]))
   }
   return plain
+}
+
+/** Whether a value is an object as JSON has them, and not a list, an instance or a multipart part. */
+export function isPlainObject(value: unknown): value is Dictionary {
+  return isDictionary(value) && isData(value) && !isPart(value)
 }

@@ -2,6 +2,7 @@ import { types } from 'node:util'
 import { memoize } from './cache.js'
 import { ignoreRejections } from './rejections.js'
 import {
+  hasPlainPrototype,
   isDictionary,
   isList,
   isObject,
@@ -122,6 +123,41 @@ export function dereferenced(value: unknown): unknown {
 export function storedAt(holder: unknown, key: string): unknown {
   if (!isDictionary(holder)) return undefined
   return dereferenced(isMapLike(holder) ? holder.get(key) : readProperty(holder, key))
+}
+
+/**
+ * Everything that an entity or a map holds, including what its `toJSON` leaves out. An ORM's own
+ * bookkeeping is not listed. `declared` has more keys to try, for a class with private fields.
+ */
+export function storedEntriesOf(
+  holder: Dictionary,
+  declared: Iterable<string>
+): Map<string, unknown> {
+  if (isMapLike(holder))
+    return new Map([...holder].map(([key, item]) => [String(keyOf(key)), item]))
+  if (isMongooseDocument(holder)) {
+    const raw = Object.entries(holder.toObject(WITHOUT_CHANGES))
+    // A getter's value is used, because assigning it to a document runs the setter again.
+    return new Map(raw.map(([key, item]) => [key, storedAt(holder, key) ?? item]))
+  }
+  if (hasPlainPrototype(holder)) return new Map(Object.entries(holder))
+  // Sequelize keeps the columns of an instance in `dataValues`.
+  const { dataValues } = holder
+  const json = hasToJson(holder) ? holder.toJSON() : undefined
+  const keys = isDictionary(dataValues)
+    ? Object.keys(dataValues)
+    : [...Object.keys(holder), ...Object.keys(isDictionary(json) ? json : {}), ...declared]
+  const entries = keys.map((key) => [key, readProperty(holder, key)] as const)
+  return new Map(entries.filter(([, item]) => item !== undefined))
+}
+
+const WITHOUT_CHANGES = { transform: false, virtuals: false, getters: false, minimize: false }
+
+/** Whether a value is a document, a subdocument or a nested path of Mongoose. */
+export function isMongooseDocument(
+  value: object
+): value is Dictionary & { toObject: (options: object) => Dictionary } {
+  return '$__' in value && typeof (value as Dictionary).toObject === 'function'
 }
 
 /** The entities in a collection. An unloaded MikroORM collection would throw, so it has none. */

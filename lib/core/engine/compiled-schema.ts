@@ -20,7 +20,7 @@ import { isNull, type Model } from '../schema/model.js'
 import { ViewSerializer, type SerializerOptions } from '../serialize/view-serializer.js'
 import { checkModel } from '../views/check.js'
 import { hiddenNamesOf } from '../views/hidden-names.js'
-import { narrow, type NarrowOptions } from '../views/narrow.js'
+import { keyOfFields, narrow, type NarrowOptions } from '../views/narrow.js'
 import type { Counterpart, Edge, Node } from '../views/nodes.js'
 import { signatureOf } from '../views/signature.js'
 import { unknownPathInModel } from '../views/unknown-paths.js'
@@ -69,6 +69,14 @@ export class CompiledSchema {
   readonly #settings: Settings
 
   readonly serializer = byCaller((caller) => this.#makeSerializer(caller))
+  /** The serializer that finds out what a caller is sent of a record, before a body is merged into it. */
+  readonly tracer = byCaller((caller) => {
+    const { grantable } = this.#settings
+    const options = { direction: 'response', caller, grantable, loose: true } as const
+    const narrowed = narrow(this.model, this.visibility, options)
+    return new ViewSerializer(narrowed, { ...this.#settings, traces: true })
+  })
+
   /** A test for the names of the fields that are not sent to the caller as they are stored. */
   readonly hiddenNames = byCaller((caller) =>
     hiddenNamesOf(this.model, this.serializer(caller).root, this.visibility)
@@ -119,11 +127,17 @@ export class CompiledSchema {
     return { node: root, annotations: this.model.root.annotations }
   }
 
-  /** `stored` has what the grants said about the record that the body will change. */
-  filter(caller: Caller, partial = false, stored?: Counterpart): BodyFilter {
-    if (!partial && !stored) return this.#filters(caller)
-    return getOrCreate(this.#otherFilters(), [caller.key, partial, stored?.key].join(), () =>
-      this.#makeFilter({ caller, partial, stored })
+  /** The filter for a body. `NarrowOptions` explains the arguments. */
+  filter(
+    caller: Caller,
+    partial = false,
+    stored?: Counterpart,
+    optional?: NarrowOptions['optional']
+  ): BodyFilter {
+    if (!partial && !stored && !optional) return this.#filters(caller)
+    const key = [caller.key, partial, stored?.key, keyOfFields(optional)].join()
+    return getOrCreate(this.#otherFilters(), key, () =>
+      this.#makeFilter({ caller, partial, stored, optional })
     )
   }
 

@@ -2,7 +2,15 @@ import { identityOf } from '../../util/cache.js'
 import { errorCodes, isViewsError } from '../../util/errors.js'
 import { storedAt, storedItemsOf } from '../../util/read-value.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import { groupBy, isDictionary, isList, isObject, isThenable, unique } from '../../util/values.js'
+import {
+  elementAt,
+  groupBy,
+  isDictionary,
+  isList,
+  isObject,
+  isThenable,
+  unique
+} from '../../util/values.js'
 import {
   alternativesOf,
   childShapes,
@@ -19,10 +27,12 @@ import {
   grantsBeneath,
   needsCounterpart,
   NOT_ASKED,
+  positionOfItems,
   positionOfMembers,
   type Position
 } from '../views/counterpart.js'
 import { distinctGrants, NOTHING_GRANTED } from '../views/grants.js'
+import { keyFieldsOf, keyText } from '../views/item-keys.js'
 import type { Counterpart } from '../views/nodes.js'
 import type { Visibility } from '../views/visibility.js'
 import type { GrantResults, Question } from './grant-results.js'
@@ -46,6 +56,15 @@ export interface SentBody {
   value: unknown
   /** For a list: the index in `value` of the item that each stored value is for. */
   indexes: () => readonly number[]
+  /** Set for a merge, where `value` is what the caller is sent of the record. */
+  record?: SentRecord
+}
+
+export interface SentRecord {
+  /** Whether a stored value may be under a key of an object, although it is not sent. */
+  isUnseen: (object: unknown, name: string) => boolean
+  /** The stored value of each item of a list, or undefined if one of them is unknown. */
+  originalsOf: (list: unknown) => readonly unknown[] | undefined
 }
 
 /** A stored value, and the value of the body that will change it. */
@@ -72,7 +91,7 @@ interface Visit extends Pair, Question {
  *   stored:  { invoice: { companyId, customer: { companyId }, lines: […] } }
  *
  * The grant of the invoice gets `stored.invoice`, and a scoped one of the customer gets
- * `stored.invoice.customer`. The lines have no counterpart, because an index does not identify them.
+ * `stored.invoice.customer`. A line has a counterpart only if its model has a `key`.
  * Without a `body`, every declared field of the stored value is followed.
  *
  * A validator is compiled for each counterpart's key, so that must not depend on what a client chooses
@@ -94,7 +113,9 @@ export async function askAboutStored(
   for (const [index, visit] of [...search.visits.entries()].reverse()) {
     const { counterpart, items, separateFields, sent } = visit
     counterpart.granted = granted[index] ?? NOTHING_GRANTED
-    if (items.size > 0) counterpart.items = commonTo(visit)
+    // A merge may add items, which must not get the grants of the stored ones.
+    if (body?.record) counterpart.items = maySeparateItems(visit) ? 'separate' : NOT_ASKED
+    else if (items.size > 0) counterpart.items = commonTo(visit)
     const own =
       counterpart.items === 'separate' ? new Map([...items, ...separateFields]) : separateFields
     if (own.size > 0) separate.set(sent, own)
@@ -105,13 +126,15 @@ export async function askAboutStored(
   return { root, separate }
 }
 
-function commonTo({ items, shapes, sent, isAmbiguous }: Visit): Counterpart['items'] {
-  const all = [...items.values()]
-  if (all.every((item) => item?.key === all[0]?.key)) return all[0]
+function maySeparateItems({ shapes, sent, isAmbiguous }: Visit): boolean {
   const kinds = ['any', isList(sent) ? 'array' : 'object']
-  if (!isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1) {
-    return 'separate'
-  }
+  return !isAmbiguous && shapes.filter(({ kind }) => kinds.includes(kind)).length === 1
+}
+
+function commonTo(visit: Visit): Counterpart['items'] {
+  const all = [...visit.items.values()]
+  if (all.every((item) => item?.key === all[0]?.key)) return all[0]
+  if (maySeparateItems(visit)) return 'separate'
   throw mismatch(
     'the items of a list or a record differ in their grants, and several branches of a union or several patterns describe them'
   )
@@ -161,12 +184,16 @@ class Search {
     const { stored, sent, shapes, position } = pair
     if (stored === undefined || stored === null) return undefined
     const isRoot = position === 'root'
-    const isListBody = isRoot && isList(sent) && shapes.some(({ kind }) => kind === 'array')
+    const hasItems = (shape: Shape): boolean =>
+      shape.kind === 'array' && positionOfItems(shape, position) !== undefined
+    const isListBody = isList(sent) && shapes.some(hasItems)
     const objects = objectsIn(shapes)
     if (!isListBody && objects.length === 0) return isRoot ? NOT_ASKED : undefined
 
     const isFollowed = this.#body ? isDictionary(sent) : this.visits.length < MAX_OBJECTS_OF_RECORD
-    if (!isRoot && !isFollowed) return isList(sent) && isList(stored) ? undefined : NOT_ASKED
+    if (!isRoot && !isListBody && !isFollowed) {
+      return isList(sent) && isList(stored) ? undefined : NOT_ASKED
+    }
     const fits = isListBody ? storedItemsOf(stored) : isDictionary(stored) && !isThenable(stored)
     if (!fits) {
       ignoreRejections(stored)
@@ -198,10 +225,29 @@ class Search {
     return shapes.length === 1 || !fields.some(isOtherTag)
   }
 
-  #items({ stored, sent, shapes, items }: Visit): void {
+  #items(visit: Visit): void {
+    const { stored, sent, shapes, position, items } = visit
     const arrays = shapes.filter((shape) => shape.kind === 'array')
     const records = storedItemsOf(stored)
     if (!this.#body || !records || !isList(sent) || arrays.length === 0) return
+    const inner = unique(arrays.flatMap(childShapes).flatMap(alternativesOf))
+    const place = {
+      shapes: inner,
+      position: position === 'root' ? 'wrapped' : position,
+      isAmbiguous: visit.isAmbiguous || arrays.length > 1
+    }
+    for (const index of sent.keys()) items.set(index, NOT_ASKED)
+    const pair = (index: number, record: unknown): void => {
+      items.set(index, this.#add({ ...place, stored: record, sent: sent[index] }))
+    }
+    if (position !== 'root') {
+      const { record } = this.#body
+      const found = record ? record.originalsOf(sent) : this.#byKey(arrays, sent, records)
+      found?.forEach((original, index) => {
+        pair(index, original)
+      })
+      return
+    }
     const indexes = this.#body.indexes()
     if (indexes.length !== records.length) {
       ignoreRejections(records)
@@ -209,11 +255,26 @@ class Search {
         `the body has ${indexes.length} items, but "stored" returned ${records.length}`
       )
     }
-    const inner = unique(arrays.flatMap(childShapes).flatMap(alternativesOf))
-    const place = { shapes: inner, position: 'wrapped', isAmbiguous: arrays.length > 1 } as const
-    for (const index of sent.keys()) items.set(index, NOT_ASKED)
-    indexes.forEach((index, position) => {
-      items.set(index, this.#add({ ...place, stored: records[position], sent: sent[index] }))
+    indexes.forEach((index, order) => {
+      pair(index, records[order])
+    })
+  }
+
+  /** The one stored item that has each item's key. It is undefined if the key may mean several things. */
+  #byKey(
+    lists: readonly Shape[],
+    sent: readonly unknown[],
+    records: readonly unknown[]
+  ): unknown[] | undefined {
+    const [list, second] = lists
+    const fields = list && !second ? keyFieldsOf(list) : []
+    const [name, otherName] = unique(fields.flatMap(this.#visibility.namesOf))
+    if (name === undefined || otherName !== undefined) return undefined
+    const { key } = elementAt(fields, 0)
+    const byKey = groupBy(records, (record) => keyText(storedAt(record, key)))
+    return sent.map((item) => {
+      const [record, other] = byKey.get(keyText(storedAt(item, name))) ?? []
+      return other === undefined ? record : undefined
     })
   }
 
@@ -224,11 +285,15 @@ class Search {
     const fields = objectsIn(shapes).flatMap((shape) => shape.fields)
     for (const [key, alike] of groupBy(fields, (field) => field.key)) {
       if (!alike.some(({ slot }) => needsCounterpart(slot.shape, 'wrapped'))) continue
-      const values = unique(alike.flatMap(this.#visibility.namesOf))
+      const names = unique(alike.flatMap(this.#visibility.namesOf))
+      const values = names
         .map((name) => storedAt(sent, name))
         .filter((value) => value !== undefined)
       // A field that is not sent, or is sent under several of its names, is not asked about.
-      const isAsked = !this.#body || values.length === 1
+      const record = this.#body?.record
+      const isAsked = record
+        ? !names.some((name) => record.isUnseen(sent, name))
+        : !this.#body || values.length === 1
       const pair = isAsked ? this.#pairFor(alike, visit, key, values[0]) : undefined
       const isSeparate =
         maySeparate && alike.length === 1 && alike.every((it) => isSeparable(it, visit))

@@ -20,6 +20,7 @@ import {
 import {
   isComputed,
   isConditional,
+  mayLack,
   mayOmit,
   restricts,
   visibleBranches,
@@ -355,10 +356,10 @@ export function conditionOf({ shape, branches }: UnionNode): Dictionary {
 
 /** An object's constraints with wire names as keys, and with no hidden field required. */
 function withWireNames(constraints: Dictionary, node: ObjectNode): Dictionary {
-  const { fields, hidden, isPartial } = node
+  const { fields, hidden } = node
   return renameKeys(
     constraints,
     (key) => fields.find((field) => field.key === key)?.name ?? hidden.get(key) ?? key,
-    (key) => isPartial || hidden.has(key)
+    (key) => mayLack(node, key)
   )
 }

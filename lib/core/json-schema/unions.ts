@@ -36,6 +36,7 @@ export function staysExclusive(node: UnionNode): boolean {
   const objects = nodes.filter((inner) => inner.kind === 'object')
   if (objects.some(({ isPartial }) => isPartial)) return false
   if (node.picker().tag()?.isHidden === false) return true
+  if (objects.some(({ optional }) => optional.size > 0)) return false
   if (nodes.some((inner) => inner.kind !== 'object' && restricts(inner))) return false
 
   const [first = [], ...others] = objects.map(lossesOf)

@@ -127,7 +127,7 @@ class Description {
         if (kind === 'reply' && this.#lines.size === count) line.empty = true
       })
     } else {
-      const inner = { ...place, position: positionOfItems(place.position) }
+      const inner = { ...place, position: positionOfItems(shape, place.position) }
       shape.prefix.forEach((slot, index) => {
         this.#add(`${path}[${index}]`, slot, plainCase(inner))
       })

@@ -136,6 +136,7 @@ export const MODEL_RULES = {
   loadGrant: callback,
   grants: viewList,
   scoped: flag,
+  key: text,
   needs: pathList
 }
 

@@ -5,13 +5,21 @@ import { noteTuple } from './omitted.js'
 import { linkItems, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
 import { StepCode } from './step-code.js'
-import type { Step, Steps } from './step.js'
+import { traceOf, type Step, type Steps } from './step.js'
 
 const tooLong = (): Error => new UnwritableValue('has more items than its tuple allows')
 
 /** Generates the step for an array or a tuple. */
 export function arrayStep(node: ArrayNode, steps: Steps): Step {
-  const code = new StepCode({ TooDeep, tooLong, readList, originalOf, linkItems, noteTuple })
+  const code = new StepCode({
+    TooDeep,
+    tooLong,
+    readList,
+    originalOf,
+    linkItems,
+    noteTuple,
+    traceOf
+  })
   // If no rule can omit an item, only a codec can make it undefined. JSON has null there.
   const projectItem = (inner: Node): string => `
     item = source[index++]
@@ -20,17 +28,20 @@ export function arrayStep(node: ArrayNode, steps: Steps): Step {
       ${mayOmit(inner) ? '' : 'item ??= null'}
     }`
 
+  const trace = steps.traces ? 'traced.push(originalOf(source[index - 1], run))' : ''
+  const keepItem = `{ data[count++] = item; ${trace} }`
+
   // Omitting one position of a tuple would shift the others, so the whole tuple is omitted.
   const positions = node.prefix.map(
     (position) => `if (index < source.length) {
       ${projectItem(position.node)}
       if (item === undefined) return undefined
-      data[count++] = item
+      ${keepItem}
     }`
   )
   const rest = node.items
     ? `${projectItem(node.items.node)}
-      if (item !== undefined) data[count++] = item`
+      if (item !== undefined) ${keepItem}`
     : 'throw tooLong()'
   const link = `const original = originalOf(value, run)
     if (original !== source) linkItems(source, original, run)`
@@ -41,6 +52,7 @@ export function arrayStep(node: ArrayNode, steps: Steps): Step {
     if (source === null) return []
     ${steps.callsRules(node) ? link : ''}
     const data = new Array(source.length)
+    ${steps.traces ? 'const traced = traceOf(data, run).items = []' : ''}
     let item, index = 0, count = 0
     ${positions.join('\n')}
     while (index < source.length) {

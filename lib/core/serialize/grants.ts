@@ -4,7 +4,15 @@ import type { Callback } from '../rules/rules.js'
 import type { Grant } from '../views/nodes.js'
 import { originalOf } from './originals.js'
 import { StepCode } from './step-code.js'
-import { certain, type Gap, type GapKind, type Run, type Step, type Steps } from './step.js'
+import {
+  certain,
+  traceOf,
+  type Gap,
+  type GapKind,
+  type Run,
+  type Step,
+  type Steps
+} from './step.js'
 
 type StepFor = (results: readonly unknown[]) => Step
 
@@ -98,5 +106,6 @@ function moveInto(
     return
   }
   for (const key of Object.keys(data)) setOwn(target, key, data[key])
+  if (run.traces) Object.assign(traceOf(target, run), run.traces.get(data))
   for (const gap of run.pending?.slice(firstNew) ?? []) if (gap.data === data) gap.data = target
 }

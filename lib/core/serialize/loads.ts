@@ -46,7 +46,10 @@ export function refusePending(run: Run): Run {
 function takePending(runs: readonly Run[]): Gap[] {
   const level: Gap[] = []
   for (const run of runs) {
-    for (const gap of run.pending ?? []) level.push(gap)
+    for (const gap of run.pending ?? []) {
+      const { name, load } = gap.kind
+      if (name === undefined || run.onlyLoads?.has(load) !== false) level.push(gap)
+    }
     run.pending = undefined
   }
   return level

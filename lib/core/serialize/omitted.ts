@@ -25,7 +25,14 @@ export function removeOmitted(run: Run): void {
     }
     const items = data.map(visit)
     const positions = items.slice(0, tuples?.get(data) ?? 0)
-    return positions.includes(undefined) ? undefined : items.filter((item) => item !== undefined)
+    if (positions.includes(undefined)) return undefined
+    const kept = items.filter((item) => item !== undefined)
+    const trace = run.traces?.get(data)
+    if (trace?.items) {
+      const traced = trace.items.filter((_, index) => items[index] !== undefined)
+      run.traces?.set(kept, { ...trace, items: traced })
+    }
+    return kept
   }
   run.data = visit(run.data)
 }

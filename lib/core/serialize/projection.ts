@@ -1,6 +1,7 @@
 import { getOrCreate, memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { isAsyncIterable } from '../../util/read-value.js'
+import { isObject } from '../../util/values.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import {
   anyReachable,
@@ -18,7 +19,7 @@ import { objectStep } from './objects.js'
 import { linkEncoded } from './originals.js'
 import { scalarFormOf } from './scalar-types.js'
 import { scalarStep, type ScalarOptions } from './scalars.js'
-import type { Step, Steps } from './step.js'
+import { NO_OBJECT, traceOf, type Step, type Steps } from './step.js'
 import { unionStep } from './unions.js'
 import { literalStep, untypedStep } from './untyped.js'
 
@@ -29,15 +30,23 @@ import { literalStep, untypedStep } from './untyped.js'
  */
 export class Projection implements Steps {
   readonly intersections = new BranchIntersections()
-  readonly stepOf = memoize((node: Node): Step => withCodec(node, this.#makeStep(node), this))
+  readonly traces: boolean
+  readonly stepOf = memoize((node: Node): Step => {
+    const step = withCodec(node, this.#makeStep(node), this)
+    return this.traces ? withTrace(node, step) : step
+  })
+
   readonly #options: ScalarOptions
   readonly #callsRules = new WeakMap<Node, boolean>()
 
-  constructor(options: ScalarOptions) {
+  constructor(options: ScalarOptions, traces = false) {
     this.#options = options
+    this.traces = traces
   }
 
   callsRules(node: Node): boolean {
+    // A trace needs the originals of copies, as a rule does.
+    if (this.traces) return true
     return getOrCreate(this.#callsRules, node, () => {
       const nodes = reachable(node)
       const callsRules = nodes.some(hasRules)
@@ -91,6 +100,19 @@ function withCodec(node: Node, step: Step, steps: Steps): Step {
     return isLeftOut && !codec.isUpToCompiler
       ? undefined
       : step(encoded, run, depthLeft, mask, parent)
+  }
+}
+
+function withTrace(node: Node, step: Step): Step {
+  const codec = codecAt(node)
+  const isWritten = node.kind === 'array' || (node.kind === 'object' && !node.grant)
+  return (value, run, depthLeft, mask, parent) => {
+    const data = step(value, run, depthLeft, mask, parent)
+    if (!isObject(data) || data === NO_OBJECT) return data
+    const trace = Object.assign(traceOf(data, run), { source: value, mask })
+    if (isWritten) trace.node = node
+    if (codec && !codec.makesCopy) trace.isEncoded ||= !codec.isUpToCompiler || run.compilerEncodes
+    return data
   }
 }
 

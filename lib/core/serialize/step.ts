@@ -1,4 +1,4 @@
-import type { Memo } from '../../util/cache.js'
+import { getOrCreate, type Memo } from '../../util/cache.js'
 import type { Loader } from '../../util/load.js'
 import { UnwritableValue } from '../../util/read-value.js'
 import { synchronous } from '../../util/rejections.js'
@@ -32,11 +32,32 @@ export class Run {
   payload: unknown = undefined
   /** The placeholder for a stream of rows inside an envelope. */
   rowsPlaceholder: unknown = undefined
+  /** Where each object and list in `data` came from. Only a projection that traces fills it. */
+  traces: Map<unknown, Trace> | undefined = undefined
+  /** If set, only the fields with one of these `load` functions are loaded. */
+  onlyLoads: ReadonlySet<unknown> | undefined = undefined
 
   constructor(context: unknown, compilerEncodes = false) {
     this.context = context
     this.compilerEncodes = compilerEncodes
   }
+}
+
+/** How an object or a list of projected data was made. */
+export interface Trace {
+  /** The object or the list that it was written as. An untyped value has none. */
+  node?: Node
+  /** The value that it was made from. */
+  source?: unknown
+  mask?: Mask | undefined
+  /** Whether a codec made it, so that the value may have another structure. */
+  isEncoded?: boolean
+  /** For a list: the item that the handler gave for each item of the data. */
+  items?: unknown[]
+}
+
+export function traceOf(data: unknown, run: Run): Trace {
+  return getOrCreate((run.traces ??= new Map<unknown, Trace>()), data, () => ({}))
 }
 
 /**
@@ -76,6 +97,8 @@ export interface Gap {
 /** What the step of one node needs from the projection that it is part of. */
 export interface Steps {
   intersections: BranchIntersections
+  /** Whether the steps fill in the `traces` of a run. */
+  traces: boolean
   stepOf: (node: Node) => Step
   /** Whether a user's function is called at this node or beneath it. */
   callsRules: (node: Node) => boolean

@@ -27,6 +27,8 @@ import { NoBranch } from './unions.js'
 
 export interface SerializerOptions extends ScalarOptions {
   maxDepth: number
+  /** Whether each run notes where its data came from. */
+  traces?: boolean
 }
 
 const hasLoadOrGrant = anyReachable((node) => hasGrant(node) || edgesOf(node).some(loadOf))
@@ -58,7 +60,7 @@ export class ViewSerializer {
     this.root = root
     this.mask = mask
     this.#options = options
-    this.#projection = new Projection(options)
+    this.#projection = new Projection(options, options.traces)
     this.dependsOnCaller = this.#projection.callsRules(root)
   }
 

@@ -8,6 +8,7 @@ import {
   type Slot
 } from '../schema/model.js'
 import { grantRulesOf, NOTHING_GRANTED } from './grants.js'
+import { keyFieldsOf } from './item-keys.js'
 import type { Counterpart, GrantRule } from './nodes.js'
 import { scopedGrantsOf } from './scopes.js'
 
@@ -34,9 +35,10 @@ export function counterpartAt(stored: Counterpart, key: string): Counterpart['it
  */
 export type Position = 'root' | 'wrapped' | 'nested'
 
-/** An item's index identifies it only in a list body. */
-export function positionOfItems(position: Position | undefined): Position | undefined {
-  return position === 'root' ? 'wrapped' : undefined
+/** An item's index identifies it only in a list body. In any other list, it needs a key. */
+export function positionOfItems(list: Shape, position: Position | undefined): Position | undefined {
+  if (position === 'root') return 'wrapped'
+  return keyFieldsOf(list).length > 0 ? position : undefined
 }
 
 export function positionOfMembers(

@@ -1,4 +1,4 @@
-import { boundedCache, cacheKey, getOrCreate, memoize, once } from '../../util/cache.js'
+import { boundedCache, cacheKey, getOrCreate, identityOf, memoize, once } from '../../util/cache.js'
 import { copyOf } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
@@ -27,9 +27,11 @@ import {
   positionOfMembers
 } from './counterpart.js'
 import { grantOf, NOTHING_GRANTED, unscopedGrantsOf } from './grants.js'
+import { keyFieldsOf } from './item-keys.js'
 import { Judge, type FlatVariant, type MarksFor, type Results } from './judge.js'
 import {
   HIDDEN,
+  mayLack,
   restricts,
   type ArrayNode,
   type Branch,
@@ -66,12 +68,22 @@ export interface NarrowOptions {
   /** For a body: whether no field is required and none has a default, except inside a list. */
   partial?: boolean | undefined
   /**
+   * Set for a body that is merged into a stored record. The keys of its items are then accepted, and
+   * the fields in this set are not required.
+   */
+  optional?: ReadonlySet<Field> | undefined
+  /**
    * What the grants said about the stored record. With 'any record', each object of a body that can
    * have a counterpart gets a variant for each possible result.
    */
   stored?: Counterpart | 'any record' | undefined
   /** For a reply: whether the result says what may be filtered by, without the rows at hand. */
   isQuery?: boolean
+}
+
+/** A cache key for the option `optional`. */
+export function keyOfFields(fields: ReadonlySet<Field> | undefined): string {
+  return fields ? `[${[...fields].map(identityOf).sort().join()}]` : ''
 }
 
 export interface Narrowed {
@@ -107,6 +119,7 @@ class Narrowing {
   readonly #options: NarrowOptions
   readonly #nodes = new Map<Shape, Map<string, Node>>()
   readonly #hiddenFields = new Set<Field>()
+  readonly #optionalFields: Set<Field>
   readonly #lookup: FieldLookup
   readonly #judge: Judge
   #needsMask = false
@@ -116,6 +129,7 @@ class Narrowing {
     this.#visibility = visibility
     this.#options = options
     this.#judge = new Judge(visibility, options)
+    this.#optionalFields = new Set(options.optional)
     const isBody = options.direction === 'request'
     const isHidden = (field: Field): boolean => this.#hiddenFields.has(field)
     const { held } = options.caller
@@ -126,7 +140,8 @@ class Narrowing {
       keyOf: (field) => (isBody ? visibility.nameOf(field, held) : field.key),
       isStored: (field) => isBody || isStoredField(field),
       // A client cannot be expected to send what it may not write.
-      isRequired: (field) => field.required && !(isBody && isHidden(field))
+      isRequired: (field) =>
+        field.required && !(isBody && isHidden(field)) && !this.#optionalFields.has(field)
     }
   }
 
@@ -138,6 +153,7 @@ class Narrowing {
     const start: Place = {
       ...{ caller, ifGranted: [], fieldViews: held, variantViews: held, gates: undefined },
       ...{ selection, loose, partial, inEnvelope: model.hasPayload, inByViewEntry: false },
+      itemKey: undefined,
       stored: stored === 'any record' ? undefined : stored,
       position: stored === 'any record' ? 'root' : undefined
     }
@@ -159,8 +175,9 @@ class Narrowing {
     if (!stored || !needsCounterpart(shape, 'wrapped')) return this.#edge(slot, place)
     if (stored !== 'separate') return this.#edge(slot, { ...place, stored })
 
-    const { caller } = this.#options
-    const key = [cacheKey([slot, this.#visibility]), caller.key, keyOf(ANY_SHAPE, place)].join()
+    const { caller, optional } = this.#options
+    const source = cacheKey([slot, this.#visibility, keyOfFields(optional)])
+    const key = [source, caller.key, keyOf(ANY_SHAPE, place)].join()
     const nodeFor = (own: Counterpart | undefined): Node =>
       getOrCreate(separateNodesOf(slot), key + (own?.key ?? ''), () => {
         const narrowing = new Narrowing(this.#visibility, this.#options)
@@ -241,11 +258,12 @@ class Narrowing {
   #array(shape: ArrayShape, place: Place, cache: CacheNode): Node {
     const node = cache<ArrayNode>({ kind: 'array', shape, prefix: [], items: undefined })
     // A list replaces the stored one, so its items must be complete.
-    const inner = { ...place, partial: false, position: positionOfItems(place.position) }
-    const edgeOf = (slot: Slot): Edge => this.#child(slot, shape, inner, place.stored?.items)
-    node.prefix = shape.prefix.map(edgeOf)
+    const inner = { ...place, partial: false, position: positionOfItems(shape, place.position) }
+    const edgeOf = (slot: Slot, itemKey?: string): Edge =>
+      this.#child(slot, shape, { ...inner, itemKey }, place.stored?.items)
+    node.prefix = shape.prefix.map((slot) => edgeOf(slot))
     const items = shape.items ?? (this.#keepsUnlistedItems ? shape.unlistedItems : undefined)
-    node.items = items && edgeOf(items)
+    node.items = items && edgeOf(items, this.#options.optional && keyFieldsOf(shape)[0]?.key)
     return node
   }
 
@@ -291,7 +309,11 @@ class Narrowing {
     const { shape, fields, catchAlls, hidden, reserved } = node
     const { selection, inEnvelope, stored } = outer
     const position = positionOfMembers(shape, outer.position)
-    const inObject = { ...this.#judge.enterObject(shape, outer, results), position }
+    const inObject = {
+      ...this.#judge.enterObject(shape, outer, results),
+      position,
+      itemKey: undefined
+    }
     const given = results.hasRecord ? this.#visibility.hierarchy.none : undefined
     const placeOf = (member: Member): Place =>
       this.#judge.enterScope(inObject, this.#visibility.ungrantedFor(member), given)
@@ -307,21 +329,21 @@ class Narrowing {
       const isLeaf = !hasInside(field.slot.shape)
       const inner = inEnvelope ? selection : selection?.ofField(name, isLeaf)
       const innerPlace = { ...place, selection: inner || undefined }
-      const { edge, markSet } = this.#member(
-        field,
-        innerPlace,
-        views,
-        stored && counterpartAt(stored, key)
-      )
+      const member = this.#member(field, innerPlace, views, stored && counterpartAt(stored, key))
+      // The key of an item is only compared with the stored one, so no mark forbids it.
+      const isKey = key === outer.itemKey
+      const edge = isKey ? this.#edge(field.slot, innerPlace) : member.edge
       if (edge.node.kind === 'hidden') hidden.set(key, name)
       if (edge.node.kind === 'hidden' || inner === false) {
         this.#hiddenFields.add(field)
         continue
       }
-      const required = field.required && !place.partial && (inEnvelope || !place.loose)
+      if (isKey) this.#optionalFields.add(field)
+      if (this.#options.optional?.has(field) || (isKey && field.required)) node.optional.add(key)
+      const required = field.required && !mayLack(node, key) && (inEnvelope || !place.loose)
       // Every field gets the same keys in the same order, so that V8 sees one hidden class.
       const { node: child, annotations, isLesserEntry } = edge
-      const rules = this.#rules(markSet)
+      const rules = this.#rules(member.markSet)
       fields.push({ node: child, annotations, isLesserEntry, key, name, required, isLeaf, rules })
     }
     for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
@@ -398,7 +420,10 @@ function isPlainUnion(shape: Shape): boolean {
   return shape.spelling !== 'if' && shape.spelling !== 'byView'
 }
 
-function emptyObject(shape: ObjectShape, { caller, inEnvelope, partial }: Place): ObjectNode {
+function emptyObject(
+  shape: ObjectShape,
+  { caller, inEnvelope, partial, itemKey }: Place
+): ObjectNode {
   return {
     kind: 'object',
     shape,
@@ -408,6 +433,8 @@ function emptyObject(shape: ObjectShape, { caller, inEnvelope, partial }: Place)
     catchAlls: [],
     inEnvelope,
     isPartial: partial,
+    optional: new Set(),
+    itemKey,
     grant: undefined,
     views: caller.held.names
   }

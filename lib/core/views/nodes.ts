@@ -129,6 +129,10 @@ export interface ObjectNode {
   inEnvelope: boolean
   /** Whether the object is part of a `partial` body, and so requires no key. */
   isPartial: boolean
+  /** In a body that is merged: the fields that may be absent, because their stored values stay. */
+  optional: Set<string>
+  /** In a body that is merged: the field that identifies this item. Anyone may send it. */
+  itemKey: string | undefined
   grant: Grant | undefined
   /** The views that apply inside the object, unless a scoped grant decides them. */
   views: readonly string[] | undefined
@@ -199,9 +203,14 @@ export function visibleBranches({ branches }: UnionNode): Branch[] {
   return branches.filter(({ node }) => node.kind !== 'hidden')
 }
 
-/** Whether the view or `partial` lets an object omit a key that its schema requires. */
+/** Whether the view, `partial` or `merge` lets an object omit a key that its schema requires. */
 export function isLoosenedObject(node: Node): boolean {
-  return node.kind === 'object' && (node.isPartial || node.hidden.size > 0)
+  return node.kind === 'object' && (node.isPartial || node.hidden.size + node.optional.size > 0)
+}
+
+/** Whether an object may omit one key, whatever its schema says. */
+export function mayLack({ isPartial, hidden, optional }: ObjectNode, key: string): boolean {
+  return isPartial || hidden.has(key) || optional.has(key)
 }
 
 export function hasGrant(node: Node): boolean {

@@ -29,6 +29,8 @@ export interface Place {
   position: Position | undefined
   /** For a scoped object that is a marked branch of a union: the marks that its grant must pass. */
   gates: readonly Gate[] | undefined
+  /** For an item of a list that is merged: the field that identifies it. */
+  itemKey: string | undefined
 }
 
 /** A variant of a union, and the place at which its marks are checked. */
@@ -57,7 +59,8 @@ export function keyOf(shape: Shape, place: Place): string {
     place
   const views = [caller.own.key, caller.held.key, ...ifGranted.map(({ key }) => key).sort()]
   const identities = [selection, gates].map((part) => part && identityOf(part))
-  const key = [views, identities, inEnvelope, loose, partial, position, stored?.key].join()
+  const flags = [inEnvelope, loose, partial, position, JSON.stringify(place.itemKey)]
+  const key = [views, identities, flags, stored?.key].join()
   if (shape.kind === 'object' && !isRecord(shape)) return key
   return [key, place.fieldViews.key, place.variantViews.key, place.inByViewEntry].join()
 }

@@ -16,7 +16,9 @@ export function signatureOf(root: Node): string {
       : 'shape' in node && identityOf(node.shape),
     ...(node.kind === 'scalar' ? [node.strict] : []),
     ...(node.kind === 'any' ? [node.separate?.key] : []),
-    ...(node.kind === 'object' ? [node.grant?.key, node.isPartial, [...node.hidden.keys()]] : []),
+    ...(node.kind === 'object'
+      ? [node.grant?.key, node.isPartial, [...node.hidden.keys()], [...node.optional], node.itemKey]
+      : []),
     ...(node.kind === 'object'
       ? node.fields.map(({ key, name, required }) => [key, name, required])
       : []),

@@ -47,7 +47,7 @@ function requiredKeysOf({ fields }: ObjectNode): string[] {
   return fields.filter(({ required }) => required).map(({ key }) => key)
 }
 
-function haveSameFields({ shape }: ObjectNode, { shape: other }: ObjectNode): boolean {
+export function haveSameFields({ shape }: ObjectNode, { shape: other }: ObjectNode): boolean {
   const isShared = ({ key, slot }: Field): boolean =>
     other.fields.some((field) => field.key === key && sameShape(field.slot.shape, slot.shape))
   return shape.fields.length === other.fields.length && shape.fields.every(isShared)

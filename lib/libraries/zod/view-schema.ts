@@ -5,6 +5,7 @@ import {
   hiddenKeysIn,
   isLoosenedObject,
   keywords,
+  mayLack,
   NOT_ASKED,
   visibleAlternatives,
   withoutHiddenDefaults,
@@ -167,8 +168,9 @@ class ViewSchemas {
       if (!isVisible(key)) return unlessAbsent(field, () => ({ value: undefined, issues: [] }))
       if (isRoot && this.#parsedAlready?.includes(key)) return unlessAbsent(field)
       const narrowed = this.narrow(field, inside(objects, key))
-      const mayLack = objects.some(({ isPartial, hidden }) => isPartial || hidden.has(key))
-      return mayLack ? unlessAbsent(field, narrowed._zod.run) : narrowed
+      const isOptional = objects.some((object) => mayLack(object, key))
+      const whole = isOptional ? unlessAbsent(field, narrowed._zod.run) : narrowed
+      return objects.some(({ itemKey }) => itemKey === key) ? unlessPresent(whole) : whole
     }
     const others = isOpen(catchall) ? this.narrow(catchall, inside(objects, undefined)) : catchall
     return cloneWith(schema, { shape: shapeOf(keys, fieldAt), catchall: others })
@@ -179,7 +181,7 @@ class ViewSchemas {
     const visible = def.options.filter((option) => nodesOf(option, nodes).length > 0)
     const isAsWritten = (node: Node): boolean =>
       def.discriminator !== undefined && isObjectNode(node)
-        ? !node.isPartial && !node.hidden.has(def.discriminator)
+        ? !mayLack(node, def.discriminator)
         : !isLoosened(node)
     // In `zod/mini`, the union of `views.byView` has a parser of our own, which a clone would keep.
     // A transform there is always awaited, and Zod would let a later option overtake it.
@@ -280,6 +282,14 @@ function mayAddKeys(schema: ZodSchema): boolean {
   return /^(union|intersection)$/.test(def.type) && contains(schema, changesKeys)
 }
 
+/** The key of a merged item equals the stored one, and must stay as it is. A new item may get a default. */
+function unlessPresent(schema: ZodSchema): ZodSchema {
+  const { run, optin, optout } = schema._zod
+  const parse: ZodRun = (payload, context) =>
+    payload.value === undefined ? run(payload, context) : payload
+  return customSchema(schema, {}, { parse, optin, optout })
+}
+
 function refuse({ value }: Payload): Payload {
   return { value, issues: [{ code: 'custom', input: value, path: [] }] }
 }
@@ -317,8 +327,7 @@ const isLoosened = anyReachable(isLoosenedObject)
 
 /** Whether an object at or beneath a node may lack a key that its schema requires. */
 const lacksRequired = anyReachable(
-  (node) =>
-    isObjectNode(node) && node.shape.required.some((key) => node.isPartial || node.hidden.has(key))
+  (node) => isObjectNode(node) && node.shape.required.some((key) => mayLack(node, key))
 )
 
 function alternativesOf(nodes: Nodes): Node[] {

@@ -16,10 +16,19 @@ import {
   type PendingBody,
   type RequestState
 } from '../routes/request-state.js'
-import { bodyOf, mapDeclared, parametersOf, type ParameterPart } from '../routes/route-schemas.js'
+import {
+  bodyOf,
+  mapDeclared,
+  mediaTypeOf,
+  parametersOf,
+  PATCH_TYPES,
+  patchedBy,
+  type ParameterPart
+} from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 import { BodyModel } from './body-model.js'
 import { withHookChanges } from './hook-changes.js'
+import { Merger, type AsReply } from './merger.js'
 import { containersIn, hasMore, isUntouched, Snapshot } from './snapshot.js'
 import { storedFor } from './stored-body.js'
 import { withValidatedParameters } from './validated-parameters.js'
@@ -41,6 +50,7 @@ export class BodyHandler {
   readonly #route: Route
   readonly #bodies: readonly BodyModel[]
   readonly #isGuarded: boolean
+  readonly #merger: Merger | undefined
   readonly #step = new ValidationStep()
   #host!: HostRoute
   /** Whether a `preHandler` hook may change the resolver's result. */
@@ -49,12 +59,13 @@ export class BodyHandler {
   /** The parts of a request that have a schema, and that a resolver may read. */
   readonly #parts: readonly ParameterPart[]
 
-  constructor(route: Route, compilers: Compilers) {
+  constructor(route: Route, compilers: Compilers, asReply: AsReply) {
     this.#route = route
     const parts = parametersOf(route.site.schema).map(({ part }) => part)
     this.#parts = typeof route.bodyViewSource === 'function' ? parts : []
     this.#bodies = route.bodies.map((body) => new BodyModel(route, body, compilers))
     this.#isGuarded = route.bodies.some(({ compiled }) => compiled.isGuarded)
+    this.#merger = route.view.merge ? new Merger(route, asReply) : undefined
   }
 
   /** The route's `schema.body` for Fastify to compile. */
@@ -70,6 +81,7 @@ export class BodyHandler {
     this.#host = host
     const mayChange = this.#isGuarded && typeof bodyViewSource === 'function'
     this.#resolvesAgain = mayChange && host.hooksOf('preHandler').length > 0
+    if (view.merge) host.parseAsJson((type) => PATCH_TYPES.includes(mediaTypeOf(type)))
     host.addHook('preValidation', 'last', requestHook(this.#narrowFirst))
     if (this.#resolvesAgain) {
       host.addHook('preHandler', 'between', requestHook(this.#followView))
@@ -83,7 +95,9 @@ export class BodyHandler {
   }
 
   readonly #narrowFirst: Work = (request, reply) => {
-    const body = bodyOf(request, this.#bodies)
+    const merger = this.#merger
+    const patched = merger && patchedBy(mediaTypeOf(request.headers['content-type']), this.#bodies)
+    const body = patched ?? bodyOf(request, this.#bodies)
     if (!body) return this.#leaveWhole(request)
     const state = stateOf(reply)
     const views = body.compiled.isGuarded
@@ -91,15 +105,25 @@ export class BodyHandler {
       : this.#route.registration.defaultView
     return andThen(views, (held) => {
       const filter = body.filterFor(held)
-      const sent = request.body
+      const { sent, patch, errors } = merger?.read(request, body) ?? { sent: request.body }
+      if (errors !== undefined) return this.#step.hold(request, {}, errors)
       return andThen(body.narrow(filter, sent), (narrowed) => {
         if (this.#resolvesAgain || this.#route.view.stored) {
           const index = this.#bodies.indexOf(body)
           const snapshot = Snapshot.of(narrowed.value)
-          state.pendingBody = { index, sent, held, filter, narrowed, snapshot, error: undefined }
+          state.pendingBody = {
+            index,
+            sent,
+            patch,
+            held,
+            filter,
+            narrowed,
+            snapshot,
+            error: undefined
+          }
           if (narrowed.errors !== undefined) return this.#holdBackError(reply, state.pendingBody)
         } else if (narrowed.strippedField) state.strippedUnder = held
-        this.#step.hold(request, narrowed.value, narrowed.errors)
+        this.#step.hold(request, patch?.standIn ?? narrowed.value, narrowed.errors)
         return undefined
       })
     })
@@ -109,7 +133,7 @@ export class BodyHandler {
   #leaveWhole(request: FastifyRequest): MaybePromise<void> {
     const foreign = bodyOf(request, this.#route.foreignBodies)
     // Fastify does not validate a body of an unlisted type, so the handler would get all of it.
-    if (!foreign && this.#isGuarded && request.body !== undefined) {
+    if (!foreign && (this.#merger ?? (this.#isGuarded && request.body !== undefined))) {
       throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
     }
     const result = foreign
@@ -190,7 +214,7 @@ export class BodyHandler {
     const { request } = reply
     const body = elementAt(this.#bodies, pending.index)
     const filter = body.filterFor(held, stored)
-    if (filter === pending.filter) return { ...pending, held }
+    if (filter === pending.filter || pending.patch) return { ...pending, held }
     const { wasBodyRead } = stateOf(reply)
     return andThen(body.narrow(filter, pending.sent, stored), (narrowed) => {
       const snapshot = isFinal ? undefined : Snapshot.of(narrowed.value)
@@ -228,7 +252,16 @@ export class BodyHandler {
       const stored = await storedFor(this.#route, body, request, current)
       return await this.#follow(reply, current, current.held, { stored, isFinal: true })
     }
-    const final = isFinal ? followed : andThen(followed, withGrants)
+    const merged = async (current: PendingBody, merger: Merger): Promise<PendingBody> => {
+      const result = await merger.merge(reply, body, current)
+      request.body = result.value
+      const error =
+        result.errors === undefined ? undefined : this.#host.validationError(result.errors)
+      return { ...current, narrowed: { ...current.narrowed, ...result }, error }
+    }
+    const last = (current: PendingBody): Promise<PendingBody> =>
+      this.#merger ? merged(current, this.#merger) : withGrants(current)
+    const final = isFinal ? followed : andThen(followed, last)
     return andThen(final, ({ narrowed, held, error }) => {
       if (narrowed.strippedField) state.strippedUnder = held
       if (!this.#host.attachesValidation) return error

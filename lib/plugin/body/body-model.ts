@@ -3,6 +3,7 @@ import {
   validatorByBranches,
   type BodyFilter,
   type CompiledSchema,
+  type Field,
   type Filtered,
   type FilterRun,
   type Parser,
@@ -30,7 +31,7 @@ import {
 } from '../../util/values.js'
 import type { Compile, Compilers } from '../routes/compilers.js'
 import type { NarrowedBody, PendingBody } from '../routes/request-state.js'
-import type { BodySchema, Route } from '../routes/route.js'
+import { NO_FIELDS, type BodySchema, type Route } from '../routes/route.js'
 
 /** With more views than this, a large invalid body is not tried in each of them. */
 const MOST_VIEWS_TRIED = 4
@@ -84,6 +85,11 @@ export class BodyModel {
     const isFixed = typeof source === 'object' && !route.view.stored
     this.#declaredFilter = this.filterFor(this.#isStandalone && isFixed ? source : hierarchy.all)
     this.declaration = this.#declare(this.#declaredFilter)
+    if (this.#isStandalone && route.view.merge) {
+      throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
+        `${route.name}, body: "merge" needs several validators, but Ajv's standalone mode has one for a route. Give the route a validatorCompiler`
+      )
+    }
     if (this.#isStandalone && !isFixed) this.#refuseDifferentSchemas()
   }
 
@@ -92,38 +98,70 @@ export class BodyModel {
     this.#declared = validator
   }
 
+  /** The filter for what the client sent. With `merge`, that need not be a whole record. */
   filterFor(held: ViewSet, stored?: Stored): BodyFilter {
     const route = this.#route
+    const { partial, merge } = route.view
     const caller = route.callerFrom(route.ownBodySource, held)
-    return this.compiled.filter(caller, route.view.partial, stored?.root)
+    return this.compiled.filter(
+      caller,
+      partial || merge,
+      stored?.root,
+      merge ? NO_FIELDS : undefined
+    )
+  }
+
+  /** The filter for the result of a merge, which may lack the `optional` fields. */
+  mergedFilterFor(
+    held: ViewSet,
+    stored: Stored | undefined,
+    optional: ReadonlySet<Field>
+  ): BodyFilter {
+    const caller = this.#route.callerFrom(this.#route.ownBodySource, held)
+    return this.compiled.filter(caller, false, stored?.root, optional)
   }
 
   narrow(filter: BodyFilter, sent: unknown, stored?: Stored): MaybePromise<NarrowedBody> {
-    const { value, run } = filter.filter(sent, stored)
-    const asErrors = (problems: readonly Problem[]): readonly Problem[] =>
-      this.#parser?.asErrors(problems) ?? problems
-    const isRejected =
-      run.refusals.length > 0 && (this.#route.options.onForbidden === 'reject' || run.isRootRefused)
-    const refusals = isRejected ? asErrors(run.refusals) : undefined
+    const { view, options } = this.#route
+    const filtered = filter.filter(sent, stored)
+    const { run } = filtered
+    const isRejected = options.onForbidden === 'reject' || run.isRootRefused
+    // A body that is merged is refused and validated only once the stored record is known.
+    const refusals = isRejected && !view.merge ? this.asErrors(run.refusals) : undefined
     // A grant may yet allow what was refused, so `stored` must get the rest as a handler would.
-    const known = this.#route.view.stored && !stored && !run.isRootRefused ? undefined : refusals
+    const known = view.stored && !stored && !run.isRootRefused ? undefined : refusals
+    const result = view.merge
+      ? { value: filter.finish(filtered.value, run), errors: undefined }
+      : this.validate(filter, filtered, known)
+    return andThen(result, (validated) => ({
+      value: validated.value,
+      errors: refusals ?? validated.errors,
+      isMalformed: validated.errors !== undefined,
+      strippedField: run.strippedField && this.compiled.isGuarded,
+      itemsAsSent: view.stored && this.#itemsAsSent(validated)
+    }))
+  }
+
+  /** Validates a filtered body, and gives it the names in code. With `known` errors, it only renames. */
+  validate(
+    filter: BodyFilter,
+    filtered: Filtered,
+    known?: unknown
+  ): MaybePromise<ValidationResult> {
+    const { value, run } = filtered
     const first = run.separateValues.length > 0 ? this.#validateSeparate(run, known) : known
     const result = andThen<unknown, ValidationResult>(first, (errors) =>
       errors === undefined
-        ? this.#validatorFor(filter)(this.schema)({ value, run })
+        ? this.#validatorFor(filter)(this.schema)(filtered)
         : { value: filter.finish(value, run), errors }
     )
-    return andThen(result, (validated) => {
-      const invalid =
-        validated.errors ?? (run.invalid.length > 0 ? asErrors(run.invalid) : undefined)
-      return {
-        value: validated.value,
-        errors: refusals ?? invalid,
-        isMalformed: invalid !== undefined,
-        strippedField: run.strippedField && this.compiled.isGuarded,
-        itemsAsSent: this.#route.view.stored && this.#itemsAsSent(validated)
-      }
-    })
+    if (run.invalid.length === 0) return result
+    return andThen(result, (it) => ({ ...it, errors: it.errors ?? this.asErrors(run.invalid) }))
+  }
+
+  /** The plugin's own problems in the form of the validator's errors, or undefined if there are none. */
+  asErrors(problems: readonly Problem[]): readonly Problem[] | undefined {
+    return problems.length > 0 ? (this.#parser?.asErrors(problems) ?? problems) : undefined
   }
 
   #itemsAsSent({ value, errors }: ValidationResult): readonly unknown[] | undefined {
@@ -223,6 +261,7 @@ export class BodyModel {
     const isAsWritten =
       filter.keepsEveryField &&
       !view.partial &&
+      !view.merge &&
       compiled.matchedMixins.length === 0 &&
       !site.reader.reachesMarks(schema)
     const written = site.reader.toJsonSchema(schema)

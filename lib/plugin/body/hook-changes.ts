@@ -15,6 +15,8 @@ interface Versions {
   outlines: readonly unknown[]
   /** Every object that is in the body after the hooks ran. */
   remaining: () => ReadonlySet<unknown>
+  /** Whether `target` is the result of a merge, which lacks the values that are no write. */
+  isMerged?: boolean | undefined
 }
 
 /**
@@ -32,6 +34,7 @@ export function withHookChanges(versions: Versions, isKeyCertain = true): unknow
   const { before, after, target, remaining } = versions
   if (target === after || isEqual(after, before)) return target
   if (before === undefined) return after
+  if (target === undefined && versions.isMerged) return undefined
   if (!(before instanceof Snapshot)) {
     return target === undefined && after !== undefined ? refuse() : after
   }
@@ -65,7 +68,7 @@ function mergeObjects(
   before: Dictionary,
   after: Dictionary,
   target: Dictionary,
-  { outlines, remaining }: Versions
+  { outlines, remaining, isMerged }: Versions
 ): Dictionary {
   const confusable = confusableKeys(before, after)
   // An instance may keep its fields behind setters, which a copy would lack.
@@ -76,7 +79,8 @@ function mergeObjects(
       after: readProperty(after, key),
       target: readProperty(target, key),
       outlines: inside(outlines, key),
-      remaining
+      remaining,
+      isMerged
     }
     const value = withHookChanges(versions, !confusable.has(key))
     if (result === after && readProperty(after, key) === value) continue
@@ -92,7 +96,7 @@ function mergeLists(
   before: readonly unknown[],
   after: readonly unknown[],
   target: readonly unknown[],
-  { outlines, remaining }: Versions
+  { outlines, remaining, isMerged }: Versions
 ): unknown[] | undefined {
   const [sentBefore = [], sentTarget = []] = outlines.map((outline) =>
     isList(outline) ? [...outline.keys()].filter((index) => outline[index] !== undefined) : []
@@ -107,7 +111,14 @@ function mergeLists(
     const inner = inside(outlines, sent)
     // A validator's transform may have put the two lists in different orders.
     if (contradicts(own, item, inner[0])) return undefined
-    byIdentity.set(source, { before: item, after: source, target: own, outlines: inner, remaining })
+    byIdentity.set(source, {
+      before: item,
+      after: source,
+      target: own,
+      outlines: inner,
+      remaining,
+      isMerged
+    })
     unseen.delete(sent)
   }
 

@@ -4,6 +4,8 @@ import {
   GrantResults,
   hasScope,
   needsCounterpart,
+  type CompiledSchema,
+  type SentBody,
   type Stored
 } from '../../core/index.js'
 import { errorCodes, isClientError } from '../../util/errors.js'
@@ -31,9 +33,19 @@ export async function storedFor(
     request.log.warn({ err }, `${route.name}: "stored" failed for an invalid body`)
     return undefined
   }
+  const sent = { value: pending.sent, indexes: () => sentIndexesOf(request.body, pending) }
+  return await askGrants(route, compiled, request, record, sent)
+}
+
+export async function askGrants(
+  route: Route,
+  compiled: CompiledSchema,
+  request: FastifyRequest,
+  record: unknown,
+  sent: SentBody
+): Promise<Stored | undefined> {
   const { root } = compiled.model
   if (!needsCounterpart(root.shape, 'root') && !hasScope(root)) return undefined
-  const sent = { value: pending.sent, indexes: () => sentIndexesOf(request.body, pending) }
   return await askAboutStored(compiled, record, sent, new GrantResults(request, route.hierarchy))
 }
 

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import {
+  bothMasks,
   hidingNames,
   type Caller,
   type CompiledSchema,
@@ -12,10 +13,10 @@ import { getOrCreate, keeping, memoize, once } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import type { Compilers } from '../routes/compilers.js'
-import { stateOf } from '../routes/request-state.js'
+import { RequestState, resolveViews, stateOf } from '../routes/request-state.js'
 import { ANY_VALUE, type ResponseSchema, type Route } from '../routes/route.js'
 import { addVary } from './negotiation.js'
-import { knownCaller } from './reply-view.js'
+import { callerOf, knownCaller } from './reply-view.js'
 import { maskFor } from './selections.js'
 
 /** The model, serializer and selection for one reply. */
@@ -28,6 +29,8 @@ export interface Plan {
   /** Whether TypeBox's codecs apply. */
   compilerEncodes: boolean
 }
+
+type PlanAside = Pick<Plan, 'compiled' | 'mask' | 'compilerEncodes'> & { caller: Caller }
 
 /** Finds the serializer and the selection for each reply of one route. */
 export class ReplyPlanner {
@@ -61,6 +64,25 @@ export class ReplyPlanner {
     if (mask instanceof Error) throw mask
     const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()
     return { response, compiled, serializer, mask, compilerEncodes }
+  }
+
+  /**
+   * How a model would be sent to the caller as it is known so far. The resolver gets a separate state,
+   * so that this never changes how the reply is written.
+   */
+  async planAside(reply: FastifyReply, schema: unknown): Promise<PlanAside> {
+    const { route } = this
+    const { request } = reply
+    const { override, queryOptions } = stateOf(reply)
+    const state = Object.assign(new RequestState(), { override })
+    const source = override?.use ?? route.replyViewSource
+    const own = await resolveViews(route.registration, source, request, state)
+    const caller = callerOf(route, own, { override, queryOptions })
+    const compiled = route.compile(schema, override?.mixins, route.view.fixedPaths)
+    const chosen = maskFor(route, request, state, compiled, compiled.tracer(caller).root)
+    if (chosen instanceof Error) throw chosen
+    const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()
+    return { compiled, caller, mask: bothMasks(compiled.selection, chosen), compilerEncodes }
   }
 
   /**

@@ -37,6 +37,8 @@ export interface RouteView {
   stored: Resolve | undefined
   /** Whether no field of the body is required, and no default is filled in. */
   partial: boolean
+  /** Whether the body is merged into the stored record. */
+  merge: boolean
   /** The options that the route sets itself, without the plugin's. */
   shared: SharedOptions
   /** Whether the view has an option that only affects a reply with a model. */
@@ -112,6 +114,7 @@ export const ROUTE = {
   raw: checks.boolean,
   stored: checks.function,
   partial: checks.boolean,
+  merge: checks.boolean,
   allow: (codes: unknown) => toList(codes).map(warningCode).find(Boolean)
 }
 const REPLY_SHAPING_KEYS = ['add', 'choose', 'paths', 'fields', 'envelope', 'formats']
@@ -182,6 +185,7 @@ export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
     raw: options.raw === true,
     stored: options.stored as Resolve | undefined,
     partial: options.partial === true,
+    merge: options.merge === true,
     shared: sharedOf(options),
     shapesReplies: typeof use === 'object' || REPLY_SHAPING_KEYS.some((key) => options[key])
   }

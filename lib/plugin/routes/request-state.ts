@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import type { BodyFilter, ParsedSpec, ViewSet } from '../../core/index.js'
+import type { BodyFilter, Operation, ParsedSpec, ViewSet } from '../../core/index.js'
 import { ReplyState, STATE } from '../../host/reply-class.js'
 import type { ValidationResult } from '../../util/problems.js'
 import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
@@ -22,12 +22,23 @@ export interface NarrowedBody extends ValidationResult {
   itemsAsSent: readonly unknown[] | undefined
 }
 
+/** A JSON Patch that waits for its stored record. */
+export interface PendingPatch {
+  operations: readonly Operation[]
+  /** The empty body that the hooks get in its place. */
+  standIn: object
+  /** The keys that have been looked for in that body. */
+  readKeys: ReadonlySet<PropertyKey>
+}
+
 /** A body whose view may still change, from its first narrowing until the last `preHandler`. */
 export interface PendingBody {
   /** The position of its schema among the route's bodies. */
   index: number
   /** What the client sent. */
   sent: unknown
+  /** Set for a JSON Patch, for which `sent` is an empty object. */
+  patch: PendingPatch | undefined
   held: ViewSet
   filter: BodyFilter
   narrowed: NarrowedBody

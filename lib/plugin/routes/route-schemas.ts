@@ -12,6 +12,9 @@ export interface Declared {
 }
 
 export const JSON_TYPE = 'application/json'
+export const MERGE_PATCH_TYPE = 'application/merge-patch+json'
+export const JSON_PATCH_TYPE = 'application/json-patch+json'
+export const PATCH_TYPES = [MERGE_PATCH_TYPE, JSON_PATCH_TYPE]
 export const PARAMETER_PARTS = ['params', 'querystring', 'headers'] as const
 export type ParameterPart = (typeof PARAMETER_PARTS)[number]
 
@@ -62,6 +65,17 @@ export function bodyOf<Body extends Declared>(
   const first = bodies[0]
   if (first?.mediaType === undefined) return first
   return listedAs(bodies, mediaTypeOf(request.headers['content-type']))
+}
+
+/** The schema that a patch of one media type is for. Unless the route lists it, that is the one for JSON. */
+export function patchedBy<Body extends Declared>(
+  mediaType: string,
+  bodies: readonly Body[]
+): Body | undefined {
+  if (!PATCH_TYPES.includes(mediaType)) return undefined
+  const forAll = bodies.find((body) => body.mediaType === undefined)
+  const types = [mediaType, JSON_TYPE]
+  return forAll ?? types.map((type) => listedAs(bodies, type)).find(Boolean)
 }
 
 /** Refuses a mark beside `content` or beside `schema`, where it would have no effect. */

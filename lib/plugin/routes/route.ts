@@ -11,6 +11,7 @@ import {
   type CompiledSchema,
   type CompileOptions,
   type Edge,
+  type Field,
   type Hierarchy,
   type SchemaReader,
   type ViewSet
@@ -48,6 +49,9 @@ export const VIEW = 'view'
 const DEFAULT_VARY = ['Authorization', 'Cookie']
 /** Used for a reply whose schema is missing, or cannot be read. */
 export const ANY_VALUE = Object.freeze({})
+
+/** For a body that is merged, and in which every required field is still required. */
+export const NO_FIELDS: ReadonlySet<Field> = new Set()
 
 /** One registration of the plugin. */
 export interface Registration extends PluginOptions {
@@ -213,11 +217,16 @@ export class Route {
    * A body as documents and reports show it to a caller with the views `held`. `partial` is
    * applied, and the fields that `stored` may allow are in the `grant` variants of their object.
    */
-  bodyFor({ compiled }: BodySchema, held: ViewSet, grantable = this.unconferred): Edge {
-    const { partial } = this.view
+  bodyFor(
+    { compiled }: BodySchema,
+    held: ViewSet,
+    grantable = this.unconferred,
+    partial = this.view.partial
+  ): Edge {
+    const optional = this.view.merge ? NO_FIELDS : undefined
     const stored = this.view.stored && 'any record'
     const caller = this.writerOf(held)
-    return compiled.narrow({ direction: 'request', caller, grantable, partial, stored })
+    return compiled.narrow({ direction: 'request', caller, grantable, partial, stored, optional })
   }
 
   /** The schemas for a status, one for each media type. The lookup order is Fastify's. */
@@ -318,7 +327,7 @@ export class Route {
   #check(hasView: boolean): void {
     const { view, responses, bodies, site } = this
     for (const declaration of everySchemaOf(site.schema)) refuseStrayMarks(declaration)
-    const bodyKey = (['stored', 'partial'] as const).find((key) => view[key])
+    const bodyKey = (['merge', 'stored', 'partial'] as const).find((key) => view[key])
     if (bodyKey && bodies.length === 0) {
       const problem = `"${bodyKey}" needs a model of the body. Declare one under schema.body`
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('"view"', problem)

@@ -1,0 +1,256 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import {
+  applyOperations,
+  asSentRecord,
+  changedFields,
+  checkSize,
+  NOTHING,
+  overlay,
+  planMerge,
+  readingOf,
+  readOperations,
+  Run,
+  see,
+  writableLoadsOf,
+  type Caller,
+  type CompiledSchema,
+  type Form,
+  type Mask,
+  type MergePlan,
+  type Seen
+} from '../../core/index.js'
+import { memoize, once } from '../../util/cache.js'
+import { errorCodes } from '../../util/errors.js'
+import { hasParts, withOwnFields } from '../../util/multipart.js'
+import { problemAt, type Problem, type ValidationResult } from '../../util/problems.js'
+import { isDictionary, isList, type Dictionary } from '../../util/values.js'
+import type { PendingBody, PendingPatch } from '../routes/request-state.js'
+import { JSON_PATCH_TYPE, mediaTypeOf, MERGE_PATCH_TYPE } from '../routes/route-schemas.js'
+import type { Route } from '../routes/route.js'
+import type { BodyModel } from './body-model.js'
+import { withHookChanges } from './hook-changes.js'
+import { checkMerge } from './merge-checks.js'
+import { containersIn, isUntouched, Snapshot } from './snapshot.js'
+import { askGrants } from './stored-body.js'
+
+/** A validator may report one error at a time, so this is how many invalid stored fields are excused. */
+const MOST_EXCUSED_FIELDS = 16
+
+/** Says how a model would be sent to a request's caller. */
+export type AsReply = (
+  reply: FastifyReply,
+  schema: unknown
+) => Promise<{
+  compiled: CompiledSchema
+  caller: Caller
+  mask: Mask | undefined
+  compilerEncodes: boolean
+}>
+
+interface Sent {
+  sent: unknown
+  patch?: PendingPatch
+  errors?: unknown
+}
+
+/** Plans and validates one document. The values of the `unchecked` names count only if they change. */
+type Attempt = (document: unknown, unchecked: ReadonlySet<string>) => Promise<Attempted>
+type Attempted = ValidationResult & { plan: MergePlan; isRefused: boolean }
+
+const loadsOf = memoize(({ model, visibility }: CompiledSchema) =>
+  writableLoadsOf(model, visibility)
+)
+
+/**
+ * Merges the bodies of one route into their stored records.
+ *
+ *   record ──see──▶ what the caller is sent ──the request──▶ a document ──plan──▶ edits
+ *   edits ──filter and validator──▶ new values ──with the record──▶ request.body
+ */
+export class Merger {
+  readonly #route: Route
+  readonly #asReply: AsReply
+
+  constructor(route: Route, asReply: AsReply) {
+    checkMerge(route)
+    this.#route = route
+    this.#asReply = asReply
+  }
+
+  /** Checks what can be checked of a request before its record is known. */
+  read(request: FastifyRequest, body: BodyModel): Sent {
+    const sent = request.body
+    if (this.#formOf(request) !== 'json patch') {
+      return { sent, errors: isDictionary(sent) ? undefined : notAnObject(body) }
+    }
+    const readKeys = new Set<PropertyKey>()
+    const standIn = new Proxy(
+      {},
+      {
+        get: (target, key): unknown => Reflect.get(target, noted(key, target, readKeys)),
+        has: (target, key) => Reflect.has(target, noted(key, target, readKeys)),
+        getOwnPropertyDescriptor: (target, key) =>
+          Reflect.getOwnPropertyDescriptor(target, noted(key, target, readKeys))
+      }
+    )
+    const operations = readOperations(sent, this.#route.maxDepth)
+    return { sent: {}, patch: { operations, standIn, readKeys } }
+  }
+
+  /** The body for the handler. It is empty if there are errors. */
+  async merge(
+    reply: FastifyReply,
+    body: BodyModel,
+    pending: PendingBody
+  ): Promise<ValidationResult> {
+    const { request } = reply
+    const route = this.#route
+    const readByHooks = new Set(pending.patch?.readKeys)
+    const record = (await route.view.stored?.(request)) ?? undefined
+    if (record !== undefined && !isDictionary(record)) {
+      throw new errorCodes.FST_VIEWS_INVALID_STORED('"stored" must give an object, or nothing')
+    }
+    const { compiled, caller, mask, compilerEncodes } = await this.#asReply(reply, body.schema)
+    const run = new Run(request, compilerEncodes)
+    run.onlyLoads = pending.patch ? new Set() : loadsOf(compiled)
+    const seen = await see(compiled.tracer(caller), record, run, mask)
+    const document = this.#documentFor(request, pending, seen)
+    if (!isDictionary(document)) return { value: {}, errors: notAnObject(body) }
+
+    const attempt = await this.#attemptFor(request, body, pending, { record, seen, caller })
+    const { plan, value, errors } = await excusingStored(attempt, document, seen)
+    if (errors !== undefined) return { value: {}, errors }
+    const changes = withHooks(request.body, pending, value, (final) =>
+      changedFields(plan.edit, { stored: record, validated: value, final })
+    )
+    // A hook that hashes or checks a field must not be skipped by the choice of a media type.
+    if (
+      plan.edit.members &&
+      [...plan.edit.members].some(([key, edit]) => edit.isChanged && readByHooks.has(key))
+    ) {
+      throw new errorCodes.FST_VIEWS_PATCH_UNSEEN()
+    }
+    return { value: hasParts(changes) ? withOwnFields(changes) : changes, errors: undefined }
+  }
+
+  #formOf({ headers }: FastifyRequest): Form {
+    const mediaType = mediaTypeOf(headers['content-type'])
+    if (mediaType === JSON_PATCH_TYPE) return 'json patch'
+    if (mediaType === MERGE_PATCH_TYPE) return 'merge patch'
+    return this.#route.view.partial ? 'partial' : 'whole'
+  }
+
+  /** The whole record as the request wants it, in wire names. */
+  #documentFor(
+    request: FastifyRequest,
+    { sent, patch }: PendingBody,
+    { value = {} }: Seen
+  ): unknown {
+    const form = this.#formOf(request)
+    if (form === 'whole') return sent
+    if (form === 'partial') return overlay(value, sent, false)
+    const limits = { maxDepth: this.#route.maxDepth, maxBytes: request.routeOptions.bodyLimit }
+    const document = patch
+      ? applyOperations(value, patch.operations, limits)
+      : overlay(value, sent, true)
+    checkSize(value, document, limits.maxBytes)
+    return document
+  }
+
+  async #attemptFor(
+    request: FastifyRequest,
+    body: BodyModel,
+    { held }: PendingBody,
+    { record, seen, caller }: { record: unknown; seen: Seen; caller: Caller }
+  ): Promise<Attempt> {
+    const route = this.#route
+    const { compiled } = body
+    const sent = { value: seen.value, indexes: () => [], record: asSentRecord(seen) }
+    const stored = await askGrants(route, compiled, request, record, sent)
+    const reading = readingOf(compiled.serializer(caller).root)
+    // A branch of a union must not be ruled out by a field that the caller is not sent.
+    const { root } = body.mergedFilterFor(held, stored, reading.withheld)
+    const { visibility } = compiled
+    const options = {
+      form: this.#formOf(request),
+      visibility,
+      reading,
+      stored,
+      maxDepth: route.maxDepth
+    }
+
+    return async (document, unchecked) => {
+      const plan = planMerge(root, document, seen, { ...options, unchecked })
+      const { edit, findings } = plan
+      const isRejected = route.options.onForbidden === 'reject' || plan.isRootHidden
+      const refusals =
+        body.asErrors(isRejected ? findings.forbidden : []) ?? body.asErrors(findings.invalid)
+      if (refusals) return { plan, value: {}, errors: refusals, isRefused: true }
+      const filter = body.mergedFilterFor(held, stored, findings.optional)
+      // A request that changes nothing is never refused, whatever is stored.
+      const { value, errors } =
+        edit.isChanged || document === seen.value
+          ? await body.validate(filter, filter.filter(edit.wire, plan.stored))
+          : { value: filter.outline(edit.wire ?? {}, plan.stored), errors: undefined }
+      const overlooked = edit.isChanged ? body.asErrors(findings.overlooked) : undefined
+      return { plan, value, errors: errors ?? overlooked, isRefused: false }
+    }
+  }
+}
+
+/**
+ * A stored value may fail its own schema, as a NULL that is sent as '' does. That must not block a
+ * change elsewhere, so a field for which the unchanged record fails is checked only where it changes.
+ */
+async function excusingStored(attempt: Attempt, document: unknown, seen: Seen): Promise<Attempted> {
+  const unchecked = new Set<string>()
+  const first = await attempt(document, unchecked)
+  if (first.errors === undefined || first.isRefused || seen === NOTHING || !seen.members)
+    return first
+  for (let count = -1; count < unchecked.size && unchecked.size < MOST_EXCUSED_FIELDS;) {
+    count = unchecked.size
+    const { errors } = await attempt(seen.value, unchecked)
+    for (const name of namesIn(errors)) unchecked.add(name)
+  }
+  return unchecked.size > 0 ? await attempt(document, unchecked) : first
+}
+
+/** The name of the innermost field of each error. */
+function namesIn(errors: unknown): string[] {
+  return (isList(errors) ? errors : []).flatMap((error) => {
+    const { instancePath = '' } = error as Partial<Problem>
+    const name = instancePath.split('/').findLast((step) => !/^\d*$/.test(step))
+    return name?.replaceAll('~1', '/').replaceAll('~0', '~') ?? []
+  })
+}
+
+/** Carries what the `preHandler` hooks did to the body over to the merged one. */
+function withHooks(
+  after: unknown,
+  { snapshot: before, filter, sent, patch }: PendingBody,
+  validated: unknown,
+  finish: (final: unknown) => unknown
+): unknown {
+  if (isUntouched(after, before)) return finish(validated)
+  const outline = filter.outline(sent)
+  const versions = { before, after: patch ? { ...(after as object) } : after, target: validated }
+  const remaining = once(() => containersIn(after))
+  const changes = finish(
+    withHookChanges({ ...versions, outlines: [outline, outline], remaining, isMerged: true })
+  )
+  // A hook that deletes a field also stops its removal.
+  const named = before instanceof Snapshot ? Object.keys(before.content) : []
+  for (const key of named.filter((name) => !(name in Object(after)))) {
+    Reflect.deleteProperty(changes as Dictionary, key)
+  }
+  return changes
+}
+
+function noted(key: PropertyKey, target: object, readKeys: Set<PropertyKey>): PropertyKey {
+  if (!(key in target)) readKeys.add(key)
+  return key
+}
+
+function notAnObject(body: BodyModel): unknown {
+  return body.asErrors([problemAt([], 'type', 'must be object')])
+}
