@@ -21,6 +21,8 @@ export interface PartReport {
   direction: 'read' | 'write'
   /** Present on a body of which no field is required and none gets a default. */
   partial?: true
+  /** Present on a body that is merged into the stored record. */
+  merge?: true
   fields: FieldReport[]
 }
 

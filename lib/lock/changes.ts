@@ -30,7 +30,7 @@ export function partialChange(isPartial: boolean): Change {
 
 export function kindOfPart(part: string): TableKind {
   const [firstWord] = part.split(' ', 1)
-  if (firstWord === 'response') return 'reply'
+  if (firstWord === 'response' || firstWord === 'record') return 'reply'
   return firstWord === 'body' ? 'body' : 'parameters'
 }
 

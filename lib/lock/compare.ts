@@ -246,6 +246,20 @@ function settingChange(
     }
     case 'partial':
       return [partialChange(isSet)]
+    case 'merge':
+      return isSet
+        ? [
+            change(
+              'unknown',
+              'its body is now merged, so a patch can test and copy what its model sends'
+            )
+          ]
+        : [
+            change(
+              'wider',
+              'its body is no longer merged, so it can erase what the caller cannot write'
+            )
+          ]
     case 'onForbidden':
       return isSet
         ? [change('narrower', 'a body with a forbidden field is now refused')]

@@ -42,6 +42,7 @@ export interface RouteSettings {
   /** The route lists media types for its body, and takes any other as it is. */
   rawBody?: true
   partial?: true
+  merge?: true
   onForbidden?: 'reject'
 }
 
@@ -84,14 +85,15 @@ export function settingsOfRoute(route: Route): RouteSettings {
     ...((view.raw || !route.isGuarded) && { raw: true }),
     ...(takesOtherBodies(route) && { rawBody: true }),
     ...(view.partial && { partial: true }),
+    ...(view.merge && { merge: true }),
     ...(hasBody && options.onForbidden === 'reject' && { onForbidden: 'reject' })
   }
 }
 
 /** A media type without a schema is refused only on a route with a body that hides something. */
-function takesOtherBodies({ bodies, foreignBodies }: Route): boolean {
+function takesOtherBodies({ bodies, foreignBodies, view }: Route): boolean {
   const listsTypes = [...bodies, ...foreignBodies].some(({ mediaType }) => mediaType !== undefined)
-  return listsTypes && !bodies.some(({ compiled }) => compiled.isGuarded)
+  return listsTypes && !view.merge && !bodies.some(({ compiled }) => compiled.isGuarded)
 }
 
 function lockResolver(resolver: unknown, hierarchy: Hierarchy): LockedResolver {

@@ -72,7 +72,7 @@ function entriesOfRoute(name: string, route: Route, registration: number): [stri
 }
 
 function tablesOf(route: Route): NamedTable[] {
-  const { partial, stored } = route.view
+  const { partial, merge, stored } = route.view
   const replies = route.responses.flatMap(({ status, mediaType, success, bare }) => {
     const part = nameOfPart(`response ${status}`, mediaType)
     // The envelope and the fixed paths apply only to a success.
@@ -86,14 +86,22 @@ function tablesOf(route: Route): NamedTable[] {
   const bodies = [...route.bodies, ...unmarkedBodiesOf(route)].map(
     ({ mediaType, compiled }): NamedTable => [
       nameOfPart('body', mediaType),
-      describeTable(compiled, { kind: 'body', partial, hasStored: stored !== undefined })
+      describeTable(compiled, {
+        kind: 'body',
+        partial: partial || merge,
+        hasStored: stored !== undefined
+      })
     ]
   )
   const parameters = route.parameters.map(({ part, compiled }): NamedTable => [
     part,
     describeTable(compiled, { kind: 'parameters', isHeaders: part === 'headers' })
   ])
-  return [...replies, ...bodies, ...parameters]
+  const records = route.unsentRecords.map(({ mediaType, schema }): NamedTable => [
+    nameOfPart('record', mediaType),
+    describeTable(route.compile(schema), { kind: 'reply' })
+  ])
+  return [...replies, ...bodies, ...records, ...parameters]
 }
 
 /** The bodies that their own library parses, as they hide nothing. A new field there is a change too. */

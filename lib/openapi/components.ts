@@ -21,6 +21,7 @@ export interface Use {
   fallbackName: string
   /** Whether named models are inlined too, which Swagger 2 requires in a parameter. */
   isInline?: boolean
+  isMergePatch?: boolean
 }
 
 export function pascalCase(text: string): string {
@@ -66,7 +67,7 @@ export class Components {
     const base =
       given +
       (views.join() === use.views.join() ? '' : views.map(pascalCase).join('')) +
-      (node.kind === 'object' && node.isPartial ? 'Partial' : '') +
+      (node.kind === 'object' && node.isPartial ? (use.isMergePatch ? 'Patch' : 'Partial') : '') +
       (use.direction === 'request' ? 'Input' : '')
     const name = freeName(base, (candidate) => this.schemas.has(candidate))
     this.#namesByContent.set(content, name)
@@ -79,8 +80,15 @@ export class Components {
 }
 
 function emit(edge: Edge, use: Use, isNamed: (node: Node) => boolean, refer: Refer): Dictionary {
-  const { direction, formatsDates } = use
-  return new Emitter({ direction, formatsDates, isNamed, refer, isForOpenApi: true }).root(edge)
+  const { direction, formatsDates, isMergePatch } = use
+  return new Emitter({
+    direction,
+    formatsDates,
+    isMergePatch,
+    isNamed,
+    refer,
+    isForOpenApi: true
+  }).root(edge)
 }
 
 /** A node's schemas with numbers in place of names, so that nodes can be compared by content. */

@@ -1,7 +1,9 @@
 import {
   annotationsOf,
   isReference,
+  MAX_OPERATIONS,
   mentionsHidden,
+  OPERATIONS,
   reachable,
   type Caller,
   type CompiledSchema,
@@ -10,7 +12,13 @@ import {
   type Node,
   type ViewSet
 } from '../core/index.js'
-import { JSON_TYPE, type Declared } from '../plugin/routes/route-schemas.js'
+import {
+  JSON_PATCH_TYPE,
+  JSON_TYPE,
+  MERGE_PATCH_TYPE,
+  patchedBy,
+  type Declared
+} from '../plugin/routes/route-schemas.js'
 import { isSuccess, type ResponseSchema, type Route } from '../plugin/routes/route.js'
 import {
   distinctSchemas,
@@ -62,6 +70,7 @@ export function fillOperation(operation: Dictionary, context: Context): void {
     if (isDictionary(holder)) fillBody(holder, body, content, components.version)
     else if (isSwagger2) parameters.push(...formParameters(components.definitionOf(content.schema)))
   }
+  if (route.view.merge) addPatchTypes(operation, context)
   const callers = route.readersOf(held)
   for (const marked of route.parameters) {
     const { compiled } = marked
@@ -74,6 +83,31 @@ export function fillOperation(operation: Dictionary, context: Context): void {
   }
   addQueryOptions(parameters, route, isSwagger2)
   operation.parameters = parameters.length > 0 ? parameters : undefined
+}
+
+/** Lists the patch formats beside JSON. Swagger 2 has one schema for all media types, so it lists none. */
+function addPatchTypes({ requestBody }: Dictionary, context: Context): void {
+  const { route, held, grantable, components } = context
+  const table = isDictionary(requestBody) ? requestBody.content : undefined
+  if (!isDictionary(table)) return
+  const body = patchedBy(MERGE_PATCH_TYPE, route.bodies)
+  if (body) {
+    const use = {
+      ...useOf(body.compiled, 'request', route.writerOf(held), context),
+      isMergePatch: true
+    }
+    const { node } = route.bodyFor(body, held, grantable, true)
+    table[MERGE_PATCH_TYPE] = { schema: components.schemaOf({ node, annotations: {} }, use) }
+  }
+  if (patchedBy(JSON_PATCH_TYPE, route.bodies))
+    table[JSON_PATCH_TYPE] = { schema: jsonPatchSchema() }
+}
+
+function jsonPatchSchema(): Dictionary {
+  const op = { type: 'string', enum: [...OPERATIONS] }
+  const properties = { op, path: { type: 'string' }, from: { type: 'string' }, value: {} }
+  const items = { type: 'object', required: ['op', 'path'], properties }
+  return { type: 'array', maxItems: MAX_OPERATIONS, items }
 }
 
 function fillResponse(response: Dictionary, declared: ResponseSchema, context: Context): void {

@@ -63,8 +63,15 @@ function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
     name: nameOfPart('body', body.mediaType),
     direction: 'write',
     ...(view.partial && { partial: true }),
+    ...(view.merge && { merge: true }),
     fields: fieldsOf(columns, (held) => [exposuresOf(route.bodyFor(body, held).node)])
   }))
+  const records = route.unsentRecords.map(({ mediaType, schema }): PartReport => {
+    const exposuresFor = (caller: Caller): Map<string, Exposure> =>
+      exposuresOf(route.compile(schema).narrow({ direction: 'response', caller, grantable }).node)
+    const fields = fieldsOf(columns, (held) => route.readersOf(held).map(exposuresFor))
+    return { name: nameOfPart('record', mediaType), direction: 'read', fields }
+  })
   const parameters = route.parameters.map(({ part, compiled }): PartReport => {
     const fields = fieldsOf(columns, (held) =>
       route.readersOf(held).map((caller) => exposuresOf(compiled.filter(caller).root, true))
@@ -72,7 +79,11 @@ function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
     return { name: part, direction: 'read', fields }
   })
   const raw = view.raw || responses.length === 0
-  return { views: [...columns.keys()], raw, parts: [...responses, ...bodies, ...parameters] }
+  return {
+    views: [...columns.keys()],
+    raw,
+    parts: [...responses, ...bodies, ...records, ...parameters]
+  }
 }
 
 /**

@@ -133,8 +133,9 @@ export function storedEntriesOf(
   holder: Dictionary,
   declared: Iterable<string>
 ): Map<string, unknown> {
-  if (isMapLike(holder))
+  if (isMapLike(holder)) {
     return new Map([...holder].map(([key, item]) => [String(keyOf(key)), item]))
+  }
   if (isMongooseDocument(holder)) {
     const raw = Object.entries(holder.toObject(WITHOUT_CHANGES))
     // A getter's value is used, because assigning it to a document runs the setter again.

@@ -65,6 +65,10 @@ const TABLES = {
       grant: onModel({ grant: yes }),
       loadGrant: onModel({ loadGrant: yes }),
       scoped: onModel({ scoped: true }, { grant: yes, grants: 'owner' }),
+      key: [{}, { key: 'firstName' }].map((rules) => {
+        const team = Type.Array(views.model(Staff, { read: true, ...rules }))
+        return atBothDoors(Type.Object({ team }), { stored: yes })
+      }),
       grants: onModel({ grants: 'hr' }, { grant: yes }),
       needs: NEEDS
     }
@@ -81,6 +85,7 @@ const TABLES = {
       raw: onRoute({ raw: true }),
       stored: onRoute({ stored: yes }),
       partial: onRoute({ partial: true }),
+      merge: [{}, { merge: true }].map((view) => atBothDoors(Owned, { stored: yes, ...view })),
       allow: 'It silences a warning.'
     }
   ],

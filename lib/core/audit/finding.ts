@@ -39,6 +39,7 @@ export interface AuditedRoute {
   patchesWithDefaults: boolean
   isPartial: boolean
   hasStored: boolean
+  merges: boolean
   /** The views that roles can give the sender of a body, if the roles are known. */
   roleViews: readonly string[] | undefined
   defaultView: ViewSet

@@ -3,7 +3,6 @@ import { quote } from '../../util/suggest.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { mayHide, runTimeRulesOf } from '../rules/rules.js'
-import type { Direction } from '../schema/library.js'
 import type { Field } from '../schema/model.js'
 import { Visibility } from '../views/visibility.js'
 import {
@@ -70,8 +69,8 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
   }
 
   const filters = route.parameters.flatMap(openFieldsOf).flatMap((field) => {
-    if (isHiddenInReply(field.key, () => true)) return finding(field, 'response', REPLY)
-    return isCopied(field) ? finding(field, 'response', ORIGINAL) : []
+    if (isHiddenInReply(field.key, () => true)) return finding(field, 'parameter', REPLY)
+    return isCopied(field) ? finding(field, 'parameter', ORIGINAL) : []
   })
   const overwrites = (route.isHandled ? route.bodies : []).flatMap(openFieldsOf).filter((field) =>
     isHiddenInReply(field.key, (ruled, held) => {
@@ -79,14 +78,25 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
       return isRestricted(ruled, 'request', caller) && isAccepted(field, caller)
     })
   )
-  return [...filters, ...overwrites.map((field) => finding(field, 'request', REPLY))]
+  const patched = (route.merges ? route.bodies : [])
+    .flatMap(openFieldsOf)
+    .filter((field) => isHiddenInReply(field.key, () => true))
+  return [
+    ...filters,
+    ...patched.map((field) => finding(field, 'patch', REPLY)),
+    ...overwrites.map((field) => finding(field, 'body', REPLY))
+  ]
 }
 
-function finding({ key, slot }: Field, direction: Direction, place: string): Finding {
-  const [kind, harm, rule] =
-    direction === 'request'
-      ? ['body field', 'overwrite it', 'write']
-      : ['parameter', 'filter by it', 'read']
+/** What each kind of input is called, the harm that it can do, and the rule that prevents it. */
+const INPUTS = {
+  parameter: ['parameter', 'filter by it', 'read'],
+  body: ['body field', 'overwrite it', 'write'],
+  patch: ['body field', 'copy or test it with a JSON Patch', 'read']
+} as const
+
+function finding({ key, slot }: Field, input: keyof typeof INPUTS, place: string): Finding {
+  const [kind, harm, rule] = INPUTS[input]
   const problem = `is a ${kind} without a mark, but ${place} hides ${quote(key)}. A caller who may not see that field can ${harm}. Mark it here too, or mark it { ${rule}: true } if it is meant to be open`
   return { code: 'FST_VIEWS_UNMARKED_INPUT', slot, problem }
 }

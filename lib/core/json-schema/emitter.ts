@@ -18,6 +18,7 @@ import {
   withStandardKeywords
 } from '../schema/rewrite-constraints.js'
 import {
+  acceptsNull,
   isComputed,
   isConditional,
   mayLack,
@@ -68,6 +69,8 @@ export interface Dialect {
   defaultsOnlyFor?: readonly Edge[] | undefined
   /** Whether `formatDate` is set, in which case a date-time field may contain any text. */
   formatsDates?: boolean
+  /** Whether a partial object is a merge patch, in which null removes an optional field. */
+  isMergePatch?: boolean | undefined
   /** Whether a node is written as a `$ref`. A recursive node always is. */
   isNamed?: (node: Node) => boolean
   refer: Refer
@@ -273,7 +276,9 @@ export class Emitter {
     }
     const outer = this.#owner
     this.#owner = node
-    const properties = mapValues(Object.fromEntries(fieldsByName), (fields) => this.#anyOf(fields))
+    const properties = mapValues(Object.fromEntries(fieldsByName), (fields) =>
+      this.#member(node, fields)
+    )
     this.#owner = outer
 
     const catchAlls = variants.flatMap((variant) => variant.catchAlls)
@@ -282,8 +287,8 @@ export class Emitter {
     for (const pattern of unique(catchAlls.map((rule) => rule.pattern))) {
       const edges = catchAlls.filter((it) => it.pattern === pattern && it.node.kind !== 'hidden')
       if (edges.length === 0) continue
-      if (pattern) patterns.push([pattern.source, this.#anyOf(edges)])
-      else additional = this.#anyOf(edges)
+      if (pattern) patterns.push([pattern.source, this.#member(node, edges)])
+      else additional = this.#member(node, edges)
     }
     const listsProperties =
       fieldsByName.size > 0 ||
@@ -300,6 +305,14 @@ export class Emitter {
     // The fields that a grant adds are not always known, so an object with a grant stays open.
     else if (node.shape.closed && !node.grant) schema.additionalProperties = false
     return this.#constrained(schema, node)
+  }
+
+  #member({ isPartial, shape }: ObjectNode, edges: readonly (Edge | FieldNode)[]): Dictionary {
+    const schema = this.#anyOf(edges)
+    const needsNoNull = (edge: Edge | FieldNode): boolean =>
+      acceptsNull(edge.node) || ('key' in edge && shape.required.includes(edge.key))
+    const addsNull = this.#dialect.isMergePatch && isPartial && !edges.some(needsNoNull)
+    return addsNull ? { anyOf: [schema, { type: 'null' }] } : schema
   }
 
   #distinct(edges: readonly Edge[]): Dictionary[] {

@@ -18,6 +18,7 @@ import {
   type UnionShape
 } from '../schema/model.js'
 import { needsCounterpart, positionOfItems } from '../views/counterpart.js'
+import { keyFieldsOf } from '../views/item-keys.js'
 import { transparentSlots, winningEntry } from '../views/visibility.js'
 import {
   accessKeyOf,
@@ -128,6 +129,8 @@ class Description {
       })
     } else {
       const inner = { ...place, position: positionOfItems(shape, place.position) }
+      const [keyField] = this.#options.hasStored ? keyFieldsOf(shape) : []
+      if (keyField) line.key = keyField.key
       shape.prefix.forEach((slot, index) => {
         this.#add(`${path}[${index}]`, slot, plainCase(inner))
       })

@@ -47,6 +47,8 @@ export interface LockedRule extends Access {
   /** The reply has a fixed value here, whatever is stored. */
   constant?: true
   tuple?: true
+  /** For a list in a body: the field by which its items are matched with the stored ones. */
+  key?: string
   /** An object of a reply that sends no field. Without this, it would look like a scalar. */
   empty?: true
   /** For parameters: the validator is told to refuse or remove the undeclared ones. */

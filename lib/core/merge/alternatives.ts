@@ -28,13 +28,6 @@ export function isHidden(node: Node): boolean {
   return node.kind === 'hidden'
 }
 
-export function acceptsNull(node: Node): boolean {
-  if (node.kind === 'union') return node.branches.some((branch) => acceptsNull(branch.node))
-  if (node.kind !== 'scalar' && node.kind !== 'any') return false
-  const hasType = node.kind === 'any' || node.shape.types.includes('null')
-  return hasType && node.shape.literals?.includes(null) !== false
-}
-
 /** Whether a value is an object, a list or a scalar where the node is. */
 export function hasKindOf(node: Node, value: unknown): boolean {
   const kind = isList(value) ? 'array' : isDictionary(value) ? 'object' : 'scalar'

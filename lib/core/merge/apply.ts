@@ -188,8 +188,9 @@ function copyOfStored(value: unknown, copies = new Map<unknown, unknown>()): unk
   if (!isPlainObject(value) && !isMongooseDocument(value)) return value
   const object: Dictionary = {}
   copies.set(value, object)
-  for (const [key, item] of storedEntriesOf(value, []))
+  for (const [key, item] of storedEntriesOf(value, [])) {
     setOwn(object, key, copyOfStored(item, copies))
+  }
   return object
 }
 

@@ -1,7 +1,7 @@
 import { setOwn, unique, type Dictionary } from '../../util/values.js'
 import { isLiteral, type Field } from '../schema/model.js'
-import { fieldsByKey, type Edge, type Node, type ObjectNode } from '../views/nodes.js'
-import { acceptsNull, fieldsOf, isHidden } from './alternatives.js'
+import { acceptsNull, fieldsByKey, type Edge, type Node, type ObjectNode } from '../views/nodes.js'
+import { fieldsOf, isHidden } from './alternatives.js'
 import { untouched, type Edit } from './edit.js'
 import type { Planning } from './planning.js'
 import {
@@ -55,8 +55,9 @@ export function planVariant(
     }
   }
   for (const [key, member] of members) {
-    if (member.wire !== undefined)
+    if (member.wire !== undefined) {
       replaced.set(key, { seen: NOTHING, wire: member.wire, isChanged: true })
+    }
   }
   for (const { itemKey } of models.objects) if (itemKey !== undefined) replaced.delete(itemKey)
   return { seen, wire, isChanged: true, members: replaced }
@@ -100,8 +101,9 @@ class ObjectPlan {
     const node = edge && planning.counterparts.nodeAt(edge, holder, key, seen)
     const isKey = objects.some(({ itemKey }) => itemKey === key)
     if (!edge || !node || isHidden(node) || (isKey && holder !== NOTHING)) {
-      if (sent && !repeats(sent.value, seen) && !this.#isDerived(name))
+      if (sent && !repeats(sent.value, seen) && !this.#isDerived(name)) {
         planning.findings.noteForbidden()
+      }
       // The body filter drops such a value, but may need it to pick the branch of a union.
       const shown = holder === NOTHING ? sent?.value : seen.value
       if (shown !== undefined) setOwn(this.#wire, name, shown)

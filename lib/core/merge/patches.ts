@@ -58,8 +58,9 @@ export function readOperations(patch: unknown, maxDepth: number): Operation[] {
 }
 
 function problemWith({ op, path, from, value }: Dictionary): string | undefined {
-  if (!OPERATIONS.some((name) => name === op))
+  if (!OPERATIONS.some((name) => name === op)) {
     return `needs an "op", one of ${OPERATIONS.join(', ')}`
+  }
   const hasSource = op === 'move' || op === 'copy'
   for (const [name, pointer] of Object.entries(hasSource ? { path, from } : { path })) {
     if (typeof pointer !== 'string' || /^[^/]|~(?![01])/.test(pointer)) {
@@ -69,8 +70,9 @@ function problemWith({ op, path, from, value }: Dictionary): string | undefined 
       return `has a "${name}" that leads to a prototype`
     }
   }
-  if (op === 'move' && String(path).startsWith(`${String(from)}/`))
+  if (op === 'move' && String(path).startsWith(`${String(from)}/`)) {
     return 'moves a value into itself'
+  }
   if (op === 'remove' && path === '') return 'removes the whole record'
   return value === undefined && !hasSource && op !== 'remove' ? 'needs a "value"' : undefined
 }
@@ -100,19 +102,19 @@ class Patching {
   readonly #removed: [object: Dictionary, name: string][] = []
 
   constructor(value: unknown, limits: PatchLimits) {
-    this.#document = jsonPatch.deepClone(value)
+    this.#document = copyOf(value)
     this.#limits = limits
   }
 
   /** Returns why the operation does not apply, if it does not. */
   apply({ op, path, from, value }: Operation): string | undefined {
-    if (op === 'add') return this.#add(path, jsonPatch.deepClone(value))
+    if (op === 'add') return this.#add(path, copyOf(value))
     const hasSource = op === 'move' || op === 'copy'
     const found = this.#valueAt(stepsOf(hasSource ? from : path))
     if (found === undefined) return `there is no value at its "${hasSource ? 'from' : 'path'}"`
     if (op === 'test') return isEqual(found, value) ? undefined : 'the test failed'
     if (op === 'copy') return this.#add(path, this.#copy(found))
-    if (op === 'replace') this.#change({ op, path, value: jsonPatch.deepClone(value) })
+    if (op === 'replace') this.#change({ op, path, value: copyOf(value) })
     else this.#remove(hasSource ? from : path)
     return op === 'move' ? this.#add(path, found) : undefined
   }
@@ -149,7 +151,7 @@ class Patching {
     const { maxBytes } = this.#limits
     this.#refuseTooDeep(value)
     if ((this.#copiedBytes += bytesOf(value)) > maxBytes) throw tooLarge(maxBytes)
-    return jsonPatch.deepClone(value)
+    return copyOf(value)
   }
 
   #change(operation: jsonPatch.Operation): void {
@@ -182,6 +184,8 @@ function isEqual(value: unknown, expected: unknown): boolean {
     names.every((name) => Object.hasOwn(value, name) && isEqual(value[name], expected[name]))
   )
 }
+
+const copyOf: (value: unknown) => unknown = jsonPatch.deepClone
 
 function stepsOf(pointer: string): string[] {
   return pointer.split('/').slice(1).map(jsonPatch.unescapePathComponent)

@@ -4,9 +4,14 @@ import { isList, isObject, unique, type Dictionary } from '../../util/values.js'
 import { valuesIn } from '../../util/walk.js'
 import type { Stored } from '../filter/stored.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
-import { nullableInner, restricts, type Node, type ObjectNode } from '../views/nodes.js'
 import {
   acceptsNull,
+  nullableInner,
+  restricts,
+  type Node,
+  type ObjectNode
+} from '../views/nodes.js'
+import {
   allAlternatives,
   alternativesFor,
   hasKindOf,
@@ -194,8 +199,9 @@ class Planner implements Planning {
 
   #replaceOpaque(node: Node, sent: unknown, seen: Seen, after: Node[]): Edit {
     const isSame = seen.isComputed ? repeats(sent, seen) : contentOf(sent) === contentOf(seen.value)
-    if (isSame)
+    if (isSame) {
       return seen.isComputed ? untouched(seen) : { seen, wire: seen.value, isChanged: false }
+    }
     const masks = new Set(seen.isComputed ? valuesIn(seen.value) : [])
     const wouldLose = seen.isComputed
       ? valuesIn(sent).some((value) => typeof value === 'string' && masks.has(value))

@@ -329,3 +329,10 @@ export function nullableInner(node: UnionNode): Branch | undefined {
   if (isPlainNull(second)) return first
   return isPlainNull(first) ? second : undefined
 }
+
+export function acceptsNull(node: Node): boolean {
+  if (node.kind === 'union') return node.branches.some((branch) => acceptsNull(branch.node))
+  if (node.kind !== 'scalar' && node.kind !== 'any') return false
+  const hasType = node.kind === 'any' || node.shape.types.includes('null')
+  return hasType && node.shape.literals?.includes(null) !== false
+}

@@ -106,7 +106,10 @@ export class BodyHandler {
     return andThen(views, (held) => {
       const filter = body.filterFor(held)
       const { sent, patch, errors } = merger?.read(request, body) ?? { sent: request.body }
-      if (errors !== undefined) return this.#step.hold(request, {}, errors)
+      if (errors !== undefined) {
+        this.#step.hold(request, {}, errors)
+        return undefined
+      }
       return andThen(body.narrow(filter, sent), (narrowed) => {
         if (this.#resolvesAgain || this.#route.view.stored) {
           const index = this.#bodies.indexOf(body)

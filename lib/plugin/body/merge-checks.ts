@@ -17,12 +17,10 @@ export function checkMerge(route: Route): void {
 }
 
 function problemWithOptions(route: Route): string | undefined {
-  const { view, bodies, foreignBodies, successResponses } = route
+  const { view, foreignBodies, unsentRecords } = route
   if (!view.stored) return 'needs "stored", which gives the record to merge the body into'
   if (foreignBodies.length > 0) return 'needs a model that the plugin can read for each media type'
-  const isSentBack = ({ schema }: BodySchema): boolean =>
-    successResponses.some((response) => response.schema === schema)
-  return view.paths === undefined || bodies.every(isSentBack)
+  return view.paths === undefined || unsentRecords.length === 0
     ? undefined
     : 'cannot tell what "paths" hides in the body. Use one schema for the body and the reply'
 }

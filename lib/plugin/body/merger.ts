@@ -205,8 +205,9 @@ export class Merger {
 async function excusingStored(attempt: Attempt, document: unknown, seen: Seen): Promise<Attempted> {
   const unchecked = new Set<string>()
   const first = await attempt(document, unchecked)
-  if (first.errors === undefined || first.isRefused || seen === NOTHING || !seen.members)
+  if (first.errors === undefined || first.isRefused || seen === NOTHING || !seen.members) {
     return first
+  }
   for (let count = -1; count < unchecked.size && unchecked.size < MOST_EXCUSED_FIELDS;) {
     count = unchecked.size
     const { errors } = await attempt(seen.value, unchecked)

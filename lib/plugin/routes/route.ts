@@ -324,6 +324,12 @@ export class Route {
     return this.successResponses.map(({ success }) => success)
   }
 
+  /** The bodies that are merged, and whose model no reply has. A patch can still read what it sends. */
+  get unsentRecords(): BodySchema[] {
+    const sent = this.successResponses.map(({ schema }) => schema)
+    return this.view.merge ? this.bodies.filter(({ schema }) => !sent.includes(schema)) : []
+  }
+
   #check(hasView: boolean): void {
     const { view, responses, bodies, site } = this
     for (const declaration of everySchemaOf(site.schema)) refuseStrayMarks(declaration)

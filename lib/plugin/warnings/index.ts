@@ -92,6 +92,7 @@ function describe({ site, handled }: ListedRoute, registration: Registration): A
     patchesWithDefaults: site.methods.includes('PATCH') && fillsDefaults(site.scope),
     isPartial: handled?.view.partial === true,
     hasStored: handled?.view.stored !== undefined,
+    merges: handled?.view.merge === true,
     roleViews: roleViewsOf(handled?.bodyViewSource)
   }
 }
