@@ -154,12 +154,7 @@ await inEachLibrary(t, 'a field that may be written and not read', async (t, lib
   gives(t, await set({ keys: { first: 'n' } }), { keys: { ...record.keys, first: 'n' } })
   gives(t, await mergePatch({ login: null }), { login: undefined })
   fails(t, await mergePatch({ keys: null }), 400, 'body/keys is not allowed')
-  fails(
-    t,
-    await set({ spare: { user: 'b' } }),
-    400,
-    "body/spare must have required property 'password'"
-  )
+  fails(t, await set({ spare: { user: 'b' } }), 400, /^body\/spare.*password/)
 })
 
 await inEachLibrary(
@@ -373,6 +368,9 @@ await t.test('a stored value that fails its schema blocks no other change', asyn
     gives(t, await put(await get()), {})
     gives(t, await put({ ...(await get()), name: 'B' }), { name: 'B' })
     fails(t, await set({ email: 'wrong' }), 400, /email/)
+    const incomplete = await merging(t, schema, { name: 'A' })
+    gives(t, await incomplete.set({ name: 'B' }), { name: 'B' })
+    fails(t, await incomplete.put({ name: 'B' }), 400, /email/)
   }
 })
 

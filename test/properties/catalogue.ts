@@ -31,6 +31,14 @@ import { routeOptionsMatchOracle } from './checks/routes.js'
 import { storedBodyMatchesOracle } from './checks/stored.js'
 import { unmarkedObjectIsRefused } from './checks/unmarked.js'
 import {
+  hiddenValuesChangeNoAnswer,
+  oneEditChangesOneValue,
+  patchesFollowTheirRfc,
+  puttingBackChangesNoModel,
+  puttingBackChangesNothing,
+  unwritableValuesStay
+} from './checks/updates.js'
+import {
   canReadMatchesReplies,
   canWriteMatchesBodies,
   recordViewerMatchesBodies,
@@ -51,6 +59,7 @@ import {
 } from './features.js'
 import { BODY_KINDS, bodyScenarioOf } from './generate/body.js'
 import { changesFor } from './generate/change.js'
+import { RULE_FEATURES, UPDATE_FEATURES, updateScenarioOf } from './generate/update.js'
 import { ZOD_VERSIONS, zodScenarioOf } from './generate/zod-model.js'
 
 const reply = { direction: 'read' }
@@ -81,6 +90,7 @@ const storedBody = {
 const oneRecord = { ...aboutScopes, usesAddSchema: true, roots: RECORD_ROOTS }
 // Zod takes no notice of a property named __proto__.
 const zod = { dialect: 'zod', avoidsProto: true }
+const updates = { generate: updateScenarioOf, profile: { hasRules: true } }
 const DIALECTS = [
   ['', {}],
   ['in Zod, ', zod]
@@ -367,6 +377,49 @@ export const properties = [
     check: lateAuthEqualsEarlyAuth,
     profile: { ...body, ...zod },
     share: 1
+  },
+  {
+    name: 'with merge, no value that the caller may not write differs, except in a removed item',
+    check: unwritableValuesStay,
+    ...updates,
+    share: 5,
+    reaches: [...UPDATE_FEATURES, ...RULE_FEATURES, 'a record was changed']
+  },
+  {
+    name: 'with merge, to PUT what GET gave changes nothing, and is never refused',
+    check: puttingBackChangesNothing,
+    ...updates,
+    share: 3,
+    reaches: RULE_FEATURES
+  },
+  ...DIALECTS.map(([prefix, dialect]) => ({
+    name: `${prefix}with merge, that holds for every kind of model and of stored object`,
+    check: puttingBackChangesNoModel,
+    profile: { ...replyOverHttp, ...dialect, avoidsProto: true, roots: RECORD_ROOTS },
+    share: 2,
+    reaches: ['a model was merged']
+  })),
+  {
+    name: 'with merge, records that differ only in hidden values give the same status and error',
+    check: hiddenValuesChangeNoAnswer,
+    ...updates,
+    share: 4,
+    reaches: [...UPDATE_FEATURES, ...RULE_FEATURES, 'status 204', 'status 400', 'status 409']
+  },
+  {
+    name: 'with merge and no rules, a patch gives the result of its RFC',
+    check: patchesFollowTheirRfc,
+    ...updates,
+    profile: { hasRules: false },
+    share: 4,
+    reaches: ['a valid merge patch', 'a valid json patch']
+  },
+  {
+    name: 'with merge, an edit in any form changes that one value',
+    check: oneEditChangesOneValue,
+    ...updates,
+    share: 4,
+    reaches: [...UPDATE_FEATURES, ...RULE_FEATURES]
   },
   ...Object.keys(ZOD_VERSIONS).flatMap((version) => [
     {

@@ -23,6 +23,7 @@ export const loadedTenant = { ...listed, loadGrant: async (records) => records.m
 const withTypeBox = (T, recursive) => ({
   text: (fallback?) => T.String(fallback === undefined ? {} : { default: fallback }),
   integer: () => T.Integer(),
+  any: () => T.Any(),
   literal: (value) => T.Literal(value),
   object: (fields) => T.Object(fields),
   fieldsOf: (model) => model.properties,
@@ -47,6 +48,7 @@ export const libraries = {
   'JSON Schema': {
     text: (fallback?) => ({ type: 'string', ...(fallback !== undefined && { default: fallback }) }),
     integer: () => ({ type: 'integer' }),
+    any: () => ({}),
     literal: (value) => ({ type: 'string', const: value }),
     object: (properties) => {
       const required = Object.keys(properties).filter((key) => !properties[key][OPTIONAL])
@@ -65,6 +67,7 @@ export const libraries = {
   Zod: {
     text: (fallback?) => (fallback === undefined ? z.string() : z.string().default(fallback)),
     integer: () => z.int(),
+    any: () => z.any(),
     literal: (value) => z.literal(value),
     object: (fields) => z.object(fields),
     fieldsOf: (model) => model.shape,

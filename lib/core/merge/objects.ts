@@ -159,10 +159,10 @@ class ObjectPlan {
         if (!field || annotations.default !== undefined) return []
         const isRemoved = this.#members.get(key)?.removed !== undefined
         const isNothing = seenAt(this.#seen, name) === NOTHING
-        if (isRemoved || (isNothing && needsAll)) return field.required ? { field, name } : []
+        const isExcused = !needsAll && options.unchecked.has(name)
+        if (isRemoved || (isNothing && !isExcused)) return field.required ? { field, name } : []
         // A keyword such as `dependencies` can require a field too.
-        const mayBeRequired = !isNothing && object.shape.constraints.length > 0
-        if (field.required || mayBeRequired) findings.optional.add(field)
+        if (field.required || object.shape.constraints.length > 0) findings.optional.add(field)
         return []
       })
     })

@@ -219,7 +219,8 @@ async function excusingStored(attempt: Attempt, document: unknown, seen: Seen): 
 /** The name of the innermost field of each error. */
 function namesIn(errors: unknown): string[] {
   return (isList(errors) ? errors : []).flatMap((error) => {
-    const { instancePath = '' } = error as Partial<Problem>
+    const { instancePath = '', params } = error as Partial<Problem>
+    if (typeof params?.missingProperty === 'string') return params.missingProperty
     const name = instancePath.split('/').findLast((step) => !/^\d*$/.test(step))
     return name?.replaceAll('~1', '/').replaceAll('~0', '~') ?? []
   })
