@@ -395,7 +395,14 @@ export const properties = [
   ...DIALECTS.map(([prefix, dialect]) => ({
     name: `${prefix}with merge, that holds for every kind of model and of stored object`,
     check: puttingBackChangesNoModel,
-    profile: { ...replyOverHttp, ...dialect, avoidsProto: true, roots: RECORD_ROOTS },
+    // Fastify's Ajv refuses a shared schema with a native type as soon as any route has a body.
+    profile: {
+      ...replyOverHttp,
+      ...dialect,
+      avoidsProto: true,
+      avoidsNativeTypes: true,
+      roots: RECORD_ROOTS
+    },
     share: 2,
     reaches: ['a model was merged']
   })),

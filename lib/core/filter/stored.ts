@@ -63,8 +63,8 @@ export interface SentBody {
 export interface SentRecord {
   /** Whether a stored value may be under a key of an object, although it is not sent. */
   isUnseen: (object: unknown, name: string) => boolean
-  /** The stored value of each item of a list, or undefined if one of them is unknown. */
-  originalsOf: (list: unknown) => readonly unknown[] | undefined
+  /** The stored value that an object or a list was made from, if that is known. */
+  originalOf: (sent: unknown) => unknown
 }
 
 /** A stored value, and the value of the body that will change it. */
@@ -180,9 +180,12 @@ class Search {
   }
 
   /** Returns the counterpart for a pair. Its grants are asked later, all together. */
-  #add(pair: Pair): Counterpart | undefined {
+  #add(given: Pair): Counterpart | undefined {
+    const original = this.#body?.record?.originalOf(given.sent)
+    const pair = original === undefined ? given : { ...given, stored: original }
     const { stored, sent, shapes, position } = pair
     if (stored === undefined || stored === null) return undefined
+    if (this.#body?.record && original === undefined) return NOT_ASKED
     const isRoot = position === 'root'
     const hasItems = (shape: Shape): boolean =>
       shape.kind === 'array' && positionOfItems(shape, position) !== undefined
@@ -197,7 +200,7 @@ class Search {
     const fits = isListBody ? storedItemsOf(stored) : isDictionary(stored) && !isThenable(stored)
     if (!fits) {
       ignoreRejections(stored)
-      if (!this.#body) return NOT_ASKED
+      if (!this.#body || this.#body.record) return NOT_ASKED
       if (needsRightShape(shapes)) {
         const expected = isListBody ? 'a list' : 'an object'
         throw mismatch(`"stored" gave ${kindOf(stored)} where the body has ${expected}`)
@@ -241,8 +244,8 @@ class Search {
       items.set(index, this.#add({ ...place, stored: record, sent: sent[index] }))
     }
     if (position !== 'root') {
-      const { record } = this.#body
-      const found = record ? record.originalsOf(sent) : this.#byKey(arrays, sent, records)
+      // In a merge, each item leads to its own original.
+      const found = this.#body.record ? sent : this.#byKey(arrays, sent, records)
       found?.forEach((original, index) => {
         pair(index, original)
       })

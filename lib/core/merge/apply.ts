@@ -20,7 +20,7 @@ import {
 import { keyText } from '../views/item-keys.js'
 import { fieldsOf } from './alternatives.js'
 import { contentOf, inCode, type Edit, type ListEdit } from './edit.js'
-import { mayHideItems, NOTHING, originalsOf, type Seen } from './seen.js'
+import { mayHideItems, NOTHING, originalsOf, sourceOf, type Seen } from './seen.js'
 
 /** The versions of one value, all with the names in code. */
 export interface Values {
@@ -57,7 +57,8 @@ function changesIn({ members }: Edit, values: Values): Map<string, unknown> {
     const member = members?.get(key)
     const [final, validated] = [storedAt(values.final, key), storedAt(values.validated, key)]
     if (!member?.isChanged && Object.is(final, validated)) continue
-    const stored = member?.seen.isLoaded ? member.seen.trace?.source : storedAt(values.stored, key)
+    // A `load` or a `toJSON` may have taken the value from another place.
+    const stored = (member && sourceOf(member.seen)) ?? storedAt(values.stored, key)
     if (final !== undefined) {
       changes.set(key, member ? newValue(member, { stored, validated, final }) : final)
     } else if (member?.removed && (stored !== undefined || member.seen.value !== undefined)) {
@@ -72,8 +73,8 @@ function newValue(edit: Edit, values: Values): unknown {
   if (!edit.isChanged && Object.is(final, validated)) return copyOfStored(stored ?? null)
   if (!isObject(stored)) return final
   if (edit.list && isList(final)) return newList(edit.seen, edit.list, { ...values, final })
-  if (!edit.members) return final
-  if (!isDictionary(final) || !isDictionary(stored)) {
+  if (!edit.members || !isDictionary(stored)) return final
+  if (!isDictionary(final)) {
     if (edit.seen === NOTHING) return final
     throw unmatched('the schema or a hook turns an object into another kind of value')
   }

@@ -188,7 +188,8 @@ class Planner implements Planning {
       return undefined
     }
     const nodes = unique(sent.length > 0 ? [...after, ...before] : [...before, ...after])
-    const edges = nodes.map((node) => ({ node, annotations: {}, rules: [] }))
+    const lists = nodes.filter((node) => hasKindOf(node, sent))
+    const edges = lists.map((node) => ({ node, annotations: {}, rules: [] }))
     return planList(this, this.intersections.combine(edges).node, sent, seen)
   }
 

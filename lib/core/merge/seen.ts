@@ -120,6 +120,11 @@ export function mayHideItems({ trace }: Seen): boolean {
   return items !== undefined && mayOmit(items.node)
 }
 
+/** The stored or loaded value that an object or a list was made from, if that is known. */
+export function sourceOf({ trace, isComputed }: Seen): unknown {
+  return isComputed || trace?.source === UNKNOWN ? undefined : trace?.source
+}
+
 /** The stored item for each item that is sent, or undefined if one of them is unknown. */
 export function originalsOf({ trace }: Seen): readonly unknown[] | undefined {
   return trace?.items?.includes(UNKNOWN) ? undefined : trace?.items
@@ -161,8 +166,8 @@ export function asSentRecord(root: Seen): SentRecord {
   return {
     isUnseen(object, name) {
       const member = seenAt(byValue.get(object) ?? UNSEEN, name)
-      return member === UNSEEN || member.isComputed || member.isLoaded
+      return member === UNSEEN || member.isComputed
     },
-    originalsOf: (list) => originalsOf(byValue.get(list) ?? UNSEEN)
+    originalOf: (sent) => sourceOf(byValue.get(sent) ?? UNSEEN)
   }
 }

@@ -16,7 +16,7 @@ import {
 import { arrayStep } from './arrays.js'
 import { grantStep } from './grants.js'
 import { objectStep } from './objects.js'
-import { linkEncoded } from './originals.js'
+import { linkEncoded, originalOf } from './originals.js'
 import { scalarFormOf } from './scalar-types.js'
 import { scalarStep, type ScalarOptions } from './scalars.js'
 import { NO_OBJECT, traceOf, type Step, type Steps } from './step.js'
@@ -109,7 +109,7 @@ function withTrace(node: Node, step: Step): Step {
   return (value, run, depthLeft, mask, parent) => {
     const data = step(value, run, depthLeft, mask, parent)
     if (!isObject(data) || data === NO_OBJECT) return data
-    const trace = Object.assign(traceOf(data, run), { source: value, mask })
+    const trace = Object.assign(traceOf(data, run), { source: originalOf(value, run), mask })
     if (isWritten) trace.node = node
     if (codec && !codec.makesCopy) trace.isEncoded ||= !codec.isUpToCompiler || run.compilerEncodes
     return data

@@ -47,7 +47,7 @@ export class Run {
 export interface Trace {
   /** The object or the list that it was written as. An untyped value has none. */
   node?: Node
-  /** The value that it was made from. */
+  /** The value that the handler gave for it, or `UNKNOWN`. */
   source?: unknown
   mask?: Mask | undefined
   /** Whether a codec made it, so that the value may have another structure. */

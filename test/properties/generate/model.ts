@@ -74,7 +74,7 @@ function scalar(world) {
   const stored = world.direction === 'read' ? 1 : 0
   const weights = { string: 8, integer: 2, number: 1, boolean: 1, literal: 1, enum: 1, any: 1 }
   return node(world.dice.weighted({ ...weights, date: stored, bigint: stored }), {
-    isNative: isTypeBox(world) && world.dice.chance(0.5)
+    isNative: isTypeBox(world) && !world.avoidsNativeTypes && world.dice.chance(0.5)
   })
 }
 

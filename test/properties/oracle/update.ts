@@ -48,7 +48,8 @@ export function leavesOf(root, record, callerLevel) {
       // A caller who may not write the tag of a new value stores none.
       if (!variant) return
       const rights = under(variant.rules, place.level)
-      const isFixed = !rights.isWritable || !rights.isReadable
+      const { read, write } = variant.rules
+      const isFixed = !isOpen(read, place.level) || !isOpen(write, place.level)
       const items =
         isFixed && place.items.at(-1) === place.path ? place.items.slice(0, -1) : place.items
       return visit(variant, value, { ...place, ...rights, items })
