@@ -8,6 +8,7 @@ const SECTIONS = [
   'unions',
   'rules',
   'tenants',
+  'merge',
   'github',
   'http',
   'conduit',

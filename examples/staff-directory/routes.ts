@@ -21,7 +21,7 @@ type WithId = FastifyRequest<{ Params: { id: number } }>
 /** With this as its `use`, a route says that all its rows are of the company in its path. */
 const use = (request: WithId): string | undefined => roleIn(request.params.id, request)
 
-/** Each handler returns whole rows and stores the whole body. The views have done the rest. */
+/** Each handler returns whole rows and stores the whole body. The views and `merge` do the rest. */
 export function addRoutes(app: FastifyInstance, database: Database): void {
   const typed = app.withTypeProvider<ViewsTypeProvider>()
 
@@ -72,24 +72,29 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
       reply.code(201).send(await database.addPerson(await ownCompany(request), request.body))
   )
 
-  typed.patch(
-    '/people/:id',
-    {
-      schema: {
-        summary: 'Change a person (admins, or that person)',
-        params,
-        body: Person,
-        response: { 200: Person }
-      },
+  const updates = [
+    { method: 'PUT', summary: 'Replace a person (admins, or that person)', partial: false },
+    { method: 'PATCH', summary: 'Change a person (admins, or that person)', partial: true }
+  ]
+  for (const { method, summary, partial } of updates) {
+    typed.route({
+      method,
+      url: '/people/:id',
+      schema: { summary, params, body: Person, response: { 200: Person } },
       preHandler: async (request) => {
         const { id, companyId } = await database.person(request.params.id)
         if (id !== request.user?.id) requireAdminOf(companyId, request)
       },
-      // The model's grant runs on the stored row, and so gives the role in that person's company.
-      view: { partial: true, stored: (request: WithId) => database.person(request.params.id) }
-    },
-    (request) => database.updatePerson(request.params.id, request.body)
-  )
+      // The request is merged into the stored row. The model's grant runs on that row too, and so
+      // gives the role in that person's company.
+      view: {
+        merge: true,
+        partial,
+        stored: (request: WithId) => database.person(request.params.id)
+      },
+      handler: (request) => database.updatePerson(request.params.id, request.body)
+    })
+  }
 
   typed.get(
     '/people/export',

@@ -38,6 +38,12 @@ export async function printTour(app: FastifyInstance, origin: string): Promise<v
       `-X PATCH -H 'Content-Type: application/json'`,
       `-d '{"homePhone":"555-0199","salary":999999}'`
     ),
+    'A JSON Patch cannot reach what its caller is not sent, such as the bank account': curl(
+      '/people/2',
+      member,
+      `-X PATCH -H 'Content-Type: application/json-patch+json'`,
+      `-d '[{"op":"copy","from":"/bankAccount","path":"/name"}]'`
+    ),
     'Stream everyone, a line each': curl(
       '/people/export',
       undefined,

@@ -181,6 +181,24 @@ await t.test('people change what they may write of themselves, and an admin more
   t.has(await read('/people/2', admin), { id: 2, name: 'Max Sample', salary: 1, title: 'Boss' })
 })
 
+await t.test('a person is replaced with what GET gave, or patched', async (t) => {
+  const before = await read('/people/5', admin)
+  const renamed = await send('PUT', '/people/5', { ...before, name: 'Fay' }, admin)
+  t.strictSame(
+    renamed.json(),
+    { ...before, name: 'Fay' },
+    'the bank account need not be sent again'
+  )
+  t.equal((await send('PUT', '/people/5', { name: 'Fay' }, admin)).statusCode, 400)
+  const patch = (from) =>
+    send('PATCH', '/people/5', [{ op: 'copy', from, path: '/name' }], {
+      ...admin,
+      'content-type': 'application/json-patch+json'
+    })
+  t.equal((await patch('/bankAccount')).statusCode, 409)
+  t.equal((await patch('/title')).json().name, before.title)
+})
+
 await t.test('nobody changes a person of another company, or moves one there', async (t) => {
   const before = await read('/people/8', otherAdmin)
   t.equal((await send('PATCH', '/people/8', { salary: 1 }, admin)).statusCode, 403)
