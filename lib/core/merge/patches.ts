@@ -1,4 +1,4 @@
-import jsonPatch from 'fast-json-patch'
+import jsonPatch, { type Operation as Change } from 'fast-json-patch'
 import { nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { isPlainObject } from '../../util/instances.js'
@@ -154,7 +154,7 @@ class Patching {
     return copyOf(value)
   }
 
-  #change(operation: jsonPatch.Operation): void {
+  #change(operation: Change): void {
     this.#document = jsonPatch.applyOperation(this.#document, operation).newDocument
   }
 
