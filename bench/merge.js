@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
 import fastifyViews from 'fastify-json-views'
-import { elapsed, interleave, printRatios, ratiosOf } from './measure.js'
+import { elapsed, interleave, median, printRatios, ratiosOf } from './measure.js'
 import { views } from './models.js'
 
 const line = Type.Object({
@@ -23,10 +23,10 @@ const records = { 1000: recordOf(1000), 10_000: recordOf(10_000) }
 
 const app = Fastify({ bodyLimit: 2 ** 23 })
 await app.register(fastifyViews, { views, resolve: () => 'member' })
-const view = { merge: true, stored: ({ params }) => records[params.count] }
+const view = { merge: true, partial: true, stored: ({ params }) => records[params.count] }
 const lastLine = ({ body }) => JSON.stringify(body.lines.at(-1))
-app.put('/plain/:count', { schema: { body: orderOf({}) }, view }, lastLine)
-app.put('/scoped/:count', { schema: { body: orderOf(scope) }, view }, lastLine)
+app.patch('/plain/:count', { schema: { body: orderOf({}) }, view }, lastLine)
+app.patch('/scoped/:count', { schema: { body: orderOf(scope) }, view }, lastLine)
 
 const replacing = ({ lines }) => [
   'application/json',
@@ -44,7 +44,7 @@ function merging(model, count, requestFor) {
   const [type, body] = requestFor(records[count])
   const payload = JSON.stringify(body)
   const request = {
-    method: 'PUT',
+    method: 'PATCH',
     url: `/${model}/${count}`,
     headers: { 'content-type': type },
     payload
@@ -55,7 +55,7 @@ function merging(model, count, requestFor) {
 
 console.log('Merging a list of 10,000 keyed items: time, over that for 1,000')
 for (const [name, model, requestFor] of [
-  ['a PUT that edits and moves every item', 'plain', replacing],
+  ['a request that edits and moves every item', 'plain', replacing],
   ['the same, with a scoped grant on each item', 'scoped', replacing],
   ['a JSON Patch of one item', 'plain', patching]
 ]) {
@@ -65,6 +65,5 @@ for (const [name, model, requestFor] of [
   }
   const times = await interleave(sides, 21)
   printRatios(name, ratiosOf(times.large, times.small), { atMost: 13 })
-  const median = times.large.toSorted((first, second) => first - second)[10]
-  console.log(`    ${median.toFixed(0)} ms for 10,000`)
+  console.log(`    ${median(times.large).toFixed(0)} ms for 10,000`)
 }
