@@ -99,8 +99,9 @@ function addPatchTypes({ requestBody }: Dictionary, context: Context): void {
     const { node } = route.bodyFor(body, held, grantable, true)
     table[MERGE_PATCH_TYPE] = { schema: components.schemaOf({ node, annotations: {} }, use) }
   }
-  if (patchedBy(JSON_PATCH_TYPE, route.bodies))
+  if (patchedBy(JSON_PATCH_TYPE, route.bodies)) {
     table[JSON_PATCH_TYPE] = { schema: jsonPatchSchema() }
+  }
 }
 
 function jsonPatchSchema(): Dictionary {

@@ -49,8 +49,9 @@ await inEachLibrary(t, 'items are matched by their key', async (t, library) => {
 await inEachLibrary(t, 'an unknown or repeated key is refused', async (t, library) => {
   const api = await merging(t, orderIn(library), order)
   const unknown = 'body/lines/0/id is not the key of an item'
-  for (const id of [3, { toString: 1 }, [1]])
+  for (const id of [3, { toString: 1 }, [1]]) {
     fails(t, await api.set({ lines: [{ id }] }), 400, unknown)
+  }
   fails(t, await api.set({ lines: [{ id: 1 }, { id: 1 }] }), 400, 'body/lines/1/id is repeated')
   fails(
     t,
@@ -97,8 +98,9 @@ await inEachLibrary(t, 'items of a hidden variant stay', async (t, library) => {
   gives(t, await set({ log: [{ id: 0, text: 'x' }, { id: 2 }] }), {
     log: log.with(0, { ...log[0], text: 'x' })
   })
-  for (const id of [1, 9])
+  for (const id of [1, 9]) {
     fails(t, await set({ log: [{ id }] }), 400, 'body/log/0/id is not the key of an item')
+  }
   gives(t, await set({ tags: ['a', 'paid', 'b'] }), { tags: ['vip', 'a', 'paid', 'b'] })
   fails(t, await set({ tags: ['a'] }), 400, 'body/tags is not allowed')
   fails(t, await set({ tags: ['paid', 'vip'] }), 400, 'body/tags/1 is not allowed')

@@ -57,8 +57,9 @@ await t.test('a malformed patch is a 400', async (t) => {
   }
   gives(t, await jsonPatch(Array(1000).fill({ op: 'test', path: '/name', value: 'a' })), {})
   for (const send of [jsonPatch, mergePatch]) {
-    for (const text of ['{', ''])
+    for (const text of ['{', '']) {
       t.match(await send(text), { status: 400, code: /^FST_ERR_CTP|^$/ })
+    }
   }
   for (const text of ['null', '[]', '"a"']) {
     for (const send of [mergePatch, put]) fails(t, await send(text), 400, 'body must be object')
@@ -134,8 +135,9 @@ await t.test('nothing reaches a prototype', async (t) => {
   }
   const poison = '{"__proto__":{"polluted":1},"b":2}'
   const expected = { data: { a: 1, b: 2 } }
-  for (const send of [mergePatch, set])
+  for (const send of [mergePatch, set]) {
     gives(t, await send(`{"__proto__":{"polluted":1},"data":${poison}}`), expected)
+  }
   gives(t, await jsonPatch(`[{"op":"add","path":"/data","value":${poison}}]`), { data: { b: 2 } })
   t.equal({}.polluted, undefined)
 })

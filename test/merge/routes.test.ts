@@ -59,8 +59,9 @@ await t.test('only a route with merge takes a patch', async (t) => {
     t.equal((await send(app, url, 'application/other+json', '{}')).statusCode, 415)
   }
   t.equal((await send(app, '/listed', 'text/plain', 'a')).statusCode, 415)
-  for (const type of [MERGE_PATCH, JSON_PATCH])
+  for (const type of [MERGE_PATCH, JSON_PATCH]) {
     t.equal((await send(app, '/plain', type, '{}')).statusCode, 415)
+  }
 })
 
 await t.test("beside the application's own parsers", async (t) => {
@@ -160,7 +161,9 @@ await t.test('paths and mixins hide from a patch what they hide from a reply', a
   const test = [{ op: 'test', path: '/role', value: 'user' }]
   const route = { schema: { body: User, response: { 200: User } } }
   const mixins = [views.mixin(User, { role: 'admin' })]
-  const preHandler = async (_, reply) => void reply.useView({ mixins })
+  const preHandler = async (_, reply) => {
+    reply.useView({ mixins })
+  }
   for (const more of [
     { view: { paths: '-role' } },
     { view: { paths: () => 'name' } },

@@ -58,8 +58,9 @@ async function forEachRequest(scenario, options, check, forms = FORMS) {
   await withUpdates(scenario, { onForbidden, ...options }, async (api) => {
     const seen = (await api.get(stored)) ?? {}
     for (const form of forms) {
-      for (let count = 0; count < REQUESTS_PER_FORM; count++)
+      for (let count = 0; count < REQUESTS_PER_FORM; count++) {
         await check(api, form, requestFor(form, seen))
+      }
     }
   })
 }

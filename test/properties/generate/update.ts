@@ -196,12 +196,14 @@ function requestsFrom(root, dice, make) {
     if (node.kind === 'union') return inner(variantOf(node, value) ?? node.variants[0], value)
     if (node.kind === 'list') {
       const items = value.filter(() => !dice.chance(0.2)).map((item) => inner(node.item, item))
-      if (dice.chance(0.3))
+      if (dice.chance(0.3)) {
         items.push(dice.chance(0.1) ? (value[0] ?? junk()) : make(node.item, false))
+      }
       return dice.chance(0.2) ? items.reverse() : items
     }
-    if (node.kind !== 'object' && node.kind !== 'record')
+    if (node.kind !== 'object' && node.kind !== 'record') {
       return dice.chance(0.3) ? make(node, false) : value
+    }
     const members = node.fields?.map((it) => [wireNameOf(it), it.node, it.isKey || it.isTag])
     const entries = (members ?? KEYS.slice(0, 3).map((key) => [key, node.item])).flatMap(
       ([name, own, stays]) => {
