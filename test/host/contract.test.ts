@@ -45,6 +45,7 @@ await t.test('a route that lacks a private piece stops start-up', async (t) => {
     'list of preSerialization hooks': (context) => delete context.preSerialization,
     'list of onSend hooks': (context) => delete context.onSend,
     'reply class for each route': (context) => delete context.Reply,
+    'content type parser for each route': (context) => delete context.contentTypeParser,
     'fastify.replySerializerDefault': (context) =>
       delete context[symbolOf(context, 'fastify.replySerializerDefault')]
   }
@@ -56,8 +57,9 @@ await t.test('a route that lacks a private piece stops start-up', async (t) => {
       setContext(scope, context)
       remove(context)
     }
-    await app.register(fastifyViews, { views })
-    app.get('/', returning(User), () => user)
+    await app.register(fastifyViews, { views, resolve: fromHeader })
+    const schema = { body: User, response: { 200: User } }
+    app.put('/', { schema, view: { stored: () => user, merge: true } }, () => user)
     await t.rejects(async () => app.ready(), { code: INCOMPATIBLE, message: piece }, piece)
   }
 })
