@@ -1,20 +1,23 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 
+const watchers = new WeakMap<FastifyRequest, () => void>()
+
 /**
  * Calls `onRead` whenever `request.body` is read, until it is called again without one. Fastify keeps
  * the body in a plain property of the request, and has no event for this.
  */
 export function watchBody(request: FastifyRequest, onRead?: () => void): void {
-  if ('get' in (Object.getOwnPropertyDescriptor(request, 'body') ?? {})) {
+  if (watchers.delete(request)) {
     Object.defineProperty(request, 'body', { value: request.body, writable: true })
   }
   if (!onRead) return
   let { body } = request
+  watchers.set(request, onRead)
   Object.defineProperty(request, 'body', {
     configurable: true,
     enumerable: true,
     get() {
-      onRead()
+      watchers.get(request)?.()
       return body
     },
     set(value: unknown) {

@@ -164,8 +164,10 @@ await t.test('a hook that signs the caller in, and reads the body too', async (t
   app.post('/apart', taking(Card, true, { preHandler: [hash, signIn, hash] }), echo)
   app.post('/last', taking(Card, true, { preHandler: both }), echo)
   app.post('/first', taking(Card, true, { preHandler: [both, async () => {}] }), echo)
+  app.post('/unread', taking(Card, true, { preHandler: signIn }), echo)
   const sent = { name: 'Ada', pin: 'SECRET' }
 
+  t.strictSame(await received(app, '/unread', sent, 'admin'), sent)
   t.strictSame(await received(app, '/apart', sent, 'admin'), { name: 'Ada', pin: 'hashed' })
   await post(app, '/last', sent, 'member')
   await post(app, '/last', { name: 'Ada' }, 'admin')
