@@ -46,6 +46,7 @@ export { validatorByBranches } from './validate/branch-validation.js'
 // For bodies that are merged into a stored record.
 export { changedFields } from './merge/apply.js'
 export { checkLists, checkMergeable } from './merge/check.js'
+export { fieldPathOf } from './merge/findings.js'
 export { applyOperations, checkSize, overlay, readOperations } from './merge/patches.js'
 export { MAX_OPERATIONS, OPERATIONS, type Operation } from './merge/patches.js'
 export { planMerge, type Plan as MergePlan } from './merge/plan.js'

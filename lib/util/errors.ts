@@ -93,7 +93,7 @@ export const errorCodes = createErrors({
   FST_VIEWS_LATE_AUTH:
     "The request's view changed inside the handler, after a field was stripped from its body. Move auth to a hook",
   FST_VIEWS_BODY_REPLACED:
-    "A preHandler hook replaced a part of the body, and then the request's view changed. Put auth first, before any hook that changes the body",
+    "A preHandler hook replaced a part of the body, and then the request's view changed. Put auth first, before any hook that changes the body. With merge, change the body in place, or in the handler",
   FST_VIEWS_HOOK_MISSED_FIELD:
     "A preHandler hook read the body and changed the request's view, so it did not see the fields that the new view opened. Sign the caller in with a hook of its own, before that one",
   FST_VIEWS_LATE_VIEW:
@@ -116,7 +116,7 @@ export const errorCodes = createErrors({
   FST_VIEWS_INVALID_PATCH: ['Invalid patch: %s', 400],
   FST_VIEWS_PATCH_CONFLICT: ['Operation %d of the patch does not apply: %s', 409],
   FST_VIEWS_PATCH_UNSEEN: [
-    'This route checks a field that the patch changes before a JSON Patch can be applied. Send JSON or a merge patch',
+    'A hook of this route reads the body before a JSON Patch can be applied, and would miss this change. Send JSON or a merge patch',
     415
   ],
   FST_VIEWS_INVALID_QUERY: ['querystring/%s %s', 400],

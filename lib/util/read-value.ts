@@ -138,8 +138,11 @@ export function storedEntriesOf(
   }
   if (isMongooseDocument(holder)) {
     const raw = Object.entries(holder.toObject(WITHOUT_CHANGES))
-    // A getter's value is used, because assigning it to a document runs the setter again.
-    return new Map(raw.map(([key, item]) => [key, storedAt(holder, key) ?? item]))
+    // Assigning a value runs its setter again, so a getter's value is used where one may undo it.
+    const oneWay = keysWithOneWayGetter(holder.schema)
+    return new Map(
+      raw.map(([key, item]) => [key, oneWay.has(key) ? item : (storedAt(holder, key) ?? item)])
+    )
   }
   if (hasPlainPrototype(holder)) return new Map(Object.entries(holder))
   // Sequelize keeps the columns of an instance in `dataValues`.
@@ -154,10 +157,26 @@ export function storedEntriesOf(
 
 const WITHOUT_CHANGES = { transform: false, virtuals: false, getters: false, minimize: false }
 
+interface MongooseSchema {
+  paths: Record<string, { getters: unknown[]; setters: unknown[]; options: Dictionary }>
+}
+
+/** The keys that have a getter, and at no depth of a Mongoose schema a setter of the application's. */
+const keysWithOneWayGetter = memoize(({ paths }: MongooseSchema): ReadonlySet<string> => {
+  const [withGetter, withSetter] = [new Set<string>(), new Set<string>()]
+  for (const [path, { getters, setters, options }] of Object.entries(paths)) {
+    const key = path.slice(path.lastIndexOf('.') + 1)
+    const builtIn = [options.trim, options.lowercase, options.uppercase].filter(Boolean)
+    if (getters.length > 0) withGetter.add(key)
+    if (setters.length > builtIn.length) withSetter.add(key)
+  }
+  return new Set([...withGetter].filter((key) => !withSetter.has(key)))
+})
+
 /** Whether a value is a document, a subdocument or a nested path of Mongoose. */
 export function isMongooseDocument(
   value: object
-): value is Dictionary & { toObject: (options: object) => Dictionary } {
+): value is Dictionary & { toObject: (options: object) => Dictionary; schema: MongooseSchema } {
   return '$__' in value && typeof (value as Dictionary).toObject === 'function'
 }
 

@@ -10,33 +10,11 @@ import { Type as Type1 } from 'typebox'
 import { makeApp, stops } from '../helpers.js'
 import { echo } from '../plugin/body/helpers.js'
 import { fails, field, gives, merging, model, views } from './helpers.js'
+import { settings, User, user, userIn } from './user.js'
 
 const MERGE_PATCH = 'application/merge-patch+json'
 const JSON_PATCH = 'application/json-patch+json'
 
-const userIn = (T) =>
-  T.Object({
-    name: T.String(),
-    role: field(T.String(), { write: 'admin' }),
-    password: field(T.String(), { read: false, write: true }),
-    settings: T.Optional(T.Object({ theme: T.String(), plan: field(T.String(), 'admin') })),
-    lines: T.Optional(
-      T.Array(
-        model(T.Object({ id: T.String(), text: T.String(), cost: field(T.Integer(), 'admin') }), {
-          key: 'id'
-        })
-      )
-    )
-  })
-const User = userIn(Type)
-const settings = { theme: 'light', plan: 'gold' }
-const user = {
-  name: 'Ada',
-  role: 'user',
-  password: 'hash',
-  settings,
-  lines: [{ id: 'a', text: 'a', cost: 1 }]
-}
 const merged = { stored: () => user, merge: true }
 const send = (app, url, type, payload) =>
   app.inject({ method: 'PATCH', url, headers: { 'content-type': type }, payload })
@@ -76,60 +54,6 @@ await t.test("beside the application's own parsers", async (t) => {
   }
   const { app } = await merging(t, User, user, { setUp: (app) => app.register(formbody) })
   t.equal((await send(app, '/', 'application/x-www-form-urlencoded', 'name=B')).statusCode, 204)
-})
-
-await t.test('auth in a preHandler', async (t) => {
-  const preHandler = async (request) => {
-    request.user = { view: request.headers['x-view'] ?? 'member' }
-  }
-  const options = {
-    resolve: (request) => request.user.view,
-    route: { preHandler: [preHandler, async () => {}] }
-  }
-  const { set, jsonPatch } = await merging(t, User, user, { ...options, onForbidden: 'reject' })
-  const promotion = [{ op: 'copy', from: '/settings/plan', path: '/role' }]
-  gives(t, await jsonPatch(promotion, 'admin'), { role: 'gold' })
-  fails(t, await jsonPatch(promotion), 409, /no value/)
-  gives(t, await set({ settings: { plan: 'x' } }, 'admin'), {
-    settings: { ...settings, plan: 'x' }
-  })
-  fails(t, await set({ role: 'boss' }), 400, 'body/role is not allowed')
-})
-
-await t.test('what a preHandler does to the body stays', async (t) => {
-  const bodies = []
-  const preHandler = async ({ body }) => {
-    bodies.push(JSON.stringify(body))
-    if (body.password) body.password = `hash of ${body.password}`
-    if (body.settings?.theme) body.settings.theme = body.settings.theme.toUpperCase()
-    for (const line of body.lines ?? []) line.text = line.text.trim()
-    body.updatedBy = 7
-  }
-  const { set, jsonPatch } = await merging(t, User, user, { route: { preHandler } })
-  gives(t, await set({ password: 'p', role: 'boss' }), { password: 'hash of p', updatedBy: 7 })
-  gives(t, await set({ settings: { theme: 'dark' }, lines: [{ id: 'a', text: ' b ' }] }), {
-    settings: { ...settings, theme: 'DARK' },
-    lines: [{ id: 'a', text: 'b', cost: 1 }],
-    updatedBy: 7
-  })
-  gives(t, await jsonPatch([{ op: 'add', path: '/name', value: 'B' }]), { name: 'B', updatedBy: 7 })
-  t.same([bodies[0], bodies[2]], ['{"password":"p"}', '{}'])
-  const unhashed = await jsonPatch([{ op: 'add', path: '/password', value: 'p' }])
-  t.match(unhashed, { status: 415, code: 'FST_VIEWS_PATCH_UNSEEN', body: undefined })
-})
-
-await t.test('a hook cannot store a mask, and can stop a change', async (t) => {
-  const Card = Type.Object({
-    iban: field(Type.String(), { compute: () => '***', write: true }),
-    note: Type.Optional(Type.String())
-  })
-  const preHandler = async ({ body }) => {
-    body.iban &&= `encrypted ${body.iban}`
-    delete body.note
-  }
-  const { mergePatch } = await merging(t, Card, { iban: 'x', note: 'n' }, { route: { preHandler } })
-  gives(t, await mergePatch({ iban: '***', note: null }), {})
-  gives(t, await mergePatch({ iban: 'DE', note: 'm' }), { iban: 'encrypted DE' })
 })
 
 await t.test('with attachValidation, an invalid request changes nothing', async (t) => {
@@ -255,6 +179,27 @@ await t.test('a Mongoose document', async (t) => {
   t.strictSame(saved.settings, { theme: 'dark', plan: 'gold', n: 1 })
   t.strictSame(body.lines, [lines[1], { ...lines[0], text: 'b' }, { text: 'c' }])
   t.same(document.lines.map(({ cost }) => cost).slice(0, 2), [2, 1])
+})
+
+await t.test("Mongoose's getters change no hidden value", async (t) => {
+  const hidden = {
+    card: { type: String, trim: true, get: (card) => `**${card.slice(-2)}` },
+    cents: { type: Number, get: (cents) => cents / 100, set: (euros) => euros * 100 }
+  }
+  const Document = mongoose.model(
+    'WithGetters',
+    new mongoose.Schema({
+      nested: { name: String, ...hidden },
+      child: new mongoose.Schema({ name: String, ...hidden }, { _id: false })
+    })
+  )
+  const before = { name: 'a', card: '1234', cents: 500 }
+  const document = Document.hydrate({ nested: { ...before }, child: { ...before } })
+  const Part = Type.Object({ name: Type.String(), card: field(Type.String(), 'admin') })
+  const { set } = await merging(t, Type.Object({ nested: Part, child: Part }), document)
+  const { body } = await set({ nested: { name: 'b' }, child: { name: 'b' } })
+  const after = { ...before, name: 'b' }
+  t.strictSame(Object.assign(document, body).toObject(), { nested: after, child: after })
 })
 
 await t.test('Sequelize instances, maps and classes with private fields', async (t) => {

@@ -42,6 +42,7 @@ export const fieldsOf = memoize(({ fields }: ObjectShape): ReadonlyMap<string, F
 export function forbidsSomething(node: Node): boolean {
   if (node.kind === 'union') return allAlternatives(node).some(isHidden)
   if (node.kind !== 'object') return false
+  if (node.inLesserEntry) return true
   // A `never` forbids a key for everyone, so nothing is stored there.
   const isPossible = (key: string): boolean =>
     fieldsOf(node.shape).get(key)?.slot.shape.kind !== 'never'

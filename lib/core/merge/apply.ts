@@ -29,6 +29,8 @@ export interface Values {
   validated: unknown
   /** The same, with the changes of the application's hooks. It is `validated` if there are none. */
   final: unknown
+  /** The items of a validated list in the order of its `wire`, if the validator has noted that. */
+  inputOrderOf: (list: unknown) => readonly unknown[] | undefined
 }
 
 /** Stands for a key that is taken out. */
@@ -51,7 +53,7 @@ export function changedFields(edit: Edit, values: Values): unknown {
   return body
 }
 
-function changesIn({ members }: Edit, values: Values): Map<string, unknown> {
+function changesIn({ members, seen }: Edit, values: Values): Map<string, unknown> {
   const changes = new Map<string, unknown>()
   for (const key of unique([...(members?.keys() ?? []), ...Object.keys(values.final as object)])) {
     const member = members?.get(key)
@@ -60,12 +62,26 @@ function changesIn({ members }: Edit, values: Values): Map<string, unknown> {
     // A `load` or a `toJSON` may have taken the value from another place.
     const stored = (member && sourceOf(member.seen)) ?? storedAt(values.stored, key)
     if (final !== undefined) {
-      changes.set(key, member ? newValue(member, { stored, validated, final }) : final)
-    } else if (member?.removed && (stored !== undefined || member.seen.value !== undefined)) {
-      changes.set(key, REMOVED)
+      changes.set(key, member ? newValue(member, { ...values, stored, validated, final }) : final)
+    } else if (member && (member.removed ?? isCleared(member, values.validated, key))) {
+      if (stored !== undefined || member.seen.value !== undefined) changes.set(key, REMOVED)
+    } else if (member?.wire !== undefined && validated === undefined && isOtherKey(seen, key)) {
+      throw unmatched(
+        'the schema renames the keys of a record. Use a codec, or do that in the handler'
+      )
     }
   }
   return changes
+}
+
+/** Whether the schema has turned a new value into `undefined`, as a transform of '' may. */
+function isCleared({ wire }: Edit, validated: unknown, key: string): boolean {
+  if (isObject(wire) || !isDictionary(validated)) return false
+  return Object.hasOwn(validated, key) && validated[key] === undefined
+}
+
+function isOtherKey({ trace }: Seen, key: string): boolean {
+  return trace?.node?.kind === 'object' && !trace.node.reserved.has(key)
 }
 
 function newValue(edit: Edit, values: Values): unknown {
@@ -109,10 +125,14 @@ function newList(
     const key = list.key === undefined ? undefined : keyText(storedAt(item, list.key))
     return key === undefined ? contentOf(item) : `key ${key}`
   }
+  const parsed = values.inputOrderOf(values.validated)
   const identityOfEdit = (edit: Edit, index: number): string =>
-    edit.key === undefined ? identityOf(inCode(edit), index) : `key ${edit.key}`
-  const known = [...list.items.entries()].filter(([, edit]) => edit.seen !== NOTHING).reverse()
-  const edits = groupBy(known, ([index, edit]) => identityOfEdit(edit, index))
+    edit.key === undefined
+      ? identityOf(parsed?.length === list.items.length ? parsed[index] : inCode(edit), index)
+      : `key ${edit.key}`
+  const edits = groupBy([...list.items.entries()].reverse(), ([index, edit]) =>
+    identityOfEdit(edit, index)
+  )
   const validatedItems = isList(values.validated) ? values.validated : []
   const validated = new Map(validatedItems.map((item, index) => [identityOf(item, index), item]))
   const isAsValidated = values.final === values.validated
@@ -123,6 +143,7 @@ function newList(
     const index = edit && indexes.get(edit.seen)
     if (!edit || index === undefined) return { value: final, index }
     const own = {
+      ...values,
       stored: stored[index],
       final,
       validated: isAsValidated ? final : validated.get(identity)

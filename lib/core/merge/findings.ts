@@ -1,6 +1,11 @@
 import { problemAt, ProblemList, type Problem } from '../../util/problems.js'
 import type { Field } from '../schema/model.js'
 
+/** A path without its indexes, which stays the same when the items of a list move. */
+export function fieldPathOf(path: readonly (string | number)[]): string {
+  return JSON.stringify(path.filter((step) => !/^\d+$/.test(String(step))))
+}
+
 /** What planning a merge has found out about a request, apart from its edits. */
 export class Findings {
   /** The place in the request that is being looked at. */

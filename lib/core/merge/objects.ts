@@ -1,8 +1,15 @@
 import { setOwn, unique, type Dictionary } from '../../util/values.js'
 import { isLiteral, type Field } from '../schema/model.js'
-import { acceptsNull, fieldsByKey, type Edge, type Node, type ObjectNode } from '../views/nodes.js'
+import {
+  acceptsNull,
+  fieldsWithKey,
+  type Edge,
+  type Node,
+  type ObjectNode
+} from '../views/nodes.js'
 import { fieldsOf, isHidden } from './alternatives.js'
 import { untouched, type Edit } from './edit.js'
+import { fieldPathOf } from './findings.js'
 import type { Planning } from './planning.js'
 import {
   isComplete,
@@ -49,9 +56,7 @@ export function planVariant(
       (name) => before.includes(object) && !object.reserved.has(name)
     )
     for (const key of [...fieldsOf(object.shape).keys(), ...otherKeys]) {
-      const node = fieldsByKey(object).get(key)?.node
-      const removed = { as: node && acceptsNull(node) ? null : undefined }
-      if (!replaced.has(key)) replaced.set(key, { ...untouched(UNSEEN), isChanged: true, removed })
+      if (!replaced.has(key)) replaced.set(key, removal([object], key))
     }
   }
   for (const [key, member] of members) {
@@ -61,6 +66,30 @@ export function planVariant(
   }
   for (const { itemKey } of models.objects) if (itemKey !== undefined) replaced.delete(itemKey)
   return { seen, wire, isChanged: true, members: replaced }
+}
+
+/**
+ * An object may begin to match one more branch of a union. A stored key that only this branch declares
+ * is removed unless the request sets it, because the caller would be sent it from then on.
+ */
+export function withoutAdopted(
+  edit: Edit,
+  before: readonly ObjectNode[],
+  after: readonly ObjectNode[]
+): Edit {
+  const { members, seen } = edit
+  const gained = edit.isChanged ? after.filter((object) => !before.includes(object)) : []
+  for (const key of gained.flatMap(({ shape }) => [...fieldsOf(shape).keys()])) {
+    const isKnown = before.some(({ reserved }) => reserved.has(key)) || seen.members?.has(key)
+    if (!isKnown && !members?.has(key)) members?.set(key, removal(after, key))
+  }
+  return edit
+}
+
+/** Removes what is stored under a key, whether or not the caller is sent it. */
+function removal(objects: readonly ObjectNode[], key: string): Edit {
+  const isNullable = fieldsWithKey(objects, key).some(({ node }) => acceptsNull(node))
+  return { ...untouched(UNSEEN), isChanged: true, removed: { as: isNullable ? null : undefined } }
 }
 
 class ObjectPlan {
@@ -83,8 +112,8 @@ class ObjectPlan {
         this.#member(name, Object.hasOwn(sent, name) ? { value: sent[name] } : undefined)
       })
     }
-    this.#checkRequired()
     const isChanged = seen === NOTHING || [...members.values()].some((member) => member.isChanged)
+    this.#checkRequired(isChanged)
     return { seen, wire: this.#wire, isChanged, members }
   }
 
@@ -113,7 +142,7 @@ class ObjectPlan {
       sent?.value === undefined
         ? this.#removal(edge, node, seen, sent !== undefined)
         : planning.visit(node, sent.value, seen)
-    if (!edit.isChanged && planning.options.unchecked.has(name) && !this.#isTag(key)) {
+    if (!edit.isChanged && this.#isUnchecked(planning.findings.path) && !this.#isTag(key)) {
       edit.wire = undefined
     }
     this.#members.set(key, edit)
@@ -147,9 +176,9 @@ class ObjectPlan {
   }
 
   /** Tells the validator which absent fields stay as they are, and notes those that are missing. */
-  #checkRequired(): void {
+  #checkRequired(isChanged: boolean): void {
     const { findings, options } = this.#planning
-    const needsAll = options.form === 'whole' || this.#seen === NOTHING
+    const needsAll = (options.form === 'whole' && isChanged) || this.#seen === NOTHING
     const missing = this.#models.objects.map((object) => {
       const absent = object.fields.filter(
         ({ key, name }) => !Object.hasOwn(this.#wire, name) && key !== object.itemKey
@@ -159,7 +188,7 @@ class ObjectPlan {
         if (!field || annotations.default !== undefined) return []
         const isRemoved = this.#members.get(key)?.removed !== undefined
         const isNothing = seenAt(this.#seen, name) === NOTHING
-        const isExcused = !needsAll && options.unchecked.has(name)
+        const isExcused = !needsAll && this.#isUnchecked([...findings.path, name])
         if (isRemoved || (isNothing && !isExcused)) return field.required ? { field, name } : []
         // A keyword such as `dependencies` can require a field too.
         if (field.required || object.shape.constraints.length > 0) findings.optional.add(field)
@@ -168,6 +197,11 @@ class ObjectPlan {
     })
     if (missing.some((fields) => fields.length === 0)) return
     for (const { field, name } of missing.flat()) findings.noteMissing(field, name)
+  }
+
+  #isUnchecked(path: readonly (string | number)[]): boolean {
+    const { unchecked } = this.#planning.options
+    return unchecked.size > 0 && unchecked.has(fieldPathOf(path))
   }
 
   #fields(key: string): Field[] {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { Memo } from '../../util/cache.js'
 import { isPlainObject } from '../../util/instances.js'
 import { isList, isObject, unique, type Dictionary } from '../../util/values.js'
@@ -23,7 +24,7 @@ import { Counterparts, hasSeparateValues } from './counterparts.js'
 import { contentOf, untouched, type Edit } from './edit.js'
 import { Findings } from './findings.js'
 import { planList } from './lists.js'
-import { planObject, planVariant } from './objects.js'
+import { planObject, planVariant, withoutAdopted } from './objects.js'
 import type { Planning, PlanOptions } from './planning.js'
 import { isComplete, mayHideItems, NOTHING, repeats, UNSEEN, type Seen } from './seen.js'
 
@@ -173,7 +174,8 @@ class Planner implements Planning {
     const isSame =
       seen === UNSEEN ? !isUnion : seen.members && had.length > 0 && keepsVariant(had, has)
     if (seen === NOTHING || isSame) {
-      return planObject(this, { objects: unique([...has, ...had]), isUnion }, sent, seen)
+      const edit = planObject(this, { objects: unique([...has, ...had]), isUnion }, sent, seen)
+      return seen.members ? withoutAdopted(edit, had, has) : edit
     }
     if (seen !== UNSEEN && !seen.members) return undefined
     if (!this.mayDiscard(node, seen)) return this.forbid(node, seen)
@@ -212,6 +214,8 @@ class Planner implements Planning {
 
   /** Puts a value in the place of the stored one, of which nothing stays. */
   #replace(node: Node, sent: unknown, seen: Seen, after: Node[]): Edit {
+    // What is sent may not fit the model of the input, as when a transform makes a list of a string.
+    if (isObject(sent) && isDeepStrictEqual(sent, seen.value)) return untouched(seen)
     const fits = after.some((it) => hasKindOf(it, sent))
     if (!this.mayDiscard(node, seen)) {
       if (fits || sent === null) return this.forbid(node, seen)

@@ -17,7 +17,7 @@ export interface PlanOptions {
   reading: Reading
   /** What the grants said about the record. */
   stored: Stored | undefined
-  /** The wire names whose values the validator gets only if they change. */
+  /** The `fieldPathOf` each field whose value the validator gets only if it changes. */
   unchecked: ReadonlySet<string>
   maxDepth: number
 }

@@ -2,6 +2,8 @@ import { getOrCreate, memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { isAsyncIterable } from '../../util/read-value.js'
 import { isObject } from '../../util/values.js'
+import { changesOf } from '../schema/codec.js'
+import { isRecord } from '../schema/model.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import {
   anyReachable,
@@ -105,13 +107,16 @@ function withCodec(node: Node, step: Step, steps: Steps): Step {
 
 function withTrace(node: Node, step: Step): Step {
   const codec = codecAt(node)
+  // The codec of a record may rename its keys, even where it makes a copy.
+  const mayRename = node.kind === 'object' && isRecord(node.shape) && changesOf(codec) > 0
+  const isEncoded = codec && (!codec.makesCopy || mayRename)
   const isWritten = node.kind === 'array' || (node.kind === 'object' && !node.grant)
   return (value, run, depthLeft, mask, parent) => {
     const data = step(value, run, depthLeft, mask, parent)
     if (!isObject(data) || data === NO_OBJECT) return data
     const trace = Object.assign(traceOf(data, run), { source: originalOf(value, run), mask })
     if (isWritten) trace.node = node
-    if (codec && !codec.makesCopy) trace.isEncoded ||= !codec.isUpToCompiler || run.compilerEncodes
+    if (isEncoded) trace.isEncoded ||= !codec.isUpToCompiler || run.compilerEncodes
     return data
   }
 }

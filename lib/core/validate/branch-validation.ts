@@ -40,14 +40,17 @@ interface BranchOptions {
   validate: (validator: Validator, value: unknown) => ValidationResult
   usesPrefixItems: boolean
   maxDepth: number
+  /** Whether the body is the result of a merge, whose objects keep the tags that are stored. */
+  isMerged: boolean
 }
 
 /** Makes a validator that checks each branch separately, or undefined if no union needs that. */
 export function validatorByBranches(
   root: Node,
-  { whole, compile, validate, usesPrefixItems, maxDepth }: BranchOptions
+  options: BranchOptions
 ): ((filtered: Filtered) => ValidationResult) | undefined {
   if (!BranchSchemas.areNeededFor(root)) return undefined
+  const { whole, compile, validate, usesPrefixItems } = options
   const schemas = new BranchSchemas(root, usesPrefixItems)
   const wouldMultiply = once(() => schemas.isAmbiguouslyRecursive)
   // A branch's schema may fail to compile on its own, as when its `$data` points outside it.
@@ -62,7 +65,7 @@ export function validatorByBranches(
     try {
       const quick = schemas.merged && validate(validatorOf(schemas.merged), value)
       if (quick && quick.errors === undefined) return quick
-      return new BranchValidation(schemas, validatorOf, run, maxDepth).validate(value, root)
+      return new BranchValidation(schemas, validatorOf, run, options).validate(value, root)
     } catch (error) {
       if (canSplit) throw error
       return undefined
@@ -116,7 +119,7 @@ class BranchValidation {
   readonly #schemas: BranchSchemas
   readonly #validatorOf: (schema: Dictionary) => Validator
   readonly #run: FilterRun
-  readonly #maxDepth: number
+  readonly #options: BranchOptions
   /** Without this cache, nested unions would validate an object once for each path to it. */
   readonly #results = new Map<UnionNode, Map<unknown, unknown>>()
   /** The change in each union's result, so that outer unions need not compare it again. */
@@ -129,12 +132,12 @@ class BranchValidation {
     schemas: BranchSchemas,
     validatorOf: (schema: Dictionary) => Validator,
     run: FilterRun,
-    maxDepth: number
+    options: BranchOptions
   ) {
     this.#schemas = schemas
     this.#validatorOf = validatorOf
     this.#run = run
-    this.#maxDepth = maxDepth
+    this.#options = options
   }
 
   validate(value: unknown, root: Node): ValidationResult {
@@ -246,7 +249,7 @@ class BranchValidation {
 
     const matching =
       this.#run.branchesOf(value, node) ??
-      node.picker().choose(value, this.#maxDepth, this.#run.memo)
+      node.picker().choose(value, this.#options.maxDepth, this.#run.memo)
     const [asIs, coerced, errors]: [unknown[], unknown[], Problem[]] = [[], [], []]
     // A branch that the view or `partial` has loosened may accept an object whose keys it ignores.
     const isLoosened = isDictionary(value) && node.branches.some((it) => isLoosenedObject(it.node))
@@ -265,7 +268,11 @@ class BranchValidation {
     }
     for (const id of matching) if (isExclusive || asIs.length === 0) attempt(id)
     if (asIs.length + coerced.length === 0) {
-      for (const id of branches.keys()) if (!matching.includes(id)) attempt(id)
+      const keepsTag = this.#options.isMerged && matching.length > 0
+      for (const [id, { node: other }] of node.branches.entries()) {
+        // A branch that has lost its tag would accept the values of another variant.
+        if (!matching.includes(id) && !(keepsTag && isLoosenedObject(other))) attempt(id)
+      }
     }
 
     const valid = asIs.length > 0 ? asIs : coerced

@@ -153,7 +153,7 @@ class Narrowing {
     const start: Place = {
       ...{ caller, ifGranted: [], fieldViews: held, variantViews: held, gates: undefined },
       ...{ selection, loose, partial, inEnvelope: model.hasPayload, inByViewEntry: false },
-      itemKey: undefined,
+      ...{ itemKey: undefined, inLesserEntry: false },
       stored: stored === 'any record' ? undefined : stored,
       position: stored === 'any record' ? 'root' : undefined
     }
@@ -200,8 +200,10 @@ class Narrowing {
     if (shape.kind === 'union' && shape.spelling === 'byView') {
       const entry = winningEntry(shape, place.fieldViews)
       if (!entry) return { node: HIDDEN, annotations: {} }
-      const { node, annotations: ofEntry } = this.#edge(entry, { ...place, inByViewEntry: true })
       const isLesserEntry = entry !== shape.variants[0] && hasInside(entry.shape)
+      const inLesserEntry = place.inLesserEntry || (isLesserEntry && !!this.#options.optional)
+      const inner = { ...place, inByViewEntry: true, inLesserEntry }
+      const { node, annotations: ofEntry } = this.#edge(entry, inner)
       return { node, annotations: { ...ofEntry, ...annotations }, isLesserEntry }
     }
     return { node: this.#node(shape, place), annotations }
@@ -422,7 +424,7 @@ function isPlainUnion(shape: Shape): boolean {
 
 function emptyObject(
   shape: ObjectShape,
-  { caller, inEnvelope, partial, itemKey }: Place
+  { caller, inEnvelope, partial, itemKey, inLesserEntry }: Place
 ): ObjectNode {
   return {
     kind: 'object',
@@ -435,6 +437,7 @@ function emptyObject(
     isPartial: partial,
     optional: new Set(),
     itemKey,
+    inLesserEntry,
     grant: undefined,
     views: caller.held.names
   }

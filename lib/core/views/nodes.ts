@@ -133,6 +133,8 @@ export interface ObjectNode {
   optional: Set<string>
   /** In a body that is merged: the field that identifies this item. Anyone may send it. */
   itemKey: string | undefined
+  /** In a body that is merged: whether another `byView` entry may declare more of this object. */
+  inLesserEntry: boolean
   grant: Grant | undefined
   /** The views that apply inside the object, unless a scoped grant decides them. */
   views: readonly string[] | undefined

@@ -31,6 +31,8 @@ export interface Place {
   gates: readonly Gate[] | undefined
   /** For an item of a list that is merged: the field that identifies it. */
   itemKey: string | undefined
+  /** In a body that is merged: whether this is inside a `byView` entry other than the first. */
+  inLesserEntry: boolean
 }
 
 /** A variant of a union, and the place at which its marks are checked. */
@@ -59,7 +61,8 @@ export function keyOf(shape: Shape, place: Place): string {
     place
   const views = [caller.own.key, caller.held.key, ...ifGranted.map(({ key }) => key).sort()]
   const identities = [selection, gates].map((part) => part && identityOf(part))
-  const flags = [inEnvelope, loose, partial, position, JSON.stringify(place.itemKey)]
+  const merging = [JSON.stringify(place.itemKey), place.inLesserEntry]
+  const flags = [inEnvelope, loose, partial, position, merging]
   const key = [views, identities, flags, stored?.key].join()
   if (shape.kind === 'object' && !isRecord(shape)) return key
   return [key, place.fieldViews.key, place.variantViews.key, place.inByViewEntry].join()

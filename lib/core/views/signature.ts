@@ -19,6 +19,7 @@ export function signatureOf(root: Node): string {
     ...(node.kind === 'object'
       ? [node.grant?.key, node.isPartial, [...node.hidden.keys()], [...node.optional], node.itemKey]
       : []),
+    ...(node.kind === 'object' && node.inLesserEntry ? ['in a lesser entry'] : []),
     ...(node.kind === 'object'
       ? node.fields.map(({ key, name, required }) => [key, name, required])
       : []),

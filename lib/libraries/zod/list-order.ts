@@ -1,7 +1,7 @@
 import { isList } from '../../util/values.js'
 import { cloneWith, type Payload, type ZodSchema } from './internals.js'
 
-// `stored` follows the order of the parsed body, and a `refine` may have sorted that in place.
+// `stored` and `merge` need the order of a parsed list, and a `refine` may have sorted that in place.
 
 const orders = new WeakMap<object, readonly unknown[]>()
 

@@ -21,7 +21,7 @@ import { MAX_PROBLEMS } from '../../util/problems.js'
 import { isDictionary, isList, isObject } from '../../util/values.js'
 import { changesValue, checksOf } from './checks.js'
 import { convertZod } from './convert.js'
-import { canEncode, hasMembers } from './encode.js'
+import { canEncode, changesAnything, hasMembers } from './encode.js'
 import {
   cloneWith,
   contains,
@@ -55,7 +55,7 @@ type Filtering = Pick<FilterRun, 'shapesOf' | 'memo' | 'validatedValues'>
  */
 export function parserFor(schema: ZodSchema, root: Node, parsedAlready?: readonly string[]): Parse {
   const nodes = alternativesOf([root])
-  const narrowed = new ViewSchemas(nodes, parsedAlready).narrow(schema, nodes)
+  const narrowed = new ViewSchemas(schema, nodes, parsedAlready).narrow(schema, nodes)
   return async (input, filtered) => {
     const { data, error } = await narrowed.safeParseAsync(input, { filtered })
     if (!error) return { value: data, errors: undefined }
@@ -72,11 +72,13 @@ class ViewSchemas {
   readonly #root: Nodes
   readonly #parsedAlready: readonly string[] | undefined
   readonly #hiddenKeys = once(() => hiddenKeysIn(this.#root))
+  readonly #hasPreprocess: () => boolean
   readonly #narrowed = new Map<string, ZodSchema>()
   /** Whether a `z.preprocess` gets the whole input first, and so may reorder a list. */
   #isPreprocessed = false
 
-  constructor(root: Nodes, parsedAlready: readonly string[] | undefined) {
+  constructor(schema: ZodSchema, root: Nodes, parsedAlready: readonly string[] | undefined) {
+    this.#hasPreprocess = once(() => contains(schema, preprocessesContainer))
     this.#root = root
     this.#parsedAlready = parsedAlready
   }
@@ -88,7 +90,8 @@ class ViewSchemas {
     return getOrCreate(this.#narrowed, key, () => {
       const made = this.#make(schema, nodes)
       const isListBody = nodes === this.#root && /^(array|tuple)$/.test(schema._zod.def.type)
-      const narrowed = isListBody && !this.#isPreprocessed ? notingOrder(made) : made
+      const needsOrder = isListBody ? !this.#isPreprocessed : this.#changesItems(schema)
+      const narrowed = needsOrder ? notingOrder(made) : made
       const own = mayAddKeys(schema) ? nodesOf(schema, nodes).filter(isLoosened) : []
       if (own.length === 0) return narrowed
       const check = (payload: Payload): unknown =>
@@ -96,6 +99,13 @@ class ViewSchemas {
       const last = { _zod: { def: { check: 'overwrite' }, check, onattach: [] } }
       return cloneWith(narrowed, { checks: [...(narrowed._zod.def.checks ?? []), last] })
     })
+  }
+
+  /** A merge finds the items of such a list by their order, which a `z.preprocess` could change. */
+  #changesItems(schema: ZodSchema): boolean {
+    const isChangingList =
+      schema._zod.def.type === 'array' && (!canEncode(schema) || changesAnything(schema))
+    return isChangingList && !this.#hasPreprocess()
   }
 
   /** A separate value has been parsed already. Any other, such as a default, is granted nothing. */
@@ -280,6 +290,10 @@ function mayAddKeys(schema: ZodSchema): boolean {
   const isPlainPipe = def.type === 'pipe' && !def.reverseTransform && canEncode(schema)
   if (isPlainPipe) return contains(def.out, (inner) => overwrites(inner) || changesKeys(inner))
   return /^(union|intersection)$/.test(def.type) && contains(schema, changesKeys)
+}
+
+function preprocessesContainer({ _zod: { def } }: ZodSchema): boolean {
+  return def.type === 'pipe' && inputSideOf(def) === 'out' && contains(def.out, hasMembers)
 }
 
 /** The key of a merged item equals the stored one, and must stay as it is. A new item may get a default. */

@@ -82,11 +82,13 @@ export class BodyHandler {
     const mayChange = this.#isGuarded && typeof bodyViewSource === 'function'
     this.#resolvesAgain = mayChange && host.hooksOf('preHandler').length > 0
     if (view.merge) host.parseAsJson((type) => PATCH_TYPES.includes(mediaTypeOf(type)))
-    host.addHook('preValidation', 'last', requestHook(this.#narrowFirst))
-    if (this.#resolvesAgain) {
-      host.addHook('preHandler', 'between', requestHook(this.#followView))
-      host.addHook('preHandler', 'first', requestHook(noteReads))
+    if (this.#merger && host.hooksOf('preValidation').length > 0) {
+      host.addHook('preValidation', 'first', requestHook(this.#merger.watchPatch))
     }
+    host.addHook('preValidation', 'last', requestHook(this.#narrowFirst))
+    if (this.#resolvesAgain) host.addHook('preHandler', 'between', requestHook(this.#followView))
+    if (this.#resolvesAgain || view.merge)
+      host.addHook('preHandler', 'first', requestHook(noteReads))
     if (this.#resolvesAgain || view.stored) host.addHook('preHandler', 'last', this.#lastHook)
     afterCompiling(() => {
       this.#step.takeOver(host)
@@ -105,7 +107,7 @@ export class BodyHandler {
       : this.#route.registration.defaultView
     return andThen(views, (held) => {
       const filter = body.filterFor(held)
-      const { sent, patch, errors } = merger?.read(request, body) ?? { sent: request.body }
+      const { sent, patch, errors } = merger?.read(reply, body) ?? { sent: request.body }
       if (errors !== undefined) {
         this.#step.hold(request, {}, errors)
         return undefined
@@ -188,7 +190,7 @@ export class BodyHandler {
     const isCertain = await elementAt(this.#bodies, pending.index).failsAlikeInEveryView(pending)
     if (!isCertain) pending.error = this.#host.validationError(errors)
     if (!this.#host.attachesValidation) stateOf(reply).heldBackError = pending.error
-    else if (pending.error) reply.request.validationError = pending.error
+    else if (pending.error && !this.#merger) reply.request.validationError = pending.error
     this.#step.hold(reply.request, value, isCertain ? errors : undefined)
   }
 
@@ -198,6 +200,7 @@ export class BodyHandler {
     const { pendingBody: pending } = state
     const body = pending && elementAt(this.#bodies, pending.index)
     if (!body?.compiled.isGuarded || !pending) return undefined
+    watchBody(request)
     const follow = (held: ViewSet): MaybePromise<PendingBody> =>
       this.#follow(reply, pending, held, { isFinal: false })
     return andThen(andThen(this.#resolveFirst(request, state), follow), (followed) => {
@@ -306,12 +309,14 @@ export class BodyHandler {
   }
 }
 
-/** Starts to track whether a hook reads the body, if a field has been stripped from it. */
+/** Starts to track whether a hook reads the body, if that lacks a field or is not validated. */
 function noteReads(request: FastifyRequest, reply: FastifyReply): void {
   const state = stateOf(reply)
+  const { strippedField = false, isMalformed = false } = state.pendingBody?.narrowed ?? {}
   const note = (): void => {
-    state.wasBodyRead = true
+    state.wasBodyRead ||= strippedField
+    state.wasMalformedBodyRead ||= isMalformed
   }
-  watchBody(request, state.pendingBody?.narrowed.strippedField ? note : undefined)
+  watchBody(request, strippedField || isMalformed ? note : undefined)
   state.wasBodyRead = false
 }

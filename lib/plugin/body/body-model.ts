@@ -24,7 +24,9 @@ import {
   andThen,
   distinctSchemas,
   fingerprint,
+  isDictionary,
   isList,
+  toList,
   unique,
   type Dictionary,
   type MaybePromise
@@ -32,6 +34,7 @@ import {
 import type { Compile, Compilers } from '../routes/compilers.js'
 import type { NarrowedBody, PendingBody } from '../routes/request-state.js'
 import { NO_FIELDS, type BodySchema, type Route } from '../routes/route.js'
+import { coercionIn } from './merge-hooks.js'
 
 /** With more views than this, a large invalid body is not tried in each of them. */
 const MOST_VIEWS_TRIED = 4
@@ -131,7 +134,7 @@ export class BodyModel {
     // A grant may yet allow what was refused, so `stored` must get the rest as a handler would.
     const known = view.stored && !stored && !run.isRootRefused ? undefined : refusals
     const result = view.merge
-      ? { value: filter.finish(filtered.value, run), errors: undefined }
+      ? this.#preview(filter, filtered, sent)
       : this.validate(filter, filtered, known)
     return andThen(result, (validated) => ({
       value: validated.value,
@@ -140,6 +143,24 @@ export class BodyModel {
       strippedField: run.strippedField && this.compiled.isGuarded,
       itemsAsSent: view.stored && this.#itemsAsSent(validated)
     }))
+  }
+
+  /**
+   * The body for the hooks of a merge. A valid request may fail here, as one with a mask or with a part
+   * of an item does. The hooks then get it unvalidated, and its errors count only if one trips over it.
+   */
+  async #preview(filter: BodyFilter, filtered: Filtered, sent: unknown): Promise<ValidationResult> {
+    const value = filter.finish(filtered.value, filtered.run)
+    if (isDictionary(value) && Object.keys(value).length === 0) return { value, errors: undefined }
+    try {
+      const result = await this.validate(filter, filter.filter(sent))
+      const lostNull = coercionIn(value, result.value, (it) => it === null)
+      const errors = result.errors ?? this.asErrors(toList(lostNull))
+      return errors === undefined ? result : { value, errors }
+    } catch {
+      // A refinement may need the whole record. If it throws for that too, the merge reports it.
+      return { value, errors: undefined }
+    }
   }
 
   /** Validates a filtered body, and gives it the names in code. With `known` errors, it only renames. */
@@ -163,6 +184,14 @@ export class BodyModel {
   asErrors(problems: readonly Problem[]): readonly Problem[] | undefined {
     return problems.length > 0 ? (this.#parser?.asErrors(problems) ?? problems) : undefined
   }
+
+  get isJsonSchema(): boolean {
+    return !this.#parser
+  }
+
+  /** The items of a validated list in the client's order, if that is known. */
+  readonly inputOrderOf = (list: unknown): readonly unknown[] | undefined =>
+    this.#parser ? this.#parser.inputOrderOf(list) : isList(list) ? list : undefined
 
   #itemsAsSent({ value, errors }: ValidationResult): readonly unknown[] | undefined {
     if (this.#parser && errors === undefined) return this.#parser.inputOrderOf(value)
@@ -198,6 +227,7 @@ export class BodyModel {
   }
 
   async failsAlikeInEveryView({ sent, filter, narrowed }: PendingBody): Promise<boolean> {
+    if (this.#route.view.merge) return false
     const filters = this.#possibleFilters()
     if (filters.length > MOST_VIEWS_TRIED && isLarger(sent, LARGE_BODY_CHARACTERS)) return false
     const expected = describe(narrowed.errors)
@@ -233,7 +263,8 @@ export class BodyModel {
       validate: validate as (validator: Validator, value: unknown) => ValidationResult,
       compile: this.#compilerFor(filter),
       usesPrefixItems: this.#usesPrefixItems,
-      maxDepth
+      maxDepth,
+      isMerged: this.#route.view.merge === true
     }
     return validatorByBranches(filter.root, options) ?? validateWhole
   }

@@ -4,6 +4,7 @@ import {
   asSentRecord,
   changedFields,
   checkSize,
+  fieldPathOf,
   NOTHING,
   overlay,
   planMerge,
@@ -19,19 +20,18 @@ import {
   type MergePlan,
   type Seen
 } from '../../core/index.js'
-import { memoize, once } from '../../util/cache.js'
+import { memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
 import { problemAt, type Problem, type ValidationResult } from '../../util/problems.js'
-import { isDictionary, isList, type Dictionary } from '../../util/values.js'
-import type { PendingBody, PendingPatch } from '../routes/request-state.js'
+import { isDictionary, isList } from '../../util/values.js'
+import { stateOf, type PendingBody, type PendingPatch } from '../routes/request-state.js'
 import { JSON_PATCH_TYPE, mediaTypeOf, MERGE_PATCH_TYPE } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 import type { BodyModel } from './body-model.js'
-import { withHookChanges } from './hook-changes.js'
 import { checkMerge } from './merge-checks.js'
-import { containersIn, isUntouched, Snapshot } from './snapshot.js'
-import { askGrants } from './stored-body.js'
+import { coercionIn, guardOfSearches, pendingPatchOf, watched, withHooks } from './merge-hooks.js'
+import { askGrants, loadStored } from './stored-body.js'
 
 /** A validator may report one error at a time, so this is how many invalid stored fields are excused. */
 const MOST_EXCUSED_FIELDS = 16
@@ -53,7 +53,7 @@ interface Sent {
   errors?: unknown
 }
 
-/** Plans and validates one document. The values of the `unchecked` names count only if they change. */
+/** Plans and validates one document. The values of the `unchecked` fields count only if they change. */
 type Attempt = (document: unknown, unchecked: ReadonlySet<string>) => Promise<Attempted>
 type Attempted = ValidationResult & { plan: MergePlan; isRefused: boolean }
 
@@ -78,23 +78,19 @@ export class Merger {
   }
 
   /** Checks what can be checked of a request before its record is known. */
-  read(request: FastifyRequest, body: BodyModel): Sent {
+  read(reply: FastifyReply, body: BodyModel): Sent {
+    const { request } = reply
     const sent = request.body
     if (this.#formOf(request) !== 'json patch') {
       return { sent, errors: isDictionary(sent) ? undefined : notAnObject(body) }
     }
-    const readKeys = new Set<PropertyKey>()
-    const standIn = new Proxy(
-      {},
-      {
-        get: (target, key): unknown => Reflect.get(target, noted(key, target, readKeys)),
-        has: (target, key) => Reflect.has(target, noted(key, target, readKeys)),
-        getOwnPropertyDescriptor: (target, key) =>
-          Reflect.getOwnPropertyDescriptor(target, noted(key, target, readKeys))
-      }
-    )
-    const operations = readOperations(sent, this.#route.maxDepth)
-    return { sent: {}, patch: { operations, standIn, readKeys } }
+    return { sent: {}, patch: pendingPatchOf(reply, readOperations(sent, this.#route.maxDepth)) }
+  }
+
+  /** Lets `read` find out whether a `preValidation` hook has taken a JSON Patch for an object. */
+  readonly watchPatch = (request: FastifyRequest): void => {
+    const isPatch = this.#formOf(request) === 'json patch' && isList(request.body)
+    if (isPatch) request.body = watched(request.body as object)
   }
 
   /** The body for the handler. It is empty if there are errors. */
@@ -105,8 +101,10 @@ export class Merger {
   ): Promise<ValidationResult> {
     const { request } = reply
     const route = this.#route
-    const readByHooks = new Set(pending.patch?.readKeys)
-    const record = (await route.view.stored?.(request)) ?? undefined
+    const refuseSearched = guardOfSearches(request.body, pending.patch)
+    const loaded = await loadStored(route, request, pending)
+    if (!loaded) return { value: {}, errors: pending.narrowed.errors }
+    const record = loaded.record ?? undefined
     if (record !== undefined && !isDictionary(record)) {
       throw new errorCodes.FST_VIEWS_INVALID_STORED('"stored" must give an object, or nothing')
     }
@@ -120,16 +118,16 @@ export class Merger {
     const attempt = await this.#attemptFor(request, body, pending, { record, seen, caller })
     const { plan, value, errors } = await excusingStored(attempt, document, seen)
     if (errors !== undefined) return { value: {}, errors }
+    // Such a hook may have passed ['a'], and would not have passed the 'a' that Ajv makes of it.
+    const isMisread = stateOf(reply).wasMalformedBodyRead && body.isJsonSchema
+    const coercion =
+      isMisread && coercionIn(pending.filter.outline(pending.sent), value, (it) => it !== null)
+    if (coercion) return { value: {}, errors: body.asErrors([coercion]) }
+    refuseSearched(plan.edit)
+    const { inputOrderOf } = body
     const changes = withHooks(request.body, pending, value, (final) =>
-      changedFields(plan.edit, { stored: record, validated: value, final })
+      changedFields(plan.edit, { stored: record, validated: value, final, inputOrderOf })
     )
-    // A hook that hashes or checks a field must not be skipped by the choice of a media type.
-    if (
-      plan.edit.members &&
-      [...plan.edit.members].some(([key, edit]) => edit.isChanged && readByHooks.has(key))
-    ) {
-      throw new errorCodes.FST_VIEWS_PATCH_UNSEEN()
-    }
     return { value: hasParts(changes) ? withOwnFields(changes) : changes, errors: undefined }
   }
 
@@ -211,46 +209,20 @@ async function excusingStored(attempt: Attempt, document: unknown, seen: Seen): 
   for (let count = -1; count < unchecked.size && unchecked.size < MOST_EXCUSED_FIELDS;) {
     count = unchecked.size
     const { errors } = await attempt(seen.value, unchecked)
-    for (const name of namesIn(errors)) unchecked.add(name)
+    for (const path of fieldsIn(errors)) unchecked.add(path)
   }
   return unchecked.size > 0 ? await attempt(document, unchecked) : first
 }
 
-/** The name of the innermost field of each error. */
-function namesIn(errors: unknown): string[] {
-  return (isList(errors) ? errors : []).flatMap((error) => {
+/** The `fieldPathOf` the field of each error. */
+function fieldsIn(errors: unknown): string[] {
+  return (isList(errors) ? errors : []).map((error) => {
     const { instancePath = '', params } = error as Partial<Problem>
-    if (typeof params?.missingProperty === 'string') return params.missingProperty
-    const name = instancePath.split('/').findLast((step) => !/^\d*$/.test(step))
-    return name?.replaceAll('~1', '/').replaceAll('~0', '~') ?? []
+    const steps = instancePath.split('/').filter(Boolean)
+    const names = steps.map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))
+    const missing = params?.missingProperty
+    return fieldPathOf(typeof missing === 'string' ? [...names, missing] : names)
   })
-}
-
-/** Carries what the `preHandler` hooks did to the body over to the merged one. */
-function withHooks(
-  after: unknown,
-  { snapshot: before, filter, sent, patch }: PendingBody,
-  validated: unknown,
-  finish: (final: unknown) => unknown
-): unknown {
-  if (isUntouched(after, before)) return finish(validated)
-  const outline = filter.outline(sent)
-  const versions = { before, after: patch ? { ...(after as object) } : after, target: validated }
-  const remaining = once(() => containersIn(after))
-  const changes = finish(
-    withHookChanges({ ...versions, outlines: [outline, outline], remaining, isMerged: true })
-  )
-  // A hook that deletes a field also stops its removal.
-  const named = before instanceof Snapshot ? Object.keys(before.content) : []
-  for (const key of named.filter((name) => !(name in Object(after)))) {
-    Reflect.deleteProperty(changes as Dictionary, key)
-  }
-  return changes
-}
-
-function noted(key: PropertyKey, target: object, readKeys: Set<PropertyKey>): PropertyKey {
-  if (!(key in target)) readKeys.add(key)
-  return key
 }
 
 function notAnObject(body: BodyModel): unknown {

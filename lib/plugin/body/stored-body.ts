@@ -24,17 +24,26 @@ export async function storedFor(
   request: FastifyRequest,
   pending: PendingBody
 ): Promise<Stored | undefined> {
-  let record: unknown
+  const loaded = await loadStored(route, request, pending)
+  const sent = { value: pending.sent, indexes: () => sentIndexesOf(request.body, pending) }
+  return loaded && (await askGrants(route, compiled, request, loaded.record, sent))
+}
+
+/** Gives undefined if `stored` may have tripped over an invalid body, whose errors the client then gets. */
+export async function loadStored(
+  route: Route,
+  request: FastifyRequest,
+  { narrowed }: PendingBody
+): Promise<{ record: unknown } | undefined> {
   try {
-    record = await route.view.stored?.(request)
+    return { record: await route.view.stored?.(request) }
   } catch (err) {
-    // `stored` may have tripped over an invalid body. The client is then told what is wrong with it.
-    if (!pending.narrowed.isMalformed || isClientError(err)) throw err
+    if (!narrowed.isMalformed || isClientError(err)) throw err
+    // A body that is merged may be valid after all, so any other failure stays the server's.
+    if (route.view.merge && !(err instanceof TypeError)) throw err
     request.log.warn({ err }, `${route.name}: "stored" failed for an invalid body`)
     return undefined
   }
-  const sent = { value: pending.sent, indexes: () => sentIndexesOf(request.body, pending) }
-  return await askGrants(route, compiled, request, record, sent)
 }
 
 export async function askGrants(

@@ -27,8 +27,6 @@ export interface PendingPatch {
   operations: readonly Operation[]
   /** The empty body that the hooks get in its place. */
   standIn: object
-  /** The keys that have been looked for in that body. */
-  readKeys: ReadonlySet<PropertyKey>
 }
 
 /** A body whose view may still change, from its first narrowing until the last `preHandler`. */
@@ -72,6 +70,8 @@ export class RequestState extends ReplyState {
   /** The views that the caller had when a declared field was stripped from the body. */
   strippedUnder: ViewSet | undefined = undefined
   pendingBody: PendingBody | undefined = undefined
+  /** Whether a `preHandler` has read a body that failed its validation. Only `noteReads` tracks this. */
+  wasMalformedBodyRead = false
   /** Whether the current `preHandler` has read `request.body`. Only `noteReads` tracks this. */
   wasBodyRead = false
   sentParameters: readonly SentParameters[] | undefined = undefined
