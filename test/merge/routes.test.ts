@@ -9,7 +9,7 @@ import t from 'tap'
 import { Type as Type1 } from 'typebox'
 import { makeApp, stops } from '../helpers.js'
 import { echo } from '../plugin/body/helpers.js'
-import { fails, field, gives, merging, model, views } from './helpers.js'
+import { fails, field, gives, merging, views } from './helpers.js'
 import { settings, User, user, userIn } from './user.js'
 
 const MERGE_PATCH = 'application/merge-patch+json'

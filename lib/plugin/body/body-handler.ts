@@ -87,8 +87,9 @@ export class BodyHandler {
     }
     host.addHook('preValidation', 'last', requestHook(this.#narrowFirst))
     if (this.#resolvesAgain) host.addHook('preHandler', 'between', requestHook(this.#followView))
-    if (this.#resolvesAgain || view.merge)
+    if (this.#resolvesAgain || view.merge) {
       host.addHook('preHandler', 'first', requestHook(noteReads))
+    }
     if (this.#resolvesAgain || view.stored) host.addHook('preHandler', 'last', this.#lastHook)
     afterCompiling(() => {
       this.#step.takeOver(host)

@@ -264,7 +264,7 @@ export class BodyModel {
       compile: this.#compilerFor(filter),
       usesPrefixItems: this.#usesPrefixItems,
       maxDepth,
-      isMerged: this.#route.view.merge === true
+      isMerged: this.#route.view.merge
     }
     return validatorByBranches(filter.root, options) ?? validateWhole
   }
