@@ -43,7 +43,7 @@ await t.test('only a route with merge takes a patch', async (t) => {
 })
 
 await t.test("beside the application's own parsers", async (t) => {
-  for (const type of [MERGE_PATCH, /\+json$/, '*']) {
+  for (const type of [MERGE_PATCH, /^application\/.+\+json$/, '*']) {
     let calls = 0
     const parse = async (_, text) => (++calls && type === '*' ? text : JSON.parse(text))
     const setUp = (app) => app.addContentTypeParser(type, { parseAs: 'string' }, parse)

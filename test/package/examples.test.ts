@@ -61,13 +61,14 @@ await t.test('the staff directory prints three views, with curl lines that work'
     }
     t.strictSame(replies.slice(0, 3), printed)
     t.strictSame(JSON.parse(replies[3]), mixed)
-    const [list, departments, changed, exported] = replies.slice(4, 8).map(parseLines)
+    const [list, departments, changed, copied, exported] = replies.slice(4, 9).map(parseLines)
     t.strictSame(idsWith('salary', list[0]), [2])
     t.strictSame(departments[0].teams, [{ name: 'Rockets', staff: [{ name: 'Max Sample' }] }])
     t.has(changed[0], { homePhone: '555-0199', salary: 70000 })
+    t.has(copied[0], { statusCode: 409, code: 'FST_VIEWS_PATCH_CONFLICT' })
     t.strictSame([exported.length, exported[2]], [8, inFirstCompany(PUBLIC)])
-    t.strictSame(idsWith('salary', JSON.parse(replies[8])), [3, 1])
-    t.match(replies[9], /^id,companyId,name,title,departmentId,email,homePhone,salary\r\n/)
+    t.strictSame(idsWith('salary', JSON.parse(replies[9])), [3, 1])
+    t.match(replies[10], /^id,companyId,name,title,departmentId,email,homePhone,salary\r\n/)
   })
 })
 
