@@ -45,6 +45,8 @@ interface ModelOptions {
 export interface WriterOptions<Context = unknown> extends ModelOptions {
   /** Narrows the view further. */
   paths?: PathSpec
+  /** The fields with `expand: true` to write, such as `'author,author.company'`. */
+  expand?: PathSpec
   /** The text of a `Date` in a `date-time` field. */
   formatDate?: (date: Date, context: Context) => string
   /** Spaces for each level, from 0 to 10, or a function of the context that gives them. */

@@ -86,6 +86,13 @@ export interface RouteViewOptions<Name extends string = string> extends SharedOp
   write?: ViewList<Name> | RouteResolver
   /** Narrows 2xx replies further. A function that gives nothing leaves the view whole. */
   paths?: PathSpec | OfRequest<PathSpec | null | undefined>
+  /**
+   * The fields with `expand: true` that this route's 2xx replies always have, by their wire names.
+   *
+   * @example
+   * view: { expand: 'author,author.company' }
+   */
+  expand?: PathSpec
   /** Allows a reply that is already text or bytes. */
   raw?: boolean
   /**

@@ -1,4 +1,4 @@
-/** How far a view reaches a field. `'conditional'` depends on `when`, `grant`, `stored`, `choose` or `paths`. */
+/** How far a view reaches a field. `'conditional'` depends on `when`, `grant`, `stored`, `choose`, `paths` or `expand`. */
 export type Access = 'always' | 'conditional'
 
 /** One field of a reply or a body, or one parameter. */
@@ -11,6 +11,8 @@ export interface FieldReport {
   computed: string[]
   /** Whether what is inside goes unchecked, as with `Type.Any` or an open object. */
   ungoverned: boolean
+  /** Present on a field that is sent only if the client names it in `?expand=`. */
+  expand?: true
 }
 
 /** One schema of a route. */

@@ -50,6 +50,18 @@ export interface RuleSlots<Read, Except, Write, As, WireName, Computed, When, Pa
 /** What `load` returns: one value for each parent, in the same order. */
 export type Loaded<Value> = readonly Value[] | PromiseLike<readonly Value[]>
 
+/** The rule that leaves a field out until it is asked for. */
+export interface ExpandSlot<Expand> {
+  /**
+   * The field is sent only if the client names it in `?expand=`, or a route or a writer in its
+   * `expand`. Until then it is not loaded.
+   *
+   * @example
+   * views.field(Author, { expand: true, needs: ['authorId'], load: loadAuthors })
+   */
+  readonly expand?: Expand
+}
+
 /** The rules for fetching a field's value, with a type parameter for each that is inferred. */
 export interface LoadSlots<Value, Path, Parent, Context> {
   /**
@@ -94,7 +106,8 @@ export type FieldRules<
   Parent,
   Context
 > &
-  LoadSlots<unknown, string, Parent, Context>
+  LoadSlots<unknown, string, Parent, Context> &
+  ExpandSlot<boolean>
 
 /** The rules of `views.model`, with a type parameter for each so that each can be inferred. */
 export interface ModelSlots<Read, Write, Granted, Grants, Scoped, Schema, Parent, Context> {

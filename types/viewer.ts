@@ -1,3 +1,4 @@
+import type { WriterOptions } from './options.js'
 import type { Reader, Writer } from './views.js'
 
 /**
@@ -34,7 +35,7 @@ export interface Viewer {
    * @example
    * socket.send(viewer.writer(User).stringify(user))
    */
-  readonly writer: (model: object) => Writer
+  readonly writer: (model: object, options?: Pick<WriterOptions, 'expand'>) => Writer
   /**
    * A reader for the body's views, with the route's options.
    *

@@ -25,6 +25,7 @@ import type {
   AccessRule,
   Condition,
   Consistent,
+  ExpandSlot,
   FieldRules,
   KnownKeys,
   Loaded,
@@ -143,11 +144,13 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
     Context = DefaultContext,
     const Fetched = never,
     Path extends string = never,
-    Parent = Needed<Path>
+    Parent = Needed<Path>,
+    Expand extends boolean = false
   >(
     schema: Schema,
     rules: RuleSlots<Read, Except, Write, As, WireName, Computed, When, unknown, Context> &
-      LoadSlots<Fetched, Path, Parent, Context> & {
+      LoadSlots<Fetched, Path, Parent, Context> &
+      ExpandSlot<Expand> & {
         readonly as?: NoInfer<KnownKeys<As, NameOf<Graph>>>
       } & Fitting<Schema, Parent, Context>
   ): MarkedSchema<
@@ -159,7 +162,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
       as: As
       name: WireName
       compute: ComputeRule<Computed | Fetched>
-      when: [When] extends [never] ? never : true
+      when: [When] extends [never] ? Extract<Expand, true> : true
     }>
   >
   /**

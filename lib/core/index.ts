@@ -1,7 +1,8 @@
 // The door of the core. Code outside lib/core imports it from here, and from nowhere else.
 
 // Models, callers and narrowed models, which all other code works with.
-export { selectionFor, type CompiledSchema } from './engine/compiled-schema.js'
+export { checkExpansion, selectionFor } from './engine/compiled-schema.js'
+export type { CompiledSchema, FixedSelection } from './engine/compiled-schema.js'
 export { makeViews } from './engine/define-views.js'
 export { ENGINE, type CompileOptions, type Engine } from './engine/engine.js'
 export { checks, spacesOf } from './engine/options.js'
@@ -15,7 +16,8 @@ export type { Edge, Node, ObjectNode } from './views/nodes.js'
 export { asPayload, keepsRules } from './engine/envelope.js'
 export { viewOfRecord } from './engine/record-view.js'
 export { makeReader, Writer } from './engine/standalone.js'
-export { keysOfPath, parseSpec, type ParsedSpec } from './paths/parse.js'
+export { keysOfPath, parseExpansion, parseSpec, pathOfKeys } from './paths/parse.js'
+export type { ParsedSpec, PathTree } from './paths/parse.js'
 export { bothMasks, hidingNames, Selection, type Mask } from './paths/selection.js'
 export { StoredSchemas } from './schema/stored-schema.js'
 export { refusePending } from './serialize/loads.js'
@@ -25,6 +27,7 @@ export { stringifyExactly } from './serialize/stringifier.js'
 export type { ViewSerializer } from './serialize/view-serializer.js'
 export { allowsPath } from './views/access.js'
 export { hasScope, needsCounterpart, NOT_ASKED } from './views/counterpart.js'
+export { EXPAND_LIMITS, expandablePaths, unexpandableInView } from './views/expansions.js'
 export { unknownPathInView } from './views/unknown-paths.js'
 
 // For bodies and parameters.
@@ -46,6 +49,7 @@ export { validatorByBranches } from './validate/branch-validation.js'
 // For bodies that are merged into a stored record.
 export { changedFields } from './merge/apply.js'
 export { checkLists, checkMergeable } from './merge/check.js'
+export { expandingNamed } from './merge/expansions.js'
 export { fieldPathOf } from './merge/findings.js'
 export { applyOperations, checkSize, overlay, readOperations } from './merge/patches.js'
 export { MAX_OPERATIONS, OPERATIONS, type Operation } from './merge/patches.js'

@@ -47,6 +47,8 @@ interface Content {
   schema: Dictionary
   /** The model for the route's first `choose` option, which is the default. */
   edge: Edge
+  /** The models for all of its options. */
+  roots: readonly Node[]
   isShown: boolean
 }
 
@@ -55,11 +57,14 @@ export function fillOperation(operation: Dictionary, context: Context): void {
   const { route, held, components } = context
   const isSwagger2 = components.version === '2.0'
   const responses = isDictionary(operation.responses) ? operation.responses : {}
+  const replies: Node[] = []
   for (const declared of route.responses.filter(({ isForeign }) => !isForeign)) {
     const { status } = declared
     const response =
       responses[status.toUpperCase()] ?? responses[status] ?? responses[status.replaceAll('x', '0')]
-    if (isDictionary(response)) fillResponse(response, declared, context)
+    if (!isDictionary(response)) continue
+    const { roots } = fillResponse(response, declared, context)
+    if (route.successResponses.includes(declared)) replies.push(...roots)
   }
 
   let parameters = toList(operation.parameters).filter(isDictionary)
@@ -81,7 +86,7 @@ export function fillOperation(operation: Dictionary, context: Context): void {
       return anyOf(schemas, components.version)
     })
   }
-  addQueryOptions(parameters, route, isSwagger2)
+  addQueryOptions(parameters, route, replies, isSwagger2)
   operation.parameters = parameters.length > 0 ? parameters : undefined
 }
 
@@ -111,7 +116,7 @@ function jsonPatchSchema(): Dictionary {
   return { type: 'array', maxItems: MAX_OPERATIONS, items }
 }
 
-function fillResponse(response: Dictionary, declared: ResponseSchema, context: Context): void {
+function fillResponse(response: Dictionary, declared: ResponseSchema, context: Context): Content {
   const { route, grantable, components } = context
   const { status, mediaType, bare, success } = declared
   const succeeds = isSuccess(status) || (status === 'default' && route.successes.includes(success))
@@ -136,11 +141,12 @@ function fillResponse(response: Dictionary, declared: ResponseSchema, context: C
   } else if (isDictionary(response.content)) {
     fillMedia(response.content, declared, content, components.version)
     const json = response.content[JSON_TYPE]
-    if (!isJson || !isDictionary(json)) return
+    if (!isJson || !isDictionary(json)) return content
     for (const format of (route.options.formats ?? []).filter(({ query }) => !query)) {
       response.content[toList(format.mediaType)[0] ?? JSON_TYPE] ??= { schema: json.schema }
     }
   }
+  return content
 }
 
 function fillBody(holder: Dictionary, body: Declared, content: Content, version: Version): void {
@@ -189,7 +195,8 @@ function contentOf(
     components.schemaOf(elementAt(edges, index), useOf(compiled, direction, caller, context))
   )
   const isShown = edges.some(({ node }) => !hidesPayload(node, compiled))
-  return { schema: anyOf(schemas, components.version), edge: elementAt(edges, 0), isShown }
+  const roots = edges.map(({ node }) => node)
+  return { schema: anyOf(schemas, components.version), edge: elementAt(edges, 0), roots, isShown }
 }
 
 function useOf(

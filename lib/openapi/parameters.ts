@@ -1,6 +1,14 @@
-import { declaredKeys, objectsOf, serializationOf, type Edge, type Node } from '../core/index.js'
+import {
+  declaredKeys,
+  EXPAND_LIMITS,
+  expandablePaths,
+  objectsOf,
+  serializationOf,
+  type Edge,
+  type Node
+} from '../core/index.js'
 import type { MarkedParameters } from '../plugin/routes/input-models.js'
-import { FIELDS, VIEW, type Route } from '../plugin/routes/route.js'
+import { EXPAND, FIELDS, VIEW, type Route } from '../plugin/routes/route.js'
 import { isDictionary, toList, unique, type Dictionary } from '../util/values.js'
 import { mediaOf } from './dialect.js'
 
@@ -79,8 +87,16 @@ export function formParameters({ properties, required }: Dictionary): Dictionary
   })
 }
 
-/** Adds the query parameters that shape the reply, unless the route already declares them. */
-export function addQueryOptions(parameters: Dictionary[], route: Route, isSwagger2: boolean): void {
+/**
+ * Adds the query parameters that shape the reply, unless the route already declares them. `replies`
+ * has the narrowed models of the route's successes.
+ */
+export function addQueryOptions(
+  parameters: Dictionary[],
+  route: Route,
+  replies: readonly Node[],
+  isSwagger2: boolean
+): void {
   const { options, view, responses } = route
   if (responses.length === 0) return
   const declared = parameters.filter((it) => it.in === 'query').map(({ name }) => name)
@@ -92,6 +108,14 @@ export function addQueryOptions(parameters: Dictionary[], route: Route, isSwagge
 
   if (options.fields) {
     add(FIELDS, 'The fields to send, separated by commas. Nest them as a.b or a(b,c).')
+  }
+  const { paths, isComplete } = expandablePaths(route.readsExpand ? replies : [])
+  if (paths.length > 0) {
+    const { levels, paths: maxItems } = EXPAND_LIMITS
+    const more = ` The shortest paths are ${paths.join(', ')}. A path may have ${levels} levels.`
+    const items = { type: 'string', ...(isComplete && { enum: paths }) }
+    const description = `The fields to add to the reply.${isComplete ? '' : more}`
+    add(EXPAND, description, { type: 'array', items, maxItems })
   }
   const names = [...view.choose.keys()]
   if (names.length > 0) add(VIEW, 'The shape of the reply.', { enum: names, default: names[0] })

@@ -12,6 +12,7 @@ import { onSendGuard } from './reply/on-send-guard.js'
 import { PreSerialization } from './reply/pre-serialization.js'
 import { queryOptionsHook } from './reply/query-options.js'
 import { ReplyPlanner } from './reply/reply-planner.js'
+import { expandGuard } from './reply/selections.js'
 import { errorSerializer, noteError } from './reply/thrown-errors.js'
 import { Compilers } from './routes/compilers.js'
 import { parametersOf, responsesOf } from './routes/route-schemas.js'
@@ -67,6 +68,7 @@ export function setUpRoute(
     if (guard) host.addHook('preValidation', 'last', guard.preValidation)
     bodies?.connect(host, afterCompiling)
     if (guard) host.addHook('preHandler', 'last', guard.preHandler)
+    if (route.readsExpand) host.addHook('preHandler', 'last', expandGuard(route))
 
     const { hasScopeSerializer } = host
     const hasOwnSerializer = (reply: FastifyReply): boolean =>

@@ -4,6 +4,8 @@ import {
   allowsPath,
   askAboutStored,
   bothMasks,
+  checkExpansion,
+  checks,
   GrantResults,
   keysOfPath,
   makeReader,
@@ -17,6 +19,7 @@ import {
 } from '../core/index.js'
 import { replyTo, STATE } from '../host/reply-class.js'
 import { errorCodes } from '../util/errors.js'
+import { checkOptions } from '../util/options.js'
 import { ignoreRejections } from '../util/rejections.js'
 import { isDictionary, isThenable } from '../util/values.js'
 import { registrationOf, routeOf, type Application } from './application.js'
@@ -109,8 +112,11 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
     views: Object.freeze([...reader.held.names]),
     canRead: (model, path) => allows(forReply(model).query(reader), path),
     canWrite: (model, path) => allows(forBody(model).filter(writer).root, path),
-    writer(model) {
-      const compiled = forReply(model)
+    writer(model, options = {}) {
+      checkOptions('viewer.writer', options, { expand: checks.paths })
+      const { expand } = options
+      const compiled = route.compile(model, override?.mixins, { expand })
+      if (expand !== undefined) checkExpansion(expand, [compiled])
       return new Writer(compiled, compiled.serializer(reader), route.options.indent, request)
     },
     reader(model) {

@@ -18,12 +18,16 @@ function cellOf(field: FieldReport, part: PartReport, view: string): string {
   return part.direction + condition + (field.computed.includes(view) ? ' (computed)' : '')
 }
 
+function noteOf(field: FieldReport): string {
+  return (['expand', 'ungoverned'] as const).filter((note) => field[note]).join(', ')
+}
+
 function rowsOf(route: RouteReport, part: PartReport): string[][] {
-  const hasNotes = part.fields.some((field) => field.ungoverned)
+  const hasNotes = part.fields.some(noteOf)
   const rows = part.fields.map((field) => [
     field.path,
     ...route.views.map((view) => cellOf(field, part, view)),
-    ...(hasNotes ? [field.ungoverned ? 'ungoverned' : ''] : [])
+    ...(hasNotes ? [noteOf(field)] : [])
   ])
   const options = (['partial', 'merge'] as const).filter((option) => part[option])
   const title = options.length > 0 ? `${part.name} (${options.join(', ')})` : part.name

@@ -108,6 +108,7 @@ function fieldsOf(
       setOwn(field.access, view, mayLack ? 'conditional' : 'always')
       if (found.every(({ isComputed }) => isComputed)) field.computed.push(view)
       field.ungoverned ||= found.some(({ isUngoverned }) => isUngoverned)
+      if (found.some(({ isOnRequest }) => isOnRequest)) field.expand = true
     }
     return field
   })

@@ -28,6 +28,12 @@ export function pointerTo(step: PropertyKey): string {
   return `/${clipKey(step).replaceAll('~', '~0').replaceAll('/', '~1')}`
 }
 
+/** The keys and indexes in a JSON pointer. */
+export function stepsOfPointer(pointer: string): string[] {
+  const steps = pointer.split('/').slice(1)
+  return steps.map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))
+}
+
 export function clipKey(key: PropertyKey): string {
   return clip(String(key), MAX_KEY_LENGTH)
 }

@@ -4,6 +4,7 @@ import {
   edgesOf,
   isComputed,
   isConditional,
+  isOnRequest,
   nullableInner,
   type Branch,
   type Edge,
@@ -19,6 +20,8 @@ export interface Exposure {
   isConditional: boolean
   isComputed: boolean
   isUngoverned: boolean
+  /** Whether the client has to name this very field in `?expand=`. */
+  isOnRequest?: boolean
 }
 
 const ROOT_PATH = '(root)'
@@ -32,7 +35,8 @@ export function exposuresOf(root: Node, isForParameters = false): Map<string, Ex
     exposures.set(path, {
       isConditional: exposure.isConditional && known.isConditional,
       isComputed: exposure.isComputed && known.isComputed,
-      isUngoverned: exposure.isUngoverned || known.isUngoverned
+      isUngoverned: exposure.isUngoverned || known.isUngoverned,
+      isOnRequest: exposure.isOnRequest === true || known.isOnRequest === true
     })
   }
 
@@ -40,7 +44,7 @@ export function exposuresOf(root: Node, isForParameters = false): Map<string, Ex
     const { node } = edge
     if (node.kind === 'hidden') return
     const exposure = { ...outer, isConditional: outer.isConditional || isConditional(edge) }
-    if (path !== '') add(path, exposure)
+    if (path !== '') add(path, { ...exposure, isOnRequest: isOnRequest(edge) })
     if (ancestors.some((outer) => repeats(node, outer))) return
     const inside = (inner: Edge, innerPath = path, passed = exposure): void => {
       visit(inner, innerPath, passed, [...ancestors, node])

@@ -13,12 +13,13 @@ import type { Dictionary } from '../../util/values.js'
 import { BodyFilter } from '../filter/body-filter.js'
 import type { Dialect } from '../json-schema/emitter.js'
 import { standaloneSchema } from '../json-schema/standalone-schema.js'
-import { parseSpec, type ParsedSpec } from '../paths/parse.js'
+import { parseExpansion, parseSpec, type ParsedSpec, type PathTree } from '../paths/parse.js'
 import { Selection, type Mask } from '../paths/selection.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { isNull, type Model } from '../schema/model.js'
 import { ViewSerializer, type SerializerOptions } from '../serialize/view-serializer.js'
 import { checkModel } from '../views/check.js'
+import { unexpandableInModel } from '../views/expansions.js'
 import { hiddenNamesOf } from '../views/hidden-names.js'
 import { keyOfFields, narrow, type NarrowOptions } from '../views/narrow.js'
 import type { Counterpart, Edge, Node } from '../views/nodes.js'
@@ -27,10 +28,15 @@ import { unknownPathInModel } from '../views/unknown-paths.js'
 import type { Visibility } from '../views/visibility.js'
 
 const CALLERS_PER_MODEL = 256
-const MAX_SERVER_SPEC_BYTES = 65536
+const SERVER_SPEC_LIMITS = { bytes: 65536 }
 
-export interface Settings extends SerializerOptions {
+/** What a route or a writer selects of every reply. */
+export interface FixedSelection {
   paths?: PathSpec | undefined
+  expand?: PathSpec | undefined
+}
+
+export interface Settings extends SerializerOptions, FixedSelection {
   /** The views that a `grant` is assumed to give if its model has no `grants`. Default: all. */
   grantable?: readonly string[] | undefined
 }
@@ -38,7 +44,15 @@ export interface Settings extends SerializerOptions {
 function parseServerSpec(spec: PathSpec): ParsedSpec {
   const invalid = (problem: string): Error =>
     new errorCodes.FST_VIEWS_INVALID_PATHS(`it ${problem}`)
-  return parseSpec(spec, MAX_SERVER_SPEC_BYTES, invalid)
+  return parseSpec(spec, SERVER_SPEC_LIMITS, invalid)
+}
+
+function invalidExpansion(problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_PATHS(`"expand" ${problem}`)
+}
+
+function parseServerExpansion(spec: PathSpec): PathTree {
+  return parseExpansion(spec, SERVER_SPEC_LIMITS, invalidExpansion)
 }
 
 /** Caches a result for each caller's views, with a fast path for the most recent caller. */
@@ -64,9 +78,14 @@ export class CompiledSchema {
   readonly visibility: Visibility
   /** Whether any view may get less than the whole value. */
   readonly isGuarded: boolean
-  /** The fixed `paths` of a reply. */
+  /** The fixed `paths` and `expand` of a reply. */
   readonly selection: Selection | undefined
   readonly #settings: Settings
+
+  /** Whether any field has `expand`. */
+  readonly hasExpansions = once(() =>
+    this.model.objects.some(({ fields }) => fields.some((it) => this.visibility.mayExpand(it)))
+  )
 
   readonly serializer = byCaller((caller) => this.#makeSerializer(caller))
   /** The serializer that finds out what a caller is sent of a record, before a body is merged into it. */
@@ -103,8 +122,11 @@ export class CompiledSchema {
     this.model = model
     this.visibility = visibility
     this.#settings = settings
-    const { paths } = settings
-    this.selection = paths === undefined ? undefined : Selection.of(parseServerSpec(paths))
+    const { paths, expand } = settings
+    this.selection = Selection.of(
+      paths === undefined ? undefined : parseServerSpec(paths),
+      expand === undefined ? undefined : parseServerExpansion(expand)
+    )
     const hasRules = model.marked || model.hasWriteOnly
     this.isGuarded = hasRules || this.selection !== undefined || this.matchedMixins.length > 0
   }
@@ -184,4 +206,13 @@ export function selectionFor(spec: PathSpec, models: readonly CompiledSchema[]):
   const { path, name, known } = unknown[0]
   const advice = known.length > 0 ? `. ${suggest(name, known)}` : ''
   throw new errorCodes.FST_VIEWS_INVALID_PATHS(`${quote(path)} is not a field${advice}`)
+}
+
+/** Throws unless one of the models can expand all the paths of an `expand` from the server. */
+export function checkExpansion(spec: PathSpec, models: readonly CompiledSchema[]): void {
+  const tree = parseServerExpansion(spec)
+  const paths = models.map((it) => unexpandableInModel(tree, it.model.root, it.visibility))
+  if (paths.includes(undefined)) return
+  const path = quote(paths[0] ?? spec)
+  throw invalidExpansion(`names ${path}, which is not a field with expand: true`)
 }

@@ -53,16 +53,16 @@ export class Engine {
 
   /** Parses and checks a schema, so that it can be narrowed for any view. */
   compile(schema: unknown, options: CompileOptions): CompiledSchema {
-    const { reader, mixins, naming, paths, formatDate, maxDepth, rounding, grantable } = options
-    const { allowsUnknownReferences, isForParameters } = options
+    const { reader, mixins, naming, formatDate, maxDepth, rounding, grantable } = options
+    const { paths, expand, allowsUnknownReferences, isForParameters } = options
     const { model, compiled } = this.#parse(schema, reader, allowsUnknownReferences)
-    const lists = JSON.stringify([paths, grantable])
+    const lists = JSON.stringify([paths, expand, grantable])
     const parts = [naming, lists, formatDate, maxDepth, rounding, isForParameters, ...mixins]
     return getOrCreate(compiled, cacheKey(parts), () => {
       const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
       const usual = new Visibility(this.hierarchy, parsed, this.unmarked, naming)
       const visibility = isForParameters ? new ParameterVisibility(usual) : usual
-      const settings = { paths, formatDate, maxDepth, rounding, grantable }
+      const settings = { paths, expand, formatDate, maxDepth, rounding, grantable }
       return new CompiledSchema(model, visibility, settings)
     })
   }

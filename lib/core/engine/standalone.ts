@@ -12,7 +12,7 @@ import { refusePending } from '../serialize/loads.js'
 import { sourcePathsOf } from '../serialize/source-paths.js'
 import { Run } from '../serialize/step.js'
 import type { ViewSerializer } from '../serialize/view-serializer.js'
-import { selectionFor, type CompiledSchema } from './compiled-schema.js'
+import { checkExpansion, selectionFor, type CompiledSchema } from './compiled-schema.js'
 import type { Engine } from './engine.js'
 import { checks, spacesOf } from './options.js'
 import type { SchemaLibrary } from './schema-library.js'
@@ -21,7 +21,7 @@ const INDENTS_PER_SERIALIZER = 16
 
 const { references, mixins, naming, maxDepth, paths, indent, onForbidden } = checks
 const SHARED = { references, mixins, naming, maxDepth }
-const WRITER_OPTIONS = { ...SHARED, paths, indent, formatDate: checks.function }
+const WRITER_OPTIONS = { ...SHARED, paths, expand: paths, indent, formatDate: checks.function }
 const READER_OPTIONS = { ...SHARED, onForbidden }
 
 /** Makes `views.writer` and `views.reader`, which are for use outside HTTP. */
@@ -32,9 +32,9 @@ export function standaloneMethods(engine: Engine, libraries: readonly SchemaLibr
 
   function compile(schema: unknown, options: WriterOptions): CompiledSchema {
     if (schema === undefined) throw invalidSchema('', 'it is undefined')
-    const { mixins = [], naming, paths, formatDate, maxDepth = DEFAULT_MAX_DEPTH } = options
+    const { mixins = [], naming, paths, expand, formatDate, maxDepth = DEFAULT_MAX_DEPTH } = options
     const reader = new SchemaReader(libraries, options.references)
-    return engine.compile(schema, { reader, mixins, naming, paths, formatDate, maxDepth })
+    return engine.compile(schema, { reader, mixins, naming, paths, expand, formatDate, maxDepth })
   }
 
   return {
@@ -46,6 +46,7 @@ export function standaloneMethods(engine: Engine, libraries: readonly SchemaLibr
       )
       return getOrCreate(writersOf(serializer), cacheKey([options.indent]), () => {
         if (options.paths !== undefined) selectionFor(options.paths, [compiled])
+        if (options.expand !== undefined) checkExpansion(options.expand, [compiled])
         return new Writer(compiled, serializer, options.indent)
       })
     },
@@ -108,7 +109,7 @@ export class Writer {
     this.#schema = once(() =>
       structuredClone(compiled.schemaOf(serializer.root, { direction: 'response' }))
     )
-    this.#sourcePaths = once(() => Object.freeze(sourcePathsOf(serializer.root)))
+    this.#sourcePaths = once(() => Object.freeze(sourcePathsOf(serializer.root, serializer.mask)))
     Object.freeze(this)
   }
 

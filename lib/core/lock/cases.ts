@@ -1,7 +1,13 @@
 import { groupBy, sortedByKey } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { ViewSet } from '../rules/hierarchy.js'
-import { nestedViewsOf, runTimeRulesOf, type Mark, type NestedViews } from '../rules/rules.js'
+import {
+  isExpandable,
+  nestedViewsOf,
+  runTimeRulesOf,
+  type Mark,
+  type NestedViews
+} from '../rules/rules.js'
 import {
   alternativesOf,
   isRecord,
@@ -160,6 +166,7 @@ function casesOf(site: Site, outer: Place): Case[] {
     for (const [name, { length }] of sortedByKey(groupBy(functions, (it) => it.name))) {
       rule[name] = shortCount(length)
     }
+    if (kind === 'reply' && isExpandable(markSet.marks)) rule.expand = true
     const suffix = views.map((view) => `@${word(view)}`).join('')
     const inner: Place = { ...place, entries, grantable: nested.length > 0 ? [] : grantable }
     let sources = possible

@@ -1,5 +1,5 @@
 import { cacheKey, memoize } from '../../util/cache.js'
-import { compareText, groupBy, sortedByKey, toList } from '../../util/values.js'
+import { compareText, copyOf, groupBy, sortedByKey, toList } from '../../util/values.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import {
   childShapes,
@@ -112,7 +112,7 @@ class Description {
       if (shape.keysOf && kind === 'parameters') this.#keys(path, line, shape.keysOf, place)
     } else if (shape.kind === 'any') {
       if (shape.literals) line.match ??= digesterFor(place.visibility)(shape)
-      if (selection && !place.inEnvelope) line.paths = selection.toPaths()
+      if (selection?.isNarrowing && !place.inEnvelope) line.paths = selection.toPaths()
     } else if (isByView(shape)) {
       for (const entry of toList(winningEntry(shape, place.entries))) {
         this.#contents(path, line, entry, place)
@@ -183,7 +183,11 @@ class Description {
         : selection?.ofField(name, !hasInside(field.slot.shape))
       const cases = (selected === false ? [] : all)
         .filter(({ inner }) => visibility.nameOf(field, inner.entries) === name)
-        .map((one) => ({ ...one, inner: { ...one.inner, selection: selected || undefined } }))
+        .map(({ suffix, rule, inner }) => ({
+          suffix,
+          rule: selection?.expands(name) ? copyOf(rule, ['expand']) : rule,
+          inner: { ...inner, selection: selected || undefined }
+        }))
       if (cases.length === 0 && !listsHidden) continue
       const wireName = this.#options.isHeaders && path === '' ? name.toLowerCase() : name
       const segment = kind === 'keys' ? `<${word(name)}>` : fieldSegment(wireName)
@@ -203,7 +207,10 @@ class Description {
     const mask = place.inEnvelope ? undefined : place.selection
     const cases = casesOfMember(catchAll, mask ? { ...place, selection: undefined } : place)
     const keys = place.kind === 'reply' ? [] : keySchemasOf(catchAll.owner)
-    const facts = { ...(mask && { paths: mask.toPaths() }), ...(keys.length > 0 && { keys }) }
+    const facts = {
+      ...(mask?.isNarrowing && { paths: mask.toPaths() }),
+      ...(keys.length > 0 && { keys })
+    }
     this.#add(path + segment, slot, cases, facts)
   }
 

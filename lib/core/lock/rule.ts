@@ -36,6 +36,8 @@ export interface LockedRule extends Access {
   property?: string
   /** The path of an earlier line that has the contents of this recursive model. */
   sameAs?: string
+  /** The field is sent only if the client asks for it. */
+  expand?: true
   scalar?: true
   keyOf?: true
   /** For a value of `keyOf`: the granted views that could hide its field. */

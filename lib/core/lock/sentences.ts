@@ -90,6 +90,7 @@ export function changesBetween(
     facts.property !== undefined && ` (the stored ${facts.property})`,
     isComputed(facts) && ' as a computed value',
     conditionsIn(facts) > 0 && ' on a condition',
+    facts.expand && ' with ?expand=',
     facts.ungoverned && ', with whatever is inside it'
   ]
   const text = `${who} can now ${verb} ${name}${manner.filter(Boolean).join('')}${caveat}`
@@ -142,6 +143,10 @@ function describeFact(
       ]
       return ['wider', `${canNow} as the stored ${is}, in place of ${was}`]
     }
+    case 'expand':
+      return isSet
+        ? ['narrower', `${canNow} only with ?expand=`]
+        : ['wider', `${canNow} without ?expand=`]
     case 'ungoverned':
       return isSet
         ? ['wider', `${name} is now ungoverned, so ${who} can ${verb} whatever is inside it`]

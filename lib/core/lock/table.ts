@@ -93,7 +93,8 @@ export function readTable(rules: Dictionary, hierarchy: Hierarchy): Table {
     const line = readLine(rule, showPath(path), hierarchy)
     line.isMember = segment.startsWith('.')
     // The functions of two entries look alike, so the entry stands for them.
-    const hasFunction = Object.keys(line.facts).some((key) => key === 'codec' || effectOf(key))
+    const isFunction = (key: string): boolean => key !== 'expand' && effectOf(key) !== undefined
+    const hasFunction = Object.keys(line.facts).some((key) => key === 'codec' || isFunction(key))
     if (hasFunction && entries !== '') line.facts.entry = entries
     // A damaged name or pattern must be found now, and not in the middle of a comparison.
     fieldIn(segment)

@@ -14,6 +14,7 @@ import type { Planning } from './planning.js'
 import {
   isComplete,
   isDerivedAt,
+  isOnRequestAt,
   NOTHING,
   repeats,
   seenAt,
@@ -138,10 +139,10 @@ class ObjectPlan {
       if (shown !== undefined) setOwn(this.#wire, name, shown)
       return
     }
-    const edit =
-      sent?.value === undefined
-        ? this.#removal(edge, node, seen, sent !== undefined)
-        : planning.visit(node, sent.value, seen)
+    let edit: Edit
+    if (sent?.value !== undefined) edit = planning.visit(node, sent.value, seen)
+    else if (!sent && isOnRequestAt(holder, name)) edit = planning.keep(node, seen)
+    else edit = this.#removal(edge, node, seen, sent !== undefined)
     if (!edit.isChanged && this.#isUnchecked(planning.findings.path) && !this.#isTag(key)) {
       edit.wire = undefined
     }

@@ -1,19 +1,18 @@
-import { isList, isObject, mapValues, setOwn, toList, type Dictionary } from '../../util/values.js'
+import { isList, isObject, mapValues, setOwn, type Dictionary } from '../../util/values.js'
 import type { SentRecord } from '../filter/stored.js'
 import type { Mask } from '../paths/selection.js'
-import { matchingCatchAlls } from '../schema/model.js'
 import { UNKNOWN, type Run, type Trace } from '../serialize/step.js'
 import type { ViewSerializer } from '../serialize/view-serializer.js'
 import {
   anyReachable,
-  fieldsByName,
+  edgesNamed,
   hasRules,
   isComputed,
+  isOnRequest,
   isSentAsStored,
   loadOf,
   mayOmit,
-  type Edge,
-  type Node
+  type Edge
 } from '../views/nodes.js'
 
 /**
@@ -80,19 +79,14 @@ function fromData(data: unknown, run: Run, isMasked: boolean, isLoaded: boolean)
   return seen
 }
 
-function edgesNamed(node: Node | undefined, name: string): readonly Edge[] {
-  if (node?.kind !== 'object') return []
-  if (!node.reserved.has(name)) return matchingCatchAlls(node.catchAlls, name)
-  return toList(fieldsByName(node).get(name))
-}
-
 /** What the caller is sent under one wire name. */
 export function seenAt(seen: Seen, name: string): Seen {
   const member = seen.members?.get(name)
   if (member) return member
   if (seen === UNSEEN || seen.isComputed) return UNSEEN
   const { node, mask } = seen.trace ?? {}
-  if (mask && mask.child(name) !== undefined) return UNSEEN
+  const inner = mask?.child(name)
+  if (inner === false || inner?.isNarrowing) return UNSEEN
   if (node?.kind !== 'object') return NOTHING
   const edges = edgesNamed(node, name)
   const isAlwaysSent = (edge: Edge): boolean => isSentAsStored(edge) && !mayOmit(edge.node)
@@ -102,6 +96,11 @@ export function seenAt(seen: Seen, name: string): Seen {
 /** Whether the caller's view computes or loads a field of an object. */
 export function isDerivedAt({ trace }: Seen, name: string): boolean {
   return edgesNamed(trace?.node, name).some(isComputed)
+}
+
+/** Whether the caller is sent a field of an object only if it asks for that field. */
+export function isOnRequestAt({ trace }: Seen, name: string): boolean {
+  return edgesNamed(trace?.node, name).some(isOnRequest)
 }
 
 const withholds = anyReachable(

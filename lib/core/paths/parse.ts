@@ -2,8 +2,6 @@ import { getOrCreate } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
 import { toList } from '../../util/values.js'
 
-const MAX_LEVELS = 32
-
 /** The paths of a spec as a tree. `a.b,a.c` is a child `a` with the children `b` and `c`. */
 export interface PathTree {
   /** Whether a path ends here, and so includes everything below. */
@@ -18,16 +16,25 @@ export interface ParsedSpec {
   remove: PathTree
 }
 
+export interface SpecLimits {
+  bytes: number
+  /** Default: 32. */
+  levels?: number
+  /** Counted as they are written, with repeats. Default: any number. */
+  paths?: number
+}
+
 /** Makes the error for a spec that cannot be used. */
 type MakeError = (problem: string) => Error
 
 type Segment = string | typeof WILDCARD
+const MAX_LEVELS = 32
 const WILDCARD = Symbol('*')
 const DELIMITERS = ',./()\r\n'
 const LINE_ENDS = '\r\n'
 const BLANK = /\s/
 
-function emptyTree(): PathTree {
+export function emptyTree(): PathTree {
   return { ends: false, children: new Map(), wildcard: undefined }
 }
 
@@ -38,19 +45,31 @@ export function isLeaf(tree: PathTree): boolean {
 /** Parses one spec, or several as if they were the lines of one. */
 export function parseSpec(
   spec: string | readonly string[],
-  maxBytes: number,
+  { bytes, levels = MAX_LEVELS, paths = Infinity }: SpecLimits,
   makeError: MakeError
 ): ParsedSpec {
   const texts = toList(spec)
-  if (texts.reduce((sum, text) => sum + Buffer.byteLength(text), 0) > maxBytes) {
-    throw makeError(`is longer than ${maxBytes} bytes`)
+  if (texts.reduce((sum, text) => sum + Buffer.byteLength(text), 0) > bytes) {
+    throw makeError(`is longer than ${bytes} bytes`)
   }
   const parsed = { keep: emptyTree(), remove: emptyTree() }
   let count = 0
-  for (const text of texts) count += new SpecParser(text, parsed, makeError).parse()
+  for (const text of texts) count += new SpecParser(text, parsed, levels, makeError).parse()
   if (count === 0) throw makeError('names no field')
+  if (count > paths) throw makeError(`has more than ${paths} paths`)
   if (isLeaf(parsed.keep)) parsed.keep.ends = true
   return parsed
+}
+
+/** Parses the value of an `expand`, which is a spec that removes nothing. */
+export function parseExpansion(
+  spec: string | readonly string[],
+  limits: SpecLimits,
+  makeError: MakeError
+): PathTree {
+  const { keep, remove } = parseSpec(spec, limits, makeError)
+  if (!isLeaf(remove)) throw makeError('has a path that starts with "-"')
+  return keep
 }
 
 /** Escapes the characters that have a meaning in a spec. */
@@ -68,25 +87,33 @@ export function keysOfPath(path: string): string[] {
   return keys
 }
 
+/** The reverse of `keysOfPath`. */
+export function pathOfKeys(keys: readonly string[]): string {
+  return keys.map((key) => key.replace(/[\\.]/g, '\\$&')).join('.')
+}
+
 class SpecParser {
   readonly #text: string
   readonly #parsed: ParsedSpec
+  readonly #maxLevels: number
   readonly #makeError: MakeError
   #index = 0
+  #paths = 0
 
-  constructor(text: string, parsed: ParsedSpec, makeError: MakeError) {
+  constructor(text: string, parsed: ParsedSpec, maxLevels: number, makeError: MakeError) {
     this.#text = text
     this.#parsed = parsed
+    this.#maxLevels = maxLevels
     this.#makeError = makeError
   }
 
-  /** Returns the number of top-level paths. */
+  /** Returns the number of paths. */
   parse(): number {
     const invalidAt = this.#text.search(/[\0\ufffd]/)
     if (invalidAt >= 0) throw this.#problem('is not UTF-8 text', invalidAt)
-    const { count } = this.#list([], false)
+    this.#list([], false)
     if (this.#index < this.#text.length) throw this.#unexpected()
-    return count
+    return this.#paths
   }
 
   #list(prefix: readonly Segment[], removing: boolean): { count: number; keeps: boolean } {
@@ -117,8 +144,8 @@ class SpecParser {
     const removing = hasMinus || insideRemoval
     const segments = [...prefix]
     do {
-      if (segments.push(this.#name()) > MAX_LEVELS) {
-        throw this.#problem(`nests deeper than ${MAX_LEVELS} levels`)
+      if (segments.push(this.#name()) > this.#maxLevels) {
+        throw this.#problem(`nests deeper than ${this.#maxLevels} levels`)
       }
     } while (this.#take('.') || this.#take('/'))
 
@@ -131,6 +158,7 @@ class SpecParser {
       if (inner.keeps || removing) return inner.keeps
     }
     addPath(removing ? this.#parsed.remove : this.#parsed.keep, segments)
+    this.#paths++
     return !removing
   }
 

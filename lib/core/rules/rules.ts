@@ -30,13 +30,21 @@ export type Callback = (parent: unknown, context: unknown) => unknown
  * - `access` says which views may read or write the field.
  * - `nested-views` changes the views that apply inside the field.
  * - `wire-name` gives the field another key.
+ * - `expansion` leaves the field out of a reply unless that is asked to have it.
  * - `condition` decides for each object whether the field is sent.
  * - `value` replaces the stored value.
  * - `loaded-value` replaces it for all objects in one batch, and may be asynchronous.
  * - `needs` lists the stored properties that the mark's functions read.
  */
 export type Effect =
-  'access' | 'nested-views' | 'wire-name' | 'condition' | 'value' | 'loaded-value' | 'needs'
+  | 'access'
+  | 'nested-views'
+  | 'wire-name'
+  | 'expansion'
+  | 'condition'
+  | 'value'
+  | 'loaded-value'
+  | 'needs'
 
 /** Checks that a view, or each of a list, is declared, and returns the names. */
 type ViewNames = (given: unknown) => readonly string[]
@@ -104,20 +112,22 @@ const ACCESS_RULES = {
 } satisfies Record<AccessRule, Syntax<unknown> & { effect: 'access' }>
 
 /**
- * The first three effects do not depend on the data. A rule with any other effect must parse to a
+ * The first four effects do not depend on the data. A rule with any other effect must parse to a
  * function, which makes it a `RunTimeRule`, so that no rule can be ignored.
  */
 type OtherRule =
   | (Syntax<NestedViews> & { effect: 'nested-views' })
   | (Syntax<string> & { effect: 'wire-name' })
   | (Syntax<readonly string[]> & { effect: 'needs' })
+  | (Syntax<boolean> & { effect: 'expansion' })
   | (Syntax<Callback> & {
-      effect: Exclude<Effect, 'access' | 'nested-views' | 'wire-name' | 'needs'>
+      effect: Exclude<Effect, 'access' | 'nested-views' | 'wire-name' | 'needs' | 'expansion'>
     })
 
 const OTHER_RULES = {
   as: { ...nestedViews, effect: 'nested-views' },
   name: { ...text, effect: 'wire-name' },
+  expand: { ...flag, effect: 'expansion' },
   compute: { ...callback, effect: 'value' },
   load: { ...callback, effect: 'loaded-value' },
   when: { ...callback, effect: 'condition' },
@@ -165,6 +175,14 @@ export interface RunTimeRule {
   callback: Callback
   /** The stored properties that the callback reads, if its mark lists them. */
   needs: readonly string[] | undefined
+}
+
+/** The rule of a field that waits to be expanded. A reply's mask decides it, and not the callback. */
+export const EXPANSION: RunTimeRule = {
+  name: 'expand',
+  effect: 'expansion',
+  callback: () => false,
+  needs: []
 }
 
 /** Checks the rules of a field's mark against the declared views, and expands their short forms. */
@@ -240,6 +258,11 @@ export function wireNamesOf(marks: readonly Mark[]): string[] {
   return rulesWith('wire-name', marks) as string[]
 }
 
+/** Whether marks leave a field out unless it is asked for. The outermost `expand` wins. */
+export function isExpandable(marks: readonly Mark[]): boolean {
+  return marks.find(({ expand }) => expand !== undefined)?.expand === true
+}
+
 /** How marks change the views inside a field, in the order in which the changes apply. */
 export function nestedViewsOf(marks: readonly Mark[]): NestedViews[] {
   return rulesWith('nested-views', marks) as NestedViews[]
@@ -252,7 +275,8 @@ export function filterMark(mark: Mark, keeps: (name: string) => boolean): Mark {
 
 /** Whether a rule makes sense only for a field as a whole, and not for a variant or a catch-all. */
 export function needsField(name: string): boolean {
-  return effectOf(name) === 'wire-name' || givesValue(effectOf(name))
+  const effect = effectOf(name)
+  return effect === 'wire-name' || effect === 'expansion' || givesValue(effect)
 }
 
 export function givesValue(effect: Effect | undefined): boolean {
@@ -293,7 +317,7 @@ export function mayHide({ effect }: RunTimeRule): boolean {
 
 /** Whether a rule may replace the stored value. */
 export function mayReplace({ effect }: RunTimeRule): boolean {
-  return effect !== 'condition'
+  return effect !== 'condition' && effect !== 'expansion'
 }
 
 function isCallback(rule: unknown): rule is Callback {

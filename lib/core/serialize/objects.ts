@@ -3,8 +3,15 @@ import { isContainer, readObject, UnwritableValue } from '../../util/read-value.
 import { ignoreRejections, synchronous } from '../../util/rejections.js'
 import { readProperty, setOwn, type Dictionary } from '../../util/values.js'
 import type { Mask } from '../paths/selection.js'
-import { mayHide, mayReplace, type Callback } from '../rules/rules.js'
-import { codecAt, isComputed, loadOf, type FieldNode, type ObjectNode } from '../views/nodes.js'
+import { EXPANSION, mayHide, mayReplace, type Callback } from '../rules/rules.js'
+import {
+  codecAt,
+  isComputed,
+  isOnRequest,
+  loadOf,
+  type FieldNode,
+  type ObjectNode
+} from '../views/nodes.js'
 import { narrowSample } from '../views/sample.js'
 import { linkProperty, originalOf } from './originals.js'
 import { isReadyCode } from './scalar-types.js'
@@ -82,10 +89,10 @@ function fieldCode(
   code: StepCode
 ): string {
   const name = literal(field.name)
-  const conditions = field.rules.filter(mayHide)
+  const conditions = field.rules.filter((rule) => mayHide(rule) && rule !== EXPANSION)
   // Paths start at the payload, so the fields of an envelope hand the mask on as it is.
   const innerMask = owner.inEnvelope ? 'mask' : field.isLeaf ? 'undefined' : 'inner'
-  const gates = []
+  const gates = isOnRequest(field) ? [`mask?.expands(${name})`] : []
   if (innerMask === 'undefined') gates.push(`(mask === undefined || selectsLeaf(mask, ${name}))`)
   if (innerMask === 'inner') gates.push(`(inner = mask?.child(${name})) !== false`)
   if (conditions.length > 0) gates.push(`holds(${code.bind(conditions)}, original, run)`)

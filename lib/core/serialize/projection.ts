@@ -114,7 +114,8 @@ function withTrace(node: Node, step: Step): Step {
   return (value, run, depthLeft, mask, parent) => {
     const data = step(value, run, depthLeft, mask, parent)
     if (!isObject(data) || data === NO_OBJECT) return data
-    const trace = Object.assign(traceOf(data, run), { source: originalOf(value, run), mask })
+    const trace = Object.assign(traceOf(data, run), { source: originalOf(value, run) })
+    trace.mask = mask?.isNarrowing ? mask : undefined
     if (isWritten) trace.node = node
     if (isEncoded) trace.isEncoded ||= !codec.isUpToCompiler || run.compilerEncodes
     return data

@@ -3,7 +3,7 @@ import { errorCodes } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import { unique } from '../../util/values.js'
 import { escapeName, keysOfPath } from '../paths/parse.js'
-import type { Mask } from '../paths/selection.js'
+import { EXPANDING_ALL, type Mask } from '../paths/selection.js'
 import type { RunTimeRule } from '../rules/rules.js'
 import {
   declaredKeys,
@@ -20,12 +20,13 @@ import {
   edgesOf,
   edgesUpToObjects,
   isComputed,
+  isOnRequest,
   rulesOf,
   type Edge,
-  type FieldNode,
   type Node,
   type ObjectNode
 } from '../views/nodes.js'
+import { selectedFields, type SelectedField } from '../views/selected.js'
 import { variantsOf } from '../views/variants.js'
 
 /** Past this many places, a client's selection is ignored, which only lists more paths. */
@@ -45,9 +46,9 @@ const knownPaths = memoize<ModelTest, (node: Node) => WeakMap<Mask | Node, strin
 )
 
 /** The stored properties that serializing reads, as dotted paths. Each includes its subpaths. */
-export function sourcePathsOf(root: Node): string[] {
+export function sourcePathsOf(root: Node, mask: Mask | undefined): string[] {
   const reads = new Reads()
-  reads.addInside(root, undefined, '', [])
+  reads.addInside(root, mask, '', [])
   return outermost(reads.paths)
 }
 
@@ -126,10 +127,12 @@ class Reads {
       return
     }
 
-    for (const { field, mask: inner } of selectedFields(node, mask)) {
+    for (const { field, mask: inner } of fieldsOf(node, mask)) {
       if (isComputed(field)) continue
       const count = this.paths.length
-      this.addInside(field.node, inner, under(field.key), deeper)
+      // A recursive model is followed for as long as the client names its fields.
+      const isNamed = isOnRequest(field) && inner !== EXPANDING_ALL
+      this.addInside(field.node, inner, under(field.key), isNamed ? [] : deeper)
       // An object with no visible stored field must still be fetched.
       if (this.paths.length === count) this.add(under(field.key))
     }
@@ -148,23 +151,20 @@ function readsAnyKey(node: Node): boolean {
   return catchAlls.some((catchAll) => catchAll.node.kind !== 'hidden')
 }
 
-type SelectedField = Pick<Selected, 'mask'> & { field: FieldNode }
+function fieldsOf(node: ObjectNode, mask: Mask | undefined): SelectedField[] {
+  return variantsOf(node).flatMap((variant) => selectedFields(variant, mask))
+}
 
-function selectedFields(node: ObjectNode, mask: Mask | undefined): SelectedField[] {
-  return variantsOf(node)
-    .flatMap(({ fields }) => fields)
-    .flatMap((field) => {
-      const inner = node.inEnvelope ? mask : mask?.child(field.name)
-      const isUnselected = inner === false || (!node.inEnvelope && field.isLeaf && inner?.isPartial)
-      return isUnselected ? [] : { field, mask: inner }
-    })
+/** The mask for a value to which `mask` cannot be followed. It only ever selects more. */
+function widened(mask: Mask | undefined): Mask | undefined {
+  return mask?.isExpanding ? EXPANDING_ALL : undefined
 }
 
 type UserFunction = Pick<RunTimeRule, 'name' | 'needs'> & { key?: string }
 
 /** The user's functions that are called with an object of this node. */
 function functionsOf(node: ObjectNode, mask: Mask | undefined): UserFunction[] {
-  const fields = selectedFields(node, mask).map(({ field }) => field)
+  const fields = fieldsOf(node, mask).map(({ field }) => field)
   return [
     ...node.shape.defaults.flatMap(grantRuleIn),
     ...fields.flatMap((field) => rulesAround(field).map((rule) => ({ ...rule, key: field.key }))),
@@ -182,7 +182,7 @@ function placesIn(reply: Selected): Selected[] {
   const places: Selected[] = []
   const masksByNode = new Map<Node, Set<Mask | undefined>>()
   const add = (node: Node, given: Mask | undefined): void => {
-    const mask = places.length < MAX_MASKED_PLACES ? given : undefined
+    const mask = places.length < MAX_MASKED_PLACES ? given : widened(given)
     const masks = getOrCreate(masksByNode, node, () => new Set<Mask | undefined>())
     if (!masks.has(mask)) places.push({ node, mask })
     masks.add(mask)
@@ -191,8 +191,9 @@ function placesIn(reply: Selected): Selected[] {
   for (const { node, mask } of places) {
     if (node.kind !== 'object') for (const edge of edgesOf(node)) add(edge.node, mask)
     else {
-      for (const selected of selectedFields(node, mask)) add(selected.field.node, selected.mask)
-      for (const edge of variantsOf(node).flatMap((it) => it.catchAlls)) add(edge.node, undefined)
+      for (const selected of fieldsOf(node, mask)) add(selected.field.node, selected.mask)
+      for (const edge of variantsOf(node).flatMap((it) => it.catchAlls))
+        add(edge.node, widened(mask))
     }
   }
   return places

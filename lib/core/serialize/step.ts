@@ -49,6 +49,7 @@ export interface Trace {
   node?: Node
   /** The value that the handler gave for it, or `UNKNOWN`. */
   source?: unknown
+  /** Set if a mask may have left out a part of it. */
   mask?: Mask | undefined
   /** Whether a codec made it, so that the value may have another structure. */
   isEncoded?: boolean

@@ -1,6 +1,6 @@
 import { errorCodes, invalidRule } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
-import { needsField, runTimeRulesOf } from '../rules/rules.js'
+import { EXPANSION, isExpandable, needsField, runTimeRulesOf } from '../rules/rules.js'
 import {
   childSlots,
   isRecord,
@@ -24,7 +24,8 @@ import {
 
 /** Throws if the marks of a model have a mistake that does not depend on the view. */
 export function checkModel(model: Model, visibility: Visibility): void {
-  const [rule] = runTimeRulesOf(visibility.marksOfSlot(model.root, undefined).marks)
+  const { marks } = visibility.marksOfSlot(model.root, undefined)
+  const rule = isExpandable(marks) ? EXPANSION : runTimeRulesOf(marks)[0]
   if (rule) throw invalidRule('', `${quote(rule.name)} is only allowed on a field of an object`)
   const [visitedWithMarks, visitedWithout] = [new Set<Shape>(), new Set<Shape>()]
   const visit = (slot: Slot, wasInEnvelope: boolean, needsMarks: boolean): void => {

@@ -2,7 +2,7 @@ import { boundedCache, cacheKey, getOrCreate, identityOf, memoize, once } from '
 import { copyOf } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
-import { runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
+import { EXPANSION, isExpandable, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
 import {
   hasInside,
@@ -165,6 +165,11 @@ class Narrowing {
 
   #rules(markSet: MarkSet): RunTimeRule[] {
     return this.#options.direction === 'response' ? runTimeRulesOf(markSet.marks) : []
+  }
+
+  /** A caller can always ask for such a field, so `expand` does not keep it out of a query. */
+  #canExpand({ marks }: MarkSet): boolean {
+    return this.#options.direction === 'response' && !this.#judge.isQuery && isExpandable(marks)
   }
 
   /** Narrows an item or a member of `holder`. `stored` is its counterpart. */
@@ -346,13 +351,26 @@ class Narrowing {
       // Every field gets the same keys in the same order, so that V8 sees one hidden class.
       const { node: child, annotations, isLesserEntry } = edge
       const rules = this.#rules(member.markSet)
-      fields.push({ node: child, annotations, isLesserEntry, key, name, required, isLeaf, rules })
+      const canExpand = this.#canExpand(member.markSet)
+      if (canExpand && !selection?.expands(name)) rules.unshift(EXPANSION)
+      fields.push({
+        node: child,
+        annotations,
+        isLesserEntry,
+        key,
+        name,
+        required,
+        isLeaf,
+        isExpandable: canExpand,
+        rules
+      })
     }
     for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
       const place = placeOf(catchAll)
       const isMasked = selection !== undefined && !inEnvelope
       this.#needsMask ||= isMasked
-      const inner = isMasked ? { ...place, selection: undefined, loose: true } : place
+      const loose = place.loose || selection?.isNarrowing === true
+      const inner = isMasked ? { ...place, selection: undefined, loose } : place
       const views = this.#viewsOf(catchAll, place, results.granted)
       const { edge, markSet } = this.#member(catchAll, inner, views, stored?.items)
       const { pattern, slot } = catchAll

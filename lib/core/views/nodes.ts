@@ -2,7 +2,7 @@ import { memoize } from '../../util/cache.js'
 import { toList, unique, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { ViewSet } from '../rules/hierarchy.js'
-import { mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
+import { EXPANSION, mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
 import type { Codec } from '../schema/codec.js'
 import {
   isNull,
@@ -56,6 +56,8 @@ export interface FieldNode extends RuledEdge {
   required: boolean
   /** Whether the field contains no object, so that a path cannot continue into it. */
   isLeaf: boolean
+  /** Whether an `expand` may name it. Unless the route always does, it has the rule `EXPANSION`. */
+  isExpandable: boolean
 }
 
 export interface CatchAllNode extends RuledEdge {
@@ -259,6 +261,13 @@ export function edgesAt(node: Node, step: string | number): readonly Edge[] {
   return toList(fieldsByKey(node).get(key))
 }
 
+/** The same for an object key that is given by its wire name. */
+export function edgesNamed(node: Node | undefined, name: string): readonly Edge[] {
+  if (node?.kind !== 'object') return node ? edgesAt(node, name) : []
+  if (!node.reserved.has(name)) return matchingCatchAlls(node.catchAlls, name)
+  return toList(fieldsByName(node).get(name))
+}
+
 /** The given edges, and the edges inside their arrays and unions. Objects are not entered. */
 export function edgesUpToObjects(starts: readonly Edge[]): Edge[] {
   return reach(starts, ({ node }) =>
@@ -277,6 +286,11 @@ export function rulesOf(edge: Edge | RuledEdge): readonly RunTimeRule[] {
 /** Whether a run-time rule or a scoped grant may leave the value out. */
 export function isConditional(edge: Edge): boolean {
   return edge.isUpToGrant === true || rulesOf(edge).some(mayHide)
+}
+
+/** Whether the value is left out unless the client names it. */
+export function isOnRequest(edge: Edge): boolean {
+  return rulesOf(edge).includes(EXPANSION)
 }
 
 /** Whether the value is left out, either always or under a condition. */

@@ -21,7 +21,12 @@ export function signatureOf(root: Node): string {
       : []),
     ...(node.kind === 'object' && node.inLesserEntry ? ['in a lesser entry'] : []),
     ...(node.kind === 'object'
-      ? node.fields.map(({ key, name, required }) => [key, name, required])
+      ? node.fields.map(({ key, name, required, isExpandable }) => [
+          key,
+          name,
+          required,
+          isExpandable
+        ])
       : []),
     ...edgesOf(node).map((edge) => [
       numbers.get(edge.node) ?? describe(edge.node),

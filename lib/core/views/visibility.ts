@@ -124,6 +124,11 @@ export class Visibility {
     return markSetOf(groups)
   }
 
+  /** Whether a field has `expand` in any view. */
+  mayExpand(field: Field): boolean {
+    return this.marksOfMember(field, undefined).marks.some(({ expand }) => expand)
+  }
+
   /** The views that a scope decides in an object: those that it lists, and those of a lost scope. */
   scopedViewsOf(shape: ObjectShape): string[] {
     return [...listedIn(shape), ...this.lostScopeOf(shape)]

@@ -2,8 +2,10 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import {
   applyOperations,
   asSentRecord,
+  bothMasks,
   changedFields,
   checkSize,
+  expandingNamed,
   fieldPathOf,
   NOTHING,
   overlay,
@@ -23,7 +25,12 @@ import {
 import { memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
-import { problemAt, type Problem, type ValidationResult } from '../../util/problems.js'
+import {
+  problemAt,
+  stepsOfPointer,
+  type Problem,
+  type ValidationResult
+} from '../../util/problems.js'
 import { isDictionary, isList } from '../../util/values.js'
 import { stateOf, type PendingBody, type PendingPatch } from '../routes/request-state.js'
 import { JSON_PATCH_TYPE, mediaTypeOf, MERGE_PATCH_TYPE } from '../routes/route-schemas.js'
@@ -111,7 +118,9 @@ export class Merger {
     const { compiled, caller, mask, compilerEncodes } = await this.#asReply(reply, body.schema)
     const run = new Run(request, compilerEncodes)
     run.onlyLoads = pending.patch ? new Set() : loadsOf(compiled)
-    const seen = await see(compiled.tracer(caller), record, run, mask)
+    const { sent, patch } = pending
+    const named = compiled.hasExpansions() ? expandingNamed(sent, patch?.operations) : undefined
+    const seen = await see(compiled.tracer(caller), record, run, bothMasks(mask, named))
     const document = this.#documentFor(request, pending, seen)
     if (!isDictionary(document)) return { value: {}, errors: notAnObject(body) }
 
@@ -218,8 +227,7 @@ async function excusingStored(attempt: Attempt, document: unknown, seen: Seen): 
 function fieldsIn(errors: unknown): string[] {
   return (isList(errors) ? errors : []).map((error) => {
     const { instancePath = '', params } = error as Partial<Problem>
-    const steps = instancePath.split('/').filter(Boolean)
-    const names = steps.map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))
+    const names = stepsOfPointer(instancePath).filter(Boolean)
     const missing = params?.missingProperty
     return fieldPathOf(typeof missing === 'string' ? [...names, missing] : names)
   })

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { declaredKeys, parseSpec } from '../../core/index.js'
+import { declaredKeys, EXPAND_LIMITS, parseExpansion, parseSpec } from '../../core/index.js'
 import { requestHook } from '../../host/hooks.js'
 import type { RequestHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
@@ -7,12 +7,16 @@ import { quote } from '../../util/suggest.js'
 import { isDictionary, isTextOrTexts } from '../../util/values.js'
 import { stateOf, type QueryOptions } from '../routes/request-state.js'
 import { schemaOfPart } from '../routes/route-schemas.js'
-import { FIELDS, VIEW, type Route } from '../routes/route.js'
+import { EXPAND, EXPAND_SPELLINGS, FIELDS, VIEW, type Route } from '../routes/route.js'
 
-const MAX_CLIENT_SPEC_BYTES = 4096
+const FIELDS_LIMITS = { bytes: 4096 }
 
 export function invalidFields(problem: string): Error {
   return new errorCodes.FST_VIEWS_INVALID_QUERY(FIELDS, problem)
+}
+
+export function invalidExpand(problem: string): Error {
+  return new errorCodes.FST_VIEWS_INVALID_QUERY(EXPAND, problem)
 }
 
 /**
@@ -39,13 +43,21 @@ export function queryOptionsOf(route: Route, reply: FastifyReply): QueryOptions 
   return (state.queryOptions = parseQueryOptions(route, reply.request))
 }
 
-function parseQueryOptions({ options, view }: Route, request: FastifyRequest): QueryOptions {
+function parseQueryOptions(
+  { options, view, readsExpand }: Route,
+  request: FastifyRequest
+): QueryOptions {
   const query = isDictionary(request.query) ? request.query : {}
   const parsed: QueryOptions = {}
   const fields = options.fields ? query[FIELDS] : undefined
   if (fields !== undefined) {
     if (!isTextOrTexts(fields)) throw invalidFields('must be text')
-    parsed.fields = parseSpec(fields, MAX_CLIENT_SPEC_BYTES, invalidFields)
+    parsed.fields = parseSpec(fields, FIELDS_LIMITS, invalidFields)
+  }
+  const expand = readsExpand ? EXPAND_SPELLINGS.flatMap((name) => query[name] ?? []) : []
+  if (expand.length > 0) {
+    if (!isTextOrTexts(expand)) throw invalidExpand('must be text')
+    parsed.expand = parseExpansion(expand, EXPAND_LIMITS, invalidExpand)
   }
   if (view.choose.size > 0) {
     const [first] = view.choose.keys()

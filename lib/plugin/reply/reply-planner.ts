@@ -78,7 +78,7 @@ export class ReplyPlanner {
     const source = override?.use ?? route.replyViewSource
     const own = await resolveViews(route.registration, source, request, state)
     const caller = callerOf(route, own, { override, queryOptions })
-    const compiled = route.compile(schema, override?.mixins, route.view.fixedPaths)
+    const compiled = route.compile(schema, override?.mixins, { paths: route.view.fixed.paths })
     const chosen = maskFor(route, request, state, compiled, compiled.tracer(caller).root)
     if (chosen instanceof Error) throw chosen
     const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()

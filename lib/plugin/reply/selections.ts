@@ -3,27 +3,32 @@ import {
   bothMasks,
   Selection,
   selectionFor,
+  unexpandableInView,
   unknownPathInView,
   type CompiledSchema,
   type Mask,
-  type Node
+  type Node,
+  type PathTree
 } from '../../core/index.js'
+import { requestHook } from '../../host/hooks.js'
+import type { RequestHook } from '../../host/route.js'
 import { boundedCache, getOrCreate, identityOf, memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { synchronous } from '../../util/rejections.js'
 import { quote } from '../../util/suggest.js'
-import { isTextOrTexts } from '../../util/values.js'
+import { andThen, isTextOrTexts } from '../../util/values.js'
 import type { PathSource } from '../routes/options.js'
-import type { RequestState } from '../routes/request-state.js'
+import { stateOf, type RequestState } from '../routes/request-state.js'
 import type { Route } from '../routes/route.js'
-import { invalidFields } from './query-options.js'
+import { invalidExpand, invalidFields } from './query-options.js'
+import { resolveCaller } from './reply-view.js'
 
 const SPECS_PER_ROUTE = 512
 const masksOf = memoize(() => boundedCache<{ mask: Mask | undefined }>(SPECS_PER_ROUTE))
 
 /**
- * The part of a view that a request's paths and its `?fields=` select. The result is an error if
- * `?fields=` names a field that the view does not have.
+ * The part of a view that a request's paths, its `?fields=` and its `?expand=` select. The result is
+ * an error if the client names a field that the view does not have.
  */
 export function maskFor(
   route: Route,
@@ -39,11 +44,34 @@ export function maskFor(
       mask = bothMasks(mask, maskOf(route, source, request, compiled))
     }
   }
-  if (!queryOptions?.fields) return mask
+  if (!queryOptions?.fields && !queryOptions?.expand) return mask
 
-  const unknown = unknownPathInView(queryOptions.fields, root, mask)
+  const { fields, expand } = queryOptions
+  const unknown = fields && unknownPathInView(fields, root, mask)
   if (unknown) return invalidFields(`has the unknown field ${quote(unknown.path)}`)
-  return bothMasks(mask, Selection.of(queryOptions.fields))
+  // The client cannot know which of the route's statuses it will get.
+  const refusal = expand && compiled.hasExpansions() ? refusalOf(expand, root, mask) : undefined
+  return refusal ?? bothMasks(mask, Selection.of(fields, expand))
+}
+
+function refusalOf(expand: PathTree, root: Node, mask?: Mask): Error | undefined {
+  const path = unexpandableInView(expand, root, mask)
+  if (path === undefined) return undefined
+  return invalidExpand(`names ${quote(path)}, which is not a field that can be expanded`)
+}
+
+/** The `preHandler` that refuses a bad `?expand=` before a handler can change anything. */
+export function expandGuard(route: Route): RequestHook {
+  const models = route.successes.filter((compiled) => compiled.hasExpansions())
+  return requestHook(({ method }, reply) => {
+    const expand = stateOf(reply).queryOptions?.expand
+    // The handler of a GET may still choose a wider view, so its reply is checked instead.
+    if (!expand || method === 'GET' || method === 'HEAD') return undefined
+    return andThen(resolveCaller(route, reply, false), (caller) => {
+      const refusals = models.map((it) => refusalOf(expand, it.serializer(caller).root))
+      if (refusals[0] && refusals.every(Boolean)) throw refusals[0]
+    })
+  })
 }
 
 function maskOf(

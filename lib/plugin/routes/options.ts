@@ -2,7 +2,14 @@ import { validateHeaderName } from 'node:http'
 import type { FastifyRequest } from 'fastify'
 import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { SharedOptions } from '../../../types/plugin.js'
-import { checks, ENGINE, type Engine, type Hierarchy, type ViewSet } from '../../core/index.js'
+import {
+  checks,
+  ENGINE,
+  type Engine,
+  type FixedSelection,
+  type Hierarchy,
+  type ViewSet
+} from '../../core/index.js'
 import { errorCodes, fatalWarningsFor, locateErrors, WARNING_CODES } from '../../util/errors.js'
 import { checkOptions, mustBe, oneOf, orFunction } from '../../util/options.js'
 import { quote } from '../../util/suggest.js'
@@ -30,8 +37,8 @@ export interface RouteView {
   choose: ReadonlyMap<string, ViewSet>
   write: ViewSource | undefined
   paths: PathSource | undefined
-  /** The same as `paths`, unless that is a function. */
-  fixedPaths: PathSpec | undefined
+  /** The route's `expand`, and its `paths` unless that is a function. */
+  fixed: FixedSelection
   raw: boolean
   /** Returns the stored record that the body will change. */
   stored: Resolve | undefined
@@ -110,6 +117,7 @@ export const ROUTE = {
   ...SHARED,
   ...REPLY,
   choose: viewList,
+  expand: checks.paths,
   write: viewSource,
   raw: checks.boolean,
   stored: checks.function,
@@ -117,7 +125,7 @@ export const ROUTE = {
   merge: checks.boolean,
   allow: (codes: unknown) => toList(codes).map(warningCode).find(Boolean)
 }
-const REPLY_SHAPING_KEYS = ['add', 'choose', 'paths', 'fields', 'envelope', 'formats']
+const REPLY_SHAPING_KEYS = ['add', 'choose', 'paths', 'expand', 'fields', 'envelope', 'formats']
 
 function sharedOf(options: Dictionary): SharedOptions {
   return Object.fromEntries(
@@ -181,7 +189,10 @@ export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
     choose,
     write: sourceOf(options.write, hierarchy, '"write"'),
     paths,
-    fixedPaths: typeof paths === 'function' ? undefined : paths,
+    fixed: {
+      paths: typeof paths === 'function' ? undefined : paths,
+      expand: options.expand as PathSpec | undefined
+    },
     raw: options.raw === true,
     stored: options.stored as Resolve | undefined,
     partial: options.partial === true,

@@ -1,15 +1,16 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import type { BodyFilter, Operation, ParsedSpec, ViewSet } from '../../core/index.js'
+import type { BodyFilter, Operation, ParsedSpec, PathTree, ViewSet } from '../../core/index.js'
 import { ReplyState, STATE } from '../../host/reply-class.js'
 import type { ValidationResult } from '../../util/problems.js'
 import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
 import type { PluginOptions, ReplyOverride, ViewSource } from './options.js'
 import type { ParameterPart } from './route-schemas.js'
 
-/** What the client asked for with `?fields=`, `?view=` or a format's parameter. */
+/** What the client asked for with `?fields=`, `?expand=`, `?view=` or a format's parameter. */
 export interface QueryOptions {
   fields?: ParsedSpec
+  expand?: PathTree
   choice?: ViewSet
   format?: { format: Format; argument: string }
 }

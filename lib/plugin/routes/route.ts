@@ -1,9 +1,10 @@
 import type { FastifyInstance, FastifySchema } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import type { Mixin, PathSpec } from '../../../types/options.js'
+import type { Mixin } from '../../../types/options.js'
 import type { Envelope, SharedOptions } from '../../../types/plugin.js'
 import {
   asPayload,
+  checkExpansion,
   hasScope,
   keepsRules,
   selectionFor,
@@ -12,6 +13,7 @@ import {
   type CompileOptions,
   type Edge,
   type Field,
+  type FixedSelection,
   type Hierarchy,
   type SchemaReader,
   type ViewSet
@@ -45,6 +47,9 @@ import {
 
 export const FIELDS = 'fields'
 export const VIEW = 'view'
+export const EXPAND = 'expand'
+/** Many clients send a list under its name with brackets. */
+export const EXPAND_SPELLINGS = [EXPAND, `${EXPAND}[]`]
 
 const DEFAULT_VARY = ['Authorization', 'Cookie']
 /** Used for a reply whose schema is missing, or cannot be read. */
@@ -108,6 +113,8 @@ export class Route {
   readonly vary: string
   /** The query parameters with which a client shapes the reply. */
   readonly queryParameters: readonly string[]
+  /** Whether a reply has a field with `expand`. Any other route leaves `?expand=` to the application. */
+  readonly readsExpand: boolean
   /** The formats other than JSON that a client can ask for with `Accept`, by media type. */
   readonly formats = new Map<string, Format>()
   readonly responses: readonly ResponseSchema[]
@@ -176,8 +183,8 @@ export class Route {
     this.parameters = parametersOf(site.schema).flatMap(
       (input) => inPart(input.part, () => compileParameters(engine, input, settings)) ?? []
     )
-    this.queryParameters =
-      this.responses.length > 0 || view.raw ? queryParametersOf(options, view) : []
+    this.readsExpand = this.successes.some((compiled) => compiled.hasExpansions())
+    this.queryParameters = this.responses.length > 0 || view.raw ? queryParametersOf(this) : []
     this.isGuarded = this.responses.some((response) => response.isGuarded)
     locateErrors(this.name, () => {
       this.#check(given !== undefined)
@@ -255,9 +262,9 @@ export class Route {
   }
 
   /** Compiles any model with the route's options and shared schemas. */
-  compile(schema: unknown, extra: readonly Mixin[] = [], paths?: PathSpec): CompiledSchema {
+  compile(schema: unknown, extra: readonly Mixin[] = [], fixed?: FixedSelection): CompiledSchema {
     const mixins = [...this.#compileOptions.mixins, ...extra]
-    return this.registration.engine.compile(schema, { ...this.#compileOptions, mixins, paths })
+    return this.registration.engine.compile(schema, { ...this.#compileOptions, mixins, ...fixed })
   }
 
   #findResponses(status: number): readonly ResponseSchema[] {
@@ -307,12 +314,12 @@ export class Route {
   /** Compiles a success's model, with the route's envelope and fixed paths. */
   #compileSuccess(schema: unknown, mixins?: readonly Mixin[]): CompiledSchema {
     const { envelope } = this.options
-    if (!envelope) return this.compile(schema, mixins, this.view.fixedPaths)
+    if (!envelope) return this.compile(schema, mixins, this.view.fixed)
     const wrap = (): unknown =>
       envelope.schema(asPayload(this.site.reader.toJsonSchema(schema)) as never)
     const bySchema = getOrCreate(this.registration.enveloped, envelope, () => new WeakMap())
     const wrapped: unknown = isDictionary(schema) ? getOrCreate(bySchema, schema, wrap) : wrap()
-    return this.compile(wrapped, mixins, this.view.fixedPaths)
+    return this.compile(wrapped, mixins, this.view.fixed)
   }
 
   get successResponses(): ResponseSchema[] {
@@ -350,7 +357,9 @@ export class Route {
     if (!this.bodyViewSource && bodies.some(needsView)) {
       throw new errorCodes.FST_VIEWS_NO_WRITE_VIEW()
     }
-    if (view.fixedPaths !== undefined) selectionFor(view.fixedPaths, this.successes)
+    const { paths, expand } = view.fixed
+    if (paths !== undefined) selectionFor(paths, this.successes)
+    if (expand !== undefined) checkExpansion(expand, this.successes)
     const models = [
       ...responses.map(({ success }) => success),
       ...[...bodies, ...this.parameters].map(({ compiled }) => compiled)
@@ -370,9 +379,11 @@ export class Route {
   }
 }
 
-function queryParametersOf({ fields, formats = [] }: SharedOptions, view: RouteView): string[] {
+function queryParametersOf({ options, view, readsExpand }: Route): string[] {
+  const { fields, formats = [] } = options
   return [
     ...(fields ? [FIELDS] : []),
+    ...(readsExpand ? EXPAND_SPELLINGS : []),
     ...(view.choose.size > 0 ? [VIEW] : []),
     ...formats.flatMap(({ query }) => query?.name ?? [])
   ]
