@@ -121,6 +121,14 @@ export interface RouteViewOptions<Name extends string = string> extends SharedOp
    */
   merge?: boolean
   /**
+   * The body is a query, so the rules for parameters hold for it. A field that the caller may not read
+   * is a 400, as an unknown one is, and nothing is stripped. `views.keyOf` may stand in it.
+   *
+   * @example
+   * app.post('/search', { view: { filter: true }, schema: { body: Type.Partial(User) } }, search)
+   */
+  filter?: boolean
+  /**
    * The codes of the start-up warnings that this route is not given.
    *
    * @example

@@ -19,8 +19,10 @@ export interface FieldReport {
 export interface PartReport {
   /** Such as `'response 200'`, `'body application/json'`, `'querystring'`, `'params'` or `'headers'`. */
   name: string
-  /** It is `'read'` for parameters too, since a caller may use those that it may read. */
+  /** It is `'read'` for parameters and for a filter too, since a caller may use those that it may read. */
   direction: 'read' | 'write'
+  /** Present on a body that is a query. */
+  filter?: true
   /** Present on a body of which no field is required and none gets a default. */
   partial?: true
   /** Present on a body that is merged into the stored record. */

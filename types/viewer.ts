@@ -15,12 +15,21 @@ export interface Viewer {
   readonly views: readonly string[]
   /**
    * Whether the stored value at this dotted path, by names in code, is sent for every object. It is
-   * false for an unknown path, so a client's text can be passed in.
+   * false for an unknown path.
    *
    * @example
-   * if (!viewer.canRead(User, request.query.filterBy)) return reply.code(400).send()
+   * const showSalaries = viewer.canRead(User, 'salary')
    */
   readonly canRead: (model: object, path: string) => boolean
+  /**
+   * Takes a dotted path in wire names, as a client types it. It gives the path in code if `canRead`
+   * holds for it, and else `undefined`.
+   *
+   * @example
+   * const path = viewer.pathOf(User, request.query.groupBy)
+   * if (path === undefined) return reply.code(400).send()
+   */
+  readonly pathOf: (model: object, text: string) => string | undefined
   /**
    * Whether a body may set the value at this dotted path, by names in code. It is false for an
    * unknown path.

@@ -5,6 +5,7 @@ import {
   listOf,
   type Change,
   type RouteViews,
+  type TableKind,
   type Views,
   type ViewSet
 } from '../core/index.js'
@@ -174,20 +175,29 @@ function compareRoutes(before: LockedRoute | undefined, after: LockedRoute): Cha
   return [...settings, ...parts.flatMap((part) => partChanges(part, before, after))]
 }
 
+function kindIn({ settings }: LockedRoute, part: string): TableKind {
+  const kind = kindOfPart(part)
+  return kind === 'body' && settings.filter ? 'parameters' : kind
+}
+
 function partChanges(
   part: string,
   before: LockedRoute | undefined,
   after: LockedRoute
 ): readonly Change[] {
-  const kind = kindOfPart(part)
+  const kind = kindIn(after, part)
   const [was, is] = [before?.tables.get(part), after.tables.get(part)]
+  // Rules for writing and rules for filtering cannot be compared, so the table counts as new.
+  if (before && was && is && kindIn(before, part) !== kind)
+    return partChanges(part, undefined, after)
   if (!is) {
     const text = `${part} is no longer declared, so another schema or none applies in its place`
     return [kind === 'reply' ? change('unknown', text) : unrestricted(part)]
   }
   const isNew = before !== undefined && was === undefined
   const hadBody = (): boolean => [...(before?.tables.keys() ?? [])].map(kindOfPart).includes('body')
-  if (isNew && kind !== 'reply' && !(kind === 'body' && hadBody())) return [restricted(part)]
+  if (isNew && kind !== 'reply' && !(kindOfPart(part) === 'body' && hadBody()))
+    return [restricted(part)]
   const viewsOf = ({ registration, settings }: LockedRoute): RouteViews =>
     registration.viewsFor(settings, kind)
   const changes = compareTables(kind, [was, is], [viewsOf(before ?? after), viewsOf(after)])
@@ -260,6 +270,10 @@ function settingChange(
               'its body is no longer merged, so it can erase what the caller cannot write'
             )
           ]
+    case 'filter':
+      return isSet
+        ? [change('unknown', 'its body is now a filter, so the rules for reading apply to it')]
+        : [change('wider', 'its body is no longer a filter, so the rules for writing apply to it')]
     case 'onForbidden':
       return isSet
         ? [change('narrower', 'a body with a forbidden field is now refused')]

@@ -43,6 +43,7 @@ export interface RouteSettings {
   rawBody?: true
   partial?: true
   merge?: true
+  filter?: true
   onForbidden?: 'reject'
 }
 
@@ -60,7 +61,7 @@ export function settingsOfRegistration(registration: Registration): Registration
 
 export function settingsOfRoute(route: Route): RouteSettings {
   const { view, hierarchy, registration, options } = route
-  const hasBody = route.bodies.length > 0
+  const writes = route.bodies.length > 0 && !view.filter
   const ownSource = (
     source: ViewSource | undefined,
     usual: unknown
@@ -86,14 +87,17 @@ export function settingsOfRoute(route: Route): RouteSettings {
     ...(takesOtherBodies(route) && { rawBody: true }),
     ...(view.partial && { partial: true }),
     ...(view.merge && { merge: true }),
-    ...(hasBody && options.onForbidden === 'reject' && { onForbidden: 'reject' })
+    ...(view.filter && { filter: true }),
+    ...(writes && options.onForbidden === 'reject' && { onForbidden: 'reject' })
   }
 }
 
 /** A media type without a schema is refused only on a route with a body that hides something. */
 function takesOtherBodies({ bodies, foreignBodies, view }: Route): boolean {
   const listsTypes = [...bodies, ...foreignBodies].some(({ mediaType }) => mediaType !== undefined)
-  return listsTypes && !view.merge && !bodies.some(({ compiled }) => compiled.isGuarded)
+  return (
+    listsTypes && !view.merge && !view.filter && !bodies.some(({ compiled }) => compiled.isGuarded)
+  )
 }
 
 function lockResolver(resolver: unknown, hierarchy: Hierarchy): LockedResolver {

@@ -72,7 +72,7 @@ function entriesOfRoute(name: string, route: Route, registration: number): [stri
 }
 
 function tablesOf(route: Route): NamedTable[] {
-  const { partial, merge, stored } = route.view
+  const { partial, merge, stored, filter } = route.view
   const replies = route.responses.flatMap(({ status, mediaType, success, bare }) => {
     const part = nameOfPart(`response ${status}`, mediaType)
     // The envelope and the fixed paths apply only to a success.
@@ -87,7 +87,8 @@ function tablesOf(route: Route): NamedTable[] {
     ({ mediaType, compiled }): NamedTable => [
       nameOfPart('body', mediaType),
       describeTable(compiled, {
-        kind: 'body',
+        kind: filter ? 'parameters' : 'body',
+        isFilter: filter,
         partial: partial || merge,
         hasStored: stored !== undefined
       })

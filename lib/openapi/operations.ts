@@ -70,7 +70,7 @@ export function fillOperation(operation: Dictionary, context: Context): void {
   let parameters = toList(operation.parameters).filter(isDictionary)
   for (const body of route.bodies) {
     const holder = isSwagger2 ? parameters.find((it) => it.in === 'body') : operation.requestBody
-    const edgeFor = (): Edge => route.bodyFor(body, held, context.grantable)
+    const edgeFor = (caller: Caller): Edge => route.bodyFor(body, caller, context.grantable)
     const content = contentOf(body.compiled, 'request', edgeFor, context)
     if (isDictionary(holder)) fillBody(holder, body, content, components.version)
     else if (isSwagger2) parameters.push(...formParameters(components.definitionOf(content.schema)))
@@ -101,7 +101,7 @@ function addPatchTypes({ requestBody }: Dictionary, context: Context): void {
       ...useOf(body.compiled, 'request', route.writerOf(held), context),
       isMergePatch: true
     }
-    const { node } = route.bodyFor(body, held, grantable, true)
+    const { node } = route.bodyFor(body, route.writerOf(held), grantable, true)
     table[MERGE_PATCH_TYPE] = { schema: components.schemaOf({ node, annotations: {} }, use) }
   }
   if (patchedBy(JSON_PATCH_TYPE, route.bodies)) {
@@ -187,7 +187,7 @@ function contentOf(
   context: Context
 ): Content {
   const { route, held, components } = context
-  const callers = direction === 'response' ? route.readersOf(held) : [route.writerOf(held)]
+  const callers = direction === 'response' ? route.readersOf(held) : route.sendersOf(held)
   const edges = callers
     .map(edgeFor)
     .map((edge) => (edge.node.kind === 'hidden' ? { ...edge, annotations: {} } : edge))

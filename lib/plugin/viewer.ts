@@ -7,8 +7,10 @@ import {
   checkExpansion,
   checks,
   GrantResults,
+  keysForNames,
   keysOfPath,
   makeReader,
+  pathOfKeys,
   sourcePathsWithin,
   viewOfRecord,
   Writer,
@@ -25,7 +27,6 @@ import { isDictionary, isThenable } from '../util/values.js'
 import { registrationOf, routeOf, type Application } from './application.js'
 import { addVary } from './reply/negotiation.js'
 import { queryOptionsOf } from './reply/query-options.js'
-import { callerOf } from './reply/reply-view.js'
 import { maskFor } from './reply/selections.js'
 import type { ViewSource } from './routes/options.js'
 import { RequestState, resolveViews, stateOf } from './routes/request-state.js'
@@ -75,16 +76,20 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
   const source = override?.use ?? route.replyViewSource
   const own = await viewsFrom(source)
   const writing = route.bodyViewSource === source ? own : await viewsFrom(route.bodyViewSource)
-  const reader = callerOf(route, own, { override, queryOptions })
+  const reader = route.readerFrom(own, { override, queryOptions })
   const writer = route.callerFrom(route.ownBodySource, writing)
   const onForbidden = route.options.onForbidden ?? 'strip'
 
   const forReply = (model: object): CompiledSchema => route.compile(model, override?.mixins)
   const forBody = (model: object): CompiledSchema =>
     route.compile(route.site.reader.toJsonSchema(model, 'request'))
+  const stepsOf = (path: unknown): string[] | undefined => {
+    const steps = typeof path === 'string' ? keysOfPath(path) : undefined
+    return steps && steps.length <= route.maxDepth ? steps : undefined
+  }
   const allows = (root: Node, path: unknown): boolean => {
-    const keys = typeof path === 'string' ? keysOfPath(path) : []
-    return keys.length > 0 && keys.length <= route.maxDepth && allowsPath(root, keys)
+    const keys = stepsOf(path)
+    return keys !== undefined && allowsPath(root, keys)
   }
 
   const of = async (model: object, record: unknown): Promise<RecordViewer> => {
@@ -112,6 +117,12 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
     views: Object.freeze([...reader.held.names]),
     canRead: (model, path) => allows(forReply(model).query(reader), path),
     canWrite: (model, path) => allows(forBody(model).filter(writer).root, path),
+    pathOf(model, text) {
+      const root = forReply(model).query(reader)
+      const names = stepsOf(text)
+      const keys = names && keysForNames(root, names)
+      return keys && allowsPath(root, keys) ? pathOfKeys(keys) : undefined
+    },
     writer(model, options = {}) {
       checkOptions('viewer.writer', options, { expand: checks.paths })
       const { expand } = options

@@ -29,7 +29,7 @@ function rowsOf(route: RouteReport, part: PartReport): string[][] {
     ...route.views.map((view) => cellOf(field, part, view)),
     ...(hasNotes ? [noteOf(field)] : [])
   ])
-  const options = (['partial', 'merge'] as const).filter((option) => part[option])
+  const options = (['filter', 'partial', 'merge'] as const).filter((option) => part[option])
   const title = options.length > 0 ? `${part.name} (${options.join(', ')})` : part.name
   const header = [title, ...route.views, ...(hasNotes ? ['note'] : [])]
   return [header, ...rows].map((row) => row.map(printable))

@@ -61,10 +61,15 @@ function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
   })
   const bodies = route.bodies.map((body): PartReport => ({
     name: nameOfPart('body', body.mediaType),
-    direction: 'write',
+    direction: view.filter ? 'read' : 'write',
+    ...(view.filter && { filter: true }),
     ...(view.partial && { partial: true }),
     ...(view.merge && { merge: true }),
-    fields: fieldsOf(columns, (held) => [exposuresOf(route.bodyFor(body, held).node)])
+    fields: fieldsOf(columns, (held) =>
+      route
+        .sendersOf(held)
+        .map((caller) => exposuresOf(route.bodyFor(body, caller).node, view.filter))
+    )
   }))
   const records = route.unsentRecords.map(({ mediaType, schema }): PartReport => {
     const exposuresFor = (caller: Caller): Map<string, Exposure> =>

@@ -44,9 +44,11 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
     const model =
       compiled?.model ??
       (reader.mentions(input, undefined, keys) ? reader.tryToParse(input, hierarchy) : undefined)
+    const visibility = compiled?.visibility ?? plain
     return (model?.objects ?? [])
       .flatMap(({ fields }) => fields)
-      .filter((field) => keys.has(field.key) && !hasOwnRule(compiled?.visibility ?? plain)(field))
+      .filter((field) => keys.has(field.key) && !hasOwnRule(visibility)(field))
+      .filter((field) => visibility.allowsUnmarked(field, false))
   }
 
   const isHiddenFrom = (held: ViewSet, ruled: RuledField): boolean =>
@@ -107,7 +109,8 @@ function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, RuledF
   const all = guarded.flatMap(({ model, visibility }) =>
     model.objects.flatMap(({ fields }) => fields.map((field) => ({ field, visibility })))
   )
-  const mayBeHidden = (one: RuledField): boolean => mayHaveMarks(one.field) || hasMixinRule(one)
+  const mayBeHidden = (one: RuledField): boolean =>
+    mayHaveMarks(one.field) || hasMixinRule(one) || !one.visibility.allowsUnmarked(one.field, false)
   const byName = new Map<string, RuledField[]>()
   for (const ruled of all.filter(mayBeHidden)) {
     const { field, visibility } = ruled
@@ -128,7 +131,8 @@ function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, RuledF
 /** A computed field is not hidden: a parameter with its name rarely refers to the stored value. */
 function isHidden({ field, visibility }: RuledField, caller: Caller): boolean {
   const markSet = visibility.marksOfMember(field, caller.held)
-  if (!visibility.allows(markSet, 'response', caller, true)) return true
+  const allowsUnmarked = visibility.allowsUnmarked(field, false)
+  if (!visibility.allows(markSet, 'response', caller, allowsUnmarked)) return true
   return runTimeRulesOf(markSet.marks).some(mayHide)
 }
 

@@ -25,7 +25,7 @@ import { keyOfFields, narrow, type NarrowOptions } from '../views/narrow.js'
 import type { Counterpart, Edge, Node } from '../views/nodes.js'
 import { signatureOf } from '../views/signature.js'
 import { unknownPathInModel } from '../views/unknown-paths.js'
-import type { Visibility } from '../views/visibility.js'
+import { FilterVisibility, type Visibility } from '../views/visibility.js'
 
 const CALLERS_PER_MODEL = 256
 const SERVER_SPEC_LIMITS = { bytes: 65536 }
@@ -106,7 +106,8 @@ export class CompiledSchema {
     this.#shared('body', root, () => {
       const fields = this.model.objects.flatMap((shape) => shape.fields)
       const names = new Set(fields.flatMap(this.visibility.namesOf))
-      return new BodyFilter(root, names, this.#settings.maxDepth)
+      const isQuery = this.visibility instanceof FilterVisibility
+      return new BodyFilter(root, names, this.#settings.maxDepth, isQuery)
     })
   )
 

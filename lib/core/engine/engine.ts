@@ -11,11 +11,17 @@ import { extendRecursiveScopes } from '../schema/recursive-scopes.js'
 import { References } from '../schema/references.js'
 import type { SchemaReader } from '../schema/schema-reader.js'
 import { parseMixin, type ParsedMixin } from '../views/mixins.js'
-import { ParameterVisibility, Visibility, type Unmarked } from '../views/visibility.js'
+import {
+  FilterVisibility,
+  ParameterVisibility,
+  Visibility,
+  type Unmarked
+} from '../views/visibility.js'
 import { CompiledSchema, type Settings } from './compiled-schema.js'
 
 const SETTINGS_PER_MODEL = 256
 const PARSES_PER_SCHEMA = 16
+const QUERY_RULES = { parameters: ParameterVisibility, filter: FilterVisibility }
 
 /** The key of the engine on the result of `defineViews`. The ESM and CommonJS builds share it. */
 export const ENGINE = Symbol.for('fastify-json-views.engine')
@@ -26,8 +32,8 @@ export interface CompileOptions extends Settings {
   naming?: Naming | undefined
   /** Whether a `$ref` that cannot be resolved is left to the validator. */
   allowsUnknownReferences?: boolean
-  /** Whether the schema describes a querystring, params or headers. */
-  isForParameters?: boolean
+  /** Set if the schema describes a querystring, params or headers, or a body with `filter`. */
+  query?: keyof typeof QUERY_RULES | undefined
 }
 
 /** A parsed schema. It can be reused only where its references resolve to the same documents. */
@@ -54,14 +60,14 @@ export class Engine {
   /** Parses and checks a schema, so that it can be narrowed for any view. */
   compile(schema: unknown, options: CompileOptions): CompiledSchema {
     const { reader, mixins, naming, formatDate, maxDepth, rounding, grantable } = options
-    const { paths, expand, allowsUnknownReferences, isForParameters } = options
+    const { paths, expand, allowsUnknownReferences, query } = options
     const { model, compiled } = this.#parse(schema, reader, allowsUnknownReferences)
     const lists = JSON.stringify([paths, expand, grantable])
-    const parts = [naming, lists, formatDate, maxDepth, rounding, isForParameters, ...mixins]
+    const parts = [naming, lists, formatDate, maxDepth, rounding, query, ...mixins]
     return getOrCreate(compiled, cacheKey(parts), () => {
       const parsed = mixins.map((mixin) => this.parsedMixinOf(mixin, reader))
       const usual = new Visibility(this.hierarchy, parsed, this.unmarked, naming)
-      const visibility = isForParameters ? new ParameterVisibility(usual) : usual
+      const visibility = query ? new QUERY_RULES[query](usual, naming) : usual
       const settings = { paths, expand, formatDate, maxDepth, rounding, grantable }
       return new CompiledSchema(model, visibility, settings)
     })

@@ -37,7 +37,10 @@ export type Parse = (input: unknown, run?: FilterRun) => Promise<ValidationResul
 export interface Parser {
   /** A validator for the whole schema, for a route that has no compiler for this library. */
   validatorFor(schema: unknown): Validator
-  /** Parses what a view may write, with names in code. The root's `parsed` fields are skipped. */
+  /**
+   * Parses what a view may send, with names in code. With `parsed`, the rules for parameters hold,
+   * and those fields of the root are skipped.
+   */
   forView(schema: unknown, root: Node, parsed?: readonly string[]): Parse
   /**
    * Parses parameters before the view is known. Only the `openNames` can fail, and any other

@@ -1,4 +1,5 @@
 import type { OnForbidden } from '../../../types/options.js'
+import { Memo } from '../../util/cache.js'
 import { isTooDeep, nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
@@ -6,6 +7,7 @@ import type { Problem } from '../../util/problems.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { nullableInner, reachable, restricts, type Node } from '../views/nodes.js'
 import { FilterRun, type FilterRunOptions, type FilterSetup } from './filter-run.js'
+import { findRefusal, withKeysInCode } from './parameters.js'
 import type { Stored } from './stored.js'
 
 /** A filtered input, and the run that recorded what was dropped from it. */
@@ -23,8 +25,8 @@ export class BodyFilter {
   readonly #needsFinish: boolean
   readonly #setup: FilterSetup
 
-  constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number) {
-    this.#setup = { intersections: new BranchIntersections(), declaredNames, maxDepth }
+  constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number, isQuery: boolean) {
+    this.#setup = { intersections: new BranchIntersections(), declaredNames, maxDepth, isQuery }
     this.root = root
     this.keepsEveryField = !restricts(root)
     const nodes = reachable(root)
@@ -32,6 +34,7 @@ export class BodyFilter {
     this.#hasInheritedNames = [...declaredNames].some((name) => name in Object.prototype)
     this.#needsFinish =
       this.#hasInheritedNames ||
+      (isQuery && !this.keepsEveryField) ||
       fields.some(({ key, name }) => key !== name) ||
       // A validator's coercions could move a value into a branch that forbids more.
       nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
@@ -44,8 +47,17 @@ export class BodyFilter {
 
   /** Renames the keys of a filtered, and perhaps validated, value to their names in code. */
   finish(value: unknown, earlier: FilterRun): unknown {
-    const renamed = this.#needsFinish ? this.#rename(value, { earlier }) : value
+    const checked = this.#setup.isQuery ? this.#withKeysInCode(value, earlier) : value
+    const renamed = this.#needsFinish ? this.#rename(checked, { earlier }) : checked
     return hasParts(renamed) ? withOwnFields(renamed) : renamed
+  }
+
+  /** Checks a query again, as coercion can make a hidden variant, and translates its `views.keyOf`. */
+  #withKeysInCode(value: unknown, run: FilterRun): unknown {
+    const { maxDepth } = this.#setup
+    const refusal = findRefusal(value, this.root, [], maxDepth, new Memo())
+    if (refusal) run.noteInvalid(refusal)
+    return withKeysInCode(value, this.root, maxDepth)
   }
 
   /** The writable part of `input`, with names in code. A dropped array item leaves a gap. */

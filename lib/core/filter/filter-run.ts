@@ -26,6 +26,7 @@ import {
   type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
+import { hiddenDefaultsOf } from './parameters.js'
 import type { Stored } from './stored.js'
 
 /** What all the runs of one filter share. */
@@ -34,6 +35,8 @@ export interface FilterSetup {
   /** The wire names of all fields of the model, in any view. */
   declaredNames: ReadonlySet<string>
   maxDepth: number
+  /** Whether the input is a body with `filter`, for which the rules of parameters hold. */
+  isQuery: boolean
 }
 
 export interface FilterRunOptions {
@@ -136,6 +139,11 @@ export class FilterRun {
     return shapes
   }
 
+  /** Records a problem that was found in the filtered value afterwards. */
+  noteInvalid(problem: Problem): void {
+    ;(this.#invalidValues ??= new ProblemList()).add(problem)
+  }
+
   noteBranches(value: unknown, node: UnionNode, ids: readonly number[]): void {
     if (!isObject(value)) return
     // The renamed copy may be validated next, and the validator is only given the first run.
@@ -225,7 +233,7 @@ export class FilterRun {
 
   /** Copies each key for which one of `nodes` has a field or a catch-all. */
   #keys(value: Dictionary, names: readonly string[], nodes: readonly ObjectNode[]): Dictionary {
-    const { intersections, declaredNames } = this.#setup
+    const { intersections, declaredNames, isQuery } = this.#setup
     const { renames, isBare } = this.#options
     const result = (isBare ? Object.create(null) : {}) as Dictionary
     for (const name of names) {
@@ -241,6 +249,10 @@ export class FilterRun {
         this.#refuse(declaredNames.has(name))
         this.#path.pop()
       }
+    }
+    if (!isQuery || !renames) return result
+    for (const [key, fallback] of nodes.flatMap(hiddenDefaultsOf)) {
+      if (!Object.hasOwn(result, key)) setOwn(result, key, copyData(fallback))
     }
     return result
   }
@@ -284,6 +296,9 @@ export class FilterRun {
     if (isScalar && node.branches.every((branch) => branch.node.kind !== 'hidden')) return value
 
     let ids = this.#choose(value, node)
+    // A query with a hidden variant is refused in the same words as one with no variant at all.
+    const isHidden = (id: number): boolean => elementAt(node.branches, id).node.kind === 'hidden'
+    if (this.#setup.isQuery && ids.some(isHidden)) ids = []
     if (ids.length === 0 && this.#options.keepsInvalid) ids = [...node.branches.keys()]
     if (ids.length === 0) {
       const rest = this.#invalid(value, 'anyOf', 'must match a schema in anyOf')

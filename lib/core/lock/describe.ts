@@ -4,11 +4,11 @@ import type { CompiledSchema } from '../engine/compiled-schema.js'
 import {
   childShapes,
   hasInside,
+  hasKeyOf,
   isNull,
   isRecord,
   isScalar,
   reachableShapes,
-  shapesUpToObjects,
   type CatchAll,
   type Field,
   type Model,
@@ -44,6 +44,8 @@ export interface TableOptions {
   hasStored?: boolean
   /** Whether the parameters are headers, whose names have no case. */
   isHeaders?: boolean
+  /** Whether the parameters are a body with `filter`, which refuses every undeclared key. */
+  isFilter?: boolean
 }
 
 /** The patterns of `Type.Record(Type.String(), …)`, which stand for every key. */
@@ -107,6 +109,7 @@ class Description {
     const place = isPayload ? { ...outer, inEnvelope: false } : outer
     const { kind, selection } = place
     addFacts(line, shape, kind)
+    if (this.#options.isFilter && kind !== 'keys' && shape.kind === 'object') line.closed = true
     if (shape.kind === 'never') return
     if (shape.kind === 'scalar') {
       if (shape.keysOf && kind === 'parameters') this.#keys(path, line, shape.keysOf, place)
@@ -287,8 +290,4 @@ class Description {
 
 function hasContents(shape: Shape): boolean {
   return !isScalar(shape) || hasKeyOf(shape)
-}
-
-function hasKeyOf(shape: Shape): boolean {
-  return shapesUpToObjects([shape]).some((leaf) => leaf.kind === 'scalar' && leaf.keysOf)
 }

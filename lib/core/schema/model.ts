@@ -279,3 +279,8 @@ export function declaredFields(shape: Shape): Field[] {
 export function declaredKeys(shape: Shape): string[] {
   return declaredFields(shape).map(({ key }) => key)
 }
+
+/** Whether a value is a `views.keyOf`, or a list or a union with one. */
+export function hasKeyOf(shape: Shape): boolean {
+  return shapesUpToObjects([shape]).some((leaf) => leaf.kind === 'scalar' && leaf.keysOf)
+}

@@ -1,15 +1,19 @@
+import { unique } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import { isNull, isScalar, type ScalarShape } from '../schema/model.js'
 import {
   edgesAt,
+  edgesNamed,
   edgesOf,
   edgesUpToObjects,
+  fieldsByName,
   HIDDEN,
   isSentAsStored,
   objectsOf,
   restricts,
   type Edge,
-  type Node
+  type Node,
+  type ObjectNode
 } from './nodes.js'
 import { variantsOf } from './variants.js'
 
@@ -40,6 +44,27 @@ export function allowsPath(root: Node, keys: readonly string[]): boolean {
     reached = found.flat()
   }
   return isWhole(reached)
+}
+
+/**
+ * The names in code for a path in wire names. The result is undefined if a name is only one in code,
+ * or if the branches of a union have different fields under it.
+ */
+export function keysForNames(root: Node, names: readonly string[]): string[] | undefined {
+  let reached: readonly Edge[] = [{ node: root, annotations: {} }]
+  const keys: string[] = []
+  for (const name of names) {
+    const objects = edgesUpToObjects(reached).flatMap(({ node }) =>
+      node.kind === 'object' ? variantsOf(node) : []
+    )
+    const keyIn = (object: ObjectNode): string | undefined =>
+      object.reserved.has(name) ? fieldsByName(object).get(name)?.key : name
+    const [key, ...others] = objects.length > 0 ? unique(objects.map(keyIn)) : [name]
+    if (key === undefined || others.length > 0) return undefined
+    keys.push(key)
+    reached = objects.flatMap((object) => edgesNamed(object, name))
+  }
+  return keys
 }
 
 /** A path continues through arrays and unions, and ignores a null branch. */

@@ -37,7 +37,7 @@ export function checkModel(model: Model, visibility: Visibility): void {
     visited.add(shape)
     if (shape.kind === 'scalar' && shape.keysOf && !(visibility instanceof ParameterVisibility)) {
       const problem =
-        'views.keyOf is only for a querystring, params and headers. Elsewhere, check the name with viewer.canRead'
+        'views.keyOf is only for a querystring, params, headers and a body with view.filter. Elsewhere, check the name with viewer.pathOf'
       throw invalidRule(slot.path, problem)
     }
     if (shape.bypassed.length > 0) checkBypassed(slot, visibility)

@@ -6,6 +6,7 @@ import { EXPANSION, isExpandable, runTimeRulesOf, type RunTimeRule } from '../ru
 import type { Direction } from '../schema/library.js'
 import {
   hasInside,
+  hasKeyOf,
   isRecord,
   type AnyShape,
   type ArrayShape,
@@ -45,6 +46,7 @@ import {
 import { keyOf, type Place } from './place.js'
 import { listedIn } from './scopes.js'
 import {
+  FilterVisibility,
   isStored,
   ParameterVisibility,
   transparentSlots,
@@ -197,7 +199,7 @@ class Narrowing {
   /** Narrows a slot whose marks have already allowed it. */
   #edge(slot: Slot, place: Place): Edge {
     const { shape } = slot
-    const annotations = place.partial ? copyOf(slot.annotations, ['default']) : slot.annotations
+    const annotations = this.#annotationsOf(slot, place)
     if (slot.isPayload && place.inEnvelope) {
       const { node } = this.#edge(slot, { ...place, inEnvelope: false })
       return { node: { kind: 'payload', inner: node }, annotations }
@@ -212,6 +214,13 @@ class Narrowing {
       return { node, annotations: { ...ofEntry, ...annotations }, isLesserEntry }
     }
     return { node: this.#node(shape, place), annotations }
+  }
+
+  #annotationsOf({ annotations }: Slot, { partial }: Place): Edge['annotations'] {
+    // OpenAPI tools leave a `readOnly` field out of requests, but a filter may have it.
+    const isFilter = this.#visibility instanceof FilterVisibility
+    const dropped = [...(partial ? ['default'] : []), ...(isFilter ? ['readOnly'] : [])]
+    return dropped.length > 0 ? copyOf(annotations, dropped) : annotations
   }
 
   #node(shape: Shape, outer: Place): Node {
@@ -346,7 +355,8 @@ class Narrowing {
         continue
       }
       if (isKey) this.#optionalFields.add(field)
-      if (this.#options.optional?.has(field) || (isKey && field.required)) node.optional.add(key)
+      const mayBeAbsent = this.#options.optional?.has(field) === true || this.#losesDefault(edge)
+      if (mayBeAbsent || (isKey && field.required)) node.optional.add(key)
       const required = field.required && !mayLack(node, key) && (inEnvelope || !place.loose)
       // Every field gets the same keys in the same order, so that V8 sees one hidden class.
       const { node: child, annotations, isLesserEntry } = edge
@@ -378,6 +388,12 @@ class Narrowing {
       catchAlls.push({ ...edge, pattern, isLeaf: !hasInside(slot.shape), rules })
     }
     return node
+  }
+
+  /** In a filter, a default that names a hidden field is dropped, so its key cannot be required. */
+  #losesDefault({ node, annotations }: Edge): boolean {
+    const isFilter = this.#visibility instanceof FilterVisibility
+    return isFilter && annotations.default !== undefined && 'shape' in node && hasKeyOf(node.shape)
   }
 
   #viewsOf(member: Member, place: Place, granted: Granted): MemberViews {

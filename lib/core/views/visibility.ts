@@ -199,15 +199,44 @@ export class ParameterVisibility extends Visibility {
   override readonly replies: Visibility
   override readonly namesOf = (field: Field): readonly string[] => [field.key]
 
-  constructor(replies: Visibility) {
-    super(replies.hierarchy, replies.mixins)
+  constructor(replies: Visibility, naming?: Naming) {
+    super(replies.hierarchy, replies.mixins, 'include', naming)
     this.replies = replies
   }
 
-  override requirements({ marks, groups }: MarkSet): readonly Mark[] {
+  override requirements(
+    { marks, groups }: MarkSet,
+    _: Direction,
+    allowsUnmarked: boolean
+  ): readonly Mark[] {
     if (runTimeRulesOf(marks).length > 0) return NOBODY
     const readRules = { groups, marks: marks.filter((mark) => mark.never === undefined) }
-    return super.requirements(readRules, 'response', true)
+    return super.requirements(readRules, 'response', allowsUnmarked)
+  }
+}
+
+/**
+ * Decides who may use a field of a body with `filter`. Such a body has wire names, and is often made
+ * from a model. So beyond the rules for parameters, it refuses what that model never sends.
+ */
+export class FilterVisibility extends ParameterVisibility {
+  override readonly namesOf = (field: Field): readonly string[] => this.replies.namesOf(field)
+  readonly #hasReadRules = memoize(({ fields }: ObjectShape) =>
+    fields.some((field) => hasReadRule(this.marksOfMember(field, undefined)))
+  )
+
+  /** An object without any rule, such as `{ where, limit }`, is not a model and stays open. */
+  override allowsUnmarked({ owner }: Member): boolean {
+    return this.replies.unmarked !== 'exclude' || !this.#hasReadRules(owner)
+  }
+
+  override requirements(
+    markSet: MarkSet,
+    direction: Direction,
+    allowsUnmarked: boolean
+  ): readonly Mark[] {
+    const isWriteOnly = markSet.marks.some(({ never }) => never === 'response')
+    return isWriteOnly ? NOBODY : super.requirements(markSet, direction, allowsUnmarked)
   }
 }
 

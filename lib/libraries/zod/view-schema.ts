@@ -20,7 +20,7 @@ import { cacheKey, getOrCreate, once } from '../../util/cache.js'
 import { MAX_PROBLEMS } from '../../util/problems.js'
 import { isDictionary, isList, isObject } from '../../util/values.js'
 import { changesValue, checksOf } from './checks.js'
-import { convertZod } from './convert.js'
+import { convertZod, hasZodDefault } from './convert.js'
 import { canEncode, changesAnything, hasMembers } from './encode.js'
 import {
   cloneWith,
@@ -171,10 +171,19 @@ class ViewSchemas {
     const objects = nodes.filter(isObjectNode)
     const { shape, catchall } = schema._zod.def
     const isVisible = (key: string): boolean => fieldsWithKey(objects, key).length > 0
+    // The default of a hidden parameter is the server's choice, unless it names a field.
+    const keepsDefault = (key: string): boolean =>
+      this.#parsedAlready !== undefined &&
+      isHiddenIn(objects, key) &&
+      objects.some((object) => !object.isPartial && hasDefault(object, key)) &&
+      !hasKeyOfInside(convertZod(shape[key] as ZodSchema, 'request'))
     // With a catch-all, a hidden key stays declared. Otherwise the catch-all would accept it.
-    const keys = Object.keys(shape).filter((key) => catchall ?? isVisible(key))
+    const keys = Object.keys(shape).filter(
+      (key) => catchall ?? (isVisible(key) || keepsDefault(key))
+    )
     const fieldAt = (key: string): ZodSchema => {
       const field = shape[key] as ZodSchema
+      if (keepsDefault(key)) return asIfAbsent(field)
       if (!isVisible(key)) return unlessAbsent(field, () => ({ value: undefined, issues: [] }))
       if (isRoot && this.#parsedAlready?.includes(key)) return unlessAbsent(field)
       const narrowed = this.narrow(field, inside(objects, key))
@@ -301,6 +310,17 @@ function unlessPresent(schema: ZodSchema): ZodSchema {
   const { run, optin, optout } = schema._zod
   const parse: ZodRun = (payload, context) =>
     payload.value === undefined ? run(payload, context) : payload
+  return customSchema(schema, {}, { parse, optin, optout })
+}
+
+function hasDefault({ shape }: ObjectNode, key: string): boolean {
+  return shape.sources.some((source) => hasZodDefault(source, key))
+}
+
+/** Gives a schema's default, whatever the input is. */
+function asIfAbsent(schema: ZodSchema): ZodSchema {
+  const { run, optin, optout } = schema._zod
+  const parse: ZodRun = (_payload, context) => run({ value: undefined, issues: [] }, context)
   return customSchema(schema, {}, { parse, optin, optout })
 }
 

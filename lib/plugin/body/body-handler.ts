@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { BodyFilter, Stored, ViewSet } from '../../core/index.js'
+import type { BodyFilter, Caller, Stored, ViewSet } from '../../core/index.js'
 import { asFailure, requestHook, runHook, type Work } from '../../host/hooks.js'
 import { watchBody } from '../../host/request.js'
 import type { HostRoute, RequestHook } from '../../host/route.js'
@@ -45,6 +45,8 @@ interface NextBody {
  * The body is first narrowed after the `preValidation` hooks. If a `preHandler` hook or `stored`
  * may still change the view, the client's body is kept and narrowed again after each `preHandler`.
  * A validation error that another view might not have is held back until the last of those hooks.
+ *
+ * A body with `filter` takes the same steps, but with the views of the reply, and its errors always wait.
  */
 export class BodyHandler {
   readonly #route: Route
@@ -55,6 +57,10 @@ export class BodyHandler {
   #host!: HostRoute
   /** Whether a `preHandler` hook may change the resolver's result. */
   #resolvesAgain = false
+  /** Whether the last hook checks the body again. */
+  #hasLastStep = false
+  /** Whether the handler runs despite an invalid body. It must never get a filter that was refused. */
+  #attachesValidation = false
   #hasWarnedOfHook = false
   /** The parts of a request that have a schema, and that a resolver may read. */
   readonly #parts: readonly ParameterPart[]
@@ -79,8 +85,10 @@ export class BodyHandler {
   connect(host: HostRoute, afterCompiling: (task: () => void) => void): void {
     const { bodyViewSource, view } = this.#route
     this.#host = host
-    const mayChange = this.#isGuarded && typeof bodyViewSource === 'function'
+    this.#attachesValidation = host.attachesValidation && !view.filter
+    const mayChange = this.#isGuarded && (view.filter || typeof bodyViewSource === 'function')
     this.#resolvesAgain = mayChange && host.hooksOf('preHandler').length > 0
+    this.#hasLastStep = this.#resolvesAgain || view.filter || view.stored !== undefined
     if (view.merge) host.parseAsJson((type) => PATCH_TYPES.includes(mediaTypeOf(type)))
     if (this.#merger && host.hooksOf('preValidation').length > 0) {
       host.addHook('preValidation', 'first', requestHook(this.#merger.watchPatch))
@@ -90,7 +98,7 @@ export class BodyHandler {
     if (this.#resolvesAgain || view.merge) {
       host.addHook('preHandler', 'first', requestHook(noteReads))
     }
-    if (this.#resolvesAgain || view.stored) host.addHook('preHandler', 'last', this.#lastHook)
+    if (this.#hasLastStep) host.addHook('preHandler', 'last', this.#lastHook)
     afterCompiling(() => {
       this.#step.takeOver(host)
       for (const body of this.#bodies) body.adopt(this.#step.original(body.mediaType))
@@ -103,32 +111,32 @@ export class BodyHandler {
     const body = patched ?? bodyOf(request, this.#bodies)
     if (!body) return this.#leaveWhole(request)
     const state = stateOf(reply)
-    const views = body.compiled.isGuarded
+    const known = body.compiled.isGuarded
       ? this.#resolveBeforeValidation(request, state)
-      : this.#route.registration.defaultView
-    return andThen(views, (held) => {
-      const filter = body.filterFor(held)
+      : this.#callerWith(this.#route.registration.defaultView, state)
+    return andThen(known, (caller) => {
+      const filter = body.filterFor(caller)
       const { sent, patch, errors } = merger?.read(reply, body) ?? { sent: request.body }
       if (errors !== undefined) {
         this.#step.hold(request, {}, errors)
         return undefined
       }
       return andThen(body.narrow(filter, sent), (narrowed) => {
-        if (this.#resolvesAgain || this.#route.view.stored) {
+        if (this.#hasLastStep) {
           const index = this.#bodies.indexOf(body)
           const snapshot = Snapshot.of(narrowed.value)
           state.pendingBody = {
             index,
             sent,
             patch,
-            held,
+            caller,
             filter,
             narrowed,
             snapshot,
             error: undefined
           }
           if (narrowed.errors !== undefined) return this.#holdBackError(reply, state.pendingBody)
-        } else if (narrowed.strippedField) state.strippedUnder = held
+        } else if (narrowed.strippedField) state.strippedUnder = caller.own
         this.#step.hold(request, patch?.standIn ?? narrowed.value, narrowed.errors)
         return undefined
       })
@@ -139,7 +147,8 @@ export class BodyHandler {
   #leaveWhole(request: FastifyRequest): MaybePromise<void> {
     const foreign = bodyOf(request, this.#route.foreignBodies)
     // Fastify does not validate a body of an unlisted type, so the handler would get all of it.
-    if (!foreign && (this.#merger ?? (this.#isGuarded && request.body !== undefined))) {
+    const { merge, filter } = this.#route.view
+    if (!foreign && (merge || filter || (this.#isGuarded && request.body !== undefined))) {
       throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
     }
     const result = foreign
@@ -150,39 +159,46 @@ export class BodyHandler {
     })
   }
 
-  #resolveBeforeValidation(request: FastifyRequest, state: RequestState): MaybePromise<ViewSet> {
+  #resolveBeforeValidation(request: FastifyRequest, state: RequestState): MaybePromise<Caller> {
     const route = this.#route
     if (this.#parts.length === 0) return this.#resolveFirst(request, state)
     return withValidatedParameters(route, this.#parts, request, (invalid) =>
       // Fastify refuses invalid params before it looks at the body, so the resolver is not called.
       invalid.includes('params') && !this.#host.attachesValidation
-        ? route.hierarchy.none
+        ? route.hierarchy.anonymous
         : this.#resolveFirst(request, state)
     )
   }
 
   /** A resolver that reads `request.user.role` throws a TypeError until auth has run. */
-  #resolveFirst(request: FastifyRequest, state: RequestState): MaybePromise<ViewSet> {
+  #resolveFirst(request: FastifyRequest, state: RequestState): MaybePromise<Caller> {
     if (!this.#resolvesAgain) return this.#resolve(request, state)
-    const noViews = (error: unknown): ViewSet => {
-      if (error instanceof TypeError) return this.#route.hierarchy.none
+    const noViews = (error: unknown): Caller => {
+      if (error instanceof TypeError) return this.#callerWith(this.#route.hierarchy.none, state)
       throw error
     }
     try {
-      const views = this.#resolve(request, state)
-      return views instanceof Promise ? views.catch(noViews) : views
+      const caller = this.#resolve(request, state)
+      return caller instanceof Promise ? caller.catch(noViews) : caller
     } catch (error) {
       return noViews(error)
     }
   }
 
-  #resolve(request: FastifyRequest, state: RequestState): MaybePromise<ViewSet> {
-    const { bodyViewSource, replyViewSource, registration } = this.#route
-    if (typeof bodyViewSource !== 'function') return bodyViewSource ?? registration.defaultView
-    return andThen(resolveViews(registration, bodyViewSource, request, state), (views) => {
-      if (bodyViewSource === replyViewSource) state.resolved = views
-      return views
+  #resolve(request: FastifyRequest, state: RequestState): MaybePromise<Caller> {
+    const { bodyViewSource, replyViewSource, registration, view } = this.#route
+    const source = view.filter ? (state.override?.use ?? replyViewSource) : bodyViewSource
+    const isForReply = typeof source === 'function' && (view.filter || source === replyViewSource)
+    return andThen(resolveViews(registration, source, request, state), (views) => {
+      if (isForReply) state.resolved = views
+      return this.#callerWith(views, state)
     })
+  }
+
+  #callerWith(views: ViewSet, state: RequestState): Caller {
+    const route = this.#route
+    if (route.view.filter) return route.readerFrom(views, state)
+    return route.callerFrom(route.ownBodySource, views)
   }
 
   /** Lets an invalid body reach the `preHandler` hooks, unless every view has the same error. */
@@ -190,7 +206,7 @@ export class BodyHandler {
     const { value, errors } = pending.narrowed
     const isCertain = await elementAt(this.#bodies, pending.index).failsAlikeInEveryView(pending)
     if (!isCertain) pending.error = this.#host.validationError(errors)
-    if (!this.#host.attachesValidation) stateOf(reply).heldBackError = pending.error
+    if (!this.#attachesValidation) stateOf(reply).heldBackError = pending.error
     else if (pending.error && !this.#merger) reply.request.validationError = pending.error
     this.#step.hold(reply.request, value, isCertain ? errors : undefined)
   }
@@ -202,11 +218,11 @@ export class BodyHandler {
     const body = pending && elementAt(this.#bodies, pending.index)
     if (!body?.compiled.isGuarded || !pending) return undefined
     watchBody(request)
-    const follow = (held: ViewSet): MaybePromise<PendingBody> =>
-      this.#follow(reply, pending, held, { isFinal: false })
+    const follow = (caller: Caller): MaybePromise<PendingBody> =>
+      this.#follow(reply, pending, caller, { isFinal: false })
     return andThen(andThen(this.#resolveFirst(request, state), follow), (followed) => {
       state.pendingBody = followed
-      if (!this.#host.attachesValidation) state.heldBackError = followed.error
+      if (!this.#attachesValidation) state.heldBackError = followed.error
       noteReads(request, reply)
     })
   }
@@ -215,19 +231,19 @@ export class BodyHandler {
   #follow(
     reply: FastifyReply,
     pending: PendingBody,
-    held: ViewSet,
+    caller: Caller,
     { stored, isFinal }: NextBody
   ): MaybePromise<PendingBody> {
     const { request } = reply
     const body = elementAt(this.#bodies, pending.index)
-    const filter = body.filterFor(held, stored)
-    if (filter === pending.filter || pending.patch) return { ...pending, held }
+    const filter = body.filterFor(caller, stored)
+    if (filter === pending.filter || pending.patch) return { ...pending, caller }
     const { wasBodyRead } = stateOf(reply)
     return andThen(body.narrow(filter, pending.sent, stored), (narrowed) => {
       const snapshot = isFinal ? undefined : Snapshot.of(narrowed.value)
       if (wasBodyRead && !stored) this.#warnIfHookMissedField(request, pending, narrowed.value)
       const error = this.#replaceBody(request, pending, filter, narrowed, stored)
-      return { ...pending, held, filter, narrowed, snapshot, error }
+      return { ...pending, caller, filter, narrowed, snapshot, error }
     })
   }
 
@@ -252,12 +268,12 @@ export class BodyHandler {
     state.pendingBody = state.heldBackError = undefined
     const body = elementAt(this.#bodies, pending.index)
     const resolves = this.#resolvesAgain && body.compiled.isGuarded
-    const views = resolves ? this.#resolve(request, state) : pending.held
+    const known = resolves ? this.#resolve(request, state) : pending.caller
     const isFinal = !this.#route.view.stored
-    const followed = andThen(views, (held) => this.#follow(reply, pending, held, { isFinal }))
+    const followed = andThen(known, (caller) => this.#follow(reply, pending, caller, { isFinal }))
     const withGrants = async (current: PendingBody): Promise<PendingBody> => {
       const stored = await storedFor(this.#route, body, request, current)
-      return await this.#follow(reply, current, current.held, { stored, isFinal: true })
+      return await this.#follow(reply, current, current.caller, { stored, isFinal: true })
     }
     const merged = async (current: PendingBody, merger: Merger): Promise<PendingBody> => {
       const result = await merger.merge(reply, body, current)
@@ -269,9 +285,9 @@ export class BodyHandler {
     const last = (current: PendingBody): Promise<PendingBody> =>
       this.#merger ? merged(current, this.#merger) : withGrants(current)
     const final = isFinal ? followed : andThen(followed, last)
-    return andThen(final, ({ narrowed, held, error }) => {
-      if (narrowed.strippedField) state.strippedUnder = held
-      if (!this.#host.attachesValidation) return error
+    return andThen(final, ({ narrowed, caller, error }) => {
+      if (narrowed.strippedField && !this.#route.view.filter) state.strippedUnder = caller.own
+      if (!this.#attachesValidation) return error
       // Fastify reports the first part that fails, and only the params come before the body.
       const part = request.validationError?.validationContext
       const isReplaced = error

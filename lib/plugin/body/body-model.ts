@@ -2,13 +2,13 @@ import {
   reachable,
   validatorByBranches,
   type BodyFilter,
+  type Caller,
   type CompiledSchema,
   type Field,
   type Filtered,
   type FilterRun,
   type Parser,
-  type Stored,
-  type ViewSet
+  type Stored
 } from '../../core/index.js'
 import { libraryOf } from '../../libraries/index.js'
 import { getOrCreate, memoize, once } from '../../util/cache.js'
@@ -86,7 +86,8 @@ export class BodyModel {
     this.#isStandalone = compilers.isStandalone && !this.#parser
     const { bodyViewSource: source, hierarchy } = route
     const isFixed = typeof source === 'object' && !route.view.stored
-    this.#declaredFilter = this.filterFor(this.#isStandalone && isFixed ? source : hierarchy.all)
+    const held = this.#isStandalone && isFixed ? source : hierarchy.all
+    this.#declaredFilter = this.filterFor(route.callerFrom(route.ownBodySource, held))
     this.declaration = this.#declare(this.#declaredFilter)
     if (this.#isStandalone && route.view.merge) {
       throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
@@ -102,10 +103,8 @@ export class BodyModel {
   }
 
   /** The filter for what the client sent. With `merge`, that need not be a whole record. */
-  filterFor(held: ViewSet, stored?: Stored): BodyFilter {
-    const route = this.#route
-    const { partial, merge } = route.view
-    const caller = route.callerFrom(route.ownBodySource, held)
+  filterFor(caller: Caller, stored?: Stored): BodyFilter {
+    const { partial, merge } = this.#route.view
     return this.compiled.filter(
       caller,
       partial || merge,
@@ -116,11 +115,10 @@ export class BodyModel {
 
   /** The filter for the result of a merge, which may lack the `optional` fields. */
   mergedFilterFor(
-    held: ViewSet,
+    caller: Caller,
     stored: Stored | undefined,
     optional: ReadonlySet<Field>
   ): BodyFilter {
-    const caller = this.#route.callerFrom(this.#route.ownBodySource, held)
     return this.compiled.filter(caller, false, stored?.root, optional)
   }
 
@@ -128,7 +126,7 @@ export class BodyModel {
     const { view, options } = this.#route
     const filtered = filter.filter(sent, stored)
     const { run } = filtered
-    const isRejected = options.onForbidden === 'reject' || run.isRootRefused
+    const isRejected = options.onForbidden === 'reject' || view.filter || run.isRootRefused
     // A body that is merged is refused and validated only once the stored record is known.
     const refusals = isRejected && !view.merge ? this.asErrors(run.refusals) : undefined
     // A grant may yet allow what was refused, so `stored` must get the rest as a handler would.
@@ -176,8 +174,9 @@ export class BodyModel {
         ? this.#validatorFor(filter)(this.schema)(filtered)
         : { value: filter.finish(value, run), errors }
     )
-    if (run.invalid.length === 0) return result
-    return andThen(result, (it) => ({ ...it, errors: it.errors ?? this.asErrors(run.invalid) }))
+    return andThen(result, (it) =>
+      run.invalid.length === 0 ? it : { ...it, errors: it.errors ?? this.asErrors(run.invalid) }
+    )
   }
 
   /** The plugin's own problems in the form of the validator's errors, or undefined if there are none. */
@@ -227,7 +226,8 @@ export class BodyModel {
   }
 
   async failsAlikeInEveryView({ sent, filter, narrowed }: PendingBody): Promise<boolean> {
-    if (this.#route.view.merge) return false
+    // If an unknown name in a filter were refused before auth, a hidden one would stand out.
+    if (this.#route.view.merge || this.#route.view.filter) return false
     const filters = this.#possibleFilters()
     if (filters.length > MOST_VIEWS_TRIED && isLarger(sent, LARGE_BODY_CHARACTERS)) return false
     const expected = describe(narrowed.errors)
@@ -240,7 +240,11 @@ export class BodyModel {
 
   #createValidator(filter: BodyFilter, schema: unknown): ValidateBody {
     // A parser's refinements and transforms expect the names in code, and may return any value.
-    const parse = this.#parser?.forView(schema, filter.root)
+    const parse = this.#parser?.forView(
+      schema,
+      filter.root,
+      this.#route.view.filter ? [] : undefined
+    )
     if (parse) return ({ value, run }) => parse(filter.finish(value, run) ?? null, run)
     const validateBody = this.#forJsonSchema(filter)
     return (filtered) =>

@@ -167,7 +167,7 @@ export class Merger {
   async #attemptFor(
     request: FastifyRequest,
     body: BodyModel,
-    { held }: PendingBody,
+    { caller: writer }: PendingBody,
     { record, seen, caller }: { record: unknown; seen: Seen; caller: Caller }
   ): Promise<Attempt> {
     const route = this.#route
@@ -176,7 +176,7 @@ export class Merger {
     const stored = await askGrants(route, compiled, request, record, sent)
     const reading = readingOf(compiled.serializer(caller).root)
     // A branch of a union must not be ruled out by a field that the caller is not sent.
-    const { root } = body.mergedFilterFor(held, stored, reading.withheld)
+    const { root } = body.mergedFilterFor(writer, stored, reading.withheld)
     const { visibility } = compiled
     const options = {
       form: this.#formOf(request),
@@ -193,7 +193,7 @@ export class Merger {
       const refusals =
         body.asErrors(isRejected ? findings.forbidden : []) ?? body.asErrors(findings.invalid)
       if (refusals) return { plan, value: {}, errors: refusals, isRefused: true }
-      const filter = body.mergedFilterFor(held, stored, findings.optional)
+      const filter = body.mergedFilterFor(writer, stored, findings.optional)
       // A request that changes nothing is never refused, whatever is stored.
       const { value, errors } =
         edit.isChanged || document === seen.value

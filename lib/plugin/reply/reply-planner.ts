@@ -16,7 +16,7 @@ import type { Compilers } from '../routes/compilers.js'
 import { RequestState, resolveViews, stateOf } from '../routes/request-state.js'
 import { ANY_VALUE, type ResponseSchema, type Route } from '../routes/route.js'
 import { addVary } from './negotiation.js'
-import { callerOf, knownCaller } from './reply-view.js'
+import { knownCaller } from './reply-view.js'
 import { maskFor } from './selections.js'
 
 /** The model, serializer and selection for one reply. */
@@ -77,7 +77,7 @@ export class ReplyPlanner {
     const state = Object.assign(new RequestState(), { override })
     const source = override?.use ?? route.replyViewSource
     const own = await resolveViews(route.registration, source, request, state)
-    const caller = callerOf(route, own, { override, queryOptions })
+    const caller = route.readerFrom(own, { override, queryOptions })
     const compiled = route.compile(schema, override?.mixins, { paths: route.view.fixed.paths })
     const chosen = maskFor(route, request, state, compiled, compiled.tracer(caller).root)
     if (chosen instanceof Error) throw chosen

@@ -43,7 +43,7 @@ export function knownCaller(route: Route, state: RequestState | undefined): Call
   const { defaultView } = route.registration
   const source = state?.override?.use ?? route.replyViewSource ?? defaultView
   const own = typeof source === 'function' ? state?.resolved : source
-  return own && state ? callerOf(route, own, state) : route.hierarchy.anonymous
+  return own && state ? route.readerFrom(own, state) : route.hierarchy.anonymous
 }
 
 function resolvedCaller(
@@ -66,16 +66,5 @@ function resolvedCaller(
     }
     state.strippedUnder = undefined
   }
-  return callerOf(route, views, state)
-}
-
-/** The caller of a reply with the views `own`. Those from `reply.useView` are not the route's own. */
-export function callerOf(
-  route: Route,
-  own: ViewSet,
-  state: Pick<RequestState, 'override' | 'queryOptions'>
-): Caller {
-  const { override, queryOptions } = state
-  const source = override?.use ? undefined : route.view.use
-  return route.callerFrom(source, own, override?.add ?? route.view.add, queryOptions?.choice)
+  return route.readerFrom(views, state)
 }

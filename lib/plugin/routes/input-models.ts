@@ -27,7 +27,7 @@ export function compileParameters(
   const input = reader.toJsonSchema(schema, 'request')
   const hasRules = reader.reachesMarks(schema) || engine.hasMixinTarget(mixins, input, reader)
   if (!hasRules) return undefined
-  const compiled = engine.compile(input, { ...options, isForParameters: true })
+  const compiled = engine.compile(input, { ...options, query: 'parameters' })
   // A field that is hidden from any caller is also hidden from a caller without views.
   const { root, keepsEveryField } = compiled.filter(engine.hierarchy.anonymous)
   if (keepsEveryField) return undefined
@@ -41,16 +41,17 @@ export function compileParameters(
 export function compileBody(
   engine: Engine,
   given: unknown,
-  options: CompileOptions,
+  settings: CompileOptions,
   view: RouteView
 ): CompiledSchema | undefined {
+  const options: CompileOptions = { ...settings, query: view.filter ? 'filter' : undefined }
   const { reader, mixins, naming } = options
   const { isSupported, isJsonSchema } = libraryOf(given)
   const schema = reader.toJsonSchema(given, 'request')
   if (reader.reachesMarks(schema)) return engine.compile(schema, options)
   if (!isSupported) return undefined
   const mayHide = (): boolean =>
-    engine.unmarked !== 'include' || reader.mentions(schema, 'readOnly')
+    view.filter || engine.unmarked !== 'include' || reader.mentions(schema, 'readOnly')
   if (!isJsonSchema) {
     const hasTarget = engine.hasMixinTarget(mixins, schema, reader)
     if (!hasTarget && engine.hasMixinTarget(mixins, given, reader)) {

@@ -46,6 +46,8 @@ export interface RouteView {
   partial: boolean
   /** Whether the body is merged into the stored record. */
   merge: boolean
+  /** Whether the body is a query, for which the rules of parameters hold. */
+  filter: boolean
   /** The options that the route sets itself, without the plugin's. */
   shared: SharedOptions
   /** Whether the view has an option that only affects a reply with a model. */
@@ -123,6 +125,7 @@ export const ROUTE = {
   stored: checks.function,
   partial: checks.boolean,
   merge: checks.boolean,
+  filter: checks.boolean,
   allow: (codes: unknown) => toList(codes).map(warningCode).find(Boolean)
 }
 const REPLY_SHAPING_KEYS = ['add', 'choose', 'paths', 'expand', 'fields', 'envelope', 'formats']
@@ -178,6 +181,7 @@ export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
   const { hierarchy } = plugin.engine
   const options = isDictionary(view) ? view : { use: view === true ? undefined : view }
   checkOptions('"view"', options, ROUTE)
+  if (options.filter === true) refuseWriting(options)
   const use = sourceOf(options.use, hierarchy, '"view"')
   const paths = options.paths as PathSource | undefined
   const choices = toList(options.choose) as readonly string[]
@@ -197,9 +201,18 @@ export function readRouteView(view: unknown, plugin: PluginOptions): RouteView {
     stored: options.stored as Resolve | undefined,
     partial: options.partial === true,
     merge: options.merge === true,
+    filter: options.filter === true,
     shared: sharedOf(options),
     shapesReplies: typeof use === 'object' || REPLY_SHAPING_KEYS.some((key) => options[key])
   }
+}
+
+function refuseWriting(options: Dictionary): void {
+  const strips = options.onForbidden === 'strip' && "onForbidden: 'strip'"
+  const key = ['write', 'stored', 'merge'].find((name) => options[name]) ?? strips
+  if (!key) return
+  const problem = `"filter" makes the body a query, and "${key}" is for a body that writes. Remove one of them`
+  throw new errorCodes.FST_VIEWS_INVALID_OPTION('"view"', problem)
 }
 
 function refuseUnsafeChoices(

@@ -1,6 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Format } from '../../../types/format.js'
-import type { BodyFilter, Operation, ParsedSpec, PathTree, ViewSet } from '../../core/index.js'
+import type {
+  BodyFilter,
+  Caller,
+  Operation,
+  ParsedSpec,
+  PathTree,
+  ViewSet
+} from '../../core/index.js'
 import { ReplyState, STATE } from '../../host/reply-class.js'
 import type { ValidationResult } from '../../util/problems.js'
 import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
@@ -38,7 +45,7 @@ export interface PendingBody {
   sent: unknown
   /** Set for a JSON Patch, for which `sent` is an empty object. */
   patch: PendingPatch | undefined
-  held: ViewSet
+  caller: Caller
   filter: BodyFilter
   narrowed: NarrowedBody
   /** The narrowed value as it was before any hook could change it. */

@@ -34,6 +34,7 @@ import {
   type RouteView,
   type ViewSource
 } from './options.js'
+import type { RequestState } from './request-state.js'
 import { roleViewsOf } from './roles.js'
 import {
   declaredIn,
@@ -209,6 +210,18 @@ export class Route {
     return this.callerFrom(this.ownBodySource, this.viewsFrom(this.bodyViewSource, held))
   }
 
+  /** The callers that a body is narrowed for. A filter goes by the views of the reply. */
+  sendersOf(held: ViewSet): Caller[] {
+    return this.view.filter ? this.readersOf(held) : [this.writerOf(held)]
+  }
+
+  /** The caller of a reply with the views `own`. Those from `reply.useView` are not the route's own. */
+  readerFrom(own: ViewSet, state: Pick<RequestState, 'override' | 'queryOptions'>): Caller {
+    const { override, queryOptions } = state
+    const source = override?.use ? undefined : this.view.use
+    return this.callerFrom(source, own, override?.add ?? this.view.add, queryOptions?.choice)
+  }
+
   /** A caller with the views `own`. `source` is the route's own source of them, if it has one. */
   callerFrom(
     source: ViewSource | undefined,
@@ -221,18 +234,17 @@ export class Route {
   }
 
   /**
-   * A body as documents and reports show it to a caller with the views `held`. `partial` is
-   * applied, and the fields that `stored` may allow are in the `grant` variants of their object.
+   * A body as documents and reports show it to one caller. `partial` is applied,
+   * and the fields that `stored` may allow are in the `grant` variants of their object.
    */
   bodyFor(
     { compiled }: BodySchema,
-    held: ViewSet,
+    caller: Caller,
     grantable = this.unconferred,
     partial = this.view.partial
   ): Edge {
     const optional = this.view.merge ? NO_FIELDS : undefined
     const stored = this.view.stored && 'any record'
-    const caller = this.writerOf(held)
     return compiled.narrow({ direction: 'request', caller, grantable, partial, stored, optional })
   }
 
@@ -340,21 +352,23 @@ export class Route {
   #check(hasView: boolean): void {
     const { view, responses, bodies, site } = this
     for (const declaration of everySchemaOf(site.schema)) refuseStrayMarks(declaration)
-    const bodyKey = (['merge', 'stored', 'partial'] as const).find((key) => view[key])
-    if (bodyKey && bodies.length === 0) {
+    const bodyKey = (['filter', 'merge', 'stored', 'partial'] as const).find((key) => view[key])
+    if (bodyKey && (bodies.length === 0 || (view.filter && this.foreignBodies.length > 0))) {
       const problem = `"${bodyKey}" needs a model of the body. Declare one under schema.body`
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('"view"', problem)
     }
     // A fixed view needs no response schema if it decides who may use the marked parameters.
     const isForRequest =
-      this.parameters.length > 0 || (site.schema.body !== undefined && !view.shapesReplies)
+      this.parameters.length > 0 ||
+      view.filter ||
+      (site.schema.body !== undefined && !view.shapesReplies)
     if (hasView && responses.length === 0 && !isForRequest && !view.raw) {
       throw new errorCodes.FST_VIEWS_NO_RESPONSE_SCHEMA()
     }
     // With `stored`, a scoped grant is a source of views too.
     const needsView = ({ compiled: { model } }: BodySchema): boolean =>
       model.marked && !(view.stored && hasScope(model.root))
-    if (!this.bodyViewSource && bodies.some(needsView)) {
+    if (!this.bodyViewSource && !view.filter && bodies.some(needsView)) {
       throw new errorCodes.FST_VIEWS_NO_WRITE_VIEW()
     }
     const { paths, expand } = view.fixed

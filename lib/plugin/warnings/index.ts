@@ -1,12 +1,18 @@
 import type { Warning } from '../../../types/report.js'
-import { Audit, type AuditedRoute, type Finding, type SchemaReader } from '../../core/index.js'
+import {
+  Audit,
+  type AuditedRoute,
+  type AuditedSchema,
+  type Finding,
+  type SchemaReader
+} from '../../core/index.js'
 import { fillsDefaults } from '../../host/ajv.js'
 import { cacheKey } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { placeOf } from '../../util/suggest.js'
 import { elementAt, groupBy } from '../../util/values.js'
 import { roleViewsOf } from '../routes/roles.js'
-import { declaredIn, inputsOf, repliesOf } from '../routes/route-schemas.js'
+import { declaredIn, parametersOf, repliesOf } from '../routes/route-schemas.js'
 import {
   auditedMethods,
   nameOfRoute,
@@ -73,7 +79,13 @@ function describe({ site, handled }: ListedRoute, registration: Registration): A
   const { hierarchy } = engine
   // On a route that the plugin does not handle, everyone gets every field.
   const anyone = hierarchy.callerOf(defaultView)
-  const parameters = inputsOf(site.schema).filter(({ part }) => part !== 'body')
+  const parameters = parametersOf(site.schema).map(
+    (it): AuditedSchema => handled?.parameters.find(({ part }) => part === it.part) ?? it
+  )
+  const bodies = handled
+    ? [...handled.bodies, ...handled.foreignBodies]
+    : declaredIn(site.schema.body)
+  const isFilter = handled?.view.filter === true
   return {
     hierarchy,
     defaultView,
@@ -82,10 +94,8 @@ function describe({ site, handled }: ListedRoute, registration: Registration): A
     replies:
       handled?.responses.map(({ schema, success }) => ({ schema, compiled: success })) ??
       repliesOf(site.schema).map((schema) => ({ schema })),
-    bodies: handled ? [...handled.bodies, ...handled.foreignBodies] : declaredIn(site.schema.body),
-    parameters: parameters.map(
-      (it) => handled?.parameters.find(({ part }) => part === it.part) ?? it
-    ),
+    bodies: isFilter ? [] : bodies,
+    parameters: isFilter ? [...parameters, ...bodies] : parameters,
     successes: handled?.successResponses.map(({ bare }) => bare) ?? [],
     readersOf: (held) => handled?.readersOf(held) ?? [anyone],
     writerOf: (held) => handled?.writerOf(held) ?? anyone,
