@@ -38,6 +38,8 @@ export interface RouteReport {
   views: string[]
   /** Whether the route may send what no model governs: it says `raw: true`, or has no response schema. */
   raw: boolean
+  /** Present if a client can get the route's successes as CSV. */
+  csv?: true
   parts: PartReport[]
 }
 

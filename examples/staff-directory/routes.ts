@@ -1,9 +1,8 @@
-import { Readable } from 'node:stream'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { Type } from 'typebox'
+import { csv } from '../../lib/formats/index.js'
 import type { ViewsTypeProvider } from '../../lib/typebox/index.js'
 import { requireAdminOf, roleIn, signedIn } from './auth.js'
-import { csvLines } from './csv.js'
 import type { Database } from './database.js'
 import { Department, Id, Person, views } from './models.js'
 
@@ -102,14 +101,17 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
     () => database.everyone()
   )
 
-  // No model describes a CSV file, so this route asks the viewer what its caller may see.
+  // A cell is empty where the caller may not read that field of that person.
   typed.get(
     '/people.csv',
-    { schema: { summary: 'Export everyone as CSV' } },
-    async (request, reply) => {
-      const lines = csvLines(database.everyone(), await request.viewer())
-      return reply.type('text/csv; charset=utf-8').send(Readable.from(lines))
-    }
+    {
+      schema: {
+        summary: 'Export everyone as CSV',
+        response: { 200: { content: { 'text/csv': { schema: People } } } }
+      },
+      view: { formats: [csv()] }
+    },
+    (_request, reply) => reply.type('text/csv').send(database.everyone())
   )
 
   typed.get(

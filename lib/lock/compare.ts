@@ -274,6 +274,15 @@ function settingChange(
       return isSet
         ? [change('unknown', 'its body is now a filter, so the rules for reading apply to it')]
         : [change('wider', 'its body is no longer a filter, so the rules for writing apply to it')]
+    case 'csv':
+      return isSet
+        ? [
+            change(
+              'unknown',
+              'it now also sends CSV, whose header names each field that a row may have'
+            )
+          ]
+        : [change('narrower', 'it no longer sends CSV')]
     case 'onForbidden':
       return isSet
         ? [change('narrower', 'a body with a forbidden field is now refused')]

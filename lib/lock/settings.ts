@@ -44,6 +44,7 @@ export interface RouteSettings {
   partial?: true
   merge?: true
   filter?: true
+  csv?: true
   onForbidden?: 'reject'
 }
 
@@ -88,6 +89,7 @@ export function settingsOfRoute(route: Route): RouteSettings {
     ...(view.partial && { partial: true }),
     ...(view.merge && { merge: true }),
     ...(view.filter && { filter: true }),
+    ...(route.offersTable && { csv: true }),
     ...(writes && options.onForbidden === 'reject' && { onForbidden: 'reject' })
   }
 }

@@ -5,6 +5,7 @@ import {
   mentionsHidden,
   OPERATIONS,
   reachable,
+  ReplyTable,
   type Caller,
   type CompiledSchema,
   type Direction,
@@ -20,6 +21,7 @@ import {
   type Declared
 } from '../plugin/routes/route-schemas.js'
 import { isSuccess, type ResponseSchema, type Route } from '../plugin/routes/route.js'
+import { isTableFormat, TABLE } from '../plugin/routes/table-format.js'
 import {
   distinctSchemas,
   elementAt,
@@ -140,6 +142,7 @@ function fillResponse(response: Dictionary, declared: ResponseSchema, context: C
     }
   } else if (isDictionary(response.content)) {
     fillMedia(response.content, declared, content, components.version)
+    if (succeeds) addTables(response.content, declared, context)
     const json = response.content[JSON_TYPE]
     if (!isJson || !isDictionary(json)) return content
     for (const format of (route.options.formats ?? []).filter(({ query }) => !query)) {
@@ -147,6 +150,24 @@ function fillResponse(response: Dictionary, declared: ResponseSchema, context: C
     }
   }
   return content
+}
+
+/** A table is text, so its schema can only describe the columns. */
+function addTables(content: Dictionary, declared: ResponseSchema, context: Context): void {
+  const { route, held, grantable } = context
+  for (const [type, format] of route.formats) {
+    const isOwn = declared.mediaType?.toLowerCase() === type
+    const isFromJson = (declared.mediaType ?? JSON_TYPE) === JSON_TYPE && !(type in content)
+    if (!isTableFormat(format) || !(isOwn || isFromJson)) continue
+    const caller = elementAt(route.readersOf(held), 0)
+    const compiled = route.successModel(declared, undefined, false)
+    const { node } = compiled.narrow({ direction: 'response', caller, grantable })
+    const { header } = new ReplyTable(node, undefined, format[TABLE].rows)
+    const description = `A header, and a line for each row. The default columns are: ${header.join(', ')}`
+    content[declared.mediaType && isOwn ? declared.mediaType : type] = {
+      schema: { type: 'string', description }
+    }
+  }
 }
 
 function fillBody(holder: Dictionary, body: Declared, content: Content, version: Version): void {

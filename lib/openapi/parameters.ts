@@ -9,6 +9,7 @@ import {
 } from '../core/index.js'
 import type { MarkedParameters } from '../plugin/routes/input-models.js'
 import { EXPAND, FIELDS, VIEW, type Route } from '../plugin/routes/route.js'
+import { isTableFormat, TABLE } from '../plugin/routes/table-format.js'
 import { isDictionary, toList, unique, type Dictionary } from '../util/values.js'
 import { mediaOf } from './dialect.js'
 
@@ -119,7 +120,9 @@ export function addQueryOptions(
   }
   const names = [...view.choose.keys()]
   if (names.length > 0) add(VIEW, 'The shape of the reply.', { enum: names, default: names[0] })
-  for (const { query, mediaType } of options.formats ?? []) {
-    if (query) add(query.name, `Sends the reply as ${toList(mediaType).join(' or ')}.`)
+  for (const format of options.formats ?? []) {
+    const description = `Sends the reply as ${toList(format.mediaType).join(' or ')}.`
+    const keywords = isTableFormat(format) ? { enum: [format[TABLE].name] } : {}
+    if (format.query) add(format.query.name, description, keywords)
   }
 }

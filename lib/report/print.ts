@@ -4,6 +4,7 @@ import { unicodeEscape } from '../util/values.js'
 const LEGEND =
   'read, write: always. read?: on a condition. (computed): not the stored value. ungoverned: no model checks what is inside.'
 const RAW = 'ungoverned: it may send raw text, bytes or a reply without a schema'
+const CSV = 'also sent as CSV'
 const NO_ROUTES = 'No route is handled by fastify-json-views.'
 const UNHANDLED = 'Unhandled routes, to which no view applies'
 
@@ -33,6 +34,10 @@ function rowsOf(route: RouteReport, part: PartReport): string[][] {
   const title = options.length > 0 ? `${part.name} (${options.join(', ')})` : part.name
   const header = [title, ...route.views, ...(hasNotes ? ['note'] : [])]
   return [header, ...rows].map((row) => row.map(printable))
+}
+
+function notesOf({ raw, csv }: RouteReport): string[] {
+  return [...(raw ? [RAW] : []), ...(csv ? [CSV] : [])]
 }
 
 function aligned(rows: readonly string[][]): string {
@@ -65,7 +70,7 @@ export function printReport(report: Report): string {
   return document(report, {
     section(route) {
       const tables = route.parts.map((part) => aligned(rowsOf(route, part))).join('\n\n')
-      const lines = [printable(route.route), route.raw && `  ${RAW}`, tables]
+      const lines = [printable(route.route), ...notesOf(route).map((note) => `  ${note}`), tables]
       return lines.filter(Boolean).join('\n')
     },
     list: (heading, items) => [heading, ...items].join('\n  ')
@@ -83,7 +88,7 @@ export function printMarkdown(report: Report): string {
     section(route) {
       const tables = route.parts.map((part) => table(rowsOf(route, part)))
       const heading = `## ${escape(printable(route.route))}`
-      return [heading, ...(route.raw ? [RAW] : []), ...tables].join('\n\n')
+      return [heading, ...notesOf(route), ...tables].join('\n\n')
     },
     list: (heading, items) =>
       [`## ${heading}\n`, ...items.map((item) => `- ${escape(item)}`)].join('\n')

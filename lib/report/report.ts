@@ -87,6 +87,7 @@ function reportOfRoute(route: Route): Omit<RouteReport, 'route'> {
   return {
     views: [...columns.keys()],
     raw,
+    ...(route.offersTable && { csv: true }),
     parts: [...responses, ...bodies, ...records, ...parameters]
   }
 }

@@ -128,11 +128,11 @@ await t.test('the CSV export has the cells of the view, and no formula', async (
   await send('PATCH', '/people/6', { name: '=SUM(1,"2")' }, admin)
   const forPublic = await lines()
   t.equal(forPublic[0], 'id,companyId,name,title,departmentId,email,homePhone,salary')
-  t.equal(forPublic[6], `6,1,"'=SUM(1,""2"")","Mechanic",3,"","",""`)
+  t.equal(forPublic[6], `6,1,"'=SUM(1,""2"")",Mechanic,3,,,`)
   t.strictSame((await lines(otherAdmin)).slice(0, 7), forPublic.slice(0, 7))
   const forAdmin = await lines(admin)
-  t.equal(forAdmin[2], '2,1,"Max Sample","Engineer",2,"max@example.com","555-0102",70000')
-  t.equal(forAdmin[7], '7,2,"Dee Dummy","Director",4,"dee@example.org","",""')
+  t.equal(forAdmin[2], '2,1,Max Sample,Engineer,2,max@example.com,555-0102,70000')
+  t.equal(forAdmin[7], '7,2,Dee Dummy,Director,4,dee@example.org,,')
 })
 
 await t.test('an admin adds people to their own company', async (t) => {

@@ -54,6 +54,7 @@ const TABLES = {
       compute: onField({ compute: yes }, { write: true }),
       load: onField({ load: yes }, { write: true }),
       when: onField({ when: yes }),
+      expand: onField({ expand: true }),
       needs: NEEDS
     }
   ],
@@ -82,6 +83,10 @@ const TABLES = {
       choose: onRoute({ choose: 'hr' }),
       write: onRoute({ write: 'hr' }),
       paths: onRoute({ paths: 'pay' }),
+      expand: [{}, { expand: 'boss' }].map((view) =>
+        atBothDoors(Type.Object({ boss: views.field(Staff, { expand: true }) }), view)
+      ),
+      filter: onRoute({ filter: true }),
       raw: onRoute({ raw: true }),
       stored: onRoute({ stored: yes }),
       partial: onRoute({ partial: true }),

@@ -9,11 +9,9 @@ import {
   type Branch,
   type Edge,
   type Node,
-  type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
-import { scopedGrantsOf } from '../views/scopes.js'
-import { variantsOf } from '../views/variants.js'
+import { isRepeatOf, variantsOf } from '../views/variants.js'
 
 /** How one narrowed model exposes one path. */
 export interface Exposure {
@@ -45,7 +43,7 @@ export function exposuresOf(root: Node, isForParameters = false): Map<string, Ex
     if (node.kind === 'hidden') return
     const exposure = { ...outer, isConditional: outer.isConditional || isConditional(edge) }
     if (path !== '') add(path, { ...exposure, isOnRequest: isOnRequest(edge) })
-    if (ancestors.some((outer) => repeats(node, outer))) return
+    if (ancestors.some((outer) => isRepeatOf(node, outer))) return
     const inside = (inner: Edge, innerPath = path, passed = exposure): void => {
       visit(inner, innerPath, passed, [...ancestors, node])
     }
@@ -80,17 +78,6 @@ export function exposuresOf(root: Node, isForParameters = false): Map<string, Ex
 
   visit({ node: root, annotations: {} }, '', PLAIN, [])
   return exposures
-}
-
-/** A scope leaves other views behind at each level, so a scoped model that repeats is another node. */
-function repeats(node: Node, outer: Node): boolean {
-  if (node === outer) return true
-  if (node.kind !== 'object' || outer.kind !== 'object' || node.shape !== outer.shape) return false
-  const namesIn = (object: ObjectNode): string =>
-    JSON.stringify(
-      variantsOf(object).flatMap(({ fields }) => fields.map(({ name }) => name).sort())
-    )
-  return scopedGrantsOf(node.shape).length > 0 && namesIn(node) === namesIn(outer)
 }
 
 /** The shapes of a union's marked variants. With `looksDeeper`, nested unions count too. */

@@ -1,6 +1,7 @@
 import { cacheKey, getOrCreate, memoize } from '../../util/cache.js'
 import { elementAt, groupBy, unique } from '../../util/values.js'
 import { edgesOf, HIDDEN, rulesOf, type Edge, type Node, type ObjectNode } from './nodes.js'
+import { scopedGrantsOf } from './scopes.js'
 
 /**
  * What a value at a node can be, for documents and reports. An object with a grant is followed by its
@@ -9,6 +10,17 @@ import { edgesOf, HIDDEN, rulesOf, type Edge, type Node, type ObjectNode } from 
 export function variantsOf<Kind extends Node>(node: Kind): readonly (Kind | ObjectNode)[] {
   if (node.kind !== 'object' || !node.grant) return [node]
   return node.grant.isScoped ? [mergedScope(node)] : withVariants(node)
+}
+
+/** A scope leaves other views behind at each level, so a scoped model that repeats is another node. */
+export function isRepeatOf(node: Node, outer: Node): boolean {
+  if (node === outer) return true
+  if (node.kind !== 'object' || outer.kind !== 'object' || node.shape !== outer.shape) return false
+  const namesIn = (object: ObjectNode): string =>
+    JSON.stringify(
+      variantsOf(object).flatMap(({ fields }) => fields.map(({ name }) => name).sort())
+    )
+  return scopedGrantsOf(node.shape).length > 0 && namesIn(node) === namesIn(outer)
 }
 
 /** The object itself, followed by the variants that its grants may give. */

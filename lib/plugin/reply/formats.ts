@@ -8,8 +8,11 @@ import { andThen, toList, type MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
-import { isNegotiable, pickMediaType } from './negotiation.js'
+import { isTableFormat } from '../routes/table-format.js'
+import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, pickMediaType } from './negotiation.js'
+import { queryOptionsOf } from './query-options.js'
 import type { Plan } from './reply-planner.js'
+import { mediaTypeOfTable } from './tables.js'
 
 export interface ChosenFormat {
   format: Format
@@ -23,19 +26,34 @@ export function hasFormatSchema(route: Route, status: number): boolean {
   return route.responsesFor(status).some(({ mediaType = '' }) => route.formats.has(mediaType))
 }
 
-/** The format that the client asks for, or undefined for JSON. */
+/** The format that the client asks for, or undefined for JSON. Only a success can be a table. */
 export function chooseFormat(
   route: Route,
   reply: FastifyReply
 ): MaybePromise<ChosenFormat | undefined> {
   if (!isNegotiable(reply)) return undefined
+  const fits = (format: Format | undefined): boolean =>
+    reply.statusCode < 300 || !isTableFormat(format)
   const asked = stateOf(reply).queryOptions?.format
-  if (asked) return { ...asked, mediaType: toList(asked.format.mediaType)[0] ?? JSON_TYPE }
+  if (asked && fits(asked.format)) {
+    return { ...asked, mediaType: toList(asked.format.mediaType)[0] ?? JSON_TYPE }
+  }
   if (route.formats.size === 0) return undefined
-  return andThen(pickMediaType(reply, route.formats.keys()), (mediaType) => {
+  const offers = [...route.formats.keys()].filter((type) => fits(route.formats.get(type)))
+  return andThen(pickMediaType(reply, offers), (mediaType) => {
     const format = route.formats.get(mediaType)
     return format && { format, mediaType }
   })
+}
+
+/** The media type for a stream of rows. Of the route's formats, only a table can stream. */
+export function chooseStreamType(route: Route, reply: FastifyReply): MaybePromise<string> {
+  if (!isNegotiable(reply)) return mediaTypeOfReply(reply)
+  if (!route.offersTable || reply.statusCode >= 300) return pickMediaType(reply, NDJSON_TYPES)
+  const asked = queryOptionsOf(route, reply).format?.format
+  if (isTableFormat(asked)) return mediaTypeOfTable(asked)
+  const tables = [...route.formats.keys()].filter((type) => isTableFormat(route.formats.get(type)))
+  return pickMediaType(reply, [...NDJSON_TYPES, ...tables])
 }
 
 export function writeFormat(

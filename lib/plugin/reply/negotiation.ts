@@ -25,13 +25,17 @@ export function isNegotiable(reply: FastifyReply): boolean {
 let library: typeof Negotiator | undefined
 
 /** Picks one of `offers` by the `Accept` header. JSON is both the default and the fallback. */
-export function pickMediaType(reply: FastifyReply, offers: Iterable<string>): MaybePromise<string> {
+export function pickMediaType(
+  reply: FastifyReply,
+  offers: readonly string[]
+): MaybePromise<string> {
   addVary(reply, 'Accept')
   const { accept } = reply.request.headers
   if (accept === undefined || accept === '*/*' || accept === JSON_TYPE) return JSON_TYPE
   // A stream always offers NDJSON, but only a client that asks for it by name gets it.
-  if (offers === NDJSON_TYPES && !/ndjson/i.test(accept)) return JSON_TYPE
-  const types = [JSON_TYPE, ...offers]
+  const named = /ndjson/i.test(accept) ? offers : offers.filter((it) => !NDJSON_TYPES.includes(it))
+  if (named.length === 0) return JSON_TYPE
+  const types = [JSON_TYPE, ...named]
   if (library) return preferred(library, accept, types)
   return import('negotiator').then((loaded) => preferred((library = loaded.default), accept, types))
 }

@@ -17,10 +17,12 @@ import { andThen, isObject } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, listedAs } from '../routes/route-schemas.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
+import { isTableFormat } from '../routes/table-format.js'
 import { chooseFormat, hasFormatSchema, writeFormat, type ChosenFormat } from './formats.js'
 import { mediaTypeOfReply } from './negotiation.js'
 import type { Plan, ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
+import { writeTable } from './tables.js'
 
 /**
  * The last `preSerialization` hook of a route. It resolves the view, picks the format, projects the
@@ -83,6 +85,10 @@ export class PreSerialization {
   #project(reply: FastifyReply, payload: unknown, caller: Caller, chosen?: ChosenFormat): unknown {
     const route = this.#route
     const { request, statusCode } = reply
+    if (isTableFormat(chosen?.format)) {
+      const writing = writeTable(this.#planner, reply, payload, caller, chosen.format)
+      return writing.then((text) => passOn(reply, sendAsItIs(reply, text)))
+    }
     const response =
       (chosen && listedAs(route.responsesFor(statusCode), chosen.mediaType.toLowerCase())) ??
       this.#responseOf(reply)

@@ -8,6 +8,7 @@ import { isDictionary, isTextOrTexts } from '../../util/values.js'
 import { stateOf, type QueryOptions } from '../routes/request-state.js'
 import { schemaOfPart } from '../routes/route-schemas.js'
 import { EXPAND, EXPAND_SPELLINGS, FIELDS, VIEW, type Route } from '../routes/route.js'
+import { isTableFormat } from '../routes/table-format.js'
 
 const FIELDS_LIMITS = { bytes: 4096 }
 
@@ -29,9 +30,14 @@ export function queryOptionsHook(route: Route): RequestHook {
   const model = schema !== undefined && site.reader.tryToParse(schema, undefined)
   const declared = model ? declaredKeys(model.root.shape) : queryParameters
   const undeclared = queryParameters.filter((name) => !declared.includes(name))
+  const ofTables = route.options.formats?.filter(isTableFormat).map(({ query }) => query?.name)
   return requestHook(({ query }, reply) => {
-    queryOptionsOf(route, reply)
-    if (isDictionary(query)) for (const name of undeclared) Reflect.deleteProperty(query, name)
+    const chosen = queryOptionsOf(route, reply).format?.format.query?.name
+    if (!isDictionary(query)) return
+    for (const name of undeclared) {
+      // `?format=` with any other value than a table's may be meant for the application.
+      if (name === chosen || !ofTables?.includes(name)) Reflect.deleteProperty(query, name)
+    }
   })
 }
 

@@ -46,13 +46,13 @@ export class ReplyPlanner {
     this.#compilers = compilers
   }
 
-  plan(reply: FastifyReply, response: ResponseSchema, caller: Caller): Plan {
+  plan(reply: FastifyReply, response: ResponseSchema, caller: Caller, hasEnvelope = true): Plan {
     const { route } = this
     const state = stateOf(reply)
     const succeeds = reply.statusCode < 300
     const mixins = state.override?.mixins
     const compiled = succeeds
-      ? route.successModel(response, mixins)
+      ? route.successModel(response, mixins, hasEnvelope)
       : route.bareModel(response, mixins)
     const serializer = compiled.serializer(caller)
     if (serializer.dependsOnCaller || typeof route.view.paths === 'function') {

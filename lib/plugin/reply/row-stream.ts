@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import type { Run } from '../../core/index.js'
 
 const CHUNK_LENGTH = 32 * 1024
 const ROWS_PER_BATCH = 500
@@ -13,21 +14,29 @@ export interface Frame {
   close: string
   /** The whole text if there is no row. */
   empty: string
-  /** What starts each line of a row, if the reply is indented. */
-  margin: string
 }
 
-interface RowSource {
+/** How a list is written. An item is what `itemOf` makes of one projected row. */
+export interface Layout<Item> extends Frame {
+  itemOf: (run: Run) => Item
+  /** The text of some items that follow each other. */
+  write: (items: Item[]) => string
+  /** How many items are written in one call, if they are ready. */
+  groupSize: number
+}
+
+interface RowSource<Item> {
   rows: AsyncIterator<unknown>
-  /** Returns a row's text, or undefined to leave it out. */
-  write: (row: unknown) => string | undefined
+  /** Returns a row's item, or undefined to leave it out. */
+  prepare: (row: unknown) => Item | undefined
   release: () => void
 }
 
 /** Sends rows in chunks, and reads more rows only as fast as the client receives them. */
-export class RowStream extends Readable {
-  readonly #source: RowSource
-  readonly #frame: Frame
+export class RowStream<Item> extends Readable {
+  readonly #source: RowSource<Item>
+  readonly #layout: Layout<Item>
+  #group: Item[] = []
   #chunk = ''
   #hasRows = false
   #isWanted = false
@@ -36,10 +45,10 @@ export class RowStream extends Readable {
   #timer: NodeJS.Timeout | undefined
 
   /** The first row is written at once, so that an error in it is thrown to the caller. */
-  constructor(source: RowSource, frame: Frame, first: unknown) {
+  constructor(source: RowSource<Item>, layout: Layout<Item>, first: unknown) {
     super()
     this.#source = source
-    this.#frame = frame
+    this.#layout = layout
     this.#add(first)
     this.#flush()
   }
@@ -50,9 +59,9 @@ export class RowStream extends Readable {
     this.#isPumping = true
     this.#pump().catch(async (error: unknown) => {
       // The rows so far are sent first. The aborted connection then shows that some are missing.
-      this.#flush()
+      this.#flushOrFail()
       await nextTurn()
-      this.destroy(error instanceof Error ? error : new Error('The rows failed', { cause: error }))
+      this.#fail(error)
     })
   }
 
@@ -67,7 +76,8 @@ export class RowStream extends Readable {
       const step = await this.#source.rows.next()
       if (step.done === true) {
         this.#isExhausted = true
-        this.#chunk += this.#hasRows ? this.#frame.close : this.#frame.empty
+        this.#writeGroup()
+        this.#chunk += this.#hasRows ? this.#layout.close : this.#layout.empty
         this.#flush()
         this.push(null)
         return
@@ -78,22 +88,43 @@ export class RowStream extends Readable {
         this.#flush()
         await nextTurn()
       } else {
-        this.#timer ??= setTimeout(this.#flush, MAX_ROW_DELAY_MS)
+        this.#timer ??= setTimeout(this.#flushOrFail, MAX_ROW_DELAY_MS)
       }
     }
     this.#isPumping = false
   }
 
   #add(row: unknown): void {
-    const text = this.#source.write(row)
-    if (text === undefined) return
-    this.#chunk += (this.#hasRows ? this.#frame.between : this.#frame.open) + text
+    const item = this.#source.prepare(row)
+    if (item !== undefined && this.#group.push(item) >= this.#layout.groupSize) this.#writeGroup()
+  }
+
+  #writeGroup(): void {
+    const group = this.#group
+    if (group.length === 0) return
+    this.#group = []
+    const { open, between, write } = this.#layout
+    this.#chunk += (this.#hasRows ? between : open) + write(group)
     this.#hasRows = true
   }
 
-  readonly #flush = (): void => {
+  /** For a caller that cannot pass an error on, such as a timer. */
+  readonly #flushOrFail = (): void => {
+    try {
+      this.#flush()
+    } catch (error) {
+      this.#fail(error)
+    }
+  }
+
+  #fail(error: unknown): void {
+    this.destroy(error instanceof Error ? error : new Error('The rows failed', { cause: error }))
+  }
+
+  #flush(): void {
     clearTimeout(this.#timer)
     this.#timer = undefined
+    this.#writeGroup()
     const chunk = this.#chunk
     if (chunk === '' || this.destroyed) return
     this.#chunk = ''

@@ -1,19 +1,19 @@
-import { randomUUID } from 'node:crypto'
 import type { Http2Stream } from 'node:http2'
 import { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
-import { Run, spacesOf, stringifyExactly } from '../../core/index.js'
+import { Run } from '../../core/index.js'
 import { isAwaited } from '../../host/hooks.js'
 import { errorCodes } from '../../util/errors.js'
-import { synchronous } from '../../util/rejections.js'
 import { hasNoBody, JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
-import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, pickMediaType } from './negotiation.js'
-import type { Plan, ReplyPlanner } from './reply-planner.js'
+import { isTableFormat } from '../routes/table-format.js'
+import { chooseStreamType } from './formats.js'
+import { NDJSON_TYPES } from './negotiation.js'
+import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
-import { inBatches, RowStream, type Frame } from './row-stream.js'
-
-const NDJSON_FRAME: Frame = { open: '', between: '\n', close: '\n', empty: '', margin: '' }
+import { arrayLayout, linesLayout, tableLayout } from './row-layouts.js'
+import { inBatches, RowStream, type Layout } from './row-stream.js'
+import { responseOrJson, tableSetByHandler } from './tables.js'
 
 type RowIterable = AsyncIterable<unknown> &
   Partial<Pick<Readable, 'readableObjectMode' | 'on' | 'pipe'>>
@@ -31,9 +31,9 @@ export function release(source: unknown): void {
 export function mayBeRows(route: Route, reply: FastifyReply, source: RowIterable): boolean {
   if (!source.pipe && !('getReader' in source)) return true
   const mediaType = mediaTypeOf(reply.getHeader('content-type'))
-  if (source.readableObjectMode === false || !(mediaType === '' || mediaType.includes('json'))) {
-    return false
-  }
+  const isForRows =
+    mediaType === '' || mediaType.includes('json') || tableSetByHandler(route, reply)
+  if (source.readableObjectMode === false || !isForRows) return false
   return route.responsesFor(reply.statusCode).some(({ bare }) => bare.isList)
 }
 
@@ -79,19 +79,21 @@ async function startRows(
   let first = await iterator.next()
   const { request, statusCode: status } = reply
   if (hasNoBody(status)) return ''
-  const mediaType = isNegotiable(reply)
-    ? await pickMediaType(reply, NDJSON_TYPES)
-    : mediaTypeOfReply(reply)
+  const mediaType = await chooseStreamType(route, reply)
   const isLines = NDJSON_TYPES.includes(mediaType)
+  const format = route.formats.get(mediaType)
+  const table = isTableFormat(format) ? format : undefined
   const listed = isLines ? route.responseFor(status, JSON_TYPE) : undefined
-  const response = listed ?? route.responseFor(status, mediaType)
+  const response = table
+    ? responseOrJson(route, status, mediaType)
+    : (listed ?? route.responseFor(status, mediaType))
   if (!response) throw planner.undeclaredError(reply, mediaType)
   if (!response.bare.isList) {
     const problem = 'a stream of rows needs a response schema that is an array'
     throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem)
   }
 
-  const plan = planner.plan(reply, response, await resolveCaller(route, reply))
+  const plan = planner.plan(reply, response, await resolveCaller(route, reply), !table)
   const rows = plan.serializer.rows()
   if (!rows) throw new errorCodes.FST_VIEWS_ROOT_HIDDEN()
   const expectsContainers = rows.root.kind === 'object' || rows.root.kind === 'array'
@@ -103,68 +105,44 @@ async function startRows(
     return Readable.from(resumed([first.value], iterator), { objectMode: false })
   }
 
-  const spaces = isLines ? 0 : spacesOf(route.options.indent, request)
-  const frame = isLines ? NDJSON_FRAME : await frameOf(route, reply, source, plan, spaces)
-  reply.type(`${mediaType}; charset=utf-8`)
-  if (request.method === 'HEAD') return Readable.from([])
-  const { encodeList } = plan.serializer
-  if (encodeList) {
-    const all: unknown[] = []
-    for (; first.done !== true && isAwaited(reply); first = await iterator.next()) {
-      all.push(first.value)
+  const start = async <Item>(layout: Layout<Item>): Promise<unknown> => {
+    reply.type(`${mediaType}; charset=utf-8`)
+    if (request.method === 'HEAD') return Readable.from([])
+    const { encodeList } = plan.serializer
+    if (encodeList) {
+      const all: unknown[] = []
+      for (; first.done !== true && isAwaited(reply); first = await iterator.next()) {
+        all.push(first.value)
+      }
+      iterator = resumed(encodeList(all))
+      first = await iterator.next()
     }
-    iterator = resumed(encodeList(all))
-    first = await iterator.next()
-  }
-  if (first.done === true) return frame.empty
+    if (first.done === true) return layout.empty
 
-  const project = (row: unknown): Run =>
-    rows.projectInto(new Run(request, plan.compilerEncodes), row, plan.mask)
-  const toText = (run: Run): string | undefined => {
-    if (run.data === undefined) return undefined
-    const json = rows.toJson(run, spaces)
-    return spaces > 0 ? json.replaceAll('\n', frame.margin) : json
-  }
-  if (!rows.mayLoad) {
-    const write = (row: unknown): string | undefined => toText(project(row))
-    return new RowStream({ rows: iterator, write, release: releaseAll }, frame, first.value)
-  }
-
-  const batches = (async function* () {
-    for await (const batch of inBatches(first.value, iterator)) {
-      const runs = batch.map(project)
-      if (!(await rows.load(runs, () => isAwaited(reply)))) throw new Error('The client has left')
-      yield* runs.map(toText)
+    const project = (row: unknown): Run =>
+      rows.projectInto(new Run(request, plan.compilerEncodes), row, plan.mask)
+    const toItem = (run: Run): Item | undefined =>
+      run.data === undefined ? undefined : layout.itemOf(run)
+    if (!rows.mayLoad) {
+      const prepare = (row: unknown): Item | undefined => toItem(project(row))
+      return new RowStream({ rows: iterator, prepare, release: releaseAll }, layout, first.value)
     }
-  })()
-  const write = (text: unknown): string | undefined => text as string | undefined
-  const { value } = await batches.next()
-  return new RowStream({ rows: batches, write, release: releaseAll }, frame, value)
-}
 
-/** The text around the rows. A list of one placeholder is written, and split at the placeholder. */
-async function frameOf(
-  route: Route,
-  reply: FastifyReply,
-  source: RowIterable,
-  plan: Plan,
-  spaces: number
-): Promise<Frame> {
-  const { envelope } = route.options
-  const placeholder = randomUUID()
-  const run = new Run(reply.request, plan.compilerEncodes)
-  run.data = run.rowsPlaceholder = [placeholder]
-  if (envelope && reply.statusCode < 300) {
-    plan.serializer.projectInto(run, synchronous(envelope.wrap(source, reply), 'wrap'), plan.mask)
-    await plan.serializer.load([run])
+    const batches = (async function* () {
+      for await (const batch of inBatches(first.value, iterator)) {
+        const runs = batch.map(project)
+        if (!(await rows.load(runs, () => isAwaited(reply)))) throw new Error('The client has left')
+        yield* runs.map(toItem)
+      }
+    })()
+    const prepare = (item: unknown): Item | undefined => item as Item | undefined
+    const { value } = await batches.next()
+    return new RowStream({ rows: batches, prepare, release: releaseAll }, layout, value)
   }
-  const [open, close, ...more] = stringifyExactly(run.data, spaces).split(`"${placeholder}"`)
-  if (open === undefined || close === undefined || more.length > 0) {
-    const problem = 'the envelope must contain the stream of rows exactly once, unchanged'
-    throw new errorCodes.FST_VIEWS_WRITE_FAILED(problem)
-  }
-  const margin = open.slice(open.trimEnd().length)
-  return { open, between: `,${margin}`, close, empty: open.trimEnd() + close.trimStart(), margin }
+  if (table) return await start(tableLayout(table, plan))
+  return await start(
+    isLines ? linesLayout(rows) : await arrayLayout(route, reply, source, plan, rows)
+  )
 }
 
 /** Fastify ends an HTTP/2 stream without an error code, so a truncated list would look whole. */

@@ -45,6 +45,7 @@ import {
   responsesOf,
   type Declared
 } from './route-schemas.js'
+import { isTableFormat } from './table-format.js'
 
 export const FIELDS = 'fields'
 export const VIEW = 'view'
@@ -150,7 +151,8 @@ export class Route {
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH
     this.vary = toList(options.vary ?? DEFAULT_VARY).join(', ')
     for (const format of options.formats ?? []) {
-      if (!format.query) for (const type of toList(format.mediaType)) this.formats.set(type, format)
+      if (format.query && !isTableFormat(format)) continue
+      for (const type of toList(format.mediaType)) this.formats.set(type, format)
     }
     const ownResolver = typeof view.use === 'function' ? view.use : undefined
     const resolver = ownResolver ?? resolve
@@ -266,11 +268,15 @@ export class Route {
   }
 
   /** The same for its `success` model, where each mixin must find its target. */
-  successModel(response: ResponseSchema, mixins?: readonly Mixin[]): CompiledSchema {
-    if (!mixins) return response.success
-    const compiled = this.#compileSuccess(response.schema, mixins)
-    this.#refuseUnmatched(mixins, [compiled])
-    return compiled
+  successModel(
+    response: ResponseSchema,
+    mixins?: readonly Mixin[],
+    hasEnvelope = true
+  ): CompiledSchema {
+    const compiled = mixins ? this.#compileSuccess(response.schema, mixins) : response.success
+    if (mixins) this.#refuseUnmatched(mixins, [compiled])
+    if (hasEnvelope || !this.options.envelope) return compiled
+    return this.compile(response.schema, mixins, this.view.fixed)
   }
 
   /** Compiles any model with the route's options and shared schemas. */
@@ -337,6 +343,11 @@ export class Route {
   get successResponses(): ResponseSchema[] {
     const declared = this.responses.filter(({ status }) => isSuccess(status))
     return declared.length > 0 ? declared : this.#responsesUnder('default')
+  }
+
+  /** Whether a client can get the route's replies as a table. */
+  get offersTable(): boolean {
+    return this.responses.length > 0 && [...this.formats.values()].some(isTableFormat)
   }
 
   get successes(): CompiledSchema[] {
