@@ -80,7 +80,13 @@ export { listOf, type Change, type Verdict } from './lock/sentences.js'
 export { readTable, type Table } from './lock/table.js'
 
 // For the adapters of schema libraries.
-export type { ParametersParser, Parse, Parser, SchemaLibrary } from './engine/schema-library.js'
+export type {
+  ParametersParser,
+  Parse,
+  Parser,
+  QueryParsing,
+  SchemaLibrary
+} from './engine/schema-library.js'
 export type { FilterRun } from './filter/filter-run.js'
 export { ANNOTATIONS } from './schema/annotations.js'
 export { changesOf } from './schema/codec.js'

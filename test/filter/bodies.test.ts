@@ -317,13 +317,14 @@ await t.test('mistakes stop start-up', async (t) => {
   })
 })
 
-await inEachLibrary(
-  t,
-  'the default of a hidden query parameter is filled in too',
-  async (t, { object, text }) => {
-    const { app } = await makeApp(t, { views })
-    const querystring = object({ status: field(text('published'), 'admin') })
-    app.get('/', { schema: { querystring } }, (request) => request.query)
-    t.strictSame((await app.inject('/')).json(), { status: 'published' })
+await t.test(
+  'Zod fills in a hidden default behind a preprocess and in a strict object',
+  async (t) => {
+    const Search = z.strictObject({ status: field(z.string().default('published'), 'admin') })
+    const search = await searching(
+      t,
+      z.preprocess((given) => given, Search)
+    )
+    t.strictSame(await search({}), { status: 'published' })
   }
 )

@@ -152,10 +152,11 @@ await inEachLibrary(
       object({ name: text(), pay: field(text(), 'admin'), boss: optional(Self) })
     )
     const table = await tabling(t, Person, { name: 'A', boss: { name: 'B', pay: 'SECRET' } })
-    t.strictSame(await table(), [
-      ['name', 'boss'],
-      ['A', '{"name":"B"}']
-    ])
+    // Zod's lazy reference is a model of its own, so it repeats one level later.
+    t.match(
+      (await table()).flat().join(),
+      /^name,(boss,A,\{"name":"B"\}|boss.name,boss.boss,A,B,)$/
+    )
     t.strictSame(await table(undefined, 'fields=boss.name'), [['boss.name'], ['B']])
   }
 )

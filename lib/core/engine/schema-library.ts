@@ -33,15 +33,19 @@ export interface SchemaLibrary extends ReadableLibrary {
 /** Parses an input. `run` comes from the body filter, and records which branches matched. */
 export type Parse = (input: unknown, run?: FilterRun) => Promise<ValidationResult>
 
+export interface QueryParsing {
+  /** The fields of the root that must not be parsed again. */
+  parsed?: readonly string[]
+  /** Whether a hidden field still gets its default. */
+  fillsHidden?: boolean
+}
+
 /** How a library that is not JSON Schema validates input. */
 export interface Parser {
   /** A validator for the whole schema, for a route that has no compiler for this library. */
   validatorFor(schema: unknown): Validator
-  /**
-   * Parses what a view may send, with names in code. With `parsed`, the rules for parameters hold,
-   * and those fields of the root are skipped.
-   */
-  forView(schema: unknown, root: Node, parsed?: readonly string[]): Parse
+  /** Parses what a view may send, with names in code. With `query`, the rules for parameters hold. */
+  forView(schema: unknown, root: Node, query?: QueryParsing): Parse
   /**
    * Parses parameters before the view is known. Only the `openNames` can fail, and any other
    * invalid parameter is left out. Returns undefined if the schema is not an object.

@@ -46,9 +46,9 @@ export class BodyFilter {
   }
 
   /** Renames the keys of a filtered, and perhaps validated, value to their names in code. */
-  finish(value: unknown, earlier: FilterRun): unknown {
+  finish(value: unknown, earlier: FilterRun, fillsHidden = false): unknown {
     const checked = this.#setup.isQuery ? this.#withKeysInCode(value, earlier) : value
-    const renamed = this.#needsFinish ? this.#rename(checked, { earlier }) : checked
+    const renamed = this.#needsFinish ? this.#rename(checked, { earlier, fillsHidden }) : checked
     return hasParts(renamed) ? withOwnFields(renamed) : renamed
   }
 

@@ -50,6 +50,8 @@ export interface FilterRunOptions {
   keepsInvalid?: boolean
   /** Whether a dropped item leaves `undefined` in its array. */
   leavesGaps?: boolean
+  /** Whether each hidden field gets its default, under its name in code. */
+  fillsHidden?: boolean
   /** The run that produced this run's input. It remembers which branches it chose. */
   earlier?: FilterRun | undefined
   /** The counterparts of the input's separate values. Without them, such values pass as they are. */
@@ -233,8 +235,8 @@ export class FilterRun {
 
   /** Copies each key for which one of `nodes` has a field or a catch-all. */
   #keys(value: Dictionary, names: readonly string[], nodes: readonly ObjectNode[]): Dictionary {
-    const { intersections, declaredNames, isQuery } = this.#setup
-    const { renames, isBare } = this.#options
+    const { intersections, declaredNames } = this.#setup
+    const { renames, isBare, fillsHidden } = this.#options
     const result = (isBare ? Object.create(null) : {}) as Dictionary
     for (const name of names) {
       const edge = intersections.member(nodes, name)
@@ -250,7 +252,7 @@ export class FilterRun {
         this.#path.pop()
       }
     }
-    if (!isQuery || !renames) return result
+    if (!fillsHidden) return result
     for (const [key, fallback] of nodes.flatMap(hiddenDefaultsOf)) {
       if (!Object.hasOwn(result, key)) setOwn(result, key, copyData(fallback))
     }

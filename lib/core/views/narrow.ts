@@ -355,9 +355,9 @@ class Narrowing {
         continue
       }
       if (isKey) this.#optionalFields.add(field)
-      const mayBeAbsent = this.#options.optional?.has(field) === true || this.#losesDefault(edge)
-      if (mayBeAbsent || (isKey && field.required)) node.optional.add(key)
-      const required = field.required && !mayLack(node, key) && (inEnvelope || !place.loose)
+      if (this.#options.optional?.has(field) || (isKey && field.required)) node.optional.add(key)
+      const mayBeAbsent = mayLack(node, key) || this.#mayLoseDefault(edge)
+      const required = field.required && !mayBeAbsent && (inEnvelope || !place.loose)
       // Every field gets the same keys in the same order, so that V8 sees one hidden class.
       const { node: child, annotations, isLesserEntry } = edge
       const rules = this.#rules(member.markSet)
@@ -391,7 +391,7 @@ class Narrowing {
   }
 
   /** In a filter, a default that names a hidden field is dropped, so its key cannot be required. */
-  #losesDefault({ node, annotations }: Edge): boolean {
+  #mayLoseDefault({ node, annotations }: Edge): boolean {
     const isFilter = this.#visibility instanceof FilterVisibility
     return isFilter && annotations.default !== undefined && 'shape' in node && hasKeyOf(node.shape)
   }

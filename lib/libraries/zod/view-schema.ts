@@ -14,6 +14,7 @@ import {
   type Node,
   type ObjectNode,
   type Parse,
+  type QueryParsing,
   type Shape
 } from '../../core/index.js'
 import { cacheKey, getOrCreate, once } from '../../util/cache.js'
@@ -51,11 +52,11 @@ type Filtering = Pick<FilterRun, 'shapesOf' | 'memo' | 'validatedValues'>
 
 /**
  * Returns a parser for what one view may write. Its input has the names used in code, and its issues
- * have the wire names. For parameters, `parsedAlready` lists the fields that must not be parsed again.
+ * have the wire names.
  */
-export function parserFor(schema: ZodSchema, root: Node, parsedAlready?: readonly string[]): Parse {
+export function parserFor(schema: ZodSchema, root: Node, query?: QueryParsing): Parse {
   const nodes = alternativesOf([root])
-  const narrowed = new ViewSchemas(schema, nodes, parsedAlready).narrow(schema, nodes)
+  const narrowed = new ViewSchemas(schema, nodes, query).narrow(schema, nodes)
   return async (input, filtered) => {
     const { data, error } = await narrowed.safeParseAsync(input, { filtered })
     if (!error) return { value: data, errors: undefined }
@@ -70,17 +71,17 @@ export function parserFor(schema: ZodSchema, root: Node, parsedAlready?: readonl
  */
 class ViewSchemas {
   readonly #root: Nodes
-  readonly #parsedAlready: readonly string[] | undefined
+  readonly #query: QueryParsing | undefined
   readonly #hiddenKeys = once(() => hiddenKeysIn(this.#root))
   readonly #hasPreprocess: () => boolean
   readonly #narrowed = new Map<string, ZodSchema>()
   /** Whether a `z.preprocess` gets the whole input first, and so may reorder a list. */
   #isPreprocessed = false
 
-  constructor(schema: ZodSchema, root: Nodes, parsedAlready: readonly string[] | undefined) {
+  constructor(schema: ZodSchema, root: Nodes, query: QueryParsing | undefined) {
     this.#hasPreprocess = once(() => contains(schema, preprocessesContainer))
     this.#root = root
-    this.#parsedAlready = parsedAlready
+    this.#query = query
   }
 
   narrow(schema: ZodSchema, nodes: Nodes): ZodSchema {
@@ -142,8 +143,7 @@ class ViewSchemas {
     }
     if (!def.innerType) return mapInner(schema, same)
     // Zod does not parse a default, so an object's default would bring its hidden fields in.
-    const hasKeys =
-      this.#parsedAlready !== undefined && hasKeyOfInside(convertZod(schema, 'request'))
+    const hasKeys = this.#query !== undefined && hasKeyOfInside(convertZod(schema, 'request'))
     const visiblePartOf = (given: unknown): unknown => {
       const value = hasKeys ? withoutHiddenDefaults(given, nodes, this.#hiddenKeys()) : given
       return withoutHidden(value, nodes)
@@ -162,7 +162,7 @@ class ViewSchemas {
     const parse: typeof run = (payload, context) => {
       const value = withoutHidden(payload.value, nodes)
       if (value === payload.value) return run(payload, context)
-      return this.#parsedAlready ? refuse(payload) : run({ ...payload, value }, context)
+      return this.#query ? refuse(payload) : run({ ...payload, value }, context)
     }
     return customSchema(schema, {}, { parse, optin, optout })
   }
@@ -171,9 +171,9 @@ class ViewSchemas {
     const objects = nodes.filter(isObjectNode)
     const { shape, catchall } = schema._zod.def
     const isVisible = (key: string): boolean => fieldsWithKey(objects, key).length > 0
-    // The default of a hidden parameter is the server's choice, unless it names a field.
+    // The default of a hidden filter is the server's choice, unless it names a field.
     const keepsDefault = (key: string): boolean =>
-      this.#parsedAlready !== undefined &&
+      this.#query?.fillsHidden === true &&
       isHiddenIn(objects, key) &&
       objects.some((object) => !object.isPartial && hasDefault(object, key)) &&
       !hasKeyOfInside(convertZod(shape[key] as ZodSchema, 'request'))
@@ -185,7 +185,7 @@ class ViewSchemas {
       const field = shape[key] as ZodSchema
       if (keepsDefault(key)) return asIfAbsent(field)
       if (!isVisible(key)) return unlessAbsent(field, () => ({ value: undefined, issues: [] }))
-      if (isRoot && this.#parsedAlready?.includes(key)) return unlessAbsent(field)
+      if (isRoot && this.#query?.parsed?.includes(key)) return unlessAbsent(field)
       const narrowed = this.narrow(field, inside(objects, key))
       const isOptional = objects.some((object) => mayLack(object, key))
       const whole = isOptional ? unlessAbsent(field, narrowed._zod.run) : narrowed

@@ -240,16 +240,17 @@ export class BodyModel {
 
   #createValidator(filter: BodyFilter, schema: unknown): ValidateBody {
     // A parser's refinements and transforms expect the names in code, and may return any value.
+    const fillsHidden = this.#route.view.filter
     const parse = this.#parser?.forView(
       schema,
       filter.root,
-      this.#route.view.filter ? [] : undefined
+      fillsHidden ? { fillsHidden } : undefined
     )
     if (parse) return ({ value, run }) => parse(filter.finish(value, run) ?? null, run)
     const validateBody = this.#forJsonSchema(filter)
     return (filtered) =>
       andThen(validateBody(filtered), ({ value, errors }) => ({
-        value: filter.finish(value, filtered.run),
+        value: filter.finish(value, filtered.run, fillsHidden),
         errors
       }))
   }

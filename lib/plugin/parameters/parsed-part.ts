@@ -29,7 +29,9 @@ export function parsedPart(
 ): PartGuard {
   const forHooks = parser.forHooks(schema, names)
   const openNames = forHooks?.openNames ?? []
-  const parserFor = memoize(({ root }: BodyFilter) => parser.forView(schema, root, openNames))
+  const parserFor = memoize(({ root }: BodyFilter) =>
+    parser.forView(schema, root, { parsed: openNames })
+  )
 
   return {
     part,
