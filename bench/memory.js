@@ -25,6 +25,10 @@ const MarkedInZod = z.object(
   Object.fromEntries(names.map((name) => [name, many.field(z.string(), name)]))
 )
 
+const Expandable = Type.Object(
+  Object.fromEntries(names.map((name) => [name, many.field(Type.String(), { expand: true })]))
+)
+
 const app = Fastify()
 app.register(async (scope) => {
   await scope.register(fastifyViews, {
@@ -32,6 +36,7 @@ app.register(async (scope) => {
     resolve: (request) => request.query.views?.split(',') ?? '*'
   })
   scope.get('/', { schema: { response: { 200: Marked } }, view: { fields: true } }, () => value)
+  scope.get('/expandable', { schema: { response: { 200: Expandable } } }, () => value)
   const keysOfBody = ({ body }) => Object.keys(body)
   scope.post('/typebox', { schema: { body: Marked } }, keysOfBody)
   scope.post('/zod', { schema: { body: MarkedInZod } }, keysOfBody)
@@ -50,9 +55,10 @@ const open = (path) =>
 
 /** Asks for `count` subsets, and checks each reply. */
 async function ask(parameter, count, next) {
+  const path = parameter === 'expand' ? '/expandable' : '/'
   for (let sent = 0; sent < count; sent++) {
     const chosen = subset(next())
-    const reply = await open(`/?${parameter}=${chosen}`)
+    const reply = await open(`${path}?${parameter}=${chosen}`)
     assert.deepEqual(Object.keys(JSON.parse((await reply.toArray()).join(''))), chosen)
   }
 }
@@ -74,20 +80,22 @@ async function growthDuring(work) {
 let number = 0
 const fresh = () => number++
 
-console.log('20,000 different ?fields= selections')
-await ask('fields', 3000, fresh)
-let times
-const growth = await growthDuring(async () => {
-  const sides = {
-    same: () => elapsed(() => ask('fields', 1000, () => 0)),
-    different: () => elapsed(() => ask('fields', 1000, fresh))
-  }
-  times = await interleave(sides, 20)
-})
-printRatios('speed, over one repeated selection', ratiosOf(times.same, times.different), {
-  atLeast: 0.5
-})
-printFigure('growth of live memory', growth, FLAT_MB)
+for (const parameter of ['fields', 'expand']) {
+  console.log(`20,000 different ?${parameter}= selections`)
+  await ask(parameter, 3000, fresh)
+  let times
+  const growth = await growthDuring(async () => {
+    const sides = {
+      same: () => elapsed(() => ask(parameter, 1000, () => 0)),
+      different: () => elapsed(() => ask(parameter, 1000, fresh))
+    }
+    times = await interleave(sides, 20)
+  })
+  printRatios('speed, over one repeated selection', ratiosOf(times.same, times.different), {
+    atLeast: 0.5
+  })
+  printFigure('growth of live memory', growth, FLAT_MB)
+}
 
 console.log('30 views held in 10,000 different combinations')
 printFigure(

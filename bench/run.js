@@ -9,6 +9,7 @@ const SECTIONS = [
   'rules',
   'tenants',
   'merge',
+  'csv',
   'github',
   'http',
   'conduit',

@@ -1,6 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import * as z from 'zod'
+import { csv } from '../../lib/formats/index.js'
 import fastifyViews, { defineViews, fromRoles } from '../../lib/index.js'
 import { application, compare, HIERARCHY, lockOf, replying, runCheck, views } from './helpers.js'
 
@@ -644,3 +645,48 @@ await t.test(
     })
   }
 )
+
+await t.test('a field that a client expands', async (t) => {
+  const lazy = (read, view?) => replying(person({ read, expand: true }), view)
+  await reports(t, lazy('admin'), lazy('member'), {
+    wider: ['member can now read pay with ?expand=']
+  })
+  await reports(t, replying(person('admin')), lazy('admin'), {
+    narrower: ['admin can now read pay only with ?expand=']
+  })
+  await reports(t, lazy('admin'), lazy('admin', { expand: 'pay' }), {
+    wider: ['admin can now read pay without ?expand=']
+  })
+})
+
+await t.test('a filter is locked by the rules for reading', async (t) => {
+  const searching = (rules, filter = true) => application({ body: person(rules) }, { filter })
+  const iban = { read: 'admin', write: true }
+  await reports(t, searching(iban), searching({ ...iban, read: 'member' }), {
+    wider: ['member can now use pay']
+  })
+  t.equal((await compare(searching(iban), searching({ ...iban, write: false }))).status, 0)
+  await reports(
+    t,
+    searching(iban),
+    application({ body: Type.Object({ id: text }) }, { filter: true }),
+    {
+      narrower: ['nobody can use pay any more']
+    }
+  )
+  await reports(t, searching(iban), searching(iban, false), {
+    wider: [
+      'its body is no longer a filter, so the rules for writing apply to it',
+      'everyone can now write id',
+      'everyone can now write pay'
+    ]
+  })
+})
+
+await t.test('CSV is recorded', async (t) => {
+  const [plain, table] = [{}, { formats: [csv()] }].map((view) => replying(person('hr'), view))
+  await reports(t, plain, table, {
+    unknown: ['it now also sends CSV, whose header names each field that a row may have']
+  })
+  await reports(t, table, plain, { narrower: ['it no longer sends CSV'] })
+})

@@ -331,7 +331,7 @@ for (const [origin, installed] of Object.entries({
     })
 
     await t.test('JSON alone loads neither the negotiator nor the XML builder', async (t) => {
-      for (const name of ['negotiator', 'fast-xml-builder']) {
+      for (const name of ['negotiator', 'fast-xml-builder', 'csv-stringify']) {
         rmSync(join(project, 'node_modules', name), { recursive: true })
       }
       const accept = 'text/html,application/xml;q=0.9,*/*;q=0.8'
