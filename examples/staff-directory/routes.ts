@@ -111,7 +111,7 @@ export function addRoutes(app: FastifyInstance, database: Database): void {
       },
       view: { formats: [csv()] }
     },
-    (_request, reply) => reply.type('text/csv').send(database.everyone())
+    async (_request, reply) => reply.type('text/csv').send(database.everyone())
   )
 
   typed.get(

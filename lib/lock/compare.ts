@@ -188,16 +188,18 @@ function partChanges(
   const kind = kindIn(after, part)
   const [was, is] = [before?.tables.get(part), after.tables.get(part)]
   // Rules for writing and rules for filtering cannot be compared, so the table counts as new.
-  if (before && was && is && kindIn(before, part) !== kind)
+  if (before && was && is && kindIn(before, part) !== kind) {
     return partChanges(part, undefined, after)
+  }
   if (!is) {
     const text = `${part} is no longer declared, so another schema or none applies in its place`
     return [kind === 'reply' ? change('unknown', text) : unrestricted(part)]
   }
   const isNew = before !== undefined && was === undefined
   const hadBody = (): boolean => [...(before?.tables.keys() ?? [])].map(kindOfPart).includes('body')
-  if (isNew && kind !== 'reply' && !(kindOfPart(part) === 'body' && hadBody()))
+  if (isNew && kind !== 'reply' && !(kindOfPart(part) === 'body' && hadBody())) {
     return [restricted(part)]
+  }
   const viewsOf = ({ registration, settings }: LockedRoute): RouteViews =>
     registration.viewsFor(settings, kind)
   const changes = compareTables(kind, [was, is], [viewsOf(before ?? after), viewsOf(after)])

@@ -323,6 +323,7 @@ await t.test('mistakes stop start-up', async (t) => {
       Type.Object({ a: field(Type.String(), { expand: 'yes' }) })
     ]
   ]
-  for (const [code, message, schema, view] of cases)
+  for (const [code, message, schema, view] of cases) {
     await stops(t, code, message, route(schema, view), { views })
+  }
 })

@@ -207,7 +207,9 @@ await inEachLibrary(t, "the view is the reply's, after the last hook", async (t,
 
   const { app } = await makeApp(t, { views })
   const schema = { body: Where, response: { 200: Where } }
-  const preHandler = async (_request, reply) => void reply.useView('public')
+  const preHandler = async (_request, reply) => {
+    reply.useView('public')
+  }
   app.post('/narrowed', { schema, preHandler, view: { filter: true, use: 'admin' } }, () => ({}))
   app.post('/chosen', { schema, view: { filter: true, choose: ['member', 'admin'] } }, () => ({}))
   t.equal((await post(app, '/narrowed', query)).statusCode, 400)

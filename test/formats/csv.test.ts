@@ -27,8 +27,9 @@ async function tabling(t, schema, value, { options = {}, view = {}, ...plugin } 
   return async (as?, query = '') => {
     const reply = await get(app, `/?format=csv&${query}`, as)
     t.equal(reply.headers['content-type'], 'text/csv; charset=utf-8')
-    if (Array.isArray(value))
+    if (Array.isArray(value)) {
       t.equal((await get(app, `/stream?format=csv&${query}`, as)).body, reply.body)
+    }
     return parse(reply.rawPayload, {
       bom: true,
       delimiter: options.delimiter,
@@ -278,14 +279,16 @@ await t.test('how CSV is chosen', async (t) => {
 })
 
 await t.test('a stream is read only as fast as the client takes it', async (t) => {
-  let [made, isClosed] = [0, false]
+  let made = 0
+  let close
+  const closed = new Promise((resolve) => (close = resolve))
   const name = 'x'.repeat(1000)
   const { origin } = await serve(t, { formats: [csv()] }, (app) => {
     app.get('/', { schema: { response: { 200: Type.Array(Named) } } }, async function* () {
       try {
         for (; made < 200_000; made++) yield { name }
       } finally {
-        isClosed = true
+        close()
       }
     })
   })
@@ -293,7 +296,7 @@ await t.test('a stream is read only as fast as the client takes it', async (t) =
   for (let before = -1; before !== made; await sleep(100)) before = made
   t.ok(made < 50_000, `${made} rows were made`)
   response.destroy()
-  while (!isClosed) await sleep(10)
+  await closed
   t.ok(made < 50_000)
 })
 

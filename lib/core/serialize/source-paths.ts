@@ -192,8 +192,9 @@ function placesIn(reply: Selected): Selected[] {
     if (node.kind !== 'object') for (const edge of edgesOf(node)) add(edge.node, mask)
     else {
       for (const selected of fieldsOf(node, mask)) add(selected.field.node, selected.mask)
-      for (const edge of variantsOf(node).flatMap((it) => it.catchAlls))
+      for (const edge of variantsOf(node).flatMap((it) => it.catchAlls)) {
         add(edge.node, widened(mask))
+      }
     }
   }
   return places
