@@ -16,6 +16,7 @@ import {
 import { changeFailsTheCheck, rewritePassesTheCheck } from './checks/lock.js'
 import { parametersMatchOracle } from './checks/parameters.js'
 import {
+  expandingAllGivesTheView,
   fieldsMatchPaths,
   fuzzedFieldsAreSafe,
   fuzzedPathsAreSafe,
@@ -256,7 +257,14 @@ export const properties = [
   },
   ...DIALECTS.flatMap(([prefix, dialect]) => [
     {
-      name: `${prefix}a querystring, views.keyOf and the viewer refuse what the oracle refuses`,
+      name: `${prefix}to expand everything gives what the oracle sends, and to expand less gives no more`,
+      check: expandingAllGivesTheView,
+      profile: { ...reply, ...dialect, expands: true, loads: true, loadsGrants: true },
+      share: 3,
+      reaches: ['a field was expanded']
+    },
+    {
+      name: `${prefix}a querystring, a filter, views.keyOf and the viewer refuse what the oracle refuses`,
       check: parametersMatchOracle,
       // Zod validates a querystring whatever the route's compiler, so its fields are optional texts.
       profile: {
@@ -332,7 +340,7 @@ export const properties = [
     }
   ]),
   {
-    name: 'JSON, XML, JSONP and streams carry the visible markers and no others',
+    name: 'JSON, CSV, XML, JSONP and streams carry the visible markers and no others',
     check: formatsCarryOnlyTheView,
     profile: { ...replyOverHttp, ...aboutScopes, rows: true },
     share: 2,

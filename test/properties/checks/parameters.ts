@@ -6,8 +6,8 @@ import { server } from './bodies.js'
 import { dottedPath, objectIn, sourceOfViews, withApp } from './support.js'
 
 /**
- * The root serves as a querystring on one route, as the model of a `keyOf` on another, and as that
- * of the viewer's questions on a third.
+ * The root serves as a querystring, as the model of a `keyOf`, as a filter in a body and as the model
+ * of the viewer's questions, each on a route of its own.
  */
 export async function parametersMatchOracle(scenario) {
   const { callers, dialect, dice, names, root, schema, views } = scenario
@@ -31,6 +31,15 @@ export async function parametersMatchOracle(scenario) {
       app
         .get(`/${index}/filter`, options(schema), () => 'passed')
         .get(`/${index}/sort`, options(sorting), ({ query }) => query.sort)
+        .post(
+          `/${index}/search`,
+          {
+            view: { ...view, filter: true },
+            validatorCompiler,
+            schema: { body: schema, response }
+          },
+          () => 'passed'
+        )
         .get(`/${index}/viewer`, { view, schema: { response } }, async (request) => {
           viewer = await request.viewer()
           return ''
@@ -57,12 +66,24 @@ export async function parametersMatchOracle(scenario) {
         else assert.equal(reply.statusCode, 400, at(sort))
       }
 
+      for (const field of fields) {
+        const payload = { [wireNameOf(scenario, field)]: '1' }
+        const request = { method: 'POST', url: `/${index}/search`, payload }
+        const { statusCode } = await send(source.resolvedFor(held), request)
+        // A filter may also refuse a field that is writeOnly or unmarked.
+        if (refused.includes(field.key)) assert.equal(statusCode, 400, at(field.key))
+        if (Object.values(sorts).includes(field.key)) assert.equal(statusCode, 200, at(field.key))
+      }
+
       await get('/viewer')
       const forBodies = { ...scenario, isRoutesOwn: source.isOwnForWriting(held) }
-      for (const { key } of scalarFields(scenario)) {
+      for (const field of scalarFields(scenario)) {
+        const { key } = field
         const path = dottedPath([key])
         const answers = [viewer.canRead(schema, path), viewer.canWrite(schema, path)]
         const isSent = Object.values(sorts).includes(key)
+        const typed = dottedPath([wireNameOf(scenario, field)])
+        assert.equal(viewer.pathOf(schema, typed), isSent ? path : undefined, at(typed))
         assert.deepEqual(
           answers,
           [isSent, isWritable(forBodies, held, key)],

@@ -18,6 +18,7 @@ import {
 
 const FUZZED_SPECS_PER_CASE = 4
 
+const escapeName = (key) => key.replace(/\W/g, '\\$&')
 const pathsSeenBy = (scenario, held) => pathsInto(expectedReply(scenario, held).json)
 const withFields = (spec) => `/?fields=${encodeURIComponent(spec)}`
 
@@ -97,4 +98,31 @@ export function fuzzedFieldsAreSafe(scenario) {
       return reply.body
     })
   )
+}
+
+/** Each renamed or computed field has `expand` here, which the oracle does not know. */
+export async function expandingAllGivesTheView(scenario) {
+  const { dice, value } = scenario
+  for (const held of scenario.callers) {
+    const { json } = expectedReply(scenario, held)
+    if (json === undefined) continue
+    const write = (expand) => writerOf(scenario, held, { expand }).stringifyAsync(value)
+    const spelled = pathsInto(json).map((keys) => keys.map(escapeName).join('.'))
+    const expandable = [...new Set(spelled)].filter((expand) => {
+      try {
+        return writerOf(scenario, held, { expand })
+      } catch (error) {
+        assert.equal(error.code, 'FST_VIEWS_INVALID_PATHS', error.stack)
+        return false
+      }
+    })
+    scenario.computed.length = 0
+    assertNoHiddenMarker(await write(undefined), json)
+    assert.deepEqual(scenario.computed, [], 'a field was loaded without being named')
+    if (expandable.length === 0) continue
+    dice.note('a field was expanded')
+    scenario.paths = expandable
+    assertNoHiddenMarker(await write(dice.pick(expandable)), json)
+    assert.deepEqual(JSON.parse(await write(expandable)), json)
+  }
 }

@@ -97,6 +97,7 @@ export function spellModel(world, views?) {
         return answer(rule)(parent)
       }
     })
+    if (world.expands && (mark.name ?? mark.compute)) rules.expand = true
     if (!world.loads || !rules.compute) return rules
     const { compute, ...others } = rules
     return { ...others, load: async (parents) => parents.map(compute) }
