@@ -16,6 +16,8 @@ export interface CsvOptions {
 
 /** The library's own guard misses a formula after white space, which some spreadsheets trim. */
 const FORMULA = /^[\t\r\n]|^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]/
+/** Database drivers give a decimal as text. A spreadsheet reads this as a number, and runs nothing. */
+const NEGATIVE_DECIMAL = /^-\d+(\.\d+)?$/
 
 /**
  * CSV by RFC 4180, for `Accept: text/csv` and for `?format=csv`. The columns are those of the caller's
@@ -38,7 +40,7 @@ export function csv(options: CsvOptions = {}): Format {
     delimiter,
     record_delimiter: '\r\n',
     quote_record_delimiter: true,
-    cast: { boolean: String, string: (text) => (FORMULA.test(text) ? `'${text}` : text) }
+    cast: { boolean: String, string: withoutFormula }
   }
   // Readers skip an empty line, so a row whose only cell is empty needs quotes.
   const forOneColumn: Options = { ...usual, quoted_empty: true }
@@ -53,4 +55,8 @@ export function csv(options: CsvOptions = {}): Format {
     [TABLE]: { name: 'csv', rows, start: bom ? '\ufeff' : '' }
   }
   return format
+}
+
+function withoutFormula(text: string): string {
+  return FORMULA.test(text) && !NEGATIVE_DECIMAL.test(text) ? `'${text}` : text
 }

@@ -33,6 +33,9 @@ export class ReplyState {
   }
 }
 
+/** Runs in `reply.send`, before Fastify decides by the content type whether to serialize the payload. */
+export type BeforeSend = (reply: FastifyReply, payload: unknown) => void
+
 type BaseClass = new (...given: unknown[]) => {
   get sent(): boolean
   send(payload?: unknown): unknown
@@ -67,8 +70,9 @@ export class ReplyClasses {
     route.replaceReplyClass(this.#linked)
   }
 
-  install(route: HostRoute): void {
+  install(route: HostRoute, beforeSend?: BeforeSend): void {
     route.replaceReplyClass(this.#extended)
+    if (beforeSend) route.replaceReplyClass((Base) => preparing(Base, beforeSend))
   }
 
   /** Whether the application has called `reply.serializer()`, which has no getter. */
@@ -91,6 +95,11 @@ export function sendAsItIs(reply: FastifyReply, payload: unknown): unknown {
   return payload
 }
 
+/** Fastify knows a `Response` by this test, whichever realm or package it comes from. */
+export function isResponse(payload: unknown): payload is Response {
+  return Object.prototype.toString.call(payload) === '[object Response]'
+}
+
 /** The reply to a request. It is undefined in a not-found handler. */
 export function replyTo(request: FastifyRequest): FastifyReply | undefined {
   return Reflect.get(request, REPLY) as FastifyReply | undefined
@@ -104,6 +113,16 @@ function linked(Base: BaseClass): ReplyClass {
     }
   }
   return LinkedReply as unknown as ReplyClass
+}
+
+function preparing(Base: BaseClass, beforeSend: BeforeSend): ReplyClass {
+  class PreparingReply extends Base {
+    override send(payload?: unknown): unknown {
+      if (!this.sent) beforeSend(this as unknown as FastifyReply, payload)
+      return super.send(payload)
+    }
+  }
+  return PreparingReply as unknown as ReplyClass
 }
 
 function extend(Base: BaseClass, classes: ReplyClasses, State: typeof ReplyState): ReplyClass {

@@ -13,6 +13,7 @@ import {
   type Node,
   type ViewSet
 } from '../core/index.js'
+import { describesRows } from '../plugin/reply/tables.js'
 import {
   JSON_PATCH_TYPE,
   JSON_TYPE,
@@ -156,7 +157,7 @@ function fillResponse(response: Dictionary, declared: ResponseSchema, context: C
 function addTables(content: Dictionary, declared: ResponseSchema, context: Context): void {
   const { route, held, grantable } = context
   for (const [type, format] of route.formats) {
-    const isOwn = declared.mediaType?.toLowerCase() === type
+    const isOwn = declared.mediaType?.toLowerCase() === type && describesRows(declared)
     const isFromJson = (declared.mediaType ?? JSON_TYPE) === JSON_TYPE && !(type in content)
     if (!isTableFormat(format) || !(isOwn || isFromJson)) continue
     const caller = elementAt(route.readersOf(held), 0)

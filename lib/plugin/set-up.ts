@@ -13,6 +13,7 @@ import { PreSerialization } from './reply/pre-serialization.js'
 import { queryOptionsHook } from './reply/query-options.js'
 import { ReplyPlanner } from './reply/reply-planner.js'
 import { expandGuard } from './reply/selections.js'
+import { adoptTableType } from './reply/tables.js'
 import { errorSerializer, noteError } from './reply/thrown-errors.js'
 import { Compilers } from './routes/compilers.js'
 import { parametersOf, responsesOf } from './routes/route-schemas.js'
@@ -59,7 +60,7 @@ export function setUpRoute(
 
   return (host) => {
     host.replaceSchemas(schema, options, changes)
-    replyClasses.install(host)
+    replyClasses.install(host, route.offersTable ? adoptTableType(route) : undefined)
     if (route.queryParameters.length > 0) {
       host.addHook('preValidation', 'last', queryOptionsHook(route))
     }

@@ -327,3 +327,31 @@ await t.test('mistakes stop start-up', async (t) => {
     await stops(t, code, message, route(schema, view), { views })
   }
 })
+
+await t.test('a POST that has run is never refused for its expand', async (t) => {
+  const { app } = await makeApp(t, { views })
+  const schema = { response: { 200: blog(typeBox).Post } }
+  app.post('/', { schema, view: { paths: () => 'id' } }, () => posts[0])
+  t.strictSame((await post(app, '/?expand=author', {})).json(), { id: 1 })
+})
+
+await inEachLibrary(
+  t,
+  'a branch of a union does not depend on a field that was not fetched',
+  async (t, library) => {
+    const { object, text, union } = library
+    const lazy = field(text(), { expand: true })
+    const apart = await serving(
+      t,
+      union([object({ name: text(), bio: lazy }), object({ url: text() })]),
+      { name: 'a' }
+    )
+    t.strictSame(await apart.ask(), { name: 'a' })
+    const Staff = object({ name: text(), bio: lazy, phone: field(text(), 'admin') })
+    const overlapping = await serving(t, union([Staff, object({ name: text(), phone: text() })]), {
+      name: 'a',
+      phone: 'SECRET'
+    })
+    t.strictSame(await overlapping.ask(), { name: 'a' })
+  }
+)

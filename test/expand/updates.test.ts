@@ -62,3 +62,21 @@ await inEachLibrary(
     gives(t, await api.put({ ...expanded, name: 'Bo' }), { name: 'Bo' })
   }
 )
+
+await inEachLibrary(t, 'a list of items with such a field needs a key', async (t, library) => {
+  const { object, text, list } = library
+  const Item = object({ name: text(), note: field(text(), { expand: true }) })
+  for (const Listed of [Item, model(Item, { key: 'note' })]) {
+    await t.rejects(merging(t, object({ items: list(Listed) }), {}), {
+      code: 'FST_VIEWS_INVALID_KEY'
+    })
+  }
+})
+
+await inEachLibrary(t, "a number in a patch's path may be a record's key", async (t, library) => {
+  const { object, text, record } = library
+  const byId = record(object({ note: field(text(), { expand: true }) }))
+  const api = await merging(t, object({ byId }), { byId: { 7: { note: 'a' } } })
+  const replace = { op: 'replace', path: '/byId/7/note', value: 'b' }
+  gives(t, await api.jsonPatch([replace]), { byId: { 7: { note: 'b' } } })
+})

@@ -330,3 +330,99 @@ await t.test(
     t.strictSame(await search({}), { status: 'published' })
   }
 )
+
+await inEachLibrary(t, 'one branch of a union must take the whole filter', async (t, library) => {
+  const { object, optional, text, integer, union } = library
+  const either = (first, second) => union([object(first), object(second)])
+  const Search = object({
+    where: optional(either({ name: optional(text()) }, { city: optional(text()) })),
+    deep: optional(
+      either({ is: object({ a: optional(text()) }) }, { is: object({ b: optional(text()) }) })
+    ),
+    age: optional(union([integer(), object({ gt: integer() }), object({ lt: integer() })]))
+  })
+  const search = await searching(t, Search)
+  const whole = { where: { city: 'Bath' }, deep: { is: { b: 'x' } }, age: { lt: 5 } }
+  t.strictSame(await search(whole), whole)
+  t.match(await search({ age: { gt: 1, lt: 5 } }), /^400 body\/age\/(gt|lt) is not allowed$/)
+  t.match(
+    await search({ deep: { is: { a: 'x', b: 'x' } } }),
+    /^400 body\/deep\/is\/[ab] is not allowed$/
+  )
+})
+
+await t.test('closed branches strip nothing, also where Ajv has to coerce', async (t) => {
+  const closed = (fields) => Type.Partial(Type.Object(fields), { additionalProperties: false })
+  const search = await searching(
+    t,
+    Type.Union([closed({ a: Type.String() }), closed({ b: Type.Integer() })])
+  )
+  t.strictSame(await search({ b: '1' }), { b: 1 })
+  t.match(await search({ b: 'x' }), /^400 /)
+  t.match(await search({ a: 'x', b: 1 }), /^400 /)
+})
+
+await inEachLibrary(
+  t,
+  'a wire name never reaches the handler as a name in code',
+  async (t, library) => {
+    const { object, text, union, optional } = library
+    const Swapped = object({
+      publicName: field(text(), { name: 'name' }),
+      name: field(text(), { read: 'admin', name: 'legal_name' })
+    })
+    const search = await searching(
+      t,
+      union([object({ q: optional(text()) }), object({ sort: views.keyOf(Swapped) })])
+    )
+    t.strictSame(await search({ sort: 'name' }), { sort: 'publicName' })
+    t.match(await search({ q: 'x', sort: 'name' }), /^400 /)
+    t.match(await search({ sort: 'legal_name' }), /^400 /)
+    t.match(await search({ sort: ['legal_name'] }), /^400 /)
+  }
+)
+
+await inEachLibrary(
+  t,
+  'the key of a hidden variant reads as an unknown one',
+  async (t, library) => {
+    const { object, text, union } = library
+    const where = union([
+      object({ name: text() }),
+      field(object({ name: text(), iban: text() }), 'admin')
+    ])
+    const search = await searching(t, object({ where }))
+    for (const key of ['iban', 'nope']) {
+      t.equal(
+        await search({ where: { name: 'a', [key]: 'x' } }),
+        `400 body/where/${key} is not allowed`
+      )
+    }
+  }
+)
+
+await t.test("an object's default keeps its hidden fields, and names none", async (t) => {
+  const Staff = Type.Object({ pay: field(Type.Integer(), 'admin'), id: Type.Integer() })
+  const Zod = z.object({ pay: field(z.int(), 'admin'), id: z.int() })
+  const [where, sort] = [{ deleted: false }, { by: 'pay', order: 'asc' }]
+  const bodies = [
+    Type.Object({
+      where: Type.Object({ deleted: field(Type.Boolean(), 'admin') }, { default: where }),
+      scope: field(
+        Type.Object({ deleted: Type.Boolean({ default: false }) }, { default: {} }),
+        'admin'
+      ),
+      sort: Type.Object({ by: views.keyOf(Staff), order: Type.String() }, { default: sort })
+    }),
+    z.object({
+      where: z.object({ deleted: field(z.boolean(), 'admin') }).default(where),
+      scope: field(z.object({ deleted: z.boolean().default(false) }).prefault({}), 'admin'),
+      sort: z.object({ by: views.keyOf(Zod), order: z.string() }).default(sort)
+    })
+  ]
+  for (const body of bodies) {
+    const search = await searching(t, body)
+    t.strictSame(JSON.parse(JSON.stringify(await search({}))), { where, scope: where })
+    t.strictSame(await search({}, 'admin'), { where, scope: where, sort })
+  }
+})

@@ -179,7 +179,16 @@ await t.test('text comes back as it was, and is never a formula', async (t) => {
     on: Type.Boolean(),
     at: Type.String({ format: 'date-time' })
   })
-  const plain = ['Zoë Åsa 東京 😀', 'a "b", c; d', 'one\ntwo\r\nthree\rfour', '', ' x ', "'", 'a=1']
+  const plain = [
+    'Zoë Åsa 東京 😀',
+    'a "b", c; d',
+    'one\ntwo\r\nthree\rfour',
+    '',
+    ' x ',
+    "'",
+    'a=1',
+    '-12.50'
+  ]
   const formulas = [
     '=1+1',
     '+1',
@@ -332,4 +341,57 @@ t.test('bad options are refused', async (t) => {
     { header: false }
   ]
   for (const options of bad) t.throws(() => csv(options), { code: 'FST_VIEWS_INVALID_OPTION' })
+})
+
+await t.test('a handler that sets the type gets the same hooks and the same errors', async (t) => {
+  const { app } = await makeApp(t, { views, formats: [csv()] })
+  const Problem = Type.Object({ message: Type.String() })
+  const schema = { response: { 200: Type.Array(Named), 404: Problem } }
+  const preSerialization = async (_request, reply, rows) => {
+    reply.useView('public')
+    return [...rows].slice(1)
+  }
+  const rows = new Set([{ name: 'SECRET', pay: 1 }, ...people])
+  app.get('/hook', { schema, preSerialization }, (_request, reply) =>
+    reply.type('text/csv').send(rows)
+  )
+  app.get('/missing', { schema }, (_request, reply) =>
+    reply.type('text/csv').code(404).send({ message: 'No' })
+  )
+  app.get('/raw', { schema, view: { raw: true } }, (_request, reply) =>
+    reply.type('text/csv').send(
+      (async function* () {
+        yield 'own\n'
+      })()
+    )
+  )
+  t.equal((await get(app, '/hook', 'admin')).body, 'name\r\nAda\r\n')
+  t.match(await get(app, '/missing'), { statusCode: 404, body: '{"message":"No"}' })
+  t.match(await get(app, '/raw'), { body: 'own\n', headers: { 'content-type': 'text/csv' } })
+})
+
+await t.test('a string schema under text/csv leaves the rows to the model for JSON', async (t) => {
+  const content = {
+    'application/json': { schema: Type.Array(Named) },
+    'text/csv': { schema: Type.String() }
+  }
+  t.strictSame(await (await tabling(t, { content }, people))(), [['name'], ['Ada']])
+})
+
+await t.test('a column that may hold JSON has nothing else', async (t) => {
+  const meta = Type.Object(
+    { size: Type.Optional(Type.Integer()) },
+    { additionalProperties: Type.String() }
+  )
+  const tags = Type.Union([Type.String(), Type.Array(Type.String())])
+  const rows = [
+    { meta: { color: 'red' }, tags: '1' },
+    { meta: {}, tags: ['1'] }
+  ]
+  const table = await tabling(t, Type.Array(Type.Object({ meta, tags })), rows)
+  t.strictSame(await table(undefined, 'fields=meta.color,tags'), [
+    ['meta', 'tags'],
+    ['{"color":"red"}', '"1"'],
+    ['{}', '["1"]']
+  ])
 })

@@ -36,8 +36,8 @@ export type Parse = (input: unknown, run?: FilterRun) => Promise<ValidationResul
 export interface QueryParsing {
   /** The fields of the root that must not be parsed again. */
   parsed?: readonly string[]
-  /** Whether a hidden field still gets its default. */
-  fillsHidden?: boolean
+  /** Whether it is a body with `filter`. A hidden field then gets its default, and a union strips no key. */
+  isFilter?: boolean
 }
 
 /** How a library that is not JSON Schema validates input. */

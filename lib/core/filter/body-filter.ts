@@ -1,5 +1,4 @@
 import type { OnForbidden } from '../../../types/options.js'
-import { Memo } from '../../util/cache.js'
 import { isTooDeep, nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
@@ -7,7 +6,6 @@ import type { Problem } from '../../util/problems.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { nullableInner, reachable, restricts, type Node } from '../views/nodes.js'
 import { FilterRun, type FilterRunOptions, type FilterSetup } from './filter-run.js'
-import { findRefusal, withKeysInCode } from './parameters.js'
 import type { Stored } from './stored.js'
 
 /** A filtered input, and the run that recorded what was dropped from it. */
@@ -34,7 +32,7 @@ export class BodyFilter {
     this.#hasInheritedNames = [...declaredNames].some((name) => name in Object.prototype)
     this.#needsFinish =
       this.#hasInheritedNames ||
-      (isQuery && !this.keepsEveryField) ||
+      isQuery ||
       fields.some(({ key, name }) => key !== name) ||
       // A validator's coercions could move a value into a branch that forbids more.
       nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
@@ -46,18 +44,9 @@ export class BodyFilter {
   }
 
   /** Renames the keys of a filtered, and perhaps validated, value to their names in code. */
-  finish(value: unknown, earlier: FilterRun, fillsHidden = false): unknown {
-    const checked = this.#setup.isQuery ? this.#withKeysInCode(value, earlier) : value
-    const renamed = this.#needsFinish ? this.#rename(checked, { earlier, fillsHidden }) : checked
+  finish(value: unknown, earlier: FilterRun, fillsDefaults = false): unknown {
+    const renamed = this.#needsFinish ? this.#rename(value, { earlier, fillsDefaults }) : value
     return hasParts(renamed) ? withOwnFields(renamed) : renamed
-  }
-
-  /** Checks a query again, as coercion can make a hidden variant, and translates its `views.keyOf`. */
-  #withKeysInCode(value: unknown, run: FilterRun): unknown {
-    const { maxDepth } = this.#setup
-    const refusal = findRefusal(value, this.root, [], maxDepth, new Memo())
-    if (refusal) run.noteInvalid(refusal)
-    return withKeysInCode(value, this.root, maxDepth)
   }
 
   /** The writable part of `input`, with names in code. A dropped array item leaves a gap. */

@@ -26,7 +26,9 @@ import {
   type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
-import { hiddenDefaultsOf } from './parameters.js'
+import { NO_SUCH_VALUE } from './parameters.js'
+import { branchesTakingAll } from './query-branches.js'
+import { serverDefaultsOf } from './query-defaults.js'
 import type { Stored } from './stored.js'
 
 /** What all the runs of one filter share. */
@@ -50,8 +52,8 @@ export interface FilterRunOptions {
   keepsInvalid?: boolean
   /** Whether a dropped item leaves `undefined` in its array. */
   leavesGaps?: boolean
-  /** Whether each hidden field gets its default, under its name in code. */
-  fillsHidden?: boolean
+  /** Whether a query gets the defaults that its validator was not given. */
+  fillsDefaults?: boolean
   /** The run that produced this run's input. It remembers which branches it chose. */
   earlier?: FilterRun | undefined
   /** The counterparts of the input's separate values. Without them, such values pass as they are. */
@@ -141,11 +143,6 @@ export class FilterRun {
     return shapes
   }
 
-  /** Records a problem that was found in the filtered value afterwards. */
-  noteInvalid(problem: Problem): void {
-    ;(this.#invalidValues ??= new ProblemList()).add(problem)
-  }
-
   noteBranches(value: unknown, node: UnionNode, ids: readonly number[]): void {
     if (!isObject(value)) return
     // The renamed copy may be validated next, and the validator is only given the first run.
@@ -168,6 +165,8 @@ export class FilterRun {
   #visit(value: unknown, node: Node): unknown {
     if (node.kind === 'hidden') return this.#refuse(true)
     if (node.kind === 'union') return this.#union(value, node)
+    if (node.kind === 'scalar' && node.keys && this.#options.renames)
+      return this.#keyInCode(value, node.keys)
     if (typeof value !== 'object' || value === null) return value
     if (node.kind === 'object' && isDictionary(value)) return this.#object(value, [node])
     if (node.kind === 'array' && isList(value)) return this.#array(value, node)
@@ -182,8 +181,14 @@ export class FilterRun {
     return this.#invalid(value, 'type', `must be ${type}`)
   }
 
+  /** Translates the value of a `views.keyOf`. */
+  #keyInCode(value: unknown, keys: ReadonlyMap<unknown, string>): unknown {
+    return keys.get(value) ?? this.#invalid(value, 'enum', NO_SUCH_VALUE)
+  }
+
   #at(step: string | number, value: unknown, edge: Edge): unknown {
-    if (edge.node.kind === 'scalar' && (typeof value !== 'object' || value === null)) return value
+    const isPlain = edge.node.kind === 'scalar' && !edge.node.keys
+    if (isPlain && (typeof value !== 'object' || value === null)) return value
     this.#path.push(step)
     const kept = this.#visit(value, edge.node)
     this.#path.pop()
@@ -236,7 +241,7 @@ export class FilterRun {
   /** Copies each key for which one of `nodes` has a field or a catch-all. */
   #keys(value: Dictionary, names: readonly string[], nodes: readonly ObjectNode[]): Dictionary {
     const { intersections, declaredNames } = this.#setup
-    const { renames, isBare, fillsHidden } = this.#options
+    const { renames, isBare, fillsDefaults } = this.#options
     const result = (isBare ? Object.create(null) : {}) as Dictionary
     for (const name of names) {
       const edge = intersections.member(nodes, name)
@@ -252,8 +257,8 @@ export class FilterRun {
         this.#path.pop()
       }
     }
-    if (!fillsHidden) return result
-    for (const [key, fallback] of nodes.flatMap(hiddenDefaultsOf)) {
+    if (!fillsDefaults) return result
+    for (const [key, fallback] of serverDefaultsOf(elementAt(nodes, 0))) {
       if (!Object.hasOwn(result, key)) setOwn(result, key, copyData(fallback))
     }
     return result
@@ -294,13 +299,11 @@ export class FilterRun {
   #union(value: unknown, node: UnionNode): unknown {
     const inner = nullableInner(node)
     if (inner) return value === null ? null : this.#visit(value, inner.node)
+    if (this.#setup.isQuery) return this.#queryUnion(value, node)
     const isScalar = !isObject(value)
     if (isScalar && node.branches.every((branch) => branch.node.kind !== 'hidden')) return value
 
     let ids = this.#choose(value, node)
-    // A query with a hidden variant is refused in the same words as one with no variant at all.
-    const isHidden = (id: number): boolean => elementAt(node.branches, id).node.kind === 'hidden'
-    if (this.#setup.isQuery && ids.some(isHidden)) ids = []
     if (ids.length === 0 && this.#options.keepsInvalid) ids = [...node.branches.keys()]
     if (ids.length === 0) {
       const rest = this.#invalid(value, 'anyOf', 'must match a schema in anyOf')
@@ -314,6 +317,29 @@ export class FilterRun {
     const result = this.#matching(value, branches)
     // Without its hidden tag a value may match more branches, but only the earlier ones count.
     this.noteBranches(result, node, this.#options.earlier?.branchesOf(value, node) ?? ids)
+    return result
+  }
+
+  /** A query must fit one branch as a whole. A hidden variant is refused like a value that is none. */
+  #queryUnion(value: unknown, node: UnionNode): unknown {
+    if (!isObject(value) && !restricts(node)) return value
+    const { maxDepth } = this.#setup
+    const branchAt = (id: number): Branch => elementAt(node.branches, id)
+    const matched = node.picker().choose(value, maxDepth, this.memo)
+    const visible = matched.filter((id) => branchAt(id).node.kind !== 'hidden')
+    const fitting =
+      visible.length > 1 ? branchesTakingAll(value, node, visible, maxDepth, this.memo) : visible
+    if (fitting.length === 0 || visible.length < matched.length) {
+      this.#noteInvalid('anyOf', 'must match a schema in anyOf')
+    }
+    // The view's validator says what is wrong, and it knows nothing that is hidden.
+    if (visible.length === 0) return copyData(value)
+
+    // If no branch fits, the best one names the key that is too much.
+    const ids = fitting.length > 0 ? fitting : visible.slice(0, 1)
+    const others = fitting.length > 0 ? visible.filter((id) => !ids.includes(id)) : []
+    const result = this.#matching(value, [...ids, ...others].map(branchAt))
+    this.noteBranches(result, node, ids)
     return result
   }
 
@@ -343,15 +369,26 @@ export class FilterRun {
 
   #refuse(isDeclared: boolean): typeof LEFT_OUT {
     this.strippedField ||= isDeclared
-    this.#note((this.#refusals ??= new ProblemList()), 'additionalProperties', 'is not allowed')
+    const run = this.#reporter
+    this.#note((run.#refusals ??= new ProblemList()), 'additionalProperties', 'is not allowed')
     return LEFT_OUT
   }
 
   #invalid(value: unknown, keyword: string, message: string): unknown {
     if (this.#options.keepsInvalid) return value
-    this.#note((this.#invalidValues ??= new ProblemList()), keyword, message)
+    this.#noteInvalid(keyword, message)
     const scalarOnly = (item: unknown): unknown => (isObject(item) ? emptied(item) : item)
     return isList(value) ? value.map(scalarOnly) : scalarOnly(value)
+  }
+
+  #noteInvalid(keyword: string, message: string): void {
+    const run = this.#reporter
+    this.#note((run.#invalidValues ??= new ProblemList()), keyword, message)
+  }
+
+  /** The run that gets the problems. In a query, those found after validation count too. */
+  get #reporter(): FilterRun {
+    return (this.#setup.isQuery ? this.#options.earlier : undefined) ?? this
   }
 
   #note(list: ProblemList, keyword: string, message: string): void {

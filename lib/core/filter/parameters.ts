@@ -1,4 +1,4 @@
-import { getOrCreate, Memo, memoize } from '../../util/cache.js'
+import { getOrCreate, Memo } from '../../util/cache.js'
 import { isData } from '../../util/depth.js'
 import { problemAt, type Problem } from '../../util/problems.js'
 import {
@@ -26,7 +26,7 @@ import {
   anyReachable,
   childrenOf,
   edgesAt,
-  edgesNamed,
+  fieldsByKey,
   fieldsWithKey,
   objectsOf,
   reachable,
@@ -41,7 +41,7 @@ import {
 // filter would delete everything. These functions find such parameters in a narrowed model.
 
 export const NOT_ALLOWED = 'is not allowed'
-const NO_SUCH_VALUE = 'must be equal to one of the allowed values'
+export const NO_SUCH_VALUE = 'must be equal to one of the allowed values'
 
 /** The parameters that depend on the view. `root` is narrowed for a caller with no view. */
 export function dependentNames(shape: Shape, root: Node): string[] {
@@ -78,7 +78,7 @@ export function refusalOfPart(
 }
 
 /** Finds the first hidden key or variant in `value`. The message names no other hidden field. */
-export function findRefusal(
+function findRefusal(
   value: unknown,
   node: Node,
   path: readonly string[],
@@ -111,9 +111,9 @@ export function findRefusal(
   }
   const container = node.kind === 'array' ? toList(value) : isDictionary(value) ? value : {}
   for (const [key, item] of Object.entries(container)) {
-    const isHidden = node.kind === 'object' && [...node.hidden.values()].includes(key)
+    const isHidden = node.kind === 'object' && node.hidden.has(key)
     if (isHidden) return refusalAt([...path, key], NOT_ALLOWED)
-    const problems = edgesNamed(node, key).map((edge) => inside(item, edge.node, key))
+    const problems = edgesAt(node, key).map((edge) => inside(item, edge.node, key))
     if (problems.some(Boolean)) return problems.find(Boolean)
   }
   return undefined
@@ -137,7 +137,7 @@ export function withKeysInCode(
     return value.map((item, index) => inside(item, edgesAt(node, index)[0]?.node))
   }
   if (node.kind === 'object' && isDictionary(value)) {
-    return mapValues(value, (item, key) => inside(item, edgesNamed(node, key)[0]?.node))
+    return mapValues(value, (item, key) => inside(item, fieldsByKey(node).get(key)?.node))
   }
   if (node.kind !== 'union') return value
   const accepts = (branch: Node): boolean => !findRefusal(value, branch, [], depthLeft, memo)
@@ -156,15 +156,6 @@ export function defaultKeysOf(root: Shape): Map<string, Set<string>> {
   }
   return defaults
 }
-
-/** The defaults of an object's hidden fields. They are the server's choice, unless they name a field. */
-export const hiddenDefaultsOf = memoize(({ shape, hidden, isPartial }: ObjectNode) => {
-  const withKeys = defaultKeysOf(shape)
-  return shape.fields
-    .filter(({ key }) => !isPartial && hidden.has(key) && !withKeys.has(key))
-    .map(({ key, slot }) => [key, slot.annotations.default] as const)
-    .filter(([, value]) => value !== undefined)
-})
 
 /** Copies an object of parameters with only the named fields, and without their defaults. */
 export function withOnly(names: readonly string[], root: ObjectNode): ObjectNode {

@@ -133,7 +133,8 @@ export class Emitter {
 
   #withAnnotations(schema: Dictionary, edge: Edge): Dictionary {
     const annotations = annotationsOf(edge)
-    if (this.#dropsDefaults || isComputed(edge)) delete annotations.default
+    const isFilledLater = this.#dialect.validates === true && edge.hasServerDefault === true
+    if (this.#dropsDefaults || isFilledLater || isComputed(edge)) delete annotations.default
     if (Object.keys(annotations).length === 0) return schema
     return Object.assign(copyOf(schema), annotations)
   }

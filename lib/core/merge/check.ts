@@ -11,6 +11,7 @@ import {
 } from '../schema/model.js'
 import { keyFieldsOf, keyRulesOf } from '../views/item-keys.js'
 import { reachable, visibleAlternatives, type ArrayNode, type Node } from '../views/nodes.js'
+import type { Visibility } from '../views/visibility.js'
 import { forbidsSomething } from './alternatives.js'
 import { nodesWithGrants, type Reading } from './reading.js'
 
@@ -43,29 +44,32 @@ export function checkMergeable({ root }: Model): void {
 }
 
 /** Throws if one caller, who may write `root`, could lose a value by sending one of its lists. */
-export function checkLists(root: Node, reading: Reading): void {
+export function checkLists(root: Node, reading: Reading, visibility: Visibility): void {
   // The caller's own views already stand for what a scoped grant may give.
   for (const list of nodesWithGrants(root, (isScoped) => !isScoped)) {
     if (list.kind !== 'array' || !list.shape.items) continue
     const { items } = list.shape
     const fields = keyFieldsOf(list.shape)
-    const unreadable = fields.find((field) => reading.withheld.has(field))
+    const unreadable = fields.find(
+      (field) => reading.withheld.has(field) || visibility.mayExpand(field)
+    )
     if (unreadable) {
       const problem = `a caller who may write it is not sent its key ${quote(unreadable.key)}. Let that caller read the key`
       throw invalidKey(items, problem)
     }
-    if (fields.length === 0 && mayLoseValue(list, reading)) {
-      const problem = `its items have a field that some caller cannot read or write, and a new list would erase it. Say which field identifies an item, with views.model(Item, { key: 'id' })`
+    if (fields.length === 0 && mayLoseValue(list, reading, visibility)) {
+      const problem = `its items have a field that some caller is not sent or cannot write, and a new list would erase it. Say which field identifies an item, with views.model(Item, { key: 'id' })`
       throw invalidKey(items, problem)
     }
   }
 }
 
 /** An item of a variant that is hidden as a whole is never replaced, so it needs no key. */
-function mayLoseValue({ items }: ArrayNode, { shapes }: Reading): boolean {
+function mayLoseValue({ items }: ArrayNode, { shapes }: Reading, visibility: Visibility): boolean {
   const isAtRisk = (node: Node): boolean =>
     forbidsSomething(node) ||
     (node.kind === 'object' && node.itemKey !== undefined) ||
+    (node.kind === 'object' && node.shape.fields.some((field) => visibility.mayExpand(field))) ||
     ('shape' in node && shapes.get(node.shape) === true)
   return visibleAlternatives(items ? [items.node] : []).some((it) => reachable(it).some(isAtRisk))
 }

@@ -30,9 +30,9 @@ function addKeys(tree: PathTree, value: unknown): void {
   }
 }
 
-/** Paths pass through lists, so a position is no step. */
+/** A number is a record's key or a list's position, which a path skips. Leading back to its tree suits both. */
 function addPointer(root: PathTree, pointer: string): PathTree {
-  return stepsOfPointer(pointer)
-    .filter((step) => !LIST_POSITION.test(step))
-    .reduce((tree, name) => getOrCreate(tree.children, name, emptyTree), root)
+  const stepInto = (tree: PathTree, name: string): PathTree =>
+    getOrCreate(tree.children, name, () => (LIST_POSITION.test(name) ? tree : emptyTree()))
+  return stepsOfPointer(pointer).reduce(stepInto, root)
 }

@@ -42,7 +42,7 @@ export class ReplyTable {
   readonly header: readonly string[]
   /** The wire names that lead from the reply to its rows. */
   readonly #listNames: readonly string[]
-  readonly #columns: readonly { names: readonly string[]; isUntyped: boolean }[]
+  readonly #columns: readonly { names: readonly string[]; isJson: boolean }[]
 
   /** `listPath` names the list inside a page. A reply without such a list ignores it. */
   constructor(root: Node, mask: Mask | undefined, listPath: string | undefined) {
@@ -56,7 +56,7 @@ export class ReplyTable {
     this.header = columns.map(({ names }) => (names.length > 0 ? pathOfKeys(names) : ONLY_COLUMN))
     this.#columns = columns.map(({ names, nodes }) => ({
       names,
-      isUntyped: nodes.some(({ kind }) => kind === 'any')
+      isJson: nodes.some(({ kind }) => kind !== 'scalar')
     }))
   }
 
@@ -68,7 +68,7 @@ export class ReplyTable {
   }
 
   cellsOf(row: unknown): Cell[] {
-    return this.#columns.map(({ names, isUntyped }) => cellOf(valueAt(row, names), isUntyped))
+    return this.#columns.map(({ names, isJson }) => cellOf(valueAt(row, names), isJson))
   }
 }
 
@@ -126,16 +126,20 @@ function columnsOf(row: Place): Place[] {
   return leavesOf(row)
 }
 
-function isSplit({ nodes, ancestors }: Place): boolean {
+function isSplit(place: Place): boolean {
+  const { nodes, ancestors } = place
   const hasColumns = (node: Node): boolean =>
     node.kind === 'object' &&
-    !hasOnlyUndeclaredKeys(node) &&
+    !sendsOnlyUndeclaredKeys(node, place) &&
     !ancestors.some((outer) => isRepeatOf(node, outer))
   return nodes.length > 0 && nodes.every(hasColumns)
 }
 
-function hasOnlyUndeclaredKeys(node: ObjectNode): boolean {
-  return variantsOf(node).every(({ fields }) => fields.length === 0) && node.catchAlls.length > 0
+function sendsOnlyUndeclaredKeys(node: ObjectNode, place: Place): boolean {
+  const isOpen = variantsOf(node).some(({ catchAlls }) =>
+    catchAlls.some((it) => it.node.kind !== 'hidden')
+  )
+  return isOpen && fieldsAt({ ...place, nodes: [node] }).size === 0
 }
 
 function valueAt(data: unknown, names: readonly string[]): unknown {
@@ -147,9 +151,9 @@ function valueAt(data: unknown, names: readonly string[]): unknown {
   return value
 }
 
-/** An untyped string is JSON text too, so that a reader can parse every cell of its column. */
-function cellOf(value: unknown, isUntyped: boolean): Cell {
-  if (typeof value === 'string' && !isUntyped) return value
+/** In a column that may hold JSON text, a string is JSON text too, so that a reader can parse every cell. */
+function cellOf(value: unknown, isJson: boolean): Cell {
+  if (typeof value === 'string' && !isJson) return value
   // JSON has no infinite number either.
   if (typeof value === 'number') return Number.isFinite(value) ? value : null
   if (typeof value === 'boolean' || typeof value === 'bigint') return value

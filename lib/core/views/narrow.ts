@@ -136,14 +136,17 @@ class Narrowing {
     const isHidden = (field: Field): boolean => this.#hiddenFields.has(field)
     const { held } = options.caller
     const isStoredField = memoize((field: Field) => isStored(visibility.marksOfMember(field, held)))
+    const isExpandableField = memoize((field: Field) => visibility.mayExpand(field))
     this.#lookup = {
       isBody,
       isHidden,
       keyOf: (field) => (isBody ? visibility.nameOf(field, held) : field.key),
       isStored: (field) => isBody || isStoredField(field),
-      // A client cannot be expected to send what it may not write.
+      // A client need not send what it may not write, and a handler need not fetch what is not expanded.
       isRequired: (field) =>
-        field.required && !(isBody && isHidden(field)) && !this.#optionalFields.has(field)
+        field.required &&
+        !(isBody ? isHidden(field) : isExpandableField(field)) &&
+        !this.#optionalFields.has(field)
     }
   }
 
@@ -356,7 +359,8 @@ class Narrowing {
       }
       if (isKey) this.#optionalFields.add(field)
       if (this.#options.optional?.has(field) || (isKey && field.required)) node.optional.add(key)
-      const mayBeAbsent = mayLack(node, key) || this.#mayLoseDefault(edge)
+      const hasServerDefault = this.#hasServerDefault(edge)
+      const mayBeAbsent = mayLack(node, key) || hasServerDefault
       const required = field.required && !mayBeAbsent && (inEnvelope || !place.loose)
       // Every field gets the same keys in the same order, so that V8 sees one hidden class.
       const { node: child, annotations, isLesserEntry } = edge
@@ -372,6 +376,7 @@ class Narrowing {
         required,
         isLeaf,
         isExpandable: canExpand,
+        hasServerDefault,
         rules
       })
     }
@@ -390,10 +395,11 @@ class Narrowing {
     return node
   }
 
-  /** In a filter, a default that names a hidden field is dropped, so its key cannot be required. */
-  #mayLoseDefault({ node, annotations }: Edge): boolean {
+  /** Whether a filter's default may set or name a hidden field, which a view's schema cannot show. */
+  #hasServerDefault({ node, annotations }: Edge): boolean {
     const isFilter = this.#visibility instanceof FilterVisibility
-    return isFilter && annotations.default !== undefined && 'shape' in node && hasKeyOf(node.shape)
+    if (!isFilter || annotations.default === undefined || !('shape' in node)) return false
+    return hasInside(node.shape) || hasKeyOf(node.shape)
   }
 
   #viewsOf(member: Member, place: Place, granted: Granted): MemberViews {

@@ -25,6 +25,8 @@ export interface Edge {
   isLesserEntry?: boolean | undefined
   /** True if a scoped grant decides whether the value is there. */
   isUpToGrant?: boolean | undefined
+  /** True if the plugin fills in the default of a filter's field, in place of the validator. */
+  hasServerDefault?: boolean
 }
 
 export interface RuledEdge extends Edge {

@@ -146,7 +146,7 @@ class ViewSchemas {
     const hasKeys = this.#query !== undefined && hasKeyOfInside(convertZod(schema, 'request'))
     const visiblePartOf = (given: unknown): unknown => {
       const value = hasKeys ? withoutHiddenDefaults(given, nodes, this.#hiddenKeys()) : given
-      return withoutHidden(value, nodes)
+      return this.#query?.isFilter ? value : withoutHidden(value, nodes)
     }
     return mapInner(schema, same, {
       get defaultValue() {
@@ -173,7 +173,7 @@ class ViewSchemas {
     const isVisible = (key: string): boolean => fieldsWithKey(objects, key).length > 0
     // The default of a hidden filter is the server's choice, unless it names a field.
     const keepsDefault = (key: string): boolean =>
-      this.#query?.fillsHidden === true &&
+      this.#query?.isFilter === true &&
       isHiddenIn(objects, key) &&
       objects.some((object) => !object.isPartial && hasDefault(object, key)) &&
       !hasKeyOfInside(convertZod(shape[key] as ZodSchema, 'request'))
@@ -207,7 +207,13 @@ class ViewSchemas {
     const isByView = def.options.some((option) => keywords.ENTRY in helperMarksOf(option))
     const isInOrder = def.discriminator === undefined && def.inclusive !== false
     const isZods = schema.or ?? !(isByView || (isInOrder && !canEncode(schema)))
-    if (isZods && visible.length > 0 && nodesOf(schema, nodes).every(isAsWritten)) {
+    const isFilter = this.#query?.isFilter === true
+    if (
+      isZods &&
+      !(isFilter && isInOrder) &&
+      visible.length > 0 &&
+      nodesOf(schema, nodes).every(isAsWritten)
+    ) {
       return cloneWith(schema, { options: visible.map((option) => this.narrow(option, nodes)) })
     }
 
@@ -229,7 +235,11 @@ class ViewSchemas {
       const { value } = payload
       const { filtered } = context as { filtered?: Filtering }
       const attempt = (): ReturnType<ZodRun> =>
-        parseWithFirst(ranked(choices, value, filtered?.shapesOf(value)), payload, context)
+        parseWithFirst(
+          ranked(choices, value, filtered?.shapesOf(value), isFilter),
+          payload,
+          context
+        )
       if (!filtered || !isObject(value)) return attempt()
       // Each option of the unions above may lead to this value again.
       const result = getOrCreate(filtered.memo.of<ReturnType<ZodRun>>(choices), value, attempt)
@@ -256,7 +266,8 @@ interface Choice {
 function ranked(
   choices: readonly Choice[],
   value: unknown,
-  matchedShapes: ReadonlySet<Shape> | undefined
+  matchedShapes: ReadonlySet<Shape> | undefined,
+  isOnlyMatched: boolean
 ): ZodSchema[] {
   const keys = isDictionary(value) ? Object.keys(value) : []
   const isMatched = ({ shapes }: Choice): boolean =>
@@ -272,6 +283,7 @@ function ranked(
     return scored.map(({ option }) => option)
   }
   const matched = choices.filter(isMatched)
+  if (isOnlyMatched && matched.length > 0) return byKnownKeys(matched)
   // The filter may have removed the very key for which another option would refuse the value.
   const lacksKeyOf = ({ keys: own }: Choice): boolean =>
     matched.some(({ hidden }) => hidden.some((key) => own.has(key)))

@@ -136,11 +136,16 @@ export class BodyModel {
       : this.validate(filter, filtered, known)
     return andThen(result, (validated) => ({
       value: validated.value,
-      errors: refusals ?? validated.errors,
+      errors: refusals ?? validated.errors ?? this.#lateRefusals(run),
       isMalformed: validated.errors !== undefined,
       strippedField: run.strippedField && this.compiled.isGuarded,
       itemsAsSent: view.stored && this.#itemsAsSent(validated)
     }))
+  }
+
+  /** A coerced value may lead to a field that is hidden, and a filter must not lose that in silence. */
+  #lateRefusals(run: FilterRun): unknown {
+    return this.#route.view.filter ? this.asErrors(run.refusals) : undefined
   }
 
   /**
@@ -240,17 +245,13 @@ export class BodyModel {
 
   #createValidator(filter: BodyFilter, schema: unknown): ValidateBody {
     // A parser's refinements and transforms expect the names in code, and may return any value.
-    const fillsHidden = this.#route.view.filter
-    const parse = this.#parser?.forView(
-      schema,
-      filter.root,
-      fillsHidden ? { fillsHidden } : undefined
-    )
+    const isFilter = this.#route.view.filter
+    const parse = this.#parser?.forView(schema, filter.root, isFilter ? { isFilter } : undefined)
     if (parse) return ({ value, run }) => parse(filter.finish(value, run) ?? null, run)
     const validateBody = this.#forJsonSchema(filter)
     return (filtered) =>
       andThen(validateBody(filtered), ({ value, errors }) => ({
-        value: filter.finish(value, filtered.run, fillsHidden),
+        value: filter.finish(value, filtered.run, isFilter),
         errors
       }))
   }

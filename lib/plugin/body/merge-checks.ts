@@ -37,6 +37,6 @@ function checkBody(route: Route, { schema, compiled }: BodySchema): void {
     const reader = inScope || elementAt(route.readersOf(held), 0)
     const options = { caller, stored: 'any record', optional: NO_FIELDS } as const
     const { node } = compiled.narrow({ direction: 'request', ...options })
-    checkLists(node, readingOf(compiled.query(reader)))
+    checkLists(node, readingOf(compiled.query(reader)), compiled.visibility)
   }
 }

@@ -34,7 +34,8 @@ export function chooseFormat(
   if (!isNegotiable(reply)) return undefined
   const fits = (format: Format | undefined): boolean =>
     reply.statusCode < 300 || !isTableFormat(format)
-  const asked = stateOf(reply).queryOptions?.format
+  const { table, queryOptions } = stateOf(reply)
+  const asked = table ? { format: table } : queryOptions?.format
   if (asked && fits(asked.format)) {
     return { ...asked, mediaType: toList(asked.format.mediaType)[0] ?? JSON_TYPE }
   }
@@ -50,7 +51,7 @@ export function chooseFormat(
 export function chooseStreamType(route: Route, reply: FastifyReply): MaybePromise<string> {
   if (!isNegotiable(reply)) return mediaTypeOfReply(reply)
   if (!route.offersTable || reply.statusCode >= 300) return pickMediaType(reply, NDJSON_TYPES)
-  const asked = queryOptionsOf(route, reply).format?.format
+  const asked = stateOf(reply).table ?? queryOptionsOf(route, reply).format?.format
   if (isTableFormat(asked)) return mediaTypeOfTable(asked)
   const tables = [...route.formats.keys()].filter((type) => isTableFormat(route.formats.get(type)))
   return pickMediaType(reply, [...NDJSON_TYPES, ...tables])

@@ -1,31 +1,23 @@
 import type { FastifyReply } from 'fastify'
 import { hasInside, Run } from '../../core/index.js'
 import { runHook, waitAsSent, type Work } from '../../host/hooks.js'
+import { isResponse } from '../../host/reply-class.js'
 import type { PayloadHook } from '../../host/route.js'
 import { errorCodes } from '../../util/errors.js'
-import { isOpaque } from '../../util/instances.js'
 import { isAsyncIterable } from '../../util/read-value.js'
-import { andThen, isList, isObject } from '../../util/values.js'
+import { andThen, isObject } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, mediaTypeOf } from '../routes/route-schemas.js'
 import { addVary } from './negotiation.js'
 import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
 import { mayBeRows, release, sendRows } from './rows.js'
-import { tableSetByHandler, writeTable } from './tables.js'
 
 /** The first `onSend` hook. It narrows or refuses a payload that bypassed `preSerialization`. */
 export function onSendGuard(planner: ReplyPlanner): PayloadHook {
   const check: Work = (_request, reply, payload) => {
     const isRows = isAsyncIterable(payload) && mayBeRows(planner.route, reply, payload)
     if (isRows) return sendRows(planner, reply, payload)
-    // Fastify serializes nothing once the handler has set a media type that is not JSON.
-    const table = isUnwritten(payload) && tableSetByHandler(planner.route, reply)
-    if (table) {
-      return andThen(resolveCaller(planner.route, reply), (caller) =>
-        writeTable(planner, reply, payload, caller, table)
-      )
-    }
     stateOf(reply).isViewFinal = true
     if (!isResponse(payload) || payload.status !== 304) return checkRaw(planner, reply, payload)
     // Fastify would let the Response's own Vary replace ours.
@@ -81,15 +73,6 @@ function checkRaw(planner: ReplyPlanner, reply: FastifyReply, payload: unknown):
   const problem = `sent text or bytes with status ${status}, where its schema has marks`
   reply.log.error(`${route.name} ${problem}`)
   throw new errorCodes.FST_VIEWS_RAW_REPLY()
-}
-
-/** Whether a payload is a record or a list, and not bytes, a stream or a `Response`. */
-function isUnwritten(payload: unknown): boolean {
-  return isList(payload) || (isObject(payload) && !isOpaque(payload))
-}
-
-function isResponse(payload: unknown): payload is Response {
-  return Object.prototype.toString.call(payload) === '[object Response]'
 }
 
 /** Parses a text as JSON. The result is undefined unless it is an object or an array. */

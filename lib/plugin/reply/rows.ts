@@ -4,6 +4,7 @@ import type { FastifyReply } from 'fastify'
 import { Run } from '../../core/index.js'
 import { isAwaited } from '../../host/hooks.js'
 import { errorCodes } from '../../util/errors.js'
+import { stateOf } from '../routes/request-state.js'
 import { hasNoBody, JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 import { isTableFormat } from '../routes/table-format.js'
@@ -13,7 +14,7 @@ import type { ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
 import { arrayLayout, linesLayout, tableLayout } from './row-layouts.js'
 import { inBatches, RowStream, type Layout } from './row-stream.js'
-import { responseOrJson, tableSetByHandler } from './tables.js'
+import { responseOfTable, tableSetByHandler } from './tables.js'
 
 type RowIterable = AsyncIterable<unknown> &
   Partial<Pick<Readable, 'readableObjectMode' | 'on' | 'pipe'>>
@@ -85,7 +86,7 @@ async function startRows(
   const table = isTableFormat(format) ? format : undefined
   const listed = isLines ? route.responseFor(status, JSON_TYPE) : undefined
   const response = table
-    ? responseOrJson(route, status, mediaType)
+    ? responseOfTable(route, status, mediaType)
     : (listed ?? route.responseFor(status, mediaType))
   if (!response) throw planner.undeclaredError(reply, mediaType)
   if (!response.bare.isList) {
@@ -102,6 +103,7 @@ async function startRows(
     if (!route.view.raw && planner.isGuarded(reply, response)) {
       throw new errorCodes.FST_VIEWS_RAW_REPLY()
     }
+    if (stateOf(reply).table) reply.type(mediaType)
     return Readable.from(resumed([first.value], iterator), { objectMode: false })
   }
 

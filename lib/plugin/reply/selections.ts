@@ -50,8 +50,14 @@ export function maskFor(
   const unknown = fields && unknownPathInView(fields, root, mask)
   if (unknown) return invalidFields(`has the unknown field ${quote(unknown.path)}`)
   // The client cannot know which of the route's statuses it will get.
-  const refusal = expand && compiled.hasExpansions() ? refusalOf(expand, root, mask) : undefined
+  const isDue = expand && isRead(request) && compiled.hasExpansions()
+  const refusal = isDue ? refusalOf(expand, root, mask) : undefined
   return refusal ?? bothMasks(mask, Selection.of(fields, expand))
+}
+
+/** The handler of such a request may still choose a wider view, so `?expand=` is checked with its reply. */
+function isRead({ method }: FastifyRequest): boolean {
+  return method === 'GET' || method === 'HEAD'
 }
 
 function refusalOf(expand: PathTree, root: Node, mask?: Mask): Error | undefined {
@@ -63,10 +69,9 @@ function refusalOf(expand: PathTree, root: Node, mask?: Mask): Error | undefined
 /** The `preHandler` that refuses a bad `?expand=` before a handler can change anything. */
 export function expandGuard(route: Route): RequestHook {
   const models = route.successes.filter((compiled) => compiled.hasExpansions())
-  return requestHook(({ method }, reply) => {
+  return requestHook((request, reply) => {
     const expand = stateOf(reply).queryOptions?.expand
-    // The handler of a GET may still choose a wider view, so its reply is checked instead.
-    if (!expand || method === 'GET' || method === 'HEAD') return undefined
+    if (!expand || isRead(request)) return undefined
     return andThen(resolveCaller(route, reply, false), (caller) => {
       const refusals = models.map((it) => refusalOf(expand, it.serializer(caller).root))
       if (refusals[0] && refusals.every(Boolean)) throw refusals[0]

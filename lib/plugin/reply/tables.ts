@@ -1,29 +1,56 @@
 import type { FastifyReply } from 'fastify'
 import { bothMasks, ReplyTable, Run, type Caller } from '../../core/index.js'
 import { isAwaited, withinHandlerTimeout } from '../../host/hooks.js'
-import { toList } from '../../util/values.js'
+import { isResponse, type BeforeSend } from '../../host/reply-class.js'
+import { isObject, toList } from '../../util/values.js'
+import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE, listedAs, mediaTypeOf } from '../routes/route-schemas.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
 import { isTableFormat, TABLE, type TableFormat } from '../routes/table-format.js'
 import type { Plan, ReplyPlanner } from './reply-planner.js'
 
-/** The table format whose media type the handler has set, if the reply is a success. */
+/** The table format whose media type the handler has set. */
 export function tableSetByHandler(route: Route, reply: FastifyReply): TableFormat | undefined {
   const format = route.formats.get(mediaTypeOf(reply.getHeader('content-type')))
-  return isTableFormat(format) && reply.statusCode < 300 ? format : undefined
+  return isTableFormat(format) ? format : undefined
+}
+
+/**
+ * For a type that is not JSON, Fastify serializes nothing and skips the `preSerialization` hooks. So a
+ * table's type is taken off the reply, and the table is then chosen as if the client had asked for it.
+ */
+export function adoptTableType(route: Route): BeforeSend {
+  return (reply, payload) => {
+    const state = stateOf(reply)
+    state.table = isSerialized(payload) ? tableSetByHandler(route, reply) : undefined
+    if (state.table) reply.removeHeader('content-type')
+  }
+}
+
+/** Whether Fastify would serialize a payload. It passes text, bytes, streams and a `Response` on. */
+function isSerialized(payload: unknown): boolean {
+  if (!isObject(payload) || payload instanceof Error || ArrayBuffer.isView(payload)) return false
+  const isStream = typeof payload.pipe === 'function' || typeof payload.getReader === 'function'
+  return !isStream && !isResponse(payload)
 }
 
 export function mediaTypeOfTable(format: TableFormat): string {
   return toList(format.mediaType)[0] ?? ''
 }
 
-/** The schema that the status lists for a media type, or else the one for JSON. */
-export function responseOrJson(
+/** The model of a table: the one that the status lists for its media type, or else the one for JSON. */
+export function responseOfTable(
   route: Route,
   status: number,
   mediaType: string
 ): ResponseSchema | undefined {
-  return listedAs(route.responsesFor(status), mediaType) ?? route.responseFor(status, JSON_TYPE)
+  const own = listedAs(route.responsesFor(status), mediaType)
+  return own && describesRows(own) ? own : route.responseFor(status, JSON_TYPE)
+}
+
+/** A string schema under `text/csv` describes the text, as is usual in OpenAPI, and not its rows. */
+export function describesRows({ bare }: ResponseSchema): boolean {
+  return bare.model.root.shape.kind !== 'scalar'
 }
 
 /** The table of a planned reply, and the text before its first row. */
@@ -45,7 +72,7 @@ export async function writeTable(
   format: TableFormat
 ): Promise<string> {
   const mediaType = mediaTypeOfTable(format)
-  const response = responseOrJson(planner.route, reply.statusCode, mediaType)
+  const response = responseOfTable(planner.route, reply.statusCode, mediaType)
   if (!response) throw planner.undeclaredError(reply, mediaType)
   const plan = planner.plan(reply, response, caller, false)
   const { serializer, mask, compilerEncodes } = plan

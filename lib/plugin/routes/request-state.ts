@@ -13,6 +13,7 @@ import type { ValidationResult } from '../../util/problems.js'
 import { isThenable, type Dictionary, type MaybePromise } from '../../util/values.js'
 import type { PluginOptions, ReplyOverride, ViewSource } from './options.js'
 import type { ParameterPart } from './route-schemas.js'
+import type { TableFormat } from './table-format.js'
 
 /** What the client asked for with `?fields=`, `?expand=`, `?view=` or a format's parameter. */
 export interface QueryOptions {
@@ -71,6 +72,8 @@ export class RequestState extends ReplyState {
   /** What `reply.useView` set. */
   override: ReplyOverride | undefined = undefined
   queryOptions: QueryOptions | undefined = undefined
+  /** The table whose media type the handler set before it sent its rows. */
+  table: TableFormat | undefined = undefined
   /** What the reply's resolver last returned. */
   resolved: ViewSet | undefined = undefined
   /** Whether a resolver failed, and so must not be asked again for the error reply. */
