@@ -26,7 +26,9 @@ const MarkedInZod = z.object(
 )
 
 const Expandable = Type.Object(
-  Object.fromEntries(names.map((name) => [name, many.field(Type.String(), { expand: true })]))
+  Object.fromEntries(
+    names.map((name) => [name, many.field(Type.String(), { read: true, expand: true })])
+  )
 )
 
 const app = Fastify()
