@@ -165,8 +165,9 @@ export class FilterRun {
   #visit(value: unknown, node: Node): unknown {
     if (node.kind === 'hidden') return this.#refuse(true)
     if (node.kind === 'union') return this.#union(value, node)
-    if (node.kind === 'scalar' && node.keys && this.#options.renames)
+    if (node.kind === 'scalar' && node.keys && this.#options.renames) {
       return this.#keyInCode(value, node.keys)
+    }
     if (typeof value !== 'object' || value === null) return value
     if (node.kind === 'object' && isDictionary(value)) return this.#object(value, [node])
     if (node.kind === 'array' && isList(value)) return this.#array(value, node)

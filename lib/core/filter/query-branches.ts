@@ -14,8 +14,9 @@ export function branchesTakingAll(
   memo: Memo
 ): number[] {
   const takesAll = (item: unknown, inner: Node): boolean => {
-    if (inner.kind === 'scalar')
+    if (inner.kind === 'scalar') {
       return toList(item).every((it) => inner.keys?.has(it as string) ?? true)
+    }
     if (inner.kind === 'union') {
       if (item === null && nullableInner(inner)) return true
       const search = (): boolean =>

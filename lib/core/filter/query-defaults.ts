@@ -29,8 +29,9 @@ function withInnerDefaults(value: unknown, shape: Shape, ancestors: readonly Sha
   const filled = { ...value }
   for (const { key, slot } of shape.fields) {
     const given = Object.hasOwn(value, key) ? value[key] : slot.annotations.default
-    if (given !== undefined)
+    if (given !== undefined) {
       setOwn(filled, key, withInnerDefaults(given, slot.shape, [...ancestors, shape]))
+    }
   }
   return filled
 }
