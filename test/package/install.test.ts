@@ -330,18 +330,24 @@ for (const [origin, installed] of Object.entries({
       }
     })
 
-    await t.test('JSON alone loads neither the negotiator nor the XML builder', async (t) => {
-      for (const name of ['negotiator', 'fast-xml-builder', 'csv-stringify']) {
-        rmSync(join(project, 'node_modules', name), { recursive: true })
+    await t.test(
+      'JSON alone loads neither the negotiator nor the library of a format',
+      async (t) => {
+        for (const name of ['negotiator', 'fast-xml-builder', 'csv-stringify']) {
+          rmSync(join(project, 'node_modules', name), { recursive: true })
+        }
+        const accept = 'text/html,application/xml;q=0.9,*/*;q=0.8'
+        for (const extension of ['mjs', 'cjs']) {
+          t.equal(
+            await node(project, `json.${extension}`, accept, '/', '/rows'),
+            `${PUBLIC}\n[${PUBLIC}]`
+          )
+          await t.rejects(
+            node(project, `xml.${extension}`, accept, '/'),
+            /csv-stringify|fast-xml-builder/
+          )
+        }
       }
-      const accept = 'text/html,application/xml;q=0.9,*/*;q=0.8'
-      for (const extension of ['mjs', 'cjs']) {
-        t.equal(
-          await node(project, `json.${extension}`, accept, '/', '/rows'),
-          `${PUBLIC}\n[${PUBLIC}]`
-        )
-        await t.rejects(node(project, `xml.${extension}`, accept, '/'), /fast-xml-builder/)
-      }
-    })
+    )
   })
 }
