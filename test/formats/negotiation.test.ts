@@ -72,3 +72,19 @@ await t.test('Accept with parameters, and a type that the handler set', async (t
     t.match((await get(app, url, 'public', { accept })).headers['content-type'], type, accept)
   }
 })
+
+await t.test(
+  'a wildcard picks a format of your own for NDJSON, but not for a stream',
+  async (t) => {
+    const lines = { mediaType: 'application/x-ndjson', serialize: () => 'lines' }
+    const { app } = await makeApp(t, { formats: [lines] })
+    app.get('/', returning(User), () => user)
+    app.get('/stream', returning(Type.Array(User)), async function* () {
+      yield user
+    })
+    const headers = { accept: 'application/json;q=0.1, application/*' }
+    t.equal((await get(app, '/', 'public', headers)).body, 'lines')
+    const streamed = await get(app, '/stream', 'public', headers)
+    t.equal(streamed.headers['content-type'], 'application/json; charset=utf-8')
+  }
+)

@@ -50,11 +50,13 @@ export function chooseFormat(
 /** The media type for a stream of rows. Of the route's formats, only a table can stream. */
 export function chooseStreamType(route: Route, reply: FastifyReply): MaybePromise<string> {
   if (!isNegotiable(reply)) return mediaTypeOfReply(reply)
-  if (!route.offersTable || reply.statusCode >= 300) return pickMediaType(reply, NDJSON_TYPES)
+  // A stream always offers NDJSON, but only a client that asks for it by name gets it.
+  const lines = /ndjson/i.test(reply.request.headers.accept ?? '') ? NDJSON_TYPES : []
+  if (!route.offersTable || reply.statusCode >= 300) return pickMediaType(reply, lines)
   const asked = stateOf(reply).table ?? queryOptionsOf(route, reply).format?.format
   if (isTableFormat(asked)) return mediaTypeOfTable(asked)
   const tables = [...route.formats.keys()].filter((type) => isTableFormat(route.formats.get(type)))
-  return pickMediaType(reply, [...NDJSON_TYPES, ...tables])
+  return pickMediaType(reply, [...lines, ...tables])
 }
 
 export function writeFormat(

@@ -32,10 +32,8 @@ export function pickMediaType(
   addVary(reply, 'Accept')
   const { accept } = reply.request.headers
   if (accept === undefined || accept === '*/*' || accept === JSON_TYPE) return JSON_TYPE
-  // A stream always offers NDJSON, but only a client that asks for it by name gets it.
-  const named = /ndjson/i.test(accept) ? offers : offers.filter((it) => !NDJSON_TYPES.includes(it))
-  if (named.length === 0) return JSON_TYPE
-  const types = [JSON_TYPE, ...named]
+  if (offers.length === 0) return JSON_TYPE
+  const types = [JSON_TYPE, ...offers]
   if (library) return preferred(library, accept, types)
   return import('negotiator').then((loaded) => preferred((library = loaded.default), accept, types))
 }
