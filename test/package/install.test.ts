@@ -330,24 +330,24 @@ for (const [origin, installed] of Object.entries({
       }
     })
 
-    await t.test(
-      'JSON alone loads neither the negotiator nor the library of a format',
-      async (t) => {
-        for (const name of ['negotiator', 'fast-xml-builder', 'csv-stringify']) {
-          rmSync(join(project, 'node_modules', name), { recursive: true })
-        }
-        const accept = 'text/html,application/xml;q=0.9,*/*;q=0.8'
+    await t.test('JSON alone loads no negotiator and no library of a format', async (t) => {
+      const remove = (name) => rmSync(join(project, 'node_modules', name), { recursive: true })
+      const accept = 'text/html,application/xml;q=0.9,*/*;q=0.8'
+      remove('negotiator')
+      // The formats load csv-stringify first, so it is removed last.
+      for (const [name, missing] of [
+        ['fast-xml-builder', /fast-xml-builder/],
+        ['csv-stringify', /csv-stringify/]
+      ]) {
+        remove(name)
         for (const extension of ['mjs', 'cjs']) {
           t.equal(
             await node(project, `json.${extension}`, accept, '/', '/rows'),
             `${PUBLIC}\n[${PUBLIC}]`
           )
-          await t.rejects(
-            node(project, `xml.${extension}`, accept, '/'),
-            /csv-stringify|fast-xml-builder/
-          )
+          await t.rejects(node(project, `xml.${extension}`, accept, '/'), missing)
         }
       }
-    )
+    })
   })
 }
