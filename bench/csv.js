@@ -2,14 +2,20 @@ import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import { get } from 'node:http'
 import { pipeline, Readable } from 'node:stream'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
 import { stringify } from 'csv-stringify'
 import { stringify as stringifySync } from 'csv-stringify/sync'
 import Fastify from 'fastify'
 import fastifyViews, { defineViews } from 'fastify-json-views'
 import { csv } from 'fastify-json-views/formats'
-import { elapsed, interleave, liveMemory, printFigure, printRatios, ratiosOf } from './measure.js'
+import {
+  elapsed,
+  interleave,
+  memoryWhileReading,
+  printFigure,
+  printRatios,
+  ratiosOf
+} from './measure.js'
 
 const ROWS = 1_000_000
 const ROUNDS = 5
@@ -79,12 +85,13 @@ app.register(async (scope) => {
 })
 const origin = await app.listen({ host: '127.0.0.1', port: 0 })
 
-async function download(side, onChunk = () => {}) {
+function open(side) {
   const url = `${origin}/${side}?format=csv`
-  const reply = await new Promise((resolve, reject) =>
-    get(url, { agent: false }, resolve).on('error', reject)
-  )
-  for await (const chunk of reply) await onChunk(chunk)
+  return new Promise((resolve, reject) => get(url, { agent: false }, resolve).on('error', reject))
+}
+
+async function download(side, onChunk = () => {}) {
+  for await (const chunk of await open(side)) onChunk(chunk)
 }
 
 const sides = ['views', 'stream', 'batches']
@@ -106,16 +113,7 @@ printRatios(
   { atMost: 1.3 }
 )
 
-const before = liveMemory()
-let [peak, bytes, nextLook] = [0, 0, 0]
-await download('views', async ({ length }) => {
-  bytes += length
-  if (bytes < nextLook) return
-  // The client stalls, so that rows would pile up if nothing held the source back.
-  await sleep(100)
-  peak = Math.max(peak, liveMemory() - before)
-  nextLook += 2 ** 23
-})
+const { peak } = await memoryWhileReading(() => open('views'), 2 ** 23)
 printFigure('most live memory added', peak, 20)
 
 await app.close()

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { randomInt } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
 
 const ROUNDS = 41
 const SLICE_MS = 30
@@ -96,4 +97,19 @@ export function liveMemory() {
   for (let pass = 0; pass < 3; pass++) globalThis.gc()
   const { heapUsed, external } = process.memoryUsage()
   return (heapUsed + external) / 2 ** 20
+}
+
+/** Reads the reply that `open` gives, and looks at live memory once in every `interval` bytes. */
+export async function memoryWhileReading(open, interval) {
+  const before = liveMemory()
+  let [peak, bytes, nextLook] = [0, 0, 0]
+  for await (const chunk of await open()) {
+    bytes += chunk.length
+    if (bytes < nextLook) continue
+    // The client stalls, so that rows would pile up if nothing held the source back.
+    await sleep(100)
+    peak = Math.max(peak, liveMemory() - before)
+    nextLook += interval
+  }
+  return { peak, bytes }
 }

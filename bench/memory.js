@@ -1,11 +1,18 @@
 import assert from 'node:assert/strict'
 import { Agent, get } from 'node:http'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
 import fastifyViews, { defineViews } from 'fastify-json-views'
 import * as z from 'zod'
-import { elapsed, interleave, liveMemory, printFigure, printRatios, ratiosOf } from './measure.js'
+import {
+  elapsed,
+  interleave,
+  liveMemory,
+  memoryWhileReading,
+  printFigure,
+  printRatios,
+  ratiosOf
+} from './measure.js'
 import { makeRow, User, views } from './models.js'
 
 const FLAT_MB = 5
@@ -133,16 +140,7 @@ for (const [library, path] of Object.entries({ TypeBox: '/typebox', Zod: '/zod' 
 }
 
 console.log('A stream of 2 million rows')
-const before = liveMemory()
-let [peak, bytes, nextLook] = [0, 0, 0]
-for await (const chunk of await open('/rows')) {
-  bytes += chunk.length
-  if (bytes < nextLook) continue
-  // The client stalls, so that rows would pile up if nothing held the source back.
-  await sleep(100)
-  peak = Math.max(peak, liveMemory() - before)
-  nextLook += 2 ** 25
-}
+const { peak, bytes } = await memoryWhileReading(() => open('/rows'), 2 ** 25)
 assert.ok(bytes > STREAMED_ROWS * 100)
 printFigure('most live memory added', peak, 20)
 

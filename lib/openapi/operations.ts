@@ -17,6 +17,7 @@ import { describesRows } from '../plugin/reply/tables.js'
 import {
   JSON_PATCH_TYPE,
   JSON_TYPE,
+  mainTypeOf,
   MERGE_PATCH_TYPE,
   patchedBy,
   type Declared
@@ -147,7 +148,7 @@ function fillResponse(response: Dictionary, declared: ResponseSchema, context: C
     const json = response.content[JSON_TYPE]
     if (!isJson || !isDictionary(json)) return content
     for (const format of (route.options.formats ?? []).filter(({ query }) => !query)) {
-      response.content[toList(format.mediaType)[0] ?? JSON_TYPE] ??= { schema: json.schema }
+      response.content[mainTypeOf(format)] ??= { schema: json.schema }
     }
   }
   return content

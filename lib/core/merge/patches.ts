@@ -2,6 +2,7 @@ import jsonPatch, { type Operation as Change } from 'fast-json-patch'
 import { nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { isPlainObject } from '../../util/instances.js'
+import { stepsOfPointer } from '../../util/problems.js'
 import { isDictionary, isList, isObject, setOwn, type Dictionary } from '../../util/values.js'
 import { contentOf } from './edit.js'
 
@@ -110,7 +111,7 @@ class Patching {
   apply({ op, path, from, value }: Operation): string | undefined {
     if (op === 'add') return this.#add(path, copyOf(value))
     const hasSource = op === 'move' || op === 'copy'
-    const found = this.#valueAt(stepsOf(hasSource ? from : path))
+    const found = this.#valueAt(stepsOfPointer(hasSource ? from : path))
     if (found === undefined) return `there is no value at its "${hasSource ? 'from' : 'path'}"`
     if (op === 'test') return isEqual(found, value) ? undefined : 'the test failed'
     if (op === 'copy') return this.#add(path, this.#copy(found))
@@ -128,7 +129,7 @@ class Patching {
   }
 
   #add(path: string, value: unknown): string | undefined {
-    const steps = stepsOf(path)
+    const steps = stepsOfPointer(path)
     const last = steps.pop()
     const parent = this.#valueAt(steps)
     const fits = isList(parent)
@@ -140,7 +141,7 @@ class Patching {
   }
 
   #remove(path: string): void {
-    const steps = stepsOf(path)
+    const steps = stepsOfPointer(path)
     const [name, parent] = [steps.pop(), this.#valueAt(steps)]
     if (name !== undefined && isDictionary(parent)) this.#removed.push([parent, name])
     this.#change({ op: 'remove', path })
@@ -186,10 +187,6 @@ function isEqual(value: unknown, expected: unknown): boolean {
 }
 
 const copyOf: (value: unknown) => unknown = jsonPatch.deepClone
-
-function stepsOf(pointer: string): string[] {
-  return pointer.split('/').slice(1).map(jsonPatch.unescapePathComponent)
-}
 
 function isIndex(step: string | undefined): boolean {
   return /^(0|[1-9]\d*)$/.test(step ?? '')

@@ -27,7 +27,7 @@ import {
   type ObjectNode
 } from '../views/nodes.js'
 import { selectedFields, type SelectedField } from '../views/selected.js'
-import { variantsOf } from '../views/variants.js'
+import { showsUndeclaredKeys, variantsOf } from '../views/variants.js'
 
 /** Past this many places, a client's selection is ignored, which only lists more paths. */
 const MAX_MASKED_PLACES = 10_000
@@ -147,8 +147,7 @@ function readsAnyKey(node: Node): boolean {
   const codec = codecAt(node)
   if (node.kind === 'any' || (codec && !codec.isOptional)) return true
   if (node.kind === 'union') return node.shape.spelling === 'if'
-  const catchAlls = node.kind === 'object' ? variantsOf(node).flatMap((it) => it.catchAlls) : []
-  return catchAlls.some((catchAll) => catchAll.node.kind !== 'hidden')
+  return node.kind === 'object' && showsUndeclaredKeys(node)
 }
 
 function fieldsOf(node: ObjectNode, mask: Mask | undefined): SelectedField[] {

@@ -10,7 +10,7 @@ import {
   type ObjectNode
 } from '../views/nodes.js'
 import { selectedFields, type SelectedField } from '../views/selected.js'
-import { isRepeatOf, variantsOf } from '../views/variants.js'
+import { isRepeatOf, showsUndeclaredKeys, variantsOf } from '../views/variants.js'
 import { stringifyExactly } from './stringifier.js'
 
 /** An empty cell is null. */
@@ -136,10 +136,7 @@ function isSplit(place: Place): boolean {
 }
 
 function sendsOnlyUndeclaredKeys(node: ObjectNode, place: Place): boolean {
-  const isOpen = variantsOf(node).some(({ catchAlls }) =>
-    catchAlls.some((it) => it.node.kind !== 'hidden')
-  )
-  return isOpen && fieldsAt({ ...place, nodes: [node] }).size === 0
+  return showsUndeclaredKeys(node) && fieldsAt({ ...place, nodes: [node] }).size === 0
 }
 
 function valueAt(data: unknown, names: readonly string[]): unknown {

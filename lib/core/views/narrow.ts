@@ -136,7 +136,6 @@ class Narrowing {
     const isHidden = (field: Field): boolean => this.#hiddenFields.has(field)
     const { held } = options.caller
     const isStoredField = memoize((field: Field) => isStored(visibility.marksOfMember(field, held)))
-    const isExpandableField = memoize((field: Field) => visibility.mayExpand(field))
     this.#lookup = {
       isBody,
       isHidden,
@@ -145,7 +144,7 @@ class Narrowing {
       // A client need not send what it may not write, and a handler need not fetch what is not expanded.
       isRequired: (field) =>
         field.required &&
-        !(isBody ? isHidden(field) : isExpandableField(field)) &&
+        !(isBody ? isHidden(field) : visibility.mayExpand(field)) &&
         !this.#optionalFields.has(field)
     }
   }

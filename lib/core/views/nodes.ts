@@ -263,7 +263,7 @@ export function edgesAt(node: Node, step: string | number): readonly Edge[] {
   return toList(fieldsByKey(node).get(key))
 }
 
-/** The same for an object key that is given by its wire name. */
+/** The same, but an object's field is given by its wire name. */
 export function edgesNamed(node: Node | undefined, name: string): readonly Edge[] {
   if (node?.kind !== 'object') return node ? edgesAt(node, name) : []
   if (!node.reserved.has(name)) return matchingCatchAlls(node.catchAlls, name)

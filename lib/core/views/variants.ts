@@ -12,6 +12,11 @@ export function variantsOf<Kind extends Node>(node: Kind): readonly (Kind | Obje
   return node.grant.isScoped ? [mergedScope(node)] : withVariants(node)
 }
 
+/** Whether any variant of an object shows keys that it does not declare. */
+export function showsUndeclaredKeys(node: ObjectNode): boolean {
+  return variantsOf(node).some(({ catchAlls }) => catchAlls.some((it) => it.node.kind !== 'hidden'))
+}
+
 /** A scope leaves other views behind at each level, so a scoped model that repeats is another node. */
 export function isRepeatOf(node: Node, outer: Node): boolean {
   if (node === outer) return true

@@ -81,6 +81,11 @@ export class Visibility {
     return unique([...given, applyNaming(field.key, this.#naming)])
   })
 
+  /** Whether a field has `expand` in any view. */
+  readonly mayExpand = memoize((field: Field): boolean =>
+    this.marksOfMember(field, undefined).marks.some(({ expand }) => expand)
+  )
+
   /** The views that no longer count in an object, because it has fields out of a scoped model. */
   readonly lostScopeOf = memoize(({ fields, catchAlls }: ObjectShape): readonly string[] =>
     unique(
@@ -122,11 +127,6 @@ export class Visibility {
       if (override) groups = groups.map((group) => applyOverride(group, override))
     }
     return markSetOf(groups)
-  }
-
-  /** Whether a field has `expand` in any view. */
-  mayExpand(field: Field): boolean {
-    return this.marksOfMember(field, undefined).marks.some(({ expand }) => expand)
   }
 
   /** The views that a scope decides in an object: those that it lists, and those of a lost scope. */

@@ -4,15 +4,14 @@ import type { Run } from '../../core/index.js'
 import { once } from '../../util/cache.js'
 import { toPlainData } from '../../util/instances.js'
 import { synchronous } from '../../util/rejections.js'
-import { andThen, toList, type MaybePromise } from '../../util/values.js'
+import { andThen, type MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
-import { JSON_TYPE } from '../routes/route-schemas.js'
+import { mainTypeOf } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
 import { isTableFormat } from '../routes/table-format.js'
 import { isNegotiable, mediaTypeOfReply, NDJSON_TYPES, pickMediaType } from './negotiation.js'
 import { queryOptionsOf } from './query-options.js'
 import type { Plan } from './reply-planner.js'
-import { mediaTypeOfTable } from './tables.js'
 
 export interface ChosenFormat {
   format: Format
@@ -36,9 +35,7 @@ export function chooseFormat(
     reply.statusCode < 300 || !isTableFormat(format)
   const { table, queryOptions } = stateOf(reply)
   const asked = table ? { format: table } : queryOptions?.format
-  if (asked && fits(asked.format)) {
-    return { ...asked, mediaType: toList(asked.format.mediaType)[0] ?? JSON_TYPE }
-  }
+  if (asked && fits(asked.format)) return { ...asked, mediaType: mainTypeOf(asked.format) }
   if (route.formats.size === 0) return undefined
   const offers = [...route.formats.keys()].filter((type) => fits(route.formats.get(type)))
   return andThen(pickMediaType(reply, offers), (mediaType) => {
@@ -54,7 +51,7 @@ export function chooseStreamType(route: Route, reply: FastifyReply): MaybePromis
   const lines = /ndjson/i.test(reply.request.headers.accept ?? '') ? NDJSON_TYPES : []
   if (!route.offersTable || reply.statusCode >= 300) return pickMediaType(reply, lines)
   const asked = stateOf(reply).table ?? queryOptionsOf(route, reply).format?.format
-  if (isTableFormat(asked)) return mediaTypeOfTable(asked)
+  if (isTableFormat(asked)) return mainTypeOf(asked)
   const tables = [...route.formats.keys()].filter((type) => isTableFormat(route.formats.get(type)))
   return pickMediaType(reply, [...lines, ...tables])
 }

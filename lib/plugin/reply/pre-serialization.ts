@@ -22,7 +22,7 @@ import { chooseFormat, hasFormatSchema, writeFormat, type ChosenFormat } from '.
 import { mediaTypeOfReply } from './negotiation.js'
 import type { Plan, ReplyPlanner } from './reply-planner.js'
 import { resolveCaller } from './reply-view.js'
-import { writeTable } from './tables.js'
+import { responseOfTable, writeTable } from './tables.js'
 
 /**
  * The last `preSerialization` hook of a route. It resolves the view, picks the format, projects the
@@ -85,20 +85,15 @@ export class PreSerialization {
   #project(reply: FastifyReply, payload: unknown, caller: Caller, chosen?: ChosenFormat): unknown {
     const route = this.#route
     const { request, statusCode } = reply
-    if (isTableFormat(chosen?.format)) {
-      const writing = writeTable(this.#planner, reply, payload, caller, chosen.format)
-      return writing.then((text) => passOn(reply, sendAsItIs(reply, text)))
-    }
-    const response =
-      (chosen && listedAs(route.responsesFor(statusCode), chosen.mediaType.toLowerCase())) ??
-      this.#responseOf(reply)
+    const response = chosen ? this.#responseIn(chosen, reply) : this.#responseOf(reply)
     if (!response && !this.#needsNamesHidden(reply, payload)) return passOn(reply, payload)
 
     const { envelope } = route.options
+    const hasEnvelope = !isTableFormat(chosen?.format)
     const plan = response
-      ? this.#planner.plan(reply, response, caller)
+      ? this.#planner.plan(reply, response, caller, hasEnvelope)
       : this.#planner.planUndeclared(reply, caller)
-    const isWrapped = envelope && response && statusCode < 300
+    const isWrapped = envelope && hasEnvelope && response && statusCode < 300
     const value = isWrapped ? synchronous(envelope.wrap(payload, reply), 'wrap') : payload
     const run = plan.serializer.project(value, new Run(request, plan.compilerEncodes), plan.mask)
     if (!run.pending) return this.#serialize(reply, plan, run, chosen)
@@ -110,6 +105,9 @@ export class PreSerialization {
   }
 
   #serialize(reply: FastifyReply, plan: Plan, run: Run, chosen?: ChosenFormat): unknown {
+    if (isTableFormat(chosen?.format)) {
+      return passOn(reply, sendAsItIs(reply, writeTable(reply, chosen.format, plan, run)))
+    }
     const spaces = plan.response ? spacesOf(this.#route.options.indent, reply.request) : 0
     let body: unknown
     if (chosen) body = writeFormat(reply, chosen, plan, run, spaces)
@@ -119,6 +117,20 @@ export class PreSerialization {
       body = serialize ? serialize(toPlainData(run.data)) : plan.serializer.toJson(run, spaces)
     }
     return passOn(reply, sendAsItIs(reply, body))
+  }
+
+  /** The model for a format. Throws if a table has none, because its columns come from the model. */
+  #responseIn(
+    { format, mediaType }: ChosenFormat,
+    reply: FastifyReply
+  ): ResponseSchema | undefined {
+    if (!isTableFormat(format)) {
+      const listed = this.#route.responsesFor(reply.statusCode)
+      return listedAs(listed, mediaType.toLowerCase()) ?? this.#responseOf(reply)
+    }
+    const response = responseOfTable(this.#route, reply.statusCode, mediaType)
+    if (!response) throw this.#planner.undeclaredError(reply, mediaType)
+    return response
   }
 
   /** Reading a header is slow, and most routes have one schema for every media type. */

@@ -1,13 +1,12 @@
 import type { FastifyReply } from 'fastify'
-import { bothMasks, ReplyTable, Run, type Caller } from '../../core/index.js'
-import { isAwaited, withinHandlerTimeout } from '../../host/hooks.js'
+import { bothMasks, ReplyTable, type Run } from '../../core/index.js'
 import { isResponse, type BeforeSend } from '../../host/reply-class.js'
-import { isObject, toList } from '../../util/values.js'
+import { isObject } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
-import { JSON_TYPE, listedAs, mediaTypeOf } from '../routes/route-schemas.js'
+import { JSON_TYPE, listedAs, mainTypeOf, mediaTypeOf } from '../routes/route-schemas.js'
 import type { ResponseSchema, Route } from '../routes/route.js'
 import { isTableFormat, TABLE, type TableFormat } from '../routes/table-format.js'
-import type { Plan, ReplyPlanner } from './reply-planner.js'
+import type { Plan } from './reply-planner.js'
 
 /** The table format whose media type the handler has set. */
 export function tableSetByHandler(route: Route, reply: FastifyReply): TableFormat | undefined {
@@ -32,10 +31,6 @@ function isSerialized(payload: unknown): boolean {
   if (!isObject(payload) || payload instanceof Error || ArrayBuffer.isView(payload)) return false
   const isStream = typeof payload.pipe === 'function' || typeof payload.getReader === 'function'
   return !isStream && !isResponse(payload)
-}
-
-export function mediaTypeOfTable(format: TableFormat): string {
-  return toList(format.mediaType)[0] ?? ''
 }
 
 /** The model of a table: the one that the status lists for its media type, or else the one for JSON. */
@@ -63,27 +58,12 @@ export function tableOf(
   return { table, head: start + format.serialize([table.header]) }
 }
 
-/** Writes a payload that is not a stream. The text is empty if the client has left. */
-export async function writeTable(
-  planner: ReplyPlanner,
-  reply: FastifyReply,
-  payload: unknown,
-  caller: Caller,
-  format: TableFormat
-): Promise<string> {
-  const mediaType = mediaTypeOfTable(format)
-  const response = responseOfTable(planner.route, reply.statusCode, mediaType)
-  if (!response) throw planner.undeclaredError(reply, mediaType)
-  const plan = planner.plan(reply, response, caller, false)
-  const { serializer, mask, compilerEncodes } = plan
-  const run = serializer.project(payload, new Run(reply.request, compilerEncodes), mask)
-  const loading = serializer.load([run], () => isAwaited(reply))
-  if (!(await withinHandlerTimeout(reply, loading))) return ''
-
-  const text = serializer.safely(() => {
+/** Writes a payload that is not a stream. */
+export function writeTable(reply: FastifyReply, format: TableFormat, plan: Plan, run: Run): string {
+  const text = plan.serializer.safely(() => {
     const { table, head } = tableOf(format, plan)
     return head + format.serialize(table.rowsOf(run.data).map((row) => table.cellsOf(row)))
   })
-  reply.type(`${mediaType}; charset=utf-8`)
+  reply.type(`${mainTypeOf(format)}; charset=utf-8`)
   return text
 }

@@ -1,8 +1,9 @@
 import type { FastifyRequest, FastifySchema } from 'fastify'
+import type { Format } from '../../../types/format.js'
 import { isMarked, type SchemaLibrary, type SchemaReader } from '../../core/index.js'
 import { libraryOf } from '../../libraries/index.js'
 import { errorCodes } from '../../util/errors.js'
-import { isDictionary, mapValues, unique, type Dictionary } from '../../util/values.js'
+import { isDictionary, mapValues, toList, unique, type Dictionary } from '../../util/values.js'
 
 /** One schema of a body or of a response. */
 export interface Declared {
@@ -143,4 +144,9 @@ export function mediaTypeOf(header: unknown): string {
 
 export function hasNoBody(status: number): boolean {
   return status < 200 || status === 204 || status === 304
+}
+
+/** The first of a format's media types. It is used unless a client asks for another one. */
+export function mainTypeOf(format: Format): string {
+  return toList(format.mediaType)[0] ?? JSON_TYPE
 }

@@ -119,6 +119,8 @@ export class Route {
   readonly readsExpand: boolean
   /** The formats other than JSON that a client can ask for with `Accept`, by media type. */
   readonly formats = new Map<string, Format>()
+  /** Whether a client can get the route's replies as a table. */
+  readonly offersTable: boolean
   readonly responses: readonly ResponseSchema[]
   readonly bodies: BodySchema[] = []
   readonly parameters: readonly MarkedParameters[]
@@ -186,6 +188,7 @@ export class Route {
     this.parameters = parametersOf(site.schema).flatMap(
       (input) => inPart(input.part, () => compileParameters(engine, input, settings)) ?? []
     )
+    this.offersTable = this.responses.length > 0 && [...this.formats.values()].some(isTableFormat)
     this.readsExpand = this.successes.some((compiled) => compiled.hasExpansions())
     this.queryParameters = this.responses.length > 0 || view.raw ? queryParametersOf(this) : []
     this.isGuarded = this.responses.some((response) => response.isGuarded)
@@ -343,11 +346,6 @@ export class Route {
   get successResponses(): ResponseSchema[] {
     const declared = this.responses.filter(({ status }) => isSuccess(status))
     return declared.length > 0 ? declared : this.#responsesUnder('default')
-  }
-
-  /** Whether a client can get the route's replies as a table. */
-  get offersTable(): boolean {
-    return this.responses.length > 0 && [...this.formats.values()].some(isTableFormat)
   }
 
   get successes(): CompiledSchema[] {
