@@ -1,5 +1,5 @@
 // The least that picks a schema by role through Fastify's hooks. It checks and guards nothing.
-import fastJson from 'fast-json-stringify'
+import fastJson from 'fast-json-stringify-8'
 
 function asItIs(text) {
   return text

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import fastJson from 'fast-json-stringify'
+import fastJson from 'fast-json-stringify-8'
 import { compare } from './measure.js'
 import { makeRows, makeUser, parsed, User, views } from './models.js'
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { Readable } from 'node:stream'
 import { Type } from '@sinclair/typebox'
-import fastJson from 'fast-json-stringify'
+import fastJson from 'fast-json-stringify-8'
 import Fastify from 'fastify'
 import fastifyViews from 'fastify-json-views'
 import { compare, elapsed, interleave, printRatios, ratiosOf } from './measure.js'

@@ -3,6 +3,7 @@
 import { execFileSync } from 'node:child_process'
 import { chmodSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { bundle } from './bundle.js'
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
 
@@ -10,5 +11,7 @@ rmSync('dist', { recursive: true, force: true })
 for (const project of ['tsconfig.build.json', 'tsconfig.cjs.json']) {
   execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' })
 }
+await bundle('esm')
+await bundle('cjs')
 writeFileSync('dist/cjs/package.json', '{"type":"commonjs"}\n')
 chmodSync('dist/esm/lib/cli/bin.js', 0o755)

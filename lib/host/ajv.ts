@@ -1,6 +1,6 @@
-import AjvCompiler from '@fastify/ajv-compiler'
 import type { FastifyInstance } from 'fastify'
 import { memoize } from '../util/cache.js'
+import dependencies from '../util/dependencies.cjs'
 import type { Validator } from '../util/problems.js'
 import { isDictionary, toList, type Dictionary } from '../util/values.js'
 import type { SchemaCompiler } from './compilers.js'
@@ -35,7 +35,7 @@ function createCompiler(
   more: object
 ): SchemaCompiler<Validator> {
   const options = ajvOptionsOf(scope)
-  const build = AjvCompiler() as (shared: object, options: object) => unknown
+  const build = dependencies.ajvCompiler()() as (shared: object, options: object) => unknown
   const customOptions = { ...options.customOptions, ...more }
   return build(shared, { ...options, customOptions }) as SchemaCompiler<Validator>
 }

@@ -1,5 +1,5 @@
+import dependencies from '../util/dependencies.cjs'
 import { unicodeEscape } from '../util/values.js'
-import loadYaml from './load-yaml.cjs'
 
 /** Names, paths and versions, which need no quotes unless they spell a word such as `yes`. */
 const SIMPLE = /^[A-Za-z_/][\w/.{}-]*$|^\d+\.\d+\.\d+$/
@@ -12,7 +12,7 @@ const UNPRINTABLE = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g
  * @fastify/swagger's own YAML writer only works on the document that it generated.
  */
 export function toYaml(value: unknown): string {
-  const { Document, visit } = loadYaml()
+  const { Document, visit } = dependencies.yaml()
   const document = new Document(value, { compat: 'yaml-1.1', aliasDuplicateObjects: false })
   visit(document, {
     Scalar(_key, scalar) {

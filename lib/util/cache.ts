@@ -1,4 +1,4 @@
-import { LruMap } from 'toad-cache'
+import dependencies from './dependencies.cjs'
 
 /** What `getOrCreate` needs of a `Map`, a `WeakMap` or a bounded cache. */
 export interface Store<Key, Value> {
@@ -8,6 +8,7 @@ export interface Store<Key, Value> {
 
 /** A cache that drops what was used least recently. */
 export function boundedCache<Value>(size: number): Store<string, Value> {
+  const { LruMap } = dependencies.toadCache()
   return new LruMap<Value>(size)
 }
 

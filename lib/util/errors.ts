@@ -1,4 +1,5 @@
-import createError, { type FastifyErrorConstructor } from '@fastify/error'
+import type { FastifyErrorConstructor } from '@fastify/error'
+import dependencies from './dependencies.cjs'
 import { placeOf } from './suggest.js'
 import { isObject, mapValues } from './values.js'
 
@@ -34,6 +35,7 @@ type Errors<Table extends Messages> = {
 }
 
 function createErrors<const Table extends Messages>(table: Table): Errors<Table> {
+  const createError = dependencies.createError()
   const create = (given: Messages[string], code: string): unknown =>
     typeof given === 'string' ? createError(code, given) : createError(code, given[0], given[1])
   return Object.freeze(mapValues(table, create)) as Errors<Table>

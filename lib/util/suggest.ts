@@ -1,4 +1,4 @@
-import { closest, distance } from 'fastest-levenshtein'
+import dependencies from './dependencies.cjs'
 
 const MOST_LISTED = 12
 
@@ -12,6 +12,7 @@ export function quote(name: unknown): string {
 export function suggest(name: unknown, known: readonly string[]): string {
   if (known.length === 0) return 'There are none'
   const text = typeof name === 'string' ? name : ''
+  const { closest, distance } = dependencies.levenshtein()
   const nearest = closest(text, [...known])
   const isNear = distance(text, nearest) <= Math.max(2, nearest.length / 2)
   return isNear || known.length > MOST_LISTED

@@ -1,4 +1,4 @@
-import { stringify } from 'safe-stable-stringify'
+import dependencies from '../../util/dependencies.cjs'
 import { compareText, sortedByKey, toList, unique, uniqueBy } from '../../util/values.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Mark, NestedViews } from '../rules/rules.js'
@@ -75,7 +75,7 @@ export interface Requirements {
 
 /** JSON text that does not depend on the order of keys. */
 export function canonical(value: unknown): string {
-  return stringify(value) ?? ''
+  return dependencies.stableStringify().stringify(value) ?? ''
 }
 
 /** The keys whose values differ between two objects. */

@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto'
 import { getOrCreate, memoize } from '../../util/cache.js'
+import dependencies from '../../util/dependencies.cjs'
 import { compareText, unique } from '../../util/values.js'
 import {
   alternativesOf,
@@ -109,6 +109,7 @@ export const digesterFor = memoize((visibility: Visibility) => {
     getOrCreate(digestsOf(shape), depthLeft, () => {
       const inner = (child: Shape): string => (depthLeft > 0 ? digest(child, depthLeft - 1) : '')
       const facts = [shape.kind, shape.constraints, factsOf(shape, inner, visibility)]
+      const { createHash } = dependencies.crypto()
       return createHash('sha256').update(canonical(facts)).digest('hex').slice(0, DIGEST_LENGTH)
     })
   return (shape: Shape): string => digest(shape, DIGEST_DEPTH)

@@ -1,4 +1,4 @@
-import { stringify } from 'safe-stable-stringify'
+import dependencies from '../../util/dependencies.cjs'
 import { isDictionary, setOwn, type Dictionary } from '../../util/values.js'
 import type { Seen } from './seen.js'
 
@@ -37,7 +37,7 @@ export function untouched(seen: Seen): Edit {
 
 /** A text that is the same for equal JSON values, whatever the order of their keys. */
 export function contentOf(value: unknown): string {
-  return stringify(value) ?? ''
+  return dependencies.stableStringify().stringify(value) ?? ''
 }
 
 /** The value of an edit, with the names in code. */

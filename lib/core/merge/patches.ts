@@ -1,4 +1,5 @@
-import jsonPatch, { type Operation as Change } from 'fast-json-patch'
+import type { Operation as Change } from 'fast-json-patch'
+import dependencies from '../../util/dependencies.cjs'
 import { nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { isPlainObject } from '../../util/instances.js'
@@ -156,7 +157,7 @@ class Patching {
   }
 
   #change(operation: Change): void {
-    this.#document = jsonPatch.applyOperation(this.#document, operation).newDocument
+    this.#document = dependencies.jsonPatch().applyOperation(this.#document, operation).newDocument
   }
 
   #valueAt(steps: readonly string[]): unknown {
@@ -186,7 +187,9 @@ function isEqual(value: unknown, expected: unknown): boolean {
   )
 }
 
-const copyOf: (value: unknown) => unknown = jsonPatch.deepClone
+function copyOf(value: unknown): unknown {
+  return dependencies.jsonPatch().deepClone(value)
+}
 
 function isIndex(step: string | undefined): boolean {
   return /^(0|[1-9]\d*)$/.test(step ?? '')

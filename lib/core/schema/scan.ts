@@ -1,4 +1,4 @@
-import { distance } from 'fastest-levenshtein'
+import dependencies from '../../util/dependencies.cjs'
 import { isData } from '../../util/depth.js'
 import { isDictionary, type Dictionary } from '../../util/values.js'
 import { objectsIn } from '../../util/walk.js'
@@ -10,6 +10,7 @@ import { subschemas } from './subschemas.js'
 /** The mark that a typo such as `x-veiw` was meant to be. Ignoring it would expose a field. */
 export function intendedMark(keyword: string): string | undefined {
   if (!/^x-?[vw]/i.test(keyword) || MARK_KEYWORDS.includes(keyword)) return undefined
+  const { distance } = dependencies.levenshtein()
   const spelling = keyword.toLowerCase()
   const letters = (word: string): string => word.split('').sort().join()
   const isClose = (mark: string): boolean => distance(spelling, mark) <= (mark === FIELD ? 1 : 2)

@@ -1,6 +1,6 @@
-import { Ajv } from 'ajv'
-import ajvFormats, { type FormatsPlugin } from 'ajv-formats'
+import type { Ajv } from 'ajv'
 import { getOrCreate, once } from '../../util/cache.js'
+import dependencies from '../../util/dependencies.cjs'
 import { fingerprint, isDictionary, toList, type Dictionary } from '../../util/values.js'
 import { mapSubschemas } from './subschemas.js'
 
@@ -29,14 +29,13 @@ export function makeTestCompiler(): (schemas: readonly unknown[]) => Test {
 }
 
 function createAjv(): Ajv {
-  const ajv = new Ajv({
+  const ajv = new (dependencies.ajv().Ajv)({
     strictSchema: false,
     validateSchema: false,
     allowUnionTypes: true,
     logger: false
   })
-  // The default export is this function in both builds, but only one build types it that way.
-  const addFormats = ajvFormats as unknown as FormatsPlugin
+  const addFormats = dependencies.ajvFormats()
   addFormats(ajv)
   ajv.addKeyword({
     keyword: NEEDS_TO_JSON,

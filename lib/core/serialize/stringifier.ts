@@ -1,6 +1,5 @@
-import fastJson from 'fast-json-stringify'
-import { configure } from 'safe-stable-stringify'
-import { boundedCache, getOrCreate } from '../../util/cache.js'
+import { boundedCache, getOrCreate, once } from '../../util/cache.js'
+import dependencies from '../../util/dependencies.cjs'
 import type { Dictionary } from '../../util/values.js'
 import { nullableInner, type Node } from '../views/nodes.js'
 import { scalarFormOf } from './scalar-types.js'
@@ -22,16 +21,22 @@ export function stringifierOf(root: Node): Stringifier {
   return getOrCreate(stringifiers, JSON.stringify(schema), () =>
     // This mechanism writes a list's items unfiltered. That is safe only because they are
     // projected, and it keeps the cost of a row the same however long the list is.
-    fastJson(schema, { largeArrayMechanism: 'json-stringify', largeArraySize: 2 })
+    dependencies.fastJson()(schema, {
+      objectMechanism: 'native',
+      largeArrayMechanism: 'json-stringify',
+      largeArraySize: 2
+    })
   )
 }
 
 /** Writes what fast-json-stringify cannot: indented text, and a bigint in an untyped value. */
 export function stringifyExactly(data: unknown, spaces: number): string {
-  return exactStringify(data, null, spaces) ?? 'null'
+  return exactStringifier()(data, null, spaces) ?? 'null'
 }
 
-const exactStringify = configure({ bigint: true, deterministic: false })
+const exactStringifier = once(() =>
+  dependencies.stableStringify().configure({ bigint: true, deterministic: false })
+)
 
 /**
  * The schema of the projected data. The projection has applied defaults and checked required

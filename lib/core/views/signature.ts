@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto'
 import { identityOf } from '../../util/cache.js'
+import dependencies from '../../util/dependencies.cjs'
 import { graphsEqual, outline } from '../unions/structural-equality.js'
 import { childrenOf, edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
@@ -34,7 +34,7 @@ export function signatureOf(root: Node): string {
     ])
   ]
   const text = JSON.stringify(numbered.map(describe))
-  return createHash('sha256').update(text).digest('base64')
+  return dependencies.crypto().createHash('sha256').update(text).digest('base64')
 }
 
 /** Whether two narrowed models send the same parts of every value. */

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto'
 import {
   keywords,
   reachable,
@@ -6,6 +5,7 @@ import {
   type Node,
   type SchemaExtension
 } from '../../core/index.js'
+import dependencies from '../../util/dependencies.cjs'
 import { copyOf, isList, toList, withHidden, type Dictionary } from '../../util/values.js'
 import { KIND_0, KIND_1, REFINEMENTS } from './internals.js'
 
@@ -43,7 +43,7 @@ export function withKinds(root: Node, direction: Direction): SchemaExtension {
   if (!isVersion0) return { extend }
 
   // Version 0.34 looks definitions up by `$id`. A validator may cache ids, so they must be unique.
-  const prefix = `${randomUUID()}-`
+  const prefix = `${dependencies.crypto().randomUUID()}-`
   const referTo = (name: string): string => prefix + name
   const bundle: SchemaExtension['bundle'] = (schema, definitions) => {
     const entries = Object.entries({ ...definitions, '': schema }).map(

@@ -4,7 +4,6 @@ import type { Run } from '../../core/index.js'
 import { once } from '../../util/cache.js'
 import { toPlainData } from '../../util/instances.js'
 import { synchronous } from '../../util/rejections.js'
-import { andThen, type MaybePromise } from '../../util/values.js'
 import { stateOf } from '../routes/request-state.js'
 import { mainTypeOf } from '../routes/route-schemas.js'
 import type { Route } from '../routes/route.js'
@@ -26,10 +25,7 @@ export function hasFormatSchema(route: Route, status: number): boolean {
 }
 
 /** The format that the client asks for, or undefined for JSON. Only a success can be a table. */
-export function chooseFormat(
-  route: Route,
-  reply: FastifyReply
-): MaybePromise<ChosenFormat | undefined> {
+export function chooseFormat(route: Route, reply: FastifyReply): ChosenFormat | undefined {
   if (!isNegotiable(reply)) return undefined
   const fits = (format: Format | undefined): boolean =>
     reply.statusCode < 300 || !isTableFormat(format)
@@ -38,14 +34,13 @@ export function chooseFormat(
   if (asked && fits(asked.format)) return { ...asked, mediaType: mainTypeOf(asked.format) }
   if (route.formats.size === 0) return undefined
   const offers = [...route.formats.keys()].filter((type) => fits(route.formats.get(type)))
-  return andThen(pickMediaType(reply, offers), (mediaType) => {
-    const format = route.formats.get(mediaType)
-    return format && { format, mediaType }
-  })
+  const mediaType = pickMediaType(reply, offers)
+  const format = route.formats.get(mediaType)
+  return format && { format, mediaType }
 }
 
 /** The media type for a stream of rows. Of the route's formats, only a table can stream. */
-export function chooseStreamType(route: Route, reply: FastifyReply): MaybePromise<string> {
+export function chooseStreamType(route: Route, reply: FastifyReply): string {
   if (!isNegotiable(reply)) return mediaTypeOfReply(reply)
   // A stream always offers NDJSON, but only a client that asks for it by name gets it.
   const lines = /ndjson/i.test(reply.request.headers.accept ?? '') ? NDJSON_TYPES : []

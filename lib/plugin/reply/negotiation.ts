@@ -1,8 +1,6 @@
 import type { FastifyReply } from 'fastify'
-import type Negotiator from 'negotiator'
-import vary from 'vary'
 import { DEFAULT_TYPE } from '../../host/reply-class.js'
-import type { MaybePromise } from '../../util/values.js'
+import dependencies from '../../util/dependencies.cjs'
 import { stateOf } from '../routes/request-state.js'
 import { JSON_TYPE, mediaTypeOf } from '../routes/route-schemas.js'
 
@@ -21,27 +19,17 @@ export function isNegotiable(reply: FastifyReply): boolean {
   return header === DEFAULT_TYPE && !stateOf(reply).hasOwnType
 }
 
-/** The library is loaded only when a client first has a choice to make. */
-let library: typeof Negotiator | undefined
-
 /** Picks one of `offers` by the `Accept` header. JSON is both the default and the fallback. */
-export function pickMediaType(
-  reply: FastifyReply,
-  offers: readonly string[]
-): MaybePromise<string> {
+export function pickMediaType(reply: FastifyReply, offers: readonly string[]): string {
   addVary(reply, 'Accept')
   const { accept } = reply.request.headers
   if (accept === undefined || accept === '*/*' || accept === JSON_TYPE) return JSON_TYPE
   if (offers.length === 0) return JSON_TYPE
   const types = [JSON_TYPE, ...offers]
-  if (library) return preferred(library, accept, types)
-  return import('negotiator').then((loaded) => preferred((library = loaded.default), accept, types))
-}
-
-function preferred(Library: typeof Negotiator, accept: string, types: string[]): string {
+  const Negotiator = dependencies.negotiator()
   // The library would not match `application/xml; charset=utf-8` with the offer `application/xml`.
   const headers = { accept: accept.replace(PARAMETER_OTHER_THAN_Q, '') }
-  const negotiator = new Library({ headers })
+  const negotiator = new Negotiator({ headers })
   // A browser asks for HTML first and for XML second, but its user is better served with JSON.
   const isBrowser =
     negotiator.mediaType()?.toLowerCase() === HTML_TYPE && !types.includes(HTML_TYPE)
@@ -54,5 +42,8 @@ export function addVary(reply: FastifyReply, names: string): void {
   if (names === '') return
   const present = reply.getHeader('vary')
   if (present === names) return
-  reply.header('vary', present === undefined ? names : vary.append(String(present), names))
+  reply.header(
+    'vary',
+    present === undefined ? names : dependencies.vary().append(String(present), names)
+  )
 }

@@ -59,8 +59,8 @@ export class PreSerialization {
 
     const caller = resolveCaller(this.#route, reply)
     return caller instanceof Promise
-      ? caller.then(this.#negotiate.bind(this, reply, payload, isDeclared))
-      : this.#negotiate(reply, payload, isDeclared, caller)
+      ? caller.then(this.#project.bind(this, reply, payload, isDeclared))
+      : this.#project(reply, payload, isDeclared, caller)
   }
 
   /** Fastify reads `{ id: Type.Number() }` as "any value", so hidden names must be removed. */
@@ -74,16 +74,9 @@ export class PreSerialization {
     })
   }
 
-  #negotiate(reply: FastifyReply, payload: unknown, isDeclared: boolean, caller: Caller): unknown {
+  #project(reply: FastifyReply, payload: unknown, isDeclared: boolean, caller: Caller): unknown {
     const route = this.#route
     const chosen = isDeclared && route.options.formats ? chooseFormat(route, reply) : undefined
-    return chosen instanceof Promise
-      ? chosen.then(this.#project.bind(this, reply, payload, caller))
-      : this.#project(reply, payload, caller, chosen)
-  }
-
-  #project(reply: FastifyReply, payload: unknown, caller: Caller, chosen?: ChosenFormat): unknown {
-    const route = this.#route
     const { request, statusCode } = reply
     const response = chosen ? this.#responseIn(chosen, reply) : this.#responseOf(reply)
     if (!response && !this.#needsNamesHidden(reply, payload)) return passOn(reply, payload)

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto'
 import type { FastifyReply } from 'fastify'
 import {
   Run,
@@ -7,6 +6,7 @@ import {
   type Cell,
   type ViewSerializer
 } from '../../core/index.js'
+import dependencies from '../../util/dependencies.cjs'
 import { errorCodes } from '../../util/errors.js'
 import { synchronous } from '../../util/rejections.js'
 import type { Route } from '../routes/route.js'
@@ -44,7 +44,7 @@ export async function arrayLayout(
 ): Promise<Layout<string>> {
   const { envelope, indent } = route.options
   const spaces = spacesOf(indent, reply.request)
-  const placeholder = randomUUID()
+  const placeholder = dependencies.crypto().randomUUID()
   const run = new Run(reply.request, plan.compilerEncodes)
   run.data = run.rowsPlaceholder = [placeholder]
   if (envelope && reply.statusCode < 300) {

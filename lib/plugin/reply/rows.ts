@@ -80,7 +80,7 @@ async function startRows(
   let first = await iterator.next()
   const { request, statusCode: status } = reply
   if (hasNoBody(status)) return ''
-  const mediaType = await chooseStreamType(route, reply)
+  const mediaType = chooseStreamType(route, reply)
   const isLines = NDJSON_TYPES.includes(mediaType)
   const format = route.formats.get(mediaType)
   const table = isTableFormat(format) ? format : undefined

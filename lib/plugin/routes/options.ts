@@ -1,4 +1,3 @@
-import { validateHeaderName } from 'node:http'
 import type { FastifyRequest } from 'fastify'
 import type { Mixin, PathSpec } from '../../../types/options.js'
 import type { SharedOptions } from '../../../types/plugin.js'
@@ -10,6 +9,7 @@ import {
   type Hierarchy,
   type ViewSet
 } from '../../core/index.js'
+import dependencies from '../../util/dependencies.cjs'
 import { errorCodes, fatalWarningsFor, locateErrors, WARNING_CODES } from '../../util/errors.js'
 import { checkOptions, mustBe, oneOf, orFunction } from '../../util/options.js'
 import { quote } from '../../util/suggest.js'
@@ -64,7 +64,7 @@ export interface ReplyOverride {
 
 function areHeaderNames(names: unknown): boolean {
   try {
-    for (const name of toList(names)) validateHeaderName(name as string)
+    for (const name of toList(names)) dependencies.http().validateHeaderName(name as string)
     return isTextOrTexts(names)
   } catch {
     return false

@@ -1,0 +1,50 @@
+// Bundles lib/, because loading a file for each module takes several times as long. Names and
+// comments are kept, so that a stack trace leads to readable code even without the source maps.
+import { build } from 'rolldown'
+
+const ENTRY_POINTS = ['index', 'standalone', 'formats/index', 'typebox/index']
+const DEPENDENCIES = 'dependencies.cjs'
+
+/** What several entry points share. The code of the lock file is only in the command. */
+const SHARED_FILES = [
+  { name: 'core', priority: 1, test: /lib.(util|libraries|standalone|core.(?!lock|index))/ },
+  { name: 'plugin', test: /lib.(host|plugin|openapi|report)/ }
+]
+
+const isPackage = (id) => /^[@\w]/.test(id)
+
+/** That module stays a CommonJS file of its own, so that a user's bundler sees its `require` calls. */
+const keepDependenciesApart = {
+  name: 'keep-dependencies-apart',
+  resolveId: (id) =>
+    id.endsWith(DEPENDENCIES) ? { id: `./${DEPENDENCIES}`, external: true } : null
+}
+
+export async function bundle(format) {
+  const dir = `dist/${format}/lib`
+  const names = format === 'esm' ? [...ENTRY_POINTS, 'cli/bin'] : ENTRY_POINTS
+  await build({
+    input: Object.fromEntries(names.map((name) => [name, `./lib/${name}.ts`])),
+    platform: 'node',
+    external: isPackage,
+    plugins: [keepDependenciesApart],
+    treeshake: { moduleSideEffects: false },
+    output: {
+      format,
+      dir,
+      exports: 'named',
+      esModule: true,
+      sourcemap: true,
+      minifyInternalExports: false,
+      chunkFileNames: '[name].js',
+      codeSplitting: { groups: SHARED_FILES }
+    }
+  })
+  await build({
+    input: './lib/util/dependencies.cts',
+    platform: 'node',
+    external: isPackage,
+    checks: { commonJsVariableInEsm: false },
+    output: { format: 'cjs', file: `${dir}/${DEPENDENCIES}` }
+  })
+}
