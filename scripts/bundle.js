@@ -1,5 +1,6 @@
 // Bundles lib/, because loading a file for each module takes several times as long. Names and
 // comments are kept, so that a stack trace leads to readable code even without the source maps.
+import { copyFileSync } from 'node:fs'
 import { build } from 'rolldown'
 
 const ENTRY_POINTS = ['index', 'standalone', 'formats/index', 'typebox/index']
@@ -40,11 +41,5 @@ export async function bundle(format) {
       codeSplitting: { groups: SHARED_FILES }
     }
   })
-  await build({
-    input: './lib/util/dependencies.cts',
-    platform: 'node',
-    external: isPackage,
-    checks: { commonJsVariableInEsm: false },
-    output: { format: 'cjs', file: `${dir}/${DEPENDENCIES}` }
-  })
+  copyFileSync(`lib/util/${DEPENDENCIES}`, `${dir}/${DEPENDENCIES}`)
 }

@@ -68,7 +68,7 @@ export { Emitter, type Refer, type SchemaExtension } from './json-schema/emitter
 export { nameOf, withoutMarks } from './json-schema/standalone-schema.js'
 export { hasFieldsOf, isNote, isReference, serializationOf } from './schema/notes.js'
 export { containsMarks, hasKeyOfInside, isMarked, looksLikeModel } from './schema/scan.js'
-export { mapSubschemas } from './schema/subschemas.js'
+export { mapSubschemas, pickKeywords } from './schema/subschemas.js'
 
 // For the lock file.
 export type { RouteViews } from './lock/callers.js'

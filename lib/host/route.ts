@@ -83,12 +83,11 @@ export class HostRoute {
     hook: Hooks[Name]
   ): void {
     const others = this.hooksOf(name)
-    const hooks = {
-      first: [hook, ...others],
-      between: others.flatMap((other, index) => (index > 0 ? [hook, other] : [other])),
-      last: [...others, hook]
-    }
-    Object.assign(this.#context, { [name]: hooks[position] })
+    const hooks =
+      position === 'between'
+        ? others.flatMap((other, index) => (index > 0 ? [hook, other] : [other]))
+        : others.toSpliced(position === 'first' ? 0 : others.length, 0, hook)
+    Reflect.set(this.#context, name, hooks)
   }
 
   /**

@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { memoize } from '../util/cache.js'
 import { withinLimits, type ValidationResult, type Validator } from '../util/problems.js'
 import { isDictionary, isObject, isThenable, type MaybePromise } from '../util/values.js'
 import type { HostRoute } from './route.js'
@@ -9,7 +10,7 @@ export type Validate = (validator: Validator, value: unknown) => MaybePromise<Va
  * Returns a function that calls a validator, and reads its answer as this version of Fastify does.
  * `request.validateInput` would lose the errors, and a value that the validator coerced or returned.
  */
-export function validateAsIn({ version }: FastifyInstance): Validate {
+export const validateAsIn = memoize(({ version }: FastifyInstance): Validate => {
   const [, minor = 0, patch = 0] = version.split('.').map((part) => parseInt(part, 10))
   // From 5.12.2 on, Fastify takes an async validator's answer only as a pass or a failure.
   const readsAsyncResults = minor < 12 || (minor === 12 && patch < 2)
@@ -32,7 +33,7 @@ export function validateAsIn({ version }: FastifyInstance): Validate {
       (errors: unknown) => failure(result, errors)
     )
   }
-}
+})
 
 function readAnswer(
   answer: unknown,

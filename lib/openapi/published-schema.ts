@@ -1,5 +1,5 @@
 import type { FastifySchema } from 'fastify'
-import { declaredKeys, withoutMarks } from '../core/index.js'
+import { declaredKeys, pickKeywords, withoutMarks } from '../core/index.js'
 import { LIBRARIES, libraryOf } from '../libraries/index.js'
 import type { MarkedParameters } from '../plugin/routes/input-models.js'
 import {
@@ -30,8 +30,10 @@ export function publishedSchema(route: Route, number: number): FastifySchema {
   const published = copyOf(schema, ['query'])
   published[OPERATION_KEY] = number
   // A transform that rebuilds the schema may drop the route's number, so each blank repeats it.
-  const numbered = (blank: Dictionary): Dictionary =>
-    disguised({ ...blank, [OPERATION_KEY]: number })
+  const numbered = (blank: Dictionary): Dictionary => {
+    blank[OPERATION_KEY] = number
+    return disguised(blank)
+  }
   const sameForAll = (given: unknown, part: string): unknown => {
     const { isSupported, isJsonSchema } = libraryOf(given)
     if (!isDictionary(given) || !isSupported) return given
@@ -58,7 +60,9 @@ export function publishedSchema(route: Route, number: number): FastifySchema {
     published.body = sameForAll(schema.body, 'body')
   }
   if (schema.response !== undefined) {
-    const foreign = responses.flatMap((response) => (response.isForeign ? [response.schema] : []))
+    const foreign = responses
+      .filter(({ isForeign }) => isForeign)
+      .map((response) => response.schema)
     const publish = ({ schema: given }: Declared): unknown =>
       foreign.includes(given) ? given : numbered(blankResponse(given))
     published.response = mapValues(responsesOf(schema), (declaration) =>
@@ -71,10 +75,11 @@ export function publishedSchema(route: Route, number: number): FastifySchema {
 }
 
 function blankResponse(schema: unknown): Dictionary {
-  const entries = Object.entries(libraryOf(schema).publishing.describeReply(schema))
-  const isKept = ([key, value]: [string, unknown]): boolean =>
-    RESPONSE_KEYS.includes(key) || (key === 'type' && value === 'null')
-  return Object.fromEntries(entries.filter(isKept))
+  const described = libraryOf(schema).publishing.describeReply(schema)
+  return pickKeywords(
+    described,
+    described.type === 'null' ? [...RESPONSE_KEYS, 'type'] : RESPONSE_KEYS
+  )
 }
 
 /** Lists only the unmarked parameters, and the path parameters, which the URL shows anyway. */

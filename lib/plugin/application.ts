@@ -14,7 +14,7 @@ import {
 import { LIBRARIES, libraryOf } from '../libraries/index.js'
 import { getOrCreate, memoize } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
-import { isDictionary, mapValues, toList, type Dictionary } from '../util/values.js'
+import { concat, isDictionary, mapValues, toList, type Dictionary } from '../util/values.js'
 import { refuseMarkedNotFoundSchema } from './bypasses.js'
 import { checkAllowed, handlesEveryResponse, splitAllowed } from './routes/options.js'
 import { RequestState } from './routes/request-state.js'
@@ -180,7 +180,7 @@ export class Application {
       const problem = 'give "view" as a route option or in "config", not both'
       throw new errorCodes.FST_VIEWS_INVALID_OPTION(name, problem)
     }
-    const allowed = [...inConfig.allowed, ...inOptions.allowed]
+    const allowed = concat(inConfig.allowed, inOptions.allowed)
     checkAllowed(name, allowed)
     const isHandled = needsPlugin(site, registration, view)
     if (isHandled && view === false) {

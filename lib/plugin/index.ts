@@ -14,7 +14,7 @@ import {
 } from './application.js'
 import { readPluginOptions, readReplyOverride } from './routes/options.js'
 import { stateOf } from './routes/request-state.js'
-import type { Registration } from './routes/route.js'
+import { makeRegistration, type Registration } from './routes/route.js'
 import type { Publish } from './set-up.js'
 import { decorateViewer } from './viewer.js'
 
@@ -72,8 +72,7 @@ function register(scope: FastifyInstance, given: Dictionary, { features, publish
   const options = readPluginOptions(given)
   refuseConflicts(scope)
   const application = Application.of(scope, publish)
-  const caches = { enveloped: new WeakMap(), validatorSchemas: new WeakMap() }
-  const registration: Registration = { ...options, ...caches, routes: [] }
+  const registration = makeRegistration(options)
   application.registrations.push(registration)
   let isReady = false
   const methods = features.flatMap((feature) =>

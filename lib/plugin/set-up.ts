@@ -40,12 +40,13 @@ export function setUpRoute(
   refuseMarkedMessages(route, options)
   const compilers = new Compilers(route, options)
   const planner = new ReplyPlanner(route, compilers)
-  const asReply = planner.planAside.bind(planner)
-  const bodies = route.bodies.length > 0 ? new BodyHandler(route, compilers, asReply) : undefined
+  const bodies =
+    route.bodies.length > 0
+      ? new BodyHandler(route, compilers, planner.planAside.bind(planner))
+      : undefined
   const ownCompiler = options.serializerCompiler as SchemaCompiler<Serializer> | undefined
-  const changes = {
+  const changes: Dictionary = {
     schema: publish(route, number),
-    ...(compilers.validator && { validatorCompiler: compilers.validator }),
     serializerCompiler(given: Dictionary): Serializer {
       const response = route.responses.find(
         ({ status, mediaType }) => status === given.httpStatus && mediaType === given.contentType
@@ -55,6 +56,7 @@ export function setUpRoute(
         : errorSerializer(route, response, replyClasses)
     }
   }
+  if (compilers.validator) changes.validatorCompiler = compilers.validator
   const schema = schemaToCompile(route, compilers)
   if (bodies) schema.body = bodies.declaration()
 

@@ -27,7 +27,8 @@ export function orFunction(check: Check): Check {
 
 /** Says what is wrong with the first key of `given` that is unknown or fails its check. */
 export function findProblem(given: object, known: Record<string, Check>): string | undefined {
-  for (const [key, value] of Object.entries(given)) {
+  for (const key of Object.keys(given)) {
+    const value: unknown = Reflect.get(given, key)
     const check = Object.hasOwn(known, key) ? known[key] : undefined
     if (!check) return `${quote(key)} is unknown. ${suggest(key, Object.keys(known))}`
     const problem = value === undefined ? undefined : check(value)

@@ -2,6 +2,9 @@ import { getOrCreate } from './cache.js'
 
 export type Dictionary = Record<string, unknown>
 
+/** Most lists in a model are empty, and a model is kept for good, so they share this one. */
+export const EMPTY: readonly never[] = []
+
 /** Whether `value` is an object other than an array. */
 export function isDictionary(value: unknown): value is Dictionary {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
@@ -39,8 +42,25 @@ export function isList(value: unknown): value is readonly unknown[] {
 }
 
 export function toList<Item>(value: Item | readonly Item[] | undefined): readonly Item[] {
-  if (value === undefined) return []
+  if (value === undefined) return EMPTY
   return isList(value) ? value : [value]
+}
+
+/** Two lists as one. It makes no new list if either is empty. */
+export function concat<Item>(first: readonly Item[], second: readonly Item[]): readonly Item[] {
+  if (first.length === 0) return second
+  return second.length === 0 ? first : first.concat(second)
+}
+
+/** Like `flatMap`, which V8 runs many times slower than this loop. Start-up depends on that. */
+export function flatMap<From, To>(
+  items: readonly From[],
+  change: (item: From) => readonly To[]
+): readonly To[] {
+  if (items.length < 2) return items.length === 0 ? EMPTY : change(items[0] as From)
+  const all: To[] = []
+  for (const item of items) for (const result of change(item)) all.push(result)
+  return all
 }
 
 export function isTextOrTexts(value: unknown): value is string | readonly string[] {
@@ -99,7 +119,9 @@ export function mapValues<From, To>(
   source: Readonly<Record<string, From>>,
   change: (value: From, key: string) => To
 ): Record<string, To> {
-  return Object.fromEntries(Object.entries(source).map(([key, value]) => [key, change(value, key)]))
+  const changed: Record<string, To> = {}
+  for (const key of Object.keys(source)) setOwn(changed, key, change(source[key] as From, key))
+  return changed
 }
 
 /** A shallow copy with the symbols and non-enumerable keys in which TypeBox keeps its kinds. */
@@ -107,9 +129,9 @@ export function copyOf(source: object, without: readonly string[] = []): Diction
   const copy: Dictionary = {}
   for (const key of Reflect.ownKeys(source)) {
     if (typeof key === 'string' && without.includes(key)) continue
-    const enumerable = Object.prototype.propertyIsEnumerable.call(source, key)
     const value: unknown = Reflect.get(source, key)
-    Object.defineProperty(copy, key, { value, enumerable, writable: true, configurable: true })
+    if (Object.prototype.propertyIsEnumerable.call(source, key)) setOwn(copy, key as string, value)
+    else withHidden(copy, key, value)
   }
   return copy
 }

@@ -1,4 +1,5 @@
 import type { WarningCode } from '../../../types/report.js'
+import { EMPTY } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
@@ -63,5 +64,5 @@ export function fieldsFor(model: CompiledSchema, direction: Direction, caller: C
 
 /** The outermost slots of a model that pass `test`. */
 export function findSlots({ root }: Model, test: (slot: Slot) => boolean): Slot[] {
-  return reach([root], (slot) => (test(slot) ? [] : childSlots(slot.shape))).filter(test)
+  return reach([root], (slot) => (test(slot) ? EMPTY : childSlots(slot.shape))).filter(test)
 }

@@ -1,11 +1,10 @@
-import { memoize } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
 import { isDictionary } from '../../util/values.js'
 import { nameOf } from '../json-schema/standalone-schema.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { hasEffect, runTimeRulesOf } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
-import type { Field, Model } from '../schema/model.js'
+import { fieldsOf, type Field, type Model } from '../schema/model.js'
 import type { Visibility } from '../views/visibility.js'
 import { findSlots, type Finding } from './finding.js'
 import { looksLikeCopy } from './likeness.js'
@@ -24,8 +23,8 @@ interface ServedModel {
 export function lostMarks(served: ServedModel, restricted: RestrictedFields): Finding[] {
   const { model, visibility, direction, callersOf } = served
   const isBody = direction === 'request'
-  const suspects = model.objects.flatMap(({ fields }) =>
-    fields.filter((it) => restricted.candidatesByKey.has(it.key) && !hasOwnRule(visibility)(it))
+  const suspects = fieldsOf(model).filter(
+    (it) => restricted.candidatesByKey.has(it.key) && !hasOwnRule(it, visibility)
   )
   return suspects.flatMap((field): Finding[] => {
     const isLostTo = (original: RestrictedField, caller: Caller): boolean =>
@@ -46,18 +45,16 @@ export function lostMarks(served: ServedModel, restricted: RestrictedFields): Fi
   })
 }
 
-/** Whether a field has its own rule, even one that opens it. Cached, as routes share fields. */
-export const hasOwnRule = memoize((visibility: Visibility) =>
-  memoize((field: Field): boolean => {
-    const { marks } = visibility.marksOfMember(field, undefined)
-    const hasAccessRule = marks.some((mark) => !mark.inherited && hasEffect(mark, 'access'))
-    return hasAccessRule || runTimeRulesOf(marks).length > 0
-  })
-)
+/** Whether a field has its own rule, even one that opens it. */
+export function hasOwnRule(field: Field, visibility: Visibility): boolean {
+  const { marks } = visibility.marksOfMember(field, undefined)
+  const hasAccessRule = marks.some((mark) => !mark.inherited && hasEffect(mark, 'access'))
+  return hasAccessRule || runTimeRulesOf(marks).length > 0
+}
 
 /** Finds empty marks. A copy through JSON empties a mark that had only functions. */
 export function emptyMarks(model: Model): Finding[] {
-  if (!model.marked) return []
+  if (!model.hasEmptyMark) return []
   const problem =
     'has a mark with no rule, which hides nothing. A copy through JSON drops functions such as "when". Use the schema itself, or remove the mark'
   const slots = findSlots(model, ({ marks }) => marks.some((it) => Object.keys(it).length === 0))

@@ -1,18 +1,10 @@
 import { getOrCreate, identityOf, memoize } from '../../util/cache.js'
 import { elementAt, fingerprint, groupBy } from '../../util/values.js'
-import { reach } from '../../util/walk.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { runTimeRulesOf } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
-import {
-  childSlots,
-  isRecord,
-  type Field,
-  type Model,
-  type ObjectShape,
-  type Slot
-} from '../schema/model.js'
-import type { Visibility } from '../views/visibility.js'
+import { fieldsOf, type Field, type Model, type ObjectShape, type Slot } from '../schema/model.js'
+import { mayHaveMarks, type Visibility } from '../views/visibility.js'
 
 /** A field, with the rules of visibility that apply to its model. */
 export interface RuledField {
@@ -53,7 +45,7 @@ export class RestrictedFields {
     const models = getOrCreate(this.#models, visibility, () => new Set())
     if (models.has(model)) return
     models.add(model)
-    for (const field of model.objects.flatMap(({ fields }) => fields)) {
+    for (const field of fieldsOf(model)) {
       const fromMixin = hasMixinRule({ field, visibility })
       if (!fromMixin && !mayHaveMarks(field)) continue
       const candidates = getOrCreate(this.candidatesByKey, field.key, () => [])
@@ -90,15 +82,4 @@ function outlineOf({ fields }: ObjectShape): string {
 
 export function hasMixinRule({ field, visibility }: RuledField): boolean {
   return visibility.mixinsOf(field.owner).some(({ rules }) => rules.has(field.key))
-}
-
-/** Whether any mark could apply to a field. This is faster than collecting the field's marks. */
-export function mayHaveMarks({ slot, declarations }: Field): boolean {
-  const slots = reach([slot], ({ shape }) =>
-    shape.kind === 'object' && !isRecord(shape) ? [] : childSlots(shape)
-  )
-  return (
-    slots.some((it) => it.marks.length + it.backups.length > 0 || it.entryView !== undefined) ||
-    declarations.some(({ memberMarks, defaults }) => memberMarks.length + defaults.length > 0)
-  )
 }

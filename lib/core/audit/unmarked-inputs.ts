@@ -1,10 +1,11 @@
 import { getOrCreate, once } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
+import { flatMap } from '../../util/values.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { mayHide, runTimeRulesOf } from '../rules/rules.js'
-import type { Field } from '../schema/model.js'
-import { Visibility } from '../views/visibility.js'
+import { fieldsOf, type Field } from '../schema/model.js'
+import { mayHaveMarks, Visibility } from '../views/visibility.js'
 import {
   fieldsFor,
   modelsOf,
@@ -17,7 +18,6 @@ import { hasOwnRule } from './lost-marks.js'
 import {
   hasMixinRule,
   isRestricted,
-  mayHaveMarks,
   type RestrictedField,
   type RestrictedFields,
   type RuledField
@@ -34,6 +34,7 @@ const PAGING_KEY =
  * use them to filter by that field, or to overwrite it.
  */
 export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields): Finding[] {
+  if (route.parameters.length + route.bodies.length === 0) return []
   const { hierarchy, reader, readersOf } = route
   const inReplies = once(() => ruledFieldsOf(route.successes))
   const keys = { has: (key: string) => restricted.candidatesByKey.has(key) || inReplies().has(key) }
@@ -45,9 +46,8 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
       compiled?.model ??
       (reader.mentions(input, undefined, keys) ? reader.tryToParse(input, hierarchy) : undefined)
     const visibility = compiled?.visibility ?? plain
-    return (model?.objects ?? [])
-      .flatMap(({ fields }) => fields)
-      .filter((field) => keys.has(field.key) && !hasOwnRule(visibility)(field))
+    return (model ? fieldsOf(model) : [])
+      .filter((field) => keys.has(field.key) && !hasOwnRule(field, visibility))
       .filter((field) => visibility.allowsUnmarked(field, false))
   }
 
@@ -106,8 +106,8 @@ function finding({ key, slot }: Field, input: keyof typeof INPUTS, place: string
 /** The fields that a route's replies may hide, by their names in code and on the wire. */
 function ruledFieldsOf(successes: readonly CompiledSchema[]): Map<string, RuledField[]> {
   const guarded = successes.filter(({ isGuarded }) => isGuarded)
-  const all = guarded.flatMap(({ model, visibility }) =>
-    model.objects.flatMap(({ fields }) => fields.map((field) => ({ field, visibility })))
+  const all = flatMap(guarded, ({ model, visibility }) =>
+    fieldsOf(model).map((field) => ({ field, visibility }))
   )
   const mayBeHidden = (one: RuledField): boolean =>
     mayHaveMarks(one.field) || hasMixinRule(one) || !one.visibility.allowsUnmarked(one.field, false)

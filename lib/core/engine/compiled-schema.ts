@@ -9,7 +9,7 @@ import {
 } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote, suggest } from '../../util/suggest.js'
-import type { Dictionary } from '../../util/values.js'
+import { flatMap, type Dictionary } from '../../util/values.js'
 import { BodyFilter } from '../filter/body-filter.js'
 import type { Dialect } from '../json-schema/emitter.js'
 import { standaloneSchema } from '../json-schema/standalone-schema.js'
@@ -134,7 +134,9 @@ export class CompiledSchema {
 
   /** The mixins whose targets occur in the model. */
   get matchedMixins(): Mixin[] {
-    return this.model.objects.flatMap(this.visibility.mixinsOf).map(({ mixin }) => mixin)
+    return flatMap(this.model.objects, (shape) => this.visibility.mixinsOf(shape)).map(
+      ({ mixin }) => mixin
+    )
   }
 
   /** Whether the root is an array, or an array or null. */

@@ -201,7 +201,7 @@ function ruleOfKey({ grant, ...access }: Access): LockedRule {
 }
 
 /** The changes that `as` makes. One that fixes the views replaces all the others. */
-function nestingOf(marks: readonly Mark[], visibility: Visibility): NestedViews[] {
+function nestingOf(marks: readonly Mark[], visibility: Visibility): readonly NestedViews[] {
   const changes = nestedViewsOf(marks)
   if (changes.every((change) => change instanceof Map)) return changes
   return [visibility.heldInside(marks, visibility.hierarchy.none, []).names]

@@ -1,6 +1,9 @@
+import { memoize } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { findProblem, isFunction, mustBe, type Check } from '../../util/options.js'
 import {
+  EMPTY,
+  flatMap,
   isDictionary,
   isList,
   isTable,
@@ -223,16 +226,18 @@ function parseRules(given: unknown, known: RuleTable, hierarchy: Hierarchy, plac
   const rules = longForm(given)
   // A typo such as `read: roles.admn` must not be mistaken for a missing rule.
   const unset = ACCESS_RULE_NAMES.find((name) => name in rules && rules[name] === undefined)
-  const ruleChecks = mapValues(known, ({ check }) => check)
-  const problem = unset ? `"${unset}" is undefined` : findProblem(rules, ruleChecks)
+  const problem = unset ? `"${unset}" is undefined` : findProblem(rules, checksOf(known))
   if (problem !== undefined) throw new errorCodes.FST_VIEWS_INVALID_RULE(place, problem)
 
   const viewNames: ViewNames = (names) => parseViewNames(names, hierarchy, place)
-  const parsed = Object.entries(known)
-    .filter(([name]) => rules[name] !== undefined)
-    .map(([name, { parse }]) => [name, parse(rules[name], viewNames)] as const)
-  return Object.fromEntries(parsed)
+  const parsed: Dictionary = {}
+  for (const name of Object.keys(known)) {
+    if (rules[name] !== undefined) parsed[name] = known[name]?.parse(rules[name], viewNames)
+  }
+  return parsed
 }
+
+const checksOf = memoize((known: RuleTable) => mapValues(known, ({ check }) => check))
 
 /** Expands a short form, such as `'admin'`, to `{ read }`. */
 export function longForm(rules: unknown): Dictionary {
@@ -244,9 +249,12 @@ export function effectOf(name: string): Effect | undefined {
   return EFFECTS.get(name)
 }
 
-function rulesWith(effect: Effect, marks: readonly Mark[]): unknown[] {
-  const rules = marks.flatMap((mark) => Object.entries(mark) as [string, unknown][])
-  return rules.filter(([name]) => effectOf(name) === effect).map(([, rule]) => rule)
+function rulesWith(effect: Effect, marks: readonly Mark[]): readonly unknown[] {
+  return flatMap(marks, (mark) =>
+    flatMap(Object.keys(mark), (name) =>
+      effectOf(name) === effect ? [mark[name as keyof Mark]] : EMPTY
+    )
+  )
 }
 
 export function hasEffect(mark: Mark, effect: Effect): boolean {
@@ -254,8 +262,8 @@ export function hasEffect(mark: Mark, effect: Effect): boolean {
 }
 
 /** The wire names that marks give a field, outermost first. The first one wins. */
-export function wireNamesOf(marks: readonly Mark[]): string[] {
-  return rulesWith('wire-name', marks) as string[]
+export function wireNamesOf(marks: readonly Mark[]): readonly string[] {
+  return rulesWith('wire-name', marks) as readonly string[]
 }
 
 /** Whether marks leave a field out unless it is asked for. The outermost `expand` wins. */
@@ -264,8 +272,8 @@ export function isExpandable(marks: readonly Mark[]): boolean {
 }
 
 /** How marks change the views inside a field, in the order in which the changes apply. */
-export function nestedViewsOf(marks: readonly Mark[]): NestedViews[] {
-  return rulesWith('nested-views', marks) as NestedViews[]
+export function nestedViewsOf(marks: readonly Mark[]): readonly NestedViews[] {
+  return rulesWith('nested-views', marks) as readonly NestedViews[]
 }
 
 /** A copy of a mark with only the keys that `keeps` accepts. */
@@ -284,9 +292,10 @@ export function givesValue(effect: Effect | undefined): boolean {
 }
 
 /** The run-time rules of marks. Of the rules that supply the value, only the outermost is kept. */
-export function runTimeRulesOf(marks: readonly Mark[]): RunTimeRule[] {
+export function runTimeRulesOf(marks: readonly Mark[]): readonly RunTimeRule[] {
+  if (!marks.some(hasCallback)) return EMPTY
   // The `needs` of a mark without functions, such as a mixin's, apply to the other marks.
-  const shared = marks.find((mark) => mark.needs && !Object.values(mark).some(isCallback))?.needs
+  const shared = marks.find((mark) => mark.needs && !hasCallback(mark))?.needs
   const rules = marks.flatMap((mark) =>
     Object.entries(mark).flatMap(([name, rule]) => {
       const effect = effectOf(name)
@@ -318,6 +327,10 @@ export function mayHide({ effect }: RunTimeRule): boolean {
 /** Whether a rule may replace the stored value. */
 export function mayReplace({ effect }: RunTimeRule): boolean {
   return effect !== 'condition' && effect !== 'expansion'
+}
+
+function hasCallback(mark: Mark): boolean {
+  return Object.values(mark).some(isCallback)
 }
 
 function isCallback(rule: unknown): rule is Callback {

@@ -1,7 +1,7 @@
 import { errorCodes } from '../../util/errors.js'
 import { placeOf } from '../../util/suggest.js'
-import { copyOf, isDictionary, type Dictionary } from '../../util/values.js'
-import { SHAPELESS, type SchemaPart } from './flatten.js'
+import { concat, copyOf, EMPTY, isDictionary, setOwn, type Dictionary } from '../../util/values.js'
+import { SHAPELESS, type Parts, type SchemaPart } from './flatten.js'
 import type { ScalarShape } from './model.js'
 import {
   DYNAMIC_REFERENCES,
@@ -35,24 +35,41 @@ function unsupported(keyword: string, path: string, content: string): Error {
 
 /** Throws for a mark under a keyword that views cannot follow, such as `not` or `contains`. */
 export function checkMarkPlacement(part: SchemaPart, references: References, path: string): void {
-  const hasMarks = (schema: unknown): boolean =>
-    someSchema({ schema, scope: part.scope }, references, isMarked)
-  for (const [keyword, value] of Object.entries(part.schema)) {
+  for (const keyword of Object.keys(part.schema)) {
     if (SHAPELESS.has(keyword) || (STRUCTURAL.has(keyword) && !CONDITIONAL.has(keyword))) continue
     if (DYNAMIC_REFERENCES.includes(keyword)) throw unsupported(keyword, path, 'an unknown schema')
-    if (subschemasUnder(keyword, value).some(hasMarks)) throw unsupported(keyword, path, 'a mark')
+    for (const schema of subschemasUnder(keyword, part.schema[keyword])) {
+      if (someSchema({ schema, scope: part.scope }, references, isMarked))
+        throw unsupported(keyword, path, 'a mark')
+    }
   }
 }
 
-/** The keywords of a part that only a validator needs, as JSON with their references inlined. */
-export function constraintsOf(part: SchemaPart, references: References, path: string): Dictionary {
-  const constraints = Object.entries(part.schema)
-    .filter(([keyword]) => isConstraint(keyword))
-    .map(([keyword, value]): [string, unknown] => [
-      keyword === UNKNOWN_REFERENCE ? '$ref' : keyword,
-      typeof value === 'bigint' ? Number(value) : value
-    ])
-  return inlineReferences(Object.fromEntries(constraints), part.scope, references, path)
+/**
+ * The keywords that only a validator needs, as JSON with their references inlined. There is one set
+ * for each part that has any.
+ */
+export function constraintsOf(
+  parts: Parts,
+  references: References,
+  path: string
+): readonly Dictionary[] {
+  let all: readonly Dictionary[] = EMPTY
+  for (const { schema, scope } of parts) {
+    const keywords = Object.keys(schema).filter(isConstraint)
+    if (keywords.length === 0) continue
+    const own: Dictionary = {}
+    for (const keyword of keywords) {
+      const value = schema[keyword]
+      setOwn(
+        own,
+        keyword === UNKNOWN_REFERENCE ? '$ref' : keyword,
+        typeof value === 'bigint' ? Number(value) : value
+      )
+    }
+    all = concat(all, [inlineReferences(own, scope, references, path)])
+  }
+  return all
 }
 
 /** `discriminator` is stored on the union, and keywords that start with `~` are TypeBox's. */
@@ -62,7 +79,8 @@ function isConstraint(keyword: string): boolean {
 }
 
 /** Only the constraints on the value of a string or a number. */
-export function scalarConstraintsOf(constraints: readonly Dictionary[]): Dictionary[] {
+export function scalarConstraintsOf(constraints: readonly Dictionary[]): readonly Dictionary[] {
+  if (constraints.length === 0) return EMPTY
   return constraints
     .map((all) => pickKeywords(all, SCALAR_CONSTRAINTS))
     .filter((picked) => Object.keys(picked).length > 0)

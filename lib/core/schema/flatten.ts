@@ -1,6 +1,14 @@
 import { invalidRule, invalidSchema } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
-import { fingerprint, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
+import {
+  concat,
+  EMPTY,
+  fingerprint,
+  isDictionary,
+  isList,
+  toList,
+  type Dictionary
+} from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import {
   effectOf,
@@ -15,7 +23,7 @@ import {
 } from '../rules/rules.js'
 import { ANNOTATIONS } from './annotations.js'
 import * as keywords from './keywords.js'
-import { convert, findLibrary, type Environment } from './library.js'
+import { convertWith, findLibrary, type Environment } from './library.js'
 import { backupOf, isGuard, stackedMarks, type RawBackup } from './mark-copies.js'
 import type { Inherited, MarkBackup, Slot } from './model.js'
 import { enter, type Located, type References, type Scope, type Target } from './references.js'
@@ -48,13 +56,16 @@ export type Parts = readonly SchemaPart[]
 /** A schema with its references followed and its nested `allOf` members in one list. */
 export interface Flattened extends Omit<Slot, 'shape'> {
   parts: SchemaPart[]
-  marks: Mark[]
-  backups: MarkBackup[]
   /** Whether any of the schemas has a `views.model` mark. */
   hasDefaults: boolean
 }
 
-const NOTHING_INHERITED: Inherited = { memberMarks: [], defaults: [], origins: [], intactMarks: [] }
+const NOTHING_INHERITED: Inherited = {
+  memberMarks: EMPTY,
+  defaults: EMPTY,
+  origins: EMPTY,
+  intactMarks: EMPTY
+}
 
 /**
  * The first step of merging `allOf`: it follows `$ref` and `allOf` to a flat list of parts, and
@@ -78,6 +89,7 @@ const NOTHING_INHERITED: Inherited = { memberMarks: [], defaults: [], origins: [
 export class Flattener {
   marked = false
   hasWriteOnly = false
+  hasEmptyMark = false
   hasPayload = false
   readonly #references: References
   readonly #hierarchy: Hierarchy | undefined
@@ -93,20 +105,27 @@ export class Flattener {
   flatten(schemas: readonly Located[], path: string, around = NOTHING_INHERITED): Flattened {
     const flat: Flattened = {
       parts: [],
-      marks: [],
-      backups: [],
+      marks: EMPTY,
+      backups: EMPTY,
       annotations: {},
       isPayload: false,
       entryView: undefined,
       hasDefaults: false,
       path
     }
-    for (const located of schemas) flat.marks.push(...this.#visit(located, around, flat, []))
+    for (const located of schemas) {
+      flat.marks = concat(flat.marks, this.#visit(located, around, flat, EMPTY))
+    }
     return flat
   }
 
   /** Adds a schema's parts to `flat`, and returns the marks that apply to it as a whole. */
-  #visit(target: Target, outer: Inherited, flat: Flattened, ancestors: unknown[]): Mark[] {
+  #visit(
+    target: Target,
+    outer: Inherited,
+    flat: Flattened,
+    ancestors: readonly unknown[]
+  ): readonly Mark[] {
     const { path } = flat
     const schema = asSchema(target.schema, this.#references.environment, path)
     if (ancestors.includes(schema)) {
@@ -114,9 +133,10 @@ export class Flattener {
     }
     const scope = enter(schema, keywords.PAYLOAD in schema ? undefined : target.scope)
     const around = this.#passedDown(schema, scope, this.#inheritedAt(target, schema, outer), flat)
-    const marks = this.#marksOf(schema, target, flat)
-    const schemaKeywords = Object.keys(schema)
-    for (const keyword of schemaKeywords) {
+    let marks = this.#marksOf(schema, target, flat)
+    let hasShape = false
+    for (const keyword of Object.keys(schema)) {
+      hasShape ||= !SHAPELESS.has(keyword)
       if (!ANNOTATIONS.has(keyword) || keyword in flat.annotations) continue
       if (schema[keyword] !== undefined) flat.annotations[keyword] = schema[keyword]
     }
@@ -124,32 +144,33 @@ export class Flattener {
     this.hasPayload ||= flat.isPayload
 
     const firstPart = flat.parts.length
-    if (schemaKeywords.some((keyword) => !SHAPELESS.has(keyword))) {
-      flat.parts.push({ ...around, schema, scope, name: undefined, expandedUnions: [] })
-    }
-    const deeper = [...ancestors, schema]
+    if (hasShape) flat.parts.push(partOf(schema, scope, around))
+    const deeper = concat(ancestors, [schema])
     if (schema.$ref !== undefined) {
       const referred = this.#references.follow(schema.$ref, scope, path)
       // The helpers add no backups behind a `$ref`, so any backup there belongs to another mark.
-      marks.push(...this.#visit(referred, { ...around, intactMarks: [] }, flat, deeper))
+      marks = concat(marks, this.#visit(referred, { ...around, intactMarks: EMPTY }, flat, deeper))
     }
     const allOf = listOf(schema, 'allOf', path).filter((member) => !isGuard(member))
-    const members = allOf.map((member) => {
-      const [firstOwnPart, firstBackup] = [flat.parts.length, flat.backups.length]
-      const own = this.#visit({ schema: member, scope }, around, flat, deeper)
-      const backups = allOf.length > 1 ? flat.backups.splice(firstBackup) : []
-      flat.backups.push(...backups.map((backup) => resolveDefault(backup, own)))
-      return { marks: own, parts: flat.parts.slice(firstOwnPart) }
-    })
-    const declaring = flat.parts.slice(firstPart).filter(declaresFields)
-    for (const member of members) {
-      marks.push(...assignMemberMarks(member.marks, member.parts, declaring))
+    if (allOf.length > 0) {
+      const members = allOf.map((member) => {
+        const [firstOwnPart, firstBackup] = [flat.parts.length, flat.backups.length]
+        const own = this.#visit({ schema: member, scope }, around, flat, deeper)
+        flat.backups = flat.backups.map((backup, index) =>
+          allOf.length > 1 && index >= firstBackup ? resolveDefault(backup, own) : backup
+        )
+        return { marks: own, parts: flat.parts.slice(firstOwnPart) }
+      })
+      const declaring = flat.parts.slice(firstPart).filter(declaresFields)
+      for (const member of members) {
+        marks = concat(marks, assignMemberMarks(member.marks, member.parts, declaring))
+      }
     }
 
     const name = typeof schema.$id === 'string' ? schema.$id : target.name
     const first = flat.parts[firstPart]
     if (first && name !== undefined) first.name = name
-    else if (first && members.length > 1) first.name = undefined
+    else if (first && allOf.length > 1) first.name = undefined
     return marks
   }
 
@@ -158,8 +179,10 @@ export class Flattener {
    * Otherwise their backups would apply there.
    */
   #inheritedAt(target: Target, schema: Dictionary, outer: Inherited): Inherited {
-    const known = this.#intactFieldMarks.get(schema) ?? []
-    if (target.isAncestor) return { ...outer, intactMarks: [...outer.intactMarks, ...known] }
+    if (target.isAncestor) {
+      const known = this.#intactFieldMarks.get(schema) ?? EMPTY
+      return { ...outer, intactMarks: concat(outer.intactMarks, known) }
+    }
     if (outer.intactMarks.length > 0) {
       const isFieldMark = (mark: string): boolean => (JSON.parse(mark) as RawBackup).of === 'field'
       this.#intactFieldMarks.set(schema, outer.intactMarks.filter(isFieldMark))
@@ -170,33 +193,55 @@ export class Flattener {
   #passedDown(schema: Dictionary, scope: Scope, outer: Inherited, flat: Flattened): Inherited {
     const hierarchy = this.#hierarchy
     if (!hierarchy) return outer
-    const models = stackedMarks(schema, keywords.MODEL)
-    const fields = stackedMarks(schema, keywords.FIELD)
-    const defaults = models.map((raw) => parseDefaults(raw, hierarchy, placeOf(flat.path)))
-    flat.hasDefaults ||= defaults.length > 0
-    const isScalar = typeof schema.type === 'string' && schema.type !== 'object'
-    return {
-      memberMarks: outer.memberMarks,
-      defaults: defaults.length > 0 ? [defaults, ...outer.defaults] : outer.defaults,
-      origins: [{ schema, mayBeClone: isInsideSchemaWithId(scope) }, ...outer.origins],
-      intactMarks: [
-        ...outer.intactMarks,
-        ...models.map((raw) => fingerprint(backupOf('model', longForm(raw)))),
-        ...(isScalar ? [] : fields).map((raw) => fingerprint(backupOf('field', longForm(raw))))
-      ]
+    let { defaults, intactMarks } = outer
+    if (keywords.MODEL in schema) {
+      const models = stackedMarks(schema, keywords.MODEL)
+      const own = models.map((raw) => parseDefaults(raw, hierarchy, placeOf(flat.path)))
+      flat.hasDefaults = true
+      defaults = concat([own], defaults)
+      intactMarks = concat(intactMarks, fingerprintsOf('model', models))
     }
+    const isScalar = typeof schema.type === 'string' && schema.type !== 'object'
+    if (!isScalar) {
+      intactMarks = concat(
+        intactMarks,
+        fingerprintsOf('field', stackedMarks(schema, keywords.FIELD))
+      )
+    }
+    const origins = concat([{ schema, mayBeClone: isInsideSchemaWithId(scope) }], outer.origins)
+    return { memberMarks: outer.memberMarks, defaults, origins, intactMarks }
   }
 
-  #marksOf(schema: Dictionary, target: Target, flat: Flattened): Mark[] {
-    if (!this.#hierarchy) return []
+  #marksOf(schema: Dictionary, target: Target, flat: Flattened): readonly Mark[] {
+    if (!this.#hierarchy) return EMPTY
     const hasMarks = isMarked(schema)
     this.marked ||= hasMarks
-    const marks = hasMarks ? readMarks(this.#hierarchy, schema, target, flat) : []
-    if (schema.readOnly === true) marks.push({ never: 'request' })
-    if (schema.writeOnly === true) marks.push({ never: 'response' })
+    let marks: readonly Mark[] = hasMarks ? readMarks(this.#hierarchy, schema, target, flat) : EMPTY
+    this.hasEmptyMark ||= marks.some((mark) => Object.keys(mark).length === 0)
+    if (schema.readOnly === true) marks = concat(marks, [{ never: 'request' }])
+    if (schema.writeOnly === true) marks = concat(marks, [{ never: 'response' }])
     this.hasWriteOnly ||= schema.writeOnly === true
     return marks
   }
+}
+
+function partOf(schema: Dictionary, scope: Scope, around: Inherited): SchemaPart {
+  const { memberMarks, defaults, origins, intactMarks } = around
+  return {
+    memberMarks,
+    defaults,
+    origins,
+    intactMarks,
+    schema,
+    scope,
+    name: undefined,
+    expandedUnions: EMPTY
+  }
+}
+
+/** The fingerprints of the backups that the helpers make of some marks. */
+function fingerprintsOf(of: 'field' | 'model', marks: readonly unknown[]): string[] {
+  return marks.map((raw) => fingerprint(backupOf(of, longForm(raw))))
 }
 
 /** Returns the field marks on a schema, and adds its backups and its `byView` entry to `flat`. */
@@ -223,12 +268,13 @@ function readMarks(views: Hierarchy, schema: Dictionary, target: Target, flat: F
       throw invalidRule(flat.path, problem)
     }
     const { of, scoped, grants, grantId: _, ...rawMark } = backup as RawBackup
-    flat.backups.push({
+    const parsed = {
       of,
       scope: parseViewNames(scoped ? grants : undefined, views, place),
       mark: parseMark(rawMark, views, place),
       fingerprint: fingerprint(backup)
-    })
+    }
+    flat.backups = concat(flat.backups, [parsed])
   }
   return marks
 }
@@ -237,7 +283,11 @@ function readMarks(views: Hierarchy, schema: Dictionary, target: Target, flat: F
  * If an `allOf` member is one of several that declare fields, moves its marks to its own fields.
  * Returns the marks that apply to the whole value.
  */
-function assignMemberMarks(marks: Mark[], parts: Parts, declaring: Parts): Mark[] {
+function assignMemberMarks(
+  marks: readonly Mark[],
+  parts: Parts,
+  declaring: Parts
+): readonly Mark[] {
   const isOneOfSeveral =
     parts.some(declaresFields) && declaring.some((part) => !parts.includes(part))
   if (marks.length === 0 || !isOneOfSeveral) return marks
@@ -285,11 +335,12 @@ const ANYTHING: Dictionary = Object.freeze({})
 const NOTHING: Dictionary = Object.freeze({ not: ANYTHING })
 
 function asSchema(given: unknown, { libraries }: Environment, path: string): Dictionary {
-  const schema = convert(libraries, given)
+  const library = findLibrary(libraries, given)
+  const schema = convertWith(library, given)
   if (typeof schema === 'boolean') return schema ? ANYTHING : NOTHING
   if (!isDictionary(schema)) throw invalidSchema(path, 'expected a JSON Schema')
   // Another library's checks would never run if its schema were nested in a JSON Schema.
-  const { name, isJsonSchema, isSupported } = findLibrary(libraries, given)
+  const { name, isJsonSchema, isSupported } = library
   const unreadable =
     isSupported && !isJsonSchema
       ? `a ${name} schema cannot be nested in a JSON Schema. Write the whole schema in one of the two`
@@ -297,25 +348,26 @@ function asSchema(given: unknown, { libraries }: Environment, path: string): Dic
   if (typeof unreadable === 'string') throw invalidSchema(path, unreadable)
   // Fields that are not under `properties` would be read as a schema that allows anything, so the
   // whole value would be sent.
-  const field =
-    Object.keys(schema).find((key) => isFieldOfShorthand(key, schema)) ??
-    markedVendorKeysOf(schema)[0]
+  const field = fieldOfShorthand(schema) ?? markedVendorKeysOf(schema)[0]
   if (field === undefined) return schema
   const problem = `${quote(field)} is not a JSON Schema keyword. Put fields under { type: 'object', properties }`
   throw invalidSchema(path, problem)
 }
 
-function isFieldOfShorthand(key: string, schema: Dictionary): boolean {
-  const value = schema[key]
-  if (!isDictionary(value) || typeof schema.type === 'string' || isList(schema.type)) return false
-  return (
-    ['type', 'title', 'description', 'format'].includes(key) ||
-    (!KEYWORDS_WITH_OBJECTS.test(key) && typeof value.type === 'string')
-  )
+function fieldOfShorthand(schema: Dictionary): string | undefined {
+  if (typeof schema.type === 'string' || isList(schema.type)) return undefined
+  return Object.keys(schema).find((key) => {
+    const value = schema[key]
+    if (!isDictionary(value)) return false
+    return (
+      ['type', 'title', 'description', 'format'].includes(key) ||
+      (!KEYWORDS_WITH_OBJECTS.test(key) && typeof value.type === 'string')
+    )
+  })
 }
 
 export function listOf(schema: Dictionary, keyword: string, path: string): readonly unknown[] {
-  const list = schema[keyword] ?? []
+  const list = schema[keyword] ?? EMPTY
   if (isList(list)) return list
   throw invalidSchema(path, `"${keyword}" must be a list`)
 }

@@ -43,6 +43,14 @@ export function findLibrary<Library extends ReadableLibrary>(
 
 /** Converts a schema of any library to JSON Schema, and restores any marks that it lost. */
 export function convert(libraries: Libraries, schema: unknown, direction?: Direction): unknown {
-  const json = findLibrary(libraries, schema).toJsonSchema(schema, direction ?? 'response')
+  return convertWith(findLibrary(libraries, schema), schema, direction)
+}
+
+export function convertWith(
+  library: ReadableLibrary,
+  schema: unknown,
+  direction?: Direction
+): unknown {
+  const json = library.toJsonSchema(schema, direction ?? 'response')
   return isDictionary(json) ? restoreMarks(json) : json
 }

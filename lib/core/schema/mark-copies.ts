@@ -1,5 +1,13 @@
 import { identityOf } from '../../util/cache.js'
-import { isDictionary, mapValues, toList, withHidden, type Dictionary } from '../../util/values.js'
+import {
+  concat,
+  EMPTY,
+  isDictionary,
+  mapValues,
+  toList,
+  withHidden,
+  type Dictionary
+} from '../../util/values.js'
 import { ACCESS_RULE_NAMES } from '../rules/rules.js'
 import * as keywords from './keywords.js'
 
@@ -29,23 +37,26 @@ const grantIdOf = ((globalThis as Record<symbol, typeof identityOf | undefined>)
 ] ??= identityOf)
 
 export function backupOf(of: RawBackup['of'], rules: Dictionary): RawBackup {
-  const given = ACCESS_RULE_NAMES.filter((name) => rules[name] !== undefined)
+  const backup: RawBackup = { of }
+  for (const name of ACCESS_RULE_NAMES) if (rules[name] !== undefined) backup[name] = rules[name]
   // The id tells two scoped models apart, as their other rules are often the same.
   const grant = rules.grant ?? rules.loadGrant
   const grantId = typeof grant === 'function' ? grantIdOf(grant) : rules.grantId
-  const scope = rules.scoped === true && { scoped: true, grants: rules.grants, grantId }
-  return { of, ...Object.fromEntries(given.map((name) => [name, rules[name]])), ...scope }
+  return rules.scoped === true ? { ...backup, scoped: true, grants: rules.grants, grantId } : backup
 }
 
 /** The copies on a schema, outermost first. */
-export function copiesOn(schema: Dictionary): MarkCopy[] {
+export function copiesOn(schema: Dictionary): readonly MarkCopy[] {
   const hidden: unknown = Reflect.get(schema, keywords.HIDDEN_COPIES)
-  return [...toList(hidden), ...toList(schema[keywords.COPIES])] as MarkCopy[]
+  return concat(toList(hidden), toList(schema[keywords.COPIES])) as readonly MarkCopy[]
 }
 
 /** The latest mark of one kind on a schema, followed by the earlier ones. */
-export function stackedMarks(schema: Dictionary, keyword: typeof FIELD | typeof MODEL): unknown[] {
-  return keyword in schema ? [schema[keyword], ...toList(schema[EARLIER[keyword]])] : []
+export function stackedMarks(
+  schema: Dictionary,
+  keyword: typeof FIELD | typeof MODEL
+): readonly unknown[] {
+  return keyword in schema ? concat([schema[keyword]], toList(schema[EARLIER[keyword]])) : EMPTY
 }
 
 /** A schema's own marks, in the form of copies. */

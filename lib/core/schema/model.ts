@@ -1,4 +1,4 @@
-import type { Dictionary } from '../../util/values.js'
+import { concat, EMPTY, flatMap, toList, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Defaults, Mark } from '../rules/rules.js'
 import type { Codec, MakeBranchTest } from './codec.js'
@@ -184,9 +184,25 @@ export interface Model {
   /** Whether any schema in the model has a mark. */
   marked: boolean
   hasWriteOnly: boolean
+  /** Whether any mark has no rule, which the audit warns of. */
+  hasEmptyMark: boolean
   hasCodecs: boolean
   /** Whether the model is an envelope around a reply's own schema. */
   hasPayload: boolean
+}
+
+type OwnProperties<Full> = Full extends Shape ? Omit<Full, keyof BaseShape> : never
+
+/** Adds what all shapes have to a shape's own properties. V8 is slow to build one with a spread. */
+export function shapeOf<Full extends Shape>(base: BaseShape, own: OwnProperties<Full>): Full {
+  const shape = own as unknown as Full
+  shape.name = base.name
+  shape.constraints = base.constraints
+  shape.sources = base.sources
+  shape.annotations = base.annotations
+  shape.codec = base.codec
+  shape.bypassed = base.bypassed
+  return shape
 }
 
 /** The shapes that a value may have, with unions at any depth replaced by their variants. */
@@ -241,10 +257,19 @@ export function matchingCatchAlls<Rule extends { pattern: Pattern | undefined }>
   return matches.length > 0 ? matches : rules.filter((rule) => !rule.pattern)
 }
 
+/** The declared fields of all objects in a model. */
+export function fieldsOf({ objects }: Model): readonly Field[] {
+  return flatMap(objects, ({ fields }) => fields)
+}
+
+export function membersOf({ fields, catchAlls }: ObjectShape): readonly Member[] {
+  return concat<Member>(fields, catchAlls)
+}
+
 export function childSlots(shape: Shape): readonly Slot[] {
-  if (shape.kind === 'object') return [...shape.fields, ...shape.catchAlls].map(({ slot }) => slot)
-  if (shape.kind === 'array') return shape.items ? [...shape.prefix, shape.items] : shape.prefix
-  return shape.kind === 'union' ? shape.variants : []
+  if (shape.kind === 'object') return membersOf(shape).map(({ slot }) => slot)
+  if (shape.kind === 'array') return concat(shape.prefix, toList(shape.items))
+  return shape.kind === 'union' ? shape.variants : EMPTY
 }
 
 export function childShapes(shape: Shape): Shape[] {

@@ -1,10 +1,21 @@
 import { invalidSchema } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
-import { isDictionary, isList, toKeys, toList, unique, type Dictionary } from '../../util/values.js'
+import {
+  concat,
+  EMPTY,
+  flatMap,
+  isDictionary,
+  isList,
+  toKeys,
+  toList,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
 import { listOf, type Parts, type SchemaPart } from './flatten.js'
 import { KEY_TEST } from './keywords.js'
 import {
   matchingCatchAlls,
+  shapeOf,
   type BaseShape,
   type Member,
   type ObjectShape,
@@ -38,27 +49,22 @@ export function objectShape(base: BaseShape, parts: Parts, path: string): Object
       throw invalidSchema(path, `${quote(keyword)} must be an object`)
     }
   }
-  return {
-    ...base,
+  return shapeOf<ObjectShape>(base, {
     kind: 'object',
     fields: [],
     catchAlls: [],
     bodyOnly: { fields: [], catchAlls: [] },
-    required: unique(parts.flatMap(({ schema }) => toKeys(listOf(schema, 'required', path)))),
+    required: unique(flatMap(parts, ({ schema }) => toKeys(listOf(schema, 'required', path)))),
     closed: parts.some(({ schema }) => schema.additionalProperties === false),
-    defaults: parts.flatMap((part) => part.defaults.flat()),
+    defaults: flatMap(parts, (part) => flatMap(part.defaults, (level) => level)),
     path
-  }
+  })
 }
 
 /** Gives `shape` the fields and catch-alls that its parts declare. */
 export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParser): void {
-  const keysOf = (keyword: string): string[] =>
-    unique(parts.flatMap((part) => Object.keys(tableOf(part, keyword))))
-  const declaring = (keyword: string, key: string): Source[] =>
-    parts
-      .filter((part) => Object.hasOwn(tableOf(part, keyword), key))
-      .map((part) => sourceOf(part, tableOf(part, keyword)[key]))
+  const byPattern = sourcesByKey(parts, 'patternProperties')
+  const declaring = (pattern: string): readonly Source[] => byPattern.get(pattern) ?? EMPTY
   const member = (sources: readonly Source[], key: string): Member => {
     const slot = parser.slot(sources, key)
     const declarations = sources.map((source) => {
@@ -69,10 +75,8 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
     return { slot, declarations, owner: shape }
   }
 
-  const patterns = keysOf('patternProperties').map((source): Pattern => {
-    const tests = declaring('patternProperties', source).flatMap(({ part }) =>
-      toList(part.schema[KEY_TEST])
-    )
+  const patterns = [...byPattern.keys()].map((source): Pattern => {
+    const tests = declaring(source).flatMap(({ part }) => toList(part.schema[KEY_TEST]))
     const test = (key: string): boolean => tests.some((one) => (one as RegExp['test'])(key))
     return tests.length > 0
       ? { source, expression: { test }, isOfRecord: true }
@@ -86,7 +90,7 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
   const markedCatchAlls = (key: string, declared: readonly Source[]): Source[] => {
     const matching = patterns
       .filter(({ expression }) => expression.test(key))
-      .flatMap(({ source }) => declaring('patternProperties', source))
+      .flatMap(({ source }) => declaring(source))
     const covered = [...declared, ...matching].map(({ part }) => part)
     const applying = [...matching, ...additional.filter(({ part }) => !covered.includes(part))]
     // The defaults of the key's own object already apply through the key's declaration.
@@ -97,14 +101,14 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
   }
 
   const required = new Set(shape.required)
-  for (const key of keysOf('properties')) {
-    const declared = declaring('properties', key)
-    const sources = [...declared, ...markedCatchAlls(key, declared)]
+  const hasCatchAlls = patterns.length + additional.length > 0
+  sourcesByKey(parts, 'properties').forEach((declared, key) => {
+    const sources = concat(declared, hasCatchAlls ? markedCatchAlls(key, declared) : EMPTY)
     const { slot, declarations } = member(sources, key)
     shape.fields.push({ slot, declarations, owner: shape, key, required: required.has(key) })
-  }
+  })
   for (const pattern of patterns) {
-    const declared = declaring('patternProperties', pattern.source)
+    const declared = declaring(pattern.source)
     const others = additional.filter((source) => declared.every(({ part }) => part !== source.part))
     const sources = [...declared, ...others.filter(parser.hasMarks)]
     shape.catchAlls.push({ ...member(sources, '*'), pattern })
@@ -117,10 +121,12 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
   // Skip conditions that contain a `readOnly` field, because a view cannot enforce it there.
   const describing = parts.filter(({ schema, scope }) =>
     KEY_CONDITIONS.every(
-      (keyword) => !parser.hasReadOnly({ schema: { [keyword]: schema[keyword] }, scope })
+      (keyword) =>
+        schema[keyword] === undefined ||
+        !parser.hasReadOnly({ schema: { [keyword]: schema[keyword] }, scope })
     )
   )
-  for (const key of unique(describing.flatMap(({ schema }) => keysInConditions(schema)))) {
+  for (const key of unique(flatMap(describing, ({ schema }) => keysInConditions(schema)))) {
     if (key === '__proto__' || shape.fields.some((field) => field.key === key)) continue
     if (matchingCatchAlls(shape.catchAlls, key).length > 0) continue
     const naming = describing.filter(({ schema }) => keysInConditions(schema).includes(key))
@@ -136,7 +142,7 @@ export function fillObject(shape: ObjectShape, parts: Parts, parser: MemberParse
 }
 
 /** The keys in an object's conditions. `dependencies: { card: ['cvc'] }` has two, for example. */
-function keysInConditions(schema: Dictionary): string[] {
+function keysInConditions(schema: Dictionary): readonly string[] {
   const keysIn = (inner: unknown): string[] => {
     if (isList(inner)) return toKeys(inner)
     if (!isDictionary(inner)) return []
@@ -148,7 +154,7 @@ function keysInConditions(schema: Dictionary): string[] {
       ...keysInConditions(inner)
     ]
   }
-  return KEY_CONDITIONS.flatMap((keyword) => {
+  return flatMap(KEY_CONDITIONS, (keyword) => {
     const value = schema[keyword]
     if (keyword === 'if' || !isDictionary(value)) return keysIn(value)
     return Object.entries(value).flatMap(([key, dependent]) => [key, ...keysIn(dependent)])
@@ -164,8 +170,16 @@ function sourceOf(part: SchemaPart, schema: unknown): Source {
   return { part, schema, scope: part.scope }
 }
 
-function tableOf(part: SchemaPart, keyword: string): Dictionary {
-  return (part.schema[keyword] ?? {}) as Dictionary
+/** The declarations of each key in a table such as `properties`, in the order of the parts. */
+function sourcesByKey(parts: Parts, keyword: string): Map<string, readonly Source[]> {
+  const byKey = new Map<string, readonly Source[]>()
+  for (const part of parts) {
+    const table = (part.schema[keyword] ?? {}) as Dictionary
+    for (const key of Object.keys(table)) {
+      byKey.set(key, concat(byKey.get(key) ?? EMPTY, [sourceOf(part, table[key])]))
+    }
+  }
+  return byKey
 }
 
 export function compilePattern(source: string, path: string): Pattern {

@@ -1,9 +1,18 @@
 import { identityOf } from '../../util/cache.js'
 import { invalidRule, invalidSchema } from '../../util/errors.js'
-import { isDictionary, isList, type Dictionary } from '../../util/values.js'
+import {
+  concat,
+  elementAt,
+  EMPTY,
+  flatMap,
+  isDictionary,
+  isList,
+  uniqueBy,
+  type Dictionary
+} from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { MODEL_ANNOTATIONS } from './annotations.js'
-import { branchTestAt, withoutCodec } from './codec.js'
+import { branchTestAt, withoutCodec, type Codec } from './codec.js'
 import {
   checkMarkPlacement,
   constraintsOf,
@@ -17,6 +26,7 @@ import {
   declaredKeys,
   isNull,
   joinPath,
+  shapeOf,
   type ArrayShape,
   type BaseShape,
   type Model,
@@ -54,7 +64,7 @@ class SchemaParser {
   readonly #references: References
   readonly #flattener: Flattener
   readonly #hierarchy: Hierarchy | undefined
-  readonly #shapes = new Map<string, Shape>()
+  readonly #shapes = new Map<unknown, Shape>()
   readonly #testFor = makeTestCompiler()
   /** How many unions enclose the schema that is being parsed. */
   #openUnions = 0
@@ -67,11 +77,11 @@ class SchemaParser {
 
   parse(schema: unknown): Model {
     const root = this.#slot([{ schema, scope: undefined }], '')
-    const { marked, hasWriteOnly, hasPayload } = this.#flattener
+    const { marked, hasWriteOnly, hasEmptyMark, hasPayload } = this.#flattener
     const shapes = [...this.#shapes.values()]
     const objects = shapes.filter((shape) => shape.kind === 'object')
     const hasCodecs = shapes.some((shape) => shape.codec)
-    return { root, objects, marked, hasWriteOnly, hasCodecs, hasPayload }
+    return { root, objects, marked, hasWriteOnly, hasEmptyMark, hasCodecs, hasPayload }
   }
 
   #slot(schemas: readonly Located[], path: string): Slot {
@@ -95,25 +105,26 @@ class SchemaParser {
     const shape = this.#shape(parts, path, only)
     // The mark of an `allOf` member applies to its fields, or to the value if it has no fields.
     const hasFields = shape.kind === 'object' || shape.kind === 'union'
-    const marks = [...flat.marks, ...(hasFields ? [] : parts.flatMap((part) => part.memberMarks))]
+    const marks = concat(flat.marks, hasFields ? EMPTY : flatMap(parts, (part) => part.memberMarks))
     return { shape, marks, backups, annotations, isPayload, entryView, path }
   }
 
   /** Merges parts into a shape. `only` picks one variant from a list of types. */
   #shape(given: Parts, path: string, only?: JsonTypes): Shape {
     // A model that extends a recursive model meets the same part once more at each level.
-    const distinct = new Map(given.map((part) => [this.#keyOf(part), part]))
-    const key = [only, ...distinct.keys()].join()
+    const parts = given.length > 1 ? uniqueBy(given, keyOf) : given
+    const [first] = parts
+    const isAlone = first && parts.length === 1 && !only && addsNothing(first)
+    const key = isAlone ? first.schema : [only, ...parts.map(keyOf)].join()
     const known = this.#shapes.get(key)
     if (known) return known
 
     // The shape is cached before its children are parsed, so that a recursive schema finds it.
-    const parts = [...distinct.values()]
     const shape = this.#emptyShape(parts, path, only)
     this.#shapes.set(key, shape)
-    shape.bypassed = shape.sources.flatMap((source) => {
+    shape.bypassed = flatMap(shape.sources, (source) => {
       const schema = (source[BYPASSED] as (() => unknown) | undefined)?.()
-      return schema ? this.#slot([{ schema, scope: undefined }], path).shape : []
+      return schema ? [this.#slot([{ schema, scope: undefined }], path).shape] : EMPTY
     })
     if (shape.kind === 'union') this.#fillUnion(shape, parts, path)
     if (shape.kind === 'array') this.#fillArray(shape, parts, path)
@@ -136,26 +147,26 @@ class SchemaParser {
     }
     const sources = parts.map((part) => part.schema)
     // The codec of a union applies to the union, and not again to each variant.
-    const own = only ? [] : parts.filter(isUnexpanded).map((part) => part.schema)
+    const own = only ? EMPTY : sources.filter((_, index) => isUnexpanded(elementAt(parts, index)))
+    let codec: Codec | undefined
+    for (const library of references.environment.libraries) codec ??= library.codecOf?.(own)
     const base: BaseShape = {
       name: parts[0]?.name,
       sources,
-      bypassed: [],
+      bypassed: EMPTY,
       annotations: pickKeywords(sources[0] ?? {}, MODEL_ANNOTATIONS),
-      codec: references.environment.libraries.map((it) => it.codecOf?.(own)).find(Boolean),
-      constraints: parts
-        .map((part) => constraintsOf(part, references, path))
-        .filter((constraints) => Object.keys(constraints).length > 0)
+      codec,
+      constraints: constraintsOf(parts, references, path)
     }
 
     const types = only ?? typesOf(sources, path)
-    if (types?.length === 0) return { ...base, kind: 'never' }
+    if (types?.length === 0) return shapeOf(base, { kind: 'never' })
     const keyword = parts.map(nextUnionKeyword).find(Boolean)
     if (keyword) return unionShape(base, keyword, [])
     const literals = containerLiteralsOf(sources, types)
     if (!types || literals) {
       const isConstant = literals !== undefined && sources.some((source) => 'const' in source)
-      return { ...base, kind: 'any', literals, isConstant }
+      return shapeOf(base, { kind: 'any', literals, isConstant })
     }
     if (types.every(isScalarType)) return this.#scalarShape(base, types, path)
     if (types.length > 1) return unionShape(base, 'type', types)
@@ -166,8 +177,7 @@ class SchemaParser {
     const { constraints, sources } = base
     const literals = literalsOf(sources, types)
     const formats = sources.map(({ type, format }) => (type === 'Date' ? 'date-time' : format))
-    return {
-      ...base,
+    return shapeOf(base, {
       kind: 'scalar',
       types,
       literals,
@@ -176,7 +186,7 @@ class SchemaParser {
       hasStatedType: sources.some((schema) => schema.type !== undefined),
       meetsConstraints: this.#testFor(scalarConstraintsOf(constraints)),
       keysOf: this.#modelOfKeys(sources, path)
-    }
+    })
   }
 
   #modelOfKeys(sources: readonly Dictionary[], path: string): Model | undefined {
@@ -189,23 +199,6 @@ class SchemaParser {
     const problem =
       'views.keyOf needs an object with fields. Its model is lost if the schema is copied through JSON'
     throw invalidRule(path, problem)
-  }
-
-  /** A cache key for a part. It includes enclosing schemas, except a `$ref` that adds no rule. */
-  #keyOf(part: SchemaPart): string {
-    const { schema, expandedUnions, memberMarks, defaults, origins, intactMarks } = part
-    const inherits = memberMarks.length + defaults.length + intactMarks.length > 0
-    const hasRules = (outer: Dictionary): boolean => MODEL in outer || 'properties' in outer
-    const around = origins
-      .map((origin) => origin.schema)
-      .filter((outer) => outer !== schema && (!('$ref' in outer) || (inherits && hasRules(outer))))
-    const ids = [schema, ...around].map(identityOf)
-    const key = `${ids.join()} ${expandedUnions.join()};`
-    if (memberMarks.length === 0) return key
-    // JSON leaves out the content of a function and of a map.
-    const withContent = (_name: string, rule: unknown): unknown =>
-      typeof rule === 'function' ? identityOf(rule) : rule instanceof Map ? [...rule] : rule
-    return key + JSON.stringify(memberMarks, withContent)
   }
 
   /**
@@ -282,6 +275,34 @@ class SchemaParser {
   }
 }
 
+/** The schemas around a part that its shape depends on. A `$ref` that adds no rule is not one. */
+function enclosingOf(part: SchemaPart): Dictionary[] {
+  const { schema, memberMarks, defaults, origins, intactMarks } = part
+  const inherits = memberMarks.length + defaults.length + intactMarks.length > 0
+  const hasRules = (outer: Dictionary): boolean => MODEL in outer || 'properties' in outer
+  return origins
+    .map((origin) => origin.schema)
+    .filter((outer) => outer !== schema && (!('$ref' in outer) || (inherits && hasRules(outer))))
+}
+
+/** Whether a part's shape depends on its schema alone, which can then be the key in the cache. */
+function addsNothing(part: SchemaPart): boolean {
+  const isEnclosed = part.origins.length > 1 && enclosingOf(part).length > 0
+  return !isEnclosed && isUnexpanded(part) && part.memberMarks.length === 0
+}
+
+/** A cache key for a part. */
+function keyOf(part: SchemaPart): string {
+  const { schema, expandedUnions, memberMarks } = part
+  const ids = [schema, ...enclosingOf(part)].map(identityOf)
+  const key = `${ids.join()} ${expandedUnions.join()};`
+  if (memberMarks.length === 0) return key
+  // JSON leaves out the content of a function and of a map.
+  const withContent = (_name: string, rule: unknown): unknown =>
+    typeof rule === 'function' ? identityOf(rule) : rule instanceof Map ? [...rule] : rule
+  return key + JSON.stringify(memberMarks, withContent)
+}
+
 function isUnexpanded(part: SchemaPart): boolean {
   return part.expandedUnions.length === 0
 }
@@ -292,20 +313,18 @@ function nextUnionKeyword(part: SchemaPart): UnionShape['spelling'] | undefined 
 }
 
 function unionShape(base: BaseShape, spelling: UnionShape['spelling'], types: JsonTypes): Shape {
-  return {
-    ...base,
+  return shapeOf(base, {
     kind: 'union',
     spelling,
     variants: [],
     condition: undefined,
     hasDiscriminator: base.sources.some((source) => 'discriminator' in source),
     listedFirst: types.find((type) => type === 'string' || type === 'object')
-  }
+  })
 }
 
 function arrayShape(base: BaseShape): Shape {
-  return {
-    ...base,
+  return shapeOf(base, {
     minLength: Math.max(0, ...base.constraints.map(({ minItems = 0 }) => Number(minItems))),
     maxLength: Math.min(...base.constraints.map(({ maxItems = Infinity }) => Number(maxItems))),
     kind: 'array',
@@ -313,5 +332,5 @@ function arrayShape(base: BaseShape): Shape {
     items: undefined,
     unlistedItems: undefined,
     hasPrefixItems: base.sources.some((source) => isList(source.prefixItems))
-  }
+  })
 }

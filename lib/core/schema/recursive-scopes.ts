@@ -1,4 +1,4 @@
-import { isDictionary, unique, type Dictionary } from '../../util/values.js'
+import { flatMap, isDictionary, unique, type Dictionary } from '../../util/values.js'
 import type { Defaults } from '../rules/rules.js'
 import type { Libraries } from './library.js'
 import { isSameModel } from './mixin-target.js'
@@ -19,7 +19,7 @@ export function extendRecursiveScopes({ objects }: Model, libraries: Libraries):
     )
 
   for (const scoped of unique(
-    objects.flatMap(({ defaults }) => defaults.filter((it) => it.scoped))
+    flatMap(objects, ({ defaults }) => defaults.filter((it) => it.scoped))
   )) {
     const hasScope = ({ defaults }: ObjectShape): boolean =>
       defaults.some((it) => isSameScope(it, scoped))

@@ -70,7 +70,7 @@ export class References {
   used = new Map<string, unknown>()
   readonly environment: Environment
   readonly onUnknown: OnUnknown
-  readonly #indexes = new Map<unknown, Map<string, Located>>()
+  #indexes: Map<unknown, Map<string, Located>> | undefined
   readonly #root: unknown
   #keysByAddress: Map<string, string> | undefined
 
@@ -183,6 +183,7 @@ export class References {
 
   /** Every `$id` and anchor inside a document. */
   #index(document: unknown, around?: Scope): Map<string, Located> {
+    this.#indexes ??= new Map()
     return getOrCreate(this.#indexes, document, () => {
       const index = new Map<string, Located>()
       const visited = new Set<Dictionary>()

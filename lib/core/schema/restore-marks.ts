@@ -42,7 +42,7 @@ export function spreadMark(
   mark: MarkCopy,
   withCopy: (inner: Dictionary, copy: MarkCopy, keyword: string) => Dictionary
 ): Dictionary {
-  if (mark.path.at(-1) === 'field') return schema
+  if (mark.path.at(-1) === 'field' || isLeaf(schema)) return schema
   const hasBackups = mark.path.length === 0 && mark.keyword !== BACKUPS && fitsInBackups(mark)
   for (const [keyword, steps] of STEPS) {
     if (!(keyword in schema) || (keyword === 'properties' && hasBackups)) continue
@@ -66,7 +66,18 @@ export function withoutOwnCopies(schema: Dictionary): Dictionary {
 
 /** Returns a schema with any marks that it lost put back from their copies. */
 export function restoreMarks(given: Dictionary): Dictionary {
+  // Most schemas are leaves, and an entry in the caches for each would slow garbage collection.
+  if (isLeaf(given) && copiesOn(given).length === 0) return given
   return withLostMarks(withoutOwnCopies(given))
+}
+
+/** Whether a schema has no other schema inside it that could have a copy of a mark. */
+function isLeaf(schema: Dictionary): boolean {
+  for (const keyword of Object.keys(schema)) {
+    if (!STEPS.has(keyword)) continue
+    if (keyword !== 'allOf' || !toList(schema.allOf).every(isGuard)) return false
+  }
+  return true
 }
 
 const withLostMarks = memoize((schema: Dictionary): Dictionary => {
@@ -79,13 +90,15 @@ const withLostMarks = memoize((schema: Dictionary): Dictionary => {
 })
 
 /** The marks that a schema lost: its own copies, and the copies that all its children share. */
-function lostMarks(schema: Dictionary, ancestors: Dictionary[], isField = false): MarkCopy[] {
+function lostMarks(schema: Dictionary, ancestors: Dictionary[], isField = false): Marks {
   // A TypeBox 0.34 module merges a `byView` with its only entry, so marks meet their own copies.
-  const own = subtract(copiesOn(schema), ENTRY in schema ? marksOn(schema) : [])
+  const own = ENTRY in schema ? subtract(copiesOn(schema), marksOn(schema)) : copiesOn(schema)
+  if (isLeaf(schema) || ancestors.includes(schema)) return own
   const around = [...ancestors, schema]
-  let shared: MarkCopy[] | undefined
-  for (const [keyword, [step]] of STEPS) {
-    if (!(keyword in schema) || (isField && step) || ancestors.includes(schema)) continue
+  let shared: Marks | undefined
+  for (const keyword of STEPS.keys()) {
+    const step = STEPS.get(keyword)?.[0]
+    if (!(keyword in schema) || (isField && step)) continue
     for (const inner of innerUnder(schema, keyword)) {
       const lost = lostMarks(withoutOwnCopies(inner), around, isField || step === 'field')
         .filter((mark) => !step || mark.path.at(-1) === step)
@@ -156,7 +169,7 @@ function innerUnder(schema: Dictionary, keyword: string): Dictionary[] {
   const hasKeys = isDictionary(value) && TABLES.includes(keyword)
   const all = hasKeys ? Object.values(value) : toList(value)
   const own = hasKeys && keyword === '$defs' ? [value[String(schema.$ref)]] : all
-  return own.filter(isDictionary).filter((inner) => !isGuard(inner))
+  return own.filter((inner): inner is Dictionary => isDictionary(inner) && !isGuard(inner))
 }
 
 /** A keyword's value with each schema replaced, or the same value if no schema changes. */

@@ -7,9 +7,12 @@ import { convert } from './library.js'
 import { enter, type Located, type References } from './references.js'
 import { subschemas } from './subschemas.js'
 
+/** How every mark starts, and every typo that could be meant as one. */
+const LIKE_A_MARK = /^x-?[vw]/i
+
 /** The mark that a typo such as `x-veiw` was meant to be. Ignoring it would expose a field. */
 export function intendedMark(keyword: string): string | undefined {
-  if (!/^x-?[vw]/i.test(keyword) || MARK_KEYWORDS.includes(keyword)) return undefined
+  if (!LIKE_A_MARK.test(keyword) || MARK_KEYWORDS.includes(keyword)) return undefined
   const { distance } = dependencies.levenshtein()
   const spelling = keyword.toLowerCase()
   const letters = (word: string): string => word.split('').sort().join()
@@ -18,9 +21,11 @@ export function intendedMark(keyword: string): string | undefined {
 }
 
 export function isMarked(schema: Dictionary): boolean {
-  return Object.keys(schema).some(
-    (keyword) => MARK_KEYWORDS.includes(keyword) || intendedMark(keyword) !== undefined
-  )
+  return Object.keys(schema).some(isMeantAsMark)
+}
+
+function isMeantAsMark(keyword: string): boolean {
+  return MARK_KEYWORDS.includes(keyword) || intendedMark(keyword) !== undefined
 }
 
 /** Whether `test` passes for a schema, for any schema inside it, or for any that it refers to. */

@@ -1,4 +1,5 @@
-import { isList, unique, type Dictionary } from '../../util/values.js'
+import { memoize } from '../../util/cache.js'
+import { isList, isObject, unique, type Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { convert, type Direction, type Environment, type Libraries } from './library.js'
 import type { Model } from './model.js'
@@ -27,6 +28,10 @@ export class SchemaReader implements Environment {
 
   /** Whether a schema has a mark, or refers into a marked document. Ajv would refuse either. */
   reachesMarks(schema: unknown): boolean {
+    return (isObject(schema) || typeof schema === 'function') && this.#reachesMarks(schema)
+  }
+
+  readonly #reachesMarks = memoize((schema: object): boolean => {
     const references = new References(schema, this)
     const hasMarks = (start: unknown): boolean =>
       someSchema({ schema: start, scope: undefined }, references, isMarked)
@@ -35,7 +40,7 @@ export class SchemaReader implements Environment {
     // `hasMarks` may add documents to `used`, and this loop visits them too.
     for (const document of references.used.values()) if (hasMarks(document)) return true
     return false
-  }
+  })
 
   /** Whether a schema sets `keyword`, or has a property in `keys`. This is faster than parsing. */
   mentions(

@@ -1,5 +1,8 @@
 import {
+  concat,
   copyOf,
+  EMPTY,
+  flatMap,
   isDictionary,
   isList,
   isObject,
@@ -27,23 +30,24 @@ function mayContainSchemas(keyword: string): boolean {
 }
 
 /** The schemas directly under one keyword. An unknown keyword may contain schemas too. */
-export function subschemasUnder(keyword: string, value: unknown): Dictionary[] {
-  if (!isObject(value) || !mayContainSchemas(keyword)) return []
+export function subschemasUnder(keyword: string, value: unknown): readonly Dictionary[] {
+  if (!isObject(value) || !mayContainSchemas(keyword)) return EMPTY
   if (isList(value)) return value.filter(isDictionary)
   return TABLES.has(keyword) ? Object.values(value).filter(isDictionary) : [value]
 }
 
-export function subschemas(schema: Dictionary): Dictionary[] {
-  return Object.keys(schema)
-    .filter(mayContainSchemas)
-    .flatMap((keyword) => subschemasUnder(keyword, schema[keyword]))
-    .concat(markedVendorKeysOf(schema).map((keyword) => schema[keyword] as Dictionary))
+export function subschemas(schema: Dictionary): readonly Dictionary[] {
+  const usual = flatMap(Object.keys(schema), (keyword) => subschemasUnder(keyword, schema[keyword]))
+  return concat(
+    usual,
+    markedVendorKeysOf(schema).map((keyword) => schema[keyword] as Dictionary)
+  )
 }
 
 /** The `x-` keys that are really marked fields, in a schema that forgot its `properties`. */
-export function markedVendorKeysOf(schema: Dictionary): string[] {
-  const { type, $ref, allOf, anyOf, oneOf } = schema
-  if (isTextOrTexts(type) || ($ref ?? allOf ?? anyOf ?? oneOf) !== undefined) return []
+export function markedVendorKeysOf(schema: Dictionary): readonly string[] {
+  if (isTextOrTexts(schema.type)) return EMPTY
+  if ((schema.$ref ?? schema.allOf ?? schema.anyOf ?? schema.oneOf) !== undefined) return EMPTY
   return Object.keys(schema).filter((key) => {
     const value = schema[key]
     return key.startsWith('x-') && isDictionary(value) && (FIELD in value || MODEL in value)
@@ -75,5 +79,9 @@ export function mapSubschemas(
 
 /** A copy of `schema` with only the given keywords. */
 export function pickKeywords(schema: Dictionary, wanted: readonly string[]): Dictionary {
-  return Object.fromEntries(Object.entries(schema).filter(([keyword]) => wanted.includes(keyword)))
+  const picked: Dictionary = {}
+  for (const keyword of Object.keys(schema)) {
+    if (wanted.includes(keyword)) picked[keyword] = schema[keyword]
+  }
+  return picked
 }

@@ -2,6 +2,9 @@ import { isDeepStrictEqual } from 'node:util'
 import { invalidSchema } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import {
+  concat,
+  EMPTY,
+  flatMap,
   isDictionary,
   isList,
   isObject,
@@ -55,12 +58,12 @@ export function admits(types: JsonTypes, type: JsonType): boolean {
 }
 
 /** The types that all of `schemas` allow, or undefined if they allow any value. */
-export function typesOf(schemas: Schemas, path: string): JsonType[] | undefined {
+export function typesOf(schemas: Schemas, path: string): JsonTypes | undefined {
   if (schemas.some(isNever)) return []
-  const stated = schemas.filter(({ type }) => type !== undefined && type !== 'Uint8Array')
+  const stated = schemas.filter(statesType)
   const types = stated.length > 0 ? statedTypes(stated, path) : impliedTypes(schemas)
   // OpenAPI 3.0 writes `nullable` beside a `$ref`, where it adds null to the merged type.
-  const isNullable = schemas.some((schema) => schema.nullable === true && !stated.includes(schema))
+  const isNullable = schemas.some((schema) => schema.nullable === true && !statesType(schema))
   return types && isNullable ? unique([...types, 'null' as const]) : types
 }
 
@@ -71,17 +74,22 @@ export function typeGroupsOf(schemas: Schemas, path: string): JsonTypes[] {
   return [...containers, types.filter(isScalarType)].filter((group) => group.length > 0)
 }
 
-function statedTypes(schemas: Schemas, path: string): JsonType[] {
-  const lists = schemas.map((schema) => [
-    ...toList(schema.type).flatMap((type) => {
-      const known = TYPES.get(type)
-      if (known) return known
-      throw invalidSchema(path, `JSON has no type ${quote(type)}`)
-    }),
-    ...(schema.nullable === true ? ['null' as const] : [])
-  ])
-  if (lists.length === 1) return unique(lists[0] ?? [])
-  return unique(lists.flat()).filter((type) => lists.every((list) => admits(list, type)))
+function statesType({ type }: Dictionary): boolean {
+  return type !== undefined && type !== 'Uint8Array'
+}
+
+function statedTypes(schemas: Schemas, path: string): JsonTypes {
+  const typesNamed = (type: unknown): JsonTypes => {
+    const known = TYPES.get(type)
+    if (known) return known
+    throw invalidSchema(path, `JSON has no type ${quote(type)}`)
+  }
+  const listOf = ({ type, nullable }: Dictionary): JsonTypes =>
+    concat(flatMap(toList(type), typesNamed), nullable === true ? ['null'] : EMPTY)
+  const all = flatMap(schemas, listOf)
+  if (schemas.length === 1) return all.length > 1 ? unique(all) : all
+  const lists = schemas.map(listOf)
+  return unique(all).filter((type) => lists.every((list) => admits(list, type)))
 }
 
 function impliedTypes(schemas: Schemas): JsonType[] | undefined {
@@ -96,13 +104,15 @@ function impliedTypes(schemas: Schemas): JsonType[] | undefined {
 
 /** The values that every `const` and `enum` allows, or undefined if there is no such keyword. */
 export function literalsOf(schemas: Schemas, types?: JsonTypes): unknown[] | undefined {
-  const lists = schemas.flatMap((schema) => {
-    if (schema.const !== undefined) return [[schema.const]]
-    return isList(schema.enum) ? [schema.enum] : []
-  })
+  const lists = flatMap(schemas, literalListsOf)
   return lists[0]
     ?.filter((value) => lists.every((list) => list.some((it) => isDeepStrictEqual(it, value))))
     .filter((value) => !types || admits(types, typeOfValue(value)))
+}
+
+function literalListsOf(schema: Dictionary): readonly (readonly unknown[])[] {
+  if (schema.const !== undefined) return [[schema.const]]
+  return isList(schema.enum) ? [schema.enum] : EMPTY
 }
 
 /** The literals of schemas that describe an object or an array by `const` or `enum` alone. */

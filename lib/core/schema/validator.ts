@@ -1,5 +1,5 @@
 import type { Ajv } from 'ajv'
-import { getOrCreate, once } from '../../util/cache.js'
+import { getOrCreate } from '../../util/cache.js'
 import dependencies from '../../util/dependencies.cjs'
 import { fingerprint, isDictionary, toList, type Dictionary } from '../../util/values.js'
 import { mapSubschemas } from './subschemas.js'
@@ -16,17 +16,22 @@ const NEEDS_TO_JSON = 'needsToJSON'
  * use and is freed with the model.
  */
 export function makeTestCompiler(): (schemas: readonly unknown[]) => Test {
-  const ajv = once(createAjv)
-  const compiled = new Map<string, Test>()
+  let ajv: Ajv | undefined
+  let compiled: Map<string, Test> | undefined
   const compile = (schema: unknown): Test =>
-    getOrCreate(compiled, fingerprint(schema), () =>
-      ajv().compile(isDictionary(schema) ? acceptingToJSON(schema) : (schema as boolean))
+    getOrCreate((compiled ??= new Map<string, Test>()), fingerprint(schema), () =>
+      (ajv ??= createAjv()).compile(
+        isDictionary(schema) ? acceptingToJSON(schema) : (schema as boolean)
+      )
     )
   return (schemas) => {
-    const tests = once(() => schemas.map(compile))
-    return (value) => tests().every((test) => test(value))
+    if (schemas.length === 0) return passes
+    let tests: Test[] | undefined
+    return (value) => (tests ??= schemas.map(compile)).every((test) => test(value))
   }
 }
+
+const passes: Test = () => true
 
 function createAjv(): Ajv {
   const ajv = new (dependencies.ajv().Ajv)({

@@ -1,10 +1,19 @@
 import { errorCodes, invalidRule } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
-import { EXPANSION, isExpandable, needsField, runTimeRulesOf } from '../rules/rules.js'
+import { elementAt } from '../../util/values.js'
+import {
+  EXPANSION,
+  hasEffect,
+  isExpandable,
+  needsField,
+  runTimeRulesOf,
+  type Mark
+} from '../rules/rules.js'
 import {
   childSlots,
   isRecord,
   joinPath,
+  membersOf,
   reachableShapes,
   type Model,
   type ObjectShape,
@@ -46,17 +55,26 @@ export function checkModel(model: Model, visibility: Visibility): void {
       for (const inner of childSlots(shape)) visit(inner, inEnvelope, needsMarks)
       return
     }
-    checkNames(shape, visibility)
+    const members = membersOf(shape)
+    const markSets = members.map((member) => visibility.marksOfMember(member, undefined))
+    if (visibility.naming !== undefined || markSets.some(renames)) checkNames(shape, visibility)
     if (wantsMarks) checkMarked(shape, visibility)
-    for (const member of [...shape.fields, ...shape.catchAlls]) {
-      const markSet = visibility.marksOfMember(member, undefined)
+    members.forEach((member, index) => {
+      const markSet = elementAt(markSets, index)
       if (!isField(member)) refuseFieldRules(markSet, member.slot.path, 'a catch-all')
       // The contents of a value that nobody can read or write need no marks.
-      const isClosed = markSet.marks.some((mark) => mark.read === false && !mark.write)
-      visit(member.slot, inEnvelope, needsMarks && !isClosed)
-    }
+      visit(member.slot, inEnvelope, needsMarks && !markSet.marks.some(isClosed))
+    })
   }
   visit(model.root, model.hasPayload, visibility.unmarked !== 'include')
+}
+
+function renames({ marks }: MarkSet): boolean {
+  return marks.some((mark) => hasEffect(mark, 'wire-name'))
+}
+
+function isClosed({ read, write }: Mark): boolean {
+  return read === false && !write
 }
 
 function checkBypassed({ shape, path }: Slot, visibility: Visibility): void {
@@ -92,9 +110,7 @@ function checkNames(shape: ObjectShape, visibility: Visibility): void {
 
 function checkMarked(shape: ObjectShape, visibility: Visibility): void {
   if (isRecord(shape) || shape.fields.length === 0) return
-  const members = [...shape.fields, ...shape.catchAlls].filter(
-    ({ slot }) => slot.shape.kind !== 'never'
-  )
+  const members = membersOf(shape).filter(({ slot }) => slot.shape.kind !== 'never')
   const markSets = members.map((member) => visibility.marksOfMember(member, undefined))
   const hasMark = (markSet: MarkSet): boolean =>
     hasReadRule(markSet) || markSet.marks.some((mark) => mark.never === undefined)
@@ -113,8 +129,9 @@ function checkMarked(shape: ObjectShape, visibility: Visibility): void {
 
 function checkUnion(shape: UnionShape, path: string, visibility: Visibility): void {
   if (shape.spelling !== 'byView') {
+    const transparent = transparentSlots(shape)
     for (const slot of shape.variants) {
-      if (transparentSlots(shape).includes(slot)) continue
+      if (transparent.includes(slot)) continue
       refuseFieldRules(visibility.marksOfSlot(slot, undefined), path, "a union's variant")
     }
     return

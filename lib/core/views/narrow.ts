@@ -1,5 +1,5 @@
 import { boundedCache, cacheKey, getOrCreate, identityOf, memoize, once } from '../../util/cache.js'
-import { copyOf } from '../../util/values.js'
+import { concat, copyOf, EMPTY } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { EXPANSION, isExpandable, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
@@ -167,8 +167,8 @@ class Narrowing {
     return { root, mask: this.#needsMask ? selection : undefined }
   }
 
-  #rules(markSet: MarkSet): RunTimeRule[] {
-    return this.#options.direction === 'response' ? runTimeRulesOf(markSet.marks) : []
+  #rules(markSet: MarkSet): readonly RunTimeRule[] {
+    return this.#options.direction === 'response' ? runTimeRulesOf(markSet.marks) : EMPTY
   }
 
   /** A caller can always ask for such a field, so `expand` does not keep it out of a query. */
@@ -363,9 +363,9 @@ class Narrowing {
       const required = field.required && !mayBeAbsent && (inEnvelope || !place.loose)
       // Every field gets the same keys in the same order, so that V8 sees one hidden class.
       const { node: child, annotations, isLesserEntry } = edge
-      const rules = this.#rules(member.markSet)
       const canExpand = this.#canExpand(member.markSet)
-      if (canExpand && !selection?.expands(name)) rules.unshift(EXPANSION)
+      const isOnRequest = canExpand && !selection?.expands(name)
+      const rules = concat(isOnRequest ? [EXPANSION] : EMPTY, this.#rules(member.markSet))
       fields.push({
         node: child,
         annotations,

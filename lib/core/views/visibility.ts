@@ -1,6 +1,6 @@
 import type { Naming } from '../../../types/options.js'
 import { memoize } from '../../util/cache.js'
-import { toList, unique } from '../../util/values.js'
+import { concat, EMPTY, flatMap, toList, unique } from '../../util/values.js'
 import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import { applyNaming } from '../rules/naming.js'
 import {
@@ -21,6 +21,7 @@ import {
   childSlots,
   isNull,
   isRecord,
+  membersOf,
   type Declaration,
   type Field,
   type MarkBackup,
@@ -59,6 +60,8 @@ const NO_ENTRY: Mark = { read: [], inherited: true }
 const NOBODY: readonly Mark[] = [{ read: false }]
 /** Only a caller who holds `'*'` gets an unmarked field that is in no view. */
 const IN_NO_VIEW: Mark = { read: [] }
+const NO_GROUP: Group = { marks: EMPTY, defaults: EMPTY, lostScope: EMPTY, ungranted: EMPTY }
+const NO_MARKS: MarkSet = { groups: [NO_GROUP], marks: EMPTY }
 
 /** Decides whether a caller may read or write a value. No other code makes that decision. */
 export class Visibility {
@@ -67,46 +70,49 @@ export class Visibility {
   readonly mixins: Mixins
   /** The rules for replies, which decide what `views.keyOf` accepts. */
   readonly replies: Visibility = this
-  readonly #naming: Naming | undefined
-  readonly mixinsOf = memoize((shape: ObjectShape): Mixins =>
+  readonly naming: Naming | undefined
+  readonly #mixinsOf = memoize((shape: ObjectShape): Mixins =>
     this.mixins.filter(({ target }) => containsTarget(shape, target))
   )
 
   /** Every wire name that a field may have, in any view. */
   readonly namesOf = memoize((field: Field): readonly string[] => {
     const given = wireNamesOf(this.marksOfMember(field, undefined).marks)
-    if (given.length === 0) return [applyNaming(field.key, this.#naming)]
+    if (given.length === 0) return [applyNaming(field.key, this.naming)]
     const [outsideEntries] = wireNamesOf(this.marksOfMember(field, this.hierarchy.none).marks)
     if (outsideEntries !== undefined) return [outsideEntries]
-    return unique([...given, applyNaming(field.key, this.#naming)])
+    return unique([...given, applyNaming(field.key, this.naming)])
   })
 
-  /** Whether a field has `expand` in any view. */
-  readonly mayExpand = memoize((field: Field): boolean =>
-    this.marksOfMember(field, undefined).marks.some(({ expand }) => expand)
-  )
-
   /** The views that no longer count in an object, because it has fields out of a scoped model. */
-  readonly lostScopeOf = memoize(({ fields, catchAlls }: ObjectShape): readonly string[] =>
-    unique(
-      [...fields, ...catchAlls].flatMap((it) => lostScopeIn(this.marksOfMember(it, undefined)))
-    )
+  readonly lostScopeOf = memoize((shape: ObjectShape): readonly string[] =>
+    unique(flatMap(membersOf(shape), (it) => lostScopeIn(this.marksOfMember(it, undefined))))
   )
 
   constructor(hierarchy: Hierarchy, mixins: Mixins = [], unmarked?: Unmarked, naming?: Naming) {
     this.hierarchy = hierarchy
     this.unmarked = unmarked ?? 'include'
     this.mixins = mixins
-    this.#naming = naming
+    this.naming = naming
+  }
+
+  mixinsOf(shape: ObjectShape): Mixins {
+    return this.mixins.length === 0 ? EMPTY : this.#mixinsOf(shape)
+  }
+
+  /** Whether a field has `expand` in any view. */
+  mayExpand(field: Field): boolean {
+    return this.marksOfMember(field, undefined).marks.some(({ expand }) => expand)
   }
 
   /** A field's wire name. It differs between views only if `byView` entries rename the field. */
   nameOf(field: Field, held: ViewSet): string {
-    const [first, ...others] = this.namesOf(field) as [string, ...string[]]
-    if (others.length === 0) return first
+    const names = this.namesOf(field)
+    const first = names[0] as string
+    if (names.length === 1) return first
     const { marks } = this.marksOfMember(field, held)
     if (marks.includes(NO_ENTRY)) return first
-    return wireNamesOf(marks)[0] ?? applyNaming(field.key, this.#naming)
+    return wireNamesOf(marks)[0] ?? applyNaming(field.key, this.naming)
   }
 
   /**
@@ -114,15 +120,17 @@ export class Visibility {
    * it, the marks of all entries are included.
    */
   marksOfSlot(slot: Slot, held: ViewSet | undefined): MarkSet {
-    return markSetOf([collectMarks(slot, held, [])])
+    return markSetOf([collectMarks(slot, held, EMPTY)])
   }
 
   /** The marks of a field or a catch-all, after mixins have overridden them. */
   marksOfMember(member: Member, held: ViewSet | undefined): MarkSet {
     const { owner } = member
+    const mixins = this.mixinsOf(owner)
+    if (mixins.length === 0 && !mayHaveMarks(member)) return NO_MARKS
     let groups = member.declarations.map((declaration) => groupOf(declaration, held, owner))
     if (!isField(member)) return markSetOf(groups)
-    for (const { rules } of this.mixinsOf(owner)) {
+    for (const { rules } of mixins) {
       const override = rules.get(member.key)
       if (override) groups = groups.map((group) => applyOverride(group, override))
     }
@@ -130,13 +138,13 @@ export class Visibility {
   }
 
   /** The views that a scope decides in an object: those that it lists, and those of a lost scope. */
-  scopedViewsOf(shape: ObjectShape): string[] {
-    return [...listedIn(shape), ...this.lostScopeOf(shape)]
+  scopedViewsOf(shape: ObjectShape): readonly string[] {
+    return concat(listedIn(shape), this.lostScopeOf(shape))
   }
 
   /** The views that its object's grant does not give for a member, which is out of another model. */
   ungrantedFor(member: Member): readonly string[] {
-    if (this.lostScopeOf(member.owner).length === 0) return []
+    if (this.lostScopeOf(member.owner).length === 0) return EMPTY
     return this.marksOfMember(member, undefined).groups.flatMap(({ ungranted }) => ungranted)
   }
 
@@ -159,7 +167,7 @@ export class Visibility {
     if (marks.some((mark) => mark.never === direction)) return NOBODY
     const isRead = direction === 'response'
     if (!isRead && !isStored(markSet) && !groups.some((it) => hasOwn(it, 'write'))) return NOBODY
-    const required = groups.flatMap(isRead ? readRules : writeRequirements)
+    const required = flatMap(groups, isRead ? readRules : writeRequirements)
     const isCovered =
       allowsUnmarked ||
       hasReadRule(markSet) ||
@@ -253,8 +261,8 @@ export function hasReadRule(markSet: MarkSet): boolean {
   )
 }
 
-export function lostScopeIn({ groups }: MarkSet): string[] {
-  return groups.flatMap(({ lostScope }) => lostScope)
+export function lostScopeIn({ groups }: MarkSet): readonly string[] {
+  return flatMap(groups, ({ lostScope }) => lostScope)
 }
 
 /** Whether the value that is sent is the stored one. */
@@ -273,10 +281,28 @@ export function winningEntry(shape: UnionShape, held: ViewSet): Slot | undefined
  */
 export function transparentSlots(shape: Shape): readonly Slot[] {
   if (shape.kind === 'array') return childSlots(shape)
-  if (shape.kind === 'object') return isRecord(shape) ? childSlots(shape) : []
-  if (shape.kind !== 'union' || shape.spelling === 'byView') return []
+  if (shape.kind === 'object') return isRecord(shape) ? childSlots(shape) : EMPTY
+  if (shape.kind !== 'union' || shape.spelling === 'byView') return EMPTY
   const present = shape.variants.filter((slot) => !isNull(slot.shape))
   return present.length === 1 ? present : []
+}
+
+/** Whether any mark could apply to a member. This is faster than collecting its marks. */
+export function mayHaveMarks({ slot, declarations }: Member): boolean {
+  return hasMarksUpToObjects(slot, EMPTY) || declarations.some(inheritsMarks)
+}
+
+function inheritsMarks({ memberMarks, defaults }: Declaration): boolean {
+  return memberMarks.length + defaults.length > 0
+}
+
+function hasMarksUpToObjects(slot: Slot, ancestors: readonly Shape[]): boolean {
+  const { shape } = slot
+  if (slot.marks.length + slot.backups.length > 0 || slot.entryView !== undefined) return true
+  if (shape.kind === 'scalar' || (shape.kind === 'object' && !isRecord(shape))) return false
+  if (ancestors.includes(shape)) return false
+  const around = concat(ancestors, [shape])
+  return childSlots(shape).some((inner) => hasMarksUpToObjects(inner, around))
 }
 
 /**
@@ -284,6 +310,9 @@ export function transparentSlots(shape: Shape): readonly Slot[] {
  * is restored, as a mark or as a default.
  */
 function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly string[]): Group {
+  const isComplete =
+    start.shape.kind === 'scalar' && start.backups.length === 0 && start.entryView === undefined
+  if (isComplete) return { ...NO_GROUP, marks: start.marks }
   const marks: Mark[] = []
   const lost: MarkBackup[] = []
   const ungranted: string[] = []
@@ -312,8 +341,8 @@ function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly s
         marks.push({ never: 'request' })
       }
     }
-    const declarations = shape.kind === 'object' ? (shape.catchAlls[0]?.declarations ?? []) : []
-    const intactInside = declarations.flatMap((declaration) => declaration.intactMarks)
+    const declarations = shape.kind === 'object' ? shape.catchAlls[0]?.declarations : undefined
+    const intactInside = flatMap(declarations ?? EMPTY, (declaration) => declaration.intactMarks)
     for (const inner of transparentSlots(shape)) visit(inner, intactInside)
   }
   visit(start, intact)
@@ -327,7 +356,7 @@ function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly s
   return {
     marks,
     defaults: [restoredDefaults],
-    lostScope: lost.flatMap(({ scope }) => scope),
+    lostScope: flatMap(lost, ({ scope }) => scope),
     ungranted
   }
 }
@@ -336,7 +365,11 @@ function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly s
  * The backups whose original mark is gone. Two objects may have had equal marks, so each intact
  * mark cancels only one backup.
  */
-function backupsToRestore(backups: readonly MarkBackup[], intact: readonly string[]): MarkBackup[] {
+function backupsToRestore(
+  backups: readonly MarkBackup[],
+  intact: readonly string[]
+): readonly MarkBackup[] {
+  if (backups.length === 0) return EMPTY
   const unmatched = [...intact]
   return backups.filter(({ fingerprint }) => {
     const index = unmatched.indexOf(fingerprint)
@@ -348,13 +381,14 @@ function backupsToRestore(backups: readonly MarkBackup[], intact: readonly strin
 function groupOf(declaration: Declaration, held: ViewSet | undefined, owner: ObjectShape): Group {
   const { slot, intactMarks, memberMarks, defaults } = declaration
   // The marks of a record's values were already applied to the field that contains the record.
-  if (isRecord(owner)) return { marks: memberMarks, defaults, lostScope: [], ungranted: [] }
+  if (isRecord(owner)) return { ...NO_GROUP, marks: memberMarks, defaults }
   const own = collectMarks(slot, held, intactMarks)
-  return { ...own, marks: [...own.marks, ...memberMarks], defaults: [...own.defaults, ...defaults] }
+  if (!inheritsMarks(declaration)) return own
+  return { ...own, marks: concat(own.marks, memberMarks), defaults: concat(own.defaults, defaults) }
 }
 
 function markSetOf(groups: readonly Group[]): MarkSet {
-  return { groups, marks: groups.flatMap((group) => group.marks) }
+  return { groups, marks: flatMap(groups, (group) => group.marks) }
 }
 
 /** Replaces the rules that a mixin names, and no others. A mixin cannot lift `read: false`. */
@@ -385,18 +419,18 @@ function hasOwn(group: Group, rule: 'read' | 'write'): boolean {
 }
 
 /** The default from the nearest model that has one, unless the value has its own rule. */
-function defaultsFor(group: Group, rule: 'read' | 'write'): Mark[] {
-  if (hasOwn(group, rule)) return []
+function defaultsFor(group: Group, rule: 'read' | 'write'): readonly Mark[] {
+  if (group.defaults.length === 0 || hasOwn(group, rule)) return EMPTY
   const levels = group.defaults.map((level) => level.filter((mark) => mark[rule] !== undefined))
   return (levels.find((level) => level.length > 0) ?? []).map((mark) => ({ [rule]: mark[rule] }))
 }
 
-function readRules(group: Group): Mark[] {
-  return [...group.marks, ...defaultsFor(group, 'read')]
+function readRules(group: Group): readonly Mark[] {
+  return concat(group.marks, defaultsFor(group, 'read'))
 }
 
 function writeRules(group: Group): Mark[] {
-  return [...group.marks, ...defaultsFor(group, 'write')].filter((mark) => mark.write !== undefined)
+  return concat(group.marks, defaultsFor(group, 'write')).filter((mark) => mark.write !== undefined)
 }
 
 function admits(audience: Audience | undefined, held: ViewSet): boolean {
@@ -429,7 +463,7 @@ function writeRequirements(group: Group): Mark[] {
   const writeDefaults = defaultsFor(group, 'write')
   const isReplaced = hasOwn(group, 'write') || writeDefaults.length > 0
   const defaults = isReplaced ? writeDefaults : defaultsFor(group, 'read')
-  return [...group.marks, ...defaults].map((mark) =>
+  return concat(group.marks, defaults).map((mark) =>
     mark.write === undefined ? mark : { read: mark.write }
   )
 }

@@ -11,7 +11,7 @@ const CODEC_1 = '~codec'
 /** Where TypeBox 1.x keeps the checks that `Refine` added. */
 export const REFINEMENTS = '~refine'
 
-const JSON_KEYWORDS = ['$schema', '$ref', 'type', 'properties', 'enum', 'allOf', 'anyOf', 'oneOf']
+const JSON_KEYWORDS = ['type', '$schema', '$ref', 'properties', 'enum', 'allOf', 'anyOf', 'oneOf']
 
 /** False for a schema with methods, such as those of Joi, Yup, Valibot and ArkType. */
 export function isJsonSchema(schema: unknown): boolean {
@@ -26,9 +26,9 @@ export function isJsonSchema(schema: unknown): boolean {
 /** The `Type.Transform` or `Type.Codec` of the first of `schemas` that has one. */
 export function codecOf(schemas: readonly Dictionary[]): Codec | undefined {
   type Functions = Partial<Record<'Encode' | 'encode', Codec['encode']>> | undefined
-  const functions = schemas
-    .map((schema) => (Reflect.get(schema, CODEC_0) ?? schema[CODEC_1]) as Functions)
-    .find(Boolean)
+  let functions: Functions
+  for (const schema of schemas)
+    functions ||= (Reflect.get(schema, CODEC_0) ?? schema[CODEC_1]) as Functions
   const encode = functions?.Encode ?? functions?.encode
   return encode && { encode, isUpToCompiler: true }
 }

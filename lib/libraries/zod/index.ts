@@ -18,6 +18,8 @@ const fromWrapper = memoize(({ description, properties }: Dictionary) => ({
   allOf: [convertZod(properties as ZodSchema)]
 }))
 
+const TRAITS: ReadonlySet<string> = new Set(['$ZodType'])
+
 const publishing: SchemaLibrary['publishing'] = {
   describeReply(schema) {
     if (!isZod(schema)) return schema as Dictionary
@@ -29,9 +31,8 @@ const publishing: SchemaLibrary['publishing'] = {
   // The providers' transforms throw for anything but a Zod schema. Zod recognises its schemas by
   // `_zod`, and lets one supply its own JSON Schema, so Zod need not be loaded.
   disguise(schema) {
-    const traits = new Set(['$ZodType'])
     const toJSONSchema = (): Dictionary => ({ ...schema })
-    withHidden(schema, '_zod', { traits, def: { type: 'any' }, toJSONSchema })
+    withHidden(schema, '_zod', { traits: TRAITS, def: { type: 'any' }, toJSONSchema })
   },
 
   // The providers list every schema that has an id twice, as `User` and as `UserInput`.

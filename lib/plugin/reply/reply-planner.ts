@@ -9,7 +9,7 @@ import {
 } from '../../core/index.js'
 import type { Serializer } from '../../host/compilers.js'
 import { libraryOf, schemaWithCodec } from '../../libraries/index.js'
-import { getOrCreate, keeping, memoize, once } from '../../util/cache.js'
+import { getOrCreate, keeping } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import type { Compilers } from '../routes/compilers.js'
@@ -36,10 +36,8 @@ type PlanAside = Pick<Plan, 'compiled' | 'mask' | 'compilerEncodes'> & { caller:
 export class ReplyPlanner {
   readonly route: Route
   readonly #compilers: Compilers
-  readonly #compilerEncodes = once(() => encodesCodecs(this.#compilers))
-  readonly #customSerializers = memoize<ViewSerializer, Map<ResponseSchema, Serializer>>(
-    () => new Map()
-  )
+  #encodesCodecs: boolean | undefined
+  #customSerializers: WeakMap<ViewSerializer, Map<ResponseSchema, Serializer>> | undefined
 
   constructor(route: Route, compilers: Compilers) {
     this.route = route
@@ -62,7 +60,7 @@ export class ReplyPlanner {
       ? maskFor(route, reply.request, state, compiled, serializer.root)
       : undefined
     if (mask instanceof Error) throw mask
-    const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()
+    const compilerEncodes = this.#compilerEncodes(compiled)
     return { response, compiled, serializer, mask, compilerEncodes }
   }
 
@@ -81,7 +79,7 @@ export class ReplyPlanner {
     const compiled = route.compile(schema, override?.mixins, { paths: route.view.fixed.paths })
     const chosen = maskFor(route, request, state, compiled, compiled.tracer(caller).root)
     if (chosen instanceof Error) throw chosen
-    const compilerEncodes = compiled.model.hasCodecs && this.#compilerEncodes()
+    const compilerEncodes = this.#compilerEncodes(compiled)
     return { compiled, caller, mask: bothMasks(compiled.selection, chosen), compilerEncodes }
   }
 
@@ -94,12 +92,18 @@ export class ReplyPlanner {
     if (!compiler || mask) return undefined
     const { isJsonSchema, validation } = libraryOf(response.schema)
     if (!isJsonSchema) return undefined
-    return getOrCreate(this.#customSerializers(serializer), response, () => {
+    this.#customSerializers ??= new WeakMap()
+    const byResponse = getOrCreate(this.#customSerializers, serializer, () => new Map())
+    return getOrCreate(byResponse, response, () => {
       const dialect = { direction: 'response', extension: validation.extension } as const
       const schema = keeping(compiled.schemaOf(serializer.root, dialect), serializer)
       const { status: httpStatus, mediaType: contentType } = response
       return compiler({ schema, ...this.#compilers.address, httpStatus, contentType })
     })
+  }
+
+  #compilerEncodes({ model }: CompiledSchema): boolean {
+    return model.hasCodecs && (this.#encodesCodecs ??= encodesCodecs(this.#compilers))
   }
 
   /** Gives a 304 or a HEAD reply the `Vary` of the 200 that a cache stores. Calls no resolver. */

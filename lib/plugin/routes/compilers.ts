@@ -49,19 +49,21 @@ export class Compilers {
     this.serializer = once(() => this.#findSerializer(ownSerializer))
 
     const own = options.validatorCompiler as SchemaCompiler<Validator> | undefined
-    const inputs = inputsOf(schema).map((input) => ({ ...input, ...libraryOf(input.schema) }))
-    const json = inputs.find(({ isJsonSchema }) => isJsonSchema)
+    const inputs = inputsOf(schema)
+    const json = inputs.find((input) => libraryOf(input.schema).isJsonSchema)
     const custom =
       own ?? (hasCustomCompiler(scope, 'Validator') ? validatorCompilerOf(scope, true) : undefined)
     const isFromFactory = !own && hasFactory(scope, 'Validator')
-    const given = json && { ...this.#place(json.part, json.mediaType), schema: json.schema }
+    const given = custom &&
+      json && { ...this.#place(json.part, json.mediaType), schema: json.schema }
     const probed = custom && given && probe(custom, given, isFromFactory)
     const isForOtherLibrary = probed?.use === 'misreads'
     // A restored validator ignores the schema, and sets `errors` as all of Ajv's do.
     const isRestored = 'errors' in (probed?.compiled ?? {})
     this.isStandalone = isFromFactory && (isRestored || storesCode(scope, 'Validator'))
     this.isCustom = custom !== undefined && !isForOtherLibrary
-    const isMixed = isForOtherLibrary || inputs.some(({ validation }) => validation.parser)
+    const isMixed =
+      isForOtherLibrary || inputs.some((input) => libraryOf(input.schema).validation.parser)
     this.validator = isMixed ? (given) => this.#compileMixed(given, custom) : own
   }
 

@@ -13,7 +13,14 @@ import dependencies from '../../util/dependencies.cjs'
 import { errorCodes, fatalWarningsFor, locateErrors, WARNING_CODES } from '../../util/errors.js'
 import { checkOptions, mustBe, oneOf, orFunction } from '../../util/options.js'
 import { quote } from '../../util/suggest.js'
-import { isDictionary, isList, isTextOrTexts, toList, type Dictionary } from '../../util/values.js'
+import {
+  EMPTY,
+  isDictionary,
+  isList,
+  isTextOrTexts,
+  toList,
+  type Dictionary
+} from '../../util/values.js'
 import { roleViewsOf } from './roles.js'
 
 export type Resolve = (request: FastifyRequest) => unknown
@@ -165,13 +172,14 @@ export function readPluginOptions(options: Dictionary): PluginOptions {
  * absent, so that silencing a warning does not change how the route is served.
  */
 export function splitAllowed(given: unknown): { view: unknown; allowed: readonly string[] } {
-  if (!isDictionary(given) || !('allow' in given)) return { view: given, allowed: [] }
+  if (!isDictionary(given) || !('allow' in given)) return { view: given, allowed: EMPTY }
   const { allow, ...rest } = given
   const view = Object.keys(rest).length > 0 ? given : undefined
   return { view, allowed: toList(allow) as readonly string[] }
 }
 
 export function checkAllowed(route: string, allow: readonly string[]): void {
+  if (allow.length === 0) return
   locateErrors(route, () => {
     checkOptions('"view"', { allow }, ROUTE)
   })

@@ -3,7 +3,16 @@ import type { Format } from '../../../types/format.js'
 import { isMarked, type SchemaLibrary, type SchemaReader } from '../../core/index.js'
 import { libraryOf } from '../../libraries/index.js'
 import { errorCodes } from '../../util/errors.js'
-import { isDictionary, mapValues, toList, unique, type Dictionary } from '../../util/values.js'
+import {
+  concat,
+  EMPTY,
+  flatMap,
+  isDictionary,
+  mapValues,
+  toList,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
 
 /** One schema of a body or of a response. */
 export interface Declared {
@@ -24,6 +33,10 @@ export interface DeclaredPart {
   schema: unknown
 }
 
+interface DeclaredInput extends Declared {
+  part: ParameterPart | 'body'
+}
+
 /** The property of the request that has a part's values. */
 export function propertyOf(part: ParameterPart): 'params' | 'query' | 'headers' {
   return part === 'querystring' ? 'query' : part
@@ -40,9 +53,9 @@ function contentOf(declaration: unknown): Dictionary | undefined {
   return isDictionary(plain) && isDictionary(plain.content) ? plain.content : undefined
 }
 
-export function declaredIn(declaration: unknown): Declared[] {
+export function declaredIn(declaration: unknown): readonly Declared[] {
+  if (declaration === undefined) return EMPTY
   const content = contentOf(declaration)
-  if (declaration === undefined) return []
   if (!content) return [{ mediaType: undefined, schema: declaration }]
   return Object.entries(content).map(([mediaType, entry]) => ({
     mediaType,
@@ -82,8 +95,8 @@ export function patchedBy<Body extends Declared>(
 /** Refuses a mark beside `content` or beside `schema`, where it would have no effect. */
 export function refuseStrayMarks(declaration: unknown): void {
   const content = contentOf(declaration)
-  const wrappers = content ? [declaration, ...Object.values(content)] : []
-  if (!wrappers.filter(isDictionary).some(isMarked)) return
+  if (!content) return
+  if (![declaration, ...Object.values(content)].filter(isDictionary).some(isMarked)) return
   const problem = 'put the mark on the schema of each media type'
   throw new errorCodes.FST_VIEWS_INVALID_RULE('"content"', problem)
 }
@@ -105,20 +118,26 @@ export function responsesOf(schema: FastifySchema | undefined): Dictionary {
 
 /** The schemas of a route's responses. */
 export function repliesOf(schema: FastifySchema): unknown[] {
-  const declared = Object.values(responsesOf(schema)).flatMap(declaredIn)
+  const declared = flatMap(Object.values(responsesOf(schema)), declaredIn)
   return declared.map((response) => response.schema)
 }
 
 /** The schemas that a route has for its params, querystring and headers. */
 export function parametersOf(schema: FastifySchema): DeclaredPart[] {
-  const all = PARAMETER_PARTS.map((part) => ({ part, schema: schemaOfPart(schema, part) }))
-  return all.filter((declared) => declared.schema !== undefined)
+  const declared = PARAMETER_PARTS.filter((part) => schemaOfPart(schema, part) !== undefined)
+  return declared.map((part) => ({ part, schema: schemaOfPart(schema, part) }))
 }
 
 /** The schemas of a route's parameters and bodies. */
-export function inputsOf(schema: FastifySchema): (Declared & { part: ParameterPart | 'body' })[] {
-  const bodies = declaredIn(schema.body).map((body) => ({ ...body, part: 'body' as const }))
-  return [...parametersOf(schema), ...bodies.filter((body) => body.schema !== undefined)]
+export function inputsOf(schema: FastifySchema): readonly DeclaredInput[] {
+  const bodies = declaredIn(schema.body)
+    .filter((body) => body.schema !== undefined)
+    .map((body): DeclaredInput => ({
+      part: 'body',
+      mediaType: body.mediaType,
+      schema: body.schema
+    }))
+  return concat<DeclaredInput>(parametersOf(schema), bodies)
 }
 
 export function hasMarks(schema: FastifySchema | undefined, reader: SchemaReader): boolean {
@@ -128,7 +147,7 @@ export function hasMarks(schema: FastifySchema | undefined, reader: SchemaReader
 /** Every part of a route's schema that may contain a mark. */
 export function everySchemaOf(schema: FastifySchema = {}): unknown[] {
   const { params, querystring, query, headers, body } = schema as Dictionary
-  const all = [params, querystring, query, headers, body, ...Object.values(responsesOf(schema))]
+  const all = [params, querystring, query, headers, body].concat(Object.values(responsesOf(schema)))
   return all.filter((part) => part !== undefined)
 }
 

@@ -24,7 +24,7 @@ import { getOrCreate } from '../../util/cache.js'
 import { errorCodes, isUnreadableSchemaError, locateErrors } from '../../util/errors.js'
 import { DEFAULT_MAX_DEPTH } from '../../util/options.js'
 import { quote } from '../../util/suggest.js'
-import { isDictionary, toList, type Dictionary } from '../../util/values.js'
+import { concat, EMPTY, flatMap, isDictionary, toList, type Dictionary } from '../../util/values.js'
 import { compileBody, compileParameters, type MarkedParameters } from './input-models.js'
 import {
   handlesEveryResponse,
@@ -63,6 +63,10 @@ export const NO_FIELDS: ReadonlySet<Field> = new Set()
 /** One registration of the plugin. */
 export interface Registration extends PluginOptions {
   routes: Route[]
+  /** The view of every route that sets none. */
+  usualView: RouteView
+  /** The `unconferred` views of every route that has no resolver of its own. */
+  unconferred: readonly string[] | undefined
   /** The wrapped schema for each envelope and schema, so that routes share what is compiled. */
   enveloped: WeakMap<Envelope, WeakMap<object, unknown>>
   /** The JSON Schemas that were emitted for each body filter, by their dialect. */
@@ -100,6 +104,17 @@ export function nameOfRoute(methods: string | readonly string[], url: string): s
 
 export function isSuccess(status: string): boolean {
   return status.startsWith('2')
+}
+
+export function makeRegistration(options: PluginOptions): Registration {
+  return {
+    ...options,
+    routes: [],
+    usualView: readRouteView(undefined, options),
+    unconferred: unconferredViews(options.engine.hierarchy, options.resolve),
+    enveloped: new WeakMap(),
+    validatorSchemas: new WeakMap()
+  }
 }
 
 /** A route that the plugin handles: its checked options, and the model of each of its schemas. */
@@ -147,9 +162,12 @@ export class Route {
     this.site = site
     this.validate = validateAsIn(site.scope)
     this.name = nameOfRoute(site.methods, site.url)
-    const view = (this.view = locateErrors(this.name, () => readRouteView(given, registration)))
-    const mixins = [...(shared.mixins ?? []), ...(view.shared.mixins ?? [])]
-    const options = (this.options = { ...shared, ...view.shared, mixins })
+    const view = (this.view =
+      given === undefined
+        ? registration.usualView
+        : locateErrors(this.name, () => readRouteView(given, registration)))
+    const mixins = concat(shared.mixins ?? EMPTY, view.shared.mixins ?? EMPTY)
+    const options = (this.options = Object.assign({}, shared, view.shared, { mixins }))
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH
     this.vary = toList(options.vary ?? DEFAULT_VARY).join(', ')
     for (const format of options.formats ?? []) {
@@ -161,7 +179,10 @@ export class Route {
     this.replyViewSource = view.use ?? resolve
     this.ownBodySource = view.write ?? ownResolver
     this.bodyViewSource = this.ownBodySource ?? resolve
-    this.unconferred = unconferredViews(this.hierarchy, resolver)
+    const isShared = resolver === resolve
+    this.unconferred = isShared
+      ? registration.unconferred
+      : unconferredViews(this.hierarchy, resolver)
     const settings: CompileOptions = {
       reader: site.reader,
       mixins,
@@ -169,24 +190,26 @@ export class Route {
       formatDate: options.formatDate as CompileOptions['formatDate'],
       maxDepth: this.maxDepth,
       rounding: serializerOptionsOf(site.scope).rounding,
-      grantable: this.unconferred
+      grantable: this.unconferred,
+      paths: undefined,
+      expand: undefined
     }
     this.#compileOptions = settings
 
     const inPart = <Result>(part: string, task: () => Result): Result =>
       locateErrors(`${this.name}, ${part}`, task)
-    this.responses = Object.entries(responsesOf(site.schema)).flatMap(([status, declaration]) =>
+    this.responses = flatMap(Object.entries(responsesOf(site.schema)), ([status, declaration]) =>
       declaredIn(declaration).map((declared) =>
         inPart(`response ${status}`, () => this.#response(status.toLowerCase(), declared))
       )
     )
     for (const body of declaredIn(site.schema.body)) {
       const compiled = inPart('body', () => compileBody(engine, body.schema, settings, view))
-      if (compiled) this.bodies.push({ ...body, compiled })
+      if (compiled) this.bodies.push({ mediaType: body.mediaType, schema: body.schema, compiled })
       else this.foreignBodies.push(body)
     }
-    this.parameters = parametersOf(site.schema).flatMap(
-      (input) => inPart(input.part, () => compileParameters(engine, input, settings)) ?? []
+    this.parameters = flatMap(parametersOf(site.schema), (input) =>
+      toList(inPart(input.part, () => compileParameters(engine, input, settings)))
     )
     this.offersTable = this.responses.length > 0 && [...this.formats.values()].some(isTableFormat)
     this.readsExpand = this.successes.some((compiled) => compiled.hasExpansions())
@@ -283,9 +306,14 @@ export class Route {
   }
 
   /** Compiles any model with the route's options and shared schemas. */
-  compile(schema: unknown, extra: readonly Mixin[] = [], fixed?: FixedSelection): CompiledSchema {
-    const mixins = [...this.#compileOptions.mixins, ...extra]
-    return this.registration.engine.compile(schema, { ...this.#compileOptions, mixins, ...fixed })
+  compile(
+    schema: unknown,
+    extra: readonly Mixin[] = EMPTY,
+    fixed?: FixedSelection
+  ): CompiledSchema {
+    const mixins = concat(this.#compileOptions.mixins, extra)
+    const options = { ...this.#compileOptions, mixins, paths: fixed?.paths, expand: fixed?.expand }
+    return this.registration.engine.compile(schema, options)
   }
 
   #findResponses(status: number): readonly ResponseSchema[] {
@@ -300,16 +328,15 @@ export class Route {
     return this.responses.filter((response) => response.status === status)
   }
 
-  #response(status: string, declared: Declared): ResponseSchema {
+  #response(status: string, { mediaType, schema }: Declared): ResponseSchema {
     const maySucceed = isSuccess(status) || status === 'default'
-    const { schema } = declared
     let bare: CompiledSchema
     try {
       bare = this.compile(schema)
     } catch (error) {
       if (!isUnreadableSchemaError(error) || this.#mayChange(maySucceed, schema)) throw error
       bare = this.compile(ANY_VALUE)
-      return { ...declared, status, bare, success: bare, isGuarded: false, isForeign: true }
+      return { mediaType, schema, status, bare, success: bare, isGuarded: false, isForeign: true }
     }
     const success = maySucceed ? this.#compileSuccess(schema) : bare
     if (success.model !== bare.model && !keepsRules(success, bare)) {
@@ -318,7 +345,7 @@ export class Route {
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('"envelope"', problem)
     }
     const isGuarded = success.isGuarded || (maySucceed && this.view.paths !== undefined)
-    return { ...declared, status, bare, success, isGuarded, isForeign: false }
+    return { mediaType, schema, status, bare, success, isGuarded, isForeign: false }
   }
 
   /** Whether a mark, a mixin or an option could make a reply differ from that of plain Fastify. */
@@ -383,11 +410,12 @@ export class Route {
     const { paths, expand } = view.fixed
     if (paths !== undefined) selectionFor(paths, this.successes)
     if (expand !== undefined) checkExpansion(expand, this.successes)
+    if (!view.shared.mixins) return
     const models = [
       ...responses.map(({ success }) => success),
       ...[...bodies, ...this.parameters].map(({ compiled }) => compiled)
     ]
-    this.#refuseUnmatched(view.shared.mixins ?? [], models)
+    this.#refuseUnmatched(view.shared.mixins, models)
   }
 
   #refuseUnmatched(mixins: readonly Mixin[], models: readonly CompiledSchema[]): void {
@@ -403,13 +431,11 @@ export class Route {
 }
 
 function queryParametersOf({ options, view, readsExpand }: Route): string[] {
-  const { fields, formats = [] } = options
-  return [
-    ...(fields ? [FIELDS] : []),
-    ...(readsExpand ? EXPAND_SPELLINGS : []),
-    ...(view.choose.size > 0 ? [VIEW] : []),
-    ...formats.flatMap(({ query }) => query?.name ?? [])
-  ]
+  const names = options.fields ? [FIELDS] : []
+  if (readsExpand) names.push(...EXPAND_SPELLINGS)
+  if (view.choose.size > 0) names.push(VIEW)
+  for (const { query } of options.formats ?? EMPTY) if (query) names.push(query.name)
+  return names
 }
 
 function unconferredViews(hierarchy: Hierarchy, resolver?: Resolve): string[] | undefined {

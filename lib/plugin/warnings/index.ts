@@ -10,7 +10,7 @@ import { fillsDefaults } from '../../host/ajv.js'
 import { cacheKey } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { placeOf } from '../../util/suggest.js'
-import { elementAt, groupBy } from '../../util/values.js'
+import { elementAt, flatMap, groupBy } from '../../util/values.js'
 import { roleViewsOf } from '../routes/roles.js'
 import { declaredIn, parametersOf, repliesOf } from '../routes/route-schemas.js'
 import {
@@ -39,7 +39,7 @@ export function raiseWarnings(
 ): Warning[] {
   const audit = new Audit()
   for (const registration of registrations) {
-    const models = routes.flatMap(({ handled, site }) => {
+    const models = flatMap(routes, ({ handled, site }) => {
       if (handled?.registration !== registration) return []
       const route = nameOfRoute(auditedMethods(site), site.url)
       const replies = handled.responses.map(({ success }) => success)
@@ -49,14 +49,13 @@ export function raiseWarnings(
     // A route's own mixins are left out, because they do not restrict other routes.
     audit.learn(registration.engine, registration.shared.mixins ?? [], models, shared)
   }
-  const findings = routes.flatMap((listed) => {
+  const findings = flatMap(routes, (listed) => {
     const { site, registration, allowed } = listed
     // A route outside the scope of every registration is checked against all of them.
     const owners = registration ? [registration] : registrations
     const route = nameOfRoute(auditedMethods(site), site.url)
     const isFatal = (code: string): boolean => owners.some((it) => it.fatalWarnings.includes(code))
-    return owners
-      .flatMap((owner) => audit.check(describe(listed, owner)))
+    return flatMap(owners, (owner) => audit.check(describe(listed, owner)))
       .filter(({ code }) => !allowed.includes(code))
       .map((finding) => ({ ...finding, route, isFatal: isFatal(finding.code) }))
   })
