@@ -3,6 +3,7 @@
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
 import fastifyViews, { fromRoles } from 'fastify-json-views'
+import { unionModel, wideModel } from './bodies.js'
 import { bodyHooks, replyHooks } from './by-hand.js'
 import { makeRows, MemberUser, User, views } from './models.js'
 
@@ -35,7 +36,15 @@ const replying = (schema, more = {}) => ({
 app.get('/one', replying(Model), () => rows[1])
 app.get('/hundred', replying(Type.Array(Model)), () => rows)
 app.post('/body', replying(Ok, { body: Model }), () => ({ ok: true }))
+const mark = usesViews ? views.field : () => undefined
+for (const [path, body] of [
+  ['/wide', wideModel(mark)],
+  ['/union', unionModel(mark)]
+]) {
+  app.post(path, { schema: { body, response: { 200: Ok } } }, () => ({ ok: true }))
+}
 app.get('/unhandled', { schema: { response: { 200: Ok } } }, () => ({ ok: true }))
 
+process.on('message', () => process.send(process.cpuUsage()))
 process.on('disconnect', () => process.exit())
 process.send(await app.listen({ host: '127.0.0.1', port: 0 }))

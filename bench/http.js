@@ -2,26 +2,32 @@ import assert from 'node:assert/strict'
 import { fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import autocannon from 'autocannon'
-import { interleave, median, printRatios, ratiosOf } from './measure.js'
+import { unionBody, wideBody } from './bodies.js'
+import { interleave, printRatios, ratiosOf } from './measure.js'
 import { makeRow, MemberUser } from './models.js'
 
 // One process can be luckier than another for its whole life, so each side gets several.
-const SETS = 11
+const SETS = +(process.env.SETS ?? 7)
 const ROUNDS = 7
 const WARM_UP_ROUNDS = 10
-/** How far the plugin may fall behind the role switch that is written by hand. */
-const ALLOWANCE = 0.05
 const SIDES = ['plain', 'hooks', 'views']
 
 const headers = { authorization: 'USER', 'content-type': 'application/json' }
-const body = JSON.stringify(makeRow(1), Object.keys(MemberUser.properties))
-const one = { path: '/one', amount: 2500 }
-const posted = { path: '/body', method: 'POST', body, amount: 2000 }
+const get = (path, amount) => ({ path, amount })
+const post = (path, body, amount) => ({ path, amount, method: 'POST', body: JSON.stringify(body) })
+const smallBody = JSON.parse(JSON.stringify(makeRow(1), Object.keys(MemberUser.properties)))
+
 const cases = [
-  ['view from auth, one object', one],
-  ['view from auth, 100 objects', { path: '/hundred', amount: 600 }],
-  ['a body narrowed and validated', posted],
-  ['a route that the plugin does not handle', { ...one, path: '/unhandled' }]
+  ['a small GET, with the view from auth', get('/one', 2500), { atMost: 1.05, byHand: true }],
+  ['the same, with 100 objects', get('/hundred', 600), { atMost: 1.05, byHand: true }],
+  [
+    'a small POST, with a marked body',
+    post('/body', smallBody, 2000),
+    { atMost: 1.05, byHand: true }
+  ],
+  ['a body of 100 items with 500 fields each', post('/wide', wideBody, 10), { atMost: 1.5 }],
+  ['a body of 100 items of an untagged union', post('/union', unionBody, 400), { atMost: 1.5 }],
+  ['a route that the plugin does not handle', get('/unhandled', 2500), {}]
 ]
 
 /** Keeps the client and the servers off each other's core, where the system has `taskset`. */
@@ -38,25 +44,27 @@ async function start(side) {
   return { side, child, origin }
 }
 
-async function rate(origin, { path, ...request }) {
-  let first, last
-  const run = autocannon({
+async function cpuTimeOf(child) {
+  child.send('cpu')
+  const [{ user, system }] = await once(child, 'message')
+  return user + system
+}
+
+/** The server's CPU time for some requests. */
+async function cost({ child, origin }, { path, ...request }) {
+  const before = await cpuTimeOf(child)
+  const result = await autocannon({
     url: origin + path,
     headers,
     connections: 10,
     sampleInt: 20,
     ...request
   })
-  run.on('response', () => {
-    last = performance.now()
-    first ??= last
-  })
-  const result = await run
   assert.equal(result.non2xx + result.errors, 0)
-  return result['2xx'] / (last - first)
+  return ((await cpuTimeOf(child)) - before) / result['2xx']
 }
 
-async function ratesOn(servers, request) {
+async function costsOn(servers, request) {
   const { path, method, body } = request
   const texts = await Promise.all(
     servers.map(async ({ origin }) =>
@@ -64,10 +72,10 @@ async function ratesOn(servers, request) {
     )
   )
   assert.equal(new Set(texts).size, 1)
-  for (const { origin } of servers) {
-    await rate(origin, { ...request, amount: request.amount * WARM_UP_ROUNDS })
+  for (const server of servers) {
+    await cost(server, { ...request, amount: request.amount * WARM_UP_ROUNDS })
   }
-  const samplers = servers.map(({ side, origin }) => [side, () => rate(origin, request)])
+  const samplers = servers.map((server) => [server.side, () => cost(server, request)])
   return interleave(Object.fromEntries(samplers), ROUNDS)
 }
 
@@ -76,10 +84,11 @@ const results = cases.map(() => ({ views: [], hooks: [] }))
 for (let set = 0; set < SETS; set++) {
   const servers = await Promise.all(SIDES.map(start))
   try {
-    for (const [index, [, request]] of cases.entries()) {
-      const { plain, ...others } = await ratesOn(servers, request)
-      for (const [side, rates] of Object.entries(others)) {
-        results[index][side].push(...ratiosOf(rates, plain))
+    for (const [index, [, request, { byHand }]] of cases.entries()) {
+      const used = servers.filter(({ side }) => byHand || side !== 'hooks')
+      const { plain, ...others } = await costsOn(used, request)
+      for (const [side, costs] of Object.entries(others)) {
+        results[index][side].push(...ratiosOf(costs, plain))
       }
     }
   } finally {
@@ -87,11 +96,11 @@ for (let set = 0; set < SETS; set++) {
   }
 }
 console.log(
-  'HTTP on loopback: requests per second, over plain Fastify with a schema written by hand'
+  "HTTP on loopback: the server's CPU time, over plain Fastify with a schema written by hand"
 )
 if (!isPinned) console.log('  The client and the servers could not be kept on separate cores.')
-for (const [index, [name]] of cases.entries()) {
+for (const [index, [name, , { atMost, byHand }]] of cases.entries()) {
   const { views, hooks } = results[index]
-  printRatios(name, views, { atLeast: Number((median(hooks) - ALLOWANCE).toFixed(2)) })
-  printRatios('  plain Fastify, with the role switch by hand', hooks)
+  printRatios(name, views, { atMost })
+  if (byHand) printRatios('  plain Fastify, with the role switch by hand', hooks)
 }

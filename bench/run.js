@@ -4,6 +4,7 @@ import { availableParallelism, cpus } from 'node:os'
 import { fileURLToPath } from 'node:url'
 
 const SECTIONS = [
+  'start-up',
   'plain',
   'unions',
   'rules',

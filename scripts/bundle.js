@@ -21,6 +21,15 @@ const keepDependenciesApart = {
     id.endsWith(DEPENDENCIES) ? { id: `./${DEPENDENCIES}`, external: true } : null
 }
 
+/** One such character would make the engine read the whole file as two bytes a character. */
+const escapeUnicode = {
+  name: 'escape-unicode',
+  renderChunk: (code) => ({
+    code: code.replace(/[^\0-~]/g, (it) => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`),
+    map: null
+  })
+}
+
 export async function bundle(format) {
   const dir = `dist/${format}/lib`
   const names = format === 'esm' ? [...ENTRY_POINTS, 'cli/bin'] : ENTRY_POINTS
@@ -28,7 +37,7 @@ export async function bundle(format) {
     input: Object.fromEntries(names.map((name) => [name, `./lib/${name}.ts`])),
     platform: 'node',
     external: isPackage,
-    plugins: [keepDependenciesApart],
+    plugins: [keepDependenciesApart, escapeUnicode],
     treeshake: { moduleSideEffects: false },
     output: {
       format,

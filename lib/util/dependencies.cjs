@@ -23,6 +23,7 @@ module.exports = {
   negotiator: lazy(() => require('negotiator')),
   stableStringify: lazy(() => require('safe-stable-stringify')),
   toadCache: lazy(() => require('toad-cache')),
+  util: lazy(() => require('node:util')),
   vary: lazy(() => require('vary')),
   yaml: lazy(() => require('yaml'))
 }

@@ -8,6 +8,7 @@ import type * as Levenshtein from 'fastest-levenshtein'
 import type Negotiator from 'negotiator'
 import type * as Crypto from 'node:crypto'
 import type * as Http from 'node:http'
+import type * as Util from 'node:util'
 import type * as StableStringify from 'safe-stable-stringify'
 import type * as ToadCache from 'toad-cache'
 import type vary from 'vary'
@@ -26,6 +27,7 @@ declare const dependencies: {
   negotiator: () => typeof Negotiator
   stableStringify: () => typeof StableStringify
   toadCache: () => typeof ToadCache
+  util: () => typeof Util
   vary: () => typeof vary
   yaml: () => typeof Yaml
 }

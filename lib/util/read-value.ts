@@ -1,4 +1,4 @@
-import { types } from 'node:util'
+import types from 'node:util/types'
 import { memoize } from './cache.js'
 import { ignoreRejections } from './rejections.js'
 import {

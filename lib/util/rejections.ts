@@ -1,4 +1,4 @@
-import { types } from 'node:util'
+import types from 'node:util/types'
 import { isData } from './depth.js'
 import { errorCodes } from './errors.js'
 import { isList, isObject, isThenable } from './values.js'

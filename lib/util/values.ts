@@ -1,9 +1,12 @@
 import { getOrCreate } from './cache.js'
+import dependencies from './dependencies.cjs'
 
 export type Dictionary = Record<string, unknown>
 
 /** Most lists in a model are empty, and a model is kept for good, so they share this one. */
 export const EMPTY: readonly never[] = []
+
+export const { isDeepStrictEqual } = dependencies.util()
 
 /** Whether `value` is an object other than an array. */
 export function isDictionary(value: unknown): value is Dictionary {

@@ -1,12 +1,5 @@
 import type { Mixin, PathSpec } from '../../../types/options.js'
-import {
-  boundedCache,
-  getOrCreate,
-  memoize,
-  once,
-  weakCache,
-  type Store
-} from '../../util/cache.js'
+import { boundedCache, getOrCreate, memoize, once, type Store } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { quote, suggest } from '../../util/suggest.js'
 import { flatMap, type Dictionary } from '../../util/values.js'
@@ -23,7 +16,7 @@ import { unexpandableInModel } from '../views/expansions.js'
 import { hiddenNamesOf } from '../views/hidden-names.js'
 import { keyOfFields, narrow, type NarrowOptions } from '../views/narrow.js'
 import type { Counterpart, Edge, Node } from '../views/nodes.js'
-import { signatureOf } from '../views/signature.js'
+import { sharingBySignature } from '../views/signature.js'
 import { unknownPathInModel } from '../views/unknown-paths.js'
 import { FilterVisibility, type Visibility } from '../views/visibility.js'
 
@@ -103,7 +96,7 @@ export class CompiledSchema {
 
   /** The filter for a narrowed body, or for one of its separate values. */
   readonly filterOf = memoize((root: Node) =>
-    this.#shared('body', root, () => {
+    this.#sameFilter(root, () => {
       const fields = this.model.objects.flatMap((shape) => shape.fields)
       const names = new Set(fields.flatMap(this.visibility.namesOf))
       const isQuery = this.visibility instanceof FilterVisibility
@@ -113,7 +106,8 @@ export class CompiledSchema {
 
   readonly #filters = byCaller((caller) => this.#makeFilter({ caller }))
   /** Callers whose narrowed models are equal share one serializer and one filter. */
-  readonly #bySignature = once(() => weakCache<ViewSerializer | BodyFilter>())
+  readonly #sameSerializer = sharingBySignature<ViewSerializer>()
+  readonly #sameFilter = sharingBySignature<BodyFilter>()
   /** The filters for partial bodies and for stored records, keyed by those and by the caller. */
   readonly #otherFilters = once(() => boundedCache<BodyFilter>(CALLERS_PER_MODEL))
   readonly #queries = once(() => boundedCache<Node>(CALLERS_PER_MODEL))
@@ -177,21 +171,12 @@ export class CompiledSchema {
   #makeSerializer(caller: Caller): ViewSerializer {
     const options = { caller, grantable: this.#settings.grantable, selection: this.selection }
     const narrowed = narrow(this.model, this.visibility, { direction: 'response', ...options })
-    return this.#shared('reply', narrowed.root, () => new ViewSerializer(narrowed, this.#settings))
+    return this.#sameSerializer(narrowed.root, () => new ViewSerializer(narrowed, this.#settings))
   }
 
   #makeFilter(options: Omit<NarrowOptions, 'direction'>): BodyFilter {
     const { grantable } = this.#settings
     return this.filterOf(this.narrow({ ...options, grantable, direction: 'request' }).node)
-  }
-
-  #shared<Result extends ViewSerializer | BodyFilter>(
-    use: 'reply' | 'body',
-    root: Node,
-    make: () => Result
-  ): Result {
-    const key = use + signatureOf(root)
-    return getOrCreate(this.#bySignature(), key, make) as Result
   }
 
   schemaOf(node: Node, dialect: Omit<Dialect, 'refer' | 'formatsDates'>): Dictionary {

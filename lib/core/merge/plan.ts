@@ -1,7 +1,6 @@
-import { isDeepStrictEqual } from 'node:util'
 import { Memo } from '../../util/cache.js'
 import { isPlainObject } from '../../util/instances.js'
-import { isList, isObject, unique, type Dictionary } from '../../util/values.js'
+import { isDeepStrictEqual, isList, isObject, unique, type Dictionary } from '../../util/values.js'
 import { valuesIn } from '../../util/walk.js'
 import type { Stored } from '../filter/stored.js'
 import { BranchIntersections } from '../views/intersect-branches.js'

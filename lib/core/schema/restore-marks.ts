@@ -1,7 +1,13 @@
-import { isDeepStrictEqual } from 'node:util'
 import { getOrCreate, memoize } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
-import { copyOf, isDictionary, isList, toList, type Dictionary } from '../../util/values.js'
+import {
+  copyOf,
+  isDeepStrictEqual,
+  isDictionary,
+  isList,
+  toList,
+  type Dictionary
+} from '../../util/values.js'
 import { BACKUPS, COPIES, ENTRY, FIELD, HIDDEN_COPIES, MODEL, UNREADABLE } from './keywords.js'
 import {
   addMark,

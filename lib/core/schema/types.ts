@@ -1,10 +1,10 @@
-import { isDeepStrictEqual } from 'node:util'
 import { invalidSchema } from '../../util/errors.js'
 import { quote } from '../../util/suggest.js'
 import {
   concat,
   EMPTY,
   flatMap,
+  isDeepStrictEqual,
   isDictionary,
   isList,
   isObject,

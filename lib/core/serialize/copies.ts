@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util'
 import { once } from '../../util/cache.js'
 import {
   hasToJson,
@@ -8,7 +7,13 @@ import {
   storedAt,
   storedItemsOf
 } from '../../util/read-value.js'
-import { hasPlainPrototype, isDictionary, isList, isThenable } from '../../util/values.js'
+import {
+  hasPlainPrototype,
+  isDeepStrictEqual,
+  isDictionary,
+  isList,
+  isThenable
+} from '../../util/values.js'
 
 /** Whether a value may be a copy. A class instance is an original that `toJSON` passed on. */
 export function isCopy(value: unknown): value is object {

@@ -35,12 +35,13 @@ export class StepCode {
   }
 
   compile(body: string): Step {
+    // The parentheses make V8 compile the step at once, instead of reading it twice.
     const source = `'use strict'
       const { ${Object.keys(this.#bindings).join(', ')} } = bindings
       ${this.#lazySteps.map((name) => `let ${name}`).join('\n')}
-      return function step(value, run, depthLeft, mask, parent) {
+      return (function step(value, run, depthLeft, mask, parent) {
         ${body}
-      }`
+      })`
     // eslint-disable-next-line no-new-func, @typescript-eslint/no-implied-eval
     return (new Function('bindings', source) as (bindings: Dictionary) => Step)(this.#bindings)
   }

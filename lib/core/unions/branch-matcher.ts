@@ -1,4 +1,4 @@
-import { types } from 'node:util'
+import types from 'node:util/types'
 import { cacheKey, getOrCreate, memoize, once, type Memo } from '../../util/cache.js'
 import { isData, TooDeep } from '../../util/depth.js'
 import { isList, readProperty, unique, type Dictionary } from '../../util/values.js'

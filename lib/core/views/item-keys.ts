@@ -1,4 +1,4 @@
-import { types } from 'node:util'
+import types from 'node:util/types'
 import { memoize } from '../../util/cache.js'
 import { readScalar } from '../../util/read-value.js'
 import { isObject, unique } from '../../util/values.js'

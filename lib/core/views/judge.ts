@@ -1,3 +1,4 @@
+import { EMPTY } from '../../util/values.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { nestedViewsOf, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
@@ -90,7 +91,12 @@ export class Judge {
   }
 
   /** The place inside a value whose marks were checked against `fieldViews`. */
-  inside(place: Place, markSet: MarkSet, fieldViews: ViewSet, granted: string[] = []): Place {
+  inside(
+    place: Place,
+    markSet: MarkSet,
+    fieldViews: ViewSet,
+    granted: readonly string[] = EMPTY
+  ): Place {
     const followsReads = this.#options.direction === 'response' || this.isQuery
     const changesViews = followsReads && nestedViewsOf(markSet.marks).length > 0
     if (!changesViews) return { ...place, fieldViews, variantViews: fieldViews }

@@ -1,5 +1,5 @@
 import { boundedCache, cacheKey, getOrCreate, identityOf, memoize, once } from '../../util/cache.js'
-import { concat, copyOf, EMPTY } from '../../util/values.js'
+import { concat, copyOf, EMPTY, flatMap, toList } from '../../util/values.js'
 import type { Selection } from '../paths/selection.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { EXPANSION, isExpandable, runTimeRulesOf, type RunTimeRule } from '../rules/rules.js'
@@ -155,9 +155,18 @@ class Narrowing {
     // In a marked model, a tuple's unlisted items are dropped, as they could carry a hidden field.
     this.#keepsUnlistedItems = this.#options.direction === 'request' && !model.marked
     const start: Place = {
-      ...{ caller, ifGranted: [], fieldViews: held, variantViews: held, gates: undefined },
-      ...{ selection, loose, partial, inEnvelope: model.hasPayload, inByViewEntry: false },
-      ...{ itemKey: undefined, inLesserEntry: false },
+      caller,
+      ifGranted: EMPTY,
+      fieldViews: held,
+      variantViews: held,
+      gates: undefined,
+      selection,
+      loose,
+      partial,
+      inEnvelope: model.hasPayload,
+      inByViewEntry: false,
+      itemKey: undefined,
+      inLesserEntry: false,
       stored: stored === 'any record' ? undefined : stored,
       position: stored === 'any record' ? 'root' : undefined
     }
@@ -221,8 +230,8 @@ class Narrowing {
   #annotationsOf({ annotations }: Slot, { partial }: Place): Edge['annotations'] {
     // OpenAPI tools leave a `readOnly` field out of requests, but a filter may have it.
     const isFilter = this.#visibility instanceof FilterVisibility
-    const dropped = [...(partial ? ['default'] : []), ...(isFilter ? ['readOnly'] : [])]
-    return dropped.length > 0 ? copyOf(annotations, dropped) : annotations
+    if (!partial && !isFilter) return annotations
+    return copyOf(annotations, [...(partial ? ['default'] : []), ...(isFilter ? ['readOnly'] : [])])
   }
 
   #node(shape: Shape, outer: Place): Node {
@@ -336,14 +345,15 @@ class Narrowing {
     const placeOf = (member: Member): Place =>
       this.#judge.enterScope(inObject, this.#visibility.ungrantedFor(member), given)
     const extra = this.#options.direction === 'request' ? shape.bodyOnly : undefined
-    for (const field of [...this.#inOrder(shape), ...(extra?.fields ?? [])]) {
+    for (const field of concat(this.#inOrder(shape), extra?.fields ?? EMPTY)) {
       const { key } = field
       const place = placeOf(field)
       const views = this.#viewsOf(field, place, results.granted)
       const name = this.#visibility.nameOf(field, views.held)
       const isTaken = reserved.has(key) || reserved.has(name)
       if (isTaken && extra?.fields.includes(field)) continue
-      for (const taken of [key, ...this.#visibility.namesOf(field)]) reserved.add(taken)
+      reserved.add(key)
+      for (const taken of this.#visibility.namesOf(field)) reserved.add(taken)
       const isLeaf = !hasInside(field.slot.shape)
       const inner = inEnvelope ? selection : selection?.ofField(name, isLeaf)
       const innerPlace = { ...place, selection: inner || undefined }
@@ -379,7 +389,7 @@ class Narrowing {
         rules
       })
     }
-    for (const catchAll of [...shape.catchAlls, ...(extra?.catchAlls ?? [])]) {
+    for (const catchAll of concat(shape.catchAlls, extra?.catchAlls ?? EMPTY)) {
       const place = placeOf(catchAll)
       const isMasked = selection !== undefined && !inEnvelope
       this.#needsMask ||= isMasked
@@ -403,7 +413,7 @@ class Narrowing {
 
   #viewsOf(member: Member, place: Place, granted: Granted): MemberViews {
     const { hierarchy } = this.#visibility
-    const given = unscopedGrantsOf(member).flatMap(({ callback }) => granted.get(callback) ?? [])
+    const given = flatMap(unscopedGrantsOf(member), ({ callback }) => toList(granted.get(callback)))
     const held = given.reduce((all, views) => hierarchy.join(all, views), place.caller.held)
     return { held, given }
   }
@@ -423,7 +433,7 @@ class Narrowing {
       const node: Node = isPayload ? { kind: 'payload', inner: HIDDEN } : HIDDEN
       return { markSet, edge: { node, annotations: {} } }
     }
-    const names = given.flatMap(({ names }) => names)
+    const names = flatMap(given, ({ names }) => names)
     const inner = isRecordValue ? place : this.#judge.inside(place, markSet, fieldViews, names)
     const inByViewEntry = isRecordValue && place.inByViewEntry
     const edge = this.#child(member.slot, member.owner, { ...inner, inByViewEntry }, stored)

@@ -1,5 +1,5 @@
 import { memoize } from '../../util/cache.js'
-import { toList, unique, type Dictionary } from '../../util/values.js'
+import { concat, EMPTY, toList, unique, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { ViewSet } from '../rules/hierarchy.js'
 import { EXPANSION, mayHide, mayReplace, type Callback, type RunTimeRule } from '../rules/rules.js'
@@ -173,15 +173,15 @@ export const HIDDEN = { kind: 'hidden' } as const
 export function edgesOf(node: Node): readonly Edge[] {
   switch (node.kind) {
     case 'object':
-      return [...node.fields, ...node.catchAlls]
+      return concat<Edge>(node.fields, node.catchAlls)
     case 'array':
-      return node.items ? [...node.prefix, node.items] : node.prefix
+      return concat(node.prefix, toList(node.items))
     case 'union':
       return node.branches
     case 'payload':
       return [{ node: node.inner, annotations: {} }]
     default:
-      return []
+      return EMPTY
   }
 }
 
@@ -282,7 +282,7 @@ export function codecAt(node: Node): Codec | undefined {
 }
 
 export function rulesOf(edge: Edge | RuledEdge): readonly RunTimeRule[] {
-  return 'rules' in edge ? edge.rules : []
+  return 'rules' in edge ? edge.rules : EMPTY
 }
 
 /** Whether a run-time rule or a scoped grant may leave the value out. */

@@ -59,11 +59,24 @@ export function placeInScope(place: Place, scope: Scope, hierarchy: Hierarchy): 
 export function keyOf(shape: Shape, place: Place): string {
   const { caller, ifGranted, selection, inEnvelope, loose, partial, stored, position, gates } =
     place
-  const views = [caller.own.key, caller.held.key, ...ifGranted.map(({ key }) => key).sort()]
-  const identities = [selection, gates].map((part) => part && identityOf(part))
-  const merging = [JSON.stringify(place.itemKey), place.inLesserEntry]
-  const flags = [inEnvelope, loose, partial, position, merging]
-  const key = [views, identities, flags, stored?.key].join()
+  const others = ifGranted
+    .map(({ key }) => key)
+    .sort()
+    .join()
+  const views = `${caller.own.key},${caller.held.key},${others}`
+  const identities = `${selection ? identityOf(selection) : ''},${gates ? identityOf(gates) : ''}`
+  const itemKey = JSON.stringify(place.itemKey)
+  const key = [
+    views,
+    identities,
+    inEnvelope,
+    loose,
+    partial,
+    position,
+    itemKey,
+    place.inLesserEntry,
+    stored?.key
+  ].join()
   if (shape.kind === 'object' && !isRecord(shape)) return key
   return [key, place.fieldViews.key, place.variantViews.key, place.inByViewEntry].join()
 }

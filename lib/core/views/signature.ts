@@ -1,10 +1,25 @@
-import { identityOf } from '../../util/cache.js'
+import { getOrCreate, identityOf, weakCache, type Store } from '../../util/cache.js'
 import dependencies from '../../util/dependencies.cjs'
 import { graphsEqual, outline } from '../unions/structural-equality.js'
 import { childrenOf, edgesOf, reachable, rulesOf, type Node } from './nodes.js'
 
+/** Makes a function that gives one result to all the narrowings of a model that are equal. */
+export function sharingBySignature<Result extends { root: Node }>(): (
+  root: Node,
+  make: () => Result
+) => Result {
+  let first: Result | undefined
+  let known: Store<string, Result> | undefined
+  return (root, make) => {
+    // Many models only ever have one kind of caller, and then need no signature.
+    if (!first) return (first = make())
+    if (!known) (known = weakCache()).set(signatureOf(first.root), first)
+    return getOrCreate(known, signatureOf(root), make)
+  }
+}
+
 /** A cache key that is equal for two narrowings of one model if they treat every value alike. */
-export function signatureOf(root: Node): string {
+function signatureOf(root: Node): string {
   const isLeaf = ({ kind }: Node): boolean => ['scalar', 'any', 'hidden'].includes(kind)
   const numbered = reachable(root).filter((node) => node === root || !isLeaf(node))
   const numbers = new Map(numbered.map((node, index) => [node, index]))

@@ -449,10 +449,11 @@ const READ_TESTS: Record<AccessRule, (mark: Mark, caller: Caller) => boolean> = 
     !except || !(isExcepted(except, own) || isExcepted(except, held)),
   write: () => true
 }
+const ALL_READ_TESTS = Object.values(READ_TESTS)
 
 /** Whether a caller passes the `read` and the `except` of one mark. */
 export function meets(mark: Mark, caller: Caller): boolean {
-  return Object.values(READ_TESTS).every((allows) => allows(mark, caller))
+  return ALL_READ_TESTS.every((allows) => allows(mark, caller))
 }
 
 /**

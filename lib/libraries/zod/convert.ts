@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util'
 import {
   ANNOTATIONS,
   keywords,
@@ -7,7 +6,13 @@ import {
   type MakeBranchTest
 } from '../../core/index.js'
 import { memoize, once } from '../../util/cache.js'
-import { fingerprint, mapValues, toList, type Dictionary } from '../../util/values.js'
+import {
+  fingerprint,
+  isDeepStrictEqual,
+  mapValues,
+  toList,
+  type Dictionary
+} from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import { branchTestOf } from './branches.js'
 import { CHECKS, checksOf, constraintsOf } from './checks.js'

@@ -1,4 +1,4 @@
-import { types } from 'node:util'
+import types from 'node:util/types'
 import { readList, readObject, readScalar } from '../../util/read-value.js'
 import { isObject, type Dictionary } from '../../util/values.js'
 

@@ -1,8 +1,14 @@
-import { isDeepStrictEqual } from 'node:util'
 import { getOrCreate } from '../../util/cache.js'
 import { isOpaque } from '../../util/instances.js'
 import { isPart } from '../../util/multipart.js'
-import { isList, isObject, readProperty, setOwn, type Dictionary } from '../../util/values.js'
+import {
+  isDeepStrictEqual,
+  isList,
+  isObject,
+  readProperty,
+  setOwn,
+  type Dictionary
+} from '../../util/values.js'
 
 /** The content of an object or a list before the hooks ran. A scalar is its own snapshot. */
 export class Snapshot {
