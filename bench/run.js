@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url'
 const SECTIONS = [
   'start-up',
   'plain',
+  'nested',
   'unions',
   'rules',
   'tenants',

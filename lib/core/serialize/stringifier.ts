@@ -1,7 +1,8 @@
 import { boundedCache, getOrCreate, once } from '../../util/cache.js'
 import dependencies from '../../util/dependencies.cjs'
 import type { Dictionary } from '../../util/values.js'
-import { nullableInner, type Node } from '../views/nodes.js'
+import { valuesIn } from '../../util/walk.js'
+import { codecAt, nullableInner, type Node } from '../views/nodes.js'
 import { scalarFormOf } from './scalar-types.js'
 
 export type Stringifier = (data: unknown) => string
@@ -9,6 +10,8 @@ export type Stringifier = (data: unknown) => string
 const CACHED_STRINGIFIERS = 256
 /** Past this many values, a detailed schema is slower than one that allows any value. */
 const MAX_DESCRIBED_VALUES = 64
+/** From this length on, `JSON.stringify` writes a list faster than generated code does. */
+const LONG_LIST = parseInt(process.versions.node, 10) < 22 ? 1000 : 2
 const ANY_VALUE: Dictionary = {}
 /** Keys that fast-json-stringify cannot mistake for a keyword or for an inherited property. */
 const ORDINARY_KEY = /^[\p{L}_@][\p{L}\p{N}_$@+. -]*$/u
@@ -19,12 +22,12 @@ const stringifiers = boundedCache<Stringifier>(CACHED_STRINGIFIERS)
 export function stringifierOf(root: Node): Stringifier {
   const schema = describe(root)
   return getOrCreate(stringifiers, JSON.stringify(schema), () =>
-    // This mechanism writes a list's items unfiltered. That is safe only because they are
-    // projected, and it keeps the cost of a row the same however long the list is.
+    // A large array's items are written unfiltered. That is safe only because they are projected,
+    // and it keeps the cost of a row the same however long the list is.
     dependencies.fastJson()(schema, {
       objectMechanism: 'native',
       largeArrayMechanism: 'json-stringify',
-      largeArraySize: 2
+      largeArraySize: LONG_LIST
     })
   )
 }
@@ -57,10 +60,15 @@ function describe(root: Node): Dictionary {
     if (node.kind === 'payload') return inside(node.inner)
     if (node.kind === 'union') {
       const branch = nullableInner(node)
-      return branch ? { ...inside(branch.node), nullable: true } : ANY_VALUE
+      const inner = branch ? inside(branch.node) : ANY_VALUE
+      return inner === ANY_VALUE ? inner : { ...inner, nullable: true }
     }
     if (node.kind === 'array' && node.items && node.prefix.length === 0) {
-      return { type: 'array', items: inside(node.items.node) }
+      // One call of `JSON.stringify` for the list beats one for a part of each item. An item that a
+      // codec has left out is null, which its type would not allow.
+      const items = inside(node.items.node)
+      const isTyped = !valuesIn(items).includes(ANY_VALUE) && !codecAt(node.items.node)
+      return isTyped ? { type: 'array', items } : ANY_VALUE
     }
     if (node.kind !== 'object' || node.grant || node.catchAlls.length > 0) return ANY_VALUE
     if (!node.fields.every(({ name }) => ORDINARY_KEY.test(name) && !(name in Object.prototype))) {
