@@ -3,6 +3,7 @@ import { isTooDeep, nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
 import type { Problem } from '../../util/problems.js'
+import { isObject } from '../../util/values.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
 import { nullableInner, reachable, restricts, type Node } from '../views/nodes.js'
 import { FilterRun, type FilterRunOptions, type FilterSetup } from './filter-run.js'
@@ -20,7 +21,9 @@ export class BodyFilter {
   /** Whether no field is hidden or renamed, so that only undeclared keys are dropped. */
   readonly keepsEveryField: boolean
   readonly #hasInheritedNames: boolean
-  readonly #needsFinish: boolean
+  readonly #needsRenaming: boolean
+  /** Whether a validator's coercions could move a value into a branch that forbids more. */
+  readonly #hasRestrictedUnion: boolean
   readonly #setup: FilterSetup
 
   constructor(root: Node, declaredNames: ReadonlySet<string>, maxDepth: number, isQuery: boolean) {
@@ -30,22 +33,29 @@ export class BodyFilter {
     const nodes = reachable(root)
     const fields = nodes.flatMap((node) => (node.kind === 'object' ? node.fields : []))
     this.#hasInheritedNames = [...declaredNames].some((name) => name in Object.prototype)
-    this.#needsFinish =
-      this.#hasInheritedNames ||
-      isQuery ||
-      fields.some(({ key, name }) => key !== name) ||
-      // A validator's coercions could move a value into a branch that forbids more.
-      nodes.some((node) => node.kind === 'union' && !nullableInner(node) && restricts(node))
+    this.#needsRenaming =
+      this.#hasInheritedNames || isQuery || fields.some(({ key, name }) => key !== name)
+    this.#hasRestrictedUnion = nodes.some(
+      (node) => node.kind === 'union' && !nullableInner(node) && restricts(node)
+    )
   }
 
-  /** The part of `input` that may be written. It keeps its wire names. */
-  filter(input: unknown, stored?: Stored): Filtered {
-    return this.#withinDepth(input, false, stored)
+  /**
+   * The part of `input` that may be written. It keeps its wire names. The run has `refusals` only
+   * if they are asked for, or if the input is refused as a whole.
+   */
+  filter(input: unknown, stored?: Stored, listsRefusals = false): Filtered {
+    const filtered = this.#withinDepth(input, false, listsRefusals, stored)
+    return filtered.run.isRootRefused && !listsRefusals
+      ? this.filter(input, stored, true)
+      : filtered
   }
 
   /** Renames the keys of a filtered, and perhaps validated, value to their names in code. */
   finish(value: unknown, earlier: FilterRun, fillsDefaults = false): unknown {
-    const renamed = this.#needsFinish ? this.#rename(value, { earlier, fillsDefaults }) : value
+    const isConfirmed = isObject(value) && value === earlier.confirmedValue
+    const isNeeded = this.#needsRenaming || (this.#hasRestrictedUnion && !isConfirmed)
+    const renamed = isNeeded ? this.#rename(value, { earlier, fillsDefaults }) : value
     return hasParts(renamed) ? withOwnFields(renamed) : renamed
   }
 
@@ -60,7 +70,7 @@ export class BodyFilter {
   }
 
   parse(input: unknown, onForbidden: OnForbidden): unknown {
-    const { value, run } = this.#withinDepth(input, true)
+    const { value, run } = this.#withinDepth(input, true, onForbidden === 'reject')
     if (onForbidden === 'reject' && run.refusals.length > 0) {
       throw withProblems(errorCodes.FST_VIEWS_FORBIDDEN_FIELD, run.refusals)
     }
@@ -69,7 +79,12 @@ export class BodyFilter {
   }
 
   /** Runs the filter within the depth limit. `isFinal` means that no validator runs afterwards. */
-  #withinDepth(input: unknown, isFinal: boolean, stored?: Stored): Filtered {
+  #withinDepth(
+    input: unknown,
+    isFinal: boolean,
+    listsRefusals: boolean,
+    stored?: Stored
+  ): Filtered {
     const { maxDepth } = this.#setup
     try {
       if (!nestsDeeper(input, maxDepth)) {
@@ -78,6 +93,7 @@ export class BodyFilter {
           copiesAll: isFinal,
           isBare: !isFinal && this.#hasInheritedNames,
           keepsInvalid: !isFinal && this.keepsEveryField,
+          listsRefusals,
           stored
         })
         return { value: run.run(input, this.root), run }

@@ -8,6 +8,7 @@ import {
   isDictionary,
   isList,
   isObject,
+  objectFor,
   setOwn,
   type Dictionary
 } from '../../util/values.js'
@@ -26,6 +27,7 @@ import {
   type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
+import { keepsScalars, keyTableOf } from './key-table.js'
 import { NO_SUCH_VALUE } from './parameters.js'
 import { branchesTakingAll } from './query-branches.js'
 import { serverDefaultsOf } from './query-defaults.js'
@@ -50,6 +52,8 @@ export interface FilterRunOptions {
   isBare?: boolean
   /** Whether a value of the wrong type is kept for the validator, because nothing is hidden. */
   keepsInvalid?: boolean
+  /** Whether `refusals` lists what was dropped. Most routes strip in silence, and need no paths. */
+  listsRefusals?: boolean
   /** Whether a dropped item leaves `undefined` in its array. */
   leavesGaps?: boolean
   /** Whether a query gets the defaults that its validator was not given. */
@@ -90,6 +94,8 @@ export class FilterRun {
   isRootRefused = false
   /** A value comes after the values inside it. */
   readonly separateValues: SeparateValue[] = []
+  /** A result that the validator did not change, and in which it agreed with each union's match. */
+  confirmedValue: unknown = undefined
   /** What the validator has made of those. */
   validatedValues: Set<unknown> | undefined = undefined
   readonly #setup: FilterSetup
@@ -153,13 +159,9 @@ export class FilterRun {
     }
     // A megabyte fits 300,000 empty objects, and a separate match for each would fill the heap.
     const last = this.#lastMatch
-    const isSame =
-      last?.node === node &&
-      (last.ids === ids ||
-        (last.ids.length === ids.length && last.ids.every((id, index) => id === ids[index])))
-    this.#lastMatch = isSame ? last : { node, ids }
+    this.#lastMatch = last?.node === node && areSame(last.ids, ids) ? last : { node, ids }
     this.#branches ??= new Map()
-    getOrCreate(this.#branches, node.shape, () => new Map()).set(value, this.#lastMatch)
+    getOrCreate(this.#branches, node.shape, newMap).set(value, this.#lastMatch)
   }
 
   #visit(value: unknown, node: Node): unknown {
@@ -188,8 +190,6 @@ export class FilterRun {
   }
 
   #at(step: string | number, value: unknown, edge: Edge): unknown {
-    const isPlain = edge.node.kind === 'scalar' && !edge.node.keys
-    if (isPlain && (typeof value !== 'object' || value === null)) return value
     this.#path.push(step)
     const kept = this.#visit(value, edge.node)
     this.#path.pop()
@@ -221,8 +221,13 @@ export class FilterRun {
       return this.#invalid(value, 'maxItems', `must NOT have more than ${prefix.length} items`)
     }
     const result: unknown[] = []
+    const passesScalars = prefix.length === 0 && items !== undefined && keepsScalars(items.node)
     for (let index = 0; index < value.length; index++) {
-      const edge = (prefix[index] ?? items) as Edge
+      if (passesScalars && !isObject(value[index])) {
+        result.push(value[index])
+        continue
+      }
+      const edge = (index < prefix.length ? prefix[index] : items) as Edge
       const own = this.#edgeOf(edge, value, index)
       const kept = this.#at(index, value[index], own)
       if (kept !== LEFT_OUT) {
@@ -243,12 +248,17 @@ export class FilterRun {
   #keys(value: Dictionary, names: readonly string[], nodes: readonly ObjectNode[]): Dictionary {
     const { intersections, declaredNames } = this.#setup
     const { renames, isBare, fillsDefaults } = this.#options
-    const result = (isBare ? Object.create(null) : {}) as Dictionary
+    const result = isBare ? (Object.create(null) as Dictionary) : objectFor(names.length)
+    // With several nodes, the others may restrict a field further.
+    const table = nodes.length === 1 ? keyTableOf(elementAt(nodes, 0)) : undefined
     for (const name of names) {
-      const edge = intersections.member(nodes, name)
+      const entry = table?.get(name)
+      const edge = entry?.field ?? intersections.member(nodes, name)
       if (edge) {
-        const own = this.#edgeOf(edge, value, name)
-        const kept = this.#at(name, value[name], own)
+        const item = value[name]
+        const isReady = entry?.keepsScalars === true && !isObject(item)
+        const own = isReady ? edge : this.#edgeOf(edge, value, name)
+        const kept = isReady ? item : this.#at(name, item, own)
         if (kept === LEFT_OUT) continue
         if (own !== edge) this.#noteSeparate(edge, own, result, name)
         setOwn(result, renames && 'key' in edge ? edge.key : name, kept)
@@ -314,8 +324,7 @@ export class FilterRun {
       const isUsable = tag && literal !== undefined && typeof literal !== 'object'
       return isUsable ? { [tag.key]: literal } : rest
     }
-    const branches = ids.map((id) => elementAt(node.branches, id))
-    const result = this.#matching(value, branches)
+    const result = this.#matching(value, node, ids)
     // Without its hidden tag a value may match more branches, but only the earlier ones count.
     this.noteBranches(result, node, this.#options.earlier?.branchesOf(value, node) ?? ids)
     return result
@@ -339,13 +348,16 @@ export class FilterRun {
     // If no branch fits, the best one names the key that is too much.
     const ids = fitting.length > 0 ? fitting : visible.slice(0, 1)
     const others = fitting.length > 0 ? visible.filter((id) => !ids.includes(id)) : []
-    const result = this.#matching(value, [...ids, ...others].map(branchAt))
+    const result = this.#matching(value, node, [...ids, ...others])
     this.noteBranches(result, node, ids)
     return result
   }
 
   /** Keeps the keys of every matching object branch, except keys that any branch forbids. */
-  #matching(value: unknown, branches: readonly Branch[]): unknown {
+  #matching(value: unknown, union: UnionNode, ids: readonly number[]): unknown {
+    if (ids.length === 1)
+      return this.#visit(value, elementAt(union.branches, elementAt(ids, 0)).node)
+    const branches = ids.map((id) => elementAt(union.branches, id))
     const { intersections } = this.#setup
     const others = branches.filter(({ node }) => node.kind !== 'object')
     const first = (others.length > 0 ? intersections.combine(branches) : elementAt(branches, 0))
@@ -371,7 +383,9 @@ export class FilterRun {
   #refuse(isDeclared: boolean): typeof LEFT_OUT {
     this.strippedField ||= isDeclared
     const run = this.#reporter
-    this.#note((run.#refusals ??= new ProblemList()), 'additionalProperties', 'is not allowed')
+    if (run.#options.listsRefusals) {
+      this.#note((run.#refusals ??= new ProblemList()), 'additionalProperties', 'is not allowed')
+    }
     return LEFT_OUT
   }
 
@@ -395,6 +409,15 @@ export class FilterRun {
   #note(list: ProblemList, keyword: string, message: string): void {
     if (!list.isFull) list.add(problemAt(this.#path, keyword, message))
   }
+}
+
+const newMap = (): Map<unknown, Match> => new Map()
+
+function areSame(first: readonly number[], second: readonly number[]): boolean {
+  if (first.length !== second.length) return false
+  for (let index = 0; index < first.length; index++)
+    if (first[index] !== second[index]) return false
+  return true
 }
 
 function keyOf(edge: Edge | FieldNode, step: string | number): string | number {

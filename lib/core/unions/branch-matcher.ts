@@ -1,7 +1,15 @@
 import types from 'node:util/types'
 import { cacheKey, getOrCreate, memoize, once, type Memo } from '../../util/cache.js'
 import { isData, TooDeep } from '../../util/depth.js'
-import { isList, readProperty, unique, type Dictionary } from '../../util/values.js'
+import {
+  concat,
+  elementAt,
+  EMPTY,
+  isList,
+  readProperty,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
 import { isRecord, type Shape, type UnionShape } from '../schema/model.js'
 import { admits, typeOfValue, type JsonType } from '../schema/types.js'
 import {
@@ -157,7 +165,7 @@ export class BranchMatcher {
 class ObjectMatcher {
   readonly candidates: readonly Candidate[]
   readonly keys: readonly Discriminator[]
-  readonly #tellingKeys: () => readonly Discriminator[]
+  #tellingKeys: readonly Discriminator[] | undefined
   readonly #inner: InnerMatchers
   /** For each candidate, the keys that may become a tag once others are ruled out. */
   readonly #literalKeys: readonly Discriminator[][]
@@ -167,7 +175,6 @@ class ObjectMatcher {
   constructor(candidates: readonly Candidate[], inner: InnerMatchers) {
     this.candidates = candidates
     this.keys = discriminatorsFor(candidates, inner.lookup)
-    this.#tellingKeys = once(() => this.keys.filter((key) => differenceIn(key, allOf(candidates))))
     this.#inner = inner
     this.#literalKeys = candidates.map(() => [])
     for (const key of this.keys) {
@@ -179,20 +186,17 @@ class ObjectMatcher {
   match(value: Dictionary, depthLeft: number, memo: Memo, among: Among): BranchIds {
     const left = new Remaining(this.candidates, among)
     // Reading a key that an object lacks is slow, and a large union asks for many such keys.
-    const hasOnlyOwnKeys =
-      Object.getPrototypeOf(value) === Object.prototype && !types.isProxy(value)
-    const usedTags: Discriminator[] = []
-    const isNewTag = (key: Discriminator): boolean =>
-      key.withLiterals.length >= left.count &&
-      !usedTags.includes(key) &&
-      key.withLiterals.filter((position) => left.has(position)).length === left.count
+    const hasOnlyOwnKeys = this.#inner.lookup.isBody
+      ? isData(value)
+      : Object.getPrototypeOf(value) === Object.prototype && !types.isProxy(value)
+    let usedTags: readonly Discriminator[] = EMPTY
 
     for (let next = 0; left.isUndecided;) {
-      const tag = this.#literalKeys[left.first]?.find(isNewTag)
-      const key = tag ?? this.#tellingKeys()[next++]
+      const tag = this.#newTag(left, usedTags)
+      const key = tag ?? (this.#tellingKeys ??= this.#findTellingKeys())[next++]
       if (!key) break
-      if (tag) usedTags.push(tag)
-      else if (usedTags.includes(key)) continue
+      if (tag) usedTags = concat(usedTags, [tag])
+      else if (usedTags.length > 0 && usedTags.includes(key)) continue
       const difference = differenceIn(key, left)
       if (difference === undefined) continue
       const isMissing =
@@ -205,6 +209,20 @@ class ObjectMatcher {
     return left.isUndecided && left.candidates.every(isRecordCandidate)
       ? this.#records().match(Object.values(value), depthLeft, memo, new Set(left.ids))
       : left.ids
+  }
+
+  #findTellingKeys(): Discriminator[] {
+    return this.keys.filter((key) => differenceIn(key, allOf(this.candidates)))
+  }
+
+  /** A key that has literals in all remaining candidates, and has not been looked at yet. */
+  #newTag(left: Remaining, used: readonly Discriminator[]): Discriminator | undefined {
+    for (const key of elementAt(this.#literalKeys, left.first)) {
+      const { withLiterals } = key
+      if (withLiterals.length < left.count || used.includes(key)) continue
+      if (withLiterals.filter((position) => left.has(position)).length === left.count) return key
+    }
+    return undefined
   }
 
   /** Rules out the candidates that do not allow a key's value. Returns false if it is missing. */

@@ -1,6 +1,12 @@
 import { once, type Memo } from '../../util/cache.js'
 import { isContainer } from '../../util/read-value.js'
-import { elementAt, isDictionary, unique } from '../../util/values.js'
+import {
+  elementAt,
+  isDictionary,
+  readProperty,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
 import type { BranchTest } from '../schema/codec.js'
 import { literalsIn, type ScalarType, type Shape, type UnionShape } from '../schema/model.js'
 import { BranchMatcher, InnerMatchers, type BranchIds } from './branch-matcher.js'
@@ -98,7 +104,10 @@ export class BranchPicker {
   /** The branches that `value` matches, in no particular order. */
   matches(value: unknown, depthLeft: number, memo: Memo): BranchIds {
     if (this.#condition) return this.#condition.holds(this.#read(value)) ? THEN : ELSE
-    return this.#matcher.match(value, depthLeft, memo)
+    // The serializer has its own `switch` on the tag.
+    const tag = this.#lookup.isBody && isDictionary(value) ? this.tag() : undefined
+    const id = tag?.branchByValue.get(readProperty(value as Dictionary, tag.key))
+    return id === undefined ? this.#matcher.match(value, depthLeft, memo) : [id]
   }
 
   /** The keys of an object that may be read to choose its branch. */

@@ -13,8 +13,12 @@ export class Remaining {
   /** The candidates must be sorted by their ids. Without `among`, all of them are left. */
   constructor(candidates: readonly Candidate[], among: ReadonlySet<number> | undefined) {
     this.#candidates = candidates
-    this.#isLeft = candidates.map(({ id }) => among?.has(id) ?? true)
-    for (const isLeft of this.#isLeft) if (isLeft) this.count++
+    this.#isLeft = new Array<boolean>(candidates.length)
+    for (let position = 0; position < candidates.length; position++) {
+      const isLeft = among?.has(elementAt(candidates, position).id) ?? true
+      this.#isLeft[position] = isLeft
+      if (isLeft) this.count++
+    }
     this.#last = candidates.length - 1
     this.#skipRemoved()
   }
@@ -30,8 +34,9 @@ export class Remaining {
   }
 
   get ids(): number[] {
-    const ids: number[] = []
-    for (let position = this.first; position <= this.#last; position++) {
+    if (this.count === 0) return []
+    const ids = [elementAt(this.#candidates, this.first).id]
+    for (let position = this.first + 1; position <= this.#last; position++) {
       const { id } = elementAt(this.#candidates, position)
       if (this.has(position) && id !== ids[ids.length - 1]) ids.push(id)
     }

@@ -8,6 +8,7 @@ import { discriminatorOf, sharedFields, staysExclusive } from '../json-schema/un
 import { constrainsOnlyItsType } from '../schema/constraints.js'
 import {
   childrenOf,
+  isLoosenedObject,
   nullableInner,
   reachable,
   type Branch,
@@ -17,10 +18,19 @@ import {
 } from '../views/nodes.js'
 import { writableBranches } from '../views/writable-branches.js'
 
-interface UnionSchemas {
+export interface BranchSchema {
+  node: Node
+  schema: Dictionary
+  /** False for an object that would only be valid because a key that it requires is hidden. */
+  isWritable: boolean
+}
+
+export interface UnionSchemas {
   /** For an `if` union: the schema that picks the branch, and how deep it looks into a value. */
   condition: { schema: Dictionary; levels: number } | undefined
-  branches: readonly Dictionary[]
+  branches: readonly BranchSchema[]
+  /** Whether any branch may omit a key that its schema requires. */
+  isLoosened: boolean
   /** Whether a value must be valid for exactly one branch. */
   isExclusive: boolean
 }
@@ -81,9 +91,12 @@ export class BranchSchemas {
     while (nestsDeeper(test, levels)) levels++
     return {
       condition: test === undefined ? undefined : { schema: { ...around, allOf: [test] }, levels },
-      branches: node.branches.map((branch) =>
-        this.#schemaOf(branch.node, this.#defaultsOnlyFor(branch, node))
-      ),
+      branches: node.branches.map((branch) => ({
+        node: branch.node,
+        schema: this.#schemaOf(branch.node, this.#defaultsOnlyFor(branch, node)),
+        isWritable: branch.node.kind !== 'object' || writableBranches(node).includes(branch)
+      })),
+      isLoosened: childrenOf(node).some(isLoosenedObject),
       isExclusive: staysExclusive(node) && discriminatorOf(node) === undefined
     }
   }

@@ -1,37 +1,27 @@
-import { getOrCreate, once } from '../../util/cache.js'
+import { Memo, memoize, once } from '../../util/cache.js'
 import { isData } from '../../util/depth.js'
 import { copyData, shallowCopy } from '../../util/instances.js'
 import {
-  pointerTo,
   problemAt,
   type Problem,
   type ValidationResult,
   type Validator
 } from '../../util/problems.js'
-import {
-  elementAt,
-  isDictionary,
-  isList,
-  isObject,
-  readProperty,
-  type Dictionary
-} from '../../util/values.js'
+import { isDictionary, isList, isObject, readProperty, type Dictionary } from '../../util/values.js'
 import type { Filtered } from '../filter/body-filter.js'
 import type { FilterRun } from '../filter/filter-run.js'
 import { matchingCatchAlls } from '../schema/model.js'
 import {
-  fieldsByName,
   isLoosenedObject,
+  restricts,
   type ArrayNode,
   type Node,
   type ObjectNode,
   type UnionNode
 } from '../views/nodes.js'
-import { writableBranches } from '../views/writable-branches.js'
 import { BranchSchemas } from './branch-schemas.js'
-
-/** How many errors of one branch are kept. Nested unions would multiply them. */
-const MAX_ERRORS = 10
+import { BranchTrial, Failure } from './branch-trial.js'
+import { changeIn, type Change } from './changes.js'
 
 interface BranchOptions {
   /** Ajv's validator for the whole narrowed body. */
@@ -86,24 +76,9 @@ interface DataLocation {
   parentDataProperty: string | number
 }
 
-/** The biggest change that a validator made to a value. Filling in a default does not count. */
-type Change = 'nothing' | 'coerced' | 'removed a key'
-
-class Failure {
-  /** Each path is relative to the value that failed. */
-  readonly errors: readonly Problem[]
-
-  constructor(errors: readonly Problem[]) {
-    this.errors = errors
-  }
-
-  under(step: string | number): Failure {
-    const pointer = pointerTo(step)
-    return new Failure(
-      this.errors.map((error) => ({ ...error, instancePath: pointer + error.instancePath }))
-    )
-  }
-}
+const fieldsWithInside = memoize(({ fields }: ObjectNode) =>
+  fields.filter(({ node }) => node.kind !== 'scalar' && node.kind !== 'any')
+)
 
 /**
  * Validates one body that has unions, without changing the value that it is given.
@@ -121,9 +96,11 @@ class BranchValidation {
   readonly #run: FilterRun
   readonly #options: BranchOptions
   /** Without this cache, nested unions would validate an object once for each path to it. */
-  readonly #results = new Map<UnionNode, Map<unknown, unknown>>()
+  #results: Memo | undefined
   /** The change in each union's result, so that outer unions need not compare it again. */
-  readonly #changes = new Map<unknown, Change>()
+  #changes: Map<unknown, Change> | undefined
+  /** Whether each value was accepted by a branch that the filter had matched, and on a copy. */
+  #followsFilter = true
   #body: unknown
   #unionsAbove = 0
   #isWrapping = false
@@ -145,6 +122,9 @@ class BranchValidation {
     const at = { parentData: {}, parentDataProperty: 'body' }
     const result = this.#check(value, root, this.#schemas.root, at)
     if (result instanceof Failure) return { value, errors: result.errors }
+    if (this.#followsFilter && restricts(root) && changeIn(result, value) === 'nothing') {
+      this.#run.confirmedValue = result
+    }
     return { value: result, errors: undefined }
   }
 
@@ -169,7 +149,8 @@ class BranchValidation {
   #object(value: Dictionary, node: ObjectNode): unknown {
     // An instance may have private fields, which a copy would lack.
     const copy = isData(value) ? shallowCopy(value) : value
-    for (const field of node.fields) {
+    if (copy === value) this.#followsFilter = false
+    for (const field of fieldsWithInside(node)) {
       const failure = this.#member(copy, field.name, field.node)
       if (failure) return failure
     }
@@ -215,119 +196,70 @@ class BranchValidation {
   }
 
   #union(value: unknown, node: UnionNode, at: DataLocation): unknown {
-    if (!isObject(value)) return this.#tryBranches(value, node, at)
-    const validate = (): unknown => {
-      this.#unionsAbove++
-      const result = this.#tryBranches(value, node, at)
-      this.#unionsAbove--
-      const ids = this.#run.branchesOf(value, node)
-      if (ids) this.#run.noteBranches(result, node, ids)
+    if (!isObject(value)) return this.#tryBranches(value, node, undefined, at)
+    // The value of an outermost union is not visited again, so only those inside it are cached.
+    const isOutermost = this.#unionsAbove === 0
+    const results = isOutermost ? undefined : (this.#results ??= new Memo()).of(node)
+    if (results?.has(value)) return results.get(value)
+    const ids = this.#run.branchesOf(value, node)
+    this.#unionsAbove++
+    const result = this.#tryBranches(value, node, ids, at)
+    this.#unionsAbove--
+    if (ids && result !== value) this.#run.noteBranches(result, node, ids)
+    results?.set(value, result)
+    if (isOutermost) this.#results = this.#changes = undefined
+    return result
+  }
+
+  /** `ids` are the branches that the value matched in the filter, if it had to choose. */
+  #tryBranches(
+    value: unknown,
+    node: UnionNode,
+    ids: readonly number[] | undefined,
+    at: DataLocation
+  ): unknown {
+    const union = this.#schemas.of(node)
+    const trial = new BranchTrial(value, union, (branch) =>
+      this.#check(value, branch.node, branch.schema, at)
+    )
+    if (union.condition) {
+      this.#followsFilter = false
+      const { schema, levels } = union.condition
+      const result = trial.resultOf(this.#validatorOf(schema)(copyData(value, levels)) ? 0 : 1)
+      if (!(result instanceof Failure)) this.#noteChange(result, value)
       return result
     }
-    if (this.#unionsAbove > 0) {
-      const results = getOrCreate(this.#results, node, () => new Map<unknown, unknown>())
-      return getOrCreate(results, value, validate)
+
+    const matching = ids ?? node.picker().choose(value, this.#options.maxDepth, this.#run.memo)
+    for (const id of matching) {
+      if (union.isExclusive || !trial.isValidAsIs) this.#attempt(trial, id, matching)
     }
-    // This is an outermost union, so its value is not visited again and the caches can be cleared.
-    const result = validate()
-    this.#results.clear()
-    this.#changes.clear()
-    return result
+    if (trial.isValid) return trial.verdict()
+    this.#followsFilter = false
+    const keepsTag = this.#options.isMerged && matching.length > 0
+    for (const [id, { node: other }] of union.branches.entries()) {
+      // A branch that has lost its tag would accept the values of another variant.
+      if (!matching.includes(id) && !(keepsTag && isLoosenedObject(other)))
+        this.#attempt(trial, id, matching)
+    }
+    return trial.verdict()
   }
 
-  #tryBranches(value: unknown, node: UnionNode, at: DataLocation): unknown {
-    const { condition, branches, isExclusive } = this.#schemas.of(node)
-    const results: unknown[] = []
-    const check = (id: number): unknown => {
-      const branch = elementAt(node.branches, id)
-      return (results[id] ??= this.#check(value, branch.node, elementAt(branches, id), at))
-    }
-    if (condition) {
-      const isMet = this.#validatorOf(condition.schema)(copyData(value, condition.levels))
-      return this.#noteChange(check(isMet ? 0 : 1), value)
-    }
-
-    const matching =
-      this.#run.branchesOf(value, node) ??
-      node.picker().choose(value, this.#options.maxDepth, this.#run.memo)
-    const [asIs, coerced, errors]: [unknown[], unknown[], Problem[]] = [[], [], []]
-    // A branch that the view or `partial` has loosened may accept an object whose keys it ignores.
-    const isLoosened = isDictionary(value) && node.branches.some((it) => isLoosenedObject(it.node))
-    const checksKeys = isLoosened ? testOfKeys(value, node, matching, check) : undefined
-    const writable = writableBranches(node)
-    const attempt = (id: number): void => {
-      const branch = elementAt(node.branches, id)
-      if (branch.node.kind === 'object' && !writable.includes(branch)) return
-      const result = check(id)
-      if (result instanceof Failure) errors.push(...result.errors.slice(0, MAX_ERRORS))
-      if (result instanceof Failure || checksKeys?.(id) === false) return
-      const change = this.#changeIn(this.#noteChange(result, value), value)
-      if (change === 'nothing') asIs.push(result)
-      // Only the branch that matches best may remove a key.
-      else if (id === matching[0] || change === 'coerced') coerced.push(result)
-    }
-    for (const id of matching) if (isExclusive || asIs.length === 0) attempt(id)
-    if (asIs.length + coerced.length === 0) {
-      const keepsTag = this.#options.isMerged && matching.length > 0
-      for (const [id, { node: other }] of node.branches.entries()) {
-        // A branch that has lost its tag would accept the values of another variant.
-        if (!matching.includes(id) && !(keepsTag && isLoosenedObject(other))) attempt(id)
-      }
-    }
-
-    const valid = asIs.length > 0 ? asIs : coerced
-    if (valid.length === 1 || (valid.length > 1 && !isExclusive)) return valid[0]
-    const problem = isExclusive
-      ? problemAt([], 'oneOf', 'must match exactly one schema in oneOf')
-      : problemAt([], 'anyOf', 'must match a schema in anyOf')
-    return new Failure(valid.length > 1 ? [problem] : [...errors, problem])
+  #attempt(trial: BranchTrial, id: number, matching: readonly number[]): void {
+    if (!trial.passes(id, matching)) return
+    const result = trial.resultOf(id)
+    const change = this.#noteChange(result, trial.value)
+    // Only the branch that matches best may remove a key.
+    if (change === 'removed a key' && id !== matching[0]) return
+    trial.accept(
+      change === 'nothing' ? trial.value : result,
+      change === 'nothing' || change === 'added'
+    )
   }
 
-  #noteChange(result: unknown, value: unknown): unknown {
-    if (isObject(result) && !(result instanceof Failure)) {
-      this.#changes.set(result, this.#changeIn(result, value))
-    }
-    return result
+  #noteChange(result: unknown, value: unknown): Change {
+    const change = changeIn(result, value, this.#changes)
+    if (this.#unionsAbove > 1 && isObject(result)) (this.#changes ??= new Map()).set(result, change)
+    return change
   }
-
-  #changeIn(result: unknown, value: unknown): Change {
-    if (Object.is(result, value)) return 'nothing'
-    if (!isObject(result) || !isObject(value)) return 'coerced'
-    let most = this.#changes.get(result)
-    if (most) return most
-    most = 'nothing'
-    for (const key of isList(value) ? value.keys() : Object.keys(value)) {
-      if (!Object.hasOwn(result, key)) return 'removed a key'
-      const change = this.#changeIn(result[key], value[key])
-      if (change === 'removed a key') return change
-      if (change === 'coerced') most = change
-    }
-    return most
-  }
-}
-
-/**
- * Returns a test of whether a branch declares every key of a value. If no matching branch declares
- * them all, a branch may omit the keys that another matching branch has validated.
- */
-function testOfKeys(
-  value: Dictionary,
-  { branches }: UnionNode,
-  matching: readonly number[],
-  check: (id: number) => unknown
-): (id: number) => boolean {
-  const declares = (id: number, name: string): boolean => {
-    const { node } = elementAt(branches, id)
-    if (node.kind !== 'object') return node.kind !== 'hidden'
-    return fieldsByName(node).has(name) || matchingCatchAlls(node.catchAlls, name).length > 0
-  }
-  const declaresAll = (id: number, keys: readonly string[]): boolean =>
-    keys.every((name) => declares(id, name))
-  const isChecked = (name: string): boolean =>
-    matching.some((id) => declares(id, name) && !(check(id) instanceof Failure))
-  const names = Object.keys(value)
-  const unchecked = once(() =>
-    matching.some((id) => declaresAll(id, names)) ? names : names.filter((name) => !isChecked(name))
-  )
-  return (id) => declaresAll(id, names) || declaresAll(id, unchecked())
 }

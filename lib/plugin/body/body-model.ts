@@ -124,9 +124,10 @@ export class BodyModel {
 
   narrow(filter: BodyFilter, sent: unknown, stored?: Stored): MaybePromise<NarrowedBody> {
     const { view, options } = this.#route
-    const filtered = filter.filter(sent, stored)
+    const rejects = options.onForbidden === 'reject' || view.filter
+    const filtered = filter.filter(sent, stored, rejects)
     const { run } = filtered
-    const isRejected = options.onForbidden === 'reject' || view.filter || run.isRootRefused
+    const isRejected = rejects || run.isRootRefused
     // A body that is merged is refused and validated only once the stored record is known.
     const refusals = isRejected && !view.merge ? this.asErrors(run.refusals) : undefined
     // A grant may yet allow what was refused, so `stored` must get the rest as a handler would.
