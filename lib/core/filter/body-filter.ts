@@ -1,5 +1,5 @@
 import type { OnForbidden } from '../../../types/options.js'
-import { isTooDeep, nestsDeeper } from '../../util/depth.js'
+import { isTooDeep } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { hasParts, withOwnFields } from '../../util/multipart.js'
 import type { Problem } from '../../util/problems.js'
@@ -85,23 +85,20 @@ export class BodyFilter {
     listsRefusals: boolean,
     stored?: Stored
   ): Filtered {
-    const { maxDepth } = this.#setup
+    const run = new FilterRun(this.#setup, {
+      renames: isFinal,
+      copiesAll: isFinal,
+      isBare: !isFinal && this.#hasInheritedNames,
+      keepsInvalid: !isFinal && this.keepsEveryField,
+      checksDepth: true,
+      listsRefusals,
+      stored
+    })
     try {
-      if (!nestsDeeper(input, maxDepth)) {
-        const run = new FilterRun(this.#setup, {
-          renames: isFinal,
-          copiesAll: isFinal,
-          isBare: !isFinal && this.#hasInheritedNames,
-          keepsInvalid: !isFinal && this.keepsEveryField,
-          listsRefusals,
-          stored
-        })
-        return { value: run.run(input, this.root), run }
-      }
+      return { value: run.run(input, this.root), run }
     } catch (error) {
-      if (!isTooDeep(error)) throw error
+      throw isTooDeep(error) ? new errorCodes.FST_VIEWS_INPUT_TOO_DEEP(this.#setup.maxDepth) : error
     }
-    throw new errorCodes.FST_VIEWS_INPUT_TOO_DEEP(maxDepth)
   }
 }
 

@@ -1,6 +1,6 @@
 import { getOrCreate, Memo } from '../../util/cache.js'
-import { isData } from '../../util/depth.js'
-import { copyData, hasFromClass, isOpaque } from '../../util/instances.js'
+import { isData, nestsDeeper, TooDeep } from '../../util/depth.js'
+import { copyData, hasFromClass, isOpaque, isPlainObject } from '../../util/instances.js'
 import { isPart, type FormPart } from '../../util/multipart.js'
 import { problemAt, ProblemList, type Problem } from '../../util/problems.js'
 import {
@@ -52,6 +52,8 @@ export interface FilterRunOptions {
   isBare?: boolean
   /** Whether a value of the wrong type is kept for the validator, because nothing is hidden. */
   keepsInvalid?: boolean
+  /** Whether the run throws `TooDeep` for an input that nests deeper than `maxDepth`. */
+  checksDepth?: boolean
   /** Whether `refusals` lists what was dropped. Most routes strip in silence, and need no paths. */
   listsRefusals?: boolean
   /** Whether a dropped item leaves `undefined` in its array. */
@@ -101,6 +103,8 @@ export class FilterRun {
   readonly #setup: FilterSetup
   readonly #options: FilterRunOptions
   readonly #path: (string | number)[] = []
+  /** False inside a value whose depth is already known to be within the limit. */
+  #checksDepth: boolean
   #refusals: ProblemList | undefined
   #invalidValues: ProblemList | undefined
   #memo: Memo | undefined
@@ -110,6 +114,7 @@ export class FilterRun {
   constructor(setup: FilterSetup, options: FilterRunOptions) {
     this.#setup = setup
     this.#options = options
+    this.#checksDepth = options.checksDepth === true
   }
 
   /** The keys that were dropped, because they are hidden or undeclared. */
@@ -164,7 +169,34 @@ export class FilterRun {
     getOrCreate(this.#branches, node.shape, newMap).set(value, this.#lastMatch)
   }
 
+  /** The depth of a value is checked on the way down, or all at once if a part may not be visited. */
   #visit(value: unknown, node: Node): unknown {
+    if (!this.#checksDepth || !isObject(value)) return this.#filter(value, node)
+    const hasRoom = this.#path.length < this.#setup.maxDepth
+    if (hasRoom && node.kind === 'object' && isPlainObject(value)) {
+      return this.#keys(value, Object.keys(value), [node])
+    }
+    if (
+      hasRoom &&
+      node.kind === 'array' &&
+      node.items &&
+      node.prefix.length === 0 &&
+      isList(value)
+    ) {
+      return this.#array(value, node)
+    }
+    this.#checkDepth(value)
+    this.#checksDepth = false
+    const kept = this.#filter(value, node)
+    this.#checksDepth = true
+    return kept
+  }
+
+  #checkDepth(value: unknown): void {
+    if (nestsDeeper(value, this.#setup.maxDepth - this.#path.length)) throw new TooDeep()
+  }
+
+  #filter(value: unknown, node: Node): unknown {
     if (node.kind === 'hidden') return this.#refuse(true)
     if (node.kind === 'union') return this.#union(value, node)
     if (node.kind === 'scalar' && node.keys && this.#options.renames) {
@@ -264,6 +296,7 @@ export class FilterRun {
         setOwn(result, renames && 'key' in edge ? edge.key : name, kept)
       } else {
         this.#path.push(name)
+        if (this.#checksDepth) this.#checkDepth(value[name])
         this.#refuse(declaredNames.has(name))
         this.#path.pop()
       }
