@@ -39,6 +39,10 @@ interface NextBody {
   isFinal: boolean
 }
 
+type FirstNarrowing = Pick<PendingBody, 'caller' | 'filter' | 'sent' | 'patch'> & {
+  body: BodyModel
+}
+
 /**
  * The hooks that narrow a route's body, and validate the rest with the application's validator.
  *
@@ -114,33 +118,52 @@ export class BodyHandler {
     const known = body.compiled.isGuarded
       ? this.#resolveBeforeValidation(request, state)
       : this.#callerWith(this.#route.registration.defaultView, state)
-    return andThen(known, (caller) => {
-      const filter = body.filterFor(caller)
-      const { sent, patch, errors } = merger?.read(reply, body) ?? { sent: request.body }
-      if (errors !== undefined) {
-        this.#step.hold(request, {}, errors)
-        return undefined
+    return known instanceof Promise
+      ? known.then(this.#narrowFor.bind(this, reply, body))
+      : this.#narrowFor(reply, body, known)
+  }
+
+  #narrowFor(reply: FastifyReply, body: BodyModel, caller: Caller): MaybePromise<void> {
+    const filter = body.filterFor(caller)
+    const read = this.#merger?.read(reply, body)
+    if (read?.errors !== undefined) {
+      this.#step.hold(reply.request, {}, read.errors)
+      return undefined
+    }
+    const first = {
+      body,
+      caller,
+      filter,
+      sent: read ? read.sent : reply.request.body,
+      patch: read?.patch
+    }
+    const narrowed = body.narrow(filter, first.sent)
+    return narrowed instanceof Promise
+      ? narrowed.then(this.#keep.bind(this, reply, first))
+      : this.#keep(reply, first, narrowed)
+  }
+
+  /** Hands a narrowed body to Fastify's validation step, and keeps what a later hook needs. */
+  #keep(reply: FastifyReply, first: FirstNarrowing, narrowed: NarrowedBody): MaybePromise<void> {
+    const { body, caller, filter, sent, patch } = first
+    const state = stateOf(reply)
+    if (this.#hasLastStep) {
+      const index = this.#bodies.indexOf(body)
+      const snapshot = Snapshot.of(narrowed.value)
+      state.pendingBody = {
+        index,
+        sent,
+        patch,
+        caller,
+        filter,
+        narrowed,
+        snapshot,
+        error: undefined
       }
-      return andThen(body.narrow(filter, sent), (narrowed) => {
-        if (this.#hasLastStep) {
-          const index = this.#bodies.indexOf(body)
-          const snapshot = Snapshot.of(narrowed.value)
-          state.pendingBody = {
-            index,
-            sent,
-            patch,
-            caller,
-            filter,
-            narrowed,
-            snapshot,
-            error: undefined
-          }
-          if (narrowed.errors !== undefined) return this.#holdBackError(reply, state.pendingBody)
-        } else if (narrowed.strippedField) state.strippedUnder = caller.own
-        this.#step.hold(request, patch?.standIn ?? narrowed.value, narrowed.errors)
-        return undefined
-      })
-    })
+      if (narrowed.errors !== undefined) return this.#holdBackError(reply, state.pendingBody)
+    } else if (narrowed.strippedField) state.strippedUnder = caller.own
+    this.#step.hold(reply.request, patch?.standIn ?? narrowed.value, narrowed.errors)
+    return undefined
   }
 
   /** Handles a body whose media type has no model. */
@@ -189,10 +212,15 @@ export class BodyHandler {
     const { bodyViewSource, replyViewSource, registration, view } = this.#route
     const source = view.filter ? (state.override?.use ?? replyViewSource) : bodyViewSource
     const isForReply = typeof source === 'function' && (view.filter || source === replyViewSource)
-    return andThen(resolveViews(registration, source, request, state), (views) => {
-      if (isForReply) state.resolved = views
-      return this.#callerWith(views, state)
-    })
+    const views = resolveViews(registration, source, request, state)
+    return views instanceof Promise
+      ? views.then(this.#resolved.bind(this, state, isForReply))
+      : this.#resolved(state, isForReply, views)
+  }
+
+  #resolved(state: RequestState, isForReply: boolean, views: ViewSet): Caller {
+    if (isForReply) state.resolved = views
+    return this.#callerWith(views, state)
   }
 
   #callerWith(views: ViewSet, state: RequestState): Caller {

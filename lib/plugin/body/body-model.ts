@@ -21,7 +21,6 @@ import {
   type Validator
 } from '../../util/problems.js'
 import {
-  andThen,
   distinctSchemas,
   fingerprint,
   isDictionary,
@@ -59,11 +58,7 @@ export class BodyModel {
   readonly #declaredFilter: BodyFilter
   #declared: Validator | undefined
   #usesPrefixItems = false
-  readonly #validatorFor = memoize((filter: BodyFilter) => {
-    const bySchema = new Map<unknown, ValidateBody>()
-    return (schema: unknown) =>
-      getOrCreate(bySchema, schema, () => this.#createValidator(filter, schema))
-  })
+  readonly #validatorsOf = memoize<BodyFilter, Map<unknown, ValidateBody>>(() => new Map())
 
   /** The filters for all views together, for each single view and for no view. */
   readonly #possibleFilters = once(() => {
@@ -135,13 +130,19 @@ export class BodyModel {
     const result = view.merge
       ? this.#preview(filter, filtered, sent)
       : this.validate(filter, filtered, known)
-    return andThen(result, (validated) => ({
+    return result instanceof Promise
+      ? result.then(this.#narrowed.bind(this, run, refusals))
+      : this.#narrowed(run, refusals, result)
+  }
+
+  #narrowed(run: FilterRun, refusals: unknown, validated: ValidationResult): NarrowedBody {
+    return {
       value: validated.value,
       errors: refusals ?? validated.errors ?? this.#lateRefusals(run),
       isMalformed: validated.errors !== undefined,
       strippedField: run.strippedField && this.compiled.isGuarded,
-      itemsAsSent: view.stored && this.#itemsAsSent(validated)
-    }))
+      itemsAsSent: this.#route.view.stored && this.#itemsAsSent(validated)
+    }
   }
 
   /** A coerced value may lead to a field that is hidden, and a filter must not lose that in silence. */
@@ -173,16 +174,31 @@ export class BodyModel {
     filtered: Filtered,
     known?: unknown
   ): MaybePromise<ValidationResult> {
+    const { run } = filtered
+    if (run.separateValues.length === 0) return this.#validateRoot(filter, filtered, known)
+    return this.#validateSeparate(run, known).then(this.#validateRoot.bind(this, filter, filtered))
+  }
+
+  #validateRoot(
+    filter: BodyFilter,
+    filtered: Filtered,
+    errors: unknown
+  ): MaybePromise<ValidationResult> {
     const { value, run } = filtered
-    const first = run.separateValues.length > 0 ? this.#validateSeparate(run, known) : known
-    const result = andThen<unknown, ValidationResult>(first, (errors) =>
+    const result =
       errors === undefined
-        ? this.#validatorFor(filter)(this.schema)(filtered)
+        ? this.#validatorFor(filter, this.schema)(filtered)
         : { value: filter.finish(value, run), errors }
-    )
-    return andThen(result, (it) =>
-      run.invalid.length === 0 ? it : { ...it, errors: it.errors ?? this.asErrors(run.invalid) }
-    )
+    return result instanceof Promise
+      ? result.then(this.#withInvalid.bind(this, run))
+      : this.#withInvalid(run, result)
+  }
+
+  /** Adds the errors of the values that the filter has emptied, which a validator may accept. */
+  #withInvalid({ invalid }: FilterRun, result: ValidationResult): ValidationResult {
+    return invalid.length === 0
+      ? result
+      : { value: result.value, errors: result.errors ?? this.asErrors(invalid) }
   }
 
   /** The plugin's own problems in the form of the validator's errors, or undefined if there are none. */
@@ -221,7 +237,10 @@ export class BodyModel {
         const problem = 'the items of an intersection of lists or records differ in their grants'
         throw new errorCodes.FST_VIEWS_INVALID_STORED(problem)
       }
-      const { value, errors } = await this.#validatorFor(filter)(schema)({
+      const { value, errors } = await this.#validatorFor(
+        filter,
+        schema
+      )({
         value: parent[step],
         run
       })
@@ -244,17 +263,29 @@ export class BodyModel {
     return true
   }
 
+  #validatorFor(filter: BodyFilter, schema: unknown): ValidateBody {
+    const bySchema = this.#validatorsOf(filter)
+    let validator = bySchema.get(schema)
+    if (!validator) bySchema.set(schema, (validator = this.#createValidator(filter, schema)))
+    return validator
+  }
+
   #createValidator(filter: BodyFilter, schema: unknown): ValidateBody {
     // A parser's refinements and transforms expect the names in code, and may return any value.
     const isFilter = this.#route.view.filter
     const parse = this.#parser?.forView(schema, filter.root, isFilter ? { isFilter } : undefined)
     if (parse) return ({ value, run }) => parse(filter.finish(value, run) ?? null, run)
     const validateBody = this.#forJsonSchema(filter)
-    return (filtered) =>
-      andThen(validateBody(filtered), ({ value, errors }) => ({
-        value: filter.finish(value, filtered.run, isFilter),
-        errors
-      }))
+    const finish = (run: FilterRun, { value, errors }: ValidationResult): ValidationResult => ({
+      value: filter.finish(value, run, isFilter),
+      errors
+    })
+    return (filtered) => {
+      const result = validateBody(filtered)
+      return result instanceof Promise
+        ? result.then(finish.bind(undefined, filtered.run))
+        : finish(filtered.run, result)
+    }
   }
 
   #forJsonSchema(filter: BodyFilter): ValidateBody {
