@@ -4,7 +4,8 @@ import dependencies from './dependencies.cjs'
 export type Dictionary = Record<string, unknown>
 
 /** Most lists in a model are empty, and a model is kept for good, so they share this one. */
-export const EMPTY: readonly never[] = []
+// It is cut from a list of objects, so that V8 sees the same kind of array as in the other lists.
+export const EMPTY = [{} as never].slice(1) as readonly never[]
 
 export const { isDeepStrictEqual } = dependencies.util()
 

@@ -1,6 +1,7 @@
 import type { Mixin } from '../../../types/options.js'
-import { memoize } from '../../util/cache.js'
+import { memoize, once } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
+import { flatMap } from '../../util/values.js'
 import type { Engine } from '../engine/engine.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import type { Direction } from '../schema/library.js'
@@ -83,7 +84,8 @@ export class Audit {
         const anonymous = among([hierarchy.none])
         return anonymous.length > 0 ? anonymous : among(hierarchy.singles)
       }
-      const served = { model, visibility, direction, callersOf }
+      const possibleCallers = once(() => flatMap(hierarchy.singles, callersHolding))
+      const served = { model, visibility, direction, possibleCallers, callersOf }
       return [...lostMarks(served, this.#restricted), ...emptyMarks(model)]
     }
 
@@ -100,7 +102,10 @@ export class Audit {
     const problem = `is ${keyword}, but is ${verb}, because the plugin does not handle this route. Set its "view" to true, in the plugin's scope`
     const ignored = findSlots(model, ({ marks }) => marks.some(({ never }) => never === direction))
     return [
-      ...lostMarks({ model, visibility, direction, callersOf }, this.#restricted),
+      ...lostMarks(
+        { model, visibility, direction, possibleCallers: callersOf, callersOf },
+        this.#restricted
+      ),
       ...ignored.map((slot): Finding => ({ code: 'FST_VIEWS_IGNORED_KEYWORD', slot, problem }))
     ]
   }

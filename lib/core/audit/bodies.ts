@@ -1,8 +1,9 @@
+import { once } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
 import { reach } from '../../util/walk.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
-import { reachableShapes, type Field } from '../schema/model.js'
+import { fieldsOf, reachableShapes, type Field } from '../schema/model.js'
 import { grantRulesOf } from '../views/grants.js'
 import { childrenOf, reachable } from '../views/nodes.js'
 import { fieldsFor, fieldsIn, modelsOf, type AuditedRoute, type Finding } from './finding.js'
@@ -46,8 +47,13 @@ export function unwritableFields(route: AuditedRoute): Finding[] {
       needed.some((name) => hold(views).seen.has(name))
     )
 
+  const needsMoreThanRoles = (body: CompiledSchema): boolean => {
+    const writable = once(() => fieldsFor(body, 'request', hierarchy.callerOf(hold(conferred))))
+    return fieldsOf(body.model).some((field) => field.required && !writable().has(field))
+  }
+
   return modelsOf(route.bodies)
-    .filter(({ isGuarded }) => isGuarded)
+    .filter((body) => body.isGuarded && needsMoreThanRoles(body))
     .flatMap((body) => {
       const nodes = holdings.flatMap((held) =>
         reachable(body.narrow({ direction: 'request', caller: hierarchy.callerOf(held) }).node)

@@ -1,9 +1,11 @@
+import { memoize } from '../../util/cache.js'
 import {
   alternativesOf,
   isLiteral,
   isNull,
   literalsIn,
   type Field,
+  type ObjectShape,
   type Shape
 } from '../schema/model.js'
 import type { RestrictedField } from './restricted-fields.js'
@@ -40,6 +42,20 @@ function areDifferentTags(first: Field, second: Field): boolean {
   return own?.length === 1 && other?.length === 1 && own[0] !== other[0]
 }
 
+const fieldsByKeyOf = memoize(
+  ({ fields }: ObjectShape) => new Map(fields.map((field) => [field.key, field]))
+)
+
+/** Nearly all pairs of an application's objects fail this, and they must fail it quickly. */
+function sharesEnoughKeys(fields: readonly Field[], others: ReadonlyMap<string, Field>): boolean {
+  const smaller = Math.min(fields.length, others.size)
+  let possible = fields.length
+  for (const { key } of fields) {
+    if (!others.has(key) && --possible / smaller < MIN_SHARED_FRACTION) return false
+  }
+  return true
+}
+
 /**
  * Whether the object that has `field` looks like a copy of the one that has the restricted field.
  * Any derived model loses a mixin's rule, so less evidence is needed for a mixin. A mark is lost
@@ -48,7 +64,8 @@ function areDifferentTags(first: Field, second: Field): boolean {
 export function looksLikeCopy(field: Field, restricted: RestrictedField, isBody: boolean): boolean {
   const { field: original, fromMixin } = restricted
   const [fields, originals] = [field.owner.fields, original.owner.fields]
-  const byKey = new Map(originals.map((other) => [other.key, other]))
+  const byKey = fieldsByKeyOf(original.owner)
+  if (!sharesEnoughKeys(fields, byKey)) return false
   const shared = fields.filter((own) => {
     const other = byKey.get(own.key)
     return other !== undefined && haveLikeValues(own, other)

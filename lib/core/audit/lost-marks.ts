@@ -1,5 +1,5 @@
 import { quote } from '../../util/suggest.js'
-import { isDictionary } from '../../util/values.js'
+import { elementAt, EMPTY, flatMap, isDictionary } from '../../util/values.js'
 import { nameOf } from '../json-schema/standalone-schema.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { hasEffect, runTimeRulesOf } from '../rules/rules.js'
@@ -15,24 +15,31 @@ interface ServedModel {
   model: Model
   visibility: Visibility
   direction: Direction
+  /** Every caller that `callersOf` may list. */
+  possibleCallers: () => readonly Caller[]
   /** The callers who get a field. If the anonymous caller does, the others are not listed. */
   callersOf: (field: Field) => readonly Caller[]
 }
 
 /** Finds open fields in objects that look like copies of a model that restricts those fields. */
 export function lostMarks(served: ServedModel, restricted: RestrictedFields): Finding[] {
-  const { model, visibility, direction, callersOf } = served
+  const { model, visibility, direction, possibleCallers, callersOf } = served
   const isBody = direction === 'request'
   const suspects = fieldsOf(model).filter(
-    (it) => restricted.candidatesByKey.has(it.key) && !hasOwnRule(it, visibility)
+    (it) => restricted.hasNamesake(it) && !hasOwnRule(it, visibility)
   )
   return suspects.flatMap((field): Finding[] => {
     const isLostTo = (original: RestrictedField, caller: Caller): boolean =>
       isRestricted(original, direction, caller) &&
       !isRestricted({ field, visibility }, direction, caller)
-    const isOriginal = (other: RestrictedField): boolean =>
-      looksLikeCopy(field, other, isBody) && callersOf(field).some((it) => isLostTo(other, it))
-    const original = restricted.withKey(field.key).find(isOriginal)
+    // The questions go from the cheapest to `callersOf`, which narrows the model.
+    const originals = flatMap(restricted.groupsWithKey(field.key), (group) => {
+      const isLost = (caller: Caller): boolean => isLostTo(elementAt(group, 0), caller)
+      const first =
+        possibleCallers().some(isLost) && group.find((it) => looksLikeCopy(field, it, isBody))
+      return first && callersOf(field).some(isLost) ? [first] : EMPTY
+    })
+    const [original] = originals.toSorted((first, second) => first.rank - second.rank)
     if (!original) return []
     const { fromMixin } = original
     const name = nameOf({ shape: original.field.owner })

@@ -1,5 +1,5 @@
 import { getOrCreate, identityOf, memoize } from '../../util/cache.js'
-import { elementAt, fingerprint, groupBy } from '../../util/values.js'
+import { elementAt, groupBy } from '../../util/values.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { runTimeRulesOf } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
@@ -17,6 +17,8 @@ export interface RestrictedField extends RuledField {
   fromMixin: boolean
   /** Where the model was found, worded for a message. */
   place: string
+  /** Its position among the candidates with its key. A warning names the earliest. */
+  rank: number
 }
 
 /**
@@ -37,7 +39,7 @@ export function isRestricted(ruled: RuledField, direction: Direction, caller: Ca
 export class RestrictedFields {
   /** The fields that may be restricted. They are checked only if their key is open somewhere. */
   readonly candidatesByKey = new Map<string, RestrictedField[]>()
-  readonly #restrictedByKey = new Map<string, RestrictedField[]>()
+  readonly #groupsByKey = new Map<string, RestrictedField[][]>()
   readonly #models = new Map<Visibility, Set<Model>>()
   readonly #outlineOf = memoize(outlineOf)
 
@@ -48,24 +50,38 @@ export class RestrictedFields {
     for (const field of fieldsOf(model)) {
       const fromMixin = hasMixinRule({ field, visibility })
       if (!fromMixin && !mayHaveMarks(field)) continue
-      const candidates = getOrCreate(this.candidatesByKey, field.key, () => [])
-      candidates.push({ field, visibility, fromMixin, place })
+      const others = this.candidatesByKey.get(field.key)
+      const candidate = { field, visibility, fromMixin, place, rank: others?.length ?? 0 }
+      if (others) others.push(candidate)
+      else this.candidatesByKey.set(field.key, [candidate])
     }
   }
 
-  /** The restricted fields with a key. Repeats of a model are dropped, to keep start-up fast. */
-  withKey(key: string): readonly RestrictedField[] {
-    return getOrCreate(this.#restrictedByKey, key, () => {
-      const alike = groupBy(this.candidatesByKey.get(key) ?? [], (one) => this.#signatureOf(one))
-      return [...alike.values()].map((all) => elementAt(all, 0)).filter(isClosedToSomeone)
-    })
+  /** Whether another field with the same key may be restricted. */
+  hasNamesake(field: Field): boolean {
+    return this.candidatesByKey.get(field.key)?.some((it) => it.field !== field) === true
   }
 
-  #signatureOf({ field, visibility, fromMixin }: RestrictedField): string {
-    const { groups, marks } = visibility.marksOfMember(field, undefined)
-    const rules = [identityOf(visibility), fromMixin, groups, runTimeRulesOf(marks)]
-    return fingerprint(rules) + this.#outlineOf(field.owner)
+  /**
+   * The restricted fields with a key, in groups that have the same rules. A question about the rules
+   * is then asked once for a group, and not for each model. Repeats of a model are dropped.
+   */
+  groupsWithKey(key: string): readonly (readonly RestrictedField[])[] {
+    return getOrCreate(this.#groupsByKey, key, () =>
+      [...groupBy(this.candidatesByKey.get(key) ?? [], signatureOf).values()]
+        .filter((group) => isClosedToSomeone(elementAt(group, 0)))
+        .map((group) =>
+          [...groupBy(group, ({ field }) => this.#outlineOf(field.owner)).values()].map((repeats) =>
+            elementAt(repeats, 0)
+          )
+        )
+    )
   }
+}
+
+function signatureOf({ field, visibility, fromMixin }: RestrictedField): string {
+  const { groups, marks } = visibility.marksOfMember(field, undefined)
+  return JSON.stringify([identityOf(visibility), fromMixin, groups, runTimeRulesOf(marks)])
 }
 
 function isClosedToSomeone(ruled: RuledField): boolean {
@@ -77,7 +93,7 @@ function isClosedToSomeone(ruled: RuledField): boolean {
 function outlineOf({ fields }: ObjectShape): string {
   const kindOf = ({ shape }: Slot): string =>
     shape.kind === 'scalar' ? shape.types.join() : shape.kind
-  return fingerprint(fields.map(({ key, slot }) => key + kindOf(slot)))
+  return JSON.stringify(fields.map(({ key, slot }) => key + kindOf(slot)))
 }
 
 export function hasMixinRule({ field, visibility }: RuledField): boolean {

@@ -1,6 +1,6 @@
 import { getOrCreate, once } from '../../util/cache.js'
 import { quote } from '../../util/suggest.js'
-import { flatMap } from '../../util/values.js'
+import { elementAt, flatMap } from '../../util/values.js'
 import type { CompiledSchema } from '../engine/compiled-schema.js'
 import type { Caller, ViewSet } from '../rules/hierarchy.js'
 import { mayHide, runTimeRulesOf } from '../rules/rules.js'
@@ -63,8 +63,12 @@ export function unmarkedInputs(route: AuditedRoute, restricted: RestrictedFields
     )
   const isCopied = (field: Field): boolean =>
     restricted
-      .withKey(field.key)
-      .some((it) => isTakenFrom(field, it) && isHiddenFrom(hierarchy.none, it))
+      .groupsWithKey(field.key)
+      .some(
+        (group) =>
+          isHiddenFrom(hierarchy.none, elementAt(group, 0)) &&
+          group.some((it) => isTakenFrom(field, it))
+      )
   const isAccepted = (field: Field, caller: Caller): boolean => {
     const body = modelsOf(route.bodies).find(({ model }) => model.objects.includes(field.owner))
     return !body || fieldsFor(body, 'request', caller).has(field)
@@ -139,9 +143,11 @@ function isHidden({ field, visibility }: RuledField, caller: Caller): boolean {
 /** A `Pick` of a mixin's target counts even with a single key, or with paging parameters added. */
 function isTakenFrom(field: Field, restricted: RestrictedField): boolean {
   const { field: original, fromMixin } = restricted
-  const isPicked = field.owner.fields.every(
-    ({ key }) => PAGING_KEY.test(key) || original.owner.fields.some((other) => other.key === key)
-  )
-  if (fromMixin && isPicked && haveLikeValues(field, original)) return true
+  const isPicked =
+    fromMixin &&
+    field.owner.fields.every(
+      ({ key }) => PAGING_KEY.test(key) || original.owner.fields.some((other) => other.key === key)
+    )
+  if (isPicked && haveLikeValues(field, original)) return true
   return looksLikeCopy(field, restricted, false)
 }

@@ -9,7 +9,7 @@ import { standaloneSchema } from '../json-schema/standalone-schema.js'
 import { parseExpansion, parseSpec, type ParsedSpec, type PathTree } from '../paths/parse.js'
 import { Selection, type Mask } from '../paths/selection.js'
 import type { Caller } from '../rules/hierarchy.js'
-import { isNull, type Model } from '../schema/model.js'
+import { fieldsOf, isNull, type Model } from '../schema/model.js'
 import { ViewSerializer, type SerializerOptions } from '../serialize/view-serializer.js'
 import { checkModel } from '../views/check.js'
 import { unexpandableInModel } from '../views/expansions.js'
@@ -76,8 +76,10 @@ export class CompiledSchema {
   readonly #settings: Settings
 
   /** Whether any field has `expand`. */
-  readonly hasExpansions = once(() =>
-    this.model.objects.some(({ fields }) => fields.some((it) => this.visibility.mayExpand(it)))
+  readonly hasExpansions = once(
+    () =>
+      (this.model.hasExpand || this.visibility.mixins.length > 0) &&
+      fieldsOf(this.model).some((field) => this.visibility.mayExpand(field))
   )
 
   readonly serializer = byCaller((caller) => this.#makeSerializer(caller))
@@ -97,8 +99,7 @@ export class CompiledSchema {
   /** The filter for a narrowed body, or for one of its separate values. */
   readonly filterOf = memoize((root: Node) =>
     this.#sameFilter(root, () => {
-      const fields = this.model.objects.flatMap((shape) => shape.fields)
-      const names = new Set(fields.flatMap(this.visibility.namesOf))
+      const names = new Set(flatMap(fieldsOf(this.model), this.visibility.namesOf))
       const isQuery = this.visibility instanceof FilterVisibility
       return new BodyFilter(root, names, this.#settings.maxDepth, isQuery)
     })

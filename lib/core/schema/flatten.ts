@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../util/cache.js'
 import { invalidRule, invalidSchema } from '../../util/errors.js'
 import { placeOf, quote } from '../../util/suggest.js'
 import {
@@ -88,12 +89,15 @@ const NOTHING_INHERITED: Inherited = {
  */
 export class Flattener {
   marked = false
+  hasExpand = false
   hasWriteOnly = false
   hasEmptyMark = false
   hasPayload = false
   readonly #references: References
   readonly #hierarchy: Hierarchy | undefined
   readonly #intactFieldMarks = new Map<Dictionary, readonly string[]>()
+  /** All properties of an object have the same backup. */
+  readonly #backups = new Map<unknown, MarkBackup>()
 
   /** Marks are ignored if there is no `hierarchy`. */
   constructor(references: References, hierarchy: Hierarchy | undefined) {
@@ -217,7 +221,20 @@ export class Flattener {
     const hasMarks = isMarked(schema)
     this.marked ||= hasMarks
     let marks: readonly Mark[] = hasMarks ? readMarks(this.#hierarchy, schema, target, flat) : EMPTY
-    this.hasEmptyMark ||= marks.some((mark) => Object.keys(mark).length === 0)
+    const hierarchy = this.#hierarchy
+    for (const backup of hasMarks && !target.isAncestor
+      ? toList(schema[keywords.BACKUPS])
+      : EMPTY) {
+      const parsed = getOrCreate(this.#backups, backup, () =>
+        parseBackup(backup, hierarchy, flat.path)
+      )
+      // Two equal backups on one value are told apart by their identity.
+      flat.backups = concat(flat.backups, [flat.backups.includes(parsed) ? { ...parsed } : parsed])
+    }
+    for (const mark of marks) {
+      this.hasEmptyMark ||= Object.keys(mark).length === 0
+      this.hasExpand ||= mark.expand === true
+    }
     if (schema.readOnly === true) marks = concat(marks, [{ never: 'request' }])
     if (schema.writeOnly === true) marks = concat(marks, [{ never: 'response' }])
     this.hasWriteOnly ||= schema.writeOnly === true
@@ -244,7 +261,7 @@ function fingerprintsOf(of: 'field' | 'model', marks: readonly unknown[]): strin
   return marks.map((raw) => fingerprint(backupOf(of, longForm(raw))))
 }
 
-/** Returns the field marks on a schema, and adds its backups and its `byView` entry to `flat`. */
+/** Returns the field marks on a schema, and adds its `byView` entry to `flat`. */
 function readMarks(views: Hierarchy, schema: Dictionary, target: Target, flat: Flattened): Mark[] {
   for (const keyword of Object.keys(schema)) {
     const intended = intendedMark(keyword)
@@ -262,21 +279,24 @@ function readMarks(views: Hierarchy, schema: Dictionary, target: Target, flat: F
   if (schema[keywords.ENTRY] !== undefined) {
     flat.entryView ??= parseViewNames(schema[keywords.ENTRY], views, place)[0]
   }
-  for (const backup of toList(schema[keywords.BACKUPS])) {
-    if (!isDictionary(backup)) {
-      const problem = `${quote(keywords.BACKUPS)} is the plugin's own keyword, and it is damaged`
-      throw invalidRule(flat.path, problem)
-    }
-    const { of, scoped, grants, grantId: _, ...rawMark } = backup as RawBackup
-    const parsed = {
-      of,
-      scope: parseViewNames(scoped ? grants : undefined, views, place),
-      mark: parseMark(rawMark, views, place),
-      fingerprint: fingerprint(backup)
-    }
-    flat.backups = concat(flat.backups, [parsed])
-  }
   return marks
+}
+
+function parseBackup(backup: unknown, views: Hierarchy, path: string): MarkBackup {
+  if (!isDictionary(backup)) {
+    throw invalidRule(
+      path,
+      `${quote(keywords.BACKUPS)} is the plugin's own keyword, and it is damaged`
+    )
+  }
+  const { of, scoped, grants, grantId: _, ...rawMark } = backup as RawBackup
+  const place = placeOf(path)
+  return {
+    of,
+    scope: parseViewNames(scoped ? grants : undefined, views, place),
+    mark: parseMark(rawMark, views, place),
+    fingerprint: fingerprint(backup)
+  }
 }
 
 /**

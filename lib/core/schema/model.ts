@@ -184,6 +184,8 @@ export interface Model {
   /** Whether any schema in the model has a mark. */
   marked: boolean
   hasWriteOnly: boolean
+  /** Whether any mark has `expand`. A mixin may still add or lift it. */
+  hasExpand: boolean
   /** Whether any mark has no rule, which the audit warns of. */
   hasEmptyMark: boolean
   hasCodecs: boolean

@@ -77,11 +77,11 @@ class SchemaParser {
 
   parse(schema: unknown): Model {
     const root = this.#slot([{ schema, scope: undefined }], '')
-    const { marked, hasWriteOnly, hasEmptyMark, hasPayload } = this.#flattener
+    const { marked, hasExpand, hasWriteOnly, hasEmptyMark, hasPayload } = this.#flattener
     const shapes = [...this.#shapes.values()]
     const objects = shapes.filter((shape) => shape.kind === 'object')
     const hasCodecs = shapes.some((shape) => shape.codec)
-    return { root, objects, marked, hasWriteOnly, hasEmptyMark, hasCodecs, hasPayload }
+    return { root, objects, marked, hasExpand, hasWriteOnly, hasEmptyMark, hasCodecs, hasPayload }
   }
 
   #slot(schemas: readonly Located[], path: string): Slot {

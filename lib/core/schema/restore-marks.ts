@@ -63,6 +63,7 @@ export function spreadMark(
 /** A schema without the copies of the marks that it still has. */
 export function withoutOwnCopies(schema: Dictionary): Dictionary {
   if (!(FIELD in schema || MODEL in schema || BACKUPS in schema || ENTRY in schema)) return schema
+  if (isLeaf(schema)) return schema
   return getOrCreate(withoutCopies, schema, () => {
     const result = withoutCopiesOf(marksOn(schema), schema, [])
     withoutCopies.set(result, result)

@@ -7,12 +7,12 @@ import { convert } from './library.js'
 import { enter, type Located, type References } from './references.js'
 import { subschemas } from './subschemas.js'
 
-/** How every mark starts, and every typo that could be meant as one. */
-const LIKE_A_MARK = /^x-?[vw]/i
+const MARKS = new Set(MARK_KEYWORDS)
 
 /** The mark that a typo such as `x-veiw` was meant to be. Ignoring it would expose a field. */
 export function intendedMark(keyword: string): string | undefined {
-  if (!LIKE_A_MARK.test(keyword) || MARK_KEYWORDS.includes(keyword)) return undefined
+  if (keyword[0] !== 'x' && keyword[0] !== 'X') return undefined
+  if (MARKS.has(keyword) || !/^x-?[vw]/i.test(keyword)) return undefined
   const { distance } = dependencies.levenshtein()
   const spelling = keyword.toLowerCase()
   const letters = (word: string): string => word.split('').sort().join()
@@ -25,7 +25,7 @@ export function isMarked(schema: Dictionary): boolean {
 }
 
 function isMeantAsMark(keyword: string): boolean {
-  return MARK_KEYWORDS.includes(keyword) || intendedMark(keyword) !== undefined
+  return MARKS.has(keyword) || intendedMark(keyword) !== undefined
 }
 
 /** Whether `test` passes for a schema, for any schema inside it, or for any that it refers to. */

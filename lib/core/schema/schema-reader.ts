@@ -1,5 +1,5 @@
 import { memoize } from '../../util/cache.js'
-import { isList, isObject, unique, type Dictionary } from '../../util/values.js'
+import { isList, isObject, type Dictionary } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { convert, type Direction, type Environment, type Libraries } from './library.js'
 import type { Model } from './model.js'
@@ -35,8 +35,10 @@ export class SchemaReader implements Environment {
     const references = new References(schema, this)
     const hasMarks = (start: unknown): boolean =>
       someSchema({ schema: start, scope: undefined }, references, isMarked)
-    const forms = unique([this.toJsonSchema(schema), this.toJsonSchema(schema, 'request')])
-    if (forms.some(hasMarks)) return true
+    const ofReply = this.toJsonSchema(schema)
+    if (hasMarks(ofReply)) return true
+    const ofRequest = this.toJsonSchema(schema, 'request')
+    if (ofRequest !== ofReply && hasMarks(ofRequest)) return true
     // `hasMarks` may add documents to `used`, and this loop visits them too.
     for (const document of references.used.values()) if (hasMarks(document)) return true
     return false

@@ -311,8 +311,10 @@ function hasMarksUpToObjects(slot: Slot, ancestors: readonly Shape[]): boolean {
  */
 function collectMarks(start: Slot, held: ViewSet | undefined, intact: readonly string[]): Group {
   const isComplete =
-    start.shape.kind === 'scalar' && start.backups.length === 0 && start.entryView === undefined
-  if (isComplete) return { ...NO_GROUP, marks: start.marks }
+    start.shape.kind === 'scalar' &&
+    start.entryView === undefined &&
+    backupsToRestore(start.backups, intact).length === 0
+  if (isComplete) return { marks: start.marks, defaults: EMPTY, lostScope: EMPTY, ungranted: EMPTY }
   const marks: Mark[] = []
   const lost: MarkBackup[] = []
   const ungranted: string[] = []
@@ -381,7 +383,7 @@ function backupsToRestore(
 function groupOf(declaration: Declaration, held: ViewSet | undefined, owner: ObjectShape): Group {
   const { slot, intactMarks, memberMarks, defaults } = declaration
   // The marks of a record's values were already applied to the field that contains the record.
-  if (isRecord(owner)) return { ...NO_GROUP, marks: memberMarks, defaults }
+  if (isRecord(owner)) return { marks: memberMarks, defaults, lostScope: EMPTY, ungranted: EMPTY }
   const own = collectMarks(slot, held, intactMarks)
   if (!inheritsMarks(declaration)) return own
   return { ...own, marks: concat(own.marks, memberMarks), defaults: concat(own.defaults, defaults) }

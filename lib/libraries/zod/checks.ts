@@ -1,6 +1,6 @@
 import type { Codec } from '../../core/index.js'
 import { ignoreRejections } from '../../util/rejections.js'
-import type { Dictionary } from '../../util/values.js'
+import { concat, EMPTY, type Dictionary } from '../../util/values.js'
 import { typeOf, wrappedBy, type ZodCheck, type Payload, type ZodSchema } from './internals.js'
 
 /** All that the plugin knows about one of Zod's checks. An empty entry only validates. */
@@ -60,9 +60,9 @@ function bound(keyword: string, exclusive: string): CheckKind {
 }
 
 /** A schema's checks, in the order in which they run. A format such as `z.email()` is its own first. */
-export function checksOf(schema: ZodSchema): ZodCheck[] {
+export function checksOf(schema: ZodSchema): readonly ZodCheck[] {
   const { def } = schema._zod
-  return [...(def.check ? [schema as unknown as ZodCheck] : []), ...(def.checks ?? [])]
+  return concat(def.check ? [schema as unknown as ZodCheck] : EMPTY, def.checks ?? EMPTY)
 }
 
 export function changesValue({ _zod: { def } }: ZodCheck): boolean | 'perhaps' {

@@ -1,12 +1,14 @@
 import {
   ANNOTATIONS,
   keywords,
+  pickKeywords,
   type Codec,
   type Direction,
   type MakeBranchTest
 } from '../../core/index.js'
 import { memoize, once } from '../../util/cache.js'
 import {
+  elementAt,
   fingerprint,
   isDeepStrictEqual,
   mapValues,
@@ -57,6 +59,8 @@ const MAX_LEVELS = 200
 const MAX_PER_LEVEL = 20_000
 const ENDLESS =
   'it has no end, because a function builds a new schema at each level. Keep the recursive schema in a constant, and refer to that'
+
+const KEPT_METADATA = [...ANNOTATIONS, 'format']
 
 type Convert = (inner: ZodSchema) => Dictionary
 
@@ -151,7 +155,8 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
 
   #describe(schema: ZodSchema): Dictionary {
     const { json } = typeOf(schema)
-    if (typeof json === 'object') return { ...json, ...constraintsOf(schema, this.#isInput) }
+    if (typeof json === 'object')
+      return Object.assign({}, json, constraintsOf(schema, this.#isInput))
     // A mark leaves copies on the schemas inside. They count only once the mark itself is gone.
     const convert: Convert = (inner) => this.#jsonOf(withoutCopies(inner, schema))
     return this[json](schema, convert)
@@ -368,6 +373,7 @@ export function hasZodDefault(object: Dictionary, key: string): boolean {
  * the other half of an intersection is a union, the codec waits until a branch has been picked.
  */
 export function zodCodecOf(schemas: readonly Dictionary[]): Codec | undefined {
+  if (!schemas.some((json) => CODEC in json)) return undefined
   const codecs = schemas.map((json) => (json[CODEC] as (() => Codec) | undefined)?.())
   const codec = leadingCodec(codecs)
   if (!codec) return undefined
@@ -406,11 +412,11 @@ function withoutDefault(schema: ZodSchema): ZodSchema {
 }
 
 function annotationsOf(schema: ZodSchema): Dictionary {
-  const ids = lineageOf(schema).map((layer) => metadataOf(layer).id)
-  const id = ids.find((given) => typeof given === 'string')
-  const isKept = (key: string): boolean => ANNOTATIONS.has(key) || key === 'format'
-  const entries = Object.entries(metadataOf(schema)).filter(([key]) => isKept(key))
-  return { ...Object.fromEntries(entries), ...(id && { $id: id }) }
+  const all = lineageOf(schema).map(metadataOf)
+  const annotations = pickKeywords(elementAt(all, 0), KEPT_METADATA)
+  const id = all.find((metadata) => typeof metadata.id === 'string')?.id
+  if (id) annotations.$id = id
+  return annotations
 }
 
 /** The default, if it is the same JSON every time. A pipe's default is a decoded value, not JSON. */

@@ -5,6 +5,7 @@ import {
   further,
   keywords,
   marksOn,
+  pickKeywords,
   type CopyStep,
   type MarkCopy
 } from '../../core/index.js'
@@ -50,15 +51,17 @@ export function helperMarksOf(schema: ZodSchema): Dictionary {
 
 /** The marks on a schema itself, from the helpers and from `.meta()`, and its other `x-` keywords. */
 export function keywordsOf(schema: ZodSchema): Dictionary {
-  const layers = lineageOf(schema).map((layer) => {
+  const layers = [helperMarksOf(schema)]
+  for (const layer of lineageOf(schema)) {
     const metadata = metadataOf(layer)
-    const repeated = (Reflect.get(metadata, REPEATED) ?? {}) as Dictionary
-    const isOwn = ([key, value]: [string, unknown]): boolean =>
-      /^x(-|[vw])/i.test(key) && !(key in helperMarksOf(layer) && repeated[key] === value)
-    return Object.fromEntries(Object.entries(metadata).filter(isOwn))
-  })
-  layers.unshift(helperMarksOf(schema))
+    const repeated = Reflect.get(metadata, REPEATED) as Dictionary | undefined
+    const isOwn = (key: string): boolean =>
+      /^x(-|[vw])/i.test(key) && !(key in helperMarksOf(layer) && repeated?.[key] === metadata[key])
+    const keys = Object.keys(metadata).filter(isOwn)
+    if (keys.length > 0) layers.push(pickKeywords(metadata, keys))
+  }
   const merged = Object.assign({}, ...layers.toReversed()) as Dictionary
+  if (layers.length === 1) return merged
   // A later `.meta()` replaces a keyword, but a field with two marks must obey both.
   for (const [latest, earlier] of Object.entries(EARLIER)) {
     const [first, ...rest] = unique(
