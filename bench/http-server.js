@@ -47,4 +47,5 @@ app.get('/unhandled', { schema: { response: { 200: Ok } } }, () => ({ ok: true }
 
 process.on('message', () => process.send(process.cpuUsage()))
 process.on('disconnect', () => process.exit())
-process.send(await app.listen({ host: '127.0.0.1', port: 0 }))
+await app.listen({ host: '127.0.0.1', port: 0 })
+process.send(app.server.address().port)

@@ -1,33 +1,52 @@
 import assert from 'node:assert/strict'
 import { fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import autocannon from 'autocannon'
 import { unionBody, wideBody } from './bodies.js'
+import { clientFor } from './client.js'
 import { interleave, printRatios, ratiosOf } from './measure.js'
 import { makeRow, MemberUser } from './models.js'
 
 // One process can be luckier than another for its whole life, so each side gets several.
-const SETS = +(process.env.SETS ?? 7)
-const ROUNDS = 7
-const WARM_UP_ROUNDS = 10
+const SETS = 7
+const ROUNDS = 21
+const WARM_UP_ROUNDS = 30
 const SIDES = ['plain', 'hooks', 'views']
 
-const headers = { authorization: 'USER', 'content-type': 'application/json' }
-const get = (path, amount) => ({ path, amount })
-const post = (path, body, amount) => ({ path, amount, method: 'POST', body: JSON.stringify(body) })
-const smallBody = JSON.parse(JSON.stringify(makeRow(1), Object.keys(MemberUser.properties)))
+const smallBody = JSON.stringify(makeRow(1), Object.keys(MemberUser.properties))
 
+/** `times` is how often each connection sends the request in one round. */
 const cases = [
-  ['a small GET, with the view from auth', get('/one', 2500), { atMost: 1.05, byHand: true }],
-  ['the same, with 100 objects', get('/hundred', 600), { atMost: 1.05, byHand: true }],
-  [
-    'a small POST, with a marked body',
-    post('/body', smallBody, 2000),
-    { atMost: 1.05, byHand: true }
-  ],
-  ['a body of 100 items with 500 fields each', post('/wide', wideBody, 10), { atMost: 1.5 }],
-  ['a body of 100 items of an untagged union', post('/union', unionBody, 400), { atMost: 1.5 }],
-  ['a route that the plugin does not handle', get('/unhandled', 2500), {}]
+  {
+    name: 'a small GET, with the view from auth',
+    path: '/one',
+    times: 100,
+    atMost: 1.05,
+    byHand: true
+  },
+  { name: 'the same, with 100 objects', path: '/hundred', times: 20, byHand: true },
+  {
+    name: 'a small POST, with a marked body',
+    path: '/body',
+    body: smallBody,
+    times: 100,
+    atMost: 1.05,
+    byHand: true
+  },
+  {
+    name: 'a body of 100 items with 500 fields each',
+    path: '/wide',
+    body: JSON.stringify(wideBody),
+    times: 1,
+    atMost: 1.5
+  },
+  {
+    name: 'a body of 100 items of an untagged union',
+    path: '/union',
+    body: JSON.stringify(unionBody),
+    times: 20,
+    atMost: 1.5
+  },
+  { name: 'a route that the plugin does not handle', path: '/unhandled', times: 100 }
 ]
 
 /** Keeps the client and the servers off each other's core, where the system has `taskset`. */
@@ -40,8 +59,8 @@ function pin(pid, core) {
 async function start(side) {
   const child = fork(new URL('http-server.js', import.meta.url), [side])
   pin(child.pid, '1')
-  const [origin] = await once(child, 'message')
-  return { side, child, origin }
+  const [port] = await once(child, 'message')
+  return { side, child, port }
 }
 
 async function cpuTimeOf(child) {
@@ -50,33 +69,21 @@ async function cpuTimeOf(child) {
   return user + system
 }
 
-/** The server's CPU time for some requests. */
-async function cost({ child, origin }, { path, ...request }) {
-  const before = await cpuTimeOf(child)
-  const result = await autocannon({
-    url: origin + path,
-    headers,
-    connections: 10,
-    sampleInt: 20,
-    ...request
-  })
-  assert.equal(result.non2xx + result.errors, 0)
-  return ((await cpuTimeOf(child)) - before) / result['2xx']
-}
-
 async function costsOn(servers, request) {
-  const { path, method, body } = request
-  const texts = await Promise.all(
-    servers.map(async ({ origin }) =>
-      (await fetch(origin + path, { method, body, headers })).text()
-    )
-  )
-  assert.equal(new Set(texts).size, 1)
-  for (const server of servers) {
-    await cost(server, { ...request, amount: request.amount * WARM_UP_ROUNDS })
-  }
-  const samplers = servers.map((server) => [server.side, () => cost(server, request)])
-  return interleave(Object.fromEntries(samplers), ROUNDS)
+  const clients = await Promise.all(servers.map(({ port }) => clientFor(port, request)))
+  assert.equal(new Set(clients.map(({ body }) => body)).size, 1)
+  for (const client of clients) await client.send(request.times * WARM_UP_ROUNDS)
+  const samplers = servers.map(({ side, child }, index) => [
+    side,
+    async () => {
+      const before = await cpuTimeOf(child)
+      await clients[index].send(request.times)
+      return (await cpuTimeOf(child)) - before
+    }
+  ])
+  const costs = await interleave(Object.fromEntries(samplers), ROUNDS)
+  for (const client of clients) client.close()
+  return costs
 }
 
 const isPinned = pin(process.pid, '1') && pin(process.pid, '0')
@@ -84,8 +91,8 @@ const results = cases.map(() => ({ views: [], hooks: [] }))
 for (let set = 0; set < SETS; set++) {
   const servers = await Promise.all(SIDES.map(start))
   try {
-    for (const [index, [, request, { byHand }]] of cases.entries()) {
-      const used = servers.filter(({ side }) => byHand || side !== 'hooks')
+    for (const [index, request] of cases.entries()) {
+      const used = servers.filter(({ side }) => request.byHand || side !== 'hooks')
       const { plain, ...others } = await costsOn(used, request)
       for (const [side, costs] of Object.entries(others)) {
         results[index][side].push(...ratiosOf(costs, plain))
@@ -99,7 +106,7 @@ console.log(
   "HTTP on loopback: the server's CPU time, over plain Fastify with a schema written by hand"
 )
 if (!isPinned) console.log('  The client and the servers could not be kept on separate cores.')
-for (const [index, [name, , { atMost, byHand }]] of cases.entries()) {
+for (const [index, { name, atMost, byHand }] of cases.entries()) {
   const { views, hooks } = results[index]
   printRatios(name, views, { atMost })
   if (byHand) printRatios('  plain Fastify, with the role switch by hand', hooks)

@@ -23,15 +23,15 @@ function modelOf(fields, mark) {
   )
 }
 
-/** Makes the models, and gives what starts an app with them. */
-function starting(routes, usesViews, callsRoutes = false) {
+/** Makes the models, and gives what starts an app with them and calls each route. */
+function starting(routes) {
   const views = chainOf(8)
   const models = range(routes / 10).map(() =>
-    modelOf(12, (schema, index) => (usesViews ? views.field(schema, `v${index % 8}`) : schema))
+    modelOf(12, (schema, index) => views.field(schema, `v${index % 8}`))
   )
   return async () => {
     const app = Fastify()
-    if (usesViews) await app.register(fastifyViews, { views, resolve: () => 'v7' })
+    await app.register(fastifyViews, { views, resolve: () => 'v7' })
     for (const index of range(routes)) {
       app.get(
         `/r${index}`,
@@ -40,22 +40,9 @@ function starting(routes, usesViews, callsRoutes = false) {
       )
     }
     await app.ready()
-    if (callsRoutes) for (const index of range(routes)) await app.inject(`/r${index}`)
+    for (const index of range(routes)) await app.inject(`/r${index}`)
     return app
   }
-}
-
-console.log('Start-up of 500 routes, 50 models and 8 views: time, over plain Fastify')
-for (const [label, callsRoutes] of [
-  ['until ready', false],
-  ['until each route has answered once', true]
-]) {
-  const sides = {
-    plain: () => elapsed(starting(500, false, callsRoutes)),
-    views: () => elapsed(starting(500, true, callsRoutes))
-  }
-  const times = await interleave(sides, 7)
-  printRatios(label, ratiosOf(times.views, times.plain), { atMost: 1.2 })
 }
 
 /** Compiles a writer for each view, over a model with a field or more for each. */
@@ -89,7 +76,7 @@ async function costOf(works, times) {
 const dimensions = {
   'rows, 1,000 to 10,000': (scale) => writing(1000 * scale),
   'fields, 100 to 1,000': (scale) => compiling(100 * scale, 4),
-  'routes, 100 to 1,000': (scale) => starting(100 * scale, true, true),
+  'routes, 100 to 1,000': (scale) => starting(100 * scale),
   'views, 10 to 100': (scale) => compiling(100, 10 * scale)
 }
 console.log('Ten times as many: time and live memory, over the smaller case')

@@ -10,33 +10,50 @@ const KINDS = [
   ['GET routes', false],
   ['a third with a body', true]
 ]
+/** The number of routes, and of rounds. */
+const SIZES = [
+  [100, 15],
+  [500, 9],
+  [2000, 5]
+]
 
-function coldStart(side, hasBodies) {
-  return JSON.parse(execFileSync(process.execPath, [COLD_PROCESS, side, String(hasBodies)]))
+/** Our times over plain Fastify's, each from a process of its own. */
+async function coldRatios(options, figure, rounds) {
+  const replies = {}
+  const sampler = (side) => () => {
+    const argument = JSON.stringify({ side, ...options })
+    const result = JSON.parse(execFileSync(process.execPath, [COLD_PROCESS, argument]))
+    replies[side] = result.replies
+    return result[figure]
+  }
+  const times = await interleave({ plain: sampler('plain'), views: sampler('views') }, rounds)
+  assert.deepEqual(replies.views, replies.plain)
+  return ratiosOf(times.views, times.plain)
 }
 
 console.log('A fresh process of 60 routes, until ten have answered: CPU time, over plain Fastify')
 for (const [label, hasBodies] of KINDS) {
-  assert.deepEqual(coldStart('views', hasBodies).replies, coldStart('plain', hasBodies).replies)
-  const { plain, views } = await interleave(
-    {
-      plain: () => coldStart('plain', hasBodies).time,
-      views: () => coldStart('views', hasBodies).time
-    },
-    21
-  )
-  printRatios(label, ratiosOf(views, plain), { atMost: 1.25 })
+  const ratios = await coldRatios({ routes: 60, hasBodies, answers: 10 }, 'inAll', 31)
+  printRatios(label, ratios, { atMost: 1.25 })
 }
 
-console.log('Routes with a model each, until ready: CPU time, over plain Fastify')
+console.log('Until ready, with a model for each route: CPU time, over plain Fastify')
 for (const [label, hasBodies] of KINDS) {
-  for (const count of [100, 500, 2000]) {
-    const sampler = (used) => () => {
-      const { start } = prepare(used, count, hasBodies)
-      globalThis.gc()
-      return cpuTime(start)
-    }
-    const { plain, views } = await interleave({ plain: sampler(), views: sampler(library) }, 9)
-    printRatios(`${count}, ${label}`, ratiosOf(views, plain), { atMost: 1.3 })
+  for (const [routes, rounds] of SIZES) {
+    const ratios = await coldRatios({ routes, hasBodies, answers: 3 }, 'untilReady', rounds)
+    printRatios(`${routes}, ${label}`, ratios, { atMost: 1.3 })
   }
+}
+
+console.log('The same in one process, once the engine has optimized the code of both sides')
+const sampler = (used, routes) => () => {
+  const { start } = prepare(used, routes, false)
+  globalThis.gc()
+  return cpuTime(start)
+}
+await interleave({ plain: sampler(undefined, 1000), views: sampler(library, 1000) }, 3)
+for (const [routes, rounds] of SIZES) {
+  const sides = { plain: sampler(undefined, routes), views: sampler(library, routes) }
+  const { plain, views } = await interleave(sides, rounds)
+  printRatios(`${routes}, GET routes`, ratiosOf(views, plain), { atMost: 1.3 })
 }

@@ -4,14 +4,14 @@ import { LIBRARIES, libraryOf } from '../libraries/index.js'
 import type { MarkedParameters } from '../plugin/routes/input-models.js'
 import {
   mapDeclared,
+  mapStatuses,
   PARAMETER_PARTS,
-  responsesOf,
   schemaOfPart,
   type Declared
 } from '../plugin/routes/route-schemas.js'
 import type { Route } from '../plugin/routes/route.js'
 import { locateErrors } from '../util/errors.js'
-import { copyOf, isDictionary, mapValues, type Dictionary } from '../util/values.js'
+import { copyOf, isDictionary, type Dictionary } from '../util/values.js'
 
 /** The schema key for a route's number. @fastify/swagger copies it to the operation. */
 export const OPERATION_KEY = 'x-views-route'
@@ -65,7 +65,7 @@ export function publishedSchema(route: Route, number: number): FastifySchema {
       .map((response) => response.schema)
     const publish = ({ schema: given }: Declared): unknown =>
       foreign.includes(given) ? given : numbered(blankResponse(given))
-    published.response = mapValues(responsesOf(schema), (declaration) =>
+    published.response = mapStatuses(schema, (declaration) =>
       foreign.includes(declaration)
         ? declaration
         : disguised(mapDeclared(declaration, publish) as Dictionary)

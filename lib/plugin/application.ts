@@ -14,11 +14,11 @@ import {
 import { LIBRARIES, libraryOf } from '../libraries/index.js'
 import { getOrCreate, memoize } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
-import { concat, isDictionary, mapValues, toList, type Dictionary } from '../util/values.js'
+import { concat, isDictionary, toList, type Dictionary } from '../util/values.js'
 import { refuseMarkedNotFoundSchema } from './bypasses.js'
 import { checkAllowed, handlesEveryResponse, splitAllowed } from './routes/options.js'
 import { RequestState } from './routes/request-state.js'
-import { hasMarks, inputsOf, mapDeclared, repliesOf, responsesOf } from './routes/route-schemas.js'
+import { hasMarks, inputsOf, mapDeclared, mapStatuses, repliesOf } from './routes/route-schemas.js'
 import {
   auditedMethods,
   nameOfRoute,
@@ -225,7 +225,7 @@ function mapResponses(
   schema: FastifySchema | undefined,
   change: (response: Dictionary) => Dictionary
 ): FastifySchema {
-  const response = mapValues(responsesOf(schema), (declared) =>
+  const response = mapStatuses(schema, (declared) =>
     mapDeclared(declared, ({ schema: inner }) =>
       isDictionary(inner) && libraryOf(inner).isJsonSchema ? change(inner) : inner
     )

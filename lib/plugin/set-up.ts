@@ -16,7 +16,7 @@ import { expandGuard } from './reply/selections.js'
 import { adoptTableType } from './reply/tables.js'
 import { errorSerializer, noteError } from './reply/thrown-errors.js'
 import { Compilers } from './routes/compilers.js'
-import { parametersOf, responsesOf } from './routes/route-schemas.js'
+import { mapStatuses, parametersOf } from './routes/route-schemas.js'
 import type { ResponseSchema, Route } from './routes/route.js'
 
 /** Builds the route's schema as other plugins see it. `number` is the index of the route. */
@@ -95,6 +95,7 @@ function schemaToCompile({ site, parameters, hierarchy }: Route, compilers: Comp
       : given
   }
   // Only our serializer compiler reads the responses, so they keep their marks for hooks to see.
-  if (schema.response !== undefined) copy.response = { ...responsesOf(schema) }
+  if (schema.response !== undefined)
+    copy.response = mapStatuses(schema, (declaration) => declaration)
   return copy
 }

@@ -116,7 +116,7 @@ function withGuard(copy: Dictionary): Dictionary {
       index === 0 && isDictionary(member) ? withGuard(copyOf(member)) : member
     )
   } else if (!members.some(isGuard)) {
-    copy.allOf = [...members, { $ref: GUARD }]
+    copy.allOf = members.concat({ $ref: GUARD })
   }
   return copy
 }

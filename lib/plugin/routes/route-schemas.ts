@@ -9,6 +9,7 @@ import {
   flatMap,
   isDictionary,
   mapValues,
+  setOwn,
   toList,
   unique,
   type Dictionary
@@ -114,6 +115,22 @@ export function mapDeclared(declaration: unknown, map: (declared: Declared) => u
 
 export function responsesOf(schema: FastifySchema | undefined): Dictionary {
   return isDictionary(schema?.response) ? schema.response : {}
+}
+
+/** An index that makes V8 keep an object's numeric keys in a hash table. */
+const SPARSE_INDEX = 2 ** 30
+
+/** A copy of a route's `response`, with what each status declares replaced. */
+export function mapStatuses(
+  schema: FastifySchema | undefined,
+  change: (declaration: unknown) => unknown
+): Dictionary {
+  // Otherwise the key 200 would cost an array of over 300 slots, twice for each route.
+  const copy: Dictionary = { [SPARSE_INDEX]: undefined }
+  Reflect.deleteProperty(copy, SPARSE_INDEX)
+  const responses = responsesOf(schema)
+  for (const status of Object.keys(responses)) setOwn(copy, status, change(responses[status]))
+  return copy
 }
 
 /** The schemas of a route's responses. */
