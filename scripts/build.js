@@ -12,6 +12,6 @@ for (const project of ['tsconfig.build.json', 'tsconfig.cjs.json']) {
   execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' })
 }
 await bundle('esm')
-await bundle('cjs')
 writeFileSync('dist/cjs/package.json', '{"type":"commonjs"}\n')
+await bundle('cjs')
 chmodSync('dist/esm/lib/cli/bin.js', 0o755)

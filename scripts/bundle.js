@@ -1,6 +1,7 @@
 // Bundles lib/, because loading a file for each module takes several times as long. Names and
 // comments are kept, so that a stack trace leads to readable code even without the source maps.
 import { copyFileSync } from 'node:fs'
+import { resolve } from 'node:path'
 import { build } from 'rolldown'
 
 const ENTRY_POINTS = ['index', 'standalone', 'formats/index', 'typebox/index']
@@ -18,7 +19,16 @@ const isPackage = (id) => /^[@\w]/.test(id)
 const keepDependenciesApart = {
   name: 'keep-dependencies-apart',
   resolveId: (id) =>
-    id.endsWith(DEPENDENCIES) ? { id: `./${DEPENDENCIES}`, external: true } : null
+    id.endsWith(DEPENDENCIES) ? { id: resolve('lib', DEPENDENCIES), external: 'relative' } : null
+}
+
+/** Without this, the default import of a package that has two builds would be its whole module. */
+const readAsCommonJs = {
+  name: 'read-as-commonjs',
+  async resolveId(id, importer) {
+    const resolved = await this.resolve(id, importer)
+    return resolved && { ...resolved, packageJsonPath: resolve('dist/cjs/package.json') }
+  }
 }
 
 /** One such character would make the engine read the whole file as two bytes a character. */
@@ -37,7 +47,7 @@ export async function bundle(format) {
     input: Object.fromEntries(names.map((name) => [name, `./lib/${name}.ts`])),
     platform: 'node',
     external: isPackage,
-    plugins: [keepDependenciesApart, escapeUnicode],
+    plugins: [keepDependenciesApart, format === 'cjs' && readAsCommonJs, escapeUnicode],
     treeshake: { moduleSideEffects: false },
     output: {
       format,

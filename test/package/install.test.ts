@@ -13,6 +13,7 @@ import {
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
+import { build } from 'esbuild'
 import t from 'tap'
 
 // An install from git fetches the whole toolchain and builds the package.
@@ -104,6 +105,45 @@ async function main() {
 main()
 `
 
+/** Needs each dependency that is loaded late, and takes its views from the other build. */
+const EVERYTHING = `import Fastify from 'fastify'
+import fastifyViews from 'fastify-json-views'
+import { csv } from 'fastify-json-views/formats'
+import other from './other-build.cjs'
+const { defineViews } = other
+${MODEL}
+async function main() {
+  const app = Fastify()
+  await app.register(fastifyViews, { views, resolve: () => 'public', formats: [csv()], vary: ['Cookie'] })
+  const view = { merge: true, stored: () => user, indent: 1 }
+  app.patch('/', { view, schema: { body: User, response: { 200: User } } }, ({ body }) => body)
+  const request = { method: 'PATCH', url: '/', payload: [{ op: 'replace', path: '/id', value: 2 }] }
+  for (const accept of ['text/csv', 'application/json']) {
+    const headers = { accept, 'content-type': 'application/json-patch+json' }
+    console.log(JSON.stringify((await app.inject({ ...request, headers })).body))
+  }
+  try {
+    views.writer(User, 'admn')
+  } catch (error) {
+    console.log(error.message)
+  }
+}
+main()
+`
+
+const MISTAKE = `import { defineViews } from 'fastify-json-views'
+try {
+  defineViews({ admin: ['admin'] })
+} catch (error) {
+  console.log(error.stack)
+}
+`
+
+const LOADED = `import { createRequire } from 'node:module'
+import './json.mjs'
+process.on('exit', () => console.log(Object.keys(createRequire(import.meta.url).cache).join('\\n')))
+`
+
 const TYPED = `
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
@@ -185,6 +225,10 @@ module.exports = async (app) => {
   await app.register(require('fastify-json-views'), { views, resolve: () => 'public' })
   app.get('/', { schema: { response: { 200: User } } }, () => user)
 }`,
+  'everything.mjs': EVERYTHING,
+  'other-build.cjs': "module.exports = require('fastify-json-views/core')",
+  'mistake.mjs': MISTAKE,
+  'loaded.mjs': LOADED,
   'typed.mts': TYPED,
   'typed.cts': TYPED,
   'handlers-0.mts': typedHandlers('@sinclair/typebox'),
@@ -329,6 +373,58 @@ for (const [origin, installed] of Object.entries({
         )
       }
     })
+
+    await t.test('both builds work in one process, and inside a bundle', async (t) => {
+      const expected = [
+        '"id\\r\\n2\\r\\n"',
+        '"{\\n \\"id\\": 2\\n}"',
+        'Unknown view "admn" in views.writer. Did you mean "admin"?'
+      ].join('\n')
+      t.equal(await node(project, 'everything.mjs'), expected)
+      // Fastify is CommonJS, so any ESM bundle with it needs this line.
+      const js =
+        "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url)"
+      for (const [format, extension, banner] of [
+        ['cjs', 'cjs', {}],
+        ['esm', 'mjs', { js }]
+      ]) {
+        // The workspace has no node_modules, so the bundle must hold all that it loads.
+        const outfile = join(workspace, `bundle.${extension}`)
+        const entryPoints = [join(project, 'everything.mjs')]
+        await build({
+          entryPoints,
+          outfile,
+          format,
+          banner,
+          bundle: true,
+          minify: true,
+          platform: 'node'
+        })
+        t.equal(await node(workspace, outfile), expected, format)
+      }
+    })
+
+    await t.test('a stack trace leads to readable code', async (t) => {
+      const [, file, line] = (await node(project, 'mistake.mjs')).match(
+        /#collectAncestors \((file:.*):(\d+):\d+\)/
+      )
+      const lines = readFileSync(new URL(file), 'utf8').split('\n')
+      t.match(lines[line - 1], /^\s+throw new errorCodes\.FST_VIEWS_INVALID_VIEWS\(.{0,80}$/)
+      t.match(await node(project, '--enable-source-maps', 'mistake.mjs'), /rules.hierarchy\.ts:\d+/)
+    })
+
+    await t.test(
+      "a plain start loads no unused dependency, and shares Fastify's stringifier",
+      async (t) => {
+        const loaded = (await node(project, 'loaded.mjs', '*/*', '/')).split('\n')
+        t.equal(loaded.filter((file) => /[\\/]fast-json-stringify.index\.js$/.test(file)).length, 1)
+        const unused = /node_modules.(yaml|negotiator|fast-json-patch|fastest-levenshtein|vary)\b/
+        t.strictSame(
+          loaded.filter((file) => unused.test(file)),
+          []
+        )
+      }
+    )
 
     await t.test('JSON alone loads no negotiator and no library of a format', async (t) => {
       const remove = (name) => rmSync(join(project, 'node_modules', name), { recursive: true })

@@ -90,3 +90,21 @@ await t.test('entries that refer to one schema keep their own functions', (t) =>
   t.equal(write(Model, 'public', { card: { n: 'SECRET' } }), '{"card":{}}')
   t.end()
 })
+
+await t.test('a row is written alike in a list of any length', (t) => {
+  const Row = Type.Object({
+    id: Type.Integer(),
+    price: Type.Number(),
+    name: text,
+    note: Type.Optional(Type.Union([text, Type.Null()])),
+    tags: Type.Array(text),
+    author: User
+  })
+  const row = { id: 1e21, price: Infinity, name: '"\u2028\ud800\n', tags: ['a', 'b'], author: user }
+  const expected = JSON.stringify({ ...row, author: { id: 1 } })
+  for (const length of [1, 2, 999, 1000]) {
+    const written = write(Type.Array(Row), 'public', Array(length).fill(row))
+    t.ok(written === `[${Array(length).fill(expected).join()}]`, `${length} rows`)
+  }
+  t.end()
+})

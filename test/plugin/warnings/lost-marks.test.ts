@@ -4,8 +4,8 @@ import { createInsertSchema, createSelectSchema } from 'drizzle-typebox'
 import t from 'tap'
 import { Type as Type1 } from 'typebox'
 import { defineViews } from '../../../lib/index.js'
-import { returning, views } from '../../helpers.js'
-import { accepting, empty, warningsOf } from './helpers.js'
+import { makeApp, returning, views } from '../../helpers.js'
+import { accepting, emittedBy, empty, warningsOf } from './helpers.js'
 
 const strings = (...keys) =>
   Type.Object(Object.fromEntries(keys.map((key) => [key, Type.String()])))
@@ -131,3 +131,21 @@ await t.test('a mark that JSON has emptied', async (t) => {
   t.strictSame(await lostIn(t, returning(copy)), ['days'])
   t.strictSame(await lostIn(t, { schema: { querystring: copy } }), ['days'])
 })
+
+await t.test(
+  'among many models that share a key, the first that was copied is named',
+  async (t) => {
+    const { app } = await makeApp(t)
+    for (let index = 0; index < 50; index++) {
+      const { properties } = strings('id', `a${index}`, `b${index}`, `c${index}`)
+      const salary = views.field(Type.String(), 'member')
+      app.get(`/other${index}`, returning(Type.Object({ ...properties, salary })), empty)
+    }
+    app.get('/first', returning(marking('admin')), empty)
+    app.get('/second', returning(marking('member')), empty)
+    app.get('/copy', returning(twin()), empty)
+    const emitted = await emittedBy(() => app.ready())
+    t.equal(emitted.length, 1)
+    t.match(emitted[0].message, /^GET \/copy: "salary" .* a copy of a model of GET \/first,/)
+  }
+)
