@@ -11,8 +11,9 @@ function messageOf({ path, body }) {
     'Host: localhost',
     'Authorization: USER'
   ]
-  if (body)
+  if (body) {
     head.push('Content-Type: application/json', `Content-Length: ${Buffer.byteLength(body)}`)
+  }
   return Buffer.from(`${head.join('\r\n')}\r\n\r\n${body ?? ''}`)
 }
 

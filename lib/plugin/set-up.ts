@@ -95,7 +95,8 @@ function schemaToCompile({ site, parameters, hierarchy }: Route, compilers: Comp
       : given
   }
   // Only our serializer compiler reads the responses, so they keep their marks for hooks to see.
-  if (schema.response !== undefined)
+  if (schema.response !== undefined) {
     copy.response = mapStatuses(schema, (declaration) => declaration)
+  }
   return copy
 }

@@ -388,8 +388,9 @@ export class FilterRun {
 
   /** Keeps the keys of every matching object branch, except keys that any branch forbids. */
   #matching(value: unknown, union: UnionNode, ids: readonly number[]): unknown {
-    if (ids.length === 1)
+    if (ids.length === 1) {
       return this.#visit(value, elementAt(union.branches, elementAt(ids, 0)).node)
+    }
     const branches = ids.map((id) => elementAt(union.branches, id))
     const { intersections } = this.#setup
     const others = branches.filter(({ node }) => node.kind !== 'object')
@@ -448,8 +449,9 @@ const newMap = (): Map<unknown, Match> => new Map()
 
 function areSame(first: readonly number[], second: readonly number[]): boolean {
   if (first.length !== second.length) return false
-  for (let index = 0; index < first.length; index++)
+  for (let index = 0; index < first.length; index++) {
     if (first[index] !== second[index]) return false
+  }
   return true
 }
 

@@ -39,8 +39,9 @@ export function checkMarkPlacement(part: SchemaPart, references: References, pat
     if (SHAPELESS.has(keyword) || (STRUCTURAL.has(keyword) && !CONDITIONAL.has(keyword))) continue
     if (DYNAMIC_REFERENCES.includes(keyword)) throw unsupported(keyword, path, 'an unknown schema')
     for (const schema of subschemasUnder(keyword, part.schema[keyword])) {
-      if (someSchema({ schema, scope: part.scope }, references, isMarked))
+      if (someSchema({ schema, scope: part.scope }, references, isMarked)) {
         throw unsupported(keyword, path, 'a mark')
+      }
     }
   }
 }

@@ -239,8 +239,9 @@ class BranchValidation {
     const keepsTag = this.#options.isMerged && matching.length > 0
     for (const [id, { node: other }] of union.branches.entries()) {
       // A branch that has lost its tag would accept the values of another variant.
-      if (!matching.includes(id) && !(keepsTag && isLoosenedObject(other)))
+      if (!matching.includes(id) && !(keepsTag && isLoosenedObject(other))) {
         this.#attempt(trial, id, matching)
+      }
     }
     return trial.verdict()
   }

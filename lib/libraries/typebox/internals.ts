@@ -27,8 +27,9 @@ export function isJsonSchema(schema: unknown): boolean {
 export function codecOf(schemas: readonly Dictionary[]): Codec | undefined {
   type Functions = Partial<Record<'Encode' | 'encode', Codec['encode']>> | undefined
   let functions: Functions
-  for (const schema of schemas)
+  for (const schema of schemas) {
     functions ||= (Reflect.get(schema, CODEC_0) ?? schema[CODEC_1]) as Functions
+  }
   const encode = functions?.Encode ?? functions?.encode
   return encode && { encode, isUpToCompiler: true }
 }

@@ -155,8 +155,9 @@ class Converter implements Record<Structure, (schema: ZodSchema, convert: Conver
 
   #describe(schema: ZodSchema): Dictionary {
     const { json } = typeOf(schema)
-    if (typeof json === 'object')
+    if (typeof json === 'object') {
       return Object.assign({}, json, constraintsOf(schema, this.#isInput))
+    }
     // A mark leaves copies on the schemas inside. They count only once the mark itself is gone.
     const convert: Convert = (inner) => this.#jsonOf(withoutCopies(inner, schema))
     return this[json](schema, convert)

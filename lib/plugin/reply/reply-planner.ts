@@ -93,7 +93,11 @@ export class ReplyPlanner {
     const { isJsonSchema, validation } = libraryOf(response.schema)
     if (!isJsonSchema) return undefined
     this.#customSerializers ??= new WeakMap()
-    const byResponse = getOrCreate(this.#customSerializers, serializer, () => new Map())
+    const byResponse = getOrCreate(
+      this.#customSerializers,
+      serializer,
+      () => new Map<ResponseSchema, Serializer>()
+    )
     return getOrCreate(byResponse, response, () => {
       const dialect = { direction: 'response', extension: validation.extension } as const
       const schema = keeping(compiled.schemaOf(serializer.root, dialect), serializer)
