@@ -57,9 +57,11 @@ export class RestrictedFields {
     }
   }
 
-  /** Whether another field with the same key may be restricted. */
+  /** Whether a field with the same key may be restricted in another model, or by a mixin. */
   hasNamesake(field: Field): boolean {
-    return this.candidatesByKey.get(field.key)?.some((it) => it.field !== field) === true
+    return (
+      this.candidatesByKey.get(field.key)?.some((it) => it.field !== field || it.fromMixin) === true
+    )
   }
 
   /**

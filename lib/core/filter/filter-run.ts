@@ -96,10 +96,10 @@ export class FilterRun {
   isRootRefused = false
   /** A value comes after the values inside it. */
   readonly separateValues: SeparateValue[] = []
-  /** A result that the validator did not change, and in which it agreed with each union's match. */
-  confirmedValue: unknown = undefined
   /** What the validator has made of those. */
   validatedValues: Set<unknown> | undefined = undefined
+  /** A result that the validator did not change, and in which it agreed with each union's match. */
+  confirmedValue: unknown = undefined
   readonly #setup: FilterSetup
   readonly #options: FilterRunOptions
   readonly #path: (string | number)[] = []
@@ -176,15 +176,8 @@ export class FilterRun {
     if (hasRoom && node.kind === 'object' && isPlainObject(value)) {
       return this.#keys(value, Object.keys(value), [node])
     }
-    if (
-      hasRoom &&
-      node.kind === 'array' &&
-      node.items &&
-      node.prefix.length === 0 &&
-      isList(value)
-    ) {
-      return this.#array(value, node)
-    }
+    const isPlainList = node.kind === 'array' && node.items && node.prefix.length === 0
+    if (hasRoom && isPlainList && isList(value)) return this.#array(value, node)
     this.#checkDepth(value)
     this.#checksDepth = false
     const kept = this.#filter(value, node)

@@ -221,16 +221,7 @@ export class Flattener {
     const hasMarks = isMarked(schema)
     this.marked ||= hasMarks
     let marks: readonly Mark[] = hasMarks ? readMarks(this.#hierarchy, schema, target, flat) : EMPTY
-    const hierarchy = this.#hierarchy
-    for (const backup of hasMarks && !target.isAncestor
-      ? toList(schema[keywords.BACKUPS])
-      : EMPTY) {
-      const parsed = getOrCreate(this.#backups, backup, () =>
-        parseBackup(backup, hierarchy, flat.path)
-      )
-      // Two equal backups on one value are told apart by their identity.
-      flat.backups = concat(flat.backups, [flat.backups.includes(parsed) ? { ...parsed } : parsed])
-    }
+    if (hasMarks && !target.isAncestor) this.#addBackups(schema, this.#hierarchy, flat)
     for (const mark of marks) {
       this.hasEmptyMark ||= Object.keys(mark).length === 0
       this.hasExpand ||= mark.expand === true
@@ -239,6 +230,14 @@ export class Flattener {
     if (schema.writeOnly === true) marks = concat(marks, [{ never: 'response' }])
     this.hasWriteOnly ||= schema.writeOnly === true
     return marks
+  }
+
+  #addBackups(schema: Dictionary, views: Hierarchy, flat: Flattened): void {
+    for (const backup of toList(schema[keywords.BACKUPS])) {
+      const parsed = getOrCreate(this.#backups, backup, () => parseBackup(backup, views, flat.path))
+      // Two equal backups on one value are told apart by their identity.
+      flat.backups = concat(flat.backups, [flat.backups.includes(parsed) ? { ...parsed } : parsed])
+    }
   }
 }
 

@@ -3,7 +3,7 @@ import { integer, pgTable, text as column } from 'drizzle-orm/pg-core'
 import { createInsertSchema, createSelectSchema } from 'drizzle-typebox'
 import t from 'tap'
 import { Type as Type1 } from 'typebox'
-import { defineViews } from '../../../lib/index.js'
+import fastifyViews, { defineViews } from '../../../lib/index.js'
 import { makeApp, returning, views } from '../../helpers.js'
 import { accepting, emittedBy, empty, warningsOf } from './helpers.js'
 
@@ -149,3 +149,16 @@ await t.test(
     t.match(emitted[0].message, /^GET \/copy: "salary" .* a copy of a model of GET \/first,/)
   }
 )
+
+await t.test("a model that is served openly beside another registration's mixin", async (t) => {
+  const Model = Type.Object({ ...twin().properties, id: views.field(Type.String(), 'member') })
+  const mixins = [views.mixin(Model, { salary: 'admin' })]
+  const declare = async (app) => {
+    app.get('/open', returning(Model), empty)
+    await app.register(async (scope) => {
+      await scope.register(fastifyViews, { views, mixins })
+      scope.get('/closed', returning(Model), empty)
+    })
+  }
+  t.strictSame(await warningsOf(t, declare), ['LOST_MARK GET /open salary'])
+})
