@@ -10,7 +10,7 @@ export type Stringifier = (data: unknown) => string
 const CACHED_STRINGIFIERS = 256
 /** Past this many values, a detailed schema is slower than one that allows any value. */
 const MAX_DESCRIBED_VALUES = 64
-/** From this length on, `JSON.stringify` writes a list faster than generated code does. */
+/** From this length on, `JSON.stringify` beats generated code. It became much faster in Node 22. */
 const LONG_LIST = parseInt(process.versions.node, 10) < 22 ? 1000 : 2
 const ANY_VALUE: Dictionary = {}
 /** Keys that fast-json-stringify cannot mistake for a keyword or for an inherited property. */
@@ -25,6 +25,7 @@ export function stringifierOf(root: Node): Stringifier {
     // A large array's items are written unfiltered. That is safe only because they are projected,
     // and it keeps the cost of a row the same however long the list is.
     dependencies.fastJson()(schema, {
+      // The default from version 8 on. It uses `JSON.stringify` where this runtime's is faster.
       objectMechanism: 'native',
       largeArrayMechanism: 'json-stringify',
       largeArraySize: LONG_LIST

@@ -53,8 +53,8 @@ export class BranchTrial {
     return (this.#results[id] ??= this.#check(elementAt(this.#union.branches, id)))
   }
 
-  /** Whether the value is valid for a branch. `matching` are the branches that it looks like. */
-  passes(id: number, matching: readonly number[]): boolean {
+  /** Tries a branch, keeps its errors, and says whether it passed. The value looks like `matching`. */
+  attempt(id: number, matching: readonly number[]): boolean {
     if (!elementAt(this.#union.branches, id).isWritable) return false
     const result = this.resultOf(id)
     if (!(result instanceof Failure)) return this.#hasNoIgnoredKey(id, matching)

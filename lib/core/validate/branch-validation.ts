@@ -99,7 +99,10 @@ class BranchValidation {
   #results: Memo | undefined
   /** The change in each union's result, so that outer unions need not compare it again. */
   #changes: Map<unknown, Change> | undefined
-  /** Whether each value was accepted by a branch that the filter had matched, and on a copy. */
+  /**
+   * Whether each object matched one branch, which accepted a copy of it. The result then shares no
+   * filtered object with the input, so comparing the two finds all that a validator has changed.
+   */
   #followsFilter = true
   #body: unknown
   #unionsAbove = 0
@@ -231,6 +234,7 @@ class BranchValidation {
     }
 
     const matching = ids ?? node.picker().choose(value, this.#options.maxDepth, this.#run.memo)
+    if (matching.length > 1 && isObject(value)) this.#followsFilter = false
     for (const id of matching) {
       if (union.isExclusive || !trial.isValidAsIs) this.#attempt(trial, id, matching)
     }
@@ -247,15 +251,14 @@ class BranchValidation {
   }
 
   #attempt(trial: BranchTrial, id: number, matching: readonly number[]): void {
-    if (!trial.passes(id, matching)) return
+    if (!trial.attempt(id, matching)) return
     const result = trial.resultOf(id)
-    const change = this.#noteChange(result, trial.value)
+    // The only match has no rival, so what it has changed does not matter.
+    const isOnlyMatch = matching.length === 1 && id === matching[0]
+    const change = isOnlyMatch ? 'nothing' : this.#noteChange(result, trial.value)
     // Only the branch that matches best may remove a key.
     if (change === 'removed a key' && id !== matching[0]) return
-    trial.accept(
-      change === 'nothing' ? trial.value : result,
-      change === 'nothing' || change === 'added'
-    )
+    trial.accept(result, change === 'nothing' || change === 'added')
   }
 
   #noteChange(result: unknown, value: unknown): Change {

@@ -87,3 +87,30 @@ await t.test(
     t.strictSame((await post(app, '/', [{ at: { x: 1 } }])).json(), { isPoint: true })
   }
 )
+
+await t.test('a keyword around a union cannot coerce a hidden field in', async (t) => {
+  const numeric = Type.Object({ size: Type.Integer() })
+  const Item = Type.Union([
+    Type.Object({ size: text, note: Type.Optional(text) }),
+    Type.Object({ ...numeric.properties, note: secret })
+  ])
+  const named = { name: text }
+  // This matches both branches, and only the second one declares the union inside it.
+  const Overlap = Type.Union([
+    Type.Object({ ...named, a: Type.Optional(text), b: Type.Optional(text) }),
+    Type.Object({ ...named, item: Item })
+  ])
+  const { app } = await makeApp(t)
+  app.post('/', taking(Type.Array(Item, { contains: numeric })), echo)
+  app.post(
+    '/overlap',
+    taking(Type.Array(Overlap, { contains: Type.Object({ item: numeric }) })),
+    echo
+  )
+  const item = { size: '5', note: 'SECRET' }
+  t.strictSame(await received(app, '/', [item]), [{ size: 5 }])
+  const rest = { name: 'n', a: 'a', b: 'b' }
+  t.strictSame(await received(app, '/overlap', [{ ...rest, item }]), [
+    { ...rest, item: { size: 5 } }
+  ])
+})
