@@ -92,14 +92,6 @@ export async function elapsed(work) {
   return performance.now() - start
 }
 
-/** The CPU time of all threads, so that collecting garbage and compiling count. */
-export async function cpuTime(work) {
-  const before = process.cpuUsage()
-  await work()
-  const { user, system } = process.cpuUsage(before)
-  return user + system
-}
-
 /** Live memory, in megabytes. */
 export function liveMemory() {
   for (let pass = 0; pass < 3; pass++) globalThis.gc()

@@ -1,9 +1,7 @@
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { fileURLToPath } from 'node:url'
-import * as library from 'fastify-json-views'
-import { prepare } from './apps.js'
-import { cpuTime, interleave, printRatios, ratiosOf } from './measure.js'
+import { interleave, printRatios, ratiosOf } from './measure.js'
 
 const COLD_PROCESS = fileURLToPath(new URL('cold-process.js', import.meta.url))
 const KINDS = [
@@ -43,17 +41,4 @@ for (const [label, hasBodies] of KINDS) {
     const ratios = await coldRatios({ routes, hasBodies, answers: 3 }, 'untilReady', rounds)
     printRatios(`${routes}, ${label}`, ratios, { atMost: 1.3 })
   }
-}
-
-console.log('The same in one process, once the engine has optimized the code of both sides')
-const sampler = (used, routes) => () => {
-  const { start } = prepare(used, routes, false)
-  globalThis.gc()
-  return cpuTime(start)
-}
-await interleave({ plain: sampler(undefined, 1000), views: sampler(library, 1000) }, 3)
-for (const [routes, rounds] of SIZES) {
-  const sides = { plain: sampler(undefined, routes), views: sampler(library, routes) }
-  const { plain, views } = await interleave(sides, rounds)
-  printRatios(`${routes}, GET routes`, ratiosOf(views, plain), { atMost: 1.3 })
 }

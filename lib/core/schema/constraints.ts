@@ -1,6 +1,6 @@
 import { errorCodes } from '../../util/errors.js'
 import { placeOf } from '../../util/suggest.js'
-import { concat, copyOf, EMPTY, isDictionary, setOwn, type Dictionary } from '../../util/values.js'
+import { copyOf, EMPTY, flatMap, isDictionary, setOwn, type Dictionary } from '../../util/values.js'
 import { SHAPELESS, type Parts, type SchemaPart } from './flatten.js'
 import type { ScalarShape } from './model.js'
 import {
@@ -34,9 +34,8 @@ function unsupported(keyword: string, path: string, content: string): Error {
 }
 
 /** Throws for a mark under a keyword that views cannot follow, such as `not` or `contains`. */
-export function checkMarkPlacement(part: SchemaPart, references: References, path: string): void {
-  for (const keyword of Object.keys(part.schema)) {
-    if (SHAPELESS.has(keyword) || (STRUCTURAL.has(keyword) && !CONDITIONAL.has(keyword))) continue
+function checkMarkPlacement(part: SchemaPart, references: References, path: string): void {
+  for (const keyword of Object.keys(part.schema).filter(isBeyondStructure)) {
     if (DYNAMIC_REFERENCES.includes(keyword)) throw unsupported(keyword, path, 'an unknown schema')
     for (const schema of subschemasUnder(keyword, part.schema[keyword])) {
       if (someSchema({ schema, scope: part.scope }, references, isMarked)) {
@@ -46,31 +45,33 @@ export function checkMarkPlacement(part: SchemaPart, references: References, pat
   }
 }
 
+function isBeyondStructure(keyword: string): boolean {
+  return !SHAPELESS.has(keyword) && (!STRUCTURAL.has(keyword) || CONDITIONAL.has(keyword))
+}
+
 /**
  * The keywords that only a validator needs, as JSON with their references inlined. There is one set
- * for each part that has any.
+ * for each part that has any. With `checksMarks`, it throws for a mark that no view could follow.
  */
 export function constraintsOf(
   parts: Parts,
   references: References,
-  path: string
+  path: string,
+  checksMarks: boolean
 ): readonly Dictionary[] {
-  let all: readonly Dictionary[] = EMPTY
-  for (const { schema, scope } of parts) {
+  const constrained = parts.filter(({ schema }) => Object.keys(schema).some(isBeyondStructure))
+  if (constrained.length === 0) return EMPTY
+  if (checksMarks) for (const part of constrained) checkMarkPlacement(part, references, path)
+  return flatMap(constrained, ({ schema, scope }) => {
     const keywords = Object.keys(schema).filter(isConstraint)
-    if (keywords.length === 0) continue
     const own: Dictionary = {}
     for (const keyword of keywords) {
       const value = schema[keyword]
-      setOwn(
-        own,
-        keyword === UNKNOWN_REFERENCE ? '$ref' : keyword,
-        typeof value === 'bigint' ? Number(value) : value
-      )
+      const name = keyword === UNKNOWN_REFERENCE ? '$ref' : keyword
+      setOwn(own, name, typeof value === 'bigint' ? Number(value) : value)
     }
-    all = concat(all, [inlineReferences(own, scope, references, path)])
-  }
-  return all
+    return keywords.length > 0 ? [inlineReferences(own, scope, references, path)] : EMPTY
+  })
 }
 
 /** `discriminator` is stored on the union, and keywords that start with `~` are TypeBox's. */

@@ -5,6 +5,7 @@ import {
   concat,
   EMPTY,
   fingerprint,
+  flatMap,
   isDictionary,
   isList,
   toList,
@@ -138,17 +139,13 @@ export class Flattener {
     const scope = enter(schema, keywords.PAYLOAD in schema ? undefined : target.scope)
     const around = this.#passedDown(schema, scope, this.#inheritedAt(target, schema, outer), flat)
     let marks = this.#marksOf(schema, target, flat)
-    let hasShape = false
-    for (const keyword of Object.keys(schema)) {
-      hasShape ||= !SHAPELESS.has(keyword)
-      if (!ANNOTATIONS.has(keyword) || keyword in flat.annotations) continue
-      if (schema[keyword] !== undefined) flat.annotations[keyword] = schema[keyword]
-    }
+    const schemaKeywords = Object.keys(schema)
+    if (schemaKeywords.some(isAnnotation)) addAnnotations(schema, flat.annotations)
     flat.isPayload ||= keywords.PAYLOAD in schema && target.isAncestor !== true
     this.hasPayload ||= flat.isPayload
 
     const firstPart = flat.parts.length
-    if (hasShape) flat.parts.push(partOf(schema, scope, around))
+    if (!schemaKeywords.every(isShapeless)) flat.parts.push(partOf(schema, scope, around))
     const deeper = concat(ancestors, [schema])
     if (schema.$ref !== undefined) {
       const referred = this.#references.follow(schema.$ref, scope, path)
@@ -157,18 +154,9 @@ export class Flattener {
     }
     const allOf = listOf(schema, 'allOf', path).filter((member) => !isGuard(member))
     if (allOf.length > 0) {
-      const members = allOf.map((member) => {
-        const [firstOwnPart, firstBackup] = [flat.parts.length, flat.backups.length]
-        const own = this.#visit({ schema: member, scope }, around, flat, deeper)
-        flat.backups = flat.backups.map((backup, index) =>
-          allOf.length > 1 && index >= firstBackup ? resolveDefault(backup, own) : backup
-        )
-        return { marks: own, parts: flat.parts.slice(firstOwnPart) }
-      })
-      const declaring = flat.parts.slice(firstPart).filter(declaresFields)
-      for (const member of members) {
-        marks = concat(marks, assignMemberMarks(member.marks, member.parts, declaring))
-      }
+      const visit = (member: unknown): readonly Mark[] =>
+        this.#visit({ schema: member, scope }, around, flat, deeper)
+      marks = concat(marks, visitMembers(allOf, visit, flat, firstPart))
     }
 
     const name = typeof schema.$id === 'string' ? schema.$id : target.name
@@ -238,6 +226,36 @@ export class Flattener {
       // Two equal backups on one value are told apart by their identity.
       flat.backups = concat(flat.backups, [flat.backups.includes(parsed) ? { ...parsed } : parsed])
     }
+  }
+}
+
+/** Visits the members of an `allOf`, and returns those of their marks that apply to the whole value. */
+function visitMembers(
+  allOf: readonly unknown[],
+  visit: (member: unknown) => readonly Mark[],
+  flat: Flattened,
+  firstPart: number
+): readonly Mark[] {
+  const members = allOf.map((member) => {
+    const [firstOwnPart, firstBackup] = [flat.parts.length, flat.backups.length]
+    const marks = visit(member)
+    flat.backups = flat.backups.map((backup, index) =>
+      allOf.length > 1 && index >= firstBackup ? resolveDefault(backup, marks) : backup
+    )
+    return { marks, parts: flat.parts.slice(firstOwnPart) }
+  })
+  const declaring = flat.parts.slice(firstPart).filter(declaresFields)
+  return flatMap(members, ({ marks, parts }) => assignMemberMarks(marks, parts, declaring))
+}
+
+const isShapeless = (keyword: string): boolean => SHAPELESS.has(keyword)
+const isAnnotation = (keyword: string): boolean => ANNOTATIONS.has(keyword)
+
+/** The annotation of an outer schema wins. */
+function addAnnotations(schema: Dictionary, annotations: Dictionary): void {
+  for (const keyword of Object.keys(schema).filter(isAnnotation)) {
+    if (keyword in annotations || schema[keyword] === undefined) continue
+    annotations[keyword] = schema[keyword]
   }
 }
 

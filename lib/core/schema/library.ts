@@ -41,6 +41,13 @@ export function findLibrary<Library extends ReadableLibrary>(
   return libraries.find((library) => library.owns(schema)) as Library
 }
 
+/** The codec on the schemas of one value, whichever library they came from. */
+export function codecOf(libraries: Libraries, schemas: readonly Dictionary[]): Codec | undefined {
+  let codec: Codec | undefined
+  for (const library of libraries) codec ??= library.codecOf?.(schemas)
+  return codec
+}
+
 /** Converts a schema of any library to JSON Schema, and restores any marks that it lost. */
 export function convert(libraries: Libraries, schema: unknown, direction?: Direction): unknown {
   return convertWith(findLibrary(libraries, schema), schema, direction)

@@ -2,7 +2,6 @@ import { identityOf } from '../../util/cache.js'
 import { invalidRule, invalidSchema } from '../../util/errors.js'
 import {
   concat,
-  elementAt,
   EMPTY,
   flatMap,
   isDictionary,
@@ -12,16 +11,11 @@ import {
 } from '../../util/values.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { MODEL_ANNOTATIONS } from './annotations.js'
-import { branchTestAt, withoutCodec, type Codec } from './codec.js'
-import {
-  checkMarkPlacement,
-  constraintsOf,
-  inlineReferences,
-  scalarConstraintsOf
-} from './constraints.js'
+import { branchTestAt, withoutCodec } from './codec.js'
+import { constraintsOf, inlineReferences, scalarConstraintsOf } from './constraints.js'
 import { Flattener, listOf, type Flattened, type Parts, type SchemaPart } from './flatten.js'
 import { BYPASSED, KEY_OF, MODEL, UNION_KEYWORDS } from './keywords.js'
-import { convert } from './library.js'
+import { codecOf, convert } from './library.js'
 import {
   declaredKeys,
   isNull,
@@ -120,7 +114,7 @@ class SchemaParser {
     if (known) return known
 
     // The shape is cached before its children are parsed, so that a recursive schema finds it.
-    const shape = this.#emptyShape(parts, path, only)
+    const shape = this.#emptyShape(this.#baseShape(parts, path, only), parts, path, only)
     this.#shapes.set(key, shape)
     shape.bypassed = flatMap(shape.sources, (source) => {
       const schema = (source[BYPASSED] as (() => unknown) | undefined)?.()
@@ -139,31 +133,33 @@ class SchemaParser {
     return shape
   }
 
-  /** A shape without its variants, items or fields. */
-  #emptyShape(parts: Parts, path: string, only?: JsonTypes): Shape {
+  /** What every kind of shape has. */
+  #baseShape(parts: Parts, path: string, only?: JsonTypes): BaseShape {
     const references = this.#references
-    if (this.#hierarchy && references.onUnknown !== 'keep') {
-      for (const part of parts) checkMarkPlacement(part, references, path)
-    }
-    const sources = parts.map((part) => part.schema)
-    // The codec of a union applies to the union, and not again to each variant.
-    const own = only ? EMPTY : sources.filter((_, index) => isUnexpanded(elementAt(parts, index)))
-    let codec: Codec | undefined
-    for (const library of references.environment.libraries) codec ??= library.codecOf?.(own)
-    const base: BaseShape = {
+    const checksMarks = this.#hierarchy !== undefined && references.onUnknown !== 'keep'
+    const sources = parts.map(schemaOf)
+    return {
       name: parts[0]?.name,
       sources,
       bypassed: EMPTY,
       annotations: pickKeywords(sources[0] ?? {}, MODEL_ANNOTATIONS),
-      codec,
-      constraints: constraintsOf(parts, references, path)
+      // The codec of a union applies to the union, and not again to each variant.
+      codec: only
+        ? undefined
+        : codecOf(references.environment.libraries, parts.filter(isUnexpanded).map(schemaOf)),
+      constraints: constraintsOf(parts, references, path, checksMarks)
     }
+  }
 
+  /** A shape without its variants, items or fields. */
+  #emptyShape(base: BaseShape, parts: Parts, path: string, only?: JsonTypes): Shape {
+    const { sources, constraints } = base
     const types = only ?? typesOf(sources, path)
     if (types?.length === 0) return shapeOf(base, { kind: 'never' })
-    const keyword = parts.map(nextUnionKeyword).find(Boolean)
+    const unionPart = parts.find(nextUnionKeyword)
+    const keyword = unionPart && nextUnionKeyword(unionPart)
     if (keyword) return unionShape(base, keyword, [])
-    const literals = containerLiteralsOf(sources, types)
+    const literals = constraints.length > 0 ? containerLiteralsOf(sources, types) : undefined
     if (!types || literals) {
       const isConstant = literals !== undefined && sources.some((source) => 'const' in source)
       return shapeOf(base, { kind: 'any', literals, isConstant })
@@ -175,14 +171,14 @@ class SchemaParser {
 
   #scalarShape(base: BaseShape, types: readonly ScalarType[], path: string): Shape {
     const { constraints, sources } = base
-    const literals = literalsOf(sources, types)
-    const formats = sources.map(({ type, format }) => (type === 'Date' ? 'date-time' : format))
+    const literals = constraints.length > 0 ? literalsOf(sources, types) : undefined
+    const formatted = sources.find(formatOf)
     return shapeOf(base, {
       kind: 'scalar',
       types,
       literals,
       isConstant: literals?.length === 1 && sources.some((schema) => schema.const !== undefined),
-      format: formats.find((format) => typeof format === 'string'),
+      format: formatted && formatOf(formatted),
       hasStatedType: sources.some((schema) => schema.type !== undefined),
       meetsConstraints: this.#testFor(scalarConstraintsOf(constraints)),
       keysOf: this.#modelOfKeys(sources, path)
@@ -301,6 +297,15 @@ function keyOf(part: SchemaPart): string {
   const withContent = (_name: string, rule: unknown): unknown =>
     typeof rule === 'function' ? identityOf(rule) : rule instanceof Map ? [...rule] : rule
   return key + JSON.stringify(memberMarks, withContent)
+}
+
+function schemaOf(part: SchemaPart): Dictionary {
+  return part.schema
+}
+
+function formatOf({ type, format }: Dictionary): string | undefined {
+  if (type === 'Date') return 'date-time'
+  return typeof format === 'string' ? format : undefined
 }
 
 function isUnexpanded(part: SchemaPart): boolean {
