@@ -1,6 +1,7 @@
 import type { Naming } from '../../../types/options.js'
 import { memoize } from '../../util/cache.js'
 import { concat, EMPTY, flatMap, toList, unique } from '../../util/values.js'
+import { reach } from '../../util/walk.js'
 import type { Caller, Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import { applyNaming } from '../rules/naming.js'
 import {
@@ -289,20 +290,22 @@ export function transparentSlots(shape: Shape): readonly Slot[] {
 
 /** Whether any mark could apply to a member. This is faster than collecting its marks. */
 export function mayHaveMarks({ slot, declarations }: Member): boolean {
-  return hasMarksUpToObjects(slot, EMPTY) || declarations.some(inheritsMarks)
+  if (hasOwnMarks(slot) || declarations.some(inheritsMarks)) return true
+  const inside = slotsInside(slot)
+  return inside.length > 0 && reach(inside, slotsInside).some(hasOwnMarks)
 }
 
 function inheritsMarks({ memberMarks, defaults }: Declaration): boolean {
   return memberMarks.length + defaults.length > 0
 }
 
-function hasMarksUpToObjects(slot: Slot, ancestors: readonly Shape[]): boolean {
-  const { shape } = slot
-  if (slot.marks.length + slot.backups.length > 0 || slot.entryView !== undefined) return true
-  if (shape.kind === 'scalar' || (shape.kind === 'object' && !isRecord(shape))) return false
-  if (ancestors.includes(shape)) return false
-  const around = concat(ancestors, [shape])
-  return childSlots(shape).some((inner) => hasMarksUpToObjects(inner, around))
+function hasOwnMarks({ marks, backups, entryView }: Slot): boolean {
+  return marks.length + backups.length > 0 || entryView !== undefined
+}
+
+/** The fields of an object have marks of their own, so they do not count. */
+function slotsInside({ shape }: Slot): readonly Slot[] {
+  return shape.kind === 'object' && !isRecord(shape) ? EMPTY : childSlots(shape)
 }
 
 /**

@@ -108,3 +108,15 @@ await t.test('a row is written alike in a list of any length', (t) => {
   }
   t.end()
 })
+
+await t.test('a schema that nested unions share is read once, not once for each path', (t) => {
+  // There are 2 ** 60 paths to the innermost schema.
+  let nested: object = { type: 'string' }
+  for (let level = 0; level < 60; level++) {
+    const list = { type: 'array', items: nested }
+    nested = { anyOf: [list, { ...list, minItems: 1 }] }
+  }
+  const Model = { type: 'object', properties: { nested } }
+  t.equal(write(Model, 'public', { nested: [] }), '{"nested":[]}')
+  t.end()
+})
