@@ -106,10 +106,15 @@ export function groupBy<Item, Key>(
   return groups
 }
 
+/** The first item for each key. */
+export function firstOfEach<Item>(items: readonly Item[], keyOf: (item: Item) => string): Item[] {
+  return [...groupBy(items, keyOf).values()].map((same) => elementAt(same, 0))
+}
+
 /** From about this many keys on, V8 keeps an object as a hash table. */
 const MANY_KEYS = 128
 
-/** An empty object for some number of keys. A large one fills three times as fast as a hash table. */
+/** An empty object for some number of keys. A large one starts as a hash table, which fills faster. */
 export function objectFor(keyCount: number): Dictionary {
   if (keyCount < MANY_KEYS) return {}
   // Deleting any key but the latest one makes V8 switch.

@@ -1,5 +1,5 @@
 import { getOrCreate, identityOf, memoize } from '../../util/cache.js'
-import { elementAt, groupBy } from '../../util/values.js'
+import { elementAt, firstOfEach, groupBy } from '../../util/values.js'
 import type { Caller } from '../rules/hierarchy.js'
 import { runTimeRulesOf } from '../rules/rules.js'
 import type { Direction } from '../schema/library.js'
@@ -72,11 +72,7 @@ export class RestrictedFields {
     return getOrCreate(this.#groupsByKey, key, () =>
       [...groupBy(this.candidatesByKey.get(key) ?? [], signatureOf).values()]
         .filter((group) => isClosedToSomeone(elementAt(group, 0)))
-        .map((group) =>
-          [...groupBy(group, ({ field }) => this.#outlineOf(field.owner)).values()].map((repeats) =>
-            elementAt(repeats, 0)
-          )
-        )
+        .map((group) => firstOfEach(group, ({ field }) => this.#outlineOf(field.owner)))
     )
   }
 }

@@ -172,13 +172,12 @@ class SchemaParser {
   #scalarShape(base: BaseShape, types: readonly ScalarType[], path: string): Shape {
     const { constraints, sources } = base
     const literals = constraints.length > 0 ? literalsOf(sources, types) : undefined
-    const formatted = sources.find(formatOf)
     return shapeOf(base, {
       kind: 'scalar',
       types,
       literals,
       isConstant: literals?.length === 1 && sources.some((schema) => schema.const !== undefined),
-      format: formatted && formatOf(formatted),
+      format: sources.map(formatOf).find((format) => format !== undefined),
       hasStatedType: sources.some((schema) => schema.type !== undefined),
       meetsConstraints: this.#testFor(scalarConstraintsOf(constraints)),
       keysOf: this.#modelOfKeys(sources, path)

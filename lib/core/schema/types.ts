@@ -86,9 +86,9 @@ function statedTypes(schemas: Schemas, path: string): JsonTypes {
   }
   const listOf = ({ type, nullable }: Dictionary): JsonTypes =>
     concat(flatMap(toList(type), typesNamed), nullable === true ? ['null'] : EMPTY)
-  const all = flatMap(schemas, listOf)
-  if (schemas.length === 1) return all.length > 1 ? unique(all) : all
   const lists = schemas.map(listOf)
+  const all = flatMap(lists, (list) => list)
+  if (schemas.length === 1) return all.length > 1 ? unique(all) : all
   return unique(all).filter((type) => lists.every((list) => admits(list, type)))
 }
 

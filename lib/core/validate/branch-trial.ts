@@ -1,5 +1,5 @@
 import { pointerTo, problemAt, type Problem } from '../../util/problems.js'
-import { concat, elementAt, EMPTY, isDictionary } from '../../util/values.js'
+import { elementAt, isDictionary } from '../../util/values.js'
 import { matchingCatchAlls } from '../schema/model.js'
 import { fieldsByName, type Node } from '../views/nodes.js'
 import type { BranchSchema, UnionSchemas } from './branch-schemas.js'
@@ -34,7 +34,7 @@ export class BranchTrial {
   #best: unknown
   /** How many branches are as good as the best. */
   #count = 0
-  #errors: readonly Problem[] = EMPTY
+  readonly #errors: Problem[] = []
   #unchecked: readonly string[] | undefined
 
   /** `check` returns a validated copy of the value, or a `Failure`. */
@@ -58,7 +58,7 @@ export class BranchTrial {
     if (!elementAt(this.#union.branches, id).isWritable) return false
     const result = this.resultOf(id)
     if (!(result instanceof Failure)) return this.#hasNoIgnoredKey(id, matching)
-    this.#errors = concat(this.#errors, result.errors.slice(0, MAX_ERRORS))
+    this.#errors.push(...result.errors.slice(0, MAX_ERRORS))
     return false
   }
 

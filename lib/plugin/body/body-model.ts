@@ -237,13 +237,8 @@ export class BodyModel {
         const problem = 'the items of an intersection of lists or records differ in their grants'
         throw new errorCodes.FST_VIEWS_INVALID_STORED(problem)
       }
-      const { value, errors } = await this.#validatorFor(
-        filter,
-        schema
-      )({
-        value: parent[step],
-        run
-      })
+      const validate = this.#validatorFor(filter, schema)
+      const { value, errors } = await validate({ value: parent[step], run })
       validated.add((parent[step] = value))
       firstErrors = problemsUnder(path, errors)
     }

@@ -434,7 +434,7 @@ function queryParametersOf({ options, view, readsExpand }: Route): string[] {
   const names = options.fields ? [FIELDS] : []
   if (readsExpand) names.push(...EXPAND_SPELLINGS)
   if (view.choose.size > 0) names.push(VIEW)
-  for (const { query } of options.formats ?? EMPTY) if (query) names.push(query.name)
+  for (const { query } of options.formats ?? EMPTY) names.push(...toList(query?.name))
   return names
 }
 

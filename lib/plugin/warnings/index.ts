@@ -10,7 +10,7 @@ import { fillsDefaults } from '../../host/ajv.js'
 import { cacheKey } from '../../util/cache.js'
 import { errorCodes } from '../../util/errors.js'
 import { placeOf } from '../../util/suggest.js'
-import { elementAt, flatMap, groupBy } from '../../util/values.js'
+import { firstOfEach, flatMap, groupBy } from '../../util/values.js'
 import { roleViewsOf } from '../routes/roles.js'
 import { declaredIn, parametersOf, repliesOf } from '../routes/route-schemas.js'
 import {
@@ -112,8 +112,7 @@ function pathOf({ slot }: Finding): string {
 
 function groupBySubject(findings: readonly RouteFinding[]): RouteFinding[][] {
   const placeKey = (one: RouteFinding): string => JSON.stringify([one.code, one.route, pathOf(one)])
-  const firstOfEach = [...groupBy(findings, placeKey).values()].map((same) => elementAt(same, 0))
-  const groups = groupBy(firstOfEach, (finding) =>
+  const groups = groupBy(firstOfEach(findings, placeKey), (finding) =>
     finding.subject ? finding.code + cacheKey(finding.subject) : placeKey(finding)
   )
   return [...groups.values()]
