@@ -4,7 +4,12 @@ import { withinHandlerTimeout } from '../../host/hooks.js'
 import { errorCodes } from '../../util/errors.js'
 import type { MaybePromise } from '../../util/values.js'
 import type { Resolve } from '../routes/options.js'
-import { resolveViews, stateOf, type RequestState } from '../routes/request-state.js'
+import {
+  resolveViews,
+  stateOf,
+  unlessSignedOut,
+  type RequestState
+} from '../routes/request-state.js'
 import type { Route } from '../routes/route.js'
 import { addVary } from './negotiation.js'
 import { queryOptionsOf } from './query-options.js'
@@ -30,12 +35,27 @@ export function resolveCaller(
 
   addVary(reply, route.vary)
   state.resolved = undefined
-  const views = resolveViews(route.registration, source, reply.request, state)
+  const views =
+    reply.statusCode < 400
+      ? resolveViews(route.registration, source, reply.request, state)
+      : resolveForError(route, source, reply)
   return views instanceof Promise
     ? withinHandlerTimeout(reply, views).then(
         resolvedCaller.bind(undefined, route, reply, source, isFinal)
       )
     : resolvedCaller(route, reply, source, isFinal, views)
+}
+
+/** A 401 that is sent as an object must not turn into a 500, just because there is no user. */
+function resolveForError(
+  route: Route,
+  resolver: Resolve,
+  reply: FastifyReply
+): MaybePromise<ViewSet> {
+  return unlessSignedOut(
+    () => resolveViews(route.registration, resolver, reply.request, stateOf(reply)),
+    () => route.hierarchy.none
+  )
 }
 
 /** The views that are fixed or already resolved. If they are not known, the caller has none. */

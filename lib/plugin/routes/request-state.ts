@@ -117,3 +117,20 @@ function toViews(plugin: PluginOptions, state: RequestState, result: unknown): V
   state.hasBrokenResolver = false
   return views.names.length === 0 ? plugin.defaultView : views
 }
+
+/** A resolver that reads `request.user.role` throws a TypeError if auth has not run, or has refused. */
+export function unlessSignedOut<Result>(
+  resolve: () => MaybePromise<Result>,
+  signedOut: () => Result
+): MaybePromise<Result> {
+  const recover = (error: unknown): Result => {
+    if (error instanceof TypeError) return signedOut()
+    throw error
+  }
+  try {
+    const result = resolve()
+    return result instanceof Promise ? result.catch(recover) : result
+  } catch (error) {
+    return recover(error)
+  }
+}

@@ -134,3 +134,15 @@ await t.test(
     t.equal((await get(app, '/')).body, PUBLIC)
   }
 )
+
+await t.test('an error reply keeps its status if the resolver finds no user', async (t) => {
+  const resolve = (request) => request.user.view
+  for (const use of [resolve, async (request) => resolve(request)]) {
+    const { app } = await makeApp(t)
+    app.get('/:status', returning(User, use), ({ params }, reply) =>
+      reply.code(Number(params.status)).send(user)
+    )
+    t.match(await get(app, '/401'), { statusCode: 401, body: PUBLIC })
+    t.equal((await get(app, '/200')).statusCode, 500)
+  }
+})
