@@ -20,11 +20,13 @@ const LAYERS = [
   ['plugin'],
   ['openapi', 'report', 'formats'],
   ['lock'],
-  ['cli', 'typebox']
+  ['cli', 'standalone.ts', 'typebox'],
+  ['index.ts'],
+  ['nest']
 ]
 
-/** A pattern for the files directly in some folders. */
-const filesIn = (folders) => `^lib/(${folders.join('|')})/[^/]+$`
+/** A pattern for the files directly in some folders. A name with an extension is itself a file. */
+const filesIn = (folders) => `^lib/(${folders.join('|')})(/[^/]+$|$)`
 const ENTRY_POINTS = '^lib/[^/]+$'
 
 const forbid = (name, from, to) => ({ name, severity: 'error', from, to })
@@ -69,6 +71,11 @@ module.exports = {
       'no-schema-library-is-loaded',
       { path: '^lib/' },
       { path: 'node_modules/(zod|typebox|@sinclair)/' }
+    ),
+    forbid(
+      'only-its-entry-point-loads-nest',
+      { path: '^lib/', pathNot: '^lib/nest/' },
+      { path: 'node_modules/(@nestjs|rxjs)/' }
     ),
     forbid('no-cycles', { path: '^lib/' }, { circular: true }),
     // An import that is not resolved would pass every rule above.

@@ -1,4 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RegisterOptions } from 'fastify'
+// This lets the source see the module that it merges into. The built declarations do not import it.
+import type {} from '@nestjs/platform-fastify'
 import type { Format } from './format.js'
 import type { NamesIn, Spelt } from './graph.js'
 import type { Mixin, Naming, OnForbidden, PathSpec, ViewList } from './options.js'
@@ -158,7 +160,7 @@ export interface ViewsApi<Name extends string = string> {
 /* eslint-disable @typescript-eslint/no-unnecessary-type-arguments -- RegisteredName is only `string` until an application merges its views */
 
 /** The names in `ViewsRegistry`, or any name where nothing was merged into it. */
-type RegisteredName = ViewsRegistry extends { views: infer Of extends Views }
+export type RegisteredName = ViewsRegistry extends { views: infer Of extends Views }
   ? ViewName<Of>
   : string
 
@@ -219,7 +221,7 @@ type SpeltResult<Result, Name extends string> = [Awaited<Result>] extends [
   ? Result
   : ReturnType<Resolver<Name>>
 
-type RegisterViewsOptions<Of extends Views, Default, Result> = RegisterOptions &
+export type RegisterViewsOptions<Of extends Views, Default, Result> = RegisterOptions &
   PluginSettings & {
     /** From `defineViews`. */
     views: Of
@@ -274,5 +276,19 @@ declare module 'fastify' {
   interface RouteShorthandOptions {
     /** The same as `config.view`. */
     view?: RegisteredRouteView
+  }
+}
+
+// Nest's own `register` infers from the plugin's last signature too. Without Nest, this is ignored.
+declare module '@nestjs/platform-fastify' {
+  interface NestFastifyApplication {
+    register<
+      Of extends Views,
+      const Default extends ViewList = never,
+      const Result extends ReturnType<Resolver> = never
+    >(
+      plugin: FastifyViews | Promise<{ default: FastifyViews }>,
+      options: RegisterViewsOptions<Of, Default, Result>
+    ): Promise<FastifyInstance>
   }
 }

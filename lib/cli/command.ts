@@ -16,7 +16,8 @@ const HELP = `Usage:
   fastify-json-views report APP [--json | --markdown]
   fastify-json-views check APP [--update] [--lock FILE]
 
-APP is a module whose default export is a Fastify plugin or instance.
+APP is a module whose default export is a Fastify plugin or instance,
+or a Nest application or a function that makes one.
 
 Commands:
   report        Print what each view can read and write, route by route,

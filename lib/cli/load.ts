@@ -15,8 +15,30 @@ function isInstance(value: unknown): value is FastifyInstance {
   )
 }
 
-/** Wraps the instance in an object, because returning a thenable would start loading the app. */
-async function loadApp(file: string): Promise<{ app: FastifyInstance }> {
+interface NestApplication {
+  init: () => Promise<unknown>
+  close: () => Promise<unknown>
+  getHttpAdapter: () => { getInstance: () => unknown }
+}
+
+/** An application that has its routes. It is wrapped, because awaiting an instance would start it. */
+interface Loaded {
+  app: FastifyInstance
+  close: () => Promise<unknown>
+}
+
+function isNestApplication(value: unknown): value is NestApplication {
+  return isDictionary(value) && typeof value.getHttpAdapter === 'function'
+}
+
+async function loadNest(nest: NestApplication, file: string): Promise<Loaded> {
+  const app = nest.getHttpAdapter().getInstance()
+  if (!isInstance(app)) throw new UsageError(`The Nest application of ${file} must run on Fastify`)
+  await nest.init()
+  return { app, close: () => nest.close() }
+}
+
+async function loadApp(file: string): Promise<Loaded> {
   const path = resolve(file)
   if (!existsSync(path)) throw new UsageError(`There is no file ${file}`)
   // @fastify/autoload refuses TypeScript unless it detects a loader, and it misses a loader given
@@ -25,16 +47,33 @@ async function loadApp(file: string): Promise<{ app: FastifyInstance }> {
   const loaded = (await import(pathToFileURL(path).href)) as Dictionary
   // TypeScript's CommonJS output puts the default export one level down.
   const exported =
-    isDictionary(loaded.default) && !isInstance(loaded.default) ? loaded.default : loaded
-  if (isInstance(exported.default)) return { app: exported.default }
-  if (typeof exported.default !== 'function') {
-    throw new UsageError(`The default export of ${file} must be a Fastify plugin or instance`)
+    isDictionary(loaded.default) && 'default' in loaded.default ? loaded.default : loaded
+  const given = exported.default
+  if (isInstance(given)) return { app: given, close: () => given.close() }
+  const made = typeof given === 'function' ? await resultOf(given as () => unknown) : await given
+  if (isNestApplication(made)) return loadNest(made, file)
+  if (typeof given !== 'function') {
+    throw new UsageError(
+      `The default export of ${file} must be a Fastify plugin or instance, or a Nest application or a function that makes one`
+    )
   }
   const options = isDictionary(exported.options) ? exported.options : {}
   const fastify = createRequire(path)('fastify') as (options: object) => FastifyInstance
   const app = fastify({ pluginTimeout: 60_000, ...options, logger: false })
-  app.register(exported.default as FastifyPluginAsync, options)
-  return { app }
+  app.register(given as FastifyPluginAsync, options)
+  return { app, close: () => app.close() }
+}
+
+/**
+ * Calls a function that needs no argument. A plugin may take its instance from `...args`, and then
+ * fails here. So an error is left to the next step, which calls the function again as a plugin.
+ */
+async function resultOf(make: () => unknown): Promise<unknown> {
+  try {
+    return make.length === 0 ? await make() : undefined
+  } catch {
+    return undefined
+  }
 }
 
 /** Starts the application in `file` without listening, runs `task` on it, and closes it. */
@@ -42,13 +81,23 @@ export async function withApplication<Result>(
   file: string,
   task: (application: Application) => Result
 ): Promise<Result> {
-  const { app } = await loadApp(file)
+  const { app, close } = await loadApp(file)
   await app.ready()
   try {
     const application = Application.find(app)
-    if (!application) throw new UsageError(`${file} does not register fastify-json-views`)
+    if (!application) {
+      throw new UsageError(
+        `${file} does not register fastify-json-views. If its function makes a Nest application, it must return it, and need no argument`
+      )
+    }
+    // Nest registers that plugin at once, but adds its routes only in `init`.
+    if (app.hasPlugin('@fastify/middie') && application.inventory.length === 0) {
+      throw new UsageError(
+        `${file} has no routes. For Nest, export the application itself, and not its Fastify instance`
+      )
+    }
     return task(application)
   } finally {
-    await app.close()
+    await close()
   }
 }

@@ -44,6 +44,9 @@ interface ContentTypeParser {
   getParser: (contentType: string) => unknown
 }
 
+/** The `preHandler` hooks that are left to a route's handler, by their position. */
+export type DeferredHooks = Record<'between' | 'last', RequestHook[]>
+
 /**
  * A route at the moment before Fastify compiles it. An `onRoute` hook comes too early to change one:
  * shared schemas and the scope's hooks may still be added, later `onRoute` hooks may change it, and
@@ -57,6 +60,7 @@ export class HostRoute {
   /** Fastify adds the route at the root of a prefix twice: without the last slash, and then with it. */
   readonly isRepeat: boolean
   readonly #context: RouteContext
+  #deferred: DeferredHooks | undefined
 
   constructor(scope: FastifyInstance, context: RouteContext, isRepeat: boolean) {
     this.scope = scope
@@ -72,6 +76,25 @@ export class HostRoute {
     return Boolean(privateValue(this.#context, 'fastify.replySerializerDefault'))
   }
 
+  /** Whether the handler reports the validation error, so that a hook must only attach it. */
+  get defersValidation(): boolean {
+    return this.#deferred !== undefined
+  }
+
+  /** Whether code of the application runs between validation and the last `preHandler` hook. */
+  get hasPreHandlers(): boolean {
+    return this.#deferred !== undefined || this.hooksOf('preHandler').length > 0
+  }
+
+  /**
+   * For a handler that begins with auth of its own. From now on, a `preHandler` hook that must follow
+   * auth is added to the returned lists, and Fastify lets an invalid request reach the handler.
+   */
+  deferToHandler(): DeferredHooks {
+    this.#context.attachValidation = true
+    return (this.#deferred = { between: [], last: [] })
+  }
+
   hooksOf(name: keyof Hooks): readonly unknown[] {
     if (!(name in this.#context)) throw incompatible(`list of ${name} hooks`)
     return this.#context[name] ?? []
@@ -83,9 +106,16 @@ export class HostRoute {
     hook: Hooks[Name]
   ): void {
     const others = this.hooksOf(name)
+    const deferred = name === 'preHandler' ? this.#deferred : undefined
+    if (deferred && position !== 'first') {
+      deferred[position].push(hook as RequestHook)
+      if (position === 'last') return
+    }
+    // The handler's auth comes after the last hook, so that one is also followed by another.
+    const isFollowed = (index: number): boolean => Boolean(deferred) || index < others.length - 1
     const hooks =
       position === 'between'
-        ? others.flatMap((other, index) => (index > 0 ? [hook, other] : [other]))
+        ? others.flatMap((other, index) => (isFollowed(index) ? [other, hook] : [other]))
         : others.toSpliced(position === 'first' ? 0 : others.length, 0, hook)
     Reflect.set(this.#context, name, hooks)
   }

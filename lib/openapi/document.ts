@@ -8,23 +8,31 @@ import {
 } from '../core/index.js'
 import type { Application } from '../plugin/application.js'
 import { librariesOf } from '../plugin/routes/route-schemas.js'
-import type { Route } from '../plugin/routes/route.js'
+import type { Registration, Route } from '../plugin/routes/route.js'
 import { once } from '../util/cache.js'
 import { fingerprint, isDictionary, toList, unique, type Dictionary } from '../util/values.js'
 import { objectsIn, reach } from '../util/walk.js'
 import { Components } from './components.js'
 import { findOperations } from './find-operations.js'
 import { fillOperation } from './operations.js'
+import { everyInputOf, outlineOperation } from './outline.js'
 import { isMarkedParameter } from './parameters.js'
 
+/** The views that a document is for. */
+export interface Audience {
+  registration: Registration
+  held: ViewSet
+}
+
 /**
- * Fills the blank schemas in @fastify/swagger's document, and returns it as JSON text. `viewsOf`
- * gives the caller's views on each route.
+ * Fills the blank schemas in @fastify/swagger's document, and returns it as JSON text. With
+ * `isForeign`, the document is from another generator, which has not seen the routes' schemas.
  */
 export function documentFor(
   base: Dictionary,
   application: Application,
-  viewsOf: (route: Route) => ViewSet
+  audience: Audience | undefined,
+  isForeign = false
 ): string {
   if (!isDictionary(base.paths)) return fingerprint(base)
   const document = JSON.parse(fingerprint(base)) as Dictionary
@@ -35,16 +43,23 @@ export function documentFor(
   const given = isDictionary(container[key]) ? container[key] : {}
   container[key] = {}
   const operations = findOperations(document, application)
-  for (const [operation, route] of operations) blankOperation(operation, route)
+  for (const [operation, route] of operations) {
+    if (isForeign) outlineOperation(operation, route)
+    else blankOperation(operation, route)
+  }
   blankMarked(document)
-  const retained = retainedSchemas(given, document, prefix, application)
+  const retained = retainedSchemas(given, document, prefix, application, isForeign)
 
   const version = String(document.openapi).startsWith('3.0') ? '3.0' : '3.1'
   const components = new Components(isSwagger2 ? '2.0' : version, prefix, retained)
   const otherwiseUsed = new Set(application.routes.flatMap(viewsNamedBy))
   for (const [operation, route] of operations) {
     const grantable = (route.unconferred ?? []).filter((name) => !otherwiseUsed.has(name))
-    fillOperation(operation, { route, held: viewsOf(route), grantable, components })
+    const inputs = isForeign ? everyInputOf(route) : route
+    // The routes of any other registration are shown as an anonymous caller sees them.
+    const held =
+      route.registration === audience?.registration ? audience.held : route.hierarchy.none
+    fillOperation(operation, { route, inputs, held, grantable, components })
   }
   container[key] = Object.fromEntries(components.schemas)
   return fingerprint(document)
@@ -87,7 +102,8 @@ function retainedSchemas(
   schemas: Dictionary,
   document: Dictionary,
   prefix: string,
-  application: Application
+  application: Application,
+  areAllShared: boolean
 ): Dictionary {
   const { routes, inventory } = application
   const sharedIds = application.scopes().flatMap((scope) => Object.keys(scope.getSchemas()))
@@ -114,6 +130,7 @@ function retainedSchemas(
   const marked = Object.keys(schemas).filter(isMarked)
   const behindMarks = new Set(reach(marked, (name) => referencesIn(schemas[name])))
   const isShared = (name: string): boolean =>
+    areAllShared ||
     name.startsWith('def-') ||
     behindMarks.has(name) ||
     sharedIds.some((id) => name.includes(id)) ||

@@ -35,11 +35,13 @@ import { pascalCase, type Components, type Use } from './components.js'
 import { mediaOf, withExample, type Version } from './dialect.js'
 import { addQueryOptions, formParameters, withMarkedParameters } from './parameters.js'
 
-const NO_DESCRIPTION = 'Default Response'
+export const NO_DESCRIPTION = 'Default Response'
 
 /** The route and the view that an operation is written for. */
 interface Context {
   route: Route
+  /** The bodies and parameters that the operation has blanks for. */
+  inputs: Pick<Route, 'bodies' | 'parameters'>
   held: ViewSet
   /** The views that a `grant` is assumed to give if its model has no `grants`. */
   grantable: readonly string[]
@@ -58,7 +60,7 @@ interface Content {
 
 /** Replaces the blank schemas of an operation with the schemas of one view. */
 export function fillOperation(operation: Dictionary, context: Context): void {
-  const { route, held, components } = context
+  const { route, inputs, held, components } = context
   const isSwagger2 = components.version === '2.0'
   const responses = isDictionary(operation.responses) ? operation.responses : {}
   const replies: Node[] = []
@@ -72,7 +74,7 @@ export function fillOperation(operation: Dictionary, context: Context): void {
   }
 
   let parameters = toList(operation.parameters).filter(isDictionary)
-  for (const body of route.bodies) {
+  for (const body of inputs.bodies) {
     const holder = isSwagger2 ? parameters.find((it) => it.in === 'body') : operation.requestBody
     const edgeFor = (caller: Caller): Edge => route.bodyFor(body, caller, context.grantable)
     const content = contentOf(body.compiled, 'request', edgeFor, context)
@@ -81,7 +83,7 @@ export function fillOperation(operation: Dictionary, context: Context): void {
   }
   if (route.view.merge) addPatchTypes(operation, context)
   const callers = route.readersOf(held)
-  for (const marked of route.parameters) {
+  for (const marked of inputs.parameters) {
     const { compiled } = marked
     const use = { ...useOf(compiled, 'request', elementAt(callers, 0), context), isInline: true }
     const roots = callers.map((caller) => compiled.filter(caller).root)

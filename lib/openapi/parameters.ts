@@ -13,7 +13,7 @@ import { isTableFormat, TABLE } from '../plugin/routes/table-format.js'
 import { isDictionary, toList, unique, type Dictionary } from '../util/values.js'
 import { mediaOf } from './dialect.js'
 
-const PLACES = { querystring: 'query', params: 'path', headers: 'header' }
+export const PLACES = { querystring: 'query', params: 'path', headers: 'header' }
 
 /** Whether an operation's parameter depends on the view. */
 export function isMarkedParameter(parameter: Dictionary, { parameters }: Route): boolean {

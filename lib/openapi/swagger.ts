@@ -1,7 +1,6 @@
 import type { ViewSet } from '../core/index.js'
 import { ownDecoratorOf, setDecorator } from '../host/server.js'
 import type { Feature } from '../plugin/index.js'
-import type { Route } from '../plugin/routes/route.js'
 import { boundedCache, getOrCreate, once } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
 import type { Dictionary } from '../util/values.js'
@@ -18,12 +17,8 @@ type Generate = ((options?: { yaml?: boolean }) => unknown) & { [ORIGINAL]?: Gen
 
 /** Adds `app.views.openapi`, and works with @fastify/swagger whichever was registered first. */
 export const openApi: Feature = (application, registration, scope) => {
-  const build = (original: Generate, held?: ViewSet): string => {
-    // The routes of any other registration are shown as an anonymous caller sees them.
-    const viewsOf = (route: Route): ViewSet =>
-      held && route.registration === registration ? held : route.hierarchy.none
-    return documentFor(original() as Dictionary, application, viewsOf)
-  }
+  const build = (original: Generate, held?: ViewSet): string =>
+    documentFor(original() as Dictionary, application, held && { registration, held })
 
   // `app.swagger()` gives the anonymous caller's document, in every scope that has it.
   application.beforeReady(() => {

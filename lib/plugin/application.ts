@@ -16,6 +16,7 @@ import { getOrCreate, memoize } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
 import { concat, isDictionary, toList, type Dictionary } from '../util/values.js'
 import { refuseMarkedNotFoundSchema } from './bypasses.js'
+import { frameworkRouteOf } from './framework.js'
 import { checkAllowed, handlesEveryResponse, splitAllowed } from './routes/options.js'
 import { RequestState } from './routes/request-state.js'
 import { hasMarks, inputsOf, mapDeclared, mapStatuses, repliesOf } from './routes/route-schemas.js'
@@ -64,6 +65,8 @@ export class Application {
   readonly inventory: ListedRoute[] = []
   readonly registrations: Registration[] = []
   warnings: readonly Warning[] = []
+  /** Whether all routes have been compiled. */
+  isReady = false
   /** Whether the application has assigned `request.viewer` a value of its own. */
   ownsViewer = false
   /** The results of `request.viewer()`. Assigning one of these does not set `ownsViewer`. */
@@ -85,6 +88,7 @@ export class Application {
       for (const scope of this.scopes()) refuseMarkedNotFoundSchema(scope, this.#readerOf(scope))
       this.#refuseUnseenRoutes()
       for (const task of this.#readyTasks.splice(0)) task()
+      this.isReady = true
       this.warnings = raiseWarnings(this.inventory, this.registrations, this.sharedSchemas())
     })
     setDecorator(root, APPLICATION, this)
@@ -182,7 +186,8 @@ export class Application {
     }
     const allowed = concat(inConfig.allowed, inOptions.allowed)
     checkAllowed(name, allowed)
-    const isHandled = needsPlugin(site, registration, view)
+    const isHandled =
+      frameworkRouteOf(host.config)?.isAlwaysHandled || needsPlugin(site, registration, view)
     if (isHandled && view === false) {
       const problem = '"view" is false, but its schemas have marks. Remove one or the other'
       throw new errorCodes.FST_VIEWS_INVALID_OPTION(name, problem)

@@ -2,6 +2,7 @@ import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { SchemaReader } from '../core/index.js'
 import { notFoundSchemaOf } from '../host/server.js'
 import { errorCodes } from '../util/errors.js'
+import { frameworkRouteOf } from './framework.js'
 import { hasMarks } from './routes/route-schemas.js'
 import { isSuccess, type Route } from './routes/route.js'
 
@@ -14,9 +15,10 @@ const EVENT_STREAM = 'text/event-stream'
 export function refuseMarkedMessages(route: Route, options: RouteOptions): void {
   if (route.view.raw) return
   const { sse, websocket } = options as { sse?: unknown; websocket?: unknown }
+  const sendsMessages = Boolean(sse ?? websocket ?? frameworkRouteOf(options.config)?.sendsMessages)
   for (const { status, mediaType, isGuarded } of route.responses) {
     const isEventStream = mediaType?.toLowerCase().startsWith(EVENT_STREAM) === true
-    const isForMessages = mediaType === undefined && isSuccess(status) && Boolean(sse ?? websocket)
+    const isForMessages = mediaType === undefined && isSuccess(status) && sendsMessages
     if (!isGuarded || !(isEventStream || isForMessages)) continue
     throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
       `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would be ignored. Write each message with the writer of request.viewer(), and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`

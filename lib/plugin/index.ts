@@ -74,12 +74,11 @@ function register(scope: FastifyInstance, given: Dictionary, { features, publish
   const application = Application.of(scope, publish)
   const registration = makeRegistration(options)
   application.registrations.push(registration)
-  let isReady = false
   const methods = features.flatMap((feature) =>
     Object.entries(feature(application, registration, scope))
   )
   const api = mapValues(Object.fromEntries(methods), (method) => (argument?: unknown) => {
-    if (isReady) return method(argument)
+    if (application.isReady) return method(argument)
     throw new errorCodes.FST_VIEWS_NOT_READY('app.views can be used only after app.ready()')
   })
 
@@ -98,7 +97,6 @@ function register(scope: FastifyInstance, given: Dictionary, { features, publish
     }
     // This comes last, so that an application that has its own `viewer` decorator keeps it.
     if (!scope.hasRequestDecorator('viewer')) decorateViewer(scope, application)
-    isReady = true
   })
 }
 

@@ -7,6 +7,7 @@ import { libraryOf } from '../libraries/index.js'
 import { copyOf, type Dictionary } from '../util/values.js'
 import { BodyHandler } from './body/body-handler.js'
 import { refuseMarkedMessages } from './bypasses.js'
+import { deferToFramework } from './framework.js'
 import { guardParameters } from './parameters/parameter-guard.js'
 import { onSendGuard } from './reply/on-send-guard.js'
 import { PreSerialization } from './reply/pre-serialization.js'
@@ -61,6 +62,7 @@ export function setUpRoute(
   if (bodies) schema.body = bodies.declaration()
 
   return (host) => {
+    deferToFramework(host)
     host.replaceSchemas(schema, options, changes)
     replyClasses.install(host, route.offersTable ? adoptTableType(route) : undefined)
     if (route.queryParameters.length > 0) {

@@ -12,6 +12,7 @@ import type { Compilers } from '../routes/compilers.js'
 import {
   resolveViews,
   stateOf,
+  unlessSignedOut,
   type NarrowedBody,
   type PendingBody,
   type RequestState
@@ -91,7 +92,7 @@ export class BodyHandler {
     this.#host = host
     this.#attachesValidation = host.attachesValidation && !view.filter
     const mayChange = this.#isGuarded && (view.filter || typeof bodyViewSource === 'function')
-    this.#resolvesAgain = mayChange && host.hooksOf('preHandler').length > 0
+    this.#resolvesAgain = mayChange && host.hasPreHandlers
     this.#hasLastStep = this.#resolvesAgain || view.filter || view.stored !== undefined
     if (view.merge) host.parseAsJson((type) => PATCH_TYPES.includes(mediaTypeOf(type)))
     if (this.#merger && host.hooksOf('preValidation').length > 0) {
@@ -110,6 +111,7 @@ export class BodyHandler {
   }
 
   readonly #narrowFirst: Work = (request, reply) => {
+    if (this.#host.defersValidation) this.#refuseUnreadUpload(request)
     const merger = this.#merger
     const patched = merger && patchedBy(mediaTypeOf(request.headers['content-type']), this.#bodies)
     const body = patched ?? bodyOf(request, this.#bodies)
@@ -121,6 +123,14 @@ export class BodyHandler {
     return known instanceof Promise
       ? known.then(this.#narrowFor.bind(this, reply, body))
       : this.#narrowFor(reply, body, known)
+  }
+
+  /** A framework would put the fields of such an upload into the body after the final step. */
+  #refuseUnreadUpload({ body, headers }: FastifyRequest): void {
+    const isUpload = mediaTypeOf(headers['content-type']).startsWith('multipart/')
+    if (isUpload && body === undefined && this.#isGuarded) {
+      throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
+    }
   }
 
   #narrowFor(reply: FastifyReply, body: BodyModel, caller: Caller): MaybePromise<void> {
@@ -193,19 +203,12 @@ export class BodyHandler {
     )
   }
 
-  /** A resolver that reads `request.user.role` throws a TypeError until auth has run. */
   #resolveFirst(request: FastifyRequest, state: RequestState): MaybePromise<Caller> {
     if (!this.#resolvesAgain) return this.#resolve(request, state)
-    const noViews = (error: unknown): Caller => {
-      if (error instanceof TypeError) return this.#callerWith(this.#route.hierarchy.none, state)
-      throw error
-    }
-    try {
-      const caller = this.#resolve(request, state)
-      return caller instanceof Promise ? caller.catch(noViews) : caller
-    } catch (error) {
-      return noViews(error)
-    }
+    return unlessSignedOut(
+      () => this.#resolve(request, state),
+      () => this.#callerWith(this.#route.hierarchy.none, state)
+    )
   }
 
   #resolve(request: FastifyRequest, state: RequestState): MaybePromise<Caller> {
@@ -245,6 +248,8 @@ export class BodyHandler {
     const { pendingBody: pending } = state
     const body = pending && elementAt(this.#bodies, pending.index)
     if (!body?.compiled.isGuarded || !pending) return undefined
+    // Such a request is already refused, and its resolver must not get invalid parameters.
+    if (request.validationError && !this.#host.attachesValidation) return undefined
     watchBody(request)
     const follow = (caller: Caller): MaybePromise<PendingBody> =>
       this.#follow(reply, pending, caller, { isFinal: false })

@@ -46,7 +46,7 @@ export function parsedPart(
       const isWithheld = result?.errors !== undefined
       if (isWithheld) {
         const error = host.validationError(result.errors, part)
-        if (!host.attachesValidation) throw error
+        if (!host.attachesValidation && !host.defersValidation) throw error
         request.validationError = error
       }
       if (result) setPart(request, propertyOf(part), result.value)
