@@ -11,7 +11,7 @@ import {
   writeFileSync
 } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
 import t from 'tap'
@@ -260,41 +260,77 @@ const tarball = await pack()
 
 await t.test('the core works and type-checks without Fastify', async (t) => {
   const project = await install('core-only', tarball)
-  for (const peer of ['fastify', 'zod']) {
+  for (const peer of ['fastify', 'zod', '@nestjs']) {
     t.notOk(existsSync(join(project, 'node_modules', peer)), peer)
   }
   for (const file of ['core.mjs', 'core.cjs']) t.equal(await node(project, file), PUBLIC, file)
   t.equal(await typeCheck(project, '--module', 'node16', 'typed-core.mts', 'typed-core.cts'), '')
 })
 
+/** Follows a page of the docs in an empty folder, file by file and command by command. */
+async function follow(t, page, folder, adapt = (commands) => commands) {
+  const project = join(workspace, folder)
+  mkdirSync(project)
+  const shell = (command) => run(project, 'sh', '-c', command)
+  const read = (file) => readFileSync(join(project, file), 'utf8')
+  const write = (file, text) => {
+    mkdirSync(dirname(join(project, file)), { recursive: true })
+    writeFileSync(join(project, file), text)
+  }
+  const text = readFileSync(join(root, `docs/${page}.md`), 'utf8')
+
+  for (const [, language, block] of text.matchAll(/^```(\w+)\n(.*?)^```$/gms)) {
+    const [, verb, file] = block.match(/^\S+ (Save as|Add to|Change) (\S+)/) ?? []
+    if (verb === 'Change') {
+      const [before, after] = block.match(/(?<=^[-+]).*/gm)
+      write(file, read(file).replace(before, after))
+    } else if (verb) {
+      write(file, (verb === 'Add to' ? read(file) : '') + block)
+    } else if (language === 'sh') {
+      const commands = adapt(block).replace('fastify-json-views', `--prefer-offline ${tarball}`)
+      await shell(`set -e\n${commands}`)
+    } else if (language === 'console') {
+      for (const step of block.split(/^\$ /m).slice(1)) {
+        const [command, ...output] = step.trim().split('\n')
+        t.equal(await shell(`(${command}) 2>&1; true`), output.join('\n'), command)
+      }
+    }
+  }
+  return { project, read, write, shell }
+}
+
+const NEST_TYPES = `import type { NestFastifyApplication } from '@nestjs/platform-fastify'
+import fastifyViews from 'fastify-json-views'
+import { ViewsModule } from 'fastify-json-views/nest'
+import { views } from './models.js'
+
+declare const app: NestFastifyApplication
+app.register(fastifyViews, { views })
+// @ts-expect-error no such view
+app.register(fastifyViews, { views, defaultView: 'pubic' })
+// @ts-expect-error no such view
+ViewsModule.forRoot({ views, defaultView: 'pubic' })
+`
+
+for (const [version, type] of [
+  [11, 'commonjs'],
+  [12, 'module']
+]) {
+  const options = { skip: process.platform === 'win32' }
+  await t.test(`the guide does what it says on Nest ${version}, as ${type}`, options, async (t) => {
+    const adapt = (commands) =>
+      `${commands.replace(/@nestjs\S+/g, `$&@${version}`)}npm pkg set type=${type}`
+    const { write, shell } = await follow(t, 'nest', `nest-${version}`, adapt)
+    write('src/types.ts', NEST_TYPES)
+    t.equal(await shell('npx tsc --noEmit'), '')
+  })
+}
+
 await t.test(
   'the tutorial does what it says',
   { skip: process.platform === 'win32' },
   async (t) => {
-    const project = join(workspace, 'tutorial')
-    mkdirSync(project)
-    const shell = (command) => run(project, 'sh', '-c', command)
-    const read = (file) => readFileSync(join(project, file), 'utf8')
-    const write = (file, text) => writeFileSync(join(project, file), text)
-    const page = readFileSync(join(root, 'docs/tutorial.md'), 'utf8')
-
-    for (const [, language, block] of page.matchAll(/^```(\w+)\n(.*?)^```$/gms)) {
-      const [, verb, file] = block.match(/^\S+ (Save as|Add to|Change) (\S+)/) ?? []
-      if (verb === 'Change') {
-        const [before, after] = block.match(/(?<=^[-+]).*/gm)
-        write(file, read(file).replace(before, after))
-      } else if (verb) {
-        write(file, (verb === 'Add to' ? read(file) : '') + block)
-      } else if (language === 'sh') {
-        await shell(block.replace('fastify-json-views', `--prefer-offline ${tarball}`))
-      } else if (language === 'console') {
-        for (const step of block.split(/^\$ /m).slice(1)) {
-          const [command, ...output] = step.trim().split('\n')
-          t.equal(await shell(`(${command}) 2>&1; true`), output.join('\n'), command)
-        }
-      }
-    }
-
+    const { project, read, write } = await follow(t, 'tutorial', 'tutorial')
     const visit = `
     const { cookies } = await app.inject('/be/Bo')
     const reply = await app.inject({ url: '/docs/json', cookies: { token: cookies[0].value } })
