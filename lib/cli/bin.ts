@@ -12,7 +12,14 @@ process.removeAllListeners('warning').on('warning', (warning) => {
 const print = process.stdout.write.bind(process.stdout)
 process.stdout.write = process.stderr.write.bind(process.stderr)
 
+// Nest ends the process with status 1 if a provider fails, and here that would mean a difference.
+const endedEarly = (): void => {
+  process.stderr.write('The application ended the process before the command had finished\n')
+  process.exitCode = 2
+}
+process.on('exit', endedEarly)
 const { status, output = '', problem = '' } = await runCommand(process.argv.slice(2))
+process.off('exit', endedEarly)
 
 // Exit explicitly, because the application may have left timers or connections open.
 process.stderr.write(problem, () => print(output, () => process.exit(status)))

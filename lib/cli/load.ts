@@ -66,13 +66,14 @@ async function loadApp(file: string): Promise<Loaded> {
 
 /**
  * Calls a function that needs no argument. A plugin may take its instance from `...args`, and then
- * fails here. So an error is left to the next step, which calls the function again as a plugin.
+ * fails here with a TypeError. That is left to the next step, which calls it again as a plugin.
  */
 async function resultOf(make: () => unknown): Promise<unknown> {
   try {
     return make.length === 0 ? await make() : undefined
-  } catch {
-    return undefined
+  } catch (error) {
+    if (error instanceof TypeError) return undefined
+    throw error
   }
 }
 

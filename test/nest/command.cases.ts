@@ -48,12 +48,23 @@ await t.test('a plugin that declares no parameter is still run as one', async (t
   t.match(await runCommand(['report', file]), { status: 0 })
 })
 
-await t.test("Nest's log stays out of a report", (t) => {
-  const { file } = exporting('() => create({}, {})')
+function report(code) {
   const bin = join(import.meta.dirname, '../../lib/cli/bin.ts')
-  const args = ['--import', 'tsx', bin, 'report', file, '--json']
-  const { stdout, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' })
-  t.match(JSON.parse(stdout).routes, [{ route: 'PATCH /users/:id' }])
-  t.match(stderr, /Nest application successfully started/)
-  t.end()
-})
+  const args = ['--import', 'tsx', bin, 'report', exporting(code).file, '--json']
+  return spawnSync(process.execPath, args, { encoding: 'utf8' })
+}
+
+await t.test(
+  "Nest's log stays out of a report, and its exit is not taken for a difference",
+  (t) => {
+    const { stdout, stderr } = report('() => create({}, {})')
+    t.match(JSON.parse(stdout).routes, [{ route: 'PATCH /users/:id' }])
+    t.match(stderr, /Nest application successfully started/)
+    const failing = "{ provide: 'db', useFactory: () => Promise.reject(new Error('No database')) }"
+    t.match(report(`() => create({ providers: [${failing}] }, {})`), {
+      status: 2,
+      stderr: /No database.*ended the process/s
+    })
+    t.end()
+  }
+)
