@@ -23,10 +23,11 @@ export function findOperations(
   const otherRoutes = inventory.filter(({ handled }) => !handled)
   const addressesOf = ({ site }: Pick<Route, 'site'>): string[] =>
     site.methods.map((method) => addressOf(method, site.url))
-  const byAddress = new Map(
-    routes.flatMap((route) => addressesOf(route).map((address) => [address, route]))
-  )
   // Routes that differ only in their constraints share an address, which is then ambiguous.
+  const byAddress = new Map<string, Route | undefined>()
+  for (const route of routes) {
+    for (const it of addressesOf(route)) byAddress.set(it, byAddress.has(it) ? undefined : route)
+  }
   for (const address of otherRoutes.flatMap(addressesOf)) byAddress.delete(address)
   const bases = basePathsOf(document)
 
