@@ -1,5 +1,10 @@
-import { ApplicationConfig, ContextIdFactory, HttpAdapterHost } from '@nestjs/core'
-import { ModuleRef, ModulesContainer } from '@nestjs/core'
+import {
+  ApplicationConfig,
+  ContextIdFactory,
+  HttpAdapterHost,
+  ModuleRef,
+  ModulesContainer
+} from '@nestjs/core'
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import type { FastifyViewsOptions } from '../../types/plugin.js'
 import { SchemaReader } from '../core/index.js'
@@ -11,13 +16,11 @@ import { hasMarks } from '../plugin/routes/route-schemas.js'
 import { once } from '../util/cache.js'
 import { errorCodes } from '../util/errors.js'
 import { toList, type Dictionary } from '../util/values.js'
-import { GUARDS, metadataOf, ROUTE_CONFIG, ROUTE_SCHEMA, SSE } from './metadata.js'
+import { tagOperation } from './document.js'
+import { GUARDS, HANDLER, metadataOf, ROUTE_CONFIG, ROUTE_SCHEMA, SSE } from './metadata.js'
 import { methodsOf, type Method } from './methods.js'
-import { claimModels } from './other-models.js'
+import { claimModels, refusePipedMerge } from './other-models.js'
 import { adoptRawUser, betweenGuards, controllerOf, finalStep } from './steps.js'
-
-/** The key of the controller's method in its route's config. Nest passes nothing else of it to Fastify. */
-const HANDLER = Symbol.for('fastify-json-views.handler')
 
 /** What the constructor takes after the options. */
 export const DEPENDENCIES = [HttpAdapterHost, ApplicationConfig, ModulesContainer, ModuleRef]
@@ -29,8 +32,9 @@ export class Integration {
   readonly #config: ApplicationConfig
   readonly #modules: ModulesContainer
   readonly #moduleRef: ModuleRef
-  /** The methods that have not become a route yet. It is undefined before `app.init()`. */
-  #unrouted: Set<Method> | undefined
+  /** The methods that have options for Fastify, by their function. It is set in `app.init()`. */
+  #methods: ReadonlyMap<object, Method> | undefined
+  readonly #routed = new Set<object>()
 
   constructor(
     options: FastifyViewsOptions,
@@ -52,23 +56,27 @@ export class Integration {
    */
   async prepare(): Promise<this> {
     try {
-      this.#methods()
+      this.#readMethods()
       // A testing module gets its adapter later, and an application context has none.
       if (this.#host.httpAdapter as unknown) await this.#register()
-    } catch {}
+    } catch {
+      // Both calls fail in the same way when they are made again.
+    }
     return this
   }
 
   /** Runs in `app.init()`, just before Nest makes its routes. */
   async beforeRoutes(): Promise<void> {
-    const methods = this.#methods()
+    // They are read again, because a tracing library may have wrapped them since.
+    const methods = this.#readMethods()
     await this.#register()
     const config = this.#config
-    this.#unrouted = new Set(methods.values())
+    this.#methods = new Map(methods.map((method) => [method.handler, method]))
     config.getGlobalInterceptors().unshift(finalStep)
-    for (const { controller, handler, schema } of methods.values()) {
-      const given = metadataOf(ROUTE_CONFIG, handler) as object | undefined
-      Reflect.defineMetadata(ROUTE_CONFIG, { ...given, [HANDLER]: handler }, handler)
+    const hasPipes = config.getGlobalPipes().length + config.getGlobalRequestPipes().length > 0
+    for (const method of methods) {
+      const { controller, handler, schema } = method
+      refusePipedMerge(method, hasPipes)
       for (const target of schema.body === undefined ? [] : [controller, handler]) {
         const guards = toList(metadataOf(GUARDS, target))
         if (guards.length > 0) Reflect.defineMetadata(GUARDS, eachAfterStep(guards), target)
@@ -83,22 +91,29 @@ export class Integration {
   /** Runs once Nest has made its routes. */
   afterRoutes(): void {
     const reader = new SchemaReader(LIBRARIES)
-    for (const { name, schema, view } of this.#unrouted ?? []) {
-      if (!view && !hasMarks(schema, reader)) continue
+    for (const { name, handler, schema, view } of this.#methods?.values() ?? []) {
+      if (this.#routed.has(handler) || (!view && !hasMarks(schema, reader))) continue
       throw new errorCodes.FST_VIEWS_ROUTE_NOT_HANDLED(
         `${name}: Nest did not give this method's options to Fastify, so its models would be ignored. Use a decorator such as @Get or @Post, and not @All`
       )
     }
   }
 
-  /** The methods that have options for Fastify, by their function. */
-  readonly #methods = once((): ReadonlyMap<object, Method> => {
-    const methods = methodsOf(this.#modules)
-    claimModels(methods, readPluginOptions({ ...this.#options }))
-    const hasOptions = ({ handler, view }: Method): boolean =>
-      Boolean(view ?? metadataOf(ROUTE_SCHEMA, handler) ?? metadataOf(ROUTE_CONFIG, handler))
-    return new Map(methods.filter(hasOptions).map((method) => [method.handler, method]))
-  })
+  /** Finds the methods that have options for Fastify, and tags their routes and their operations. */
+  #readMethods(): Method[] {
+    const all = methodsOf(this.#modules)
+    claimModels(all, readPluginOptions({ ...this.#options }))
+    const methods = all.filter(
+      ({ handler, view }) =>
+        view ?? metadataOf(ROUTE_SCHEMA, handler) ?? metadataOf(ROUTE_CONFIG, handler)
+    )
+    for (const { handler } of methods) {
+      const config = metadataOf(ROUTE_CONFIG, handler) as object | undefined
+      Reflect.defineMetadata(ROUTE_CONFIG, { ...config, [HANDLER]: handler }, handler)
+      tagOperation(handler)
+    }
+    return methods
+  }
 
   readonly #register = once(async (): Promise<void> => {
     const adapter = this.#host.httpAdapter
@@ -115,7 +130,7 @@ export class Integration {
     })
     app.addHook('onReady', (done) => {
       const problem = 'Fastify was started before Nest had made its routes. Call app.init() first'
-      done(this.#unrouted ? undefined : new errorCodes.FST_VIEWS_NOT_READY(problem))
+      done(this.#methods ? undefined : new errorCodes.FST_VIEWS_NOT_READY(problem))
     })
     await app.register(fastifyViews, this.#options)
   })
@@ -123,20 +138,20 @@ export class Integration {
   /** Gives a route what `@View` says, and leaves its final step to our interceptor. */
   #declare(route: RouteOptions): void {
     const handler = Reflect.get(route.config ?? {}, HANDLER) as object | undefined
-    const method = handler && this.#methods().get(handler)
+    const method = handler && this.#methods?.get(handler)
     if (!method) return
-    this.#unrouted?.delete(method)
+    this.#routed.add(handler)
     const { name, schema, view } = method
     const framework: FrameworkRoute = {
       isAlwaysHandled: view !== undefined,
       sendsMessages: Boolean(metadataOf(SSE, handler))
     }
     route.config = Object.assign({}, route.config, { [FRAMEWORK]: framework })
+    route.schema = { ...schema, [HANDLER]: handler } as Dictionary
     if (!view) return
     if (schema.body !== undefined && toList(route.method).some((it) => /^(GET|HEAD)$/.test(it))) {
       throw new errorCodes.FST_VIEWS_INVALID_OPTION(name, 'a GET or HEAD route takes no "body"')
     }
-    route.schema = { ...schema }
     if (Object.keys(view).length > 0) route.view = this.#withController(view)
   }
 

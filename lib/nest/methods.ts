@@ -1,7 +1,16 @@
 import { RequestMethod, type Type } from '@nestjs/common'
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core'
 import { errorCodes } from '../util/errors.js'
-import { copyOf, isObject, isTable, mapValues, unique, type Dictionary } from '../util/values.js'
+import {
+  copyOf,
+  elementAt,
+  groupBy,
+  isObject,
+  isTable,
+  mapValues,
+  unique,
+  type Dictionary
+} from '../util/values.js'
 import { HTTP_CODE, METHOD, metadataOf, ROUTE_SCHEMA, VIEW } from './metadata.js'
 
 const MODEL_KEYS = ['response', 'body', 'querystring', 'params']
@@ -19,15 +28,35 @@ export interface Method {
   view: Dictionary | undefined
 }
 
-/** Every method in the application that is a route. */
+/** Every method in the application that is a route. Controllers that inherit one share its function. */
 export function methodsOf(modules: ModulesContainer): Method[] {
   const wrappers = [...modules.values()].flatMap(({ controllers }) => [...controllers.values()])
-  return unique(wrappers.map(({ metatype }) => metatype as Type)).flatMap((controller) =>
-    new MetadataScanner()
-      .getAllMethodNames(controller.prototype as object)
-      .map((key) => readMethod(controller, key))
-      .filter(({ handler }) => metadataOf(METHOD, handler) !== undefined)
-  )
+  const methods = wrappers.flatMap(({ metatype }) => {
+    const prototype = metatype?.prototype as Record<string, object>
+    return new MetadataScanner()
+      .getAllMethodNames(prototype)
+      .filter((key) => metadataOf(METHOD, prototype[key] as object) !== undefined)
+      .map((key) => readMethod(metatype as Type, key))
+  })
+  for (const shared of groupBy(methods, ({ handler }) => handler).values()) refuseAmbiguous(shared)
+  return methods
+}
+
+/** Nest keeps a route's options on its function, and tells an interceptor only the controller's class. */
+function refuseAmbiguous(shared: readonly Method[]): void {
+  const { name, view } = elementAt(shared, 0)
+  const viewOf = ({ controller, key }: Method): unknown =>
+    metadataOf(VIEW, controller.prototype as object, key)
+  if (unique(shared.map(viewOf)).length > 1) {
+    const problem =
+      'another controller has this very method with another @View. Override the method'
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION(name, problem)
+  }
+  if (view?.stored && unique(shared.map(({ controller }) => controller)).length < shared.length) {
+    const problem =
+      'its controller is in two modules, so "stored" could get the wrong one. Give each module a subclass'
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION(name, problem)
+  }
 }
 
 /** The model of a class that keeps one in `schema`, as a DTO class does. Any other value stays. */

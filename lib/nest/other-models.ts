@@ -28,6 +28,7 @@ const PARTS: Record<string, string> = {
   ...{ 3: 'body', 4: 'querystring', 5: 'params', 6: 'headers' },
   ...{ body: 'body', query: 'querystring', path: 'params', header: 'headers' }
 }
+const PLAIN_TYPES: readonly unknown[] = [undefined, Object, Array, String, Number, Boolean]
 const MODEL_KEYS = ['type', 'isArray', 'schema', 'standardSchema', 'content', 'example', 'examples']
 
 /** Leaves the marked models of these methods to the plugin alone, or throws if it does not have one. */
@@ -48,6 +49,42 @@ export function claimModels(methods: readonly Method[], { engine, shared }: Plug
       remove?.()
     }
   }
+}
+
+/**
+ * A merged body holds values that its caller cannot see. A pipe that fits the body to a class would
+ * drop them, or set the absent ones to undefined, and the handler would store that.
+ */
+export function refusePipedMerge(method: Method, hasGlobalPipes: boolean): void {
+  if (!method.view?.merge) return
+  const pipes = [method.controller, method.handler].flatMap((it) =>
+    toList(metadataOf(keys.PIPES, it))
+  )
+  const types = parameterTypesOf(method)
+  for (const [id, argument] of argumentsOf(method)) {
+    const isPiped = hasGlobalPipes || pipes.length + toList(argument.pipes).length > 0
+    const type = types[argument.index as number]
+    const hasClass = argument.schema !== undefined || !PLAIN_TYPES.includes(type)
+    if (partOf(id) !== 'body' || !isPiped || !hasClass) continue
+    const problem =
+      'with "merge", a pipe could erase hidden values from a @Body() that has a class. Give that parameter a type or an interface'
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION(method.name, problem)
+  }
+}
+
+function parameterTypesOf({ controller, key }: Method): unknown[] {
+  return toList(metadataOf(keys.PARAMETER_TYPES, controller.prototype as object, key)) as unknown[]
+}
+
+function argumentsOf({ controller, key }: Method): [string, Dictionary][] {
+  return Object.entries(
+    (metadataOf(keys.ARGUMENTS, controller, key) ?? {}) as Record<string, Dictionary>
+  )
+}
+
+/** The id of an argument is its kind, a colon and its index. */
+function partOf(id: unknown): string {
+  return PARTS[String(id).replace(/:.*/, '')] ?? ''
 }
 
 function isSchema(value: unknown): boolean {
@@ -72,25 +109,24 @@ function partsOf(value: unknown): unknown[] {
   ]
 }
 
-/** The values in pipes that were made with `new`. */
-function settingsOf(pipes: unknown): unknown[] {
-  return toList(pipes).flatMap((pipe) => (isObject(pipe) ? Object.values(pipe) : []))
+/** The values in pipes or interceptors that were made with `new`. */
+function settingsOf(instances: unknown): unknown[] {
+  return toList(instances).flatMap((it) => (isObject(it) ? Object.values(it) : []))
 }
 
-function* placesOf({ controller, key, handler, schema }: Method): Generator<Place> {
+function* placesOf(method: Method): Generator<Place> {
+  const { controller, key, handler, schema } = method
   const prototype = controller.prototype as object
   const { response } = schema as { response?: Dictionary }
-  const ofPart = (kind: unknown): unknown => schema[PARTS[String(kind)] ?? '']
 
-  const types = toList(metadataOf(keys.PARAMETER_TYPES, prototype, key)) as unknown[]
-  const args = metadataOf(keys.ARGUMENTS, controller, key) ?? {}
-  for (const [id, argument] of Object.entries(args as Record<string, Dictionary>)) {
+  const types = parameterTypesOf(method)
+  for (const [id, argument] of argumentsOf(method)) {
     const index = argument.index as number
     yield { name: `a pipe of parameter ${index + 1}`, value: settingsOf(argument.pipes) }
     yield {
       name: `the type of parameter ${index + 1}`,
       value: [types[index], argument.schema],
-      counterpart: ofPart(id.split(':', 1)[0]),
+      counterpart: schema[partOf(id)],
       remove() {
         types[index] = Object
         delete argument.schema
@@ -108,7 +144,7 @@ function* placesOf({ controller, key, handler, schema }: Method): Generator<Plac
   for (const entry of [...parameters]) {
     const remove = (): unknown => parameters.splice(parameters.indexOf(entry), 1)
     const name = '@ApiBody, @ApiQuery or @ApiParam'
-    yield { name, value: entry, counterpart: ofPart(entry.in), remove }
+    yield { name, value: entry, counterpart: schema[partOf(entry.in)], remove }
   }
   const returned = metadataOf(keys.RETURN_TYPE, prototype, key)
   yield { name: 'its return type', value: returned, counterpart: response }
@@ -125,6 +161,8 @@ function* placesOf({ controller, key, handler, schema }: Method): Generator<Plac
   yield { name: 'an @Api decorator', value: documented.map((it) => metadataOf(it, handler)) }
   for (const target of [controller, handler]) {
     yield { name: 'a pipe', value: settingsOf(metadataOf(keys.PIPES, target)) }
+    const interceptors = settingsOf(metadataOf(keys.INTERCEPTORS, target))
+    yield { name: 'an interceptor', value: interceptors, counterpart: response }
     // Only a guard that validates counts. Any other may hold a model to ask the viewer about.
     const guards = toList(metadataOf(keys.GUARDS, target)) as readonly Dictionary[]
     yield { name: 'a guard', value: guards.map(({ schemaOrDto }) => schemaOrDto) }

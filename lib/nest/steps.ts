@@ -2,9 +2,13 @@ import { STATUS_CODES } from 'node:http'
 import { BadRequestException, HttpException } from '@nestjs/common'
 import type { CanActivate, ExecutionContext, NestInterceptor, Type } from '@nestjs/common'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { map } from 'rxjs/operators'
+import { routeOf } from '../plugin/application.js'
 import { followView, frameworkRouteOf, runFinalStep } from '../plugin/framework.js'
+import { isData } from '../util/depth.js'
 import { isClientError, isViewsError } from '../util/errors.js'
-import { isObject } from '../util/values.js'
+import { isAsyncIterable } from '../util/read-value.js'
+import { isDictionary, isObject } from '../util/values.js'
 
 // What runs for each request, in this order.
 
@@ -39,12 +43,30 @@ export const betweenGuards: CanActivate = {
 export const finalStep: NestInterceptor = {
   async intercept(context, next) {
     const reply = replyOf(context)
-    if (reply) {
-      Reflect.set(reply.request, CONTROLLER, context.getClass())
-      await runFinalStep(reply).catch(throwForNest)
-    }
-    return next.handle()
+    if (!reply) return next.handle()
+    Reflect.set(reply.request, CONTROLLER, context.getClass())
+    await runFinalStep(reply).catch(throwForNest)
+    const route = routeOf(reply.request.routeOptions.config)
+    const writesReply = route && route.responses.length > 0 && !route.view.raw
+    return writesReply ? next.handle().pipe(map((it) => withRowsKept(reply, it))) : next.handle()
   }
+}
+
+/**
+ * Nest 12 writes a stream of rows itself, and whole, even from inside a wrapper. So it is given a
+ * placeholder, and the plugin gets the rows when Nest sends that.
+ */
+function withRowsKept(reply: FastifyReply, result: unknown): unknown {
+  const isWrapper = isDictionary(result) && isData(result)
+  // Descriptors are read, so that the getter of a hidden field does not run.
+  const members = isWrapper ? Object.values(Object.getOwnPropertyDescriptors(result)) : []
+  if (!isAsyncIterable(result) && !members.some(({ value }) => isAsyncIterable(value))) {
+    return result
+  }
+  const placeholder = {}
+  const send = reply.send.bind(reply)
+  reply.send = (payload) => send(payload === placeholder ? result : payload)
+  return placeholder
 }
 
 export function hasPassedFinalStep(context: ExecutionContext): boolean {

@@ -1,7 +1,7 @@
 import { declaredKeys, type CompiledSchema } from '../core/index.js'
 import { libraryOf } from '../libraries/index.js'
 import { JSON_TYPE, parametersOf, type Declared } from '../plugin/routes/route-schemas.js'
-import type { Route } from '../plugin/routes/route.js'
+import { isSuccess, type Route } from '../plugin/routes/route.js'
 import { memoize } from '../util/cache.js'
 import { isUnreadableSchemaError } from '../util/errors.js'
 import { isDictionary, toList, type Dictionary } from '../util/values.js'
@@ -37,6 +37,12 @@ export const everyInputOf = memoize((route: Route): Pick<Route, 'bodies' | 'para
 export function outlineOperation(operation: Dictionary, route: Route): void {
   const { bodies, parameters } = everyInputOf(route)
   const responses = (operation.responses ??= {}) as Record<string, Dictionary | undefined>
+  // The route cannot send a success that it does not declare, and the class there may have hidden names.
+  const mayBeSuccess = (status: string): boolean => isSuccess(status) || status === 'default'
+  for (const [status, response] of Object.entries(route.isGuarded ? responses : {})) {
+    const isDeclared = route.responses.some((it) => it.status === status.toLowerCase())
+    if (mayBeSuccess(status) && !isDeclared) delete response?.content
+  }
   for (const { status, schema } of route.responses.filter(({ isForeign }) => !isForeign)) {
     const key = status === 'default' ? status : status.toUpperCase()
     const { description, headers, links, content } = responses[key] ?? {}

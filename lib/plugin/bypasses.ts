@@ -15,11 +15,13 @@ const EVENT_STREAM = 'text/event-stream'
 export function refuseMarkedMessages(route: Route, options: RouteOptions): void {
   if (route.view.raw) return
   const { sse, websocket } = options as { sse?: unknown; websocket?: unknown }
-  const sendsMessages = Boolean(sse ?? websocket ?? frameworkRouteOf(options.config)?.sendsMessages)
+  const framework = frameworkRouteOf(options.config)
+  const sendsMessages = Boolean(sse ?? websocket ?? framework?.sendsMessages)
   for (const { status, mediaType, isGuarded } of route.responses) {
     const isEventStream = mediaType?.toLowerCase().startsWith(EVENT_STREAM) === true
     const isForMessages = mediaType === undefined && isSuccess(status) && sendsMessages
-    if (!isGuarded || !(isEventStream || isForMessages)) continue
+    // A model in a framework's decorator is also there to keep undeclared fields out.
+    if (!(isGuarded || framework?.isAlwaysHandled) || !(isEventStream || isForMessages)) continue
     throw new errorCodes.FST_VIEWS_INCOMPATIBLE(
       `${route.name}, response ${status}: messages go to the socket without this schema, so its marks would be ignored. Write each message with the writer of request.viewer(), and set view.raw to true. A schema for a JSON reply of the same route goes under content['application/json']`
     )

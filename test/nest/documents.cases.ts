@@ -1,7 +1,20 @@
 import fastifySwagger from '@fastify/swagger'
-import { Body, Controller, Delete, Get, HttpCode, Param, Patch, Post, Query } from '@nestjs/common'
+import {
+  Body,
+  Controller,
+  Delete,
+  Get,
+  HttpCode,
+  Param,
+  Patch,
+  Post,
+  Query,
+  Version,
+  VersioningType
+} from '@nestjs/common'
 import {
   ApiCreatedResponse,
+  ApiExcludeEndpoint,
   ApiNotFoundResponse,
   ApiOkResponse,
   ApiOperation,
@@ -13,6 +26,7 @@ import {
 } from '@nestjs/swagger'
 import { Validator } from '@seriousme/openapi-schema-validator'
 import { Type } from '@sinclair/typebox'
+import { cleanupOpenApiDoc } from 'nestjs-zod'
 import t from 'tap'
 import { z } from 'zod'
 import { openApiFor, View } from '../../lib/nest/index.js'
@@ -143,4 +157,42 @@ await t.test('@fastify/swagger gives a document for each view too', async (t) =>
   t.notMatch(JSON.stringify([fastify.swagger(), fastify.views.openapi('public')]), /salary|x-view/)
   t.match(JSON.stringify(fastify.views.openapi('admin').paths['/users']), /"name":"salary"/)
   t.match(fastify.views.print(), /^PATCH \/users\/:id$/m)
+})
+
+await t.test('an operation gets the models of its own method, whatever its URL is', async (t) => {
+  @Controller()
+  class Versions {
+    @Get('a')
+    @Version('1')
+    @View({ response: User })
+    first() {}
+
+    @Get('a')
+    @Version('2')
+    @ApiExcludeEndpoint()
+    @View({ response: User, use: 'admin' })
+    second() {}
+
+    @Post('b::do')
+    @ApiOkResponse({ type: UserEntity })
+    @View({ response: User })
+    create() {}
+  }
+  const before = (app) =>
+    app.setGlobalPrefix('api').enableVersioning({ type: VersioningType.HEADER, header: 'v' })
+  const { app } = await start(t, Versions, { before })
+  for (const ignoreGlobalPrefix of [false, true]) {
+    const config = new DocumentBuilder().build()
+    const given = SwaggerModule.createDocument(app, config, { ignoreGlobalPrefix })
+    t.notMatch(JSON.stringify(given), /"x-/)
+    for (const base of [given, cleanupOpenApiDoc(given)]) {
+      const document = openApiFor(app, base, 'public')
+      const [{ get }, { post }] = Object.values(document.paths)
+      const content = { [JSON_TYPE]: { schema: { $ref: '#/components/schemas/User' } } }
+      t.strictSame([get.responses[200].content, post.responses[201].content], [content, content])
+      t.notMatch(JSON.stringify(document), /salary/)
+    }
+    const { paths } = openApiFor(app, JSON.parse(JSON.stringify(given)), 'public')
+    t.notOk(Object.values(paths)[0].get.responses[200].content, 'a shared URL is not guessed at')
+  }
 })

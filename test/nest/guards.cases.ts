@@ -190,6 +190,23 @@ await t.test('a guard sees the fields that the guards before it have opened', as
   }
 })
 
+await t.test('that holds for each controller that inherits one method', async (t) => {
+  const limit = guard(({ body }) => !(body.salary > 100))
+  class Base {
+    @Post()
+    @View({ body: User })
+    create() {}
+  }
+  @Controller('a')
+  @UseGuards(SignIn, limit)
+  class First extends Base {}
+  @Controller('b')
+  @UseGuards(SignIn, limit)
+  class Second extends Base {}
+  const { call } = await start(t, [First, Second])
+  for (const url of ['/a', '/b']) t.match(await call(`POST ${url}`, 'ADMIN', ada), [403], url)
+})
+
 await t.test('what a guard adds to the body stays', async (t) => {
   @Controller()
   class Users {

@@ -43,7 +43,7 @@ export function moduleOf(controller, { plugin = {}, configure, ...metadata }: an
   const imports = [...(plugin ? [ViewsModule.forRoot({ ...options, ...plugin })] : [])]
   @Module({
     ...metadata,
-    controllers: [controller],
+    controllers: [controller].flat(),
     imports: imports.concat(metadata.imports ?? [])
   })
   class AppModule {

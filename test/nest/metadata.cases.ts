@@ -7,6 +7,7 @@ import {
   Post,
   Query,
   UseGuards,
+  UseInterceptors,
   UsePipes
 } from '@nestjs/common'
 import { APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core'
@@ -63,6 +64,7 @@ await t.test("a mark that only Nest's metadata holds stops start-up", async (t) 
     'a serializer': ZodSerializerDto(UserDto),
     'a serializer of a list': ZodSerializerDto([ZodUser]),
     'a pipe': UsePipes(new ZodValidationPipe(ZodUser)),
+    'an interceptor': UseInterceptors({ options: { schema: User }, intercept: nothing }),
     'a guard': UseZodGuard('body', UserDto)
   }
   const forMethods = {

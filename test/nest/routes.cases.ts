@@ -15,6 +15,8 @@ import {
   Scope,
   Sse,
   UseGuards,
+  UsePipes,
+  ValidationPipe,
   Version,
   VersioningType
 } from '@nestjs/common'
@@ -264,6 +266,7 @@ await t.test('a mistake stops start-up', async (t) => {
     [[All(':id'), View({ response })], 'ROUTE_NOT_HANDLED', /^Users.find: .*@All/],
     [[All(), RouteSchema({ body: User })], 'ROUTE_NOT_HANDLED', /@All/],
     [[Sse(), View({ response })], 'INCOMPATIBLE', /messages go to the socket/],
+    [[Sse(), View({ response: z.object({}) })], 'INCOMPATIBLE', /messages go to the socket/],
     [[Get(), View({ response, use: 'admn' })], 'UNKNOWN_VIEW', /"admn"/],
     [[Get(), View({ respons: User })], 'INVALID_OPTION', /"respons"/],
     [[Get(), View({ response: undefined })], 'INVALID_OPTION', /circular import/],
@@ -283,4 +286,68 @@ await t.test('a mistake stops start-up', async (t) => {
   t.throws(() => View({ response })(class {}), invalid(/on a method/))
   t.throws(() => controllerWith(View('admin')), invalid(/an object/))
   t.throws(() => controllerWith(View({ response }), View({ response })), invalid(/twice/))
+})
+
+await t.test('so does a route whose options or whose controller Nest could mix up', async (t) => {
+  const invalid = (message) => ({ code: 'FST_VIEWS_INVALID_OPTION', message })
+  const Base = controllerWith(Get())
+  const descriptor = Object.getOwnPropertyDescriptor(Base.prototype, 'find')
+  const subclasses = ['public', 'admin'].map((use) => {
+    @Controller(use)
+    class Users extends Base {}
+    View({ response: User, use })(Users.prototype, 'find', descriptor)
+    return Users
+  })
+  await t.rejects(start(t, subclasses), invalid(/another @View/))
+
+  const Users = controllerWith(Patch(), View({ body: User, stored: () => ada }))
+  @Module({ controllers: [Users] })
+  class Second {}
+  await t.rejects(start(t, Users, { imports: [Second] }), invalid(/two modules/))
+})
+
+await t.test('a pipe may not fit a merged body to a class', async (t) => {
+  class Changes {}
+  const merging = { body: User, merge: true, partial: true, stored: () => ada }
+  const controller = (...pipes) => {
+    @Controller()
+    @UsePipes(...pipes)
+    class WithClass {
+      @Patch()
+      @View(merging)
+      update(@Body() changes: Changes) {}
+    }
+    return WithClass
+  }
+  @Controller()
+  class WithType {
+    @Patch()
+    @View(merging)
+    update(@Body() changes: Partial<Changes>) {
+      return changes
+    }
+  }
+  const before = (app) => app.useGlobalPipes(new ValidationPipe({ whitelist: true }))
+  const refusal = { code: 'FST_VIEWS_INVALID_OPTION', message: /^.*WithClass.update: .*erase/ }
+  await t.rejects(start(t, controller(), { before }), refusal)
+  await t.rejects(start(t, controller(ValidationPipe)), refusal)
+  await t.resolves(start(t, controller()))
+  const { call } = await start(t, WithType, { before })
+  t.strictSame(await call('PATCH /', undefined, { name: 'Bo', salary: 1 }), [200, { name: 'Bo' }])
+})
+
+await t.test('a method may be wrapped before app.init(), and may return a stream', async (t) => {
+  const Users = controllerWith(Get(), View({ response: Type.Array(User) }))
+  const before = () => {
+    const { find } = Users.prototype
+    async function* wrapper() {
+      yield find()
+    }
+    for (const key of Reflect.getMetadataKeys(find)) {
+      Reflect.defineMetadata(key, Reflect.getMetadata(key, find), wrapper)
+    }
+    Users.prototype.find = wrapper
+  }
+  const { call } = await start(t, Users, { before })
+  t.strictSame(await call('GET /'), [200, [shown]])
 })

@@ -312,6 +312,44 @@ app.register(fastifyViews, { views, defaultView: 'pubic' })
 ViewsModule.forRoot({ views, defaultView: 'pubic' })
 `
 
+/** Nest 12 would write these rows itself, whether or not their model has marks. */
+const NEST_ROWS = `import { Controller, Get, Module } from '@nestjs/common'
+import { NestFactory } from '@nestjs/core'
+import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify'
+import { Type } from '@sinclair/typebox'
+import { View, ViewsModule } from 'fastify-json-views/nest'
+import { ById, User, views } from './models.js'
+
+async function* rows() {
+  yield { id: 1, name: 'Ada', salary: 90000 }
+}
+
+@Controller()
+class Rows {
+  @Get('marked')
+  @View({ response: Type.Array(User) })
+  marked() {
+    return rows()
+  }
+
+  @Get('unmarked')
+  @View({ response: Type.Array(ById) })
+  unmarked() {
+    return rows()
+  }
+}
+
+@Module({ imports: [ViewsModule.forRoot({ views })], controllers: [Rows] })
+class AppModule {}
+
+async function main() {
+  const app = await NestFactory.create<NestFastifyApplication>(AppModule, new FastifyAdapter(), { logger: false })
+  await app.init()
+  for (const url of ['/marked', '/unmarked']) console.log((await app.inject({ url })).body)
+}
+void main()
+`
+
 for (const [version, type] of [
   [11, 'commonjs'],
   [12, 'module']
@@ -322,7 +360,8 @@ for (const [version, type] of [
       `${commands.replace(/@nestjs\S+/g, `$&@${version}`)}npm pkg set type=${type}`
     const { write, shell } = await follow(t, 'nest', `nest-${version}`, adapt)
     write('src/types.ts', NEST_TYPES)
-    t.equal(await shell('npx tsc --noEmit'), '')
+    write('src/rows.ts', NEST_ROWS)
+    t.equal(await shell('npx tsc && node dist/rows.js'), '[{"id":1,"name":"Ada"}]\n[{"id":1}]')
   })
 }
 
