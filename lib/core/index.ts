@@ -75,7 +75,7 @@ export type { RouteViews } from './lock/callers.js'
 export type { TableKind } from './lock/cases.js'
 export { compareTables, VERBS } from './lock/compare.js'
 export { describeTable } from './lock/describe.js'
-export { canonical, changedKeys, shortList, type LockedRule, type Views } from './lock/rule.js'
+export { changedKeys, shortList, type LockedRule, type Views } from './lock/rule.js'
 export { listOf, type Change, type Verdict } from './lock/sentences.js'
 export { readTable, type Table } from './lock/table.js'
 

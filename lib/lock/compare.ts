@@ -1,5 +1,4 @@
 import {
-  canonical,
   changedKeys,
   compareTables,
   listOf,
@@ -9,7 +8,7 @@ import {
   type Views,
   type ViewSet
 } from '../core/index.js'
-import { toList, unique } from '../util/values.js'
+import { canonical, toList, unique } from '../util/values.js'
 import {
   change,
   inPart,

@@ -1,5 +1,4 @@
 import {
-  canonical,
   hasScope,
   Hierarchy,
   shortList,
@@ -11,7 +10,7 @@ import {
 import type { ViewSource } from '../plugin/routes/options.js'
 import { rolesOf } from '../plugin/routes/roles.js'
 import type { Registration, Route } from '../plugin/routes/route.js'
-import { isDictionary, sortedByKey, toList, unique } from '../util/values.js'
+import { canonical, isDictionary, sortedByKey, toList, unique } from '../util/values.js'
 import { readObject } from './json.js'
 
 /** A resolver. `function` means that code decides, which the lock file cannot look into. */

@@ -1,4 +1,4 @@
-import { canonical, describeTable, type LockedRule } from '../core/index.js'
+import { describeTable, type LockedRule } from '../core/index.js'
 import { libraryOf } from '../libraries/index.js'
 import type { Application } from '../plugin/application.js'
 import type { BodySchema, Registration, Route, RouteSite } from '../plugin/routes/route.js'
@@ -6,7 +6,14 @@ import { printable } from '../report/print.js'
 import { byName, nameOfPart } from '../report/report.js'
 import { cacheKey, memoize } from '../util/cache.js'
 import { isViewsError } from '../util/errors.js'
-import { compareText, isDictionary, isList, sortedByKey, unique } from '../util/values.js'
+import {
+  canonical,
+  compareText,
+  isDictionary,
+  isList,
+  sortedByKey,
+  unique
+} from '../util/values.js'
 import { settingsOfRegistration, settingsOfRoute } from './settings.js'
 
 export const VERSION = 3
@@ -110,10 +117,7 @@ function unmarkedBodiesOf(route: Route): BodySchema[] {
   return route.foreignBodies.flatMap((body) => {
     if (!libraryOf(body.schema).isSupported) return []
     try {
-      return {
-        ...body,
-        compiled: route.compile(route.site.reader.toJsonSchema(body.schema, 'request'))
-      }
+      return { ...body, compiled: route.compileInput(body.schema) }
     } catch (error) {
       if (isViewsError(error)) return []
       throw error

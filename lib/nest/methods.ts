@@ -5,6 +5,7 @@ import {
   copyOf,
   elementAt,
   groupBy,
+  isDictionary,
   isObject,
   isTable,
   mapValues,
@@ -89,7 +90,7 @@ function readMethod(controller: Type, key: string): Method {
 /** A circular import leaves a model undefined, and the route would then be sent whole. */
 function checkedModel(given: unknown, place: string): unknown {
   const model = modelOf(given)
-  if (isObject(model) && !Array.isArray(model)) return model
+  if (isDictionary(model)) return model
   const problem =
     'expected a schema. For a list, use the array of your schema library. If the model is undefined, look for a circular import'
   throw new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)

@@ -1,10 +1,10 @@
-import { STATUS_CODES } from 'node:http'
 import { BadRequestException, HttpException } from '@nestjs/common'
 import type { CanActivate, ExecutionContext, NestInterceptor, Type } from '@nestjs/common'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { map } from 'rxjs/operators'
 import { routeOf } from '../plugin/application.js'
 import { followView, frameworkRouteOf, runFinalStep } from '../plugin/framework.js'
+import dependencies from '../util/dependencies.cjs'
 import { isData } from '../util/depth.js'
 import { isClientError, isViewsError } from '../util/errors.js'
 import { isAsyncIterable } from '../util/read-value.js'
@@ -90,7 +90,7 @@ function throwForNest(cause: unknown): never {
   const isRefusal = isViewsError(cause) || (isObject(cause) && 'validationContext' in cause)
   if (!isRefusal || !isClientError(cause) || cause instanceof HttpException) throw cause
   const { statusCode, code, message } = cause as Error & { statusCode: number; code: string }
-  const body = { statusCode, code, error: STATUS_CODES[statusCode], message }
+  const body = { statusCode, code, error: dependencies.http().STATUS_CODES[statusCode], message }
   throw statusCode === 400
     ? new BadRequestException(body, { cause })
     : new HttpException(body, statusCode, { cause })

@@ -1,7 +1,7 @@
 import { declaredKeys, type CompiledSchema } from '../core/index.js'
 import { libraryOf } from '../libraries/index.js'
 import { JSON_TYPE, parametersOf, type Declared } from '../plugin/routes/route-schemas.js'
-import { isSuccess, type Route } from '../plugin/routes/route.js'
+import { maySucceed, type Route } from '../plugin/routes/route.js'
 import { memoize } from '../util/cache.js'
 import { isUnreadableSchemaError } from '../util/errors.js'
 import { isDictionary, toList, type Dictionary } from '../util/values.js'
@@ -17,8 +17,7 @@ export const everyInputOf = memoize((route: Route): Pick<Route, 'bodies' | 'para
     input: Input
   ): (Input & { compiled: CompiledSchema })[] => {
     try {
-      const compiled = route.compile(route.site.reader.toJsonSchema(input.schema, 'request'))
-      return [{ ...input, compiled }]
+      return [{ ...input, compiled: route.compileInput(input.schema) }]
     } catch (error) {
       if (isUnreadableSchemaError(error)) return []
       throw error
@@ -38,10 +37,9 @@ export function outlineOperation(operation: Dictionary, route: Route): void {
   const { bodies, parameters } = everyInputOf(route)
   const responses = (operation.responses ??= {}) as Record<string, Dictionary | undefined>
   // The route cannot send a success that it does not declare, and the class there may have hidden names.
-  const mayBeSuccess = (status: string): boolean => isSuccess(status) || status === 'default'
   for (const [status, response] of Object.entries(route.isGuarded ? responses : {})) {
     const isDeclared = route.responses.some((it) => it.status === status.toLowerCase())
-    if (mayBeSuccess(status) && !isDeclared) delete response?.content
+    if (maySucceed(status) && !isDeclared) delete response?.content
   }
   for (const { status, schema } of route.responses.filter(({ isForeign }) => !isForeign)) {
     const key = status === 'default' ? status : status.toUpperCase()

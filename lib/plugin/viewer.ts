@@ -81,8 +81,6 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
   const onForbidden = route.options.onForbidden ?? 'strip'
 
   const forReply = (model: object): CompiledSchema => route.compile(model, override?.mixins)
-  const forBody = (model: object): CompiledSchema =>
-    route.compile(route.site.reader.toJsonSchema(model, 'request'))
   const stepsOf = (path: unknown): string[] | undefined => {
     const steps = typeof path === 'string' ? keysOfPath(path) : undefined
     return steps && steps.length <= route.maxDepth ? steps : undefined
@@ -98,7 +96,7 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
       const problem = 'the second argument must be one record, and not a list or a promise'
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('viewer.of', problem)
     }
-    const [replyModel, bodyModel] = [forReply(model), forBody(model)]
+    const [replyModel, bodyModel] = [forReply(model), route.compileInput(model)]
     const results = new GrantResults(request, route.hierarchy)
     const { root: read } = await askAboutStored(replyModel, record, undefined, results)
     const { root: written } = await askAboutStored(bodyModel, record, undefined, results)
@@ -116,7 +114,7 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
     of,
     views: Object.freeze([...reader.held.names]),
     canRead: (model, path) => allows(forReply(model).query(reader), path),
-    canWrite: (model, path) => allows(forBody(model).filter(writer).root, path),
+    canWrite: (model, path) => allows(route.compileInput(model).filter(writer).root, path),
     pathOf(model, text) {
       const root = forReply(model).query(reader)
       const names = stepsOf(text)
@@ -131,7 +129,7 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
       return new Writer(compiled, compiled.serializer(reader), route.options.indent, request)
     },
     reader(model) {
-      const compiled = forBody(model)
+      const compiled = route.compileInput(model)
       return makeReader(compiled, compiled.filter(writer), onForbidden)
     },
     sourcePaths: (model) => sourcePathsOf(model, route, request, state, reader)

@@ -165,6 +165,11 @@ export function fingerprint(value: unknown): string {
   )
 }
 
+/** JSON text that does not depend on the order of keys. */
+export function canonical(value: unknown): string {
+  return dependencies.stableStringify().stringify(value) ?? ''
+}
+
 /** The schemas without duplicates, in their order. */
 export function distinctSchemas(schemas: readonly Dictionary[]): Dictionary[] {
   return uniqueBy(schemas, fingerprint)

@@ -1,11 +1,10 @@
-import { memoize } from '../../util/cache.js'
 import {
   alternativesOf,
+  fieldsByKeyOf,
   isLiteral,
   isNull,
   literalsIn,
   type Field,
-  type ObjectShape,
   type Shape
 } from '../schema/model.js'
 import type { RestrictedField } from './restricted-fields.js'
@@ -41,10 +40,6 @@ function areDifferentTags(first: Field, second: Field): boolean {
   )
   return own?.length === 1 && other?.length === 1 && own[0] !== other[0]
 }
-
-const fieldsByKeyOf = memoize(
-  ({ fields }: ObjectShape) => new Map(fields.map((field) => [field.key, field]))
-)
 
 /** Nearly all pairs of an application's objects fail this, and they must fail it quickly. */
 function sharesEnoughKeys(fields: readonly Field[], others: ReadonlyMap<string, Field>): boolean {

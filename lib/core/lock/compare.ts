@@ -1,11 +1,10 @@
 import { identityOf } from '../../util/cache.js'
-import { unique, uniqueBy } from '../../util/values.js'
+import { canonical, unique, uniqueBy } from '../../util/values.js'
 import type { Chain, RouteViews } from './callers.js'
 import type { TableKind } from './cases.js'
 import { outcomeOf, textOfChains, textOfViews } from './outcome.js'
 import { both, differ, type Pair } from './pair.js'
 import { patternIn, showPath } from './path.js'
-import { canonical } from './rule.js'
 import { changesBetween, type Change } from './sentences.js'
 import {
   catchAllsFor,

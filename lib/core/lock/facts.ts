@@ -1,9 +1,9 @@
 // What a line says about a value's own schema, where that decides how much of the value passes.
-import { copyOf, isDictionary, isList } from '../../util/values.js'
+import { canonical, copyOf, isDictionary, isList } from '../../util/values.js'
 import { changesOf } from '../schema/codec.js'
 import { isNull, type ObjectShape, type Shape } from '../schema/model.js'
 import type { Place } from './cases.js'
-import { canonical, shortCount, type LockedRule } from './rule.js'
+import { shortCount, type LockedRule } from './rule.js'
 
 export function addFacts(line: LockedRule, shape: Shape, kind: Place['kind']): void {
   if (shape.kind === 'any' && !shape.literals) line.ungoverned = true

@@ -1,5 +1,4 @@
-import dependencies from '../../util/dependencies.cjs'
-import { compareText, sortedByKey, toList, unique, uniqueBy } from '../../util/values.js'
+import { canonical, compareText, sortedByKey, toList, unique, uniqueBy } from '../../util/values.js'
 import type { Hierarchy, ViewSet } from '../rules/hierarchy.js'
 import type { Mark, NestedViews } from '../rules/rules.js'
 
@@ -71,11 +70,6 @@ export interface Requirements {
   unless: readonly string[]
   grantable: Grantable
   nested: readonly NestedViews[]
-}
-
-/** JSON text that does not depend on the order of keys. */
-export function canonical(value: unknown): string {
-  return dependencies.stableStringify().stringify(value) ?? ''
 }
 
 /** The keys whose values differ between two objects. */

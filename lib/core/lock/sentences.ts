@@ -1,9 +1,9 @@
 import { once } from '../../util/cache.js'
-import { groupBy, unique } from '../../util/values.js'
+import { canonical, groupBy, unique } from '../../util/values.js'
 import { EVERY_VIEW, type Hierarchy } from '../rules/hierarchy.js'
 import { effectOf, givesValue } from '../rules/rules.js'
 import { seenBy, singleViewOf, type Holding, type Trial } from './callers.js'
-import { canonical, changedKeys, type LockedRule } from './rule.js'
+import { changedKeys, type LockedRule } from './rule.js'
 import type { Line } from './table.js'
 
 /** Whether a difference gives some caller more, gives callers only less, or cannot be judged. */

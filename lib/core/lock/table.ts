@@ -1,5 +1,5 @@
 import { getOrCreate } from '../../util/cache.js'
-import { copyOf, isDictionary, toList, type Dictionary } from '../../util/values.js'
+import { canonical, copyOf, isDictionary, toList, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Hierarchy } from '../rules/hierarchy.js'
 import { effectOf, parseMark, parseViewNames, type Mark } from '../rules/rules.js'
@@ -14,7 +14,7 @@ import {
   showPath,
   splitPath
 } from './path.js'
-import { canonical, nestingsIn, type Access, type Grantable, type LockedRule } from './rule.js'
+import { nestingsIn, type Access, type Grantable, type LockedRule } from './rule.js'
 
 /** One line of a lock file, with its rule parsed as a mark is. */
 export interface Line {

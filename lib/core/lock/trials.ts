@@ -1,4 +1,4 @@
-import { groupBy, unique } from '../../util/values.js'
+import { canonical, groupBy, unique } from '../../util/values.js'
 import { EVERY_VIEW, type ViewSet } from '../rules/hierarchy.js'
 import { meets } from '../views/visibility.js'
 import {
@@ -11,7 +11,7 @@ import {
   type Trial
 } from './callers.js'
 import type { Pair } from './pair.js'
-import { canonical, mayGrant } from './rule.js'
+import { mayGrant } from './rule.js'
 
 /** Past this many combinations for one line, a comparison is reported as one that is not judged. */
 const MAX_COMBINATIONS = 4096

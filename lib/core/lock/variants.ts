@@ -1,6 +1,6 @@
 import { getOrCreate, memoize } from '../../util/cache.js'
 import dependencies from '../../util/dependencies.cjs'
-import { compareText, unique } from '../../util/values.js'
+import { canonical, compareText, unique } from '../../util/values.js'
 import {
   alternativesOf,
   childShapes,
@@ -16,7 +16,6 @@ import {
 import { scopedGrantsOf } from '../views/scopes.js'
 import { isStored, type Visibility } from '../views/visibility.js'
 import { word } from './path.js'
-import { canonical } from './rule.js'
 
 /** How far into a union's variants the digest looks. A recursive model has no end of its own. */
 const DIGEST_DEPTH = 32

@@ -1,6 +1,6 @@
-import { memoize, type Memo } from '../../util/cache.js'
+import type { Memo } from '../../util/cache.js'
 import { elementAt, isDictionary, isList } from '../../util/values.js'
-import type { Field, ObjectShape } from '../schema/model.js'
+import { fieldsByKeyOf } from '../schema/model.js'
 import { anyReachable, nullableInner, type Node, type ObjectNode } from '../views/nodes.js'
 import { haveSameFields } from '../views/writable-branches.js'
 
@@ -34,10 +34,6 @@ export function hasKindOf(node: Node, value: unknown): boolean {
   return node.kind === kind || node.kind === 'any'
 }
 
-export const fieldsOf = memoize(({ fields }: ObjectShape): ReadonlyMap<string, Field> => {
-  return new Map(fields.map((field) => [field.key, field]))
-})
-
 /** Whether a node itself has a field, a key or a variant that the caller may not write. */
 export function forbidsSomething(node: Node): boolean {
   if (node.kind === 'union') return allAlternatives(node).some(isHidden)
@@ -45,7 +41,7 @@ export function forbidsSomething(node: Node): boolean {
   if (node.inLesserEntry) return true
   // A `never` forbids a key for everyone, so nothing is stored there.
   const isPossible = (key: string): boolean =>
-    fieldsOf(node.shape).get(key)?.slot.shape.kind !== 'never'
+    fieldsByKeyOf(node.shape).get(key)?.slot.shape.kind !== 'never'
   const hidesOtherKeys = node.catchAlls.some(
     (edge, index) => isHidden(edge.node) && node.shape.catchAlls[index]?.slot.shape.kind !== 'never'
   )

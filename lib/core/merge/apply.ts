@@ -8,6 +8,7 @@ import {
   storedItemsOf
 } from '../../util/read-value.js'
 import {
+  canonical,
   elementAt,
   groupBy,
   isDictionary,
@@ -17,9 +18,9 @@ import {
   unique,
   type Dictionary
 } from '../../util/values.js'
+import { fieldsByKeyOf } from '../schema/model.js'
 import { keyText } from '../views/item-keys.js'
-import { fieldsOf } from './alternatives.js'
-import { contentOf, inCode, type Edit, type ListEdit } from './edit.js'
+import { inCode, type Edit, type ListEdit } from './edit.js'
 import { mayHideItems, NOTHING, originalsOf, sourceOf, type Seen } from './seen.js'
 
 /** The versions of one value, all with the names in code. */
@@ -95,7 +96,7 @@ function newValue(edit: Edit, values: Values): unknown {
     throw unmatched('the schema or a hook turns an object into another kind of value')
   }
   const node = edit.seen.trace?.node
-  const declared = node?.kind === 'object' ? fieldsOf(node.shape).keys() : []
+  const declared = node?.kind === 'object' ? fieldsByKeyOf(node.shape).keys() : []
   const changes = changesIn(edit, values)
   const object: Dictionary = {}
   for (const [key, value] of storedEntriesOf(stored, declared)) {
@@ -123,7 +124,7 @@ function newList(
   const identityOf = (item: unknown, index: number): string => {
     if (index < list.positions) return `position ${index}`
     const key = list.key === undefined ? undefined : keyText(storedAt(item, list.key))
-    return key === undefined ? contentOf(item) : `key ${key}`
+    return key === undefined ? canonical(item) : `key ${key}`
   }
   const parsed = values.inputOrderOf(values.validated)
   const identityOfEdit = (edit: Edit, index: number): string =>

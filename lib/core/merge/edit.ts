@@ -1,4 +1,3 @@
-import dependencies from '../../util/dependencies.cjs'
 import { isDictionary, setOwn, type Dictionary } from '../../util/values.js'
 import type { Seen } from './seen.js'
 
@@ -33,11 +32,6 @@ export interface ListEdit {
 /** A value that stays as it is, and that the validator does not get. */
 export function untouched(seen: Seen): Edit {
   return { seen, wire: undefined, isChanged: false }
-}
-
-/** A text that is the same for equal JSON values, whatever the order of their keys. */
-export function contentOf(value: unknown): string {
-  return dependencies.stableStringify().stringify(value) ?? ''
 }
 
 /** The value of an edit, with the names in code. */

@@ -1,5 +1,5 @@
 import { setOwn, unique, type Dictionary } from '../../util/values.js'
-import { isLiteral, type Field } from '../schema/model.js'
+import { fieldsByKeyOf, isLiteral, type Field } from '../schema/model.js'
 import {
   acceptsNull,
   fieldsWithKey,
@@ -7,7 +7,7 @@ import {
   type Node,
   type ObjectNode
 } from '../views/nodes.js'
-import { fieldsOf, isHidden } from './alternatives.js'
+import { isHidden } from './alternatives.js'
 import { untouched, type Edit } from './edit.js'
 import { fieldPathOf } from './findings.js'
 import type { Planning } from './planning.js'
@@ -56,7 +56,7 @@ export function planVariant(
     const otherKeys = [...(seen.members?.keys() ?? [])].filter(
       (name) => before.includes(object) && !object.reserved.has(name)
     )
-    for (const key of [...fieldsOf(object.shape).keys(), ...otherKeys]) {
+    for (const key of [...fieldsByKeyOf(object.shape).keys(), ...otherKeys]) {
       if (!replaced.has(key)) replaced.set(key, removal([object], key))
     }
   }
@@ -80,7 +80,7 @@ export function withoutAdopted(
 ): Edit {
   const { members, seen } = edit
   const gained = edit.isChanged ? after.filter((object) => !before.includes(object)) : []
-  for (const key of gained.flatMap(({ shape }) => [...fieldsOf(shape).keys()])) {
+  for (const key of gained.flatMap(({ shape }) => [...fieldsByKeyOf(shape).keys()])) {
     const isKnown = before.some(({ reserved }) => reserved.has(key)) || seen.members?.has(key)
     if (!isKnown && !members?.has(key)) members?.set(key, removal(after, key))
   }
@@ -185,7 +185,7 @@ class ObjectPlan {
         ({ key, name }) => !Object.hasOwn(this.#wire, name) && key !== object.itemKey
       )
       return absent.flatMap(({ key, name, annotations }) => {
-        const field = fieldsOf(object.shape).get(key)
+        const field = fieldsByKeyOf(object.shape).get(key)
         if (!field || annotations.default !== undefined) return []
         const isRemoved = this.#members.get(key)?.removed !== undefined
         const isNothing = seenAt(this.#seen, name) === NOTHING
@@ -206,7 +206,7 @@ class ObjectPlan {
   }
 
   #fields(key: string): Field[] {
-    return this.#models.objects.flatMap(({ shape }) => fieldsOf(shape).get(key) ?? [])
+    return this.#models.objects.flatMap(({ shape }) => fieldsByKeyOf(shape).get(key) ?? [])
   }
 
   #isTag(key: string): boolean {

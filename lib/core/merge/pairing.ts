@@ -1,6 +1,5 @@
-import { groupBy, isDictionary, isObject, readProperty } from '../../util/values.js'
+import { canonical, groupBy, isDictionary, isObject, readProperty } from '../../util/values.js'
 import { keyText } from '../views/item-keys.js'
-import { contentOf } from './edit.js'
 import type { Seen } from './seen.js'
 
 /** The index of a sent item among those that the caller has seen, or why it has none. */
@@ -15,7 +14,7 @@ export function keyIn(item: unknown, names: readonly string[]): string | undefin
   const name = keyNameIn(item, names)
   if (name === undefined || !isDictionary(item)) return undefined
   // A client's object may have any `toString`, so it is not asked for its text.
-  return isObject(item[name]) ? contentOf(item[name]) : keyText(item[name])
+  return isObject(item[name]) ? canonical(item[name]) : keyText(item[name])
 }
 
 /**
@@ -35,7 +34,7 @@ export function pairItems(
   const byKey = groupBy(indexes, (index) => keyOf(values[index]))
   const isUnique = (key: string | undefined): boolean => byKey.get(key)?.length === 1
   const byContent = groupBy(indexes, (index) =>
-    isUnique(keyOf(values[index])) ? undefined : contentOf(values[index])
+    isUnique(keyOf(values[index])) ? undefined : canonical(values[index])
   )
   const taken = new Set<string | undefined>()
   return sent.map((item, index): Partner => {
@@ -43,7 +42,7 @@ export function pairItems(
     const key = keyOf(item)
     const isFree = isUnique(key) && !taken.has(key)
     taken.add(key)
-    const partner = isFree ? byKey.get(key)?.[0] : byContent.get(contentOf(item))?.pop()
+    const partner = isFree ? byKey.get(key)?.[0] : byContent.get(canonical(item))?.pop()
     if (partner !== undefined || key === undefined) return partner ?? 'new'
     return byKey.has(key) ? 'repeated key' : 'unknown key'
   })

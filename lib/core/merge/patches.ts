@@ -4,8 +4,14 @@ import { nestsDeeper } from '../../util/depth.js'
 import { errorCodes } from '../../util/errors.js'
 import { isPlainObject } from '../../util/instances.js'
 import { stepsOfPointer } from '../../util/problems.js'
-import { isDictionary, isList, isObject, setOwn, type Dictionary } from '../../util/values.js'
-import { contentOf } from './edit.js'
+import {
+  canonical,
+  isDictionary,
+  isList,
+  isObject,
+  setOwn,
+  type Dictionary
+} from '../../util/values.js'
 
 // Every kind of request is turned into a document: the whole record as the caller wants it, in wire
 // names. A key whose value is `undefined` was removed on purpose, and not merely left out.
@@ -196,7 +202,7 @@ function isIndex(step: string | undefined): boolean {
 }
 
 function bytesOf(value: unknown): number {
-  return Buffer.byteLength(contentOf(value))
+  return Buffer.byteLength(canonical(value))
 }
 
 function invalid(problem: string): Error {

@@ -1,6 +1,13 @@
 import { Memo } from '../../util/cache.js'
 import { isPlainObject } from '../../util/instances.js'
-import { isDeepStrictEqual, isList, isObject, unique, type Dictionary } from '../../util/values.js'
+import {
+  canonical,
+  isDeepStrictEqual,
+  isList,
+  isObject,
+  unique,
+  type Dictionary
+} from '../../util/values.js'
 import { valuesIn } from '../../util/walk.js'
 import type { Stored } from '../filter/stored.js'
 import { BranchIntersections } from '../views/intersect-branches.js'
@@ -20,7 +27,7 @@ import {
   keepsVariant
 } from './alternatives.js'
 import { Counterparts, hasSeparateValues } from './counterparts.js'
-import { contentOf, untouched, type Edit } from './edit.js'
+import { untouched, type Edit } from './edit.js'
 import { Findings } from './findings.js'
 import { planList } from './lists.js'
 import { planObject, planVariant, withoutAdopted } from './objects.js'
@@ -200,7 +207,7 @@ class Planner implements Planning {
   }
 
   #replaceOpaque(node: Node, sent: unknown, seen: Seen, after: Node[]): Edit {
-    const isSame = seen.isComputed ? repeats(sent, seen) : contentOf(sent) === contentOf(seen.value)
+    const isSame = seen.isComputed ? repeats(sent, seen) : canonical(sent) === canonical(seen.value)
     if (isSame) {
       return seen.isComputed ? untouched(seen) : { seen, wire: seen.value, isChanged: false }
     }

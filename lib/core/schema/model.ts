@@ -1,3 +1,4 @@
+import { memoize } from '../../util/cache.js'
 import { concat, EMPTY, flatMap, toList, type Dictionary } from '../../util/values.js'
 import { reach } from '../../util/walk.js'
 import type { Defaults, Mark } from '../rules/rules.js'
@@ -263,6 +264,11 @@ export function matchingCatchAlls<Rule extends { pattern: Pattern | undefined }>
 export function fieldsOf({ objects }: Model): readonly Field[] {
   return flatMap(objects, ({ fields }) => fields)
 }
+
+export const fieldsByKeyOf = memoize(
+  ({ fields }: ObjectShape): ReadonlyMap<string, Field> =>
+    new Map(fields.map((field) => [field.key, field]))
+)
 
 export function membersOf({ fields, catchAlls }: ObjectShape): readonly Member[] {
   return concat<Member>(fields, catchAlls)

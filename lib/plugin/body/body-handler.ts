@@ -127,8 +127,8 @@ export class BodyHandler {
 
   /** A framework would put the fields of such an upload into the body after the final step. */
   #refuseUnreadUpload({ body, headers }: FastifyRequest): void {
-    const isUpload = mediaTypeOf(headers['content-type']).startsWith('multipart/')
-    if (isUpload && body === undefined && this.#isGuarded) {
+    if (body !== undefined || !this.#isGuarded) return
+    if (mediaTypeOf(headers['content-type']).startsWith('multipart/')) {
       throw new errorCodes.FST_VIEWS_UNDECLARED_BODY()
     }
   }

@@ -106,6 +106,11 @@ export function isSuccess(status: string): boolean {
   return status.startsWith('2')
 }
 
+/** Whether a schema under this status may be used for a success. */
+export function maySucceed(status: string): boolean {
+  return isSuccess(status) || status === 'default'
+}
+
 export function makeRegistration(options: PluginOptions): Registration {
   return {
     ...options,
@@ -316,6 +321,11 @@ export class Route {
     return this.registration.engine.compile(schema, options)
   }
 
+  /** The same for a model as a client sends it. */
+  compileInput(schema: unknown): CompiledSchema {
+    return this.compile(this.site.reader.toJsonSchema(schema, 'request'))
+  }
+
   #findResponses(status: number): readonly ResponseSchema[] {
     const spellings = [String(status), `${Math.trunc(status / 100)}xx`, 'default']
     const candidates = spellings.map((spelling) => this.#responsesUnder(spelling))
@@ -329,30 +339,30 @@ export class Route {
   }
 
   #response(status: string, { mediaType, schema }: Declared): ResponseSchema {
-    const maySucceed = isSuccess(status) || status === 'default'
+    const isForSuccess = maySucceed(status)
     let bare: CompiledSchema
     try {
       bare = this.compile(schema)
     } catch (error) {
-      if (!isUnreadableSchemaError(error) || this.#mayChange(maySucceed, schema)) throw error
+      if (!isUnreadableSchemaError(error) || this.#mayChange(isForSuccess, schema)) throw error
       bare = this.compile(ANY_VALUE)
       return { mediaType, schema, status, bare, success: bare, isGuarded: false, isForeign: true }
     }
-    const success = maySucceed ? this.#compileSuccess(schema) : bare
+    const success = isForSuccess ? this.#compileSuccess(schema) : bare
     if (success.model !== bare.model && !keepsRules(success, bare)) {
       const problem =
         'its "schema" function does not use the schema that it is given, so the marks of the reply would be lost. Put that argument where "wrap" puts the reply'
       throw new errorCodes.FST_VIEWS_INVALID_OPTION('"envelope"', problem)
     }
-    const isGuarded = success.isGuarded || (maySucceed && this.view.paths !== undefined)
+    const isGuarded = success.isGuarded || (isForSuccess && this.view.paths !== undefined)
     return { mediaType, schema, status, bare, success, isGuarded, isForeign: false }
   }
 
   /** Whether a mark, a mixin or an option could make a reply differ from that of plain Fastify. */
-  #mayChange(maySucceed: boolean, schema: unknown): boolean {
+  #mayChange(isForSuccess: boolean, schema: unknown): boolean {
     const { registration, options, view, site } = this
     return (
-      (maySucceed && view.shapesReplies) ||
+      (isForSuccess && view.shapesReplies) ||
       handlesEveryResponse(registration.engine, options) ||
       site.reader.reachesMarks(schema) ||
       site.reader.mentions(schema, 'writeOnly')
