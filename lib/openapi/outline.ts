@@ -14,10 +14,11 @@ import { PLACES } from './parameters.js'
 /** A route's bodies and parameters, together with those that are the same for every caller. */
 export const everyInputOf = memoize((route: Route): Pick<Route, 'bodies' | 'parameters'> => {
   const withModel = <Input extends Declared>(
-    input: Input
+    input: Input,
+    query?: 'parameters'
   ): (Input & { compiled: CompiledSchema })[] => {
     try {
-      return [{ ...input, compiled: route.compileInput(input.schema) }]
+      return [{ ...input, compiled: route.compileInput(input.schema, query) }]
     } catch (error) {
       if (isUnreadableSchemaError(error)) return []
       throw error
@@ -25,9 +26,9 @@ export const everyInputOf = memoize((route: Route): Pick<Route, 'bodies' | 'para
   }
   const unmarked = parametersOf(route.site.schema)
     .filter(({ part }) => route.parameters.every((marked) => marked.part !== part))
-    .flatMap((input) => withModel({ ...input, names: [] }))
+    .flatMap((input) => withModel({ ...input, names: [] }, 'parameters'))
   return {
-    bodies: [...route.bodies, ...route.foreignBodies.flatMap(withModel)],
+    bodies: [...route.bodies, ...route.foreignBodies.flatMap((body) => withModel(body))],
     parameters: [...route.parameters, ...unmarked]
   }
 })

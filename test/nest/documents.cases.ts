@@ -29,6 +29,7 @@ import { Type } from '@sinclair/typebox'
 import { cleanupOpenApiDoc } from 'nestjs-zod'
 import t from 'tap'
 import { z } from 'zod'
+import { defineViews } from '../../lib/index.js'
 import { openApiFor, View } from '../../lib/nest/index.js'
 import { ada, Filter, start, User } from './helpers.js'
 
@@ -194,5 +195,25 @@ await t.test('an operation gets the models of its own method, whatever its URL i
     }
     const { paths } = openApiFor(app, JSON.parse(JSON.stringify(given)), 'public')
     t.notOk(Object.values(paths)[0].get.responses[200].content, 'a shared URL is not guessed at')
+  }
+})
+
+await t.test('parameters need no marks, whatever "unmarked" asks of other models', async (t) => {
+  for (const unmarked of ['exclude', 'error']) {
+    const views = defineViews({ public: [], admin: [] }, { unmarked })
+    const response = Type.Object({ name: views.field(Type.String(), 'public') })
+    @Controller()
+    class Strict {
+      @Get(':id')
+      @View({ params, querystring: Type.Object({ page: Type.Integer() }), response })
+      find() {}
+    }
+    const { app } = await start(t, Strict, { plugin: { views } })
+    const { parameters } = openApiFor(app, documentOf(app), 'public').paths['/{id}'].get
+    const schema = { type: 'integer' }
+    t.strictSame(parameters, [
+      { in: 'path', name: 'id', required: true, schema },
+      { in: 'query', name: 'page', required: true, schema }
+    ])
   }
 })

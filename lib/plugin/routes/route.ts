@@ -321,9 +321,10 @@ export class Route {
     return this.registration.engine.compile(schema, options)
   }
 
-  /** The same for a model as a client sends it. */
-  compileInput(schema: unknown): CompiledSchema {
-    return this.compile(this.site.reader.toJsonSchema(schema, 'request'))
+  /** The same for a model as a client sends it. With `query`, the rules for parameters hold. */
+  compileInput(schema: unknown, query?: CompileOptions['query']): CompiledSchema {
+    const input = this.site.reader.toJsonSchema(schema, 'request')
+    return this.registration.engine.compile(input, { ...this.#compileOptions, query })
   }
 
   #findResponses(status: number): readonly ResponseSchema[] {
