@@ -18,9 +18,9 @@ const LAYERS = [
   ['plugin/reply', 'plugin/body', 'plugin/warnings'],
   ['plugin/parameters'],
   ['plugin'],
-  ['openapi', 'report', 'formats'],
+  ['openapi', 'report', 'formats', 'orm'],
   ['lock'],
-  ['cli', 'standalone.ts', 'typebox'],
+  ['cli', 'standalone.ts', 'typebox', 'zod'],
   ['index.ts'],
   ['nest']
 ]

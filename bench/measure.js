@@ -15,14 +15,23 @@ export function median(values) {
   return quantile(values, 0.5)
 }
 
-/** Prints the median of the ratios of each round, with their quartiles. */
-export function printRatios(label, ratios, { atMost = Infinity, atLeast = 0 } = {}) {
-  const [low, middle, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share))
+function printLine(label, ratio, detail, { atMost = Infinity, atLeast = 0 } = {}) {
   const hasTarget = atMost < Infinity || atLeast > 0
-  const verdict = middle <= atMost && middle >= atLeast ? 'met' : 'MISSED'
+  const verdict = ratio <= atMost && ratio >= atLeast ? 'met' : 'MISSED'
   const target = hasTarget ? `${atLeast > 0 ? `>= ${atLeast}` : `<= ${atMost}`} ${verdict}` : ''
-  const spread = `${middle.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`
-  console.log(`  ${label.padEnd(52)}${spread.padEnd(26)}${target}`.trimEnd())
+  const figure = `${ratio.toFixed(2)} (${detail}) `
+  console.log(`  ${label.padEnd(52)}${figure.padEnd(26)}${target}`.trimEnd())
+}
+
+/** Prints the median of the ratios of each round, with their quartiles. */
+export function printRatios(label, ratios, target) {
+  const [low, middle, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share))
+  printLine(label, middle, `${low.toFixed(2)} to ${high.toFixed(2)}`, target)
+}
+
+/** Prints the ratio of two exact counts. */
+export function printRatio(label, count, baseline, target) {
+  printLine(label, count / baseline, `${count} over ${baseline}`, target)
 }
 
 export function printFigure(label, megabytes, atMost) {

@@ -18,7 +18,8 @@ const SECTIONS = [
   'zod',
   'scale',
   'memory',
-  'worst'
+  'worst',
+  'types'
 ]
 
 const FLAGS = {

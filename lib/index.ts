@@ -4,6 +4,7 @@ import { createPlugin } from './plugin/index.js'
 import { reporting } from './report/report.js'
 
 export { swaggerUiOptions } from './openapi/swagger-ui.js'
+export { drizzleSelect, prismaSelect } from './orm/select.js'
 export { fromRoles } from './plugin/routes/roles.js'
 export { defineViews, errorCodes } from './standalone.js'
 export type * from '../types/index.js'

@@ -4,13 +4,20 @@ import { copyFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { build } from 'rolldown'
 
-const ENTRY_POINTS = ['index', 'standalone', 'formats/index', 'nest/index', 'typebox/index']
+const ENTRY_POINTS = [
+  'index',
+  'standalone',
+  'formats/index',
+  'nest/index',
+  'typebox/index',
+  'zod/index'
+]
 const DEPENDENCIES = 'dependencies.cjs'
 
 /** What several entry points share. The code of the lock file is only in the command. */
 const SHARED_FILES = [
   { name: 'core', priority: 1, test: /lib.(util|libraries|standalone|core.(?!lock|index))/ },
-  { name: 'plugin', test: /lib.(host|plugin|openapi|report|index)/ }
+  { name: 'plugin', test: /lib.(host|plugin|openapi|orm|report|index)/ }
 ]
 
 const isPackage = (id) => /^[@\w]/.test(id)

@@ -49,9 +49,9 @@ export interface SharedOptions {
   /** Other forms than JSON, from `fastify-json-views/formats` or your own. */
   formats?: readonly Format[]
   /** The text of a `Date` in a `date-time` field. */
-  formatDate?: (date: Date, request: FastifyRequest) => string
+  formatDate?: { call(date: Date, request: FastifyRequest): string }['call']
   /** Spaces for each level, from 0 to 10. */
-  indent?: number | ((request: FastifyRequest) => number | undefined)
+  indent?: number | OfRequest<number | undefined>
 }
 
 /** The plugin's options that name no view. */
@@ -145,12 +145,14 @@ export type RouteView<Name extends string = string> =
 
 /** What `reply.useView` takes. */
 export type ReplyView<Name extends string = string> =
-  ViewList<Name> | Resolver | Pick<RouteViewOptions<Name>, 'use' | 'add' | 'paths' | 'mixins'>
+  ViewList<Name> | RouteResolver | Pick<RouteViewOptions<Name>, 'use' | 'add' | 'paths' | 'mixins'>
 
 /** `app.views`: what each view contains. Call these after `app.ready()`. */
 export interface ViewsApi<Name extends string = string> {
   /** The OpenAPI document for callers who hold `view`. It needs `@fastify/swagger`. */
-  openapi: (view?: ViewList<Name>) => Record<string, unknown>
+  openapi: <const View extends ViewList>(
+    view?: Spelt<View, Name, ViewList<Name>>
+  ) => Record<string, unknown>
   /** What each view can read and write, as data. */
   report: () => Report
   /** The report as text: a table for each route. */

@@ -7,12 +7,9 @@ import type { FastifyTypeProvider } from 'fastify'
 import type { Static, TSchema } from 'typebox'
 /* eslint-enable @typescript-eslint/ban-ts-comment */
 import type { HasMarks } from './infer/node.js'
-import type { ForAnyone } from './infer/outcome.js'
-import type { Sendable } from './infer/stored.js'
+import type { ForAnyone, Parsed, Returned } from './infer/outcome.js'
 import type { Leaves } from './infer/viewer.js'
-import type { ViewsRegistry } from './registry.js'
 import type { TypeBox0 } from './typebox.js'
-import type { Views } from './views.js'
 
 /** The type that the stock provider of the schema's own TypeBox gives. */
 type StaticOf<Schema> = Schema extends TypeBox0
@@ -27,24 +24,11 @@ interface StaticLeaves extends Leaves {
   type: StaticOf<this['schema']>
 }
 
-/** What a field with no mark means. Only `ViewsRegistry` can tell a provider. */
-type Unmarked = ViewsRegistry extends { views: infer Of extends Views }
-  ? NonNullable<Of['~types']>['unmarked']
-  : 'include'
+type Validated<Schema> =
+  true extends HasMarks<Schema> ? ForAnyone<Parsed<StaticLeaves>, Schema> : StaticOf<Schema>
 
-type OrStream<Value> = Value extends readonly (infer Item)[]
-  ? Value | (number extends Value['length'] ? AsyncIterable<Item> : never)
-  : Value
-
-type Received<Schema> =
-  true extends HasMarks<Schema>
-    ? ForAnyone<Unmarked, 'write', StaticLeaves, Schema>
-    : StaticOf<Schema>
-
-type Returned<Schema> =
-  true extends HasMarks<Schema>
-    ? OrStream<Sendable<ForAnyone<Unmarked, 'read', StaticLeaves, Schema>>>
-    : StaticOf<Schema>
+type Serialized<Schema> =
+  true extends HasMarks<Schema> ? Returned<StaticLeaves, Schema> : StaticOf<Schema>
 
 /**
  * A Fastify type provider for TypeBox 0.34 and 1.x that knows of marks. In a request, a field that
@@ -56,6 +40,6 @@ type Returned<Schema> =
  * app.post('/users', { schema: { body: User } }, (request) => request.body.role?.toUpperCase())
  */
 export interface ViewsTypeProvider extends FastifyTypeProvider {
-  readonly validator: Received<this['schema']>
-  readonly serializer: Returned<this['schema']>
+  readonly validator: Validated<this['schema']>
+  readonly serializer: Serialized<this['schema']>
 }

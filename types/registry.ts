@@ -25,3 +25,14 @@ export type DefaultContext = ViewsRegistry extends { context: infer Context }
   : HostDefaults extends { context: infer Context }
     ? Context
     : unknown
+
+/** What a field with no mark means. Only `ViewsRegistry` can tell that to a route's types. */
+export type RegisteredUnmarked = ViewsRegistry extends {
+  views: { '~types'?: { unmarked: infer Unmarked } }
+}
+  ? Unmarked
+  : 'include'
+
+/** `fastify-json-views/zod` merges `zod` into this, which has the types follow Zod's schemas. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- filled by merging
+export interface OptIns {}

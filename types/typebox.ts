@@ -25,9 +25,15 @@ type Importable<Schema> = Schema extends TypeBox0
   : never
 
 /** The kind and the modifiers of a 0.34 schema, such as `'This'` and `'Optional'`. */
-export type TagsOf<Schema> = {
-  [Key in keyof Schema & symbol]: string extends Schema[Key] ? never : Schema[Key]
-}[keyof Schema & symbol]
+export type TagsOf<Schema> = Schema extends TypeBox0
+  ? Literals<Schema, keyof Schema & symbol>
+  : never
+
+type Literals<Schema, Key extends keyof Schema> = Key extends unknown
+  ? Specific<Schema[Key]>
+  : never
+
+type Specific<Tag> = string extends Tag ? never : Tag
 
 /** Whether a schema went through `Type.Optional`. */
 export type IsOptional<Schema> = Schema extends { '~optional': true }
@@ -82,9 +88,9 @@ export type Wrapped<Schema> = [Importable<Schema>] extends [never]
       : unknown
 
 /** Whether a schema is a `Type.Transform` of 0.34. */
-export type IsTransform<Schema> = [Extract<TagsOf<Schema>, { Decode: unknown }>] extends [never]
-  ? false
-  : true
+export type IsTransform<Schema> = HasDecoder<TagsOf<Schema>>
+
+type HasDecoder<Tags> = [Extract<Tags, { Decode: unknown }>] extends [never] ? false : true
 
 /** The static type of a schema with no schemas inside it. */
 export type LeafType<Schema> = Schema extends TypeBox0

@@ -1,4 +1,5 @@
-import type { Accepted, Parsed, Sent } from './infer/outcome.js'
+import type { Accepted, ForView, JsonLeaves, Parsed, Sent, StoredLeaves } from './infer/outcome.js'
+import type { FollowedZod } from './infer/zod.js'
 import type { ViewList } from './options.js'
 import type { Views } from './views.js'
 
@@ -19,7 +20,8 @@ export type ViewName<Of extends Views> = keyof TypesOf<Of>['graph'] & string
  * @example
  * type MemberUser = ViewOf<typeof views, typeof User, 'member'>
  */
-export type ViewOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = Sent<
+export type ViewOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = ForView<
+  Sent,
   TypesOf<Of>['graph'],
   TypesOf<Of>['unmarked'],
   Schema,
@@ -32,7 +34,8 @@ export type ViewOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>>
  * @example
  * type MemberInput = InputOf<typeof views, typeof User, 'member'>
  */
-export type InputOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = Accepted<
+export type InputOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = ForView<
+  Accepted,
   TypesOf<Of>['graph'],
   TypesOf<Of>['unmarked'],
   Schema,
@@ -40,13 +43,14 @@ export type InputOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>
 >
 
 /**
- * What `reader.parse` returns and a handler finds in `request.body`: `InputOf`, with the schema's
- * own keys in place of any `name`.
+ * What a handler finds in `request.body`: `InputOf`, with the schema's own keys in place of any
+ * `name`. With Zod, the values are those that parsing gives.
  *
  * @example
  * type MemberBody = ParsedOf<typeof views, typeof User, 'member'>
  */
-export type ParsedOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = Parsed<
+export type ParsedOf<Of extends Views, Schema, View extends ViewList<ViewName<Of>> = []> = ForView<
+  Parsed<Schema extends FollowedZod ? StoredLeaves : JsonLeaves>,
   TypesOf<Of>['graph'],
   TypesOf<Of>['unmarked'],
   Schema,

@@ -1,3 +1,4 @@
+import type { ForAnyone, Kept, Sent } from './infer/outcome.js'
 import type { WriterOptions } from './options.js'
 import type { Reader, Writer } from './views.js'
 
@@ -40,18 +41,23 @@ export interface Viewer {
   readonly canWrite: (model: object, path: string) => boolean
   /**
    * A writer for the reply's views, with the route's options. The request is its default context.
+   * In the type of what it gives, a field that some caller is not sent is optional.
    *
    * @example
    * socket.send(viewer.writer(User).stringify(user))
    */
-  readonly writer: (model: object, options?: Pick<WriterOptions, 'expand'>) => Writer
+  readonly writer: <Model extends object>(
+    model: Model,
+    options?: Pick<WriterOptions, 'expand'>
+  ) => Writer<ForAnyone<Sent, Model>>
   /**
-   * A reader for the body's views, with the route's options.
+   * A reader for the body's views, with the route's options. In the type of what it gives, a field
+   * that some caller may not write is optional.
    *
    * @example
    * const changes = viewer.reader(User).parse(JSON.parse(message))
    */
-  readonly reader: (model: object) => Reader
+  readonly reader: <Model extends object>(model: Model) => Reader<ForAnyone<Kept, Model>>
   /**
    * The stored properties of `model` that this request's reply will read, to narrow a database
    * query. It throws if a function in play has no `needs`.
@@ -66,11 +72,14 @@ export interface Viewer {
    * @example
    * const { canWrite, reader } = await viewer.of(Invoice, invoice)
    */
-  readonly of: (model: object, record: object | null | undefined) => Promise<RecordViewer>
+  readonly of: <Model extends object>(
+    model: Model,
+    record: object | null | undefined
+  ) => Promise<RecordViewer<ForAnyone<Kept, Model>>>
 }
 
 /** What one caller may do with one record, from `await viewer.of(Model, record)`. */
-export interface RecordViewer {
+export interface RecordViewer<Input = unknown> {
   /**
    * The names of the views held for this record.
    *
@@ -98,5 +107,12 @@ export interface RecordViewer {
    * @example
    * return access.reader.schema
    */
-  readonly reader: Reader
+  readonly reader: Reader<Input>
+}
+
+/** A viewer as it is at run time, where a model has no type. */
+export type UntypedViewer = Omit<Viewer, 'writer' | 'reader' | 'of'> & {
+  writer(...given: Parameters<Viewer['writer']>): Writer
+  reader(model: object): Reader
+  of(model: object, record: unknown): Promise<RecordViewer>
 }

@@ -7,7 +7,7 @@ import type {
   ValidDefinition,
   ViewGraph
 } from './graph.js'
-import type { Computable, Parsed, Sent } from './infer/outcome.js'
+import type { Computable, ForView, Kept, Sent } from './infer/outcome.js'
 import type { DeclaredKey, Stored } from './infer/stored.js'
 import type { KeyOptions, KeySchema } from './key-of.js'
 import type { ByViewSchema, ComputeRule, Given, MarkedSchema, ModelSchema } from './marks.js'
@@ -271,7 +271,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
    * @example
    * const text = views.writer(User).stringify(user)
    */
-  writer<Schema extends object>(schema: Schema): Writer<Sent<Graph, Unmarked, Schema, []>>
+  writer<Schema extends object>(schema: Schema): Writer<ForView<Sent, Graph, Unmarked, Schema, []>>
   /**
    * Writes values of a model in a view, without HTTP.
    *
@@ -282,7 +282,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
     schema: Schema,
     view: ViewArgument<View, Graph>,
     options?: SameShape<WriterOptions<Context>>
-  ): Writer<Sent<Graph, Unmarked, Schema, View>>
+  ): Writer<ForView<Sent, Graph, Unmarked, Schema, View>>
   /**
    * A writer whose `naming`, `paths` or `mixins` change the shape, so `project` gives `unknown`.
    *
@@ -301,7 +301,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
    * @example
    * const changes = views.reader(User).parse(input)
    */
-  reader<Schema extends object>(schema: Schema): Reader<Parsed<Graph, Unmarked, Schema, []>>
+  reader<Schema extends object>(schema: Schema): Reader<ForView<Kept, Graph, Unmarked, Schema, []>>
   /**
    * Accepts input for a model in a view, without HTTP.
    *
@@ -312,7 +312,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
     schema: Schema,
     view: ViewArgument<View, Graph>,
     options?: ReaderOptions & { mixins?: never }
-  ): Reader<Parsed<Graph, Unmarked, Schema, View>>
+  ): Reader<ForView<Kept, Graph, Unmarked, Schema, View>>
   /**
    * A reader whose `mixins` change the shape, so `parse` gives `unknown`.
    *

@@ -11,6 +11,18 @@ export type ZodValue<Schema, Side extends 'output' | 'input'> = Schema extends Z
   ? Schema['_zod'][Side & keyof Schema['_zod']]
   : never
 
+/** What a schema was built from. The type of a `ZodString` has the definition of another schema. */
+export type ZodDefinition<Schema> = Schema extends { '~string': true }
+  ? { type: 'string' }
+  : Schema extends { _zod: { def: unknown } }
+    ? Schema['_zod']['def']
+    : never
+
+/** What an object's type says of its undeclared keys. `pick`, `extend` and the like keep it. */
+export type ZodConfig<Schema> = Schema extends { _zod: { config: unknown } }
+  ? Schema['_zod']['config']
+  : never
+
 /** What makes a key optional in the `z.infer` of the object that holds the schema. */
 export interface ZodOptionalKey {
   _zod: { optout: 'optional' }
@@ -49,6 +61,7 @@ type OneOf<Union> = (Union extends unknown ? (get: () => Union) => void : never)
 /** A string schema of the same Zod as `Like`, which parses to `Value`. */
 export type ZodString<Like, Value> = Blank<Like> & {
   _zod: { output: Value; input: string }
+  '~string': true
 }
 
 /** A union of the Zod schemas in a table. As in Zod's own, one optional variant makes the key optional. */
@@ -74,3 +87,10 @@ export type ZodShapes<Schema> = Schema extends { _zod: { def: infer Definition }
           ? ZodShapes<Inner>
           : Record<string, unknown>
   : never
+
+/** A function on types: `methods` are those that derive from an object of this shape and config. */
+export interface ZodDeriving {
+  shape: unknown
+  config: unknown
+  methods: unknown
+}

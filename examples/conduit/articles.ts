@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto'
 import { Type, type Static } from '@sinclair/typebox'
-import { and, arrayContains, desc, eq, inArray, sql, type SQL } from 'drizzle-orm'
+import { Value } from '@sinclair/typebox/value'
+import { and, arrayContains, desc, eq, getTableColumns, inArray, sql, type SQL } from 'drizzle-orm'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { ParsedOf, Viewer } from '../../lib/index.js'
+import { drizzleSelect, type ParsedOf, type Viewer } from '../../lib/index.js'
 import type { ViewsTypeProvider } from '../../lib/typebox/index.js'
 import { callerOf, requireAuthor, signedIn } from './auth.js'
-import { articles, columnsOf, comments, favorites, follows, users } from './database.js'
+import { articles, comments, favorites, follows, users } from './database.js'
 import { errorReplies, found } from './errors.js'
 import { Article, ArticlePage, Comment, User, type views } from './models.js'
 
@@ -18,6 +19,7 @@ declare module 'fastify' {
 
 const MAX_LIMIT = 100
 
+const WithSlug = Type.Object({ slug: Type.String() })
 const Paging = Type.Object({
   limit: Type.Integer({ minimum: 1, default: 20 }),
   offset: Type.Integer({ minimum: 0, default: 0 })
@@ -46,7 +48,7 @@ export function addArticleRoutes(scope: FastifyInstance): void {
   app.decorateRequest('article')
 
   async function findArticle(request: FastifyRequest): Promise<void> {
-    const { slug } = request.params as { slug: string }
+    const { slug } = Value.Parse(WithSlug, request.params)
     const rows = await db
       .select({ id: articles.id, authorId: articles.authorId, title: articles.title })
       .from(articles)
@@ -60,19 +62,19 @@ export function addArticleRoutes(scope: FastifyInstance): void {
   }
 
   /** Selects only the columns that this request's reply will read. */
-  function selectArticles({ sourcePaths }: Viewer, filter: SQL | undefined) {
-    const author = columnsOf(users, sourcePaths(User))
+  function selectArticles(viewer: Viewer, filter: SQL | undefined) {
+    const author = drizzleSelect(viewer, User, getTableColumns(users))
     return db
-      .select({ ...columnsOf(articles, sourcePaths(Article)), author })
+      .select({ ...drizzleSelect(viewer, Article, getTableColumns(articles)), author })
       .from(articles)
       .innerJoin(users, eq(users.id, articles.authorId))
       .where(filter)
   }
 
-  function selectComments({ sourcePaths }: Viewer, filter: SQL) {
-    const author = columnsOf(users, sourcePaths(User))
+  function selectComments(viewer: Viewer, filter: SQL) {
+    const author = drizzleSelect(viewer, User, getTableColumns(users))
     return db
-      .select({ ...columnsOf(comments, sourcePaths(Comment)), author })
+      .select({ ...drizzleSelect(viewer, Comment, getTableColumns(comments)), author })
       .from(comments)
       .innerJoin(users, eq(users.id, comments.authorId))
       .where(filter)

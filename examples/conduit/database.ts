@@ -1,5 +1,4 @@
 import { readFile } from 'node:fs/promises'
-import { getTableColumns, type Table } from 'drizzle-orm'
 import { integer, pgTable, serial, text, timestamp } from 'drizzle-orm/pg-core'
 import { drizzle, type PgliteDatabase } from 'drizzle-orm/pglite'
 import type { FastifyInstance } from 'fastify'
@@ -60,10 +59,4 @@ export async function openDatabase(app: FastifyInstance): Promise<void> {
   app.decorate('db', db)
   app.addHook('onClose', () => db.$client.close())
   await db.$client.exec(await readFile(new URL('schema.sql', import.meta.url), 'utf8'))
-}
-
-/** The id, and the columns among these paths. The type still lists them all. */
-export function columnsOf<Of extends Table>(table: Of, paths: string[]): Of['_']['columns'] {
-  const columns = Object.entries(getTableColumns(table))
-  return Object.fromEntries(columns.filter(([key]) => key === 'id' || paths.includes(key)))
 }

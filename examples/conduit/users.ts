@@ -1,9 +1,10 @@
 import { Type } from '@sinclair/typebox'
-import { and, eq, sql } from 'drizzle-orm'
+import { and, eq, getTableColumns, sql } from 'drizzle-orm'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { drizzleSelect } from '../../lib/index.js'
 import type { ViewsTypeProvider } from '../../lib/typebox/index.js'
 import { callerOf, hash, matches, signedIn } from './auth.js'
-import { columnsOf, follows, users } from './database.js'
+import { follows, users } from './database.js'
 import { errorReplies, found, Refusal } from './errors.js'
 import { User } from './models.js'
 
@@ -80,9 +81,9 @@ export function addUserRoutes(scope: FastifyInstance): void {
   )
 
   async function findProfile(request: FastifyRequest<{ Params: { username: string } }>) {
-    const { sourcePaths } = await request.viewer()
+    const columns = drizzleSelect(await request.viewer(), User, getTableColumns(users))
     const rows = await db
-      .select(columnsOf(users, sourcePaths(User)))
+      .select({ ...columns, id: users.id })
       .from(users)
       .where(eq(users.username, request.params.username))
     return found('profile', rows)

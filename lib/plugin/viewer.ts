@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { RecordViewer, Viewer } from '../../types/viewer.js'
+import type { RecordViewer, UntypedViewer, Viewer } from '../../types/viewer.js'
 import {
   allowsPath,
   askAboutStored,
@@ -110,7 +110,8 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
     })
   }
 
-  return Object.freeze<Viewer>({
+  // The public type says what each model gives, which only the compiler works out.
+  return Object.freeze<UntypedViewer>({
     of,
     views: Object.freeze([...reader.held.names]),
     canRead: (model, path) => allows(forReply(model).query(reader), path),
@@ -133,7 +134,7 @@ async function viewerOf(route: Route, request: FastifyRequest): Promise<Viewer> 
       return makeReader(compiled, compiled.filter(writer), onForbidden)
     },
     sourcePaths: (model) => sourcePathsOf(model, route, request, state, reader)
-  })
+  }) as Viewer
 }
 
 function sourcePathsOf(

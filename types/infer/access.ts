@@ -143,4 +143,4 @@ export type Allows<
 > = Who['setting']['direction'] extends 'write'
   ? WriteAdmits<Marks, Models, Who>
   : | And<ReadAdmits<Marks, Models, Who>, Has<Marks, 'when'> extends true ? boolean : true>
-    | Extract<IsAnyone<Who>, true>
+    | (Who['setting']['direction'] extends 'return' ? true : never)

@@ -13,3 +13,6 @@ export type AsJson<Value> = unknown extends Value
 
 /** An intersection of objects as one object. */
 export type Flatten<Value> = { [Key in keyof Value]: Value[Key] } & {}
+
+/** The union of an object's values. */
+export type ValuesOf<Table> = Table[keyof Table]

@@ -1,7 +1,17 @@
-// Reads TypeBox's spellings: follows references, and finds the marks that govern a field.
+// Reads a schema's spellings: follows references, and finds the marks that govern a field.
 
-import type { StackOf, Unmarked } from '../marks.js'
-import type { IsTransform, TagsOf, TypeBox0, TypeBox1, Wrapped } from '../typebox.js'
+import type { HasOwnMarks, StackOf, Unmarked } from '../marks.js'
+import type { IsOptional, IsTransform, TagsOf, TypeBox0, TypeBox1, Wrapped } from '../typebox.js'
+import type { ValuesOf } from './json.js'
+import type {
+  Described,
+  Description,
+  FollowedZod,
+  IsOptionalZod,
+  PipeEnds,
+  Side,
+  ZodPipe
+} from './zod.js'
 
 /** A schema that is no reference, with the marks found on the way to it, outermost first. */
 export interface Node<
@@ -11,7 +21,10 @@ export interface Node<
   Models extends unknown[] = unknown[]
 > {
   schema: Schema
-  /** What references name from here. `'#'` is the root, and `'~this'` a `Type.Recursive`. */
+  /**
+   * What references name from here. `'#'` is the root, and `'~this'` a `Type.Recursive`. Zod has no
+   * references, and keeps the `Side` here.
+   */
   targets: Targets
   marks: Marks
   models: Models
@@ -42,41 +55,84 @@ type Link<Schema, Targets> = Schema extends { $ref: infer Name }
       ? [Wrapped<Unmarked<Schema>>, Targets]
       : false
 
-type Follow<
-  Schema,
+/** Goes on to the schema that another stands for, and takes its marks along. */
+type Enter<
+  Target,
   Targets,
   Marks extends unknown[],
   Models extends unknown[],
   Steps extends 0[]
 > = Steps extends Exhausted
   ? Node<unknown, Targets, Marks, Models>
-  : Schema extends TypeBox0 | TypeBox1
-    ? Link<Schema, Targets> extends [infer Target, infer Next]
-      ? Follow<
-          Target,
-          Next,
-          [...Marks, ...StackOf<Target, '~marks'>],
-          [...Models, ...StackOf<Target, '~models'>],
-          [...Steps, 0]
-        >
+  : Target extends { '~marks': unknown } | { '~models': unknown }
+    ? Follow<
+        Target,
+        Targets,
+        [...Marks, ...StackOf<Target, '~marks'>],
+        [...Models, ...StackOf<Target, '~models'>],
+        Steps
+      >
+    : Follow<Target, Targets, Marks, Models, Steps>
+
+type Follow<
+  Schema,
+  Targets,
+  Marks extends unknown[],
+  Models extends unknown[],
+  Steps extends 0[]
+> = Schema extends TypeBox0 | TypeBox1
+  ? Schema extends { type: string } | { anyOf: unknown }
+    ? Node<Schema, Targets, Marks, Models>
+    : Link<Schema, Targets> extends [infer Target, infer Next]
+      ? Enter<Target, Next, Marks, Models, [...Steps, 0]>
       : Node<Schema, Targets, Marks, Models>
-    : Node<unknown, Targets, Marks, Models>
+  : Schema extends FollowedZod
+    ? Schema extends ZodPipe
+      ? NodeOf<PipeEnds<Schema, Targets>[1], Targets> extends infer Other extends Node
+        ? Enter<
+            PipeEnds<Schema, Targets>[0],
+            Targets,
+            [...Marks, ...MarksOf<Other>],
+            Models,
+            [...Steps, 0]
+          >
+        : never
+      : Enter<Described<Schema, Targets>, Targets, Marks, Models, [...Steps, 0]>
+    : Schema extends Description
+      ? Node<Schema, Targets, Marks, Models>
+      : Node<unknown, Targets, Marks, Models>
 
 /** The node of a schema. Its `schema` is `unknown` where the types cannot see it. */
 export type NodeOf<Schema, Targets> = unknown extends Schema
   ? Node<unknown, Targets, [], []>
-  : Schema extends unknown
-    ? Follow<Schema, Targets, StackOf<Schema, '~marks'>, StackOf<Schema, '~models'>, []>
+  : Enter<Schema, Targets, [], [], []> extends infer Found extends Node
+    ? Found
     : never
 
-/** The node of a schema that is inside no other. */
-export type RootNode<Schema> = NodeOf<
+/**
+ * The node of a schema that is inside no other. The root is a target only if something refers to it,
+ * so that the compiler can reuse what it worked out for the same field of another model.
+ */
+export type RootNode<Schema, Of extends Side = 'output'> = NodeOf<
   Schema,
-  Schema extends { properties: unknown } ? { '#': Schema } : unknown
+  Schema extends FollowedZod
+    ? Of
+    : Schema extends { properties: unknown }
+      ? 'root reference' extends Contents<Schema>
+        ? { '#': Schema }
+        : unknown
+      : unknown
 >
 
-/** The schema of a record's values. */
-export type ValuesOf<Patterns> = Patterns[keyof Patterns]
+/** Whether the key that holds a schema may be missing. */
+export type IsOptionalAt<Schema, Targets> = Schema extends FollowedZod
+  ? IsOptionalZod<Schema, Targets>
+  : IsOptional<Schema>
+
+/** A union of literals without marks, of which every viewer gets the same. */
+export interface Enumeration {
+  anyOf: { const: unknown; '~unmarked'?: undefined }[]
+}
 
 type WithoutNull<Variants, Kept extends unknown[] = []> = Variants extends [
   infer First,
@@ -101,15 +157,17 @@ type HasNoFields<Schema> = Schema extends { anyOf: (infer Variant)[] }
     : false
 
 /** `[the schema or schemas]` whose marks govern the field that holds this one, else `false`. */
-type Contained<Schema> = Schema extends { items: infer Items }
-  ? [Items]
-  : Schema extends { patternProperties: infer Patterns }
-    ? [ValuesOf<Patterns>]
-    : Schema extends { allOf: infer Members extends unknown[] }
-      ? HasNoFields<Members[number]> extends true
-        ? [Members]
-        : false
-      : NonNullHalf<Schema>
+type Contained<Schema> = Schema extends { properties: unknown } | Enumeration
+  ? false
+  : Schema extends { items: infer Items }
+    ? [Items]
+    : Schema extends { patternProperties: infer Patterns }
+      ? [ValuesOf<Patterns>]
+      : Schema extends { allOf: infer Members extends unknown[] }
+        ? HasNoFields<Members[number]> extends true
+          ? [Members]
+          : false
+        : NonNullHalf<Schema>
 
 type MarksOfEach<Items, Targets, Marks extends unknown[], Steps extends 0[]> = Items extends [
   infer First,
@@ -144,25 +202,31 @@ export type Innermost<
         : never
     : Node<From['schema'], From['targets'], Marks, From['models']>
 
-type Listed<Schemas> = Schemas extends readonly (infer Schema)[] ? Schema : Schemas
+/** The marks that govern the field that holds a node. */
+export type MarksOf<At extends Node> = Innermost<At>['marks']
 
-/** The schemas directly inside one. A reference is not followed, so a walk over these ends. */
-type Children<Schema> = Schema extends
-  { properties: infer Named } | { patternProperties: infer Named } | { $defs: infer Named }
-  ? ValuesOf<Named>
-  : Schema extends { items: infer Inner } | { anyOf: infer Inner } | { allOf: infer Inner }
-    ? Listed<Inner>
-    : Wrapped<Schema>
+type ContentsOfEach<Schemas> = Schemas extends unknown ? Contents<Schemas> : never
 
-/** `true` if there is a mark anywhere in a schema, else `never`. */
-export type HasMarks<Schema> = unknown extends Schema
+/** A reference is not followed, so this ends. */
+type ContentsInside<Schema> = Schema extends { properties: unknown }
+  ? ContentsOfEach<ValuesOf<Schema['properties']>>
+  : Schema extends Enumeration
+    ? never
+    : Schema extends { items: unknown } | { anyOf: unknown } | { allOf: unknown }
+      ? Schema extends { items: infer Inner } | { anyOf: infer Inner } | { allOf: infer Inner }
+        ? ContentsOfEach<Inner extends readonly unknown[] ? Inner[number] : Inner>
+        : never
+      : Schema extends { patternProperties: infer Named } | { $defs: infer Named }
+        ? ContentsOfEach<ValuesOf<Named>>
+        : Schema extends { $ref: '#' }
+          ? 'root reference'
+          : Contents<Wrapped<Schema>>
+
+/** Which of two things a TypeBox schema has at any depth: a `'mark'` and a `'root reference'`. */
+type Contents<Schema> = unknown extends Schema
   ? never
-  : Schema extends
-        | { '~unmarked': unknown }
-        | { '~entries': unknown }
-        | { '~ownerMarks': unknown }
-        | { '~ownerModels': unknown }
-    ? true
-    : Schema extends TypeBox0 | TypeBox1
-      ? HasMarks<Children<Schema>>
-      : never
+  : | (Schema extends HasOwnMarks ? 'mark' : never)
+    | (Schema extends TypeBox0 | TypeBox1 ? ContentsInside<Schema> : never)
+
+/** Whether there is a mark anywhere in a TypeBox schema. */
+export type HasMarks<Schema> = 'mark' extends Contents<Schema> ? true : false

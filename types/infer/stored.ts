@@ -2,8 +2,8 @@
 
 import type { IsOptional, LeafType } from '../typebox.js'
 import type { Zod, ZodShapes, ZodValue } from '../zod.js'
-import type { Flatten } from './json.js'
-import type { Node, NodeOf, RootNode, ValuesOf } from './node.js'
+import type { Flatten, ValuesOf } from './json.js'
+import type { Node, NodeOf, RootNode } from './node.js'
 
 /** The stored form of a schema whose references name `Targets`. */
 export type StoredAt<Schema, Targets> = Schema extends Zod
@@ -47,21 +47,6 @@ type StoredNode<At> =
 export type Stored<Schema> = Schema extends Zod
   ? ZodValue<Schema, 'output'>
   : StoredNode<RootNode<Schema>>
-
-/** A value, or what the serializer takes in its place. */
-export type Sendable<Value> = unknown extends Value
-  ? unknown
-  : Value extends string
-    ? Value | (string extends Value ? Date : never)
-    : Value extends number
-      ? Value | (number extends Value ? bigint : never)
-      : Value extends Date | bigint | boolean | null | undefined
-        ? Value
-        : Value extends (infer Item)[]
-          ? number extends Value['length']
-            ? readonly Sendable<Item>[]
-            : { readonly [Index in keyof Value]: Sendable<Value[Index]> }
-          : { readonly [Key in keyof Value]: Sendable<Value[Key]> }
 
 type KeysOfNode<At> =
   At extends Node<infer Schema, infer Targets>

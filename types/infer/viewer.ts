@@ -20,7 +20,7 @@ export interface Setting<
 > {
   graph: Graph
   unmarked: Unmarked
-  /** `'read'` or `'write'`. */
+  /** `'read'`, `'write'`, `'return'` for what a handler gives, or `'select'` for what it queries. */
   direction: Direction
   /** `'wire'` where a `name` replaces the key, or `'code'`. */
   keys: Keys

@@ -160,3 +160,22 @@ app.get(
   { view: { use: roleInCompany, write: roleInCompany, paths: roleInCompany } },
   () => ''
 )
+app.get(
+  '/:company',
+  {
+    config: {
+      view: {
+        indent: (request: InCompany) => request.params.company.length,
+        formatDate: (date, request: InCompany) => date.toLocaleString(request.params.company)
+      }
+    }
+  },
+  (_request, reply) => reply.useView(roleInCompany).useView({ use: roleInCompany }).send()
+)
+provider6.get(
+  '/:company',
+  { schema: { params: Type.Object({ company: Type.String() }) }, view: { use: roleInCompany } },
+  (request) => request.params.company
+)
+// @ts-expect-error a text is no request
+app.get('/', { view: { use: (request: string) => request } }, () => '')

@@ -71,7 +71,7 @@ const ZodInvoice = views.model(z.object({ companyId: z.string() }), {
   scoped: true
 })
 expectTypeOf(ZodInvoice.parse({})).toEqualTypeOf<{ companyId: string }>()
-expectTypeOf(sent(ZodInvoice, 'admin')).toBeUnknown()
+expectTypeOf(sent(ZodInvoice, 'admin')).toEqualTypeOf<{ companyId: string }>()
 
 // TypeBox 0.34
 {

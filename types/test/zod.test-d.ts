@@ -4,7 +4,7 @@ import Fastify from 'fastify'
 import type { ZodTypeProvider } from 'fastify-type-provider-zod'
 import { z } from 'zod'
 import * as mini from 'zod/mini'
-import { defineViews, type FieldRules, type ViewName, type ViewOf } from '../../lib/index.js'
+import { defineViews, type FieldRules, type ViewName } from '../../lib/index.js'
 
 const views = defineViews({ public: [], member: 'public', admin: ['member'] })
 
@@ -121,11 +121,6 @@ expectTypeOf(SmallQuery.parse({})).toEqualTypeOf<{
   sort?: 'id' | undefined
   id: { id: string } | null
 }>()
-
-// Writers and readers take them, and the types do not follow
-expectTypeOf<ViewOf<typeof views, typeof User, 'member'>>().toBeUnknown()
-expectTypeOf(views.writer(User, 'member').project({})).toBeUnknown()
-expectTypeOf(views.reader(User, 'member').parse({})).toBeUnknown()
 
 // Both type providers
 const route = { schema: { querystring: Query, body: User, response: { 200: User } } }

@@ -1,21 +1,10 @@
 // The invoicing API of docs/tenants.md, on a real Prisma client.
-import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
+import { prismaSelect } from '../../../lib/index.js'
 import { defineViews } from '../../../lib/index.js'
-import { writePrograms } from '../../docs/programs.js'
 import { makePrisma } from '../../fixtures/prisma/index.js'
 import { makeApp } from '../../helpers.js'
-
-/** The function that the docs tell users to copy. */
-async function importToSelect(t) {
-  const page = readFileSync(join(import.meta.dirname, '../../../docs/orms.md'), 'utf8')
-  const [code] = page.match(/^function toSelect\(.*?^}/ms)
-  const folder = writePrograms(t, [{ file: 'select.ts', code: `export ${code}` }])
-  return (await import(pathToFileURL(join(folder, 'select.ts')).href)).toSelect
-}
 
 const views = defineViews({ guest: [], member: ['guest'], admin: ['member'], support: ['admin'] })
 const { field } = views
@@ -25,8 +14,6 @@ const userOf = (request) => request.headers['x-user']
 const resolve = (request) => (userOf(request) === 'sue' ? 'support' : 'guest')
 
 async function makeInvoicing(t, prisma) {
-  const toSelect = await importToSelect(t)
-
   async function rolesIn(records, request) {
     const companyIds = [...new Set(records.map(({ companyId }) => companyId))]
     const rows = await prisma.membership.findMany({
@@ -60,7 +47,7 @@ async function makeInvoicing(t, prisma) {
   })
   const [one, many] = [Invoice, Type.Array(Invoice)].map((model) => ({ 200: model }))
 
-  const selectFor = async (request) => toSelect((await request.viewer()).sourcePaths(Invoice))
+  const selectFor = async (request) => prismaSelect(await request.viewer(), Invoice)
   const find = ({ params }) => prisma.invoice.findUnique({ where: { id: params.id } })
   const inCompany = ({ params }) => ({ companyId: params.id })
   async function use(request) {

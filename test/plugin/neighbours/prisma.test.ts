@@ -1,19 +1,8 @@
-import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { writePrograms } from '../../docs/programs.js'
+import { prismaSelect } from '../../../lib/index.js'
 import { makePrisma } from '../../fixtures/prisma/index.js'
 import { get, makeApp, makeLoggingApp, refused, returning, views } from '../../helpers.js'
-
-/** The function that the docs tell users to copy. */
-async function importToSelect(t) {
-  const page = readFileSync(join(import.meta.dirname, '../../../docs/orms.md'), 'utf8')
-  const [code] = page.match(/^function toSelect\(.*?^}/ms)
-  const folder = writePrograms(t, [{ file: 'select.ts', code: `export ${code}` }])
-  return (await import(pathToFileURL(join(folder, 'select.ts')).href)).toSelect
-}
 
 const { field } = views
 const text = Type.String()
@@ -33,7 +22,6 @@ const Invoice = Type.Object({
 })
 
 await t.test('Prisma', async (t) => {
-  const toSelect = await importToSelect(t)
   const { prisma, queries } = await makePrisma(t)
   const address = { city: 'Oslo', street: 'SECRET', undeclared: 'SECRET' }
   await prisma.company.create({
@@ -68,7 +56,7 @@ await t.test('Prisma', async (t) => {
   async function serve(t, Model, { client = prisma, jsonColumns = ['company.address'] } = {}) {
     const { app, lines } = await makeLoggingApp(t, { fields: true })
     app.get('/:id', returning(Model), async (request) => {
-      const select = toSelect((await request.viewer()).sourcePaths(Model), jsonColumns)
+      const select = prismaSelect(await request.viewer(), Model, { json: jsonColumns })
       return client.invoice.findUnique({ where: { id: Number(request.params.id) }, select })
     })
     return async (url, view?) => {
@@ -126,7 +114,7 @@ await t.test('Prisma', async (t) => {
     t.notOk(hidden.columns.includes('Company.bankAccount'))
   })
 
-  await t.test('a Json column that toSelect is not told of is an error', async (t) => {
+  await t.test('a Json column that prismaSelect is not told of is an error', async (t) => {
     const ask = await serve(t, Invoice, { jsonColumns: [] })
     const { reply, columns, lines } = await ask('/1')
     t.strictSame([reply.statusCode, columns], [500, []])
@@ -274,7 +262,7 @@ await t.test('Prisma', async (t) => {
       view: { partial: true, stored: () => prisma.invoice.findUnique({ where }) }
     }
     app.patch('/', options, async (request) => {
-      const select = toSelect((await request.viewer()).sourcePaths(Model))
+      const select = prismaSelect(await request.viewer(), Model)
       return prisma.invoice.update({ where, data: request.body, select })
     })
     const patch = async (headers, payload) =>

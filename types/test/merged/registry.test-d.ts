@@ -70,3 +70,4 @@ views.field(Type.String(), {
     return context.locale
   }
 })
+app.get('/docs', async (request) => app.views.openapi((await request.viewer()).views))

@@ -1,0 +1,76 @@
+import type { PrismaSelect, PrismaSelectOptions } from '../../types/select.js'
+import type { Viewer } from '../../types/viewer.js'
+import { keysOfPath } from '../core/index.js'
+import { errorCodes } from '../util/errors.js'
+import { checkOptions, mustBe } from '../util/options.js'
+import { isDictionary, isList, isTable, unique, type Dictionary } from '../util/values.js'
+
+type PathSource = Pick<Viewer, 'sourcePaths'>
+type Keys = readonly string[]
+
+const listOfPaths = mustBe(
+  'a list of dotted paths',
+  (value) => isList(value) && value.every((path) => typeof path === 'string')
+)
+
+/** The keys of each path that the reply reads. There are none if it reads an open model. */
+function pathsFor(place: string, viewer: PathSource, model: object): Keys[] {
+  if (!isDictionary(viewer) || typeof viewer.sourcePaths !== 'function') {
+    const problem = 'the first argument must be the result of await request.viewer()'
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)
+  }
+  const paths = viewer.sourcePaths(model)
+  return paths.includes('*') ? [] : paths.map(keysOfPath)
+}
+
+/**
+ * The columns of a table that this request's reply will read, for Drizzle's `select`. If that is
+ * none of them, or the model is open, it gives them all. The type always lists them all.
+ *
+ * @example
+ * db.select(drizzleSelect(viewer, Post, getTableColumns(posts))).from(posts)
+ */
+export function drizzleSelect<Columns extends object>(
+  viewer: PathSource,
+  model: object,
+  columns: Columns
+): Columns {
+  const names = new Set(pathsFor('drizzleSelect', viewer, model).map(([name]) => name))
+  if (!isTable(columns)) {
+    const problem = 'the third argument must be a plain object, such as getTableColumns(table)'
+    throw new errorCodes.FST_VIEWS_INVALID_OPTION('drizzleSelect', problem)
+  }
+  const chosen = Object.entries(columns).filter(([name]) => names.has(name))
+  return chosen.length > 0 ? (Object.fromEntries(chosen) as Columns) : columns
+}
+
+const below = (paths: readonly Keys[], key: string): Keys[] =>
+  paths.filter(([first]) => first === key).map((keys) => keys.slice(1))
+
+function selectionOf(paths: readonly Keys[], jsonColumns: readonly Keys[]): Dictionary {
+  const entries = unique(paths.flatMap((keys) => keys.slice(0, 1))).map((key) => {
+    const [inner, innerColumns] = [below(paths, key), below(jsonColumns, key)]
+    const isWhole = [...inner, ...innerColumns].some((keys) => keys.length === 0)
+    return [key, isWhole || { select: selectionOf(inner, innerColumns) }] as const
+  })
+  return Object.fromEntries(entries)
+}
+
+/**
+ * The fields and relations that this request's reply will read, for Prisma's `select`. If it reads
+ * nothing, or the model is open, this gives `null`, which selects every column and no relation. The
+ * type lists each stored field that some caller is sent.
+ *
+ * @example
+ * prisma.invoice.findMany({ select: prismaSelect(viewer, Invoice, { json: ['company.address'] }) })
+ */
+export function prismaSelect<Model extends object, const Json extends string = never>(
+  viewer: PathSource,
+  model: Model,
+  options: PrismaSelectOptions<Json> = {}
+): PrismaSelect<Model, NoInfer<Json>> {
+  checkOptions('prismaSelect', options, { json: listOfPaths })
+  const paths = pathsFor('prismaSelect', viewer, model)
+  const select = paths.length > 0 ? selectionOf(paths, (options.json ?? []).map(keysOfPath)) : null
+  return select as PrismaSelect<Model, Json>
+}
