@@ -3,7 +3,7 @@ import type { Viewer } from '../../types/viewer.js'
 import { keysOfPath } from '../core/index.js'
 import { errorCodes } from '../util/errors.js'
 import { checkOptions, mustBe } from '../util/options.js'
-import { isDictionary, isList, isTable, unique, type Dictionary } from '../util/values.js'
+import { hasPlainPrototype, isDictionary, isList, unique, type Dictionary } from '../util/values.js'
 
 type PathSource = Pick<Viewer, 'sourcePaths'>
 type Keys = readonly string[]
@@ -36,7 +36,7 @@ export function drizzleSelect<Columns extends object>(
   columns: Columns
 ): Columns {
   const names = new Set(pathsFor('drizzleSelect', viewer, model).map(([name]) => name))
-  if (!isTable(columns)) {
+  if (!isDictionary(columns) || !hasPlainPrototype(columns)) {
     const problem = 'the third argument must be a plain object, such as getTableColumns(table)'
     throw new errorCodes.FST_VIEWS_INVALID_OPTION('drizzleSelect', problem)
   }

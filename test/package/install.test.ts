@@ -205,6 +205,28 @@ Fastify()
   })
 `
 
+const ZOD_HANDLERS = `
+import Fastify from 'fastify'
+import { defineViews } from 'fastify-json-views'
+import type { ViewOf, ViewsTypeProvider } from 'fastify-json-views/zod'
+import * as z from 'zod'
+
+const views = defineViews({ admin: [] })
+const Secret = views.model(z.object({ email: z.string(), age: z.int() }), { read: 'admin' })
+const User = z.object({ id: z.int(), contact: Secret.pick({ email: true }) })
+export const open: ViewOf<typeof views, typeof User> = { id: 1, contact: {} }
+// @ts-expect-error everyone is sent the id
+export const empty: ViewOf<typeof views, typeof User> = { contact: {} }
+
+Fastify()
+  .withTypeProvider<ViewsTypeProvider>()
+  .post('/', { schema: { body: User, response: { 200: User } } }, ({ body }) => {
+    // @ts-expect-error only an admin writes it
+    body.contact.email.length
+    return body
+  })
+`
+
 const FILES = {
   'package.json': '{ "private": true }',
   'core.mjs': `import { defineViews } from 'fastify-json-views/core'${CORE}`,
@@ -235,6 +257,8 @@ module.exports = async (app) => {
   'handlers-0.cts': typedHandlers('@sinclair/typebox'),
   'handlers-1.mts': typedHandlers('typebox'),
   'handlers-1.cts': typedHandlers('typebox'),
+  'handlers-zod.mts': ZOD_HANDLERS,
+  'handlers-zod.cts': ZOD_HANDLERS,
   'typed-core.mts': TYPED_CORE,
   'typed-core.cts': TYPED_CORE
 }
@@ -247,8 +271,8 @@ async function install(name, ...packages) {
   return project
 }
 
-const peersWith = (typebox) =>
-  ['fastify', typebox, '@types/node'].map((name) => `${name}@${devDependencies[name]}`)
+const peersWith = (library) =>
+  ['fastify', library, '@types/node'].map((name) => `${name}@${devDependencies[name]}`)
 const PEERS = peersWith('@sinclair/typebox')
 const PUBLIC = '{"id":1}'
 const WHOLE = '{"id":1,"email":"ada@example.com"}'
@@ -380,19 +404,22 @@ await t.test(
   }
 )
 
-for (const [typebox, other, name] of [
+const LIBRARIES = ['@sinclair/typebox', 'typebox', 'zod']
+for (const [library, entryPoint, name] of [
   ['@sinclair/typebox', 'typebox', 'handlers-0'],
-  ['typebox', '@sinclair/typebox', 'handlers-1']
+  ['typebox', 'typebox', 'handlers-1'],
+  ['zod', 'zod', 'handlers-zod']
 ]) {
-  await t.test(`the type provider works with ${typebox} alone`, async (t) => {
-    const project = await install(name, tarball, ...peersWith(typebox))
-    t.notOk(existsSync(join(project, 'node_modules', other)))
+  await t.test(`the type provider works with ${library} alone`, async (t) => {
+    const project = await install(name, tarball, ...peersWith(library))
+    const isInstalled = (other) => existsSync(join(project, 'node_modules', other))
+    t.strictSame(LIBRARIES.filter(isInstalled), [library])
     // TypeBox 1.x is an ES module, which only `nodenext` lets CommonJS import.
     const options = ['--module', 'nodenext', '--types', 'node']
     for (const file of [`${name}.mts`, `${name}.cts`]) {
       t.equal(await typeCheck(project, ...options, file), '', file)
     }
-    const entry = "'fastify-json-views/typebox'"
+    const entry = `'fastify-json-views/${entryPoint}'`
     t.equal(await node(project, '--eval', `require(${entry}); import(${entry})`), '')
   })
 }

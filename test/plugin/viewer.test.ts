@@ -287,3 +287,17 @@ await t.test('no path leads through null, or through an empty key', async (t) =>
     ['extra.a']
   )
 })
+
+// The recipe for a cache of texts relies on this.
+await t.test('a writer that is given null as its context does not use the request', async (t) => {
+  const Model = Type.Object({
+    hasRequest: views.field(Type.Boolean(), { compute: (_row, context) => context !== null })
+  })
+  const { app } = await makeApp(t)
+  app.get('/', async (request) => {
+    const writer = (await request.viewer()).writer(Model)
+    return [writer.stringify({}), writer.stringify({}, null), await writer.stringifyAsync({}, null)]
+  })
+  const [given, withheld] = ['{"hasRequest":true}', '{"hasRequest":false}']
+  t.strictSame((await get(app, '/')).json(), [given, withheld, withheld])
+})
