@@ -19,9 +19,9 @@ export default [
     }
   },
   {
-    // Outside its adapter, only the list of adapters may name Zod, and the keys of nestjs-zod.
+    // Outside its adapter, only the list of adapters and its entry point may name Zod, and the keys of nestjs-zod.
     files: ['lib/**/*.ts'],
-    ignores: ['lib/libraries/zod/**', 'lib/libraries/index.ts', 'lib/nest/metadata.ts'],
+    ignores: ['lib/**/zod/**', 'lib/libraries/index.ts', 'lib/nest/metadata.ts'],
     rules: {
       'no-warning-comments': ['error', { terms: ['zod'], location: 'anywhere' }],
       'no-restricted-syntax': [

@@ -153,20 +153,24 @@ export interface ModelSlots<Read, Write, Granted, Grants, Scoped, Schema, Parent
    */
   readonly scoped?: Scoped
   /**
-   * The field that identifies this object in a list. A body's items are matched with the stored
-   * ones by it, so that a route with `merge` keeps what the caller cannot see in each of them.
-   *
-   * @example
-   * views.model(Line, { key: 'id' })
-   */
-  readonly key?: string
-  /**
    * The stored properties that the grant reads, as dotted paths. `sourcePaths` includes them.
    *
    * @example
    * needs: ['authorId']
    */
   readonly needs?: readonly string[]
+}
+
+/** The rule that tells the items of a list apart. */
+export interface KeySlot<Key> {
+  /**
+   * The field that identifies this object in a list. A body's items are matched with the stored
+   * ones by it, so that a route with `merge` keeps what the caller cannot see in each of them.
+   *
+   * @example
+   * views.model(Line, { key: 'id' })
+   */
+  readonly key?: Key
 }
 
 type SomeGrant = { readonly loadGrant: unknown } | { readonly grant: unknown }

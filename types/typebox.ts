@@ -5,7 +5,7 @@
 /* eslint-disable @typescript-eslint/ban-ts-comment */
 // prettier-ignore
 /** @ts-ignore -- the package may be absent */
-import type { TOptional, TReadonly, TRecursive, TSchema, TTransform, TUnion, TUnsafe } from '@sinclair/typebox'
+import type { OptionalKind, TOptional, TReadonly, TRecursive, TSchema, TTransform, TUnion, TUnsafe } from '@sinclair/typebox'
 /* eslint-enable @typescript-eslint/ban-ts-comment */
 
 /** A schema of `@sinclair/typebox` 0.34. */
@@ -47,9 +47,7 @@ export type OptionalModifier<Schema> = Schema extends TypeBox1
   ? { '~optional': true }
   : [Importable<Schema>] extends [never]
     ? unknown
-    : TOptional<TSchema> extends TSchema & infer Modifier
-      ? Modifier
-      : unknown
+    : Record<typeof OptionalKind, 'Optional'>
 
 /** A union of the same TypeBox as `Variant`. */
 export type UnionSchema<Variant> = [Variant] extends [TypeBox1]

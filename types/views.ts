@@ -27,6 +27,7 @@ import type {
   Consistent,
   ExpandSlot,
   FieldRules,
+  KeySlot,
   KnownKeys,
   Loaded,
   LoadSlots,
@@ -193,7 +194,8 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
     const Grants extends Names<NameOf<Graph>> = never,
     Parent = never,
     Context = DefaultContext,
-    Scoped extends boolean = false
+    Scoped extends boolean = false,
+    Key extends string = never
   >(
     schema: Schema,
     rules: ModelSlots<
@@ -206,6 +208,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
       Parent,
       Context
     > &
+      KeySlot<Key> &
       NoInfer<Consistent<Granted, Grants, Scoped>>
   ): ModelSchema<
     Schema,
@@ -216,6 +219,7 @@ export interface Views<Graph = ViewGraph, Unmarked = UnmarkedMode> {
         ? NamesIn<[Grants] extends [never] ? Granted : Grants> & string
         : never
       scope: true extends Scoped ? NamesIn<Grants> : never
+      key: Key
     }>
   >
 

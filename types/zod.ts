@@ -23,10 +23,11 @@ export type ZodConfig<Schema> = Schema extends { _zod: { config: unknown } }
   ? Schema['_zod']['config']
   : never
 
+/** The same type without its alias, which the declarations of a user's models could not import. */
+type Nameless<Type> = Type extends unknown ? Type : never
+
 /** What makes a key optional in the `z.infer` of the object that holds the schema. */
-export interface ZodOptionalKey {
-  _zod: { optout: 'optional' }
-}
+export type ZodOptionalKey = Nameless<{ _zod: { optout: 'optional' } }>
 
 /**
  * What a method returns. `object` matches first, so the signatures are never compared: on a
@@ -59,10 +60,12 @@ type OneOf<Union> = (Union extends unknown ? (get: () => Union) => void : never)
   : never
 
 /** A string schema of the same Zod as `Like`, which parses to `Value`. */
-export type ZodString<Like, Value> = Blank<Like> & {
-  _zod: { output: Value; input: string }
-  '~string': true
-}
+export type ZodString<Like, Value> = Nameless<
+  Blank<Like> & {
+    _zod: { output: Value; input: string }
+    '~string': true
+  }
+>
 
 /** A union of the Zod schemas in a table. As in Zod's own, one optional variant makes the key optional. */
 export type ZodUnion<Entries, Variant = Entries[keyof Entries]> = Blank<

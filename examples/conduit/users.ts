@@ -83,7 +83,7 @@ export function addUserRoutes(scope: FastifyInstance): void {
   async function findProfile(request: FastifyRequest<{ Params: { username: string } }>) {
     const columns = drizzleSelect(await request.viewer(), User, getTableColumns(users))
     const rows = await db
-      .select({ ...columns, id: users.id })
+      .select(columns)
       .from(users)
       .where(eq(users.username, request.params.username))
     return found('profile', rows)

@@ -13,19 +13,19 @@ const listOfPaths = mustBe(
   (value) => isList(value) && value.every((path) => typeof path === 'string')
 )
 
-/** The keys of each path that the reply reads. There are none if it reads an open model. */
-function pathsFor(place: string, viewer: PathSource, model: object): Keys[] {
+/** The keys of each path that the reply reads, or `undefined` if it may read any property. */
+function pathsFor(place: string, viewer: PathSource, model: object): Keys[] | undefined {
   if (!isDictionary(viewer) || typeof viewer.sourcePaths !== 'function') {
     const problem = 'the first argument must be the result of await request.viewer()'
     throw new errorCodes.FST_VIEWS_INVALID_OPTION(place, problem)
   }
   const paths = viewer.sourcePaths(model)
-  return paths.includes('*') ? [] : paths.map(keysOfPath)
+  return paths.includes('*') ? undefined : paths.map(keysOfPath)
 }
 
 /**
- * The columns of a table that this request's reply will read, for Drizzle's `select`. If that is
- * none of them, or the model is open, it gives them all. The type always lists them all.
+ * The primary key of a table and the columns that this request's reply will read, for Drizzle's
+ * `select`. For an open model it gives every column. The type always lists them all.
  *
  * @example
  * db.select(drizzleSelect(viewer, Post, getTableColumns(posts))).from(posts)
@@ -35,12 +35,15 @@ export function drizzleSelect<Columns extends object>(
   model: object,
   columns: Columns
 ): Columns {
-  const names = new Set(pathsFor('drizzleSelect', viewer, model).map(([name]) => name))
+  const names = pathsFor('drizzleSelect', viewer, model)?.map(([name]) => name)
   if (!isDictionary(columns) || !hasPlainPrototype(columns)) {
     const problem = 'the third argument must be a plain object, such as getTableColumns(table)'
     throw new errorCodes.FST_VIEWS_INVALID_OPTION('drizzleSelect', problem)
   }
-  const chosen = Object.entries(columns).filter(([name]) => names.has(name))
+  const all = Object.entries(columns)
+  // In an outer join, Drizzle takes a row whose first column is null for a missing one.
+  const primary = all.filter(([, column]) => isDictionary(column) && column.primary === true)
+  const chosen = [...primary, ...all.filter(([name]) => names?.includes(name) ?? true)]
   return chosen.length > 0 ? (Object.fromEntries(chosen) as Columns) : columns
 }
 
@@ -71,6 +74,6 @@ export function prismaSelect<Model extends object, const Json extends string = n
 ): PrismaSelect<Model, NoInfer<Json>> {
   checkOptions('prismaSelect', options, { json: listOfPaths })
   const paths = pathsFor('prismaSelect', viewer, model)
-  const select = paths.length > 0 ? selectionOf(paths, (options.json ?? []).map(keysOfPath)) : null
+  const select = paths?.length ? selectionOf(paths, (options.json ?? []).map(keysOfPath)) : null
   return select as PrismaSelect<Model, Json>
 }

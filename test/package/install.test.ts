@@ -193,6 +193,10 @@ const views = defineViews({ admin: [] })
 const User = Type.Object({ id: Type.Integer(), email: views.field(Type.String(), 'admin') })
 const querystring = Type.Object({ sort: views.keyOf(User) })
 
+// The declarations of a derived model must be able to name all that is in it.
+const link = views.field(Type.String(), { compute: () => '' })
+export const Patch = Type.Partial(views.model(Type.Object({ link, querystring }), { read: 'admin' }))
+
 Fastify()
   .withTypeProvider<ViewsTypeProvider>()
   .post('/', { schema: { querystring, body: User, response: { 200: User } } }, ({ body, query }) => {
@@ -214,6 +218,9 @@ import * as z from 'zod'
 const views = defineViews({ admin: [] })
 const Secret = views.model(z.object({ email: z.string(), age: z.int() }), { read: 'admin' })
 const User = z.object({ id: z.int(), contact: Secret.pick({ email: true }) })
+const link = views.field(z.string(), { compute: () => '' })
+const card = views.byView({ admin: z.string().optional() })
+export const Patch = Secret.extend({ link, card, sort: views.keyOf(User) }).partial()
 export const open: ViewOf<typeof views, typeof User> = { id: 1, contact: {} }
 // @ts-expect-error everyone is sent the id
 export const empty: ViewOf<typeof views, typeof User> = { contact: {} }
@@ -415,7 +422,7 @@ for (const [library, entryPoint, name] of [
     const isInstalled = (other) => existsSync(join(project, 'node_modules', other))
     t.strictSame(LIBRARIES.filter(isInstalled), [library])
     // TypeBox 1.x is an ES module, which only `nodenext` lets CommonJS import.
-    const options = ['--module', 'nodenext', '--types', 'node']
+    const options = ['--module', 'nodenext', '--types', 'node', '--declaration']
     for (const file of [`${name}.mts`, `${name}.cts`]) {
       t.equal(await typeCheck(project, ...options, file), '', file)
     }

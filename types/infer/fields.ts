@@ -86,6 +86,18 @@ type OnWire<Fields extends Table> = {
   >
 }
 
+/** A body may name an item by its key, even if nobody may write that. */
+interface Identifying<Of extends Field, Verdicts extends Judged = Of['verdicts']> {
+  verdicts: Judge<true | Verdicts['allowed'][0], Verdicts['valued'][0]>
+  name: Of['name']
+  value: Of['value']
+}
+
+/** The fields of a body's object, whose model has these keys. */
+export type WithKeys<Fields extends Table, Keys> = {
+  [Key in keyof Fields]: Key extends Keys ? Identifying<Fields[Key]> : Fields[Key]
+}
+
 type KeysWhere<Fields extends Table, Test extends keyof Judged> = {
   [Key in keyof Fields]: Key & Fields[Key]['verdicts'][Test]
 }[keyof Fields]

@@ -2,7 +2,7 @@
 // who picks its variants, and `Inner` the viewer of the objects nested in it.
 
 import type { Has } from './access.js'
-import type { Judge, Judged, MergedFields, ObjectWith } from './fields.js'
+import type { Judge, Judged, MergedFields, ObjectWith, WithKeys } from './fields.js'
 import type { ValuesOf } from './json.js'
 import type {
   GatesOf,
@@ -152,6 +152,18 @@ type Declarations<Properties, In extends Holder, Who extends Viewer> = {
   [Key in keyof Properties]-?: DeclarationOf<Properties[Key], In, Who>
 }
 
+type KeyOf<Model> = Model extends { key: infer Key } ? (string extends Key ? never : Key) : never
+
+type BodyKeys<In extends Holder, Who extends Viewer> = Who['setting']['direction'] extends 'write'
+  ? KeyOf<In['models'][number]>
+  : never
+
+type FieldsIn<Properties, In extends Holder, Who extends Viewer> = [BodyKeys<In, Who>] extends [
+  never
+]
+  ? Declarations<Properties, In, Who>
+  : WithKeys<Declarations<Properties, In, Who>, BodyKeys<In, Who>>
+
 type ObjectOf<Properties, In extends Holder, Who extends Viewer> = [keyof Properties] extends [
   never
 ]
@@ -159,12 +171,12 @@ type ObjectOf<Properties, In extends Holder, Who extends Viewer> = [keyof Proper
   : string extends keyof Properties
     ? Record<string, unknown>
     : ObjectWith<
-        Declarations<Properties, In, InScope<Who, ListedFor<Properties, In>>>,
+        FieldsIn<Properties, In, InScope<Who, ListedFor<Properties, In>>>,
         Who['setting']['keys']
       >
 
 type FieldsOf<Members, Who extends Viewer> = Members extends Member
-  ? Declarations<Members['properties'], Members['holder'], Who>
+  ? FieldsIn<Members['properties'], Members['holder'], Who>
   : never
 
 type KeysOf<Members> = Members extends Member ? keyof Members['properties'] : never

@@ -180,7 +180,9 @@ type MarksOfEach<Items, Targets, Marks extends unknown[], Steps extends 0[]> = I
       ? MarksOfEach<Rest, Targets, All, Steps>
       : never
     : never
-  : Marks
+  : Items extends [unknown?]
+    ? Marks
+    : MarksOfEach<Items extends (infer Item)[] ? [Item] : [], Targets, Marks, Steps>
 
 /** What is left inside arrays, records and nullables, with every mark from `From` down to it. */
 export type Innermost<

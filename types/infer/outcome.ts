@@ -91,10 +91,10 @@ export type ForView<Wanted extends Form, Graph, Unmarked, Schema, View> = ForEac
 >
 
 /** One form of a model, as it holds whatever views the caller has. */
-export type ForAnyone<Wanted extends Form, Schema, Unmarked = RegisteredUnmarked> = Outcome<
+export type ForAnyone<Wanted extends Form, Schema> = Outcome<
   Wanted,
   unknown,
-  Unmarked,
+  RegisteredUnmarked,
   unknown,
   Schema
 >
@@ -115,6 +115,6 @@ export type Returned<Values extends Leaves, Schema> = OrStream<
 export type Computable<Schema> =
   | Sendable<StoredAt<Schema, unknown>>
   | (true extends (Schema extends FollowedZod ? true : HasMarks<Schema>)
-      ? Sendable<ForAnyone<Given<StoredLeaves>, Schema, 'include'>>
+      ? Sendable<Outcome<Given<StoredLeaves>, unknown, 'include', unknown, Schema>>
       : never)
   | undefined

@@ -68,7 +68,7 @@ type ChoicePresence<
     ? ByViewPresence<Schema['~entries'], Core['targets'], Own>
     : Schema extends Enumeration
       ? true
-      : Schema extends { anyOf: unknown }
+      : Schema extends { anyOf: unknown[] }
         ? At['schema'] extends { items: unknown } | { patternProperties: unknown }
           ? true | (true extends VariantPresence<VariantsOf<Core>, Own> ? never : false)
           : VariantPresence<VariantsOf<Core>, InScope<Own, ListedBy<At['models'][number]>>>

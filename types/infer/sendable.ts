@@ -45,10 +45,13 @@ type SendableField<Value> =
           ? undefined
           : never)
 
+/** A type that admits all of these stands for any JSON, which an ORM may type as `unknown`. */
+type EveryKind = string | number | boolean | null | never[] | Record<string, never>
+
 type SendableObject<Value> = { readonly [Key in keyof Value]: SendableField<Value[Key]> }
 
 /** A value, or what the serializer takes in its place. */
-export type Sendable<Value> = unknown extends Value
+export type Sendable<Value> = EveryKind extends Value
   ? unknown
   : Value extends string
     ? string extends Value

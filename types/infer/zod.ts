@@ -58,11 +58,27 @@ type ObjectKeywords<Shape, Config, Of> = Config extends { in: unknown; out: unkn
         : { properties: Shape })
   : never
 
-/** A map or a set is JSON only in a reply. A record of fixed keys without marks keeps Zod's type. */
-type CollectionKeywords<Type, Values, Of, Value> = Type extends 'record'
-  ? true extends (string extends keyof Value ? true : HasZodMarks<Values>)
-    ? { patternProperties: { '': Values } }
+type MayBeMissing<Schema> = Schema & { _zod: { optin: 'optional'; optout: 'optional' } }
+
+/** Without marks, a record of fixed keys keeps Zod's type, which knows the optional ones. */
+type RecordKeywords<Values, Value> = string extends keyof Value
+  ? { patternProperties: { '': Values } }
+  : true extends HasZodMarks<Values>
+    ? { properties: Record<keyof Value, MayBeMissing<Values>> }
     : Leaf<Value>
+
+/** So does a tuple whose length varies. */
+type TupleKeywords<Items extends readonly unknown[], Rest, Value> = Value extends {
+  length: Items['length']
+}
+  ? { items: [...Items] }
+  : true extends HasZodMarks<Items[number] | Rest>
+    ? { items: [Rest] extends [null] ? [...Items] : [...Items, ...Rest[]] }
+    : Leaf<Value>
+
+/** A map or a set is JSON only in a reply. */
+type CollectionKeywords<Type, Values, Of, Value> = Type extends 'record'
+  ? RecordKeywords<Values, Value>
   : Of extends 'encoded'
     ? Type extends 'set'
       ? { items: Values }
@@ -82,9 +98,7 @@ type Keywords<Schema, Definition, Of> = Definition extends { shape: unknown }
         : Definition extends { left: unknown; right: unknown }
           ? { allOf: [Definition['left'], Definition['right']] }
           : Definition extends { items: readonly unknown[]; rest: unknown }
-            ? Definition['rest'] extends null
-              ? { items: [...Definition['items']] }
-              : { items: [...Definition['items'], ...Definition['rest'][]] }
+            ? TupleKeywords<Definition['items'], Definition['rest'], ValueOf<Schema, Of>>
             : Definition extends { type: unknown; valueType: unknown }
               ? CollectionKeywords<
                   Definition['type'],

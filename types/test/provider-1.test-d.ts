@@ -176,3 +176,7 @@ export const Raw = {
   properties: { id: { type: 'integer' } }
 } as const
 expectTypeOf<Received<typeof Raw>>().toEqualTypeOf<Stock<typeof Raw>>()
+
+// An item may have its key, although nobody may write that
+export const Lines = Type.Array(views.model(Type.Pick(User, ['id', 'name']), { key: 'id' }))
+expectTypeOf<Received<typeof Lines>>().toEqualTypeOf<{ id?: number; name: string }[]>()

@@ -4,6 +4,8 @@ import type { JsonValue } from '@prisma/client/runtime/client'
 import { Type } from '@sinclair/typebox'
 import type { Dayjs } from 'dayjs'
 import type { Decimal } from 'decimal.js'
+import { jsonb, pgTable } from 'drizzle-orm/pg-core'
+import { createSelectSchema } from 'drizzle-typebox'
 import { expectTypeOf } from 'expect-type'
 import type { Types } from 'mongoose'
 import { defineViews } from '../../lib/index.js'
@@ -50,3 +52,9 @@ expectTypeOf<Takes<JsonValue>>().toEqualTypeOf<false>()
 declare const price: Decimal
 views.field(Type.String(), { compute: () => price })
 views.field(Type.Number(), { load: (rows) => rows.map(() => price) })
+
+// drizzle-typebox gives a JSON column a union whose variants its types do not list
+const table = pgTable('notes', { meta: jsonb().notNull() })
+export const Note = createSelectSchema(table, { meta: (column) => views.field(column, 'admin') })
+expectTypeOf<(ViewsTypeProvider & { schema: typeof Note })['validator']>().toHaveProperty('meta')
+expectTypeOf<{ meta: unknown }>().toExtend<Returned<typeof Note>>()

@@ -72,7 +72,7 @@ export const Wrapped = z.object({
   list: Secret.array(),
   pair: z.tuple([z.int(), Secret]),
   table: z.record(z.string(), Secret),
-  fixed: z.record(z.enum(['a']), Secret),
+  rest: z.tuple([z.int()], Secret),
   both: z.string().and(Secret),
   outside: views.field(z.string().nullable().default(null), 'admin')
 })
@@ -102,7 +102,9 @@ export const Home = z.object({
   byName: z.map(z.string(), Cat),
   set: z.set(Cat),
   card: views.byView({ admin: z.string(), member: z.int() }),
-  days: z.record(z.enum(['mon']), z.int())
+  days: z.record(z.enum(['mon']), z.int()),
+  codes: z.record(z.enum(['mon']), Secret),
+  short: z.tuple([z.int(), z.int().optional()])
 })
 interface OpenCat {
   kind: 'cat'
@@ -117,6 +119,8 @@ expectTypeOf<Out<typeof Home, 'member'>>().toEqualTypeOf<{
   set: OpenCat[]
   card: number
   days: { mon: number }
+  codes: Empty
+  short: [number, (number | undefined)?]
 }>()
 export const Loose = z.looseObject({ id: z.int(), code: Secret })
 expectTypeOf<Body<typeof Loose>['id']>().toBeNumber()
@@ -181,6 +185,13 @@ const Invoice = views.model(z.object({ companyId: z.string(), total: Secret }), 
 export const Patch = Invoice.partial()
 expectTypeOf<Out<typeof Invoice, 'admin'>>().toEqualTypeOf<{ companyId: string; total?: string }>()
 expectTypeOf<keyof Out<typeof Patch>>().toEqualTypeOf<'companyId' | 'total'>()
+
+// An item may have its key, although nobody may write that
+export const Line = views.model(z.object({ id: views.field(z.int(), { write: false }) }), {
+  key: 'id'
+})
+expectTypeOf<Received<z.ZodArray<typeof Line>>>().toEqualTypeOf<{ id?: number }[]>()
+expectTypeOf<Out<typeof Line>>().toEqualTypeOf<{ id: number }>()
 
 // Recursion
 const Tree = z.object({

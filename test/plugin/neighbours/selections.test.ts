@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { getTableColumns } from 'drizzle-orm'
+import { eq, getTableColumns } from 'drizzle-orm'
 import { integer, jsonb, pgTable, text } from 'drizzle-orm/pg-core'
 import { drizzle } from 'drizzle-orm/pg-proxy'
 import t from 'tap'
@@ -59,6 +59,24 @@ await t.test('drizzleSelect selects the columns that the reply reads', async (t)
         .toSQL().sql
     t.equal(await withViewer(t, Model, url, view, query), `select ${expected} from "posts"`, url)
   }
+})
+
+await t.test('drizzleSelect keeps a joined row whose selected columns are null', async (t) => {
+  const tasks = pgTable('tasks', { note: text(), id: integer().primaryKey(), secret: text() })
+  const Task = Type.Object({ note: Type.Union([Type.String(), Type.Null()]) })
+  const db = drizzle(async (query) => ({
+    rows: [
+      [...query.split(' from ')[0].matchAll(/\."(\w+)"/g)].map(([, key]) =>
+        key === 'id' ? 7 : null
+      )
+    ]
+  }))
+  const query = (viewer) =>
+    db
+      .select({ task: drizzleSelect(viewer, Task, getTableColumns(tasks)) })
+      .from(posts)
+      .leftJoin(tasks, eq(tasks.id, posts.id))
+  t.strictSame(await withViewer(t, Task, '/', 'public', query), [{ task: { id: 7, note: null } }])
 })
 
 await t.test('a key with a dot, or one that every object inherits, stays one key', async (t) => {
