@@ -23,6 +23,7 @@ const cases = [
     atMost: 1.05,
     byHand: true
   },
+  // This can be below 1, because Fastify does not use fast-json-stringify's native mechanism.
   { name: 'the same, with 100 objects', path: '/hundred', times: 20, byHand: true },
   {
     name: 'a small POST, with a marked body',
@@ -39,6 +40,8 @@ const cases = [
     times: 1,
     atMost: 1.5
   },
+  // An item is matched against every branch, copied, validated on a second copy and compared with
+  // the first, so that no coercion moves it into a branch that hides one of its keys.
   {
     name: 'a body of 100 items of an untagged union',
     path: '/union',

@@ -126,6 +126,7 @@ for (const [library, path] of Object.entries({ TypeBox: '/typebox', Zod: '/zod' 
     await growthDuring(() => post(path, 2000, fresh)),
     30
   )
+  // A rotation can add a cache's worth of validators, which the new combinations then free again.
   await post(path, 600, rotating)
   printFigure(
     'growth during 3,000 requests in 300 combinations',

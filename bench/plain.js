@@ -54,5 +54,6 @@ for (const count of [1, 100, 10_000]) {
     'class-transformer groups': () =>
       JSON.stringify(instanceToPlain(entities, { groups: ['member'] }))
   }
+  // One row has no target, since it does not make up for the copy in which each value is checked.
   await compare(`Plain model, a list of ${count}`, sides, count > 1 ? { atMost: 1.08 } : {})
 }

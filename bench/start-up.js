@@ -35,6 +35,8 @@ for (const [label, hasBodies] of KINDS) {
   printRatios(label, ratios, { atMost: 1.25 })
 }
 
+// On Node 20, most of the excess is V8 optimizing our start-up code on another thread, which
+// `--no-opt` on both sides shows.
 console.log('Until ready, with a model for each route: CPU time, over plain Fastify')
 for (const [label, hasBodies] of KINDS) {
   for (const [routes, rounds] of SIZES) {

@@ -27,6 +27,8 @@ function instantiationsOf(code) {
   return program.getInstantiationCount()
 }
 
+// Most of the excess is a few steps for each key of each form of a model. With Zod, deriving from a
+// marked object also makes the compiler work out the variances of Zod's types, once.
 console.log(`TypeScript ${ts.version}, ${MODELS} models: instantiations, over those without marks`)
 for (const library of Object.keys(LIBRARIES)) {
   const [plain, marked] = [false, true].map((hasMarks) =>
