@@ -3,14 +3,22 @@ import type { Viewer } from '../../types/viewer.js'
 import { keysOfPath } from '../core/index.js'
 import { errorCodes } from '../util/errors.js'
 import { checkOptions, mustBe } from '../util/options.js'
-import { hasPlainPrototype, isDictionary, isList, unique, type Dictionary } from '../util/values.js'
+import {
+  elementAt,
+  groupBy,
+  hasPlainPrototype,
+  isDictionary,
+  isList,
+  isTextOrTexts,
+  type Dictionary
+} from '../util/values.js'
 
 type PathSource = Pick<Viewer, 'sourcePaths'>
 type Keys = readonly string[]
 
 const listOfPaths = mustBe(
   'a list of dotted paths',
-  (value) => isList(value) && value.every((path) => typeof path === 'string')
+  (value) => isList(value) && isTextOrTexts(value)
 )
 
 /** The keys of each path that the reply reads, or `undefined` if it may read any property. */
@@ -35,24 +43,29 @@ export function drizzleSelect<Columns extends object>(
   model: object,
   columns: Columns
 ): Columns {
-  const names = pathsFor('drizzleSelect', viewer, model)?.map(([name]) => name)
+  const paths = pathsFor('drizzleSelect', viewer, model)
   if (!isDictionary(columns) || !hasPlainPrototype(columns)) {
     const problem = 'the third argument must be a plain object, such as getTableColumns(table)'
     throw new errorCodes.FST_VIEWS_INVALID_OPTION('drizzleSelect', problem)
   }
+  const names = paths && new Set(paths.map(([name]) => name))
   const all = Object.entries(columns)
   // In an outer join, Drizzle takes a row whose first column is null for a missing one.
   const primary = all.filter(([, column]) => isDictionary(column) && column.primary === true)
-  const chosen = [...primary, ...all.filter(([name]) => names?.includes(name) ?? true)]
+  const chosen = [...primary, ...all.filter(([name]) => names?.has(name) ?? true)]
   return chosen.length > 0 ? (Object.fromEntries(chosen) as Columns) : columns
 }
 
-const below = (paths: readonly Keys[], key: string): Keys[] =>
-  paths.filter(([first]) => first === key).map((keys) => keys.slice(1))
+/** What is left of some paths under each of their first keys. */
+function byFirstKey(paths: readonly Keys[]): Map<string, Keys[]> {
+  const groups = [...groupBy(paths, (keys) => elementAt(keys, 0))]
+  return new Map(groups.map(([key, group]) => [key, group.map((keys) => keys.slice(1))]))
+}
 
 function selectionOf(paths: readonly Keys[], jsonColumns: readonly Keys[]): Dictionary {
-  const entries = unique(paths.flatMap((keys) => keys.slice(0, 1))).map((key) => {
-    const [inner, innerColumns] = [below(paths, key), below(jsonColumns, key)]
+  const columnsUnder = byFirstKey(jsonColumns)
+  const entries = [...byFirstKey(paths)].map(([key, inner]) => {
+    const innerColumns = columnsUnder.get(key) ?? []
     const isWhole = [...inner, ...innerColumns].some((keys) => keys.length === 0)
     return [key, isWhole || { select: selectionOf(inner, innerColumns) }] as const
   })
