@@ -1,3 +1,4 @@
+import type { Below } from './infer/json.js'
 import type { Stored } from './infer/stored.js'
 import type { DefaultContext } from './registry.js'
 
@@ -83,7 +84,6 @@ export interface LoadSlots<Value, Path, Parent, Context> {
 }
 
 type Head<Path> = Path extends `${infer Key}.${string}` ? Key : Path
-type Below<Path, Key extends string> = Path extends `${Key}.${infer Rest}` ? Rest : never
 
 /** As much of a parent as the paths in `needs` tell. */
 export type Needed<Path extends string> = [Path] extends [never]

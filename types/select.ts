@@ -1,3 +1,4 @@
+import type { Below, KeysOfEach, ValuesAt } from './infer/json.js'
 import type { ForAnyone, Selected } from './infer/outcome.js'
 
 /** The options of `prismaSelect`. */
@@ -18,23 +19,17 @@ type ObjectsIn<Value> =
       : never
     : never
 
-type KeysIn<Objects> = Objects extends unknown ? keyof Objects & string : never
-
-type ValuesAt<Objects, Key> = Objects extends unknown ? Objects[Key & keyof Objects] : never
-
-type Below<Paths, Key extends string> = Paths extends `${Key}.${infer Rest}` ? Rest : never
-
-type Field<Objects, Json> = [KeysIn<Objects>] extends [never]
+type Field<Objects, Json> = [KeysOfEach<Objects>] extends [never]
   ? true
   : { select: Selection<Objects, Json> }
 
 type Selection<Objects, Json> = {
-  [Key in KeysIn<Objects>]: Key extends Json
+  [Key in KeysOfEach<Objects>]: Key extends Json
     ? true
     : Field<ObjectsIn<ValuesAt<Objects, Key>>, Below<Json, Key>>
 }
 
-type Whole<Objects, Json> = [KeysIn<Objects>] extends [never] ? null : Selection<Objects, Json>
+type Whole<Objects, Json> = [KeysOfEach<Objects>] extends [never] ? null : Selection<Objects, Json>
 
 /** The widest `select` that a model can need, or `null` where the types cannot see its fields. */
 export type PrismaSelect<Model, Json> = Whole<ObjectsIn<ForAnyone<Selected, Model>>, Json>

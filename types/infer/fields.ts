@@ -1,6 +1,6 @@
 // Turns a table of an object's fields into the type of that object.
 
-import type { Flatten } from './json.js'
+import type { Flatten, ValuesAt } from './json.js'
 import type { And, Every } from './verdict.js'
 
 /** Whether the rules let a field through, and whether it has a value. Both are verdicts. */
@@ -48,13 +48,9 @@ interface Merged<Each extends Field, Verdicts extends Judged = Each['verdicts']>
     : never
 }
 
-type FieldAt<Tables extends Table, Key> = Tables extends unknown
-  ? Tables[Key & keyof Tables]
-  : never
-
 /** The fields of the object that joins several. */
 export type MergedFields<Tables extends Table, Keys extends PropertyKey> = {
-  [Key in Keys]: Merged<FieldAt<Tables, Key>>
+  [Key in Keys]: Merged<ValuesAt<Tables, Key>>
 }
 
 /** A `name` that is only known as a `string` leaves its field out. */

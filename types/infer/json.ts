@@ -16,3 +16,12 @@ export type Flatten<Value> = { [Key in keyof Value]: Value[Key] } & {}
 
 /** The union of an object's values. */
 export type ValuesOf<Table> = Table[keyof Table]
+
+/** The keys of any of some objects. */
+export type KeysOfEach<Objects> = Objects extends unknown ? keyof Objects & string : never
+
+/** What any of some objects has under a key. */
+export type ValuesAt<Objects, Key> = Objects extends unknown ? Objects[Key & keyof Objects] : never
+
+/** What is left of the dotted paths that start with a key. */
+export type Below<Path, Key extends string> = Path extends `${Key}.${infer Rest}` ? Rest : never

@@ -214,10 +214,8 @@ type ContentsInside<Schema> = Schema extends { properties: unknown }
   ? ContentsOfEach<ValuesOf<Schema['properties']>>
   : Schema extends Enumeration
     ? never
-    : Schema extends { items: unknown } | { anyOf: unknown } | { allOf: unknown }
-      ? Schema extends { items: infer Inner } | { anyOf: infer Inner } | { allOf: infer Inner }
-        ? ContentsOfEach<Inner extends readonly unknown[] ? Inner[number] : Inner>
-        : never
+    : Schema extends { items: infer Inner } | { anyOf: infer Inner } | { allOf: infer Inner }
+      ? ContentsOfEach<Inner extends readonly unknown[] ? Inner[number] : Inner>
       : Schema extends { patternProperties: infer Named } | { $defs: infer Named }
         ? ContentsOfEach<ValuesOf<Named>>
         : Schema extends { $ref: '#' }

@@ -60,7 +60,7 @@ export type Kept = Form<'write', 'code', JsonLeaves, 'input'>
 export type Parsed<Values extends Leaves> = Form<'write', 'code', Values, 'output'>
 
 /** What a handler gives the serializer. */
-export type Given<Values extends Leaves> = Form<'return', 'code', Values, 'output'>
+type Handed<Values extends Leaves> = Form<'return', 'code', Values, 'output'>
 
 /** The stored fields that a reply can read, with `true` for each value. */
 export type Selected = Form<'select', 'code', TrueLeaves, 'output'>
@@ -105,7 +105,7 @@ type OrStream<Value> = Value extends readonly (infer Item)[]
 
 /** What a handler may return. */
 export type Returned<Values extends Leaves, Schema> = OrStream<
-  Sendable<ForAnyone<Given<Values>, Schema>>
+  Sendable<ForAnyone<Handed<Values>, Schema>>
 >
 
 /**
@@ -115,6 +115,6 @@ export type Returned<Values extends Leaves, Schema> = OrStream<
 export type Computable<Schema> =
   | Sendable<StoredAt<Schema, unknown>>
   | (true extends (Schema extends FollowedZod ? true : HasMarks<Schema>)
-      ? Sendable<Outcome<Given<StoredLeaves>, unknown, 'include', unknown, Schema>>
+      ? Sendable<Outcome<Handed<StoredLeaves>, unknown, 'include', unknown, Schema>>
       : never)
   | undefined

@@ -2,7 +2,7 @@
 
 import type { IsOptional, LeafType } from '../typebox.js'
 import type { Zod, ZodShapes, ZodValue } from '../zod.js'
-import type { Flatten, ValuesOf } from './json.js'
+import type { Flatten, KeysOfEach, ValuesOf } from './json.js'
 import type { Node, NodeOf, RootNode } from './node.js'
 
 /** The stored form of a schema whose references name `Targets`. */
@@ -56,8 +56,6 @@ type KeysOfNode<At> =
         ? KeysOfNode<NodeOf<Member, Targets>>
         : string
     : never
-
-type KeysOfEach<Shape> = Shape extends unknown ? keyof Shape & string : never
 
 /** The keys that an object schema declares, or `string` where the types cannot see them. */
 export type DeclaredKey<Schema> = Schema extends Zod

@@ -167,7 +167,7 @@ type SomeIsMarked<Schemas> = Schemas extends unknown ? IsMarked<Schemas> : never
 
 type IsMarked<Schema> = Schema extends Marked ? true : never
 
-type Below<Schemas> = Schemas extends unknown ? ChildrenOf<ZodDefinition<Schemas>> : never
+type ChildrenOfEach<Schemas> = Schemas extends unknown ? ChildrenOf<ZodDefinition<Schemas>> : never
 
 /**
  * `true` if there may be a mark anywhere in some Zod schemas, else `never`. A recursive schema has no
@@ -177,4 +177,4 @@ export type HasZodMarks<Schemas, Depth extends 0[] = []> = [Schemas] extends [ne
   ? never
   : true extends SomeIsMarked<Schemas> | (Depth['length'] extends 12 ? true : never)
     ? true
-    : HasZodMarks<Below<Schemas>, [...Depth, 0]>
+    : HasZodMarks<ChildrenOfEach<Schemas>, [...Depth, 0]>
