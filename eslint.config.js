@@ -19,9 +19,14 @@ export default [
     }
   },
   {
-    // Outside its adapter, only the list of adapters and its entry point may name Zod, and the keys of nestjs-zod.
+    // Only Zod's adapter and entry point, the list of adapters and Nest's keys may name Zod.
     files: ['lib/**/*.ts'],
-    ignores: ['lib/**/zod/**', 'lib/libraries/index.ts', 'lib/nest/metadata.ts'],
+    ignores: [
+      'lib/libraries/zod/**',
+      'lib/zod/index.ts',
+      'lib/libraries/index.ts',
+      'lib/nest/metadata.ts'
+    ],
     rules: {
       'no-warning-comments': ['error', { terms: ['zod'], location: 'anywhere' }],
       'no-restricted-syntax': [
